@@ -1,0 +1,22 @@
+"""Fast hierarchical clustering on sparse neighbour graphs, for scikit-learn."""
+
+from . import datasets, metrics
+from .estimators import GraphAgglomerativeClustering, SpectralDasguptaTree
+from .graph import SimilarityGraph, similarity_graph
+from .hac import graph_hac
+from .spectral import spectral_tree
+from .tree import Dendrogram
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Dendrogram",
+    "GraphAgglomerativeClustering",
+    "SimilarityGraph",
+    "SpectralDasguptaTree",
+    "datasets",
+    "graph_hac",
+    "metrics",
+    "similarity_graph",
+    "spectral_tree",
+]

@@ -1,0 +1,371 @@
+"""A graph whose vertices are clusters: find a cluster's best edge, and merge two.
+
+An ordinary cluster keeps a flat row of edges, and is not told when its neighbours
+merge. Finding its best edge is a scan that brings the row up to date.
+
+A cluster with a long row that is scanned again and again becomes a hub. It keeps
+a table of its edges, which is told of every merge, and a heap of upper bounds,
+which are corrected when they reach the top. A merge walks only the side with the
+smaller volume, so each edge is walked O(log m) times.
+
+Of equally similar neighbours, the one with the lowest name is best.
+"""
+
+from libc.math cimport INFINITY
+from libcpp.algorithm cimport copy_n
+
+from .folding cimport fold, fold_edges
+from .heap cimport Entry, heapify, peek, pop, push, replace_top
+from .support cimport prefetch
+from .table cimport find_slot, make_room, occupy, vacate
+from .task cimport check_cancelled
+
+
+cdef enum:
+    HUB_DEGREE = 64
+    HUB_SCANS = 24  # about what building and feeding a hub costs, in scans
+
+
+cdef int reset(
+    ClusterGraph* graph, int32_t n_vertices, Linkage linkage, Signal* signal
+) except -1 nogil:
+    """Make room for vertices, each of which must then be set."""
+    graph.linkage = linkage
+    graph.signal = signal
+    graph.nodes.resize(n_vertices)
+    graph.rows.resize(n_vertices)
+    graph.states.assign(n_vertices, 0)
+    graph.hubs.clear()
+    graph.n_hubs = 0
+    return 0
+
+
+cdef void set_vertex(
+    ClusterGraph* graph, int32_t vertex, int32_t name, double size, Edge* edges,
+    int64_t degree,
+) noexcept nogil:
+    """The graph borrows `edges`, and overwrites them."""
+    cdef Row* row = &graph.rows[vertex]
+    graph.nodes[vertex] = Node(vertex, name, size)
+    row.edges.borrow(edges, degree)
+    row.volume = degree + 1
+    row.scans = 0
+    row.has_repeats = False
+
+
+cdef int load(
+    ClusterGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, Linkage linkage, Signal* signal,
+) except -1 nogil:
+    """Copy a CSR graph in breadth-first order, so that neighbours lie close in memory.
+
+    Vertices are renumbered; their names are their numbers in the input.
+    """
+    cdef int32_t n_vertices = sizes.shape[0], n_seen = 0, seed = 0
+    cdef int32_t place, vertex, neighbor
+    cdef int64_t entry, ahead
+    cdef Buffer[int32_t] order, place_of
+    reset(graph, n_vertices, linkage, signal)
+    graph.pool.resize(neighbors.shape[0])
+    order.resize(n_vertices)
+    place_of.assign(n_vertices, -1)
+    cdef Edge* edge = graph.pool.data()
+
+    for place in range(n_vertices):
+        check_cancelled(signal)
+        if place == n_seen:
+            while place_of[seed] >= 0:
+                seed += 1
+            order[place], place_of[seed] = seed, place
+            n_seen += 1
+        if place + 16 < n_seen:
+            prefetch(&offsets[order[place + 16]])
+            prefetch(&sizes[order[place + 16]])
+            ahead = offsets[order[place + 8]]
+            prefetch(&neighbors[0] + ahead)
+            prefetch(&neighbors[0] + ahead + 16)
+            prefetch(&values[0] + ahead)
+            prefetch(&values[0] + ahead + 8)
+            prefetch(&values[0] + ahead + 16)
+        vertex = order[place]
+        set_vertex(
+            graph, place, vertex, sizes[vertex], edge,
+            offsets[vertex + 1] - offsets[vertex],
+        )
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            neighbor = neighbors[entry]
+            if place_of[neighbor] < 0:
+                order[n_seen], place_of[neighbor] = neighbor, n_seen
+                n_seen += 1
+            edge[0] = Edge(place_of[neighbor], values[entry])
+            edge += 1
+    return 0
+
+
+# Ordinary clusters
+
+
+cdef int refresh(
+    ClusterGraph* graph, int32_t cluster, Positions* positions
+) except -1 nogil:
+    """Leave one edge for each neighbouring cluster. Writes to this row alone."""
+    cdef Row* row = &graph.rows[cluster]
+    cdef Edge* edges = row.edges.data
+    cdef int64_t index, length = row.edges.length, kept = 0
+    cdef int32_t neighbor, changes = row.has_repeats
+    for index in range(length):
+        if index + 16 < length:
+            prefetch(&graph.nodes[edges[index + 16].neighbor])
+        neighbor = find(graph, edges[index].neighbor)
+        changes |= neighbor ^ edges[index].neighbor
+        edges[kept] = Edge(neighbor, edges[index].value)
+        kept += neighbor != cluster
+    if changes:
+        kept = fold_edges(edges, kept, graph.linkage, positions)
+    row.edges.length = kept
+    row.has_repeats = False
+    return 0
+
+
+cdef int visit(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    """Refresh a row, and make it a hub if that has become the cheaper form."""
+    cdef Row* row = &graph.rows[cluster]
+    refresh(graph, cluster, &graph.positions)
+    if row.edges.length > HUB_DEGREE:
+        row.scans += 1
+        if row.scans > HUB_SCANS:
+            promote(graph, cluster)
+    return 0
+
+
+cdef void scan_row(
+    ClusterGraph* graph, int32_t cluster, bint owned_only, Best* best
+) noexcept nogil:
+    cdef Edge* edges = graph.rows[cluster].edges.data
+    cdef Node own = graph.nodes[cluster], other
+    cdef bint is_average = graph.linkage == Linkage.AVERAGE
+    cdef double similarity, greatest = -INFINITY
+    cdef int32_t name = 0
+    cdef int64_t index
+    for index in range(graph.rows[cluster].edges.length):
+        other = graph.nodes[edges[index].neighbor]
+        similarity = edges[index].value
+        if is_average:
+            similarity /= own.size * other.size
+        if similarity < greatest or (owned_only and not owns(own, other)):
+            continue
+        if graph.states[other.parent] & IS_FROZEN:
+            best.frozen = max(best.frozen, similarity)
+        elif similarity > greatest or other.name < name:
+            best.neighbor, greatest, name = other.parent, similarity, other.name
+    best.similarity = best.bound = greatest
+
+
+# Hubs
+
+
+cdef inline Hub* hub_of(ClusterGraph* graph, int32_t cluster) noexcept nogil:
+    return &graph.hubs[graph.rows[cluster].hub]
+
+
+cdef inline double divisor(ClusterGraph* graph, int32_t cluster) noexcept nogil:
+    return graph.nodes[cluster].size if graph.linkage == Linkage.AVERAGE else 1
+
+
+cdef inline Entry entry_for(ClusterGraph* graph, Edge edge) noexcept nogil:
+    return Entry(
+        edge.value / divisor(graph, edge.neighbor),
+        graph.nodes[edge.neighbor].name,
+        edge.neighbor,
+    )
+
+
+cdef int rebuild_bounds(ClusterGraph* graph, Hub* hub) except -1 nogil:
+    cdef int64_t slot
+    hub.bounds.clear()
+    hub.bounds.reserve(hub.values.count)
+    for slot in range(hub.values.slots.size()):
+        if hub.values.slots[slot].neighbor >= 0:
+            hub.bounds.push_back(entry_for(graph, hub.values.slots[slot]))
+    heapify(&hub.bounds)
+    return 0
+
+
+cdef int promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    cdef Row* row = &graph.rows[cluster]
+    cdef int64_t index
+    cdef Edge edge
+    row.hub = graph.hubs.size()
+    graph.hubs.resize(row.hub + 1)
+    cdef Hub* hub = hub_of(graph, cluster)
+    make_room(&hub.values, row.edges.length)
+    for index in range(row.edges.length):
+        edge = row.edges.data[index]
+        occupy(&hub.values, find_slot(&hub.values, edge.neighbor), edge)
+    row.edges.release()
+    rebuild_bounds(graph, hub)
+    hub.frozen_key = -INFINITY
+    graph.states[cluster] |= IS_HUB
+    graph.n_hubs += 1
+    return 0
+
+
+cdef int demote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    cdef Row* row = &graph.rows[cluster]
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef int64_t slot
+    hub.bounds.release()
+    row.edges.reserve(hub.values.count)
+    for slot in range(hub.values.slots.size()):
+        if hub.values.slots[slot].neighbor >= 0:
+            row.edges.data[row.edges.length] = hub.values.slots[slot]
+            row.edges.length += 1
+    hub.values.slots.release()
+    row.scans = 0
+    graph.states[cluster] &= ~IS_HUB
+    graph.n_hubs -= 1
+    return 0
+
+
+cdef int add_to_hub(ClusterGraph* graph, Hub* hub, Edge edge) except -1 nogil:
+    make_room(&hub.values, 1)
+    cdef Edge* slot = find_slot(&hub.values, edge.neighbor)
+    if slot.neighbor < 0:
+        occupy(&hub.values, slot, edge)
+    else:
+        slot.value = fold(graph.linkage, slot.value, edge.value)
+    if hub.bounds.size() > 2 * hub.values.count + HUB_DEGREE:
+        return rebuild_bounds(graph, hub)
+    return push(&hub.bounds, entry_for(graph, slot[0]))
+
+
+cdef int redirect(
+    ClusterGraph* graph, int32_t cluster, int32_t absorbed, int32_t kept
+) except -1 nogil:
+    """Tell a hub that one of its neighbours is now part of `kept`."""
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef Edge* slot = find_slot(&hub.values, absorbed)
+    cdef Edge moved = Edge(kept, slot.value)
+    if slot.neighbor >= 0:
+        vacate(&hub.values, slot)
+        if cluster != kept:
+            add_to_hub(graph, hub, moved)
+    return 0
+
+
+cdef void query_hub(
+    ClusterGraph* graph, int32_t cluster, double slack, Best* best
+) noexcept nogil:
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef Entry stored, current
+    cdef Edge* slot
+    while not hub.bounds.empty():
+        stored = peek(&hub.bounds)
+        slot = find_slot(&hub.values, stored.item)
+        if slot.neighbor < 0:
+            pop(&hub.bounds)
+            continue
+        current = entry_for(graph, slot[0])
+        if graph.states[stored.item] & IS_FROZEN:
+            hub.frozen_key = max(hub.frozen_key, current.key)
+            pop(&hub.bounds)
+        elif (current.key == stored.key and current.tie == stored.tie) or (
+            slack > 1 and current.key * slack >= stored.key
+        ):
+            best.neighbor = stored.item
+            best.similarity = best.bound = slot.value / (
+                divisor(graph, cluster) * divisor(graph, stored.item)
+            )
+            if stored.key > current.key:
+                best.bound = stored.key / divisor(graph, cluster)
+            break
+        else:
+            replace_top(&hub.bounds, current)
+    best.frozen = hub.frozen_key / divisor(graph, cluster)
+
+
+# Both kinds
+
+
+cdef int find_best(
+    ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best
+) except -1 nogil:
+    """Find the most similar unfrozen neighbour, or one within `slack` of it.
+
+    With `owned_only`, edges that the other end owns may be passed over.
+    """
+    check_cancelled(graph.signal)
+    best[0] = Best(-1, -INFINITY, -INFINITY, -INFINITY)
+    if not graph.states[cluster] & IS_HUB:
+        visit(graph, cluster)
+    if graph.states[cluster] & IS_HUB:
+        query_hub(graph, cluster, slack, best)
+    else:
+        scan_row(graph, cluster, owned_only, best)
+    return 0
+
+
+cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1 nogil:
+    """Unite two clusters, and return the one that stands for both."""
+    cdef int32_t kept = first, absorbed = second
+    if graph.rows[second].volume > graph.rows[first].volume:
+        kept, absorbed = second, first
+    cdef Row* row = &graph.rows[kept]
+    cdef Slice[Edge]* edges = &graph.rows[absorbed].edges
+    if graph.states[absorbed] & IS_HUB:
+        demote(graph, absorbed)
+    if graph.states[kept] & IS_HUB:
+        if 4 * edges.length > hub_of(graph, kept).values.count + HUB_DEGREE:
+            demote(graph, kept)
+
+    graph.nodes[absorbed].parent = kept
+    graph.nodes[kept].size += graph.nodes[absorbed].size
+    graph.nodes[kept].name = max(graph.nodes[first].name, graph.nodes[second].name)
+    row.volume += graph.rows[absorbed].volume
+    if graph.n_hubs > 0 or graph.linkage == Linkage.WEIGHTED:
+        tell_neighbors(graph, absorbed, kept)
+    if not graph.states[kept] & IS_HUB:
+        append_edges(row, edges)
+    edges.release()
+    if graph.linkage == Linkage.WEIGHTED:
+        fold_now(graph, kept)
+    return kept
+
+
+cdef int tell_neighbors(
+    ClusterGraph* graph, int32_t absorbed, int32_t kept
+) except -1 nogil:
+    cdef Slice[Edge]* edges = &graph.rows[absorbed].edges
+    cdef int64_t index
+    cdef Edge edge
+    graph.bystanders.clear()
+    for index in range(edges.length):
+        edge = Edge(find(graph, edges.data[index].neighbor), edges.data[index].value)
+        if graph.states[edge.neighbor] & IS_HUB:
+            redirect(graph, edge.neighbor, absorbed, kept)
+        elif graph.linkage == Linkage.WEIGHTED and edge.neighbor != kept:
+            graph.bystanders.push_back(edge.neighbor)
+        if graph.states[kept] & IS_HUB and edge.neighbor != kept:
+            add_to_hub(graph, hub_of(graph, kept), edge)
+    return 0
+
+
+cdef int append_edges(Row* row, Slice[Edge]* edges) except -1 nogil:
+    # Growth pays for scans: a row that doubles is no candidate for a hub.
+    row.scans = max(0, row.scans - 4 * HUB_SCANS * edges.length // (row.edges.length + 1))
+    row.edges.reserve(row.edges.length + edges.length)
+    copy_n(edges.data, edges.length, row.edges.data + row.edges.length)
+    row.edges.length += edges.length
+    row.has_repeats = True
+    return 0
+
+
+cdef int fold_now(ClusterGraph* graph, int32_t kept) except -1 nogil:
+    """Weighted linkage depends on the order of folding, so no repeat may linger."""
+    cdef int64_t index
+    if not graph.states[kept] & IS_HUB:
+        visit(graph, kept)
+    for index in range(graph.bystanders.size()):
+        if not graph.states[graph.bystanders[index]] & IS_HUB:
+            visit(graph, graph.bystanders[index])
+    return 0

@@ -1,0 +1,58 @@
+"""Fold the edges that lead to the same cluster into one, as the linkage says."""
+
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from .support cimport Buffer, Edge, Linkage, hash_slot
+
+# A hash table of positions. Sized to one row, it stays in the nearest cache,
+# which a position for every vertex would not. Each thread has its own.
+ctypedef Buffer[int32_t] Positions
+
+
+cdef inline double fold(Linkage linkage, double first, double second) noexcept nogil:
+    if linkage == Linkage.AVERAGE:
+        return first + second
+    if linkage == Linkage.SINGLE:
+        return max(first, second)
+    if linkage == Linkage.COMPLETE:
+        return min(first, second)
+    return first / 2 + second / 2  # their sum may overflow
+
+
+cdef inline int64_t fold_edges(
+    Edge* edges, int64_t length, Linkage linkage, Positions* scratch
+) except -1 nogil:
+    """Fold in place, keeping the order of first appearance. Return the new length."""
+    cdef int64_t index, slot, kept = 0
+    cdef int64_t wanted = 8 * length if length < 1024 else 2 * length
+    cdef int32_t position
+    cdef int bits = 4
+    cdef bint is_new
+    cdef Edge edge
+    cdef double[2] outcomes
+    while (1LL << bits) < wanted:
+        bits += 1
+    if scratch.size() < (1LL << bits):
+        scratch.resize(1LL << bits)
+    cdef int32_t* positions = scratch.data()
+    memset(positions, 0xFF, sizeof(int32_t) << bits)
+
+    # Whether an edge is new cannot be predicted, so arithmetic stands in for that
+    # branch: a free slot leads to the copy of the edge at the end of the output.
+    for index in range(length):
+        edge = edges[index]
+        edges[kept] = edge
+        slot = hash_slot(edge.neighbor, 64 - bits)
+        while True:
+            position = <int32_t>min(<unsigned int>positions[slot], <unsigned int>kept)
+            if edges[position].neighbor == edge.neighbor:
+                break
+            slot = (slot + 1) & ((1LL << bits) - 1)
+        is_new = position == kept
+        outcomes[0] = fold(linkage, edges[position].value, edge.value)
+        outcomes[1] = edge.value
+        edges[position].value = outcomes[is_new]
+        positions[slot] = position
+        kept += is_new
+    return kept

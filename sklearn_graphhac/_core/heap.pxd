@@ -1,0 +1,70 @@
+"""A four-way max-heap: the greatest key comes first, and of equal keys the least tie."""
+
+from libc.stdint cimport int32_t, int64_t
+
+from .support cimport Buffer
+
+
+cdef packed struct Entry:
+    double key
+    int64_t tie
+    int32_t item
+
+
+ctypedef Buffer[Entry] Heap
+
+
+cdef inline bint precedes(Entry first, Entry second) noexcept nogil:
+    return first.key > second.key or (
+        first.key == second.key and first.tie < second.tie
+    )
+
+
+cdef inline void sink(
+    Entry* entries, int64_t length, int64_t hole, Entry entry
+) noexcept nogil:
+    """Put `entry` at `hole` or below."""
+    cdef int64_t child, best
+    while 4 * hole + 1 < length:
+        best = 4 * hole + 1
+        for child in range(best + 1, min(best + 4, length)):
+            if precedes(entries[child], entries[best]):
+                best = child
+        if not precedes(entries[best], entry):
+            break
+        entries[hole] = entries[best]
+        hole = best
+    entries[hole] = entry
+
+
+cdef inline void heapify(Heap* heap) noexcept nogil:
+    cdef int64_t hole
+    for hole in range((heap.size() + 2) // 4 - 1, -1, -1):
+        sink(heap.data(), heap.size(), hole, heap.data()[hole])
+
+
+cdef inline int push(Heap* heap, Entry entry) except -1 nogil:
+    cdef int64_t hole = heap.size()
+    heap.push_back(entry)
+    cdef Entry* entries = heap.data()
+    while hole > 0 and precedes(entry, entries[(hole - 1) // 4]):
+        entries[hole] = entries[(hole - 1) // 4]
+        hole = (hole - 1) // 4
+    entries[hole] = entry
+    return 0
+
+
+cdef inline Entry peek(Heap* heap) noexcept nogil:
+    return heap[0][0]
+
+
+cdef inline void replace_top(Heap* heap, Entry entry) noexcept nogil:
+    sink(heap.data(), heap.size(), 0, entry)
+
+
+cdef inline Entry pop(Heap* heap) noexcept nogil:
+    cdef Entry top = peek(heap), last = heap.back()
+    heap.pop_back()
+    if not heap.empty():
+        replace_top(heap, last)
+    return top

@@ -1,0 +1,49 @@
+"""Format numbers, atomic writes and immutable arrays, for all that users store."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+# doc/formats.rst describes each number. Every earlier one must stay readable.
+FORMAT = 1
+
+
+def check_format(state: Mapping[str, Any], what: str) -> None:
+    """Refuse what this release cannot read."""
+    number = np.asarray(state.get("format", ""))
+    if number.shape != () or number.dtype.kind not in "iu" or number < 1:
+        raise ValueError(f"The {what} has no valid format number.")
+    if number > FORMAT:
+        raise ValueError(
+            f"The {what} has format {number}, which is newer than format {FORMAT} "
+            "of this release. Upgrade sklearn-graphhac."
+        )
+
+
+@contextmanager
+def write_atomically(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of ``path`` once it is complete."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.draft")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
+    """Copy into memory that cannot be made writable, so kernels may trust it."""
+    content = np.asarray(array, dtype).tobytes()
+    return np.frombuffer(content, dtype).reshape(array.shape)

@@ -1,0 +1,119 @@
+// What Cython cannot say: containers with destructors, and compiler intrinsics.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstdlib>
+#include <new>
+#include <utility>
+#include <vector>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace graphhac {
+
+inline void prefetch(const void* address) {
+#ifdef __GNUC__
+    __builtin_prefetch(address);
+#endif
+}
+
+inline int available_threads() {
+#ifdef _OPENMP
+    return omp_get_max_threads();
+#else
+    return 1;
+#endif
+}
+
+// A thread's first exception allocates, and aborts if that fails: throw one early.
+inline void rehearse_exception() {
+    try {
+        throw std::bad_alloc();
+    } catch (const std::bad_alloc&) {
+    }
+}
+
+// Kernels hop around large arrays, where huge pages spare most address translations.
+inline void* allocate_bytes(std::size_t bytes) {
+    void* memory = std::malloc(bytes ? bytes : 1);
+    if (!memory) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    if (bytes >= (std::size_t(1) << 22)) {
+        auto page = reinterpret_cast<std::uintptr_t>(memory) & ~std::uintptr_t(4095);
+        madvise(reinterpret_cast<void*>(page), bytes, MADV_HUGEPAGE);
+    }
+#endif
+    return memory;
+}
+
+template <class T>
+struct UnzeroedAllocator {
+    using value_type = T;
+    UnzeroedAllocator() = default;
+    template <class U> UnzeroedAllocator(const UnzeroedAllocator<U>&) {}
+    T* allocate(std::size_t n) { return static_cast<T*>(allocate_bytes(n * sizeof(T))); }
+    void deallocate(T* memory, std::size_t) { std::free(memory); }
+    template <class U> void construct(U* place) { ::new (static_cast<void*>(place)) U; }
+    bool operator==(const UnzeroedAllocator&) const { return true; }
+    bool operator!=(const UnzeroedAllocator&) const { return false; }
+};
+
+// A vector whose resize leaves plain values uninitialised.
+template <class T>
+struct Buffer : std::vector<T, UnzeroedAllocator<T>> {
+    void release() { Buffer().swap(*this); }
+};
+
+// An array of plain values that starts in borrowed memory and moves out when it grows.
+template <class T>
+class Slice {
+public:
+    T* data = nullptr;
+    std::int64_t length = 0;
+
+    Slice() = default;
+    Slice(Slice&& other) noexcept { swap(other); }
+    ~Slice() { release(); }
+
+    void swap(Slice& other) noexcept {
+        std::swap(data, other.data);
+        std::swap(length, other.length);
+        std::swap(capacity, other.capacity);
+        std::swap(owned, other.owned);
+    }
+
+    void borrow(T* memory, std::int64_t count) {
+        release();
+        data = memory;
+        length = capacity = count;
+    }
+
+    void reserve(std::int64_t needed) {
+        if (needed <= capacity) return;
+        std::int64_t room = std::max(needed, length + length / 4), kept = length;
+        T* grown = static_cast<T*>(allocate_bytes(room * sizeof(T)));
+        std::copy_n(data, kept, grown);
+        borrow(grown, room);
+        length = kept;
+        owned = true;
+    }
+
+    void release() {
+        if (owned) std::free(data);
+        data = nullptr;
+        length = capacity = 0;
+        owned = false;
+    }
+
+private:
+    std::int64_t capacity = 0;
+    bool owned = false;
+};
+
+}  // namespace graphhac

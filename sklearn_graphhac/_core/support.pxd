@@ -1,0 +1,67 @@
+"""Shared types. Vertex ids are int32, edge offsets int64 and sums float64."""
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+
+cdef extern from "support.hpp" namespace "graphhac" nogil:
+    void prefetch(const void* address)
+    int available_threads()
+    void rehearse_exception()
+
+    cdef cppclass Buffer[T]:
+        T& operator[](size_t)
+        T& back()
+        T* data()
+        bint empty()
+        int64_t size()
+        void assign(size_t, const T&) except +
+        void push_back(const T&) except +
+        void reserve(size_t) except +
+        void resize(size_t) except +
+        void pop_back()
+        void clear()
+        void release()
+        void swap(Buffer[T]&)
+
+    cdef cppclass Slice[T]:
+        T* data
+        int64_t length
+        void borrow(T* memory, int64_t count)
+        void reserve(int64_t needed) except +
+        void release()
+        void swap(Slice[T]&)
+
+
+cpdef enum Linkage:
+    AVERAGE
+    SINGLE
+    COMPLETE
+    WEIGHTED
+    WARD
+
+
+# Under average linkage `value` is the total weight between two clusters; under
+# the others it is their similarity.
+cdef packed struct Edge:
+    int32_t neighbor
+    double value
+
+
+# A cluster is named after its highest vertex, so the union of two clusters goes
+# on under the greater name.
+cdef struct Merge:
+    int32_t first
+    int32_t second
+    double similarity
+
+
+cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
+    """Hash 64 bits, with the constants of SplitMix64."""
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
+    return bits ^ (bits >> 31)
+
+
+cdef inline uint64_t hash_slot(int32_t key, int shift) noexcept nogil:
+    """Spread ids over a table of 2 ** (64 - shift) slots."""
+    return (<uint64_t>key * 0x9E3779B97F4A7C15ULL) >> shift

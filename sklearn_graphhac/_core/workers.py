@@ -1,0 +1,136 @@
+"""Run kernels: on how many threads, with what progress bar, and open to Ctrl-C."""
+
+import mmap
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from .task import Task, openmp_threads
+
+Result = TypeVar("Result")
+
+POLL_SECONDS = 0.05
+BYTES_PER_THREAD = 16 << 20  # a stack, with room to spare
+cpu_count = cache(joblib.cpu_count)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The threads and the verbosity of one call, resolved once."""
+
+    n_threads: int = 1
+    verbose: bool = False
+
+    @classmethod
+    def from_n_jobs(cls, n_jobs: int | None, verbose: bool = False) -> "Workers":
+        """Read scikit-learn's ``n_jobs``."""
+        if n_jobs is None:
+            n_jobs = 1
+        if not isinstance(n_jobs, Integral) or n_jobs == 0:
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0, got {n_jobs!r}."
+            )
+        if n_jobs < 0:
+            n_jobs = max(1, min(openmp_threads(), cpu_count()) + 1 + n_jobs)
+        # OpenMP aborts when the system refuses it a thread.
+        return cls(min(int(n_jobs), 4 * cpu_count()), bool(verbose))
+
+    def run(
+        self,
+        kernel: Callable[..., Result],
+        *arguments: Any,
+        stage: str | None = None,
+        total: int | None = None,
+    ) -> Result:
+        """Return ``kernel(task, *arguments)``.
+
+        The kernel runs on a thread of its own. The caller's thread is thus free
+        to take signals and draw the bar, and a kernel only has to read a flag.
+        """
+        task = Task(self.n_threads)
+        outcome: Future[Result] = Future()
+
+        def work() -> None:
+            try:
+                task.start_threads()
+                outcome.set_result(kernel(task, *arguments))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        thread = threading.Thread(target=work, name="graphhac-kernel")
+        try:
+            self._start(thread)
+            with self.progress(stage, total) as show:
+                while thread.is_alive():
+                    thread.join(POLL_SECONDS)
+                    show(task.done)
+            return outcome.result()
+        finally:
+            task.cancel()
+            # A stored exception would hold the kernel's arrays in a cycle.
+            outcome = Future()
+
+    def _start(self, thread: threading.Thread) -> None:
+        try:
+            mmap.mmap(-1, BYTES_PER_THREAD * self.n_threads).close()
+            thread.start()
+        except (OSError, RuntimeError) as error:
+            raise MemoryError("Too little memory is left to start threads.") from error
+
+    @contextmanager
+    def progress(
+        self, stage: str | None, total: int | None
+    ) -> Iterator[Callable[[int], object]]:
+        """Yield a function that moves the stage's bar to a position."""
+        if not (self.verbose and stage):
+            yield lambda done: None
+            return
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=stage, total=total) as bar:
+            yield lambda done: bar.update(done - bar.n)
+            bar.update((total or 1) - bar.n)
+
+    def chunks(self, total: int, length: int, stage: str | None) -> Iterator[slice]:
+        """Split a library's work, so that Ctrl-C and the bar get their turn."""
+        with self.progress(stage, total) as show:
+            for start in range(0, total, length):
+                show(start)
+                yield slice(start, min(start + length, total))
+
+
+class SerialBlas:
+    """Keep BLAS on one thread while any caller is inside.
+
+    Kernels bring their own threads, and BLAS rounds differently when it splits a
+    product. The limit holds for the whole process, so callers are counted.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._callers == 0:
+                self._limit = thread_pools().limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if self._callers == 0:
+                self._limit.restore_original_limits()
+
+
+thread_pools = cache(ThreadpoolController)
+serial_blas = SerialBlas()

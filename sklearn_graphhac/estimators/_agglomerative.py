@@ -1,0 +1,238 @@
+"""Agglomerative clustering on a neighbour graph."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core.parameters import check_n_clusters, check_number, check_option
+from .._core.workers import Workers
+from ..graph import GraphOptions
+from ..graph._adjacency import Arrays
+from ..graph._build import PRECOMPUTED, read_connectivity
+from ..hac._algorithms import GRAPH_LINKAGES, check_method
+from ..hac._graph_hac import grow_on_graph
+from ..hac._points_hac import check_points_method, grow_on_points
+from ..tree._cuts import NO_DISTANCES, NO_SIMILARITIES, choose_criterion
+from ._base import BaseGraphTree
+
+
+class GraphAgglomerativeClustering(BaseGraphTree):
+    """Agglomerative clustering that only looks at near pairs.
+
+    It takes the place of :class:`sklearn.cluster.AgglomerativeClustering` where
+    that runs out of time or memory. See the :doc:`/user_guide`.
+
+    Parameters
+    ----------
+    n_clusters : int or None, default=2
+        The number of clusters. Exactly one of this and the thresholds is not None.
+    similarity_threshold : float, default=None
+        Keep the merges that are at least this similar, in the graph's weights.
+    distance_threshold : float, default=None
+        Keep the merges at less than this distance, as scikit-learn does.
+    linkage : {"average", "single", "complete", "weighted", "ward"}, default="average"
+        How the similarity or distance between two clusters is defined.
+    linkage_on : {"auto", "graph", "points"}, default="auto"
+        On the graph, only edges count: the fastest, and the best clusters for a
+        given count. On points, the graph only proposes pairs, and the linkage is
+        scikit-learn's. ``"auto"`` is points for Ward, and for a
+        ``distance_threshold`` with any linkage but single, if X allows it.
+    epsilon : float, default=0.0
+        Every merge is within ``1 + epsilon`` of the best one; 0 is exact. Only
+        average linkage on the graph uses the slack. Try 0.1 on large graphs.
+    algorithm : str, default="auto"
+        For a linkage on the graph; see :func:`graph_hac`.
+    compute_full_tree : bool or "auto", default=True
+        False stops merging at the threshold, if one is set. ``"auto"`` is True.
+    connectivity : array-like, sparse matrix or callable, default=None
+        The pairs that may merge, or a function from X to them. It replaces the
+        neighbour search, and holds to the end.
+    metric : str or callable, default="euclidean"
+        A name that scikit-learn knows, a function of two rows, ``"precomputed"``
+        for distances, or ``"precomputed_similarity"`` for an adjacency matrix.
+    n_neighbors : int or None, default=15
+        The edges of each sample; None means all pairs. Try 10 to 30.
+    similarity : {"inverse", "gaussian", "local"} or callable, default="inverse"
+        From the length of an edge to its weight; see :func:`similarity_graph`.
+    bandwidth : float or "auto", default="auto"
+        The scale of that function: by default, the median distance to a neighbour.
+    neighbor_search : {"auto", "exact", "nndescent"}, default="auto"
+        ``"auto"`` is exact until that would take minutes, then pynndescent.
+    memory : str, path or joblib.Memory, default=None
+        Caches the graph and the tree apart, for grid searches.
+    n_jobs : int or None, default=-1
+        The number of threads. Only the graph from pynndescent depends on it.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds every random step, and the sample of :meth:`score`.
+    verbose : bool, default=False
+        Whether to show a progress bar for each long stage.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        The cluster of each sample, from 0 in order of first appearance.
+    n_clusters_ : int
+        The number of clusters.
+    n_leaves_ : int
+        The number of samples.
+    n_connected_components_ : int
+        The number of components of the graph.
+    children_ : ndarray of shape (n_samples - 1, 2)
+        The two nodes of each merge, as in scikit-learn.
+    distances_ : ndarray of shape (n_samples - 1,)
+        The height of each merge: a distance if ``dendrogram_.has_distances``.
+    dendrogram_ : Dendrogram
+        The full tree.
+    graph_ : SimilarityGraph
+        The graph that it was grown on.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import GraphAgglomerativeClustering
+    >>> X = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+    >>> model = GraphAgglomerativeClustering(n_clusters=2).fit(X)
+    >>> model.labels_
+    array([0, 0, 0, 1, 1, 1])
+    >>> model.predict([[7, 7]])
+    array([1])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = 2,
+        *,
+        similarity_threshold: float | None = None,
+        distance_threshold: float | None = None,
+        linkage: str = "average",
+        linkage_on: str = "auto",
+        epsilon: float = 0.0,
+        algorithm: str = "auto",
+        compute_full_tree: bool | str = True,
+        connectivity: Any = None,
+        metric: str | Callable[..., float] = "euclidean",
+        n_neighbors: int | None = 15,
+        similarity: str | Callable[[np.ndarray], np.ndarray] = "inverse",
+        bandwidth: float | str = "auto",
+        neighbor_search: str = "auto",
+        memory: Any = None,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.similarity_threshold = similarity_threshold
+        self.distance_threshold = distance_threshold
+        self.linkage = linkage
+        self.linkage_on = linkage_on
+        self.epsilon = epsilon
+        self.algorithm = algorithm
+        self.compute_full_tree = compute_full_tree
+        self.connectivity = connectivity
+        self.metric = metric
+        self.n_neighbors = n_neighbors
+        self.similarity = similarity
+        self.bandwidth = bandwidth
+        self.neighbor_search = neighbor_search
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+        criterion, value = choose_criterion(
+            self.n_clusters, self.similarity_threshold, self.distance_threshold
+        )
+        is_on_points = self._check_linkage(criterion, options, sparse.issparse(X))
+        stops_early = self._stops_early()
+        checked = options.check_input(X)
+        if criterion == "n_clusters":
+            value, stop = check_n_clusters(criterion, value, checked.shape[0]), None
+        else:
+            value = check_number(criterion, value, finite=False)
+            stop = value if stops_early else None
+        connectivity = self._read_connectivity(checked, workers)
+        graph = self.graph_ = self._build_graph(checked, options, connectivity, workers)
+
+        if is_on_points:
+            distances = checked if options.metric == "precomputed" else None
+            self.dendrogram_ = self._cached(grow_on_points)(
+                graph, distances, self.linkage, connectivity is not None, stop, workers
+            )
+        else:
+            if stop is not None and criterion == "distance_threshold":
+                assert graph._decay is not None
+                stop = float(graph._decay(np.array([stop]))[0]) * (1 - 1e-12)
+            self.dendrogram_ = self._cached(grow_on_graph)(
+                graph,
+                *(self.linkage, float(self.epsilon), self.algorithm, stop),
+                options.seed if self.algorithm == "parhac" else 0,
+                workers,
+            )
+        self.labels_ = self.dendrogram_.cut(**{criterion: value})
+
+    def _check_linkage(
+        self, criterion: str, options: GraphOptions, is_sparse: bool
+    ) -> bool:
+        """Return whether the linkage is on points. Refuse what cannot be cut."""
+        check_option("linkage", self.linkage, (*GRAPH_LINKAGES, "ward"))
+        check_option("linkage_on", self.linkage_on, ("auto", "graph", "points"))
+        has_points = options.metric not in PRECOMPUTED or (
+            options.metric == "precomputed" and not is_sparse
+        )
+        by_distance = criterion == "distance_threshold"
+        is_on_points = self.linkage_on == "points"
+        if self.linkage_on == "auto":
+            on_graph = ("single",) if has_points else ("single", "complete")
+            is_on_points = self.linkage == "ward" or (
+                by_distance and self.linkage not in on_graph
+            )
+
+        if not is_on_points:
+            check_method(self.linkage, self.epsilon, self.algorithm)
+            if by_distance and not (
+                options.has_decay and self.linkage in ("single", "complete")
+            ):
+                raise ValueError(NO_DISTANCES)
+            return False
+        if not has_points:
+            raise ValueError(
+                f"linkage={self.linkage!r} with {criterion} is measured on points here, "
+                "which needs features or dense distances. On this input, use a linkage "
+                "on the graph with n_clusters or similarity_threshold; on sparse "
+                "distances, single and complete linkage take a distance_threshold too."
+            )
+        check_points_method(self.linkage, self.epsilon, self.algorithm, options.metric)
+        if criterion == "similarity_threshold":
+            raise ValueError(NO_SIMILARITIES)
+        return True
+
+    def _stops_early(self) -> bool:
+        if isinstance(self.compute_full_tree, bool | np.bool_):
+            return not self.compute_full_tree
+        if isinstance(self.compute_full_tree, str) and self.compute_full_tree == "auto":
+            return False
+        raise ValueError(
+            "compute_full_tree must be True, False or 'auto', "
+            f"got {self.compute_full_tree!r}."
+        )
+
+    def _read_connectivity(self, checked: Any, workers: Workers) -> Arrays | None:
+        if self.connectivity is None:
+            return None
+        if sparse.issparse(checked) and not self._takes_features():
+            raise ValueError(
+                "This precomputed input is a graph already, so it takes no "
+                "connectivity. Drop the unwanted entries from X instead."
+            )
+        pairs = (
+            self.connectivity(checked)
+            if callable(self.connectivity)
+            else self.connectivity
+        )
+        return read_connectivity(pairs, checked.shape[0], workers)

@@ -1,0 +1,244 @@
+"""What both estimators share: the graph, the cache, cuts, predict, score, pickling."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csgraph
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.metrics import silhouette_score
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted, check_memory, validate_data
+
+from .._core.parameters import draw_seed
+from .._core.storage import FORMAT, check_format
+from .._core.workers import Workers
+from ..graph import GraphOptions, SimilarityGraph
+from ..graph._adjacency import Arrays
+from ..graph._assign import assign_features, assign_precomputed
+from ..graph._build import PRECOMPUTED, build_graph
+from ..graph._checks import check_input
+from ..graph._points import as_rows
+from ..graph._search import distance_matrix
+from ..tree import Dendrogram
+
+SCORE_SAMPLES = 2000
+TIE_NEIGHBORS = 15  # who vote on a tie in predict, if n_neighbors is None
+
+
+class BaseGraphTree(ClusterMixin, BaseEstimator, ABC):
+    """An estimator that builds a graph, grows a tree on it and cuts that."""
+
+    metric: Any
+    n_neighbors: int | None
+    similarity: Any
+    bandwidth: float | str
+    neighbor_search: str
+    memory: Any
+    n_jobs: int | None
+    random_state: Any
+    verbose: bool
+
+    labels_: np.ndarray
+    dendrogram_: Dendrogram
+    graph_: SimilarityGraph
+
+    @abstractmethod
+    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+        """Set ``graph_``, ``dendrogram_``, ``labels_`` and any attributes of its own."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Build the graph and the tree, and cut the tree.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            Features of shape (n_samples, n_features), or a square precomputed matrix.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            Fitted; or, if this raises, just as it was before.
+        """
+        options = GraphOptions(
+            self.metric,
+            self.n_neighbors,
+            self.similarity,
+            self.bandwidth,
+            self.neighbor_search,
+            draw_seed(self.random_state),
+        )
+        draft = copy.copy(self)
+        draft._fit(X, options, Workers.from_n_jobs(self.n_jobs, self.verbose))
+        validate_data(draft, X, skip_check_array=True)
+        draft._describe_fit(options)
+        self.__dict__ = draft.__dict__
+        return self
+
+    def _describe_fit(self, options: GraphOptions) -> None:
+        tree, graph = self.dendrogram_, self.graph_
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        self.n_leaves_ = tree.n_leaves
+        self.n_connected_components_ = int(
+            csgraph.connected_components(
+                graph.matrix, connection="strong", return_labels=False
+            )
+        )
+        self.children_, self.distances_ = tree.children.copy(), tree.heights.copy()
+        self._takes_similarities = options.metric == "precomputed_similarity"
+        self._n_voters = int(options.n_neighbors or TIE_NEIGHBORS)
+        self._voter_labels = self.labels_.copy()
+        if graph._points is not None:
+            self._voter_labels = self.labels_[graph._first_samples()]
+
+    def _cached(self, stage: Callable[..., Any]) -> Callable[..., Any]:
+        """Return the stage, served from ``memory`` for the same arguments."""
+        if self.memory is None:
+            return stage
+        is_path = hasattr(self.memory, "__fspath__")
+        memory = check_memory(str(self.memory) if is_path else self.memory)
+        return memory.cache(stage, ignore=["workers"])
+
+    def _build_graph(
+        self,
+        X: Any,
+        options: GraphOptions,
+        connectivity: Arrays | None,
+        workers: Workers,
+    ) -> SimilarityGraph:
+        return self._cached(build_graph)(X, options, connectivity, workers)
+
+    def cut(
+        self,
+        n_clusters: int | Sequence[int] | None = None,
+        *,
+        similarity_threshold: float | Sequence[float] | None = None,
+        distance_threshold: float | Sequence[float] | None = None,
+        min_cluster_size: int = 1,
+        max_cluster_size: int | None = None,
+    ) -> np.ndarray:
+        """Cut the fitted tree another way. The estimator does not change.
+
+        Parameters
+        ----------
+        n_clusters, similarity_threshold, distance_threshold : default=None
+            Exactly one of them, as in :meth:`Dendrogram.cut`.
+        min_cluster_size : int, default=1
+            Samples in smaller clusters get the label -1.
+        max_cluster_size : int, default=None
+            Larger clusters are split further down the tree.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,) or (n_samples, n_values)
+            A sequence of values gives one column for each.
+        """
+        check_is_fitted(self)
+        return self.dendrogram_.cut(
+            n_clusters,
+            similarity_threshold=similarity_threshold,
+            distance_threshold=distance_threshold,
+            min_cluster_size=min_cluster_size,
+            max_cluster_size=max_cluster_size,
+        )
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Give each sample the cluster of its most similar training sample.
+
+        The search is exact. A tie goes to the cluster with the larger total
+        similarity among the sample's neighbours.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            Features, or a precomputed matrix of shape (n_new, n_training).
+
+        Returns
+        -------
+        labels : ndarray of shape (n_new,)
+            -1 for a precomputed row without entries.
+        """
+        return self._assign(self._check_new(X))
+
+    def _check_new(self, X: Any) -> Any:
+        check_is_fitted(self)
+        checked = check_input(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return checked if self.graph_._points is None else as_rows(checked)
+
+    def _assign(self, X: Any) -> np.ndarray:
+        workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
+        arguments = X, self.graph_, self._voter_labels, self._n_voters, workers
+        if self.graph_._points is not None:
+            return assign_features(*arguments)
+        return assign_precomputed(*arguments, is_similarity=self._takes_similarities)
+
+    def _takes_features(self) -> bool:
+        return not (isinstance(self.metric, str) and self.metric in PRECOMPUTED)
+
+    @available_if(_takes_features)
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the silhouette of ``predict(X)``, on at most 2,000 seeded samples.
+
+        It lets a grid search run without labels, and is absent for precomputed input.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Features.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        score : float
+            From -1 to 1, in the estimator's metric. It is -1 if the samples fall
+            into one cluster, or each into its own.
+        """
+        X = self._check_new(X)
+        if X.shape[0] > SCORE_SAMPLES:
+            generator = np.random.default_rng(draw_seed(self.random_state))
+            X = X[np.sort(generator.choice(X.shape[0], SCORE_SAMPLES, replace=False))]
+        labels = self._assign(X)
+        if not 1 < len(np.unique(labels)) < len(labels):
+            return -1.0
+        assert self.graph_._points is not None
+        distances = distance_matrix(self.graph_._points, X)
+        return float(silhouette_score(distances, labels, metric="precomputed"))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = not self._takes_features()
+        tags.input_tags.positive_only = not self._takes_features()
+        return tags
+
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**self.__dict__, "format": FORMAT}
+        for name in state.keys() & STORED_TYPES:
+            state[name] = state[name].__getstate__()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "pickled estimator")
+        attributes = {name: value for name, value in state.items() if name != "format"}
+        for name in state.keys() & STORED_TYPES:
+            attributes[name] = object.__new__(STORED_TYPES[name])
+            attributes[name].__setstate__(state[name])
+        self.__dict__.update(attributes)
+
+
+STORED_TYPES: dict[str, type[Any]] = {
+    "dendrogram_": Dendrogram,
+    "graph_": SimilarityGraph,
+}

@@ -1,0 +1,146 @@
+"""A tree of low Dasgupta cost, from spectral clusters."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.parameters import check_n_clusters
+from .._core.workers import Workers
+from ..graph import GraphOptions
+from ..spectral._spectral_tree import SpectralOptions, check_n_parts, grow_spectral
+from ._base import BaseGraphTree
+
+
+class SpectralDasguptaTree(BaseGraphTree):
+    """Hierarchical clustering whose top comes from spectral clustering.
+
+    On graphs with a few large communities, and much noise, it finds them where
+    agglomerative clustering does not. See :func:`spectral_tree` for the method.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+        The number of clusters.
+    n_parts : int, sequence of int or None, default=None
+        The number of spectral clusters; None is ``n_clusters``. Of a sequence, the
+        cheapest tree is kept.
+    method : {"wrsc", "caterpillar"}, default="wrsc"
+        How buckets are joined: by recursive sparsest cuts, or by size.
+    beta : float or "auto", default="auto"
+        The ratio of degrees within a bucket, above 1.
+    bucket_tree : {"average", "balanced"}, default="average"
+        The tree inside a bucket. ``"balanced"`` is the paper's, and costs more.
+    eigen_solver : {"auto", "dense", "arpack", "lobpcg", "amg"}, default="auto"
+        ``"auto"`` chooses by the size and the diameter of the graph.
+    metric : str or callable, default="euclidean"
+        A name that scikit-learn knows, a function of two rows, ``"precomputed"``
+        for distances, or ``"precomputed_similarity"`` for an adjacency matrix.
+    n_neighbors : int or None, default=15
+        The edges of each sample; None means all pairs. Try 10 to 30.
+    similarity : {"inverse", "gaussian", "local"} or callable, default="inverse"
+        From the length of an edge to its weight; see :func:`similarity_graph`.
+    bandwidth : float or "auto", default="auto"
+        The scale of that function: by default, the median distance to a neighbour.
+    neighbor_search : {"auto", "exact", "nndescent"}, default="auto"
+        ``"auto"`` is exact until that would take minutes, then pynndescent.
+    memory : str, path or joblib.Memory, default=None
+        Caches the graph and the tree apart, for grid searches.
+    n_jobs : int or None, default=-1
+        The number of threads. Only the graph from pynndescent depends on it.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds every random step, and the sample of :meth:`score`.
+    verbose : bool, default=False
+        Whether to show a progress bar for each long stage.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        The cluster of each sample, from 0 in order of first appearance.
+    n_clusters_ : int
+        The number of clusters.
+    n_leaves_ : int
+        The number of samples.
+    n_connected_components_ : int
+        The number of components of the graph.
+    children_ : ndarray of shape (n_samples - 1, 2)
+        The two nodes of each merge, as in scikit-learn.
+    distances_ : ndarray of shape (n_samples - 1,)
+        The height of each merge: a distance if ``dendrogram_.has_distances``.
+    dendrogram_ : Dendrogram
+        The full tree.
+    graph_ : SimilarityGraph
+        The graph that it was grown on.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had any.
+    spectral_labels_ : ndarray of shape (n_samples,)
+        The spectral cluster of each sample.
+    buckets_ : ndarray of shape (n_samples,)
+        The bucket of each sample.
+    eigenvalues_ : ndarray of shape (n_parts,)
+        The smallest eigenvalues of the normalised Laplacian, in ascending order.
+    dasgupta_cost_ : float
+        The cost of the tree on the graph.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import SpectralDasguptaTree
+    >>> X = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+    >>> SpectralDasguptaTree(n_clusters=2).fit_predict(X)
+    array([0, 0, 0, 1, 1, 1])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        n_parts: int | Sequence[int] | None = None,
+        method: str = "wrsc",
+        beta: float | str = "auto",
+        bucket_tree: str = "average",
+        eigen_solver: str = "auto",
+        metric: str | Callable[..., float] = "euclidean",
+        n_neighbors: int | None = 15,
+        similarity: str | Callable[[np.ndarray], np.ndarray] = "inverse",
+        bandwidth: float | str = "auto",
+        neighbor_search: str = "auto",
+        memory: Any = None,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_parts = n_parts
+        self.method = method
+        self.beta = beta
+        self.bucket_tree = bucket_tree
+        self.eigen_solver = eigen_solver
+        self.metric = metric
+        self.n_neighbors = n_neighbors
+        self.similarity = similarity
+        self.bandwidth = bandwidth
+        self.neighbor_search = neighbor_search
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+        spectral_options = SpectralOptions(
+            self.method, self.beta, self.bucket_tree, self.eigen_solver, options.seed
+        )
+        X = options.check_input(X)
+        n_clusters = check_n_clusters("n_clusters", self.n_clusters, X.shape[0])
+        n_parts = n_clusters if self.n_parts is None else self.n_parts
+        counts = check_n_parts(n_parts, X.shape[0])
+        self.graph_ = self._build_graph(X, options, None, workers)
+        (
+            self.dendrogram_,
+            self.spectral_labels_,
+            self.buckets_,
+            self.eigenvalues_,
+            self.dasgupta_cost_,
+        ) = self._cached(grow_spectral)(self.graph_, counts, spectral_options, workers)
+        self.labels_ = self.dendrogram_.cut(n_clusters)

@@ -1,0 +1,254 @@
+"""Build a similarity graph from each kind of input."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core.parameters import check_integer, check_number, check_option, draw_seed
+from .._core.support import Linkage
+from .._core.workers import Workers
+from . import _checks, _search, _similarity
+from ._adjacency import Arrays, Entries, canonical_weights
+from ._graph import SimilarityGraph
+from ._metric import FEATURE_METRICS
+from ._points import Points, as_rows, collapse_copies
+
+PRECOMPUTED = ("precomputed", "precomputed_similarity")
+
+
+def similarity_graph(
+    X: Any,
+    *,
+    metric: str | Callable[..., float] = "euclidean",
+    n_neighbors: int | None = 15,
+    similarity: str | Callable[[np.ndarray], np.ndarray] = "inverse",
+    bandwidth: float | str = "auto",
+    neighbor_search: str = "auto",
+    n_jobs: int | None = -1,
+    random_state: Any = 0,
+    verbose: bool = False,
+) -> SimilarityGraph:
+    """Connect each sample to its nearest neighbours, and weigh the edges.
+
+    Equal rows become one vertex first. Two vertices are connected if either is
+    among the other's neighbours.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix
+        Features of shape (n_samples, n_features), or a square precomputed matrix.
+    metric : str or callable, default="euclidean"
+        A name that scikit-learn knows, or a function of two rows. With
+        ``"precomputed"``, X holds distances; if it is sparse, every stored entry is
+        an edge. With ``"precomputed_similarity"``, X holds the weights themselves.
+    n_neighbors : int or None, default=15
+        None connects all pairs. Time and memory grow in proportion.
+    similarity : {"inverse", "gaussian", "local"} or callable, default="inverse"
+        The weight of an edge of length d: ``1 / (1 + d / bandwidth)``,
+        ``exp(-d**2 / (2 * bandwidth**2))``, ``exp(-d**2 / (s_i * s_j))`` with s a
+        sample's mean distance to its neighbours, or a function of an array.
+    bandwidth : float or "auto", default="auto"
+        ``"auto"`` is the median positive distance to a neighbour.
+    neighbor_search : {"auto", "exact", "nndescent"}, default="auto"
+        ``"auto"`` is exact until that would take minutes, then pynndescent.
+    n_jobs : int or None, default=-1
+        The number of threads. Only pynndescent's result depends on it.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds pynndescent.
+    verbose : bool, default=False
+        Whether to show progress bars.
+
+    Returns
+    -------
+    graph : SimilarityGraph
+        It shares no memory with X.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import similarity_graph
+    >>> graph = similarity_graph([[0], [1], [1], [4]], n_neighbors=1, bandwidth=1)
+    >>> graph.vertex_of
+    array([0, 1, 1, 2])
+    >>> graph.matrix.toarray()
+    array([[0.  , 0.5 , 0.  ], [0.5 , 0.  , 0.25], [0.  , 0.25, 0.  ]])
+    """
+    seed = draw_seed(random_state)
+    options = GraphOptions(
+        metric, n_neighbors, similarity, bandwidth, neighbor_search, seed
+    )
+    workers = Workers.from_n_jobs(n_jobs, verbose)
+    return build_graph(options.check_input(X), options, None, workers)
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    """The checked parameters on which a graph depends."""
+
+    metric: Any
+    n_neighbors: int | None
+    similarity: Any
+    bandwidth: Any
+    neighbor_search: str
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not callable(self.metric):
+            check_option("metric", self.metric, (*FEATURE_METRICS, *PRECOMPUTED))
+        if self.n_neighbors is not None:
+            check_integer("n_neighbors", self.n_neighbors)
+        if not callable(self.similarity):
+            check_option("similarity", self.similarity, _similarity.SIMILARITIES)
+        if not (isinstance(self.bandwidth, str) and self.bandwidth == "auto"):
+            check_number("bandwidth, if not 'auto',", self.bandwidth, above=0)
+        searches = ("auto", "exact", "nndescent")
+        check_option("neighbor_search", self.neighbor_search, searches)
+
+    @property
+    def has_decay(self) -> bool:
+        """Whether weights order the edges as their lengths do."""
+        is_plain = self.similarity in ("inverse", "gaussian")
+        return is_plain and self.metric != "precomputed_similarity"
+
+    def check_input(self, X: Any) -> Any:
+        """Return the training input in the form that ``build_graph`` takes."""
+        if self.metric == "precomputed_similarity":
+            return canonical_weights(X, Workers())
+        if self.metric != "precomputed":
+            return as_rows(_checks.check_input(X))
+        _checks.check_square(X)
+        X = _checks.check_input(X)
+        _checks.check_not_negative(X.data if sparse.issparse(X) else X, "distances")
+        _checks.warn_of_similarities(X)
+        return X
+
+    def count_neighbors(self, n_vertices: int) -> int:
+        """Clamp ``n_neighbors`` to the other vertices."""
+        count = min(int(self.n_neighbors or n_vertices), n_vertices - 1)
+        _checks.check_graph_fits(n_vertices, count)
+        return count
+
+
+def build_graph(
+    X: Any, options: GraphOptions, connectivity: Arrays | None, workers: Workers
+) -> SimilarityGraph:
+    """Build the graph of checked input. A connectivity replaces the search."""
+    if options.metric == "precomputed_similarity":
+        return SimilarityGraph._adopt(X.copy())
+    is_distances = options.metric == "precomputed"
+    kept = vertex_of = np.arange(X.shape[0])
+    if is_distances and sparse.issparse(X):
+        return _weigh(_stored_edges(X, workers), vertex_of, options, workers)
+
+    # Equal rows need not be connected, nor at distance 0 in a user's matrix.
+    if connectivity is None and not (is_distances and X.diagonal().any()):
+        kept, vertex_of = collapse_copies(X, workers)
+    points = None if is_distances else Points.fit(X, options.metric, kept)
+    if connectivity is None:
+        edges = _neighbor_edges(X, points, kept, options, workers)
+    else:
+        edges = _connected_edges(X, points, connectivity, workers)
+    graph = _weigh(edges, vertex_of, options, workers)
+    graph._points = points
+    return graph
+
+
+def read_connectivity(connectivity: Any, n_samples: int, workers: Workers) -> Arrays:
+    """Return the symmetric pattern of the nonzero entries."""
+    entries = sparse.coo_array(_checks.check_input(connectivity))
+    if entries.shape != (n_samples, n_samples):
+        raise ValueError(
+            f"connectivity must have the shape {(n_samples, n_samples)}, "
+            f"got {entries.shape}."
+        )
+    is_edge = entries.data != 0
+    sources, targets = entries.row[is_edge], entries.col[is_edge]
+    pattern = Entries(n_samples, sources, targets, np.ones(len(sources)))
+    return pattern.compress(Linkage.SINGLE, workers, mirror=True)
+
+
+def _stored_edges(X: sparse.coo_array, workers: Workers) -> Entries:
+    stored = Entries(X.shape[0], X.row, X.col, np.maximum(X.data, 0))
+    once = stored.compress(Linkage.COMPLETE, workers, mirror=False)
+    return Entries(X.shape[0], once.sources, once.neighbors, once.values)
+
+
+def _connected_edges(
+    X: Any, points: Points | None, connectivity: Arrays, workers: Workers
+) -> Entries:
+    sources, targets = connectivity.sources, connectivity.neighbors
+    if points is None:
+        distances = np.maximum(X[sources, targets], 0, dtype=float)
+    else:
+        distances = points.measure(sources, targets, workers)
+    return Entries(X.shape[0], sources, targets, distances)
+
+
+def _neighbor_edges(
+    X: Any,
+    points: Points | None,
+    kept: np.ndarray,
+    options: GraphOptions,
+    workers: Workers,
+) -> Entries:
+    n_vertices = len(kept)
+    count = options.count_neighbors(n_vertices)
+    if count == 0:
+        found = _search.Neighbors(np.empty(0, np.int32), np.empty(0))
+    elif points is None:
+        found = _search.select_from_blocks(
+            lambda chunk: X[chunk] if n_vertices == len(X) else X[kept[chunk]][:, kept],
+            (n_vertices, n_vertices),
+            count,
+            workers,
+            skip_self=True,
+        )
+    else:
+        found = _search.find_neighbors(
+            points, count, options.neighbor_search, workers, options.seed
+        )
+    return found.to_entries(n_vertices)
+
+
+def _weigh(
+    edges: Entries, vertex_of: np.ndarray, options: GraphOptions, workers: Workers
+) -> SimilarityGraph:
+    lengths = edges.compress(Linkage.COMPLETE, workers, mirror=True)
+    decay, copy_similarity = None, 1.0
+    if callable(options.similarity):
+        weights = _similarity.call_similarity(options.similarity, lengths.values)
+        has_copies = len(vertex_of) > edges.n_vertices
+        copy_similarity = has_copies and _similarity.weight_of_copies(
+            options.similarity
+        )
+    elif options.similarity == "local":
+        scales = _mean_lengths(edges, lengths, workers)
+        weights = _similarity.local_weights(
+            lengths.values, scales[lengths.sources], scales[lengths.neighbors]
+        )
+    else:
+        bandwidth = options.bandwidth
+        if bandwidth == "auto":
+            bandwidth = _similarity.median_positive(edges.values)
+        decay = _similarity.Decay(options.similarity, float(bandwidth))
+        weights = decay(lengths.values)
+
+    matrix = lengths._replace(values=weights).to_matrix()
+    if callable(options.similarity):
+        matrix = canonical_weights(matrix, workers)
+    graph = SimilarityGraph._adopt(matrix, vertex_of)
+    graph._copy_similarity = float(copy_similarity)
+    if decay is not None:
+        graph._decay, graph._distances = decay, lengths.values
+    return graph
+
+
+def _mean_lengths(edges: Entries, lengths: Arrays, workers: Workers) -> np.ndarray:
+    """Average over a vertex's own neighbours; if some have none, over both ways."""
+    own = edges.compress(Linkage.COMPLETE, workers, mirror=False)
+    if not np.diff(own.offsets).all():
+        own = lengths
+    counts = np.maximum(np.diff(own.offsets), 1)
+    return np.bincount(own.sources, own.values, edges.n_vertices) / counts

@@ -1,0 +1,211 @@
+"""The graph that passes from the first stage to the second."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._core.parameters import check_n_samples
+from .._core.storage import FORMAT, check_format
+from .._core.workers import Workers
+from . import _checks
+from ._adjacency import Arrays, canonical_weights
+from ._metric import Metric
+from ._points import Points, as_rows
+from ._similarity import Decay
+
+
+class SimilarityGraph:
+    """A weighted, undirected graph whose vertices stand for samples.
+
+    :func:`similarity_graph` builds one from features or distances.
+
+    Parameters
+    ----------
+    matrix : array-like or sparse matrix of shape (n_vertices, n_vertices)
+        Weights. The larger direction counts, and the diagonal does not.
+    sizes : array-like of shape (n_vertices,), default=None
+        The number of samples in each vertex. An edge stands for one of its weight
+        between every two samples of its ends. By default it follows from
+        ``vertex_of``, or is 1.
+    vertex_of : array-like of shape (n_samples,), default=None
+        The vertex of each sample. By default, samples are numbered vertex by vertex.
+
+    Attributes
+    ----------
+    matrix : csr_array of shape (n_vertices, n_vertices)
+        Symmetric, float64 and positive, without a diagonal.
+    sizes : ndarray of shape (n_vertices,)
+        The number of samples in each vertex.
+    vertex_of : ndarray of shape (n_samples,)
+        The vertex of each sample. Equal rows share one.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import SimilarityGraph
+    >>> graph = SimilarityGraph([[0, 0.5], [0, 0]], sizes=[2, 1])
+    >>> graph.matrix.toarray()
+    array([[0. , 0.5], [0.5, 0. ]])
+    >>> graph.vertex_of
+    array([0, 0, 1])
+    """
+
+    # What the graph was made from, as far as later stages need it.
+    _points: Points | None = None
+    _decay: Decay | None = None
+    _distances: np.ndarray | None = None  # beside matrix.data, if there is a decay
+    _copy_similarity: float = 0.0
+
+    def __init__(
+        self,
+        matrix: Any,
+        sizes: ArrayLike | None = None,
+        vertex_of: ArrayLike | None = None,
+    ) -> None:
+        self.matrix = canonical_weights(matrix, Workers()).copy()
+        self.sizes, self.vertex_of = _checked_samples(self.n_vertices, sizes, vertex_of)
+
+    @classmethod
+    def _adopt(
+        cls, matrix: sparse.csr_array, vertex_of: np.ndarray | None = None
+    ) -> "SimilarityGraph":
+        """Wrap a canonical matrix, without a copy."""
+        graph = cls.__new__(cls)
+        graph.matrix = matrix
+        graph.sizes, graph.vertex_of = _checked_samples(
+            matrix.shape[0], None, vertex_of
+        )
+        return graph
+
+    @property
+    def n_vertices(self) -> int:
+        """The number of vertices."""
+        return self.matrix.shape[0]
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples."""
+        return len(self.vertex_of)
+
+    def _first_samples(self) -> np.ndarray:
+        """Return the first sample of each vertex."""
+        return np.unique(self.vertex_of, return_index=True)[1].astype(np.int64)
+
+    def _total_weights(self) -> tuple[Arrays, float]:
+        """Return the summed weight between the samples of each edge, and its unit.
+
+        The unit is 1, unless sums would then overflow or averages underflow.
+        """
+        arrays, unit = Arrays.of(self.matrix), 1.0
+        largest = arrays.values.max(initial=0)
+        excess_bits = int(np.frexp(largest)[1]) + 2 * self.n_samples.bit_length() - 1023
+        if excess_bits > 0 or 0 < largest < 1e-200:
+            unit = 2.0**excess_bits if largest > 1 else 2.0**-600
+            arrays = arrays._replace(values=np.maximum(arrays.values / unit, 5e-324))
+        if self.n_samples > self.n_vertices:
+            n_pairs = self.sizes[arrays.sources] * self.sizes[arrays.neighbors]
+            arrays = arrays._replace(values=arrays.values * n_pairs)
+        return arrays, unit
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = {
+            "format": FORMAT,
+            "matrix": _pack(self.matrix),
+            "vertex_of": self.vertex_of,
+            "copy_similarity": self._copy_similarity,
+        }
+        if self._decay is not None:
+            state["decay"] = self._decay.name, self._decay.bandwidth
+            state["distances"] = self._distances
+        if self._points is not None:
+            metric = self._points.metric
+            state["rows"] = _pack(self._points.rows)
+            state["metric"] = metric.name, metric.scale, metric.whitening
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "pickled SimilarityGraph")
+        self.matrix = _unpack(state["matrix"])
+        self.sizes, self.vertex_of = _checked_samples(
+            self.n_vertices, None, state["vertex_of"]
+        )
+        self._copy_similarity = state["copy_similarity"]
+        if "decay" in state:
+            self._decay, self._distances = Decay(*state["decay"]), state["distances"]
+        if "rows" in state:
+            rows = _unpack(state["rows"])
+            if sparse.issparse(rows):
+                rows = as_rows(_checks.check_input(rows))
+            self._points = Points(rows, Metric(*state["metric"]))
+
+    def __copy__(self) -> "SimilarityGraph":
+        twin = type(self).__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __repr__(self) -> str:
+        return (
+            f"SimilarityGraph(n_samples={self.n_samples}, "
+            f"n_vertices={self.n_vertices}, n_edges={self.matrix.nnz // 2})"
+        )
+
+
+def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
+    """Return a graph that kernels can trust. It may share memory with the input."""
+    if not isinstance(graph, SimilarityGraph):
+        return SimilarityGraph._adopt(canonical_weights(graph, workers))
+    # Its attributes are open to change, so they are checked at every use.
+    checked = copy.copy(graph)
+    checked.matrix = canonical_weights(graph.matrix, workers)
+    checked.sizes, checked.vertex_of = _checked_samples(
+        checked.n_vertices, graph.sizes, graph.vertex_of
+    )
+    if graph._points is not None and graph._points.rows.shape[0] != checked.n_vertices:
+        checked._points = None
+    return checked
+
+
+def _checked_samples(
+    n_vertices: int, sizes: Any, vertex_of: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    if sizes is None and vertex_of is None:
+        return np.ones(n_vertices, np.int64), np.arange(n_vertices, dtype=np.int64)
+    if sizes is not None:
+        sizes = _checked_integers("sizes", sizes, 1, 2**31)
+        if len(sizes) != n_vertices:
+            raise ValueError(f"Got {len(sizes)} sizes for {n_vertices} vertices.")
+        check_n_samples(int(sizes.sum()))
+    if vertex_of is None:
+        return sizes, np.repeat(np.arange(n_vertices, dtype=np.int64), sizes)
+    vertex_of = _checked_integers("vertex_of", vertex_of, 0, n_vertices)
+    counts = np.bincount(vertex_of, minlength=n_vertices)
+    if counts.min() == 0 or not (sizes is None or np.array_equal(sizes, counts)):
+        raise ValueError("vertex_of must name each vertex as often as its size says.")
+    return counts, vertex_of
+
+
+def _checked_integers(name: str, values: Any, least: int, stop: int) -> np.ndarray:
+    array = np.asarray(values)
+    is_numeric = array.ndim == 1 and array.dtype.kind in "iuf"
+    if not (
+        is_numeric
+        and np.all((array >= least) & (array < stop))
+        and (array.dtype.kind != "f" or np.all(array == np.round(array)))
+    ):
+        raise ValueError(f"{name} must be a row of integers in [{least}, {stop}).")
+    return array.astype(np.int64)
+
+
+def _pack(matrix: Any) -> Any:
+    """SciPy's classes may move, so a stored matrix is only its arrays."""
+    if sparse.issparse(matrix):
+        return matrix.data, matrix.indices, matrix.indptr, matrix.shape
+    return matrix
+
+
+def _unpack(packed: Any) -> Any:
+    if isinstance(packed, tuple):
+        return sparse.csr_array(packed[:3], shape=packed[3])
+    return packed

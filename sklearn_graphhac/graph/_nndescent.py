@@ -1,0 +1,123 @@
+"""Candidate neighbours from pynndescent, which is imported only here, on demand.
+
+It works in float32, caps cosine distances, and marks unfilled slots in ways that
+depend on the metric. So it gets centred, scaled rows under a plain norm wherever
+that is possible, and only its indices are used.
+"""
+
+import logging
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core.workers import Workers
+from ._metric import ANGULAR, BOOLEAN, Metric
+from ._points import Points
+from ._rows import Norm
+from ._tiles import find_frame, row_chunks
+
+NORM_NAMES = {
+    Norm.SQUARED: "euclidean",
+    Norm.MANHATTAN: "manhattan",
+    Norm.CHEBYSHEV: "chebyshev",
+}
+OTHER_NAMES = (*BOOLEAN, "braycurtis", "canberra", "hamming", "haversine")
+# Its thresholds are absolute, and suit neighbours at distances of 1 or more.
+LARGEST_VALUE = 2.0**20
+# Neighbours nearer than this part of a row's length drown in float32's rounding.
+RESOLUTION = 2.0**-16
+
+logger = logging.getLogger("sklearn_graphhac")
+# Numba's default threading layer aborts when two threads enter it.
+lock = threading.Lock()
+announced: set[tuple[str, bool]] = set()
+
+
+def supports(metric: Metric) -> bool:
+    """Whether pynndescent knows the metric."""
+    return metric.norm is not None or metric.name in OTHER_NAMES
+
+
+def check_metric(metric: Metric) -> None:
+    """Refuse a metric that pynndescent does not know."""
+    if not supports(metric):
+        raise ValueError(
+            f"neighbor_search='nndescent' does not support metric={metric.name!r}. "
+            "Use neighbor_search='exact'."
+        )
+
+
+def propose(
+    points: Points, count: int, workers: Workers, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return neighbours (-1 for none), and the least distance that each row resolves."""
+    data, resolutions = _in_float32(points)
+    metric = points.metric
+    name = str(metric.name) if metric.norm is None else NORM_NAMES[metric.norm]
+    if sparse.issparse(data) and metric.name in ANGULAR:
+        name = "cosine"  # its angular trees split sparse rows far better
+    with lock, workers.progress("Finding neighbours (pynndescent)", 1):
+        _announce(name, sparse.issparse(data))
+        import numba
+        from pynndescent import NNDescent
+
+        threads_before = numba.get_num_threads()
+        try:
+            with warnings.catch_warnings():
+                # The caller searches those rows again.
+                warnings.filterwarnings("ignore", "Failed to correctly find")
+                indices, distances = NNDescent(
+                    data,
+                    metric=name,
+                    n_neighbors=count + 1,
+                    random_state=seed,
+                    n_jobs=min(workers.n_threads, numba.config.NUMBA_NUM_THREADS),
+                ).neighbor_graph
+        finally:
+            numba.set_num_threads(threads_before)
+    kept = all_but_self(indices, distances, np.arange(len(indices)))
+    return indices[kept].reshape(-1, count).astype(np.int32), resolutions
+
+
+def all_but_self(
+    indices: np.ndarray, distances: np.ndarray, selves: np.ndarray
+) -> np.ndarray:
+    """Mask out one entry of each row: the row itself, or else its farthest."""
+    dropped = np.where(indices == selves[:, None], np.nan, distances).argmax(axis=1)
+    return np.arange(indices.shape[1]) != dropped[:, None]
+
+
+def _announce(name: str, is_sparse: bool) -> None:
+    if (name, is_sparse) not in announced:
+        announced.add((name, is_sparse))
+        logger.warning(
+            "Starting pynndescent, which may first compile for some minutes. "
+            "neighbor_search='exact' needs no compilation."
+        )
+
+
+def _in_float32(points: Points) -> tuple[Any, np.ndarray]:
+    rows: Any = points.rows
+    n_rows = rows.shape[0]
+    if points.metric.norm is None:
+        dtype = bool if points.metric.name in BOOLEAN else np.float32
+        return rows.astype(dtype).astype(np.float32, copy=False), np.zeros(n_rows)
+    if sparse.issparse(rows):
+        scale = LARGEST_VALUE / (abs(rows.data).max(initial=0) or 1)
+        data = sparse.csr_matrix(rows * scale, dtype=np.float32)
+        data.indices = data.indices.astype(np.int32)
+        data.indptr = data.indptr.astype(np.int32)
+        lengths = np.sqrt(rows.power(2).sum(axis=1))
+    else:
+        center, scale = find_frame(rows, LARGEST_VALUE)
+        data, lengths = np.empty(rows.shape, np.float32), np.empty(n_rows)
+        for chunk in row_chunks(rows):
+            centered = rows[chunk] - center
+            lengths[chunk] = np.sqrt(np.einsum("ij,ij->i", centered, centered))
+            np.multiply(centered, scale, out=data[chunk], casting="same_kind")
+    blur = np.maximum(lengths * RESOLUTION, 1e-3 / scale)
+    is_squared = points.metric.norm == Norm.SQUARED
+    return data, points.metric.from_norms(blur**2 if is_squared else blur)

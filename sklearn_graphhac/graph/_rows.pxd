@@ -1,0 +1,46 @@
+from libc.stdint cimport int32_t, int64_t
+
+
+cpdef enum Norm:
+    SQUARED  # the Euclidean distance, squared
+    MANHATTAN
+    CHEBYSHEV
+
+
+cdef struct Row:
+    const double* values  # NULL if the row is in float32
+    const float* singles
+    const int32_t* columns  # ascending; NULL if the row is dense
+    int64_t length
+
+
+cdef struct Matrix:
+    Row first  # of a sparse matrix, `length` is the number of columns
+    const int64_t* offsets  # NULL if the matrix is dense
+    int64_t n_rows
+
+
+cdef class Rows:
+    cdef Matrix matrix
+    cdef object arrays
+
+
+cdef double row_distance(Row first, Row second, Norm norm) noexcept nogil
+
+
+cdef inline Row row_at(const Matrix* matrix, int64_t index) noexcept nogil:
+    cdef Row row = matrix.first
+    cdef int64_t start = index * row.length
+    if matrix.offsets:
+        start = matrix.offsets[index]
+        row.length = matrix.offsets[index + 1] - start
+        row.columns += start
+    if row.values:
+        row.values += start
+    else:
+        row.singles += start
+    return row
+
+
+cdef inline double value_at(Row row, int64_t index) noexcept nogil:
+    return row.values[index] if row.values else row.singles[index]

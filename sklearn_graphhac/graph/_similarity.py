@@ -1,0 +1,65 @@
+"""From the length of an edge to its weight."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+SIMILARITIES = ("inverse", "gaussian", "local")
+# An edge stays an edge, and its average over large clusters stays above 0.
+LEAST_WEIGHT = 1e-280
+
+
+@dataclass(frozen=True)
+class Decay:
+    """A weight that depends on the distance alone, and never rises with it."""
+
+    name: str
+    bandwidth: float
+
+    def __call__(self, distances: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", under="ignore"):
+            ratios = distances / self.bandwidth
+            if self.name == "inverse":
+                weights = 1 / (1 + ratios)
+            else:
+                weights = np.exp(-(ratios**2) / 2)
+        return np.maximum(weights, LEAST_WEIGHT)
+
+
+def median_positive(distances: np.ndarray) -> float:
+    """Return the automatic bandwidth."""
+    positive = distances[distances > 0]
+    return float(np.median(positive, overwrite_input=True)) if len(positive) else 1.0
+
+
+def local_weights(
+    distances: np.ndarray, first_scales: np.ndarray, second_scales: np.ndarray
+) -> np.ndarray:
+    """Return exp(-d² / (s_i s_j)), which is the same to the bit from both ends."""
+    with np.errstate(all="ignore"):
+        exponents = (distances / first_scales) * (distances / second_scales)
+        weights = np.where(distances > 0, np.exp(-exponents), 1.0)
+    return np.fmax(weights, LEAST_WEIGHT)
+
+
+def call_similarity(
+    similarity: Callable[[np.ndarray], np.ndarray], distances: np.ndarray
+) -> np.ndarray:
+    """Apply the user's function, and check what it returns."""
+    weights = np.asarray(similarity(distances.copy()), float)
+    if weights.shape != distances.shape:
+        raise ValueError(
+            f"similarity must return one weight for each distance: got the shape "
+            f"{weights.shape} for {distances.shape}."
+        )
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise ValueError("similarity returned a NaN, infinite or negative weight.")
+    return weights
+
+
+def weight_of_copies(similarity: Callable[[np.ndarray], np.ndarray]) -> float:
+    """Return the user's weight at distance 0, or 0 where it has no finite one."""
+    with np.errstate(all="ignore"):
+        weight = float(np.max(similarity(np.zeros(1))))
+    return weight if np.isfinite(weight) else 0.0

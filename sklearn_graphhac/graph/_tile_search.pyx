@@ -1,0 +1,333 @@
+"""Exact Euclidean neighbours through float32 matrix products.
+
+The products only ever give lower bounds, made safe against rounding. A pair whose
+bound is within the current radius of either row is measured again in float64. So
+the result is that of brute force, whatever the order of work. Three bounds apply,
+cheapest first: the balls around two tiles, the rows' sketches, the whole rows.
+"""
+
+import numpy as np
+
+from ._nearest import no_neighbors
+
+cimport cython
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libcpp.algorithm cimport copy_n, nth_element
+from libcpp.mutex cimport mutex
+from scipy.linalg.cython_blas cimport sgemm
+
+from .._core.heap cimport Entry
+from .._core.support cimport Buffer
+from .._core.task cimport Task, advance
+from ._nearest cimport offer
+from ._rows cimport Matrix, Norm, Rows, row_at, row_distance
+
+
+cdef enum:
+    RUN = 32  # products that one vectorised test rules out together
+    N_LOCKS = 256
+
+
+cdef struct Locks:
+    mutex[N_LOCKS] each
+
+
+# Rows in float32. halves[i] + halves[j] - product(i, j) is at most half their
+# squared distance, and `reaches` are in that unit too.
+cdef struct View:
+    const float* values
+    const float* halves
+    int width
+
+
+cdef struct Side:
+    Matrix originals
+    View whole
+    View sketch  # of width 0 if it would not pay
+    const int32_t* order  # from place to original row
+    const int64_t* starts  # the first place of each tile
+
+
+# Some rows of one tile, side by side.
+cdef struct Selection:
+    Buffer[int32_t] places
+    Buffer[float] halves
+    Buffer[float] reaches
+    Buffer[float] copies
+    Buffer[int32_t] is_needed
+    const float* values
+
+
+cdef struct Scratch:
+    Selection left
+    Selection right
+    Buffer[float] products
+    Buffer[float] bounds
+
+
+cdef View view_of(view):
+    if view is None:
+        return View(NULL, NULL, 0)
+    cdef const float[:, ::1] values = view.values
+    cdef const float[::1] halves = view.halves
+    return View(&values[0, 0], &halves[0], values.shape[1])
+
+
+cdef Side side_of(tiling, Rows originals):
+    cdef const int32_t[::1] order = tiling.order
+    cdef const int64_t[::1] starts = tiling.starts
+    return Side(
+        originals.matrix, view_of(tiling.whole), view_of(tiling.sketch), &order[0],
+        &starts[0],
+    )
+
+
+@cython.final
+cdef class TileSearch:
+    """The nearest rows of each query, improved one pair of tiles at a time.
+
+    If both tilings are the same, each pair of tiles serves both directions.
+    """
+
+    cdef Side queries, rows
+    cdef object owners
+    cdef bint is_symmetric
+    cdef double unit, margin
+    cdef Entry[:, ::1] heaps
+    cdef float[::1] reaches  # of each query's place: its farthest neighbour so far
+    cdef Locks locks  # for the heaps and reaches of the tiles
+
+    def __init__(self, queries, rows, int64_t count, double scale, double margin):
+        self.owners = queries, rows, Rows(queries.originals), Rows(rows.originals)
+        self.queries = side_of(queries, self.owners[2])
+        self.rows = side_of(rows, self.owners[3])
+        self.is_symmetric = queries is rows
+        self.unit, self.margin = scale * scale / 2, margin
+        self.heaps = no_neighbors(len(queries.order), count)
+        self.reaches = np.full(len(queries.order), np.inf, np.float32)
+
+    @property
+    def nearest(self):
+        return self.heaps.base
+
+    def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
+        """Search pairs of tiles, given lower bounds on their distance as reaches."""
+        cdef Buffer[Scratch] scratch
+        cdef int64_t pair
+        scratch.resize(task.n_threads)
+        for pair in prange(
+            pairs.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic"
+        ):
+            self.visit_pair(
+                pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[threadid()]
+            )
+            advance(&task.signal, 1)
+
+    cdef int visit_pair(
+        self, int64_t first, int64_t second, double gap, Scratch* scratch
+    ) except -1 nogil:
+        cdef bint both_ways = self.is_symmetric and first != second
+        cdef Selection* left = &scratch.left
+        cdef Selection* right = &scratch.right
+        cdef float widest = max(
+            self.select_tile(left, &self.queries, first, True),
+            self.select_tile(right, &self.rows, second, both_ways),
+        )
+        if gap > widest:
+            return 0
+        if self.rows.sketch.width and widest < INFINITY:
+            multiply(scratch, self.queries.sketch, self.rows.sketch)
+            keep_needed(scratch)
+            if left.places.empty():
+                return 0
+        multiply(scratch, self.queries.whole, self.rows.whole)
+        if widest == INFINITY:
+            self.estimate_reaches(scratch)
+        self.measure_candidates(scratch, first, second if both_ways else -1)
+        return 0
+
+    cdef float select_tile(
+        self, Selection* selection, Side* side, int64_t tile, bint is_searching
+    ) except -1 nogil:
+        """Select all rows of a tile, and return the greatest reach among them."""
+        cdef int64_t start = side.starts[tile], index
+        cdef int64_t length = side.starts[tile + 1] - start
+        cdef float widest = 0
+        selection.places.resize(length)
+        selection.reaches.assign(length, -INFINITY)
+        if is_searching:
+            self.locks.each[tile % N_LOCKS].lock()
+            copy_n(&self.reaches[start], length, selection.reaches.data())
+            self.locks.each[tile % N_LOCKS].unlock()
+        for index in range(length):
+            selection.places[index] = start + index
+            widest = max(widest, selection.reaches[index])
+        return widest
+
+    cdef int estimate_reaches(self, Scratch* scratch) except -1 nogil:
+        """Give rows without a reach an upper bound, so that few pairs are measured."""
+        cdef int64_t row, column, n_columns = scratch.right.places.size()
+        cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
+        if rank >= n_columns:
+            return 0
+        scratch.bounds.resize(n_columns)
+        cdef float* bounds = scratch.bounds.data()
+        cdef float grow = (1 + self.margin) / (1 - self.margin)
+        for row in range(scratch.left.places.size()):
+            if scratch.left.reaches[row] == INFINITY:
+                for column in range(n_columns):
+                    bounds[column] = (
+                        grow * (scratch.left.halves[row] + scratch.right.halves[column])
+                        - scratch.products[row * n_columns + column]
+                    )
+                nth_element(bounds, bounds + rank, bounds + n_columns)
+                scratch.left.reaches[row] = round_up(bounds[rank])
+        return 0
+
+    cdef void measure_candidates(
+        self, Scratch* scratch, int64_t first, int64_t second
+    ) noexcept nogil:
+        cdef Selection* left = &scratch.left
+        cdef Selection* right = &scratch.right
+        cdef int64_t row, column, n_columns = right.places.size()
+        cdef int32_t query, other
+        cdef double distance
+        cdef const float* products
+        for row in range(left.places.size()):
+            products = &scratch.products[row * n_columns]
+            query = self.queries.order[left.places[row]]
+            column = next_candidate(products, left, row, right, 0)
+            while column < n_columns:
+                other = self.rows.order[right.places[column]]
+                if not (self.is_symmetric and query == other):
+                    distance = row_distance(
+                        row_at(&self.queries.originals, query),
+                        row_at(&self.rows.originals, other),
+                        Norm.SQUARED,
+                    )
+                    self.record(left, row, first, query, other, distance)
+                    if second >= 0:
+                        self.record(right, column, second, other, query, distance)
+                column = next_candidate(products, left, row, right, column + 1)
+
+    cdef inline void record(
+        self, Selection* selection, int64_t index, int64_t tile, int32_t query,
+        int32_t other, double distance,
+    ) noexcept nogil:
+        if distance * self.unit > selection.reaches[index]:
+            return
+        self.locks.each[tile % N_LOCKS].lock()
+        offer(&self.heaps[query, 0], self.heaps.shape[1], distance, other)
+        cdef float reach = round_up(self.heaps[query, 0].key * self.unit)
+        self.reaches[selection.places[index]] = reach
+        self.locks.each[tile % N_LOCKS].unlock()
+        selection.reaches[index] = min(selection.reaches[index], reach)
+
+
+cdef inline float round_up(double reach) noexcept nogil:
+    """The constant covers the products that underflow."""
+    return reach * (1 + 1e-6) + 1e-30 if reach < 1e38 else INFINITY
+
+
+cdef int gather(Selection* selection, View view) except -1 nogil:
+    cdef int64_t index, length = selection.places.size(), width = view.width
+    selection.halves.resize(length)
+    for index in range(length):
+        selection.halves[index] = view.halves[selection.places[index]]
+    selection.values = view.values + selection.places[0] * width
+    if selection.places.back() - selection.places[0] + 1 != length:
+        selection.copies.resize(length * width)
+        for index in range(length):
+            copy_n(
+                view.values + selection.places[index] * width, width,
+                &selection.copies[index * width],
+            )
+        selection.values = selection.copies.data()
+    return 0
+
+
+cdef int multiply(Scratch* scratch, View queries, View rows) except -1 nogil:
+    cdef int n_queries = scratch.left.places.size(), n_rows = scratch.right.places.size()
+    cdef float one = 1, zero = 0
+    gather(&scratch.left, queries)
+    gather(&scratch.right, rows)
+    scratch.products.resize(<int64_t>n_queries * n_rows)
+    sgemm(
+        b"T", b"N", &n_rows, &n_queries, &rows.width, &one,
+        <float*>scratch.right.values, &rows.width, <float*>scratch.left.values,
+        &rows.width, &zero, scratch.products.data(), &n_rows,
+    )
+    return 0
+
+
+cdef inline int is_candidate(
+    float product, float half, float reach, float other_half, float other_reach
+) noexcept nogil:
+    cdef float bound = half + other_half - product
+    return (bound <= reach) | (bound <= other_reach)
+
+
+cdef inline int64_t next_candidate(
+    const float* products, Selection* left, int64_t row, Selection* right,
+    int64_t column,
+) noexcept nogil:
+    """Return the first column from `column` on that the bound does not rule out."""
+    cdef const float* halves = right.halves.data()
+    cdef const float* reaches = right.reaches.data()
+    cdef float half = left.halves[row], reach = left.reaches[row]
+    cdef int64_t n_columns = right.places.size(), index
+    cdef int found
+    while column + RUN <= n_columns:
+        found = 0
+        for index in range(column, column + RUN):
+            found |= is_candidate(
+                products[index], half, reach, halves[index], reaches[index]
+            )
+        if found:
+            break
+        column += RUN
+    while column < n_columns and not is_candidate(
+        products[column], half, reach, halves[column], reaches[column]
+    ):
+        column += 1
+    return column
+
+
+cdef int keep_needed(Scratch* scratch) except -1 nogil:
+    """Narrow both selections to the rows that are in some candidate pair."""
+    cdef Selection* left = &scratch.left
+    cdef Selection* right = &scratch.right
+    cdef int64_t row, column, n_columns = right.places.size()
+    left.is_needed.resize(left.places.size())
+    right.is_needed.assign(n_columns, 0)
+    cdef const float* products = scratch.products.data()
+    cdef const float* halves = right.halves.data()
+    cdef const float* reaches = right.reaches.data()
+    cdef int32_t* is_needed = right.is_needed.data()
+    cdef float half, reach
+    cdef int found, hit
+    for row in range(left.places.size()):
+        half, reach, found = left.halves[row], left.reaches[row], 0
+        for column in range(n_columns):
+            hit = is_candidate(
+                products[column], half, reach, halves[column], reaches[column]
+            )
+            is_needed[column] |= hit
+            found |= hit
+        left.is_needed[row] = found
+        products += n_columns
+    narrow(left)
+    narrow(right)
+    return 0
+
+
+cdef int narrow(Selection* selection) except -1 nogil:
+    cdef int64_t index, kept = 0
+    for index in range(selection.places.size()):
+        selection.places[kept] = selection.places[index]
+        selection.reaches[kept] = selection.reaches[index]
+        kept += selection.is_needed[index]
+    selection.places.resize(kept)
+    return 0

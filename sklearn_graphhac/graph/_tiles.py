@@ -1,0 +1,194 @@
+"""Lay dense rows out for the exact search: centred, in float32, near rows together.
+
+The layout only decides how much work the bounds save. It never changes a result.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.workers import Workers, serial_blas
+from ._tile_search import TileSearch
+
+TILE_ROWS = 640  # on average; large enough for BLAS to near its peak
+SKETCH_WIDTH = 31  # principal directions; the length of the rest makes 32
+SAMPLE_ROWS = 2000
+CHUNK_VALUES = 1 << 19
+# Squares of this size leave float32 the most room on both sides.
+LARGEST_VALUE = 2.0**36
+LARGEST_QUERY = 2.0**50
+
+
+class View(NamedTuple):
+    """Rows in float32, and half their squared lengths less a margin for rounding."""
+
+    values: np.ndarray
+    halves: np.ndarray
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Rows sorted into tiles, with a ball around each tile."""
+
+    originals: np.ndarray
+    order: np.ndarray
+    starts: np.ndarray
+    whole: View
+    sketch: View | None
+    centers: np.ndarray
+    radii: np.ndarray
+
+
+def row_chunks(rows: np.ndarray) -> Iterator[slice]:
+    """Split rows into pieces that fit the cache."""
+    length = max(1, CHUNK_VALUES // rows.shape[1])
+    return (slice(start, start + length) for start in range(0, len(rows), length))
+
+
+def find_frame(rows: np.ndarray, largest: float) -> tuple[np.ndarray, float]:
+    """Return a centre that outliers do not move, and a scale that is a power of 2."""
+    center = np.median(_sample(rows, SAMPLE_ROWS // 4).astype(float), axis=0)
+    return center, 2.0 ** np.floor(np.log2(largest / (_extent(rows, center) or 1)))
+
+
+def _extent(rows: np.ndarray, center: np.ndarray) -> float:
+    return max((rows.max(axis=0) - center).max(), (center - rows.min(axis=0)).max())
+
+
+def _sample(rows: np.ndarray, count: int) -> np.ndarray:
+    generator = np.random.default_rng(0)
+    return rows[generator.choice(len(rows), min(count, len(rows)), replace=False)]
+
+
+class TileIndex:
+    """Exact Euclidean search among dense rows."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.center, self.scale = find_frame(rows, LARGEST_VALUE)
+        # Twice the worst relative error of a float32 product and of the casts.
+        self.margin = min((rows.shape[1] + 16) * 2.0**-23, 0.5)
+        with serial_blas:
+            self.directions, self.uses_sketch = self._principal_directions(rows)
+            sketch = self._sketch(rows)
+            self.cells = _k_means(sketch, len(rows) // TILE_ROWS)
+            self.tiling = self._tile(rows, sketch)
+
+    def accepts(self, queries: np.ndarray) -> bool:
+        """Whether float32 can hold the queries in this index's scale."""
+        return _extent(queries, self.center) < LARGEST_QUERY / self.scale
+
+    def search(
+        self, queries: np.ndarray | None, count: int, workers: Workers, stage: str
+    ) -> np.ndarray:
+        """Return heaps of the nearest rows: to each query, or else to each row."""
+        with serial_blas:
+            tiling = self.tiling
+            if queries is not None:
+                tiling = self._tile(queries, self._sketch(queries))
+            search = TileSearch(tiling, self.tiling, count, self.scale, self.margin)
+            pairs, gaps = self._pairs_near_first(tiling)
+            workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
+        return search.nearest
+
+    def _framed(self, rows: np.ndarray) -> np.ndarray:
+        framed = rows - self.center
+        framed *= self.scale
+        return framed
+
+    def _principal_directions(self, rows: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Return orthonormal columns, and whether they hold most of the variance."""
+        n_rows, width = rows.shape
+        if width <= SKETCH_WIDTH + 1 or n_rows < 2 * TILE_ROWS:
+            return np.eye(width, min(width, SKETCH_WIDTH + 1)), False
+        sample = self._framed(_sample(rows, SAMPLE_ROWS))
+        directions = sample[:SKETCH_WIDTH].T
+        for _ in range(3):
+            directions = np.linalg.qr(sample.T @ (sample @ directions))[0]
+        is_telling = np.square(sample @ directions).sum() > np.square(sample).sum() / 2
+        return directions, bool(is_telling) and width >= 4 * (SKETCH_WIDTH + 1)
+
+    def _sketch(self, rows: np.ndarray) -> np.ndarray:
+        """Project, and append the length of the rest: no distance grows by that."""
+        sketch = np.empty((len(rows), self.directions.shape[1] + 1), np.float32)
+        for chunk in row_chunks(rows):
+            framed = self._framed(rows[chunk])
+            sketch[chunk, :-1] = projected = framed @ self.directions
+            rest = _squares(framed) - _squares(projected)
+            sketch[chunk, -1] = np.sqrt(np.maximum(rest, 0))
+        return sketch
+
+    def _tile(self, rows: np.ndarray, sketch: np.ndarray) -> Tiling:
+        cell_of = _nearest_cells(sketch, self.cells)
+        order = np.argsort(cell_of, kind="stable").astype(np.int32)
+        starts = _tile_starts(np.bincount(cell_of))
+        values = np.empty(rows.shape, np.float32)
+        squares = np.empty(len(rows))
+        centers = np.empty((len(starts) - 1, rows.shape[1]))
+        radii = np.empty(len(starts) - 1)
+        for tile in range(len(radii)):
+            places = slice(starts[tile], starts[tile + 1])
+            values[places] = framed = self._framed(rows[order[places]])
+            squares[places] = _squares(framed)
+            centers[tile] = framed.mean(axis=0)
+            framed -= centers[tile]
+            radii[tile] = np.sqrt(_squares(framed).max())
+        halves = (squares * (1 - self.margin) / 2).astype(np.float32)
+        # A sketch is as long as its row, so the two share their halves.
+        sketch_view = View(sketch[order], halves) if self.uses_sketch else None
+        whole = View(values, halves)
+        return Tiling(rows, order, starts, whole, sketch_view, centers, radii)
+
+    def _pairs_near_first(self, queries: Tiling) -> tuple[np.ndarray, np.ndarray]:
+        """Near tiles come first: they shrink the radii that rule the others out."""
+        rows = self.tiling
+        sums = _squares(queries.centers)[:, None] + _squares(rows.centers)
+        products = queries.centers @ rows.centers.T
+        distances = np.sqrt(np.maximum(sums * (1 - 1e-9) - 2 * products, 0))
+        if queries is rows:
+            np.fill_diagonal(distances, -1)
+            first, second = np.triu_indices(len(distances))
+        else:
+            first, second = np.indices(distances.shape).reshape(2, -1)
+        order = np.argsort(distances[first, second])
+        first, second = first[order], second[order]
+        radii = (queries.radii[first] + rows.radii[second]) * (1 + 1e-9)
+        gaps = np.maximum(distances[first, second] - radii, 0)
+        return np.column_stack([first, second]), gaps**2 / 2
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def _nearest_cells(sketch: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    halves, length = _squares(cells) / 2, max(1, CHUNK_VALUES // len(cells))
+    return np.concatenate(
+        [
+            np.argmax(sketch[start : start + length] @ cells.T - halves, axis=1)
+            for start in range(0, len(sketch), length)
+        ]
+    )
+
+
+def _k_means(sketch: np.ndarray, n_cells: int) -> np.ndarray:
+    """A few rough steps on a sample: scikit-learn's would cost more than they save."""
+    sample = _sample(sketch, 40 * max(n_cells, 1))
+    cells = sample[: max(n_cells, 1)].copy()
+    for _ in range(5):
+        cell_of = _nearest_cells(sample, cells)
+        np.add.at(cells, cell_of, sample)
+        cells /= np.bincount(cell_of, minlength=len(cells))[:, None] + 1
+    return cells
+
+
+def _tile_starts(cell_sizes: np.ndarray) -> np.ndarray:
+    """Make a tile of each cell, or several of a large one."""
+    n_pieces = -(-cell_sizes // (2 * TILE_ROWS))
+    cell = np.repeat(np.arange(len(cell_sizes)), n_pieces)
+    remaining = np.cumsum(n_pieces)[cell] - np.arange(len(cell))
+    starts = (
+        np.cumsum(cell_sizes)[cell] - cell_sizes[cell] * remaining // n_pieces[cell]
+    )
+    return np.append(starts, cell_sizes.sum())

@@ -1,0 +1,196 @@
+"""Every algorithm behind one signature, and the choice among them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.parameters import check_number, check_option
+from .._core.support import Linkage
+from .._core.task import Task
+from ..graph._adjacency import Arrays
+from ._chain import chain_merges
+from ._heap import heap_merges
+from ._parhac import parhac_merges
+from ._path import path_merges
+from ._rounds import Rounds
+
+GRAPH_LINKAGES = ("average", "single", "complete", "weighted")
+ALL_LINKAGE_ALGORITHMS = ("auto", "chain", "heap")
+
+# Entries of a part, two for each edge: few enough to stay in a core's cache.
+PART_CAP = 1 << 15
+# With fewer edges left, or less progress in a round, one part is faster.
+FINISH_EDGES = 1 << 14
+STALLED_SHARE = 0.05
+TERAHAC_EDGES = 200_000
+SCC_ROUNDS = 100
+NO_CAP = 2**62
+
+logger = logging.getLogger("sklearn_graphhac")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A graph in the kernels' units, and what is asked of it."""
+
+    arrays: Arrays
+    sizes: np.ndarray
+    linkage: Linkage
+    epsilon: float = 0.0
+    threshold: float = -np.inf
+    seed: int = 0
+
+    @property
+    def exact_threshold(self) -> float:
+        """The threshold, for steps that may drop clusters before the run ends.
+
+        With slack, a cluster under the threshold can change which of the permitted
+        merges are made above it. So it is only dropped when epsilon is 0.
+        """
+        return self.threshold if self.epsilon == 0 else -np.inf
+
+
+def chain(task: Task, problem: Problem) -> np.ndarray:
+    """Follow nearest neighbours. The tree is exact, whatever epsilon allows."""
+    n_vertices = len(problem.sizes)
+    is_complete = len(problem.arrays.values) == n_vertices * (n_vertices - 1)
+    # Where edges are missing, weighted linkage depends on the order of independent
+    # merges, and only a global heap knows that order.
+    needs_heap = problem.linkage == Linkage.WEIGHTED and not is_complete
+    return (heap_merges if needs_heap else chain_merges)(
+        task, *problem.arrays, problem.sizes, problem.linkage, 0, problem.threshold
+    )
+
+
+def heap(task: Task, problem: Problem) -> np.ndarray:
+    """Merge the best pair of the whole graph, or one within epsilon of it."""
+    return heap_merges(
+        task,
+        *problem.arrays,
+        problem.sizes,
+        problem.linkage,
+        problem.epsilon,
+        problem.threshold,
+    )
+
+
+def terahac(task: Task, problem: Problem) -> np.ndarray:
+    """Make good merges within the parts of a partition, round after round."""
+    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
+    while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
+        n_vertices = rounds.n_vertices
+        rounds.partition_by_affinity(
+            -np.inf, problem.exact_threshold, PART_CAP, PART_CAP
+        )
+        rounds.make_good_merges(problem.epsilon)
+        rounds.contract()
+        n_rounds += 1
+        if rounds.n_vertices > (1 - STALLED_SHARE) * n_vertices:
+            break
+    if rounds.n_edges and rounds.greatest >= problem.threshold:
+        rounds.finish(problem.epsilon, problem.exact_threshold)
+        n_rounds += 1
+    logger.debug("terahac took %d rounds", n_rounds)
+    return rounds.merges
+
+
+def parhac(task: Task, problem: Problem) -> np.ndarray:
+    """Contract one layer of weights after another."""
+    merges, n_rounds = parhac_merges(
+        task,
+        *problem.arrays,
+        problem.sizes,
+        problem.epsilon,
+        problem.threshold,
+        problem.seed,
+    )
+    logger.debug("parhac took %d rounds", n_rounds)
+    return merges
+
+
+def path(task: Task, problem: Problem) -> np.ndarray:
+    """Merge the subchains of a union of paths."""
+    refusal = "algorithm='path' needs a union of paths, but {}. Use algorithm='auto'."
+    if np.diff(problem.arrays.offsets).max() > 2:
+        raise ValueError(refusal.format("a vertex has more than two edges"))
+    outcome = path_merges(task, *problem.arrays, problem.sizes, problem.threshold)
+    if outcome is None:
+        raise ValueError(refusal.format("the graph has a cycle"))
+    logger.debug("path took %d rounds", outcome[1])
+    return outcome[0]
+
+
+def affinity(task: Task, problem: Problem) -> np.ndarray:
+    """Merge every cluster along its best edge, round after round."""
+    return _merge_along_best_edges(task, problem, "affinity", np.empty(0))
+
+
+def scc(task: Task, problem: Problem) -> np.ndarray:
+    """Do the same, but only above a level that falls geometrically."""
+    arrays, sizes = problem.arrays, problem.sizes
+    similarities = arrays.values / (sizes[arrays.sources] * sizes[arrays.neighbors])
+    levels = np.empty(0)
+    if len(similarities):
+        # The weakest edge sinks to about this as its clusters grow.
+        lowest = max(similarities.min() / sizes.sum(), 5e-324)
+        logarithms = np.log([max(similarities.max(), lowest), lowest])
+        levels = np.exp(np.linspace(*logarithms, SCC_ROUNDS + 1)[1:])
+    return _merge_along_best_edges(task, problem, "scc", levels)
+
+
+def _merge_along_best_edges(
+    task: Task, problem: Problem, name: str, levels: np.ndarray
+) -> np.ndarray:
+    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
+    remaining = iter(levels)
+    while rounds.n_edges and rounds.greatest >= problem.threshold:
+        level = next(remaining, -np.inf)
+        if level <= rounds.greatest:
+            rounds.partition_by_affinity(level, -np.inf, NO_CAP, PART_CAP)
+            rounds.merge_groups()
+            rounds.contract()
+            n_rounds += 1
+    logger.debug("%s took %d rounds", name, n_rounds)
+    return rounds.merges
+
+
+def merge_within_groups(
+    task: Task, arrays: Arrays, sizes: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
+    """Run exact average linkage within each group of vertices, in parallel."""
+    rounds = Rounds(task, *arrays, sizes)
+    rounds.partition_by_labels(groups, PART_CAP)
+    rounds.merge_groups()
+    return rounds.merges
+
+
+def auto(task: Task, problem: Problem) -> np.ndarray:
+    """Run what measured fastest for such a graph. The threads have no say."""
+    if problem.linkage != Linkage.AVERAGE or problem.epsilon == 0:
+        return chain(task, problem)
+    return terahac(task, problem)
+
+
+ALGORITHMS: dict[str, Callable[[Task, Problem], np.ndarray]] = {
+    function.__name__: function
+    for function in (auto, chain, heap, terahac, parhac, path, affinity, scc)
+}
+
+
+def check_method(linkage: str, epsilon: float, algorithm: str) -> None:
+    """Require a linkage on graphs, and an algorithm that supports it."""
+    if isinstance(linkage, str) and linkage == "ward":
+        raise ValueError(
+            "linkage='ward' is measured on points, not on a graph. Use "
+            "GraphAgglomerativeClustering with linkage_on='points' or 'auto'."
+        )
+    check_option("linkage", linkage, GRAPH_LINKAGES)
+    check_option("algorithm", algorithm, ALGORITHMS)
+    check_number("epsilon", epsilon)
+    if linkage != "average" and algorithm not in ALL_LINKAGE_ALGORITHMS:
+        raise ValueError(
+            f"algorithm={algorithm!r} supports only average linkage, not "
+            f"linkage={linkage!r}. Choose from {ALL_LINKAGE_ALGORITHMS}."
+        )

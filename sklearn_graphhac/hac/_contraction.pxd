@@ -1,0 +1,69 @@
+from libc.stdint cimport int32_t, int64_t
+
+from .._core.support cimport Buffer, Edge, prefetch
+from .._core.task cimport Signal
+
+
+cdef struct Vertex:
+    int64_t start  # of its edges
+    int32_t degree
+    int32_t name
+    double weakest  # the least similarity of the merges within it
+
+
+# What a neighbour needs to know of a vertex, kept small for the caches.
+cdef struct Address:
+    int32_t place
+    int32_t size
+
+
+# The graph of one round, under average linkage.
+cdef struct RoundGraph:
+    Buffer[Vertex] vertices
+    Buffer[int32_t] sizes
+    Buffer[Edge] edges  # with gaps between the parts
+    Buffer[int32_t] best  # each vertex's most similar neighbour, or -1
+    Buffer[double] best_similarity
+    int64_t n_entries
+    double greatest  # similarity of any edge
+
+
+# What one round does with the vertices. They are arranged group by group, and
+# consecutive groups make up a part, which is one thread's piece of work.
+cdef struct Partition:
+    Buffer[int32_t] order  # from place to vertex
+    Buffer[Address] addresses  # from vertex to place; -1 if it is dropped
+    Buffer[int32_t] groups  # of each vertex; -1 if it is dropped
+    Buffer[int32_t] part_starts  # places
+    Buffer[int64_t] part_offsets  # summed degrees of the parts before
+
+
+# The clusters that the merges of a round made, numbered within each part.
+cdef struct Outcome:
+    Buffer[int32_t] cluster_at  # for each place
+    Buffer[int32_t] n_clusters  # for each part
+    Buffer[Vertex] clusters  # at the part's start plus their number
+    Buffer[int32_t] sizes  # likewise
+
+
+cdef int load_round(
+    RoundGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, int n_threads, Signal* signal,
+) except -1 nogil
+cdef int contract(
+    RoundGraph* graph, Partition* partition, Outcome* outcome, RoundGraph* result,
+    int n_threads, Signal* signal,
+) except -1 nogil
+
+
+cdef inline void prefetch_row(
+    RoundGraph* graph, Partition* partition, int32_t place
+) noexcept nogil:
+    """Fetch the rows that come some places after `place`."""
+    cdef Vertex* vertex
+    cdef int line
+    if place + 12 < partition.order.size():
+        prefetch(&graph.vertices[partition.order[place + 12]])
+        vertex = &graph.vertices[partition.order[place + 4]]
+        for line in range(0, min(vertex.degree, 40), 5):
+            prefetch(graph.edges.data() + vertex.start + line)

@@ -1,0 +1,189 @@
+"""A gauge measures the linkage distance between clusters of points, as they merge.
+
+Distances are between prepared rows. Ward's are squared.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.stdint cimport INT32_MAX
+from libcpp.algorithm cimport copy_n
+
+from .._core.support cimport Slice
+from .._core.task cimport Task, check_cancelled
+from ..graph._rows cimport Norm, Row, Rows, row_at, row_distance, value_at
+
+
+cdef class Gauge:
+    def __init__(self, sizes, Linkage linkage):
+        self.sizes, self.linkage = np.array(sizes, float), linkage
+
+    cdef int measure(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+    ) except -1 nogil:
+        """Fill a matrix of firsts by seconds. Threads may call this at once."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
+        self.sizes[kept] += self.sizes[absorbed]
+        return 0
+
+    def measure_rows(
+        self, Task task, const int32_t[::1] firsts, const int64_t[::1] offsets,
+        const int32_t[::1] seconds,
+    ):
+        """Measure from each of `firsts` to its run of `seconds`."""
+        cdef double[::1] distances = np.empty(seconds.shape[0])
+        cdef int64_t row
+        for row in prange(
+            firsts.shape[0], nogil=True, num_threads=task.n_threads,
+            schedule="dynamic", chunksize=16,
+        ):
+            if offsets[row + 1] > offsets[row]:
+                self.measure(
+                    Clusters(&firsts[row], 1),
+                    Clusters(&seconds[offsets[row]], offsets[row + 1] - offsets[row]),
+                    &distances[offsets[row]],
+                    &task.signal,
+                )
+        return distances.base
+
+    def measure_all(self, Task task, const int32_t[::1] names, const int64_t[::1] bands):
+        """Return a matrix whose upper triangle is filled, band of rows by band."""
+        cdef int64_t count = names.shape[0], band
+        cdef double[:, ::1] matrix = np.empty((count, count))
+        for band in prange(
+            bands.shape[0] - 1, nogil=True, num_threads=task.n_threads,
+            schedule="dynamic",
+        ):
+            measure_band(
+                self, Clusters(&names[0], count), bands[band], bands[band + 1],
+                &matrix[0, 0], &task.signal,
+            )
+        return matrix.base
+
+
+cdef int measure_band(
+    Gauge gauge, Clusters clusters, int64_t start, int64_t stop, double* matrix,
+    Signal* signal,
+) except -1 nogil:
+    cdef int64_t row, width = clusters.count - start - 1
+    cdef Buffer[double] band
+    band.resize((stop - start) * width)
+    gauge.measure(
+        Clusters(clusters.names + start, stop - start),
+        Clusters(clusters.names + start + 1, width),
+        band.data(),
+        signal,
+    )
+    for row in range(start, stop):
+        copy_n(
+            band.data() + (row - start) * width, width,
+            matrix + row * clusters.count + start + 1,
+        )
+    return 0
+
+
+cdef struct Mean:
+    Slice[double] values
+    Slice[int32_t] columns  # of a sparse mean
+
+
+cdef class CentroidGauge(Gauge):
+    """Ward's distance, or the mean squared distance, from one mean for each cluster.
+
+    The mean squared distance between two clusters is that between their means, plus
+    the spread of each around its own.
+    """
+
+    cdef Rows rows
+    cdef Buffer[Mean] means  # empty for a cluster that is still one row
+    cdef Buffer[double] spreads
+
+    def __init__(self, rows, sizes, Linkage linkage):
+        Gauge.__init__(self, sizes, linkage)
+        self.rows = Rows(rows)
+        self.means.resize(len(sizes))
+        self.spreads.assign(len(sizes), 0)
+
+    cdef inline Row mean_of(self, int32_t cluster) noexcept nogil:
+        cdef Mean* mean = &self.means[cluster]
+        if mean.values.data:
+            return Row(mean.values.data, NULL, mean.columns.data, mean.values.length)
+        return row_at(&self.rows.matrix, cluster)
+
+    cdef int measure(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+    ) except -1 nogil:
+        cdef int64_t row, column
+        cdef int32_t first, second
+        cdef double square
+        for column in range(seconds.count):
+            check_cancelled(signal)
+            second = seconds.names[column]
+            for row in range(firsts.count):
+                first = firsts.names[row]
+                square = row_distance(self.mean_of(first), self.mean_of(second), Norm.SQUARED)
+                if self.linkage == Linkage.WARD:
+                    square *= 2 * self.sizes[first] * self.sizes[second] / (
+                        self.sizes[first] + self.sizes[second]
+                    )
+                else:
+                    square += self.spreads[first] + self.spreads[second]
+                distances[row * seconds.count + column] = square
+        return 0
+
+    cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
+        cdef Row first = self.mean_of(kept), second = self.mean_of(absorbed)
+        cdef double share = self.sizes[absorbed] / (self.sizes[kept] + self.sizes[absorbed])
+        cdef Mean blend
+        self.spreads[kept] = (
+            (1 - share) * self.spreads[kept]
+            + share * self.spreads[absorbed]
+            + share * (1 - share) * row_distance(first, second, Norm.SQUARED)
+        )
+        if first.columns:
+            blend_sparse(first, second, share, &blend)
+        else:
+            blend_dense(first, second, share, &blend)
+        self.means[kept].values.swap(blend.values)
+        self.means[kept].columns.swap(blend.columns)
+        self.means[absorbed].values.release()
+        self.means[absorbed].columns.release()
+        return Gauge.unite(self, kept, absorbed)
+
+
+cdef int blend_dense(Row first, Row second, double share, Mean* blend) except -1 nogil:
+    cdef int64_t index
+    cdef double value
+    blend.values.reserve(first.length)
+    blend.values.length = first.length
+    for index in range(first.length):
+        value = value_at(first, index)
+        blend.values.data[index] = value + share * (value_at(second, index) - value)
+    return 0
+
+
+cdef int blend_sparse(Row first, Row second, double share, Mean* blend) except -1 nogil:
+    cdef int64_t left = 0, right = 0, length = 0
+    cdef int32_t column
+    cdef double value
+    blend.values.reserve(first.length + second.length + 1)
+    blend.columns.reserve(first.length + second.length + 1)
+    while left < first.length or right < second.length:
+        column = min(
+            first.columns[left] if left < first.length else INT32_MAX,
+            second.columns[right] if right < second.length else INT32_MAX,
+        )
+        value = 0
+        if left < first.length and first.columns[left] == column:
+            value += (1 - share) * first.values[left]
+            left += 1
+        if right < second.length and second.columns[right] == column:
+            value += share * second.values[right]
+            right += 1
+        blend.columns.data[length], blend.values.data[length] = column, value
+        length += 1
+    blend.values.length = blend.columns.length = length
+    return 0

@@ -1,0 +1,78 @@
+"""Merge the most similar pair of the whole graph, again and again.
+
+From "Hierarchical Agglomerative Graph Clustering in Nearly-Linear Time". Exact
+with epsilon 0. Otherwise it takes any pair within 1 + epsilon of the heap's upper
+bound. An entry is then corrected only after falling by sqrt(1 + epsilon), which
+makes the time near-linear on every graph.
+"""
+
+import numpy as np
+
+from .._core.support import MERGE
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from .._core.cluster_graph cimport Best, ClusterGraph, find_best, load, merge
+from .._core.edge_queue cimport (
+    EdgeQueue,
+    enqueue,
+    fill,
+    pair_entry,
+    rescan,
+    take,
+    upper_bound,
+)
+from .._core.heap cimport Entry, peek, precedes
+from .._core.support cimport Linkage, Merge
+from .._core.task cimport Task, advance
+
+
+def heap_merges(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, Linkage linkage,
+    double epsilon, double threshold,
+):
+    """Return the merges, made until no edge reaches the threshold."""
+    cdef ClusterGraph graph
+    cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
+    cdef int64_t count
+    with nogil:
+        load(&graph, offsets, neighbors, values, sizes, linkage, &task.signal)
+        count = drain(&graph, epsilon, threshold, &merges[0])
+    return merges.base[:count]
+
+
+cdef int64_t drain(
+    ClusterGraph* graph, double epsilon, double threshold, Merge* merges
+) except -1 nogil:
+    cdef EdgeQueue queue
+    cdef Best best
+    cdef Entry entry
+    cdef int32_t cluster
+    cdef int64_t count = 0
+    cdef double hub_slack = sqrt(1 + epsilon), rival
+    fill(&queue, graph)
+    while upper_bound(&queue, graph) >= threshold and not queue.heap.empty():
+        cluster = take(&queue)
+        find_best(graph, cluster, True, hub_slack, &best)
+        if best.neighbor < 0:
+            continue
+        entry = pair_entry(graph, cluster, &best)
+        rival = upper_bound(&queue, graph)
+        if (
+            rival == -INFINITY
+            or not precedes(peek(&queue.heap), entry)
+            or (epsilon > 0 and best.similarity * (1 + epsilon) >= rival)
+        ):
+            merges[count] = Merge(
+                graph.nodes[cluster].name,
+                graph.nodes[best.neighbor].name,
+                best.similarity,
+            )
+            count += 1
+            rescan(&queue, graph, merge(graph, cluster, best.neighbor), hub_slack)
+            advance(graph.signal, 1)
+        else:
+            enqueue(&queue, entry)
+    return count

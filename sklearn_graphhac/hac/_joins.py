@@ -1,0 +1,57 @@
+"""Join the components of a forest, near ones first."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.extmath import randomized_svd
+
+from .._core.support import Linkage
+from .._core.workers import Workers, serial_blas
+from ..graph import Points, SimilarityGraph
+from ..tree import Forest
+from ._on_points import ALL_PAIRS, Space, link
+
+# Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
+PROJECTED_WIDTH = 4
+
+
+def join_near_first(
+    forest: Forest, graph: SimilarityGraph, workers: Workers
+) -> np.ndarray | None:
+    """Return the children of Ward's tree on the centroids; None without features."""
+    if graph._points is None or forest.n_components <= 2:
+        return None
+    sizes = np.bincount(forest.components, graph.sizes)
+    shares = graph.sizes / sizes[forest.components]
+    mixing = sparse.csr_array((shares, (forest.components, np.arange(len(shares)))))
+    rows: Any = graph._points.rows
+    if len(sizes) > ALL_PAIRS and (
+        sparse.issparse(rows) or rows.shape[1] > PROJECTED_WIDTH
+    ):
+        rows = _projected(rows)
+    everything = np.arange(len(sizes))
+    centroids = Points.fit(_canonical(mixing @ rows), "euclidean", everything)
+    quiet = Workers(workers.n_threads)
+    return link(
+        Space.of_points(centroids, sizes, Linkage.WARD, quiet), None, quiet
+    ).children
+
+
+def _projected(rows: Any) -> np.ndarray:
+    sample = rows[:: rows.shape[0] // ALL_PAIRS].astype(float)
+    if sparse.issparse(rows):
+        columns = np.unique(np.append(sample.indices, 0))
+        rows, sample = rows[:, columns], sample[:, columns]
+    else:
+        sample -= sample.mean(axis=0)
+    with serial_blas:
+        axes = randomized_svd(sample, PROJECTED_WIDTH, n_iter=2, random_state=0)[2]
+        return rows @ axes.T
+
+
+def _canonical(centroids: Any) -> Any:
+    if sparse.issparse(centroids):
+        centroids.sum_duplicates()
+        return centroids
+    return np.ascontiguousarray(centroids)

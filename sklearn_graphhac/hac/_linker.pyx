@@ -1,0 +1,213 @@
+"""Linkage on points: a graph proposes pairs, and a global heap merges the nearest.
+
+A merge may bring a cluster nearer to a neighbour than the graph knew, so no chain
+would do. Each link holds the exact distance between its two clusters. After a merge
+it follows from Lance and Williams' formula, once a gauge has measured whichever of
+the two old distances had no link.
+"""
+
+import numpy as np
+
+from .._core.support import MERGE
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from .._core.heap cimport Entry, Heap, pop, push
+from .._core.support cimport Buffer, Linkage, Merge
+from .._core.task cimport Task, advance, check_cancelled
+from ._gauges cimport Clusters, Gauge
+
+
+cdef packed struct Link:
+    int32_t ends  # the exclusive or of both names; 0 once it is folded away
+    double distance
+
+
+cdef struct Nearest:
+    int32_t neighbor
+    double distance
+
+
+def link_pairs(
+    Task task, Gauge gauge, const int32_t[::1] firsts, const int32_t[::1] seconds,
+    const double[::1] distances, int64_t max_merges, double threshold,
+):
+    """Merge along distinct pairs of clusters, whose distances are given.
+
+    Return the merges, with negated distances for similarities, and whether it was
+    the threshold that stopped them.
+    """
+    cdef Linker linker = Linker()
+    cdef Merge[::1] merges = np.empty(max_merges, MERGE)
+    cdef int64_t count = 0
+    cdef int32_t cluster
+    cdef Nearest nearest
+    cdef Entry top
+    cdef bint is_stopped = False
+    linker.gauge, linker.task = gauge, task
+    with nogil:
+        linker.load(firsts, seconds, distances)
+        while count < max_merges and not linker.heap.empty():
+            check_cancelled(&task.signal)
+            top = pop(&linker.heap)
+            cluster = top.item
+            if top.key != linker.keys[cluster]:
+                continue
+            nearest = linker.nearest_to(cluster)
+            if nearest.neighbor < 0 or nearest.distance > -top.key:
+                linker.enqueue(cluster, nearest)
+            elif nearest.distance > threshold:
+                is_stopped = True
+                break
+            else:
+                merges[count] = Merge(cluster, nearest.neighbor, -nearest.distance)
+                count += 1
+                linker.merge(
+                    max(cluster, nearest.neighbor), min(cluster, nearest.neighbor),
+                    nearest.distance,
+                )
+    return merges.base[:count], is_stopped
+
+
+@cython.final
+cdef class Linker:
+    cdef Gauge gauge
+    cdef Task task
+    cdef Buffer[Link] links
+    cdef Buffer[Buffer[int64_t]] links_of
+    cdef Heap heap  # a link is covered by the entry of the end that changed last
+    cdef Buffer[double] keys  # of each cluster's valid entry
+    cdef Buffer[int64_t] link_to  # during a merge, from the kept cluster; else -1
+    cdef Buffer[int32_t] strangers  # neighbours of only one of the two
+    cdef Buffer[double] measured
+
+    cdef int load(
+        self, const int32_t[::1] firsts, const int32_t[::1] seconds,
+        const double[::1] distances,
+    ) except -1 nogil:
+        cdef int64_t link, n_names = self.gauge.sizes.shape[0]
+        cdef int32_t cluster
+        self.links.resize(firsts.shape[0])
+        self.links_of.resize(n_names)
+        self.keys.resize(n_names)
+        self.link_to.assign(n_names, -1)
+        for link in range(firsts.shape[0]):
+            check_cancelled(&self.task.signal)
+            self.links[link] = Link(firsts[link] ^ seconds[link], distances[link])
+            self.links_of[firsts[link]].push_back(link)
+            self.links_of[seconds[link]].push_back(link)
+        for cluster in range(n_names):
+            check_cancelled(&self.task.signal)
+            self.enqueue(cluster, self.nearest_to(cluster))
+        return 0
+
+    cdef Nearest nearest_to(self, int32_t cluster) noexcept nogil:
+        cdef Buffer[int64_t]* own = &self.links_of[cluster]
+        cdef Nearest nearest = Nearest(-1, INFINITY)
+        cdef int64_t index
+        cdef Link link
+        for index in range(own.size()):
+            link = self.links[own.data()[index]]
+            if link.ends and link.distance <= nearest.distance and (
+                link.distance < nearest.distance or link.ends ^ cluster < nearest.neighbor
+            ):
+                nearest = Nearest(link.ends ^ cluster, link.distance)
+        return nearest
+
+    cdef int enqueue(self, int32_t cluster, Nearest nearest) except -1 nogil:
+        self.keys[cluster] = -nearest.distance
+        if nearest.neighbor >= 0:
+            push(&self.heap, Entry(-nearest.distance, cluster, cluster))
+        return 0
+
+    cdef int merge(self, int32_t kept, int32_t absorbed, double apart) except -1 nogil:
+        cdef Buffer[int64_t] shared, only_kept, only_absorbed
+        cdef int64_t index, number
+        cdef int32_t other
+        cdef Link* link
+        for index in range(self.links_of[kept].size()):
+            number = self.links_of[kept][index]
+            if self.links[number].ends:
+                self.link_to[self.links[number].ends ^ kept] = number
+        self.links[self.link_to[absorbed]].ends = 0
+        self.link_to[absorbed] = -1
+
+        for index in range(self.links_of[absorbed].size()):
+            link = &self.links[self.links_of[absorbed][index]]
+            if link.ends:
+                other = link.ends ^ absorbed
+                number, self.link_to[other] = self.link_to[other], -1
+                if number < 0:
+                    only_absorbed.push_back(self.links_of[absorbed][index])
+                    continue
+                self.links[number].distance = self.combine(
+                    kept, absorbed, other, self.links[number].distance, link.distance, apart
+                )
+                link.ends = 0
+                shared.push_back(number)
+        for index in range(self.links_of[kept].size()):
+            link = &self.links[self.links_of[kept][index]]
+            if link.ends and self.link_to[link.ends ^ kept] >= 0:
+                self.link_to[link.ends ^ kept] = -1
+                only_kept.push_back(self.links_of[kept][index])
+
+        self.complete(&only_kept, kept, absorbed, apart, &shared)
+        self.complete(&only_absorbed, absorbed, kept, apart, &shared)
+        self.links_of[kept].swap(shared)
+        self.links_of[absorbed].release()
+        self.keys[absorbed] = -INFINITY
+        self.gauge.unite(kept, absorbed)
+        self.enqueue(kept, self.nearest_to(kept))
+        return advance(&self.task.signal, 1)
+
+    cdef int complete(
+        self, Buffer[int64_t]* numbers, int32_t known, int32_t unknown, double apart,
+        Buffer[int64_t]* finished,
+    ) except -1 nogil:
+        """Update the links that only `known` had, and hand them to the union."""
+        cdef int64_t index, count = numbers.size()
+        cdef Link* link
+        if count == 0:
+            return 0
+        self.strangers.resize(count)
+        self.measured.resize(count)
+        for index in range(count):
+            self.strangers[index] = self.links[numbers.data()[index]].ends ^ known
+        self.gauge.measure(
+            Clusters(&unknown, 1), Clusters(self.strangers.data(), count),
+            self.measured.data(), &self.task.signal,
+        )
+        for index in range(count):
+            link = &self.links[numbers.data()[index]]
+            link.ends = self.strangers[index] ^ max(known, unknown)
+            link.distance = self.combine(
+                known, unknown, self.strangers[index], link.distance,
+                self.measured[index], apart,
+            )
+            finished.push_back(numbers.data()[index])
+        return 0
+
+    cdef inline double combine(
+        self, int32_t first, int32_t second, int32_t other, double from_first,
+        double from_second, double apart,
+    ) noexcept nogil:
+        """The formula of Lance and Williams, from the union of two to another."""
+        cdef Linkage linkage = self.gauge.linkage
+        cdef double* sizes = &self.gauge.sizes[0]
+        if linkage == Linkage.SINGLE:
+            return min(from_first, from_second)
+        if linkage == Linkage.COMPLETE:
+            return max(from_first, from_second)
+        if linkage == Linkage.WEIGHTED:
+            return (from_first + from_second) / 2
+        if linkage == Linkage.AVERAGE:
+            return (sizes[first] * from_first + sizes[second] * from_second) / (
+                sizes[first] + sizes[second]
+            )
+        return max(0, (
+            (sizes[first] + sizes[other]) * from_first
+            + (sizes[second] + sizes[other]) * from_second
+            - sizes[other] * apart
+        ) / (sizes[first] + sizes[second] + sizes[other]))

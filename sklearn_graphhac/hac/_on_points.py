@@ -1,0 +1,156 @@
+"""scikit-learn's linkages, in linear memory, along the pairs that a graph proposes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.support import MERGE, Linkage
+from .._core.workers import Workers, serial_blas
+from ..graph import Points, SimilarityGraph
+from ..graph._adjacency import Arrays
+from ..graph._metric import checked_distances
+from ..graph._rows import Norm
+from ..graph._search import Neighbors, find_neighbors, select_from_blocks
+from ..tree import Forest
+from ._block_gauges import CallbackGauge, MatrixGauge, NormGauge
+from ._gauges import CentroidGauge, Gauge
+from ._linker import link_pairs
+
+ALL_PAIRS = 2000  # from this many clusters down, every pair is considered
+PROPOSALS = 10  # for each cluster, when the graph runs out of edges before that
+BAND_POINTS = 384
+
+
+@dataclass(frozen=True)
+class Space:
+    """How to measure the vertices of a graph, and how to find near ones."""
+
+    gauge: Gauge
+    # From some vertices and a count to their nearest ones among themselves.
+    search: Callable[[np.ndarray, int], Neighbors]
+    n_vertices: int
+
+    @classmethod
+    def of_points(
+        cls, points: Points, sizes: np.ndarray, linkage: Linkage, workers: Workers
+    ) -> "Space":
+        """Measure on features."""
+        rows, metric = points.rows, points.metric
+
+        def search(vertices: np.ndarray, count: int) -> Neighbors:
+            chosen = Points(rows[vertices], metric)
+            return find_neighbors(chosen, count, "exact", workers, seed=0)
+
+        def distances_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            block = metric.pairwise(rows[first], rows[second])
+            block[first[:, None] == second] = 0
+            return checked_distances(block)
+
+        gauge: Gauge
+        is_square = metric.norm == Norm.SQUARED and not metric.takes_root
+        if linkage == Linkage.WARD or (linkage == Linkage.AVERAGE and is_square):
+            gauge = CentroidGauge(rows, sizes, linkage)
+        elif metric.norm is None:
+            gauge = CallbackGauge(distances_between, sizes, linkage)
+        else:
+            may_round = len(sizes) > ALL_PAIRS
+            gauge = NormGauge(
+                rows, metric.norm, metric.takes_root, may_round, sizes, linkage
+            )
+        return cls(gauge, search, len(sizes))
+
+    @classmethod
+    def of_distances(
+        cls, X: np.ndarray, graph: SimilarityGraph, linkage: Linkage, workers: Workers
+    ) -> "Space":
+        """Look distances up in the dense matrix that the graph was built from."""
+        samples = graph._first_samples()
+
+        def search(vertices: np.ndarray, count: int) -> Neighbors:
+            chosen = samples[vertices]
+            return select_from_blocks(
+                lambda chunk: X[np.ix_(chosen[chunk], chosen)],
+                (len(chosen), len(chosen)),
+                count,
+                workers,
+                skip_self=True,
+            )
+
+        return cls(MatrixGauge(X, samples, graph.sizes, linkage), search, len(samples))
+
+
+def link(
+    space: Space,
+    edges: Arrays | None,
+    workers: Workers,
+    *,
+    threshold: float = np.inf,
+    is_constrained: bool = False,
+) -> Forest:
+    """Merge until one cluster is left, or the threshold or the constraint is met.
+
+    The forest's scores are the gauge's distances, negated.
+    """
+    clusters = np.arange(space.n_vertices, dtype=np.int32)
+    n_points = np.ones(space.n_vertices, np.int64)
+    made, is_over = [np.empty(0, MERGE)], False
+    while len(clusters) > 1 and not is_over:
+        is_over = is_constrained or len(clusters) <= ALL_PAIRS
+        with serial_blas:
+            if is_over and not is_constrained:
+                pairs = _all_pairs(space.gauge, clusters, n_points, workers)
+            else:
+                edges = edges or _propose(space, clusters, workers)
+                pairs = _edge_pairs(space.gauge, clusters, edges, workers)
+            if not np.all(pairs[2] < 1e290):
+                raise ValueError("The distances overflow float64. Scale the data down.")
+            wanted = len(clusters) - (1 if is_over else ALL_PAIRS)
+            merges, is_stopped = workers.run(
+                link_pairs,
+                *(space.gauge, *pairs, wanted, threshold),
+                stage="Merging",
+                total=wanted,
+            )
+        made.append(merges)
+        is_over, edges = is_over or is_stopped, None
+        forest = Forest.from_merges(np.concatenate(made), space.n_vertices)
+        clusters, n_points = _names_and_counts(forest)
+    return Forest.from_merges(np.concatenate(made), space.n_vertices)
+
+
+def _names_and_counts(forest: Forest) -> tuple[np.ndarray, np.ndarray]:
+    names = np.zeros(forest.n_components, np.int32)
+    np.maximum.at(names, forest.components, np.arange(forest.n_leaves, dtype=np.int32))
+    return names, np.bincount(forest.components)
+
+
+def _propose(space: Space, clusters: np.ndarray, workers: Workers) -> Arrays:
+    """Search among one vertex of each cluster: the one that it is named after."""
+    found = space.search(clusters, PROPOSALS).to_entries(len(clusters))
+    return found.compress(Linkage.COMPLETE, workers, mirror=True)
+
+
+def _edge_pairs(
+    gauge: Gauge, clusters: np.ndarray, edges: Arrays, workers: Workers
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sources = edges.sources
+    is_forward = sources < edges.neighbors
+    sources, seconds = sources[is_forward], clusters[edges.neighbors[is_forward]]
+    offsets = np.searchsorted(sources, np.arange(len(clusters) + 1))
+    distances = workers.run(gauge.measure_rows, clusters, offsets, seconds)
+    return clusters[sources], seconds, distances
+
+
+def _all_pairs(
+    gauge: Gauge, clusters: np.ndarray, n_points: np.ndarray, workers: Workers
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # Small clusters first: a band of rows is measured against all that follow it.
+    order = np.argsort(n_points, kind="stable")
+    clusters, band_of = clusters[order], np.cumsum(n_points[order]) // BAND_POINTS
+    bands = np.flatnonzero(np.diff(band_of, prepend=-1, append=-1))
+    matrix = workers.run(
+        gauge.measure_all, clusters, bands, stage="Measuring all pairs"
+    )
+    firsts, seconds = np.triu_indices(len(clusters), 1)
+    return clusters[firsts], clusters[seconds], matrix[firsts, seconds]

@@ -1,0 +1,266 @@
+"""ParHAC: "Hierarchical Agglomerative Graph Clustering in Poly-Logarithmic Depth".
+
+With delta = sqrt(1 + epsilon) - 1, the edges within 1 + delta of the best one form
+a layer. Until none is left, clusters are coloured red or blue at random, each blue
+one proposes to a red neighbour that is no smaller, and each red one accepts
+proposals in random order until it has grown by 1 + delta. Every merge is thus within
+(1 + delta) ** 2 = 1 + epsilon of the best one.
+
+A heap of upper bounds hands out the clusters of a layer, so no other is touched.
+Threads share the scans of their rows, where most of the time goes. Random numbers
+are hashes of (seed, round, name), so the threads have no say in the result.
+"""
+
+import numpy as np
+
+from .._core.support import MERGE
+
+cimport cython
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libcpp.algorithm cimport sort
+
+from .._core.cluster_graph cimport (
+    ClusterGraph,
+    Node,
+    Row,
+    find,
+    is_cluster,
+    load,
+    merge,
+    owns,
+    refresh,
+)
+from .._core.folding cimport Positions
+from .._core.heap cimport Entry, Heap, peek, pop, push
+from .._core.support cimport Buffer, Edge, Linkage, Merge, prefetch, scramble
+from .._core.task cimport Task, advance, check_cancelled
+
+
+cdef enum:
+    CLUSTERS_PER_THREAD = 64  # fewer are not worth waking a thread
+
+
+# An edge of the layer. After merges, `weight` is a lower bound on the true one.
+cdef struct Heavy:
+    int32_t larger
+    int32_t smaller
+    double weight
+
+
+cdef struct Proposal:
+    int32_t red
+    int32_t blue
+    uint64_t priority
+
+
+cdef struct Scratch:
+    Positions positions
+    Buffer[Heavy] heavy
+    char[64] padding  # keeps threads off each other's cache lines
+
+
+cdef inline bint by_red_then_priority(Proposal first, Proposal second) noexcept nogil:
+    if first.red != second.red:
+        return first.red < second.red
+    return first.priority < second.priority
+
+
+def parhac_merges(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, double epsilon,
+    double threshold, uint64_t seed,
+):
+    """Return the merges, made until no edge reaches the threshold, and the rounds."""
+    cdef ParHAC run = ParHAC()
+    run.task, run.seed, run.growth = task, seed, sqrt(1 + epsilon)
+    run.merges = np.empty(sizes.shape[0], MERGE)
+    with nogil:
+        load(&run.graph, offsets, neighbors, values, sizes, Linkage.AVERAGE, &task.signal)
+        run.contract_layers(threshold)
+    return run.merges.base[:run.n_merges], run.n_rounds
+
+
+@cython.final
+cdef class ParHAC:
+    cdef Task task
+    cdef ClusterGraph graph
+    cdef Merge[::1] merges
+    cdef int64_t n_merges, n_rounds
+    cdef uint64_t seed
+    cdef double growth  # 1 + delta
+    cdef double floor  # of the layer
+    cdef Heap waiting  # clusters below the layer, by their best owned edge
+    cdef Buffer[double] keys  # of each cluster's valid entry there
+    cdef Buffer[int32_t] active  # clusters whose rows are to be scanned
+    cdef Buffer[uint8_t] is_active
+    cdef Buffer[Heavy] heavy
+    cdef Buffer[Proposal] proposals
+    cdef Buffer[int32_t] proposal_of
+    cdef Buffer[Scratch] scratch
+
+    cdef int contract_layers(self, double threshold) except -1 nogil:
+        cdef int32_t cluster, n_vertices = self.graph.nodes.size()
+        cdef Entry top
+        self.scratch.resize(self.task.n_threads)
+        self.keys.resize(n_vertices)
+        self.is_active.assign(n_vertices, False)
+        self.proposal_of.assign(n_vertices, -1)
+        for cluster in range(n_vertices):
+            self.activate(cluster)
+        self.floor = INFINITY
+        self.scan_active()
+        while not self.waiting.empty() and peek(&self.waiting).key >= threshold:
+            self.floor = peek(&self.waiting).key / self.growth
+            while not self.waiting.empty() and peek(&self.waiting).key >= self.floor:
+                top = pop(&self.waiting)
+                if top.key == self.keys[top.item]:
+                    self.activate(top.item)
+            while self.scan_active():
+                while not self.heavy.empty():
+                    self.propose()
+                    self.accept()
+                    self.drop_light_edges()
+        return 0
+
+    cdef inline int activate(self, int32_t cluster) except -1 nogil:
+        if not self.is_active[cluster]:
+            self.is_active[cluster] = True
+            self.active.push_back(cluster)
+        return 0
+
+    cdef int scan_active(self) except -1 nogil:
+        """List the layer's edges, and return whether there are any.
+
+        Clusters that own none go back to wait.
+        """
+        cdef int64_t index, thread, kept = 0, count = self.active.size()
+        cdef int32_t cluster
+        cdef int n_threads = max(1, min(self.task.n_threads, count // CLUSTERS_PER_THREAD))
+        for index in prange(count, num_threads=n_threads, schedule="dynamic", chunksize=16):
+            check_cancelled(self.graph.signal)
+            if index + 4 < count:
+                prefetch(&self.graph.rows[self.active[index + 4]])
+                prefetch(self.graph.rows[self.active[index + 1]].edges.data)
+            self.scan(self.active[index], &self.scratch[threadid()])
+        for thread in range(n_threads):
+            for index in range(self.scratch[thread].heavy.size()):
+                self.heavy.push_back(self.scratch[thread].heavy[index])
+            self.scratch[thread].heavy.clear()
+        for index in range(count):
+            cluster = self.active[index]
+            if self.keys[cluster] >= self.floor:
+                self.active[kept] = cluster
+                kept += 1
+                continue
+            self.is_active[cluster] = False
+            if self.keys[cluster] > -INFINITY:
+                push(&self.waiting, Entry(self.keys[cluster], cluster, cluster))
+        self.active.resize(kept)
+        return not self.heavy.empty()
+
+    cdef int scan(self, int32_t cluster, Scratch* scratch) except -1 nogil:
+        cdef Node own = self.graph.nodes[cluster], other
+        cdef Row* row = &self.graph.rows[cluster]
+        cdef double similarity, greatest = -INFINITY
+        cdef int64_t index
+        if is_cluster(&self.graph, cluster):
+            refresh(&self.graph, cluster, &scratch.positions)
+        for index in range(row.edges.length):
+            other = self.graph.nodes[row.edges.data[index].neighbor]
+            similarity = row.edges.data[index].value / (own.size * other.size)
+            if (similarity > greatest or similarity >= self.floor) and owns(own, other):
+                greatest = max(greatest, similarity)
+                if similarity >= self.floor:
+                    scratch.heavy.push_back(
+                        Heavy(cluster, other.parent, row.edges.data[index].value)
+                    )
+        self.keys[cluster] = greatest
+        return 0
+
+    cdef inline uint64_t draw(self, int32_t first, int32_t second) noexcept nogil:
+        return scramble(
+            scramble(self.seed << 32 ^ self.n_rounds)
+            ^ <uint64_t>self.graph.nodes[first].name << 32
+            ^ self.graph.nodes[second].name
+        )
+
+    cdef inline bint is_red(self, int32_t cluster) noexcept nogil:
+        return self.draw(cluster, cluster) & 1
+
+    cdef int propose(self) except -1 nogil:
+        """Let each blue cluster choose the red neighbour with the lowest draw."""
+        cdef int64_t index
+        cdef int32_t red, blue
+        cdef Proposal proposal
+        self.n_rounds += 1
+        self.proposals.clear()
+        for index in range(self.heavy.size()):
+            red, blue = self.heavy[index].larger, self.heavy[index].smaller
+            if self.is_red(red) and not self.is_red(blue):
+                proposal = Proposal(red, blue, self.draw(red, blue))
+                if self.proposal_of[blue] < 0:
+                    self.proposal_of[blue] = self.proposals.size()
+                    self.proposals.push_back(proposal)
+                elif proposal.priority < self.proposals[self.proposal_of[blue]].priority:
+                    self.proposals[self.proposal_of[blue]] = proposal
+        sort(
+            self.proposals.data(), self.proposals.data() + self.proposals.size(),
+            by_red_then_priority,
+        )
+        return 0
+
+    cdef int accept(self) except -1 nogil:
+        cdef int64_t index, n_before = self.n_merges
+        cdef int32_t red = -1, cluster, blue
+        cdef double limit = 0
+        for index in range(self.proposals.size()):
+            check_cancelled(self.graph.signal)
+            blue = self.proposals[index].blue
+            self.proposal_of[blue] = -1
+            if self.proposals[index].red != red:
+                red = self.proposals[index].red
+                limit = self.graph.nodes[red].size * self.growth
+            cluster = find(&self.graph, red)
+            if self.graph.nodes[cluster].size <= limit:
+                self.merges[self.n_merges] = Merge(
+                    self.graph.nodes[cluster].name,
+                    self.graph.nodes[blue].name,
+                    similarity_between(&self.graph, cluster, blue),
+                )
+                self.n_merges += 1
+                self.activate(merge(&self.graph, cluster, blue))
+        return advance(self.graph.signal, self.n_merges - n_before)
+
+    cdef int drop_light_edges(self) except -1 nogil:
+        cdef int64_t index, kept = 0
+        cdef Node first, second
+        cdef double weight
+        for index in range(self.heavy.size()):
+            first = self.graph.nodes[find(&self.graph, self.heavy[index].larger)]
+            second = self.graph.nodes[find(&self.graph, self.heavy[index].smaller)]
+            weight = self.heavy[index].weight
+            if first.parent == second.parent:
+                continue
+            if owns(second, first):
+                first, second = second, first
+            if weight / (first.size * second.size) >= self.floor:
+                self.heavy[kept] = Heavy(first.parent, second.parent, weight)
+                kept += 1
+        self.heavy.resize(kept)
+        return 0
+
+
+cdef double similarity_between(
+    ClusterGraph* graph, int32_t first, int32_t second
+) noexcept nogil:
+    """Add up the weight between two clusters, from the shorter row."""
+    if graph.rows[second].edges.length < graph.rows[first].edges.length:
+        first, second = second, first
+    cdef Edge* edges = graph.rows[first].edges.data
+    cdef double total = 0
+    cdef int64_t index
+    for index in range(graph.rows[first].edges.length):
+        total += edges[index].value * (find(graph, edges[index].neighbor) == second)
+    return total / (graph.nodes[first].size * graph.nodes[second].size)

@@ -1,0 +1,75 @@
+"""The tree over the buckets, with one root for each component of the graph."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._core.workers import Workers, serial_blas
+from ..graph import SimilarityGraph
+from ..graph._adjacency import Arrays
+from ..hac import graph_hac
+from ..tree import Forest
+from ..tree._walks import leaf_order
+from ._sparsest_cut import exact_cut, sweep_cut
+
+EXACT_BUCKETS = 24
+FIEDLER_BUCKETS = 200  # beyond, an eigenvector for each split costs too much
+
+
+def caterpillar(sizes: np.ndarray, components: np.ndarray) -> Forest:
+    """Join the buckets of each component one by one, from smallest to largest."""
+    order = np.lexsort((sizes, components))
+    follows = np.flatnonzero(np.diff(components[order]) == 0) + 1
+    starts_chain = ~np.isin(follows - 1, follows)
+    previous_rows = len(sizes) + np.arange(len(follows)) - 1
+    left = np.where(starts_chain, order[follows - 1], previous_rows)
+    return Forest.unscored(len(sizes), np.column_stack([left, order[follows]]))
+
+
+def recursive_sparsest_cut(
+    weights: sparse.csr_array,
+    sizes: np.ndarray,
+    components: np.ndarray,
+    workers: Workers,
+) -> Forest:
+    """Split each component by its sparsest cut, and each side again."""
+    ranks = np.zeros(len(sizes), np.int64)
+    counts = np.bincount(components)
+    if counts.max() > EXACT_BUCKETS:
+        densities = SimilarityGraph(weights / sizes[:, None] / sizes, sizes)
+        tree = graph_hac(densities, n_jobs=1)
+        leaves = densities.vertex_of[leaf_order(tree.children)]
+        ranks[leaves] = np.arange(len(leaves))
+
+    names, sparsities = [], []
+    pending = [
+        np.flatnonzero(components == each) for each in np.flatnonzero(counts > 1)
+    ]
+    while pending:
+        members = pending.pop()
+        block = weights[members][:, members]
+        side = _sparsest_side(block, sizes[members], ranks[members], workers)
+        halves = members[side], members[~side]
+        names.append([half.max() for half in halves])
+        crossing = side @ (block @ ~side)
+        sparsities.append(crossing / sizes[halves[0]].sum() / sizes[halves[1]].sum())
+        pending += [half for half in halves if len(half) > 1]
+    children = Forest.from_names(np.reshape(names[::-1], (-1, 2)), len(sizes)).children
+    return Forest(len(sizes), children, np.array(sparsities[::-1])).in_greedy_order()
+
+
+def _sparsest_side(
+    weights: sparse.csr_array, sizes: np.ndarray, ranks: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Be exact for few buckets. Else sweep along average linkage and an eigenvector."""
+    if weights.nnz == 0:
+        return np.arange(len(sizes)) < len(sizes) // 2
+    if len(sizes) <= EXACT_BUCKETS:
+        return workers.run(exact_cut, weights.toarray(), sizes)
+    orders = [np.argsort(ranks)]
+    if len(sizes) <= FIEDLER_BUCKETS:
+        dense = weights.toarray() / weights.data.max()
+        with serial_blas:
+            vectors = linalg.eigh(np.diag(dense.sum(axis=1)) - dense, np.diag(sizes))[1]
+        orders.append(np.argsort(vectors[:, 1], kind="stable"))
+    cuts = [sweep_cut(*Arrays.of(weights), sizes, order) for order in orders]
+    return min(cuts, key=lambda cut: cut[1])[0]

@@ -1,0 +1,164 @@
+"""The leading eigenvectors of a normalised adjacency matrix.
+
+No solver factorises the matrix: that fills in on graphs of many dimensions.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg
+from sklearn.exceptions import ConvergenceWarning
+
+EIGEN_SOLVERS = ("auto", "dense", "arpack", "lobpcg", "amg")
+DENSE_VERTICES = 600
+# A graph this many edges across has tiny gaps, and few dimensions for multigrid.
+DEEP_GRAPH = 60
+# k-means needs far less than full precision.
+TOLERANCE = 1e-6
+LANCZOS_RESTARTS = 300
+LOBPCG_ITERATIONS = 200
+
+
+class Problem(NamedTuple):
+    """D^-1/2 A D^-1/2, and its known eigenvectors of eigenvalue 1, as columns."""
+
+    matrix: sparse.csr_array
+    known: sparse.csr_array
+
+    def deflated(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply, with the known eigenvalues moved to -1.5, below all others."""
+        return self.matrix @ vectors - 2.5 * (self.known @ (self.known.T @ vectors))
+
+
+class NotConverged(Exception):
+    """A solver ran out of iterations, perhaps with a usable guess."""
+
+    def __init__(self, guess: np.ndarray | None = None) -> None:
+        self.guess = guess
+
+
+Solver = Callable[[Problem, np.ndarray], np.ndarray]
+
+
+def leading_eigenpairs(
+    problem: Problem, count: int, solver: str, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest eigenvalues beside the known ones, and their vectors."""
+    n_vertices, n_known = problem.known.shape
+    guess = np.random.default_rng(seed).standard_normal((n_vertices, count))
+    # The iterative solvers need a subspace that is small beside the matrix.
+    is_crowded = 5 * (count + 2) > n_vertices - n_known
+    if is_crowded or (solver == "auto" and n_vertices <= DENSE_VERTICES):
+        solver = "dense"
+    elif solver == "auto":
+        solver = "amg" if _depth(problem) > DEEP_GRAPH else "arpack"
+    for attempt in ATTEMPTS[solver]:
+        try:
+            vectors = attempt(problem, guess)
+            break
+        except NotConverged as failure:
+            vectors = guess = guess if failure.guess is None else failure.guess
+    else:
+        warnings.warn(
+            "The eigensolver did not converge, so the spectral clusters are rough. "
+            "Try another eigen_solver, or fewer parts.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    values = np.einsum("ij,ij->j", vectors, problem.matrix @ vectors)
+    order = np.argsort(-values, kind="stable")
+    return values[order], vectors[:, order]
+
+
+def _depth(problem: Problem) -> int:
+    """Count the edges from a vertex of the largest component to the farthest one."""
+    components = problem.known.indices
+    start = np.argmax(components == np.bincount(components).argmax())
+    order, parents = csgraph.breadth_first_order(problem.matrix, start)
+    vertex, depth = order[-1], 0
+    while vertex != start and depth <= DEEP_GRAPH:
+        vertex, depth = parents[vertex], depth + 1
+    return depth
+
+
+def _dense(problem: Problem, guess: np.ndarray) -> np.ndarray:
+    n_vertices, count = guess.shape
+    matrix = problem.deflated(np.eye(n_vertices))
+    # The drivers for a subset can lose vectors among equal eigenvalues.
+    return linalg.eigh(matrix, driver="evd", overwrite_a=True)[1][:, -count:]
+
+
+def _lanczos(problem: Problem, guess: np.ndarray) -> np.ndarray:
+    n_vertices, count = guess.shape
+    try:
+        # The shift keeps the eigenvalues from 0, where the tolerance is relative.
+        return eigsh(
+            LinearOperator(
+                problem.matrix.shape, lambda x: problem.deflated(x) + 2 * x, dtype=float
+            ),
+            count,
+            which="LA",
+            v0=guess[:, 0],
+            ncv=min(max(2 * count + 1, count + 20), n_vertices),
+            tol=TOLERANCE,
+            maxiter=LANCZOS_RESTARTS,
+        )[1]
+    except ArpackError as error:
+        raise NotConverged from error
+
+
+def _lobpcg(
+    problem: Problem, guess: np.ndarray, preconditioner: Any = None
+) -> np.ndarray:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the residuals are judged below
+            values, vectors = lobpcg(
+                lambda x: x - problem.matrix @ x,
+                guess.copy(),
+                M=preconditioner,
+                Y=problem.known.toarray(),
+                tol=TOLERANCE,
+                maxiter=LOBPCG_ITERATIONS,
+                largest=False,
+            )
+    except (linalg.LinAlgError, ValueError) as error:
+        raise NotConverged from error
+    residuals = problem.matrix @ vectors - vectors * (1 - values)
+    if not np.linalg.norm(residuals, axis=0).max() < 100 * TOLERANCE:
+        raise NotConverged(vectors if np.isfinite(vectors).all() else None)
+    return vectors
+
+
+def _multigrid(problem: Problem, guess: np.ndarray) -> np.ndarray:
+    import pyamg
+
+    n_vertices = len(guess)
+    # A small shift makes the Laplacian definite.
+    laplacian = sparse.csr_matrix(sparse.eye(n_vertices) * (1 + 1e-8) - problem.matrix)
+    laplacian.indices = laplacian.indices.astype(np.int32)
+    laplacian.indptr = laplacian.indptr.astype(np.int32)
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        laplacian,
+        B=problem.known.data[:, None],
+        # The default weighting draws from NumPy's global random state.
+        smooth=("jacobi", {"weighting": "local"}),
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+        improve_candidates=None,
+        max_coarse=200,
+    )
+    return _lobpcg(problem, guess, hierarchy.aspreconditioner())
+
+
+# Each solver, and those that take over if it does not converge.
+ATTEMPTS: dict[str, tuple[Solver, ...]] = {
+    "dense": (_dense,),
+    "arpack": (_lanczos, _multigrid),
+    "lobpcg": (_lobpcg, _lanczos),
+    "amg": (_multigrid, _lanczos),
+}

@@ -1,0 +1,163 @@
+"""From an algorithm's merges to a full tree over all samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.support import MERGE
+from .._core.workers import Workers
+from . import _ordering, _walks
+from ._ancestors import weigh_merges
+from ._dendrogram import Dendrogram
+from ._linkage_matrix import with_join_heights
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Merges of vertices, in SciPy's numbering, that may leave several roots.
+
+    The higher its score, the earlier a merge belongs in the tree.
+    """
+
+    n_leaves: int
+    children: np.ndarray
+    scores: np.ndarray
+
+    @classmethod
+    def from_merges(cls, merges: np.ndarray, n_leaves: int) -> "Forest":
+        """Put a kernel's merges in greedy order; equal ones go by their names."""
+        children = _ordering.link_names(merges, n_leaves)
+        forest = cls(n_leaves, children, merges["similarity"].copy())
+        first, second = merges["first"], merges["second"]
+        lower = np.minimum(first, second).astype(np.int64)
+        return forest.in_greedy_order(ties=lower << 32 | np.maximum(first, second))
+
+    @classmethod
+    def unscored(cls, n_leaves: int, children: np.ndarray) -> "Forest":
+        """Wrap rows whose order does not matter."""
+        return cls(n_leaves, children, np.zeros(len(children)))
+
+    @classmethod
+    def from_names(cls, pairs: np.ndarray, n_leaves: int) -> "Forest":
+        """Keep the order of merges that name each cluster by its highest leaf."""
+        merges = np.zeros(len(pairs), MERGE)
+        merges["first"], merges["second"] = pairs.T
+        return cls.unscored(n_leaves, _ordering.link_names(merges, n_leaves))
+
+    @classmethod
+    def balanced(cls, labels: np.ndarray) -> "Forest":
+        """Make a balanced tree over the leaves of each label."""
+        members = np.argsort(labels, kind="stable")
+        children, _ = _ordering.balance_groups(members, np.bincount(labels))
+        return cls.unscored(len(labels), children)
+
+    def in_greedy_order(self, ties: np.ndarray | None = None) -> "Forest":
+        """Of the merges whose children exist, put the highest score next."""
+        if ties is None:
+            ties = np.zeros(len(self.scores), np.int64)
+        return self.take(
+            _ordering.greedy_order(self.children, self.n_leaves, self.scores, ties)
+        )
+
+    def reaching(self, threshold: float) -> "Forest":
+        """Keep the subtrees whose own merge scores at least ``threshold``."""
+        kept = _walks.spread_down(
+            self.children, self.n_leaves, self.scores >= threshold
+        )
+        return self.take(np.flatnonzero(kept))
+
+    def take(self, rows: np.ndarray) -> "Forest":
+        """Select rows, each of which must come after those beneath it."""
+        children = _ordering.take_rows(self.children, self.n_leaves, rows)
+        return Forest(self.n_leaves, children, self.scores[rows])
+
+    @property
+    def n_components(self) -> int:
+        """The number of roots."""
+        return self.n_leaves - len(self.children)
+
+    @cached_property
+    def tops(self) -> np.ndarray:
+        """The root above each leaf."""
+        every_row = np.ones(len(self.children), bool)
+        return _walks.find_tops(self.children, self.n_leaves, every_row)
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """The component of each leaf, numbered in order of first appearance."""
+        return _walks.number_by_appearance(self.tops)
+
+    def component_values(self, leaf_values: np.ndarray) -> np.ndarray:
+        """Return, for each component, a value that all its leaves share."""
+        values = np.empty(self.n_components, leaf_values.dtype)
+        values[self.components] = leaf_values
+        return values
+
+    def sums(self, leaf_values: np.ndarray) -> np.ndarray:
+        """Add up the leaves' values under every node, leaves included."""
+        return _walks.sum_leaves(self.children, leaf_values)
+
+    def maxima(self, leaf_values: np.ndarray) -> np.ndarray:
+        """Find the greatest of the leaves' integers under every node, likewise."""
+        return _walks.highest_leaves(self.children, leaf_values.astype(np.int64))
+
+    def weights_between(
+        self, edges: tuple[np.ndarray, ...], workers: Workers
+    ) -> np.ndarray:
+        """Add up, for each row, the CSR edges between its two children."""
+        return workers.run(weigh_merges, self.children, *edges)
+
+    def with_rows_above(self, upper: np.ndarray) -> np.ndarray:
+        """Return all children, given those of a forest over the components."""
+        roots = self.component_values(self.tops)
+        return stack(self.children, self.n_leaves, roots, upper)
+
+    def to_dendrogram(
+        self,
+        vertex_of: np.ndarray,
+        heights: np.ndarray,
+        *,
+        similarities: np.ndarray | None = None,
+        copy_similarity: float = 1.0,
+        joins: np.ndarray | None = None,
+        has_distances: bool = False,
+        stopped_at: float | None = None,
+    ) -> Dendrogram:
+        """Put the copies of each vertex below the merges, and the joins above them.
+
+        ``joins`` is a tree over the components; by default the smallest join first.
+        """
+        children, n_samples = self.children, len(vertex_of)
+        n_copies, n_joins = n_samples - self.n_leaves, self.n_components - 1
+        if n_joins:
+            if joins is None:
+                sizes = np.bincount(self.components[vertex_of])
+                joins = _ordering.join_smallest_first(sizes)
+            children = self.with_rows_above(joins)
+        if n_copies or np.any(vertex_of[1:] < vertex_of[:-1]):
+            members = np.argsort(vertex_of, kind="stable")
+            copies, roots = _ordering.balance_groups(members, np.bincount(vertex_of))
+            children = stack(copies, n_samples, roots, children)
+        if similarities is not None:
+            similarities = np.concatenate(
+                [np.full(n_copies, copy_similarity), similarities, np.zeros(n_joins)]
+            )
+        heights = np.concatenate([np.zeros(n_copies), np.maximum.accumulate(heights)])
+        return Dendrogram(
+            children,
+            with_join_heights(heights, n_joins),
+            similarities,
+            n_components=n_joins + 1,
+            has_distances=has_distances,
+            stopped_at=stopped_at,
+        )
+
+
+def stack(
+    lower: np.ndarray, n_leaves: int, roots: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Append the rows of ``upper``, whose leaves are the ``roots`` of ``lower``."""
+    first_new = n_leaves + len(lower)
+    node_of = np.concatenate([roots, np.arange(first_new, first_new + len(upper))])
+    return np.concatenate([lower, node_of[upper]])

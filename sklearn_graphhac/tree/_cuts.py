@@ -1,0 +1,110 @@
+"""Flat clusters from a dendrogram, in linear time."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.parameters import check_integer, check_n_clusters, check_number
+from . import _walks
+
+if TYPE_CHECKING:
+    from ._dendrogram import Dendrogram
+
+NO_DISTANCES = (
+    "This tree's heights are not distances, so distance_threshold has no meaning. "
+    "Use n_clusters, or similarity_threshold on a graph linkage, or fit "
+    "GraphAgglomerativeClustering with linkage_on='points'."
+)
+NO_SIMILARITIES = (
+    "This tree has no similarities, so similarity_threshold has no meaning. "
+    "Use n_clusters, or distance_threshold on a linkage on points, or fit "
+    "GraphAgglomerativeClustering with linkage_on='graph'."
+)
+
+
+def choose_criterion(
+    n_clusters: Any, similarity_threshold: Any, distance_threshold: Any
+) -> tuple[str, Any]:
+    """Return the name and value of the one criterion that is set."""
+    criteria = {
+        "n_clusters": n_clusters,
+        "similarity_threshold": similarity_threshold,
+        "distance_threshold": distance_threshold,
+    }
+    given = [name for name, value in criteria.items() if value is not None]
+    if len(given) != 1:
+        raise ValueError(
+            "Exactly one of n_clusters, similarity_threshold and distance_threshold "
+            f"must be set, and the others None; got {' and '.join(given) or 'none'}."
+        )
+    return given[0], criteria[given[0]]
+
+
+def cut(
+    tree: "Dendrogram", criterion: str, values: Any, min_size: int, max_size: int | None
+) -> np.ndarray:
+    """Return labels for one value, or one column of labels for each of several."""
+    check_integer("min_cluster_size", min_size)
+    if max_size is not None:
+        check_integer("max_cluster_size", max_size, least=min_size)
+    if np.ndim(values) == 0:
+        return _labels(tree, _rows_made(tree, criterion, values), min_size, max_size)
+    labels = np.empty((tree.n_leaves, len(values)), np.int64)
+    for column, value in enumerate(values):
+        made = _rows_made(tree, criterion, value)
+        labels[:, column] = _labels(tree, made, min_size, max_size)
+    return labels
+
+
+def _rows_made(tree: "Dendrogram", criterion: str, value: Any) -> np.ndarray:
+    rows = np.arange(tree.n_leaves - 1)
+    if criterion == "n_clusters":
+        count = check_n_clusters(criterion, value, tree.n_leaves)
+        if count < tree.n_components:
+            _warn(
+                tree,
+                f"The tree has {tree.n_components} components, so a cut at {count} "
+                "joins clusters that no merge connects.",
+            )
+        return rows < tree.n_leaves - count
+
+    threshold = check_number(criterion, value, finite=False)
+    if criterion == "distance_threshold":
+        if not tree.has_distances:
+            raise ValueError(NO_DISTANCES)
+        reached = tree.heights < threshold
+    else:
+        if not tree.has_similarities:
+            raise ValueError(NO_SIMILARITIES)
+        reached = tree.similarities >= threshold
+    if _is_past_stop(tree, criterion, threshold):
+        _warn(tree, f"The tree lacks the merges up to {criterion}={threshold:g}.")
+    reached &= rows < tree.n_leaves - tree.n_components
+    return _walks.spread_down(tree.children, tree.n_leaves, reached)
+
+
+def _is_past_stop(tree: "Dendrogram", criterion: str, threshold: float) -> bool:
+    if tree.stopped_at is None or tree.n_components == 1:
+        return False
+    if tree.has_similarities:
+        return criterion == "similarity_threshold" and threshold < tree.stopped_at
+    return threshold > tree.stopped_at
+
+
+def _warn(tree: "Dendrogram", problem: str) -> None:
+    remedy = "Ask for more clusters, or connect the graph with a larger n_neighbors."
+    if tree.stopped_at is not None:
+        remedy = "It stopped at a threshold: fit again with compute_full_tree=True."
+    warnings.warn(f"{problem} {remedy}", stacklevel=5)
+
+
+def _labels(
+    tree: "Dendrogram", made: np.ndarray, min_size: int, max_size: int | None
+) -> np.ndarray:
+    if max_size is not None:
+        made &= tree.sizes <= max_size
+    tops = _walks.find_tops(tree.children, tree.n_leaves, made)
+    if min_size > 1:
+        tops[np.bincount(tops)[tops] < min_size] = -1
+    return _walks.number_by_appearance(tops)

@@ -1,0 +1,320 @@
+"""The tree that every algorithm returns.
+
+Its invariants are checked in ``Dendrogram.__init__`` and nowhere else:
+
+- the rows form one full binary tree, and each comes after its children;
+- heights are finite, not negative, and never decrease;
+- similarities, if there are any, are finite, and 0 for the joins of components.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.parameters import check_n_clusters, check_n_samples, check_number
+from .._core.storage import FORMAT, check_format, frozen, write_atomically
+from . import _cuts, _export, _walks
+from ._linkage_matrix import read_linkage, sort_by_height
+
+
+class Dendrogram:
+    """An immutable binary tree over all samples, in SciPy's numbering.
+
+    With n leaves, row i merges two earlier nodes into node n + i. Rows are in
+    greedy order: of the merges whose children exist, the most similar comes next.
+
+    Parameters
+    ----------
+    children : array-like of shape (n_leaves - 1, 2)
+        The two nodes that each row merges.
+    heights : array-like of shape (n_leaves - 1,)
+        Finite, and never decreasing.
+    similarities : array-like of shape (n_leaves - 1,), default=None
+        The linkage similarity of each merge. A tree without them holds NaN.
+    n_components : int, default=1
+        The last ``n_components - 1`` rows are no merges: they only join components,
+        or what an early stop left apart. No threshold cut crosses them.
+    has_distances : bool, default=False
+        Whether the heights are distances. Otherwise they have no unit.
+    stopped_at : float, default=None
+        The threshold at which merging stopped early: a similarity if the tree has
+        those, else a distance. A cut beyond it warns.
+
+    Attributes
+    ----------
+    sizes : ndarray of shape (n_leaves - 1,)
+        The number of leaves under each row.
+    n_leaves : int
+        The number of samples.
+    has_similarities : bool
+        Whether the tree can be cut at a similarity.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import Dendrogram
+    >>> tree = Dendrogram([[0, 1], [2, 3]], heights=[1.0, 4.0], has_distances=True)
+    >>> tree.sizes
+    array([2, 3])
+    >>> tree.cut(distance_threshold=2)
+    array([0, 0, 1])
+    """
+
+    children: np.ndarray
+    sizes: np.ndarray
+    heights: np.ndarray
+    similarities: np.ndarray
+    n_leaves: int
+    n_components: int
+    has_distances: bool
+    has_similarities: bool
+    stopped_at: float | None
+
+    def __init__(
+        self,
+        children: ArrayLike,
+        heights: ArrayLike,
+        similarities: ArrayLike | None = None,
+        *,
+        n_components: int = 1,
+        has_distances: bool = False,
+        stopped_at: float | None = None,
+    ) -> None:
+        children = _checked_children(children)
+        n_leaves = len(children) + 1
+        n_components = check_n_clusters("n_components", n_components, n_leaves)
+        heights = _checked_column("heights", heights, n_leaves - 1)
+        if np.any(heights[1:] < heights[:-1]):
+            raise ValueError("heights must never decrease from one row to the next.")
+        if similarities is None:
+            column = frozen(np.full(n_leaves - 1, np.nan), float)
+        else:
+            column = _checked_column("similarities", similarities, n_leaves - 1)
+            if np.any(column[n_leaves - n_components :]):
+                raise ValueError(
+                    "The rows that join components must have similarity 0."
+                )
+        if stopped_at is not None:
+            stopped_at = check_number("stopped_at", stopped_at, finite=False)
+        self.__dict__.update(
+            children=children,
+            sizes=frozen(_walks.count_leaves(children), np.int64),
+            heights=heights,
+            similarities=column,
+            n_leaves=n_leaves,
+            n_components=n_components,
+            has_distances=bool(has_distances),
+            has_similarities=similarities is not None,
+            stopped_at=stopped_at,
+        )
+
+    def cut(
+        self,
+        n_clusters: int | Sequence[int] | None = None,
+        *,
+        similarity_threshold: float | Sequence[float] | None = None,
+        distance_threshold: float | Sequence[float] | None = None,
+        min_cluster_size: int = 1,
+        max_cluster_size: int | None = None,
+    ) -> np.ndarray:
+        """Return flat clusters, by exactly one of the first three arguments.
+
+        Parameters
+        ----------
+        n_clusters : int or sequence of int, default=None
+            Exactly this many clusters, ties or not.
+        similarity_threshold : float or sequence of float, default=None
+            The highest subtrees whose own merge is at least this similar.
+        distance_threshold : float or sequence of float, default=None
+            The merges at less than this distance.
+        min_cluster_size : int, default=1
+            Samples in smaller clusters get the label -1.
+        max_cluster_size : int, default=None
+            Larger clusters are split further down the tree.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_leaves,) or (n_leaves, n_values)
+            From 0, in order of first appearance. A sequence gives one column for
+            each of its values.
+
+        Examples
+        --------
+        >>> tree = Dendrogram([[0, 1], [2, 3]], heights=[1.0, 4.0])
+        >>> tree.cut([1, 2, 3]).T
+        array([[0, 0, 0], [0, 0, 1], [0, 1, 2]])
+        >>> tree.cut(2, min_cluster_size=2)
+        array([ 0,  0, -1])
+        """
+        criterion, values = _cuts.choose_criterion(
+            n_clusters, similarity_threshold, distance_threshold
+        )
+        return _cuts.cut(self, criterion, values, min_cluster_size, max_cluster_size)
+
+    def to_linkage(self) -> np.ndarray:
+        """Return the tree as a SciPy linkage matrix.
+
+        Returns
+        -------
+        Z : ndarray of shape (n_leaves - 1, 4)
+            Two children, the height and the size in each row.
+
+        Examples
+        --------
+        >>> Dendrogram([[0, 1], [2, 3]], heights=[1.0, 4.0]).to_linkage()
+        array([[0., 1., 1., 2.], [2., 3., 4., 3.]])
+        """
+        return np.column_stack([self.children, self.heights, self.sizes])
+
+    @classmethod
+    def from_linkage(cls, Z: ArrayLike) -> "Dendrogram":
+        """Read a SciPy linkage matrix, whose heights count as distances.
+
+        Parameters
+        ----------
+        Z : array-like of shape (n_leaves - 1, 4)
+            Its rows are sorted by height. Infinite heights mark the joins of
+            components. Inversions are levelled, with a warning.
+
+        Returns
+        -------
+        tree : Dendrogram
+            The same tree.
+
+        Examples
+        --------
+        >>> from scipy.cluster.hierarchy import linkage
+        >>> Dendrogram.from_linkage(linkage([[0], [1], [5]])).heights
+        array([1., 4.])
+        """
+        children, heights, n_joins = sort_by_height(*read_linkage(Z))
+        return cls(children, heights, n_components=n_joins + 1, has_distances=True)
+
+    def to_newick(self, names: Iterable[Any] | None = None) -> str:
+        """Return the tree in Newick format.
+
+        Parameters
+        ----------
+        names : iterable, default=None
+            One name for each leaf, quoted where needed. By default, its number.
+
+        Returns
+        -------
+        text : str
+            Branch lengths are differences of height.
+
+        Examples
+        --------
+        >>> Dendrogram([[0, 1], [2, 3]], [1.0, 4.0]).to_newick(["a", "b", "it's"])
+        "('it''s':4.0,(a:1.0,b:1.0):3.0);"
+        """
+        return _export.to_newick(self.children, self.heights, names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the tree as NumPy arrays. An earlier file stays until that is done.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as it is; ``.npz`` is the fitting suffix.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Dendrogram([[0, 1]], [1.0]).save(f"{folder}/tree.npz")
+        ...     Dendrogram.load(f"{folder}/tree.npz")
+        Dendrogram(n_leaves=2, n_components=1)
+        """
+        with write_atomically(path) as file:
+            np.savez(file, **self.__getstate__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Dendrogram":
+        """Read and check a tree that :meth:`save` wrote. No pickle is involved.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+
+        Returns
+        -------
+        tree : Dendrogram
+            As it was saved.
+
+        Examples
+        --------
+        >>> Dendrogram.load("missing.npz")
+        Traceback (most recent call last):
+        FileNotFoundError: ...
+        """
+        tree = cls.__new__(cls)
+        tree.__setstate__(_export.read_arrays(path))
+        return tree
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "children": self.children,
+            "heights": self.heights,
+            "similarities": self.similarities,
+            "n_components": self.n_components,
+            "has_distances": self.has_distances,
+            "has_similarities": self.has_similarities,
+            "stopped_at": np.nan if self.stopped_at is None else self.stopped_at,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "saved Dendrogram")
+        try:
+            stopped_at = float(np.asarray(state["stopped_at"]).item())
+            Dendrogram.__init__(
+                self,
+                state["children"],
+                state["heights"],
+                state["similarities"] if state["has_similarities"] else None,
+                n_components=np.asarray(state["n_components"]).item(),
+                has_distances=state["has_distances"],
+                stopped_at=None if np.isnan(stopped_at) else stopped_at,
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"The saved Dendrogram is damaged: {error!r}") from error
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Dendrogram is immutable.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A Dendrogram is immutable.")
+
+    def __repr__(self) -> str:
+        return f"Dendrogram(n_leaves={self.n_leaves}, n_components={self.n_components})"
+
+
+def children_of(tree: Dendrogram | ArrayLike) -> np.ndarray:
+    """Return the checked children of a dendrogram, or of any linkage matrix."""
+    return tree.children if isinstance(tree, Dendrogram) else read_linkage(tree)[0]
+
+
+def _checked_children(children: ArrayLike) -> np.ndarray:
+    array = np.asarray(children)
+    if array.size == 0:
+        array = np.empty((0, 2), np.int64)
+    if array.ndim != 2 or array.shape[1] != 2 or array.dtype.kind not in "iu":
+        raise ValueError(
+            "children must be integers of shape (n_leaves - 1, 2), "
+            f"got {array.dtype} of shape {array.shape}."
+        )
+    check_n_samples(len(array) + 1)
+    return frozen(array, np.int64)
+
+
+def _checked_column(name: str, values: ArrayLike, n_rows: int) -> np.ndarray:
+    array = np.asarray(values)
+    if array.shape != (n_rows,) or array.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must hold one number for each of {n_rows} rows.")
+    if not np.all((array >= 0) & np.isfinite(array)):
+        raise ValueError(f"{name} must be finite and not negative.")
+    return frozen(array, float)

@@ -1,0 +1,63 @@
+"""Read SciPy's linkage matrices, whoever made them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from . import _ordering, _walks
+
+
+def read_linkage(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the children and heights of a matrix that is checked to be a tree."""
+    try:
+        matrix = np.asarray(matrix).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "A tree must be a Dendrogram or a linkage matrix of numbers. "
+            "For an estimator, pass its dendrogram_."
+        ) from error
+    if matrix.ndim != 2 or matrix.shape[1] != 4:
+        raise ValueError(
+            f"A linkage matrix has the shape (n - 1, 4), got {matrix.shape}."
+        )
+    ids, heights = matrix[:, :2], matrix[:, 2]
+    if not np.all((np.abs(ids) < 2**31) & (ids == np.round(ids))):
+        raise ValueError("The first two columns of a linkage matrix must be node ids.")
+    if np.isnan(heights).any():
+        raise ValueError("The heights of the linkage matrix contain NaN.")
+    children = ids.astype(np.int64, order="C")
+    if not np.array_equal(_walks.count_leaves(children), matrix[:, 3]):
+        raise ValueError(
+            "The last column of the linkage matrix is not the size of each merge."
+        )
+    return children, heights
+
+
+def sort_by_height(
+    children: np.ndarray, heights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return rows with finite heights that never decrease, and the number of joins."""
+    if np.any(heights[1:] < heights[:-1]):
+        n_leaves, no_ties = len(children) + 1, np.zeros(len(children), np.int64)
+        rows = _ordering.greedy_order(children, n_leaves, -heights, no_ties)
+        children, heights = _ordering.take_rows(children, n_leaves, rows), heights[rows]
+    if np.any(heights < 0):
+        raise ValueError("The heights of a linkage matrix must not be negative.")
+    lifted = np.maximum.accumulate(heights)
+    if np.any(lifted != heights):
+        warnings.warn(
+            "The linkage matrix has inversions: merges that are lower than one of "
+            "their children. They are raised to that child's height.",
+            stacklevel=3,
+        )
+    n_joins = int(np.isinf(lifted).sum())
+    return children, with_join_heights(lifted[np.isfinite(lifted)], n_joins), n_joins
+
+
+def with_join_heights(heights: np.ndarray, n_joins: int) -> np.ndarray:
+    """Append heights for the joins of components, a little above every merge."""
+    top = heights.max(initial=0) or 1.0
+    with np.errstate(over="ignore"):
+        joins = np.minimum(top * np.linspace(1.1, 1.2, n_joins), np.finfo(float).max)
+    return np.concatenate([heights, joins])

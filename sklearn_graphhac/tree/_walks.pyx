@@ -1,0 +1,127 @@
+"""Linear passes over the rows of a tree or forest, in SciPy's numbering.
+
+With n leaves, row i makes node n + i. Only `count_leaves` checks its input.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libcpp.algorithm cimport reverse
+
+from .._core.support cimport Buffer
+
+
+def count_leaves(const int64_t[:, ::1] children):
+    """Return the size of each merge, or raise if the rows are no full binary tree."""
+    cdef int64_t n_leaves = children.shape[0] + 1, row, child, side, bad_row = -1
+    cdef int64_t[::1] sizes = np.zeros(n_leaves - 1, np.int64)
+    cdef Buffer[int32_t] unclaimed
+    with nogil:
+        unclaimed.assign(2 * n_leaves - 1, 1)
+        for row in range(n_leaves - 1):
+            for side in range(2):
+                child = children[row, side]
+                if child < 0 or child >= n_leaves + row or unclaimed[child] == 0:
+                    bad_row = row
+                    break
+                sizes[row] += unclaimed[child]
+                unclaimed[child] = 0
+            if bad_row >= 0:
+                break
+            unclaimed[n_leaves + row] = sizes[row]
+    if bad_row >= 0:
+        raise ValueError(
+            f"The rows are not a tree: row {bad_row} merges node {child}, which "
+            "does not exist yet or was merged before."
+        )
+    return sizes.base
+
+
+def sum_leaves(const int64_t[:, ::1] children, leaf_values):
+    """Return the sum of the leaves' values under every node, leaves included."""
+    cdef int64_t n_leaves = len(leaf_values), row
+    cdef double[::1] sums = np.concatenate([leaf_values, np.zeros(children.shape[0])])
+    with nogil:
+        for row in range(children.shape[0]):
+            sums[n_leaves + row] = sums[children[row, 0]] + sums[children[row, 1]]
+    return sums.base
+
+
+def highest_leaves(const int64_t[:, ::1] children, leaf_values):
+    """Return the greatest of the leaves' values under every node, leaves included."""
+    cdef int64_t n_leaves = len(leaf_values), row
+    cdef int64_t[::1] tops = np.concatenate(
+        [leaf_values, np.zeros(children.shape[0], np.int64)]
+    )
+    with nogil:
+        for row in range(children.shape[0]):
+            tops[n_leaves + row] = max(tops[children[row, 0]], tops[children[row, 1]])
+    return tops.base
+
+
+def leaf_order(const int64_t[:, ::1] children):
+    """Return the leaves of a full tree from left to right."""
+    tokens = newick_tokens(children)
+    return tokens[(tokens >= 0) & (tokens <= children.shape[0])]
+
+
+def spread_down(const int64_t[:, ::1] children, int64_t n_leaves, chosen):
+    """Return the chosen rows together with all the rows beneath them."""
+    cdef uint8_t[::1] inside = chosen.astype(np.uint8)
+    cdef int64_t row, side
+    with nogil:
+        for row in range(children.shape[0] - 1, -1, -1):
+            for side in range(2):
+                if inside[row] and children[row, side] >= n_leaves:
+                    inside[children[row, side] - n_leaves] = True
+    return inside.base.view(bool)
+
+
+def find_tops(const int64_t[:, ::1] children, int64_t n_leaves, made):
+    """Return each leaf's highest ancestor among the rows that are `made`."""
+    cdef const uint8_t[::1] is_made = made.view(np.uint8)
+    cdef int64_t[::1] tops = np.arange(n_leaves + children.shape[0], dtype=np.int64)
+    cdef int64_t row
+    with nogil:
+        for row in range(children.shape[0] - 1, -1, -1):
+            if is_made[row]:
+                tops[children[row, 0]] = tops[children[row, 1]] = tops[n_leaves + row]
+    return tops.base[:n_leaves]
+
+
+def number_by_appearance(const int64_t[::1] keys):
+    """Replace keys by 0, 1, ... in order of first appearance; negative ones by -1."""
+    cdef int64_t[::1] labels = np.full(keys.shape[0], -1, np.int64)
+    cdef int64_t index, n_keys = np.max(keys, initial=0) + 1
+    cdef int32_t count = 0
+    cdef Buffer[int32_t] label_of
+    with nogil:
+        label_of.assign(n_keys, -1)
+        for index in range(keys.shape[0]):
+            if keys[index] >= 0:
+                if label_of[keys[index]] < 0:
+                    label_of[keys[index]] = count
+                    count += 1
+                labels[index] = label_of[keys[index]]
+    return labels.base
+
+
+def newick_tokens(const int64_t[:, ::1] children):
+    """Walk the tree depth first. A node's id closes it; -1 is '(' and -2 is ','."""
+    cdef int64_t n_leaves = children.shape[0] + 1, count = 0, token
+    cdef int64_t[::1] tokens = np.empty(4 * n_leaves - 3, np.int64)
+    cdef Buffer[int64_t] pending
+    with nogil:
+        # Written from the end, where a node's own token comes before its children.
+        pending.push_back(2 * n_leaves - 2)
+        while not pending.empty():
+            token = tokens[count] = pending.back()
+            pending.pop_back()
+            count += 1
+            if token >= n_leaves:
+                pending.push_back(-1)
+                pending.push_back(children[token - n_leaves, 0])
+                pending.push_back(-2)
+                pending.push_back(children[token - n_leaves, 1])
+        reverse(&tokens[0], &tokens[0] + count)
+    return tokens.base
