@@ -28,7 +28,7 @@ def test_any_partition_keeps_the_bound(monkeypatch, family, epsilon, n_parts):
             Rounds(task, *problem.arrays, problem.sizes),
         )
         while rounds.n_edges:
-            labels = rng.integers(n_parts, size=rounds.n_vertices, dtype=np.int32)
+            labels = rng.integers(n_parts, size=len(problem.sizes), dtype=np.int32)
             rounds.partition_by_labels(labels, 0)
             rounds.make_good_merges(problem.epsilon)
             rounds.contract()

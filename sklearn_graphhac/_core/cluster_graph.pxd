@@ -2,6 +2,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 
 from .folding cimport Positions
 from .heap cimport Heap
+from .locality cimport Csr
 from .support cimport Buffer, Edge, Linkage, Slice
 from .table cimport Table
 from .task cimport Signal
@@ -61,8 +62,7 @@ cdef void set_vertex(
     int64_t degree,
 ) noexcept nogil
 cdef int load(
-    ClusterGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, Linkage linkage, Signal* signal,
+    ClusterGraph* graph, Csr csr, Linkage linkage, Signal* signal
 ) except -1 nogil
 cdef int refresh(
     ClusterGraph* graph, int32_t cluster, Positions* positions

@@ -16,6 +16,7 @@ from libcpp.algorithm cimport copy_n
 
 from .folding cimport fold, fold_edges
 from .heap cimport Entry, heapify, peek, pop, push, replace_top
+from .locality cimport Numbering, copy_row, renumber
 from .support cimport prefetch
 from .table cimport find_slot, make_room, occupy, vacate
 from .task cimport check_cancelled
@@ -54,51 +55,22 @@ cdef void set_vertex(
 
 
 cdef int load(
-    ClusterGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, Linkage linkage, Signal* signal,
+    ClusterGraph* graph, Csr csr, Linkage linkage, Signal* signal
 ) except -1 nogil:
-    """Copy a CSR graph in breadth-first order, so that neighbours lie close in memory.
-
-    Vertices are renumbered; their names are their numbers in the input.
-    """
-    cdef int32_t n_vertices = sizes.shape[0], n_seen = 0, seed = 0
-    cdef int32_t place, vertex, neighbor
-    cdef int64_t entry, ahead
-    cdef Buffer[int32_t] order, place_of
-    reset(graph, n_vertices, linkage, signal)
-    graph.pool.resize(neighbors.shape[0])
-    order.resize(n_vertices)
-    place_of.assign(n_vertices, -1)
-    cdef Edge* edge = graph.pool.data()
-
-    for place in range(n_vertices):
+    """Copy a graph. Vertices are renumbered; their names are their old numbers."""
+    cdef Numbering numbering
+    cdef int32_t place, vertex
+    renumber(csr, &numbering, signal)
+    reset(graph, csr.n_vertices, linkage, signal)
+    graph.pool.resize(csr.offsets[csr.n_vertices])
+    for place in range(csr.n_vertices):
         check_cancelled(signal)
-        if place == n_seen:
-            while place_of[seed] >= 0:
-                seed += 1
-            order[place], place_of[seed] = seed, place
-            n_seen += 1
-        if place + 16 < n_seen:
-            prefetch(&offsets[order[place + 16]])
-            prefetch(&sizes[order[place + 16]])
-            ahead = offsets[order[place + 8]]
-            prefetch(&neighbors[0] + ahead)
-            prefetch(&neighbors[0] + ahead + 16)
-            prefetch(&values[0] + ahead)
-            prefetch(&values[0] + ahead + 8)
-            prefetch(&values[0] + ahead + 16)
-        vertex = order[place]
+        vertex = numbering.order[place]
         set_vertex(
-            graph, place, vertex, sizes[vertex], edge,
-            offsets[vertex + 1] - offsets[vertex],
+            graph, place, vertex, csr.sizes[vertex],
+            graph.pool.data() + numbering.offsets[place],
+            copy_row(csr, &numbering, place, graph.pool.data()),
         )
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            neighbor = neighbors[entry]
-            if place_of[neighbor] < 0:
-                order[n_seen], place_of[neighbor] = neighbor, n_seen
-                n_seen += 1
-            edge[0] = Edge(place_of[neighbor], values[entry])
-            edge += 1
     return 0
 
 
@@ -112,14 +84,18 @@ cdef int refresh(
     cdef Row* row = &graph.rows[cluster]
     cdef Edge* edges = row.edges.data
     cdef int64_t index, length = row.edges.length, kept = 0
+    cdef const Node* nodes = graph.nodes.data()
     cdef int32_t neighbor, changes = row.has_repeats
+    for index in range(min(length, 16)):
+        prefetch(nodes + edges[index].neighbor)
     for index in range(length):
         if index + 16 < length:
-            prefetch(&graph.nodes[edges[index + 16].neighbor])
+            prefetch(nodes + edges[index + 16].neighbor)
         neighbor = find(graph, edges[index].neighbor)
         changes |= neighbor ^ edges[index].neighbor
-        edges[kept] = Edge(neighbor, edges[index].value)
-        kept += neighbor != cluster
+        if neighbor != cluster:
+            edges[kept] = Edge(neighbor, edges[index].value)
+            kept += 1
     if changes:
         kept = fold_edges(edges, kept, graph.linkage, positions)
     row.edges.length = kept

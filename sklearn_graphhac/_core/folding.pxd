@@ -25,12 +25,10 @@ cdef inline int64_t fold_edges(
 ) except -1 nogil:
     """Fold in place, keeping the order of first appearance. Return the new length."""
     cdef int64_t index, slot, kept = 0
-    cdef int64_t wanted = 8 * length if length < 1024 else 2 * length
+    cdef int64_t wanted = (8 if length < 1024 else 4 if length < 65536 else 2) * length
     cdef int32_t position
     cdef int bits = 4
-    cdef bint is_new
     cdef Edge edge
-    cdef double[2] outcomes
     while (1LL << bits) < wanted:
         bits += 1
     if scratch.size() < (1LL << bits):
@@ -38,21 +36,16 @@ cdef inline int64_t fold_edges(
     cdef int32_t* positions = scratch.data()
     memset(positions, 0xFF, sizeof(int32_t) << bits)
 
-    # Whether an edge is new cannot be predicted, so arithmetic stands in for that
-    # branch: a free slot leads to the copy of the edge at the end of the output.
     for index in range(length):
         edge = edges[index]
-        edges[kept] = edge
         slot = hash_slot(edge.neighbor, 64 - bits)
-        while True:
-            position = <int32_t>min(<unsigned int>positions[slot], <unsigned int>kept)
-            if edges[position].neighbor == edge.neighbor:
-                break
+        position = positions[slot]
+        while position >= 0 and edges[position].neighbor != edge.neighbor:
             slot = (slot + 1) & ((1LL << bits) - 1)
-        is_new = position == kept
-        outcomes[0] = fold(linkage, edges[position].value, edge.value)
-        outcomes[1] = edge.value
-        edges[position].value = outcomes[is_new]
-        positions[slot] = position
-        kept += is_new
+            position = positions[slot]
+        if position < 0:
+            positions[slot], edges[kept] = kept, edge
+            kept += 1
+        else:
+            edges[position].value = fold(linkage, edges[position].value, edge.value)
     return kept

@@ -2,10 +2,10 @@
 
 import mmap
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from .task import Task, openmp_threads
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.05
+SMALL_WORK = 1 << 14
 BYTES_PER_THREAD = 16 << 20  # a stack, with room to spare
 cpu_count = cache(joblib.cpu_count)
 
@@ -43,6 +44,10 @@ class Workers:
         # OpenMP aborts when the system refuses it a thread.
         return cls(min(int(n_jobs), 4 * cpu_count()), bool(verbose))
 
+    def for_work(self, n_values: int) -> "Workers":
+        """Use one thread for little work: on a busy machine, barriers cost more."""
+        return self if n_values >= SMALL_WORK else replace(self, n_threads=1)
+
     def run(
         self,
         kernel: Callable[..., Result],
@@ -67,7 +72,8 @@ class Workers:
 
         thread = threading.Thread(target=work, name="graphhac-kernel")
         try:
-            self._start(thread)
+            with _memory_for_threads(self.n_threads):
+                thread.start()
             with self.progress(stage, total) as show:
                 while thread.is_alive():
                     thread.join(POLL_SECONDS)
@@ -77,13 +83,6 @@ class Workers:
             task.cancel()
             # A stored exception would hold the kernel's arrays in a cycle.
             outcome = Future()
-
-    def _start(self, thread: threading.Thread) -> None:
-        try:
-            mmap.mmap(-1, BYTES_PER_THREAD * self.n_threads).close()
-            thread.start()
-        except (OSError, RuntimeError) as error:
-            raise MemoryError("Too little memory is left to start threads.") from error
 
     @contextmanager
     def progress(
@@ -99,12 +98,36 @@ class Workers:
             yield lambda done: bar.update(done - bar.n)
             bar.update((total or 1) - bar.n)
 
+    def map(
+        self, function: Callable[[Any], Result], pieces: Iterable[Any]
+    ) -> list[Result]:
+        """Share short pieces of NumPy work among the threads."""
+        pieces = list(pieces)
+        if self.n_threads == 1 or len(pieces) < 4:
+            return list(map(function, pieces))
+        with _memory_for_threads(self.n_threads):
+            pool = ThreadPoolExecutor(self.n_threads)
+            results = pool.map(function, pieces)
+        try:
+            return list(results)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
     def chunks(self, total: int, length: int, stage: str | None) -> Iterator[slice]:
         """Split a library's work, so that Ctrl-C and the bar get their turn."""
         with self.progress(stage, total) as show:
             for start in range(0, total, length):
                 show(start)
                 yield slice(start, min(start + length, total))
+
+
+@contextmanager
+def _memory_for_threads(n_threads: int) -> Iterator[None]:
+    try:
+        mmap.mmap(-1, BYTES_PER_THREAD * n_threads).close()
+        yield
+    except (OSError, RuntimeError) as error:
+        raise MemoryError("Too little memory is left to start threads.") from error
 
 
 class SerialBlas:

@@ -55,7 +55,7 @@ class Entries(NamedTuple):
     def compress(self, rule: Linkage, workers: Workers, *, mirror: bool) -> Arrays:
         """Drop loops, and fold repeats: to their sum, greatest or least by ``rule``."""
         return Arrays(
-            *workers.run(
+            *workers.for_work(len(self.values)).run(
                 _edges.compress_edges,
                 self.n_vertices,
                 np.ascontiguousarray(self.sources, np.int32),
@@ -72,7 +72,7 @@ def canonical_weights(X: Any, workers: Workers) -> sparse.csr_array:
     _checks.check_square(X)
     if _may_be_canonical(X):
         arrays = Arrays.of(X)
-        if workers.run(_edges.is_canonical, *arrays):
+        if workers.for_work(X.nnz).run(_edges.is_canonical, *arrays):
             return arrays.to_matrix()
     entries = sparse.coo_array(_checks.check_input(X))
     directed = Entries(entries.shape[0], entries.row, entries.col, entries.data)

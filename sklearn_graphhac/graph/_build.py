@@ -137,7 +137,7 @@ def build_graph(
     """Build the graph of checked input. A connectivity replaces the search."""
     if options.metric == "precomputed_similarity":
         return SimilarityGraph._adopt(X.copy())
-    is_distances = options.metric == "precomputed"
+    is_distances, workers = options.metric == "precomputed", workers.for_work(X.size)
     kept = vertex_of = np.arange(X.shape[0])
     if is_distances and sparse.issparse(X):
         return _weigh(_stored_edges(X, workers), vertex_of, options, workers)

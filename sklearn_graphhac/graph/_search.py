@@ -17,7 +17,7 @@ from ._tiles import TileIndex
 
 STAGE = "Finding neighbours"
 # doc/benchmarks.rst has the measurements behind these boundaries.
-KD_TREE_FEATURES = 7
+KD_TREE_FEATURES = {Norm.SQUARED: 4, Norm.MANHATTAN: 10, Norm.CHEBYSHEV: 10}
 EXACT_DENSE_WORK = 1e13  # n * n * (d + 32); selection costs as much as 32 features
 EXACT_UNTILED_WORK = 5e11  # for metrics that BLAS cannot serve
 EXACT_SPARSE_ROWS = 400_000
@@ -61,7 +61,7 @@ def prefers_nndescent(points: Points) -> bool:
     if sparse.issparse(points.rows):
         is_fast = points.metric.norm == Norm.SQUARED
         return n_rows > (EXACT_SPARSE_ROWS if is_fast else EXACT_SPARSE_ROWS // 5)
-    if points.metric.norm is not None and width <= KD_TREE_FEATURES:
+    if points.metric.norm is not None and width <= KD_TREE_FEATURES[points.metric.norm]:
         return False
     is_tiled = points.metric.norm == Norm.SQUARED
     limit = EXACT_DENSE_WORK if is_tiled else EXACT_UNTILED_WORK
@@ -102,7 +102,7 @@ def search_exactly(
             workers,
             skip_self=queries is None,
         )
-    if isinstance(rows, np.ndarray) and rows.shape[1] <= KD_TREE_FEATURES:
+    if isinstance(rows, np.ndarray) and rows.shape[1] <= KD_TREE_FEATURES[metric.norm]:
         return _search_kd_tree(points, queries, count, workers)
     nearest = _search_by_products(points, queries, count, workers)
     if nearest is None:
@@ -194,7 +194,7 @@ def _search_by_products(
         return index.search(queries, count, workers)
     if queries is not None and len(queries) < DIRECT_QUERIES:
         return None
-    index = _index(points, TileIndex)
+    index = _index(points, TileIndex, workers)
     if queries is not None and not index.accepts(queries):
         return None
     return index.search(queries, count, workers, STAGE)

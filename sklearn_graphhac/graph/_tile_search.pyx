@@ -2,8 +2,9 @@
 
 The products only ever give lower bounds, made safe against rounding. A pair whose
 bound is within the current radius of either row is measured again in float64. So
-the result is that of brute force, whatever the order of work. Three bounds apply,
-cheapest first: the balls around two tiles, the rows' sketches, the whole rows.
+the result is that of brute force, whatever the order of work. Four bounds apply,
+cheapest first: the balls around two tiles, the rows' positions along the line from
+one tile to the other, the rows' sketches, and the whole rows.
 """
 
 import numpy as np
@@ -12,11 +13,11 @@ from ._nearest import no_neighbors
 
 cimport cython
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t
 from libcpp.algorithm cimport copy_n, nth_element
 from libcpp.mutex cimport mutex
-from scipy.linalg.cython_blas cimport sgemm
+from scipy.linalg.cython_blas cimport sgemm, sgemv
 
 from .._core.heap cimport Entry
 from .._core.support cimport Buffer
@@ -45,7 +46,8 @@ cdef struct View:
 cdef struct Side:
     Matrix originals
     View whole
-    View sketch  # of width 0 if it would not pay
+    View sketch
+    const double* centers  # of each tile's sketches
     const int32_t* order  # from place to original row
     const int64_t* starts  # the first place of each tile
 
@@ -56,8 +58,15 @@ cdef struct Selection:
     Buffer[float] halves
     Buffer[float] reaches
     Buffer[float] copies
+    Buffer[float] positions
     Buffer[int32_t] is_needed
     const float* values
+
+
+# How far a tile extends towards another: with its rows, and with their reach.
+cdef struct Front:
+    float rows
+    float reach
 
 
 cdef struct Scratch:
@@ -65,11 +74,10 @@ cdef struct Scratch:
     Selection right
     Buffer[float] products
     Buffer[float] bounds
+    Buffer[float] direction
 
 
 cdef View view_of(view):
-    if view is None:
-        return View(NULL, NULL, 0)
     cdef const float[:, ::1] values = view.values
     cdef const float[::1] halves = view.halves
     return View(&values[0, 0], &halves[0], values.shape[1])
@@ -78,9 +86,10 @@ cdef View view_of(view):
 cdef Side side_of(tiling, Rows originals):
     cdef const int32_t[::1] order = tiling.order
     cdef const int64_t[::1] starts = tiling.starts
+    cdef const double[:, ::1] centers = tiling.centers
     return Side(
-        originals.matrix, view_of(tiling.whole), view_of(tiling.sketch), &order[0],
-        &starts[0],
+        originals.matrix, view_of(tiling.whole), view_of(tiling.sketch), &centers[0, 0],
+        &order[0], &starts[0],
     )
 
 
@@ -93,18 +102,20 @@ cdef class TileSearch:
 
     cdef Side queries, rows
     cdef object owners
-    cdef bint is_symmetric
+    cdef bint is_symmetric, multiplies_sketches
     cdef double unit, margin
     cdef Entry[:, ::1] heaps
     cdef float[::1] reaches  # of each query's place: its farthest neighbour so far
     cdef Locks locks  # for the heaps and reaches of the tiles
 
-    def __init__(self, queries, rows, int64_t count, double scale, double margin):
+    def __init__(self, queries, index, int64_t count):
+        rows = index.tiling
         self.owners = queries, rows, Rows(queries.originals), Rows(rows.originals)
         self.queries = side_of(queries, self.owners[2])
         self.rows = side_of(rows, self.owners[3])
         self.is_symmetric = queries is rows
-        self.unit, self.margin = scale * scale / 2, margin
+        self.multiplies_sketches = index.has_telling_sketch
+        self.unit, self.margin = index.scale**2 / 2, index.margin
         self.heaps = no_neighbors(len(queries.order), count)
         self.reaches = np.full(len(queries.order), np.inf, np.float32)
 
@@ -137,10 +148,12 @@ cdef class TileSearch:
         )
         if gap > widest:
             return 0
-        if self.rows.sketch.width and widest < INFINITY:
-            multiply(scratch, self.queries.sketch, self.rows.sketch)
-            keep_needed(scratch)
-            if left.places.empty():
+        if widest < INFINITY:
+            self.keep_overlapping(scratch, first, second)
+            if self.multiplies_sketches and not (left.places.empty() or right.places.empty()):
+                multiply(scratch, self.queries.sketch, self.rows.sketch)
+                keep_needed(scratch)
+            if left.places.empty() or right.places.empty():
                 return 0
         multiply(scratch, self.queries.whole, self.rows.whole)
         if widest == INFINITY:
@@ -156,6 +169,7 @@ cdef class TileSearch:
         cdef int64_t length = side.starts[tile + 1] - start
         cdef float widest = 0
         selection.places.resize(length)
+        selection.positions.resize(length)
         selection.reaches.assign(length, -INFINITY)
         if is_searching:
             self.locks.each[tile % N_LOCKS].lock()
@@ -166,24 +180,55 @@ cdef class TileSearch:
             widest = max(widest, selection.reaches[index])
         return widest
 
+    cdef int keep_overlapping(
+        self, Scratch* scratch, int64_t first, int64_t second
+    ) except -1 nogil:
+        """Drop the rows that are out of all reach, along the line between the tiles."""
+        cdef int width = self.rows.sketch.width, index
+        cdef const double* start = self.queries.centers + first * width
+        cdef const double* end = self.rows.centers + second * width
+        cdef double length = 1e-30
+        for index in range(width):
+            length += (end[index] - start[index]) ** 2
+        length = sqrt(length) * (1 + self.margin)
+        scratch.direction.resize(width)
+        for index in range(width):
+            scratch.direction[index] = (end[index] - start[index]) / length
+        cdef float* direction = scratch.direction.data()
+        cdef Front left = project(&scratch.left, self.queries.sketch, direction, 1, self.margin)
+        cdef Front right = project(&scratch.right, self.rows.sketch, direction, -1, self.margin)
+        keep_within(&scratch.left, right)
+        return keep_within(&scratch.right, left)
+
     cdef int estimate_reaches(self, Scratch* scratch) except -1 nogil:
         """Give rows without a reach an upper bound, so that few pairs are measured."""
         cdef int64_t row, column, n_columns = scratch.right.places.size()
         cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
         if rank >= n_columns:
             return 0
-        scratch.bounds.resize(n_columns)
-        cdef float* bounds = scratch.bounds.data()
+        # Ranking the best of each of a few groups is almost as tight, and far cheaper.
+        cdef int64_t n_groups = min(4 * (rank + 1), n_columns), start
         cdef float grow = (1 + self.margin) / (1 - self.margin)
+        cdef const float* halves = scratch.right.halves.data()
+        cdef const float* products
+        cdef float* bounds
         for row in range(scratch.left.places.size()):
-            if scratch.left.reaches[row] == INFINITY:
-                for column in range(n_columns):
-                    bounds[column] = (
-                        grow * (scratch.left.halves[row] + scratch.right.halves[column])
-                        - scratch.products[row * n_columns + column]
+            if scratch.left.reaches[row] < INFINITY:
+                continue
+            scratch.bounds.assign(n_groups, INFINITY)
+            bounds, products = scratch.bounds.data(), &scratch.products[row * n_columns]
+            start = 0
+            while start < n_columns:
+                for column in range(min(n_groups, n_columns - start)):
+                    bounds[column] = min(
+                        bounds[column],
+                        grow * halves[start + column] - products[start + column],
                     )
-                nth_element(bounds, bounds + rank, bounds + n_columns)
-                scratch.left.reaches[row] = round_up(bounds[rank])
+                start += n_groups
+            nth_element(bounds, bounds + rank, bounds + n_groups)
+            scratch.left.reaches[row] = round_up(
+                bounds[rank] + grow * scratch.left.halves[row]
+            )
         return 0
 
     cdef void measure_candidates(
@@ -248,6 +293,41 @@ cdef int gather(Selection* selection, View view) except -1 nogil:
     return 0
 
 
+cdef Front project(
+    Selection* selection, View view, float* direction, float sign, float margin
+) noexcept nogil:
+    """Place a whole tile along a line, rounding towards the other tile."""
+    cdef int length = selection.places.size(), step = 1, index
+    cdef int64_t start = selection.places[0]
+    cdef float zero = 0
+    cdef Front front = Front(-INFINITY, -INFINITY)
+    cdef float* positions = selection.positions.data()
+    sgemv(
+        b"T", &view.width, &length, &sign, <float*>view.values + start * view.width,
+        &view.width, direction, &step, &zero, positions, &step,
+    )
+    for index in range(length):
+        positions[index] += 3 * margin * sqrtf(view.halves[start + index])
+        front.rows = max(front.rows, positions[index])
+        front.reach = max(front.reach, positions[index] + radius(selection, index))
+    return front
+
+
+cdef inline float radius(Selection* selection, int64_t index) noexcept nogil:
+    cdef float reach = selection.reaches[index]
+    return sqrtf(2 * reach) if reach > 0 else -INFINITY
+
+
+cdef int keep_within(Selection* selection, Front other) except -1 nogil:
+    cdef int64_t index
+    selection.is_needed.resize(selection.places.size())
+    for index in range(selection.places.size()):
+        selection.is_needed[index] = 0 <= selection.positions[index] + max(
+            other.reach, other.rows + radius(selection, index)
+        )
+    return narrow(selection)
+
+
 cdef int multiply(Scratch* scratch, View queries, View rows) except -1 nogil:
     cdef int n_queries = scratch.left.places.size(), n_rows = scratch.right.places.size()
     cdef float one = 1, zero = 0
@@ -281,9 +361,10 @@ cdef inline int64_t next_candidate(
     cdef int found
     while column + RUN <= n_columns:
         found = 0
-        for index in range(column, column + RUN):
+        for index in range(RUN):
             found |= is_candidate(
-                products[index], half, reach, halves[index], reaches[index]
+                products[column + index], half, reach, halves[column + index],
+                reaches[column + index],
             )
         if found:
             break

@@ -13,9 +13,9 @@ from .._core.workers import Workers, serial_blas
 from ._tile_search import TileSearch
 
 TILE_ROWS = 640  # on average; large enough for BLAS to near its peak
-SKETCH_WIDTH = 31  # principal directions; the length of the rest makes 32
+SKETCH_WIDTH = 63  # principal directions; the length of the rest makes 64
 SAMPLE_ROWS = 2000
-CHUNK_VALUES = 1 << 19
+CHUNK_VALUES = 1 << 17
 # Squares of this size leave float32 the most room on both sides.
 LARGEST_VALUE = 2.0**36
 LARGEST_QUERY = 2.0**50
@@ -30,13 +30,13 @@ class View(NamedTuple):
 
 @dataclass(frozen=True)
 class Tiling:
-    """Rows sorted into tiles, with a ball around each tile."""
+    """Rows sorted into tiles, with a ball around each tile's sketches."""
 
     originals: np.ndarray
     order: np.ndarray
     starts: np.ndarray
     whole: View
-    sketch: View | None
+    sketch: View
     centers: np.ndarray
     radii: np.ndarray
 
@@ -65,15 +65,15 @@ def _sample(rows: np.ndarray, count: int) -> np.ndarray:
 class TileIndex:
     """Exact Euclidean search among dense rows."""
 
-    def __init__(self, rows: np.ndarray) -> None:
+    def __init__(self, rows: np.ndarray, workers: Workers) -> None:
         self.center, self.scale = find_frame(rows, LARGEST_VALUE)
         # Twice the worst relative error of a float32 product and of the casts.
         self.margin = min((rows.shape[1] + 16) * 2.0**-23, 0.5)
         with serial_blas:
-            self.directions, self.uses_sketch = self._principal_directions(rows)
-            sketch = self._sketch(rows)
+            self.directions, self.has_telling_sketch = self._principal_directions(rows)
+            sketch = self._sketch(rows, workers)
             self.cells = _k_means(sketch, len(rows) // TILE_ROWS)
-            self.tiling = self._tile(rows, sketch)
+            self.tiling = self._tile(rows, sketch, workers)
 
     def accepts(self, queries: np.ndarray) -> bool:
         """Whether float32 can hold the queries in this index's scale."""
@@ -86,8 +86,8 @@ class TileIndex:
         with serial_blas:
             tiling = self.tiling
             if queries is not None:
-                tiling = self._tile(queries, self._sketch(queries))
-            search = TileSearch(tiling, self.tiling, count, self.scale, self.margin)
+                tiling = self._tile(queries, self._sketch(queries, workers), workers)
+            search = TileSearch(tiling, self, count)
             pairs, gaps = self._pairs_near_first(tiling)
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
         return search.nearest
@@ -107,38 +107,45 @@ class TileIndex:
         for _ in range(3):
             directions = np.linalg.qr(sample.T @ (sample @ directions))[0]
         is_telling = np.square(sample @ directions).sum() > np.square(sample).sum() / 2
-        return directions, bool(is_telling) and width >= 4 * (SKETCH_WIDTH + 1)
+        return directions, bool(is_telling) and width >= 3 * (SKETCH_WIDTH + 1)
 
-    def _sketch(self, rows: np.ndarray) -> np.ndarray:
+    def _sketch(self, rows: np.ndarray, workers: Workers) -> np.ndarray:
         """Project, and append the length of the rest: no distance grows by that."""
         sketch = np.empty((len(rows), self.directions.shape[1] + 1), np.float32)
-        for chunk in row_chunks(rows):
+
+        def fill(chunk: slice) -> None:
             framed = self._framed(rows[chunk])
             sketch[chunk, :-1] = projected = framed @ self.directions
             rest = _squares(framed) - _squares(projected)
             sketch[chunk, -1] = np.sqrt(np.maximum(rest, 0))
+
+        workers.map(fill, row_chunks(rows))
         return sketch
 
-    def _tile(self, rows: np.ndarray, sketch: np.ndarray) -> Tiling:
+    def _tile(self, rows: np.ndarray, sketch: np.ndarray, workers: Workers) -> Tiling:
         cell_of = _nearest_cells(sketch, self.cells)
         order = np.argsort(cell_of, kind="stable").astype(np.int32)
-        starts = _tile_starts(np.bincount(cell_of))
-        values = np.empty(rows.shape, np.float32)
-        squares = np.empty(len(rows))
-        centers = np.empty((len(starts) - 1, rows.shape[1]))
-        radii = np.empty(len(starts) - 1)
-        for tile in range(len(radii)):
+        starts, sketch = _tile_starts(np.bincount(cell_of)), sketch[order]
+        values, halves = (
+            np.empty(rows.shape, np.float32),
+            np.empty(len(rows), np.float32),
+        )
+
+        def fill(tile: int) -> tuple[np.ndarray, float]:
             places = slice(starts[tile], starts[tile + 1])
             values[places] = framed = self._framed(rows[order[places]])
-            squares[places] = _squares(framed)
-            centers[tile] = framed.mean(axis=0)
-            framed -= centers[tile]
-            radii[tile] = np.sqrt(_squares(framed).max())
-        halves = (squares * (1 - self.margin) / 2).astype(np.float32)
+            squares = _squares(framed)
+            halves[places] = squares * (1 - self.margin) / 2
+            center = sketch[places].mean(axis=0, dtype=float)
+            radius = np.sqrt(_squares(sketch[places] - center).max())
+            return center, radius + self.margin * np.sqrt(squares.max())
+
+        centers, radii = map(
+            np.array, zip(*workers.map(fill, range(len(starts) - 1)), strict=True)
+        )
         # A sketch is as long as its row, so the two share their halves.
-        sketch_view = View(sketch[order], halves) if self.uses_sketch else None
-        whole = View(values, halves)
-        return Tiling(rows, order, starts, whole, sketch_view, centers, radii)
+        views = View(values, halves), View(sketch, halves)
+        return Tiling(rows, order, starts, *views, centers, radii)
 
     def _pairs_near_first(self, queries: Tiling) -> tuple[np.ndarray, np.ndarray]:
         """Near tiles come first: they shrink the radii that rule the others out."""
@@ -153,7 +160,7 @@ class TileIndex:
             first, second = np.indices(distances.shape).reshape(2, -1)
         order = np.argsort(distances[first, second])
         first, second = first[order], second[order]
-        radii = (queries.radii[first] + rows.radii[second]) * (1 + 1e-9)
+        radii = queries.radii[first] + rows.radii[second]
         gaps = np.maximum(distances[first, second] - radii, 0)
         return np.column_stack([first, second]), gaps**2 / 2
 

@@ -27,6 +27,7 @@ from .._core.cluster_graph cimport (
     load,
     merge,
 )
+from .._core.locality cimport view_csr
 from .._core.support cimport Linkage
 from .._core.task cimport Task, advance
 
@@ -53,7 +54,10 @@ def chain_merges(
     cdef int64_t count
     cdef bint is_whole = outside is None
     with nogil:
-        load(&part.graph, offsets, neighbors, values, sizes, linkage, &task.signal)
+        load(
+            &part.graph, view_csr(offsets, neighbors, values, sizes), linkage,
+            &task.signal,
+        )
         part.outside.assign(sizes.shape[0], -INFINITY)
         part.weakest.assign(sizes.shape[0], INFINITY)
         if not is_whole:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
+from .._core.locality cimport Csr
 from .._core.support cimport Buffer, Edge, prefetch
 from .._core.task cimport Signal
 
@@ -41,14 +42,15 @@ cdef struct Partition:
 # The clusters that the merges of a round made, numbered within each part.
 cdef struct Outcome:
     Buffer[int32_t] cluster_at  # for each place
+    Buffer[int32_t] members  # the vertices of each part, cluster by cluster
     Buffer[int32_t] n_clusters  # for each part
-    Buffer[Vertex] clusters  # at the part's start plus their number
+    # At the part's start plus their number. `start` is where their members end.
+    Buffer[Vertex] clusters
     Buffer[int32_t] sizes  # likewise
 
 
 cdef int load_round(
-    RoundGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, int n_threads, Signal* signal,
+    RoundGraph* graph, Csr csr, int n_threads, Signal* signal
 ) except -1 nogil
 cdef int contract(
     RoundGraph* graph, Partition* partition, Outcome* outcome, RoundGraph* result,
@@ -57,13 +59,13 @@ cdef int contract(
 
 
 cdef inline void prefetch_row(
-    RoundGraph* graph, Partition* partition, int32_t place
+    RoundGraph* graph, Buffer[int32_t]* order, int32_t place
 ) noexcept nogil:
     """Fetch the rows that come some places after `place`."""
     cdef Vertex* vertex
     cdef int line
-    if place + 12 < partition.order.size():
-        prefetch(&graph.vertices[partition.order[place + 12]])
-        vertex = &graph.vertices[partition.order[place + 4]]
+    if place + 12 < order.size():
+        prefetch(&graph.vertices[order.data()[place + 12]])
+        vertex = &graph.vertices[order.data()[place + 4]]
         for line in range(0, min(vertex.degree, 40), 5):
             prefetch(graph.edges.data() + vertex.start + line)

@@ -4,37 +4,37 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 
 from .._core.folding cimport Positions, fold_edges
-from .._core.support cimport Linkage, prefetch
+from .._core.locality cimport Numbering, copy_row, renumber
+from .._core.support cimport Linkage
 from .._core.task cimport check_cancelled
 
 
 cdef struct Scratch:
     Positions positions
-    Buffer[int64_t] ends
-    Buffer[Edge] edges
     char[64] padding  # keeps threads off each other's cache lines
 
 
 cdef int load_round(
-    RoundGraph* graph, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, int n_threads, Signal* signal,
+    RoundGraph* graph, Csr csr, int n_threads, Signal* signal
 ) except -1 nogil:
-    """Copy a CSR graph."""
-    cdef int32_t vertex, n_vertices = sizes.shape[0]
-    cdef int64_t entry
-    allocate(graph, n_vertices, neighbors.shape[0])
-    for vertex in range(n_vertices):
-        graph.sizes[vertex] = <int32_t>sizes[vertex]
-    for vertex in prange(
-        n_vertices, num_threads=n_threads, schedule="dynamic", chunksize=8192
+    """Copy a graph. Vertices are renumbered; their names are their old numbers."""
+    cdef Numbering numbering
+    cdef int32_t place
+    renumber(csr, &numbering, signal)
+    allocate(graph, csr.n_vertices, csr.offsets[csr.n_vertices])
+    for place in prange(csr.n_vertices, num_threads=n_threads, schedule="static"):
+        graph.sizes[place] = <int32_t>csr.sizes[numbering.order[place]]
+    for place in prange(
+        csr.n_vertices, num_threads=n_threads, schedule="dynamic", chunksize=4096
     ):
         check_cancelled(signal)
-        graph.vertices[vertex] = Vertex(
-            offsets[vertex], offsets[vertex + 1] - offsets[vertex], vertex, INFINITY
+        graph.vertices[place] = Vertex(
+            numbering.offsets[place],
+            copy_row(csr, &numbering, place, graph.edges.data()),
+            numbering.order[place],
+            INFINITY,
         )
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            graph.edges[entry] = Edge(neighbors[entry], values[entry])
-        mark_best(graph, vertex)
+        mark_best(graph, place)
     summarise(graph)
     return 0
 
@@ -64,13 +64,10 @@ cdef int contract(
 
     for part in prange(n_parts, num_threads=n_threads, schedule="dynamic"):
         check_cancelled(signal)
-        gather_rows(
-            graph, partition, outcome, part, firsts[part], successors.data(),
-            &scratch[threadid()],
-        )
-        fold_rows(
+        contract_part(
+            graph, &outcome.members, partition.part_starts[part], successors.data(),
             result, firsts[part], firsts[part + 1], partition.part_offsets[part],
-            &scratch[threadid()],
+            &scratch[threadid()].positions,
         )
     summarise(result)
     return 0
@@ -87,58 +84,34 @@ cdef int allocate(
     return 0
 
 
-cdef int gather_rows(
-    RoundGraph* graph, Partition* partition, Outcome* outcome, int32_t part,
-    int32_t first, const int32_t* successors, Scratch* scratch,
+cdef int contract_part(
+    RoundGraph* graph, Buffer[int32_t]* members, int32_t place,
+    const int32_t* successors, RoundGraph* result, int32_t first, int32_t stop,
+    int64_t offset, Positions* positions,
 ) except -1 nogil:
-    """Copy a part's edges to the scratch space, cluster by cluster, under new ids."""
-    cdef int32_t start = partition.part_starts[part], place, cluster
-    cdef int64_t index, length = 0
-    cdef Vertex vertex
-    cdef Edge* source
-    cdef Edge* target
-    scratch.ends.resize(outcome.n_clusters[part])
-    for cluster in range(outcome.n_clusters[part]):
-        scratch.ends[cluster] = length
-        length += outcome.clusters[start + cluster].start
-    scratch.edges.resize(length)
-    for place in range(start, partition.part_starts[part + 1]):
-        prefetch_row(graph, partition, place)
-        vertex = graph.vertices[partition.order[place]]
-        cluster = outcome.cluster_at[place]
-        source = graph.edges.data() + vertex.start
-        target = scratch.edges.data() + scratch.ends[cluster]
-        for index in range(vertex.degree):
-            target[index] = source[index]
-        scratch.ends[cluster] += vertex.degree
-    target = scratch.edges.data()
-    for index in range(length):
-        if index + 32 < length:
-            prefetch(successors + target[index + 32].neighbor)
-        target[index].neighbor = successors[target[index].neighbor]
-    return 0
-
-
-cdef int fold_rows(
-    RoundGraph* result, int32_t first, int32_t stop, int64_t offset, Scratch* scratch
-) except -1 nogil:
-    cdef int32_t vertex
-    cdef int64_t index = 0, degree
+    """Write the rows of the clusters from `first` to `stop`, starting at `offset`."""
+    cdef int32_t cluster, neighbor, index
+    cdef int64_t degree
+    cdef Vertex member
     cdef Edge* row
-    cdef Edge edge
-    for vertex in range(first, stop):
+    cdef const Edge* source
+    for cluster in range(first, stop):
         row, degree = result.edges.data() + offset, 0
-        while index < scratch.ends[vertex - first]:
-            edge = scratch.edges[index]
-            row[degree] = edge
-            degree += (edge.neighbor != vertex) & (edge.neighbor >= 0)
-            prefetch(result.sizes.data() + edge.neighbor)
-            index += 1
-        degree = fold_edges(row, degree, Linkage.AVERAGE, &scratch.positions)
-        result.vertices[vertex].start = offset
-        result.vertices[vertex].degree = degree
+        while place < result.vertices[cluster].start:
+            prefetch_row(graph, members, place)
+            member = graph.vertices[members.data()[place]]
+            source = graph.edges.data() + member.start
+            for index in range(member.degree):
+                neighbor = successors[source[index].neighbor]
+                if neighbor != cluster and neighbor >= 0:
+                    row[degree] = Edge(neighbor, source[index].value)
+                    degree += 1
+            place += 1
+        degree = fold_edges(row, degree, Linkage.AVERAGE, positions)
+        result.vertices[cluster].start = offset
+        result.vertices[cluster].degree = degree
         offset += degree
-        mark_best(result, vertex)
+        mark_best(result, cluster)
     return 0
 
 

@@ -113,6 +113,7 @@ def grow_on_graph(
     problem = Problem(
         arrays, graph.sizes.astype(float), Linkage[linkage.upper()], slack, floor, seed
     )
+    workers = workers.for_work(graph.matrix.nnz)
     merges = workers.run(
         ALGORITHMS[algorithm], problem, stage="Merging", total=graph.n_vertices - 1
     )

@@ -24,6 +24,7 @@ from .._core.edge_queue cimport (
     upper_bound,
 )
 from .._core.heap cimport Entry, peek, precedes
+from .._core.locality cimport view_csr
 from .._core.support cimport Linkage, Merge
 from .._core.task cimport Task, advance
 
@@ -38,7 +39,10 @@ def heap_merges(
     cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
     cdef int64_t count
     with nogil:
-        load(&graph, offsets, neighbors, values, sizes, linkage, &task.signal)
+        load(
+            &graph, view_csr(offsets, neighbors, values, sizes), linkage,
+            &task.signal,
+        )
         count = drain(&graph, epsilon, threshold, &merges[0])
     return merges.base[:count]
 

@@ -32,7 +32,7 @@ def join_near_first(
         rows = _projected(rows)
     everything = np.arange(len(sizes))
     centroids = Points.fit(_canonical(mixing @ rows), "euclidean", everything)
-    quiet = Workers(workers.n_threads)
+    quiet = Workers(workers.n_threads).for_work(len(sizes) ** 2)
     return link(
         Space.of_points(centroids, sizes, Linkage.WARD, quiet), None, quiet
     ).children

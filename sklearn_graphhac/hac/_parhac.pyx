@@ -34,6 +34,7 @@ from .._core.cluster_graph cimport (
 )
 from .._core.folding cimport Positions
 from .._core.heap cimport Entry, Heap, peek, pop, push
+from .._core.locality cimport view_csr
 from .._core.support cimport Buffer, Edge, Linkage, Merge, prefetch, scramble
 from .._core.task cimport Task, advance, check_cancelled
 
@@ -77,7 +78,10 @@ def parhac_merges(
     run.task, run.seed, run.growth = task, seed, sqrt(1 + epsilon)
     run.merges = np.empty(sizes.shape[0], MERGE)
     with nogil:
-        load(&run.graph, offsets, neighbors, values, sizes, Linkage.AVERAGE, &task.signal)
+        load(
+            &run.graph, view_csr(offsets, neighbors, values, sizes), Linkage.AVERAGE,
+            &task.signal,
+        )
         run.contract_layers(threshold)
     return run.merges.base[:run.n_merges], run.n_rounds
 

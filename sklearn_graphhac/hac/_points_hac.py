@@ -41,7 +41,7 @@ def grow_on_points(
     workers: Workers,
 ) -> Dendrogram:
     """Build the tree from the graph's points, or else from a matrix of distances."""
-    rule = Linkage[linkage.upper()]
+    rule, workers = Linkage[linkage.upper()], workers.for_work(graph.n_vertices**2)
     if graph._points is not None:
         metric = graph._points.metric
         space = Space.of_points(graph._points, graph.sizes, rule, workers)

@@ -8,10 +8,10 @@ cimport cython
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport copy_n
 
 from .._core.cluster_graph cimport find, is_cluster, reset, set_vertex
-from .._core.support cimport Buffer, Edge, Linkage, Merge, prefetch
+from .._core.locality cimport view_csr
+from .._core.support cimport Buffer, Edge, Linkage, Merge
 from .._core.task cimport Task
 from ._chain cimport Part, follow_chains
 from ._contraction cimport (
@@ -54,7 +54,7 @@ cdef class Rounds:
         self.made = np.empty(sizes.shape[0], MERGE)
         with nogil:
             load_round(
-                self.graph, offsets, neighbors, values, sizes, task.n_threads,
+                self.graph, view_csr(offsets, neighbors, values, sizes), task.n_threads,
                 &task.signal,
             )
 
@@ -87,11 +87,12 @@ cdef class Rounds:
             arrange(self.graph, n_groups, part_cap, &self.partition)
 
     def partition_by_labels(self, const int32_t[::1] labels, int64_t part_cap):
-        """Take the groups as given: one label from 0 upwards for each vertex."""
-        cdef int32_t n_groups = np.max(labels) + 1
-        self.partition.groups.resize(self.graph.vertices.size())
-        copy_n(&labels[0], self.graph.vertices.size(), self.partition.groups.data())
+        """Take the groups as given: a label from 0 upwards for each name."""
+        cdef int32_t n_groups = np.max(labels) + 1, vertex
         with nogil:
+            self.partition.groups.resize(self.graph.vertices.size())
+            for vertex in range(self.graph.vertices.size()):
+                self.partition.groups[vertex] = labels[self.graph.vertices[vertex].name]
             arrange(self.graph, n_groups, part_cap, &self.partition)
 
     def make_good_merges(self, double epsilon):
@@ -148,6 +149,7 @@ cdef class Rounds:
         counts.resize(n_parts)
         self.outcome.n_clusters.resize(n_parts)
         self.outcome.cluster_at.resize(n_places)
+        self.outcome.members.resize(n_places)
         self.outcome.clusters.resize(n_places)
         self.outcome.sizes.resize(n_places)
 
@@ -184,7 +186,7 @@ cdef class Rounds:
         for place in range(start, stop):
             if place == high:
                 low, high = place, end_of_group(partition, place)
-            prefetch_row(self.graph, partition, place)
+            prefetch_row(self.graph, &partition.order, place)
             vertex = partition.order[place]
             degree = split_row(
                 self.graph, partition.addresses.data(), vertex, start, low, high,
@@ -201,7 +203,6 @@ cdef class Rounds:
         return 0
 
     cdef int record_clusters(self, int32_t number, Scratch* scratch) except -1 nogil:
-        """Note the outcome. Until the contraction, `start` holds the summed degrees."""
         cdef Part* part = &scratch.part
         cdef int32_t start = self.partition.part_starts[number], index, count = 0
         cdef int32_t cluster
@@ -218,10 +219,23 @@ cdef class Rounds:
         for index in range(part.graph.nodes.size()):
             cluster = scratch.numbers[find(&part.graph, index)]
             self.outcome.cluster_at[start + index] = cluster
-            self.outcome.clusters[start + cluster].start += self.graph.vertices[
-                self.partition.order[start + index]
-            ].degree
+            self.outcome.clusters[start + cluster].start += 1
+        sort_members(&self.partition, &self.outcome, number)
         return 0
+
+
+cdef void sort_members(
+    Partition* partition, Outcome* outcome, int32_t part
+) noexcept nogil:
+    """A counting sort, given each cluster's number of members in its `start`."""
+    cdef int32_t start = partition.part_starts[part], place = start, cluster
+    cdef Vertex* clusters = outcome.clusters.data() + start
+    for cluster in range(outcome.n_clusters[part]):
+        clusters[cluster].start, place = place, place + clusters[cluster].start
+    for place in range(start, partition.part_starts[part + 1]):
+        cluster = outcome.cluster_at[place]
+        outcome.members[clusters[cluster].start] = partition.order[place]
+        clusters[cluster].start += 1
 
 
 cdef int32_t end_of_group(Partition* partition, int32_t place) noexcept nogil:
@@ -243,14 +257,12 @@ cdef inline int32_t split_row(
     cdef int32_t index, degree = graph.vertices[vertex].degree, count = 0
     cdef double strongest = 0
     cdef Address address
-    cdef int is_inside
     for index in range(degree):
-        if index + 16 < degree:
-            prefetch(addresses + row[index + 16].neighbor)
         address = addresses[row[index].neighbor]
-        is_inside = <unsigned int>(address.place - low) < <unsigned int>(high - low)
-        inside[count] = Edge(address.place - start, row[index].value)
-        count += is_inside
-        strongest = max(strongest, row[index].value * (1 - is_inside) / address.size)
+        if <unsigned int>(address.place - low) < <unsigned int>(high - low):
+            inside[count] = Edge(address.place - start, row[index].value)
+            count += 1
+        else:
+            strongest = max(strongest, row[index].value / address.size)
     outside[0] = strongest
     return count

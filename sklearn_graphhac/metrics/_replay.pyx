@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._core.cluster_graph cimport ClusterGraph, load, merge
 from .._core.edge_queue cimport EdgeQueue, fill, rescan, take, upper_bound
+from .._core.locality cimport view_csr
 from .._core.support cimport Buffer, Linkage
 from .._core.task cimport Task
 
@@ -20,7 +21,10 @@ def worst_ratio(
     cdef int32_t cluster, row
     cdef double worst = 1, bound
     with nogil:
-        load(&graph, offsets, neighbors, values, sizes, Linkage.AVERAGE, &task.signal)
+        load(
+            &graph, view_csr(offsets, neighbors, values, sizes), Linkage.AVERAGE,
+            &task.signal,
+        )
         fill(&queue, &graph)
         cluster_of.resize(sizes.shape[0])
         for cluster in range(sizes.shape[0]):

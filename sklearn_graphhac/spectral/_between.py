@@ -29,7 +29,6 @@ def recursive_sparsest_cut(
     weights: sparse.csr_array,
     sizes: np.ndarray,
     components: np.ndarray,
-    workers: Workers,
 ) -> Forest:
     """Split each component by its sparsest cut, and each side again."""
     ranks = np.zeros(len(sizes), np.int64)
@@ -47,7 +46,7 @@ def recursive_sparsest_cut(
     while pending:
         members = pending.pop()
         block = weights[members][:, members]
-        side = _sparsest_side(block, sizes[members], ranks[members], workers)
+        side = _sparsest_side(block, sizes[members], ranks[members])
         halves = members[side], members[~side]
         names.append([half.max() for half in halves])
         crossing = side @ (block @ ~side)
@@ -58,13 +57,13 @@ def recursive_sparsest_cut(
 
 
 def _sparsest_side(
-    weights: sparse.csr_array, sizes: np.ndarray, ranks: np.ndarray, workers: Workers
+    weights: sparse.csr_array, sizes: np.ndarray, ranks: np.ndarray
 ) -> np.ndarray:
     """Be exact for few buckets. Else sweep along average linkage and an eigenvector."""
     if weights.nnz == 0:
         return np.arange(len(sizes)) < len(sizes) // 2
     if len(sizes) <= EXACT_BUCKETS:
-        return workers.run(exact_cut, weights.toarray(), sizes)
+        return Workers().run(exact_cut, weights.toarray(), sizes)
     orders = [np.argsort(ranks)]
     if len(sizes) <= FIEDLER_BUCKETS:
         dense = weights.toarray() / weights.data.max()

@@ -207,7 +207,5 @@ def _assemble(
         members = sparse.csr_array((np.ones(len(sizes)), (inner.components, vertices)))
         weights = members @ edges.to_matrix() @ members.T
         weights = SimilarityGraph(weights).matrix
-        outer = _between.recursive_sparsest_cut(
-            weights, bucket_sizes, components, workers
-        )
+        outer = _between.recursive_sparsest_cut(weights, bucket_sizes, components)
     return Forest.unscored(len(sizes), inner.with_rows_above(outer.children))

@@ -38,7 +38,7 @@ def bucket_trees(
 def _average_linkage(
     edges: Arrays, sizes: np.ndarray, buckets: np.ndarray, workers: Workers
 ) -> Forest:
-    merges = workers.run(
+    merges = workers.for_work(len(edges.values)).run(
         merge_within_groups,
         *(edges, sizes.astype(float), buckets.astype(np.int32)),
         stage="Merging within buckets",

@@ -1,0 +1,174 @@
+"""Neighbour searches, against brute force."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import nearest_distances
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.datasets import make_blobs
+
+from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
+from sklearn_graphhac._core.workers import Workers
+from sklearn_graphhac.graph import Points, _search, _tiles
+
+K = 7
+
+
+def search(X, metric="euclidean", method="exact", n_threads=2):
+    points = Points.fit(X, metric, np.arange(X.shape[0]))
+    return _search.find_neighbors(points, K, method, Workers(n_threads), seed=0)
+
+
+def assert_exact(X, metric="euclidean", container=np.asarray):
+    found, distances = search(container(X), metric), cdist(X, X, metric)
+    measured = np.take_along_axis(distances, found.indices, axis=1)
+    assert_allclose(found.distances, measured, rtol=1e-9, atol=1e-14)
+    assert_allclose(np.sort(measured), nearest_distances(distances, K), rtol=1e-9)
+    assert np.all(np.diff(np.sort(found.indices)) > 0)
+
+
+def low_rank(n, width, seed=0):
+    rng = np.random.default_rng(seed)
+    latent = make_blobs(n, 6, centers=8, random_state=seed)[0]
+    return latent @ rng.normal(size=(6, width)) + rng.normal(size=(n, width))
+
+
+def awkward(kind, width):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, width))
+    if kind == "shifted":
+        X += 1e8
+    elif kind == "outlier":
+        X[0] += 1e9
+    elif kind == "far apart":
+        X[::2] += 1e6
+    elif kind == "tight group":
+        X[:300] = X[0] + 1e-7 * rng.random((300, width))
+    elif kind == "ties":
+        X = np.unique(rng.integers(12 if width < 8 else 2, size=X.shape), axis=0) / 1
+    return X
+
+
+AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    monkeypatch.setattr(_tiles, "TILE_ROWS", 60)
+
+
+@pytest.mark.parametrize("width", [3, 20, 130])
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_dense_search_is_exact(small_tiles, kind, width):
+    assert_exact(awkward(kind, width))
+
+
+@pytest.mark.parametrize("tile_rows", [4, 60, 640])
+def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
+    monkeypatch.setattr(_tiles, "TILE_ROWS", tile_rows)
+    X = low_rank(1500, 200)
+    assert _tiles.TileIndex(X, Workers()).has_telling_sketch
+    assert_exact(X)
+
+
+@pytest.mark.parametrize("width", [4, 12])
+@pytest.mark.parametrize(
+    "metric",
+    [
+        *("sqeuclidean", "cosine", "correlation", "cityblock", "chebyshev"),
+        *("canberra", "braycurtis"),
+    ],
+)
+def test_metrics(metric, width):
+    assert_exact(np.random.default_rng(0).random((300, width)), metric)
+
+
+@pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis"])
+def test_whitened_metrics(metric):
+    X = low_rank(200, 10)
+    spread = {"V": X.var(axis=0, ddof=1)}
+    if metric == "mahalanobis":
+        spread = {"VI": np.linalg.inv(np.cov(X.T))}
+    expected = nearest_distances(cdist(X, X, metric, **spread), K)
+    assert_allclose(np.sort(search(X, metric).distances), expected)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
+@pytest.mark.parametrize("density", [0.01, 0.3])
+def test_sparse_search_is_exact(metric, density):
+    X = sparse.random(400, 200, density, random_state=0).toarray()
+    assert_exact(X[X.any(axis=1)], metric, sparse.csr_array)
+
+
+def test_threads_change_no_neighbour(small_tiles):
+    X = awkward("ties", 20)
+    one, four = (np.sort(search(X, n_threads=n).indices) for n in (1, 4))
+    assert_array_equal(one, four)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("width", [3, 12, 200])
+@pytest.mark.parametrize(("n_queries", "shift"), [(1, 0), (400, 0), (400, 1e3)])
+def test_queries(small_tiles, container, width, n_queries, shift):
+    X = low_rank(1000 + n_queries, width)
+    X, queries = X[:1000], X[1000:] + shift
+    points = Points.fit(container(X), "euclidean", np.arange(1000))
+    found = _search.search_exactly(points, container(queries), K, Workers(2))
+    assert_allclose(np.sort(found.distances), np.sort(cdist(queries, X))[:, :K])
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("kind", AWKWARD[:5])
+def test_pynndescent_recall(kind, metric):
+    X = awkward(kind if metric == "euclidean" else "plain", 8)
+    found, distances = search(X, metric, "nndescent"), cdist(X, X, metric)
+    assert "pynndescent" in sys.modules
+    measured = np.take_along_axis(distances, found.indices, axis=1)
+    assert_allclose(found.distances, measured, rtol=1e-7)
+    assert not np.any(found.indices == np.arange(len(X))[:, None])
+    assert np.mean(measured <= nearest_distances(distances, K)[:, -1:]) > 0.9
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e150])
+def test_pynndescent_clusters_at_any_scale(scale):
+    X, y = make_blobs(600, 10, centers=3, random_state=0)
+    model = GraphAgglomerativeClustering(3, neighbor_search="nndescent", n_jobs=1000)
+    assert len(set(zip(model.fit_predict(X * scale), y, strict=True))) == 3
+    assert_array_equal(model.predict(X * scale), model.labels_)
+
+
+def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
+    X = low_rank(100, 10)
+    nothing = np.full((100, K), -1, np.int32), np.zeros(100)
+    monkeypatch.setattr(_search._nndescent, "propose", lambda *_: nothing)
+    found = search(X, method="nndescent")
+    assert_allclose(np.sort(found.distances), nearest_distances(cdist(X, X), K))
+
+
+@pytest.mark.parametrize(
+    ("shape", "expected"),
+    [((10**6, 4), False), ((60_000, 784), False), ((10**6, 128), True)],
+)
+def test_auto_decides_by_shape(shape, expected):
+    metric = Points.fit(np.eye(2), "euclidean", np.arange(2)).metric
+    assert (
+        _search.prefers_nndescent(Points(np.broadcast_to(0, shape), metric)) == expected
+    )
+
+
+def test_pynndescent_takes_no_callable():
+    with pytest.raises(ValueError, match="neighbor_search='exact'"):
+        similarity_graph(np.eye(30), metric=np.dot, neighbor_search="nndescent")
+
+
+def test_heavy_packages_are_imported_only_when_used():
+    program = (
+        "import sys, numpy, sklearn_graphhac as hac;"
+        "hac.GraphAgglomerativeClustering().fit(numpy.eye(40));"
+        "assert not {'numba', 'pyamg', 'matplotlib', 'dask'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

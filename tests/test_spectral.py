@@ -1,0 +1,180 @@
+"""Spectral trees, and each of their steps."""
+
+from itertools import product
+
+import graphs
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import clusters, same_partition
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, laplacian
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_graphhac import SpectralDasguptaTree, graph_hac, spectral_tree
+from sklearn_graphhac._core.workers import Workers
+from sklearn_graphhac.datasets import make_hierarchical_sbm, make_sbm
+from sklearn_graphhac.metrics import dasgupta_cost
+from sklearn_graphhac.spectral import _eigen, _parts
+from sklearn_graphhac.spectral._sparsest_cut import exact_cut
+
+GRAPH, BLOCKS = make_sbm([200, 250, 150, 200], 0.15, 0.004, random_state=0)
+METHODS = ["wrsc", "caterpillar"]
+pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
+
+
+def fit(graph, k, **options):
+    return SpectralDasguptaTree(k, metric="precomputed_similarity", **options).fit(
+        graph
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("bucket_tree", ["average", "balanced"])
+def test_planted_blocks(method, bucket_tree):
+    model = fit(GRAPH, 4, method=method, bucket_tree=bucket_tree)
+    assert_array_equal(model.spectral_labels_, BLOCKS)
+    assert_array_equal(model.labels_, BLOCKS)
+    assert_allclose(model.dasgupta_cost_, oracles.dasgupta_cost(GRAPH, model.children_))
+
+
+def test_planted_hierarchy():
+    graph, blocks = make_hierarchical_sbm(200, 0.3, 0.003, random_state=0)
+    found = clusters(spectral_tree(graph, 5))
+    for group in ([0], [1], [2], [3], [4], [0, 1], [0, 1, 2], [3, 4]):
+        assert frozenset(np.flatnonzero(np.isin(blocks, group))) in found
+
+
+def test_caterpillar_joins_from_smallest_to_largest():
+    graph, _ = make_sbm([80, 20, 60, 40], 0.9, 0.01, random_state=0)
+    assert_array_equal(
+        spectral_tree(graph, 4, method="caterpillar").sizes[-3:], [60, 120, 200]
+    )
+
+
+@pytest.mark.parametrize("solver", _eigen.EIGEN_SOLVERS)
+@pytest.mark.parametrize(
+    "graph", [GRAPH, graphs.path(np.ones(900))], ids=["blocks", "path"]
+)
+def test_every_solver_finds_the_eigenvalues(solver, graph):
+    expected = np.linalg.eigvalsh(laplacian(graph.toarray(), normed=True))[:4]
+    assert_allclose(
+        fit(graph, 4, eigen_solver=solver).eigenvalues_, expected, atol=2e-6
+    )
+
+
+def test_tiny_gaps():
+    labels = fit(graphs.path(np.ones(19_999)), 4).labels_
+    assert np.all(np.diff(labels) >= 0)
+    assert np.bincount(labels).min() > 4000
+
+
+def test_another_solver_takes_over(monkeypatch):
+    monkeypatch.setattr(_eigen, "LANCZOS_RESTARTS", 1)
+    graph = graphs.path(np.ones(2000))
+    assert np.all(np.diff(fit(graph, 3, eigen_solver="arpack").labels_) >= 0)
+    monkeypatch.setattr(_eigen, "LOBPCG_ITERATIONS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
+        assert fit(graph, 3, eigen_solver="lobpcg").n_clusters_ == 3
+
+
+@pytest.mark.parametrize("method", METHODS)
+@given(graph=graphs.any_graph(), data=st.data())
+def test_any_graph_and_any_k(method, graph, data):
+    k = data.draw(st.sampled_from([1, graph.shape[0]]) | st.integers(1, graph.shape[0]))
+    model = fit(graph, k, method=method, beta=data.draw(st.sampled_from(["auto", 1.2])))
+    n_components, components = connected_components(graph)
+    assert model.n_clusters_ == k
+    assert same_partition(model.cut(n_components), components)
+    assert_allclose(model.dasgupta_cost_, oracles.dasgupta_cost(graph, model.children_))
+
+
+def test_components_get_the_parts_that_they_need():
+    single, _ = make_sbm([100], 0.3, 0, random_state=0)
+    graph = sparse.block_diag([[[0]], GRAPH, single, [[0]]])
+    assert same_partition(fit(graph, 7).labels_, [4, *BLOCKS, *[5] * 100, 6])
+    assert fit(graph, 2).spectral_labels_.max() == 1
+
+
+@given(st.integers(2, 13), st.integers(0, 99), st.sampled_from([1, 30]))
+def test_sparsest_cut_equals_enumeration(n, seed, decades):
+    rng = np.random.default_rng(seed)
+    weights = np.triu(
+        10 ** (decades * rng.random((n, n))) * (rng.random((n, n)) < 0.6), 1
+    )
+    weights, sizes = weights + weights.T, rng.integers(1, 50, n) / 1
+
+    def sparsities(sides):
+        crossing = np.einsum("si,ij,sj->s", sides, weights, 1 - sides)
+        return crossing / (sides @ sizes) / ((1 - sides) @ sizes)
+
+    found = Workers().run(exact_cut, weights, sizes)
+    every_side = np.array(list(product([0, 1], repeat=n)))[1:-1]
+    assert_allclose(sparsities(found[None] / 1), sparsities(every_side).min())
+
+
+def test_sweep_finds_the_top_of_many_buckets():
+    side = np.arange(30) % 2
+    graph, blocks = make_sbm(
+        [25] * 30, 0.9, 0.002 + 0.02 * (side[:, None] == side), random_state=0
+    )
+    assert same_partition(spectral_tree(graph, 30).cut(2), side[blocks])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_buckets_follow_their_definition(method):
+    scale = np.random.default_rng(0).lognormal(size=len(BLOCKS))
+    graph, beta = sparse.csr_array(GRAPH * scale * scale[:, None]), 2.5
+    model, degrees = fit(graph, 4, method=method, beta=beta), graph.sum(axis=1)
+    assert model.buckets_.max() > 12
+    for part in range(4):
+        own = degrees[model.spectral_labels_ == part]
+        reference = own.min()
+        if method == "caterpillar":
+            reference = max(own, key=lambda d: own[(own >= d) & (own < beta * d)].sum())
+        levels = np.floor(np.log(own / reference) / np.log(beta))
+        assert same_partition(model.buckets_[model.spectral_labels_ == part], levels)
+    assert_array_equal(model.cut(model.buckets_.max() + 1), model.buckets_)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(4))
+def test_cost_is_near_the_optimum(method, seed):
+    graph, _ = make_sbm([3, 3, 2 + seed % 3], 0.95, 0.15, random_state=seed)
+    optimum = oracles.optimal_dasgupta_cost(graph)
+    cost = dasgupta_cost(graph, spectral_tree(graph, [1, 2, 3], method=method))
+    assert optimum <= cost <= 1.15 * optimum
+
+
+@given(graphs.any_graph())
+def test_bucket_trees_are_the_cheaper_of_two(graph):
+    ours, balanced = (
+        dasgupta_cost(graph, spectral_tree(graph, 1, bucket_tree=kind))
+        for kind in ("average", "balanced")
+    )
+    assert ours <= balanced * (1 + 1e-12)
+
+
+def test_one_bucket_is_average_linkage():
+    graph = graphs.neighbors(300, 0)
+    assert clusters(spectral_tree(graph, 1, beta=1e9)) == clusters(graph_hac(graph))
+
+
+def test_a_sequence_solves_once_and_keeps_the_cheapest(monkeypatch):
+    costs = [fit(GRAPH, 2, n_parts=k).dasgupta_cost_ for k in (2, 4, 9)]
+    calls, solve = [], _parts.leading_eigenpairs
+    monkeypatch.setattr(
+        _parts, "leading_eigenpairs", lambda *a: calls.append(1) or solve(*a)
+    )
+    model = fit(GRAPH, 2, n_parts=[9, 2, 4])
+    assert (len(calls), len(model.eigenvalues_)) == (1, [2, 4, 9][np.argmin(costs)])
+    assert model.dasgupta_cost_ <= min(costs)
+
+
+def test_threads_change_nothing():
+    graph = graphs.neighbors(4000, 0)
+    one, four = (spectral_tree(graph, 6, n_jobs=n).children for n in (1, 4))
+    assert_array_equal(one, four)
