@@ -33,7 +33,12 @@ PAPER_HIERARCHY = np.array(
 
 
 def make_sbm(
-    sizes: Sequence[int], p: float, q: float | ArrayLike, *, random_state: Any = None
+    sizes: Sequence[int],
+    p: float,
+    q: float | ArrayLike,
+    *,
+    shuffle: bool = True,
+    random_state: Any = None,
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """Draw a stochastic block model, in time linear in its edges.
 
@@ -46,6 +51,9 @@ def make_sbm(
     q : float or array-like of shape (n_blocks, n_blocks)
         The chance of an edge between two blocks. A matrix must be symmetric; its
         diagonal is ignored.
+    shuffle : bool, default=True
+        Whether to number the vertices at random. Ties between equal weights go by
+        vertex number, so an order by block would give the answer away.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the draw.
 
@@ -59,7 +67,7 @@ def make_sbm(
     Examples
     --------
     >>> from sklearn_graphhac.datasets import make_sbm
-    >>> graph, blocks = make_sbm([3, 2], p=1, q=0)
+    >>> graph, blocks = make_sbm([3, 2], p=1, q=0, shuffle=False)
     >>> graph.nnz // 2, blocks
     (4, array([0, 0, 0, 1, 1]))
     """
@@ -85,9 +93,11 @@ def make_sbm(
         for other_start, other_count, chance in earlier:
             rows, columns = _draw_cells(generator, count, other_count, chance)
             ends.append(np.stack([rows + start, columns + other_start]))
-    sources, targets = np.concatenate(ends, axis=1, dtype=np.int32)
-    graph = _undirected(counts.sum(), sources, targets, np.ones(len(sources)))
-    return graph, np.repeat(np.arange(len(counts)), counts)
+    blocks = np.repeat(np.arange(len(counts)), counts)
+    order = generator.permutation(len(blocks)) if shuffle else np.arange(len(blocks))
+    sources, targets = np.argsort(order).astype(np.int32)[np.concatenate(ends, axis=1)]
+    graph = _undirected(len(blocks), sources, targets, np.ones(len(sources)))
+    return graph, blocks[order]
 
 
 def make_hierarchical_sbm(
@@ -95,6 +105,7 @@ def make_hierarchical_sbm(
     p: float = 0.1,
     q: float = 0.0005,
     *,
+    shuffle: bool = True,
     random_state: Any = None,
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """Draw five blocks with the hierarchy (((0, 1), 2), (3, 4)).
@@ -111,6 +122,8 @@ def make_hierarchical_sbm(
     q : float, default=0.0005
         The chance of an edge across the root. It is 3 q between blocks 0 and 1,
         and 2 q between the other blocks of one side.
+    shuffle : bool, default=True
+        Whether to number the vertices at random.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the draw.
 
@@ -129,7 +142,7 @@ def make_hierarchical_sbm(
     """
     sizes = [check_integer("block_size", block_size)] * 5
     between = check_number("q", q) * PAPER_HIERARCHY
-    return make_sbm(sizes, p, between, random_state=random_state)
+    return make_sbm(sizes, p, between, shuffle=shuffle, random_state=random_state)
 
 
 def make_rmat(

@@ -36,8 +36,8 @@ def fit(graph, k, **options):
 @pytest.mark.parametrize("bucket_tree", ["average", "balanced"])
 def test_planted_blocks(method, bucket_tree):
     model = fit(GRAPH, 4, method=method, bucket_tree=bucket_tree)
-    assert_array_equal(model.spectral_labels_, BLOCKS)
-    assert_array_equal(model.labels_, BLOCKS)
+    assert same_partition(model.spectral_labels_, BLOCKS)
+    assert_array_equal(model.labels_, model.spectral_labels_)
     assert_allclose(model.dasgupta_cost_, oracles.dasgupta_cost(GRAPH, model.children_))
 
 

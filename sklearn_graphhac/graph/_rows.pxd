@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
+from .._core.support cimport prefetch
+
 
 cpdef enum Norm:
     SQUARED  # the Euclidean distance, squared
@@ -44,3 +46,10 @@ cdef inline Row row_at(const Matrix* matrix, int64_t index) noexcept nogil:
 
 cdef inline double value_at(Row row, int64_t index) noexcept nogil:
     return row.values[index] if row.values else row.singles[index]
+
+
+cdef inline void prefetch_row(Row row) noexcept nogil:
+    """Fetch the start of a row, which sets off the processor's own prefetcher."""
+    cdef int64_t index
+    for index in range(0, min(row.length, 128), 8):
+        prefetch(<void*>(row.values + index) if row.values else <void*>(row.singles + index))

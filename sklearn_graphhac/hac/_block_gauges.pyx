@@ -4,11 +4,11 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport ddot, dgemm
 
 from .._core.support cimport Buffer, Linkage
 from .._core.task cimport Signal, check_cancelled
-from ..graph._rows cimport Norm, Row, Rows, row_at, row_distance, value_at
+from ..graph._rows cimport Norm, Row, Rows, prefetch_row, row_at, row_distance, value_at
 from ._gauges cimport Clusters, Gauge
 
 
@@ -45,8 +45,8 @@ cdef class BlockGauge(Gauge):
     cdef Buffer[int32_t] following  # each cluster's points, as a ring
     cdef Buffer[double] weights  # of each point within its cluster
 
-    def __init__(self, sizes, Linkage linkage):
-        Gauge.__init__(self, sizes, linkage)
+    def __init__(self, sizes, Linkage linkage, rows=None):
+        Gauge.__init__(self, sizes, linkage, rows)
         cdef int32_t point
         for point in range(self.sizes.shape[0]):
             self.following.push_back(point)
@@ -139,7 +139,7 @@ cdef class NormGauge(BlockGauge):
         self, rows, Norm norm, bint takes_root, bint may_round, sizes, Linkage linkage
     ):
         """With `may_round`, distances may come from BLAS, right to about 11 digits."""
-        BlockGauge.__init__(self, sizes, linkage)
+        BlockGauge.__init__(self, sizes, linkage, rows)
         self.rows, self.norm, self.takes_root = Rows(rows), norm, takes_root
         self.uses_products = (
             may_round and norm == Norm.SQUARED and isinstance(rows, np.ndarray)
@@ -160,6 +160,9 @@ cdef class NormGauge(BlockGauge):
             self.fill_from_products(tile)
         else:
             for column in range(tile.n_columns):
+                prefetch_row(row_at(
+                    &self.rows.matrix, tile.columns[min(column + 1, tile.n_columns - 1)].point
+                ))
                 for row in range(tile.n_rows):
                     distances[row * tile.n_columns + column] = self.between(
                         tile.rows[row], tile.columns[column]
@@ -200,6 +203,7 @@ cdef class NormGauge(BlockGauge):
         """The tile's first point is the origin, so that little cancels."""
         cdef Row origin = row_at(&self.rows.matrix, tile.rows[0].point), point
         cdef int64_t member, index
+        cdef int width = origin.length, step = 1
         cdef double* target
         values.resize(count * origin.length)
         squares.resize(count)
@@ -208,7 +212,7 @@ cdef class NormGauge(BlockGauge):
             target = values.data() + member * origin.length
             for index in range(origin.length):
                 target[index] = value_at(point, index) - value_at(origin, index)
-            squares.data()[member] = row_distance(point, origin, Norm.SQUARED)
+            squares.data()[member] = ddot(&width, target, &step, target, &step)
         return 0
 
 

@@ -10,13 +10,20 @@ from libc.stdint cimport INT32_MAX
 from libcpp.algorithm cimport copy_n
 
 from .._core.support cimport Slice
-from .._core.task cimport Task, check_cancelled
+from .._core.task cimport advance, check_cancelled
 from ..graph._rows cimport Norm, Row, Rows, row_at, row_distance, value_at
 
 
+cdef enum:
+    VALUES_PER_BATCH = 1 << 14
+
+
 cdef class Gauge:
-    def __init__(self, sizes, Linkage linkage):
+    def __init__(self, sizes, Linkage linkage, rows=None):
         self.sizes, self.linkage = np.array(sizes, float), linkage
+        self.batch = INT32_MAX
+        if rows is not None:
+            self.batch = max(16, VALUES_PER_BATCH * rows.shape[0] // (rows.size + 1))
 
     cdef int measure(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
@@ -61,7 +68,26 @@ cdef class Gauge:
                 self, Clusters(&names[0], count), bands[band], bands[band + 1],
                 &matrix[0, 0], &task.signal,
             )
+            advance(&task.signal, 1)
         return matrix.base
+
+
+cdef int measure_from(
+    Gauge gauge, int32_t cluster, Clusters others, double* distances, Task task
+) except -1 nogil:
+    """Measure from one cluster, in batches that do not depend on the threads."""
+    cdef int64_t n_batches = others.count // gauge.batch, batch, start, stop
+    cdef Clusters own = Clusters(&cluster, 1)
+    if n_batches < 2:
+        return gauge.measure(own, others, distances, &task.signal)
+    for batch in prange(n_batches, num_threads=task.n_threads, schedule="dynamic"):
+        start = others.count * batch // n_batches
+        stop = others.count * (batch + 1) // n_batches
+        gauge.measure(
+            own, Clusters(others.names + start, stop - start), distances + start,
+            &task.signal,
+        )
+    return 0
 
 
 cdef int measure_band(
@@ -102,7 +128,7 @@ cdef class CentroidGauge(Gauge):
     cdef Buffer[double] spreads
 
     def __init__(self, rows, sizes, Linkage linkage):
-        Gauge.__init__(self, sizes, linkage)
+        Gauge.__init__(self, sizes, linkage, rows)
         self.rows = Rows(rows)
         self.means.resize(len(sizes))
         self.spreads.assign(len(sizes), 0)

@@ -10,6 +10,7 @@ from .._core.workers import Workers
 from ..graph import SimilarityGraph, as_graph
 from ..graph._adjacency import Arrays
 from ..tree import Dendrogram, Forest
+from ..tree._assembly import similarity_heights
 from ._algorithms import ALGORITHMS, Problem, check_method
 from ._joins import join_near_first
 
@@ -121,20 +122,21 @@ def grow_on_graph(
     if threshold is not None:
         forest = forest.reaching(floor)
 
+    copy_similarity = 5e-324
+    if graph.n_samples > graph.n_vertices:
+        copy_similarity = graph.matrix.data.max(
+            initial=graph._copy_similarity or 5e-324
+        )
     if decay is None:
         similarities = np.maximum(forest.scores * unit, 5e-324)
+        heights = similarity_heights(similarities, copy_similarity)
     else:
-        similarities = decay(-forest.scores)
-    top = similarities.max(initial=5e-324)
-    if graph.n_samples > graph.n_vertices:
-        top = max(top, graph._copy_similarity, graph.matrix.data.max(initial=0))
+        similarities, heights = decay(-forest.scores), -forest.scores
     return forest.to_dendrogram(
         graph.vertex_of,
-        np.maximum(np.log(top) - np.log(similarities), 0)
-        if decay is None
-        else -forest.scores,
+        heights,
         similarities=similarities,
-        copy_similarity=top,
+        copy_similarity=similarities.max(initial=copy_similarity),
         joins=join_near_first(forest, graph, workers),
         has_distances=decay is not None,
         stopped_at=threshold,

@@ -17,7 +17,7 @@ from libc.stdint cimport int32_t, int64_t
 from .._core.heap cimport Entry, Heap, pop, push
 from .._core.support cimport Buffer, Linkage, Merge
 from .._core.task cimport Task, advance, check_cancelled
-from ._gauges cimport Clusters, Gauge
+from ._gauges cimport Clusters, Gauge, measure_from
 
 
 cdef packed struct Link:
@@ -36,8 +36,8 @@ def link_pairs(
 ):
     """Merge along distinct pairs of clusters, whose distances are given.
 
-    Return the merges, with negated distances for similarities, and whether it was
-    the threshold that stopped them.
+    Return the merges, with negated distances for similarities, and the pairs that
+    are left: None if it was the threshold that stopped the merges.
     """
     cdef Linker linker = Linker()
     cdef Merge[::1] merges = np.empty(max_merges, MERGE)
@@ -68,7 +68,7 @@ def link_pairs(
                     max(cluster, nearest.neighbor), min(cluster, nearest.neighbor),
                     nearest.distance,
                 )
-    return merges.base[:count], is_stopped
+    return merges.base[:count], None if is_stopped else linker.remaining()
 
 
 @cython.final
@@ -102,6 +102,23 @@ cdef class Linker:
             check_cancelled(&self.task.signal)
             self.enqueue(cluster, self.nearest_to(cluster))
         return 0
+
+    cdef tuple remaining(self):
+        cdef int32_t[::1] firsts = np.empty(self.links.size(), np.int32)
+        cdef int32_t[::1] seconds = np.empty(self.links.size(), np.int32)
+        cdef double[::1] distances = np.empty(self.links.size())
+        cdef int64_t index, count = 0
+        cdef int32_t cluster
+        cdef Link link
+        with nogil:
+            for cluster in range(self.links_of.size()):
+                for index in range(self.links_of[cluster].size()):
+                    link = self.links[self.links_of[cluster][index]]
+                    if link.ends ^ cluster > cluster:
+                        firsts[count], seconds[count] = cluster, link.ends ^ cluster
+                        distances[count] = link.distance
+                        count += 1
+        return firsts.base[:count], seconds.base[:count], distances.base[:count]
 
     cdef Nearest nearest_to(self, int32_t cluster) noexcept nogil:
         cdef Buffer[int64_t]* own = &self.links_of[cluster]
@@ -175,9 +192,9 @@ cdef class Linker:
         self.measured.resize(count)
         for index in range(count):
             self.strangers[index] = self.links[numbers.data()[index]].ends ^ known
-        self.gauge.measure(
-            Clusters(&unknown, 1), Clusters(self.strangers.data(), count),
-            self.measured.data(), &self.task.signal,
+        measure_from(
+            self.gauge, unknown, Clusters(self.strangers.data(), count),
+            self.measured.data(), self.task,
         )
         for index in range(count):
             link = &self.links[numbers.data()[index]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from ._gauges import CentroidGauge, Gauge
 from ._linker import link_pairs
 
 ALL_PAIRS = 2000  # from this many clusters down, every pair is considered
-PROPOSALS = 10  # for each cluster, when the graph runs out of edges before that
+# Before that, each time their number halves, clusters look for new neighbours: those
+# of their points may all have gone into one cluster, or into their own.
+PROPOSALS = 15
+PROPOSING_CLUSTERS = 50_000  # a search among more would cost as much as the first
 BAND_POINTS = 384
 
 
@@ -80,6 +84,14 @@ class Space:
         return cls(MatrixGauge(X, samples, graph.sizes, linkage), search, len(samples))
 
 
+class Pairs(NamedTuple):
+    """Distinct pairs of clusters, by name, and their distances."""
+
+    firsts: np.ndarray
+    seconds: np.ndarray
+    distances: np.ndarray
+
+
 def link(
     space: Space,
     edges: Arrays | None,
@@ -92,31 +104,34 @@ def link(
 
     The forest's scores are the gauge's distances, negated.
     """
-    clusters = np.arange(space.n_vertices, dtype=np.int32)
-    n_points = np.ones(space.n_vertices, np.int64)
-    made, is_over = [np.empty(0, MERGE)], False
-    while len(clusters) > 1 and not is_over:
-        is_over = is_constrained or len(clusters) <= ALL_PAIRS
+    pairs = Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    merges = np.empty(0, MERGE)
+    while True:
+        forest = Forest.from_merges(merges, space.n_vertices)
+        clusters, n_points = _names_and_counts(forest)
+        if len(clusters) == 1:
+            return forest
+        n_left = 1
         with serial_blas:
-            if is_over and not is_constrained:
+            if len(clusters) <= ALL_PAIRS and not is_constrained:
                 pairs = _all_pairs(space.gauge, clusters, n_points, workers)
             else:
                 edges = edges or _propose(space, clusters, workers)
-                pairs = _edge_pairs(space.gauge, clusters, edges, workers)
-            if not np.all(pairs[2] < 1e290):
+                pairs, edges = _add_pairs(pairs, space, clusters, edges, workers), None
+                if not is_constrained:
+                    n_left = np.clip(len(clusters) // 2, ALL_PAIRS, PROPOSING_CLUSTERS)
+            if not np.all(pairs.distances < 1e290):
                 raise ValueError("The distances overflow float64. Scale the data down.")
-            wanted = len(clusters) - (1 if is_over else ALL_PAIRS)
-            merges, is_stopped = workers.run(
+            made, remaining = workers.run(
                 link_pairs,
-                *(space.gauge, *pairs, wanted, threshold),
-                stage="Merging",
-                total=wanted,
+                *(space.gauge, *pairs, len(clusters) - n_left, threshold),
+                stage=f"Merging {len(clusters)} clusters",
+                total=len(clusters) - n_left,
             )
-        made.append(merges)
-        is_over, edges = is_over or is_stopped, None
-        forest = Forest.from_merges(np.concatenate(made), space.n_vertices)
-        clusters, n_points = _names_and_counts(forest)
-    return Forest.from_merges(np.concatenate(made), space.n_vertices)
+        merges = np.concatenate([merges, made])
+        if remaining is None or is_constrained:
+            return Forest.from_merges(merges, space.n_vertices)
+        pairs = Pairs(*remaining)
 
 
 def _names_and_counts(forest: Forest) -> tuple[np.ndarray, np.ndarray]:
@@ -127,30 +142,45 @@ def _names_and_counts(forest: Forest) -> tuple[np.ndarray, np.ndarray]:
 
 def _propose(space: Space, clusters: np.ndarray, workers: Workers) -> Arrays:
     """Search among one vertex of each cluster: the one that it is named after."""
-    found = space.search(clusters, PROPOSALS).to_entries(len(clusters))
-    return found.compress(Linkage.COMPLETE, workers, mirror=True)
+    found = space.search(clusters, min(PROPOSALS, len(clusters) - 1))
+    return found.to_entries(len(clusters)).compress(
+        Linkage.COMPLETE, workers, mirror=True
+    )
 
 
-def _edge_pairs(
-    gauge: Gauge, clusters: np.ndarray, edges: Arrays, workers: Workers
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sources = edges.sources
-    is_forward = sources < edges.neighbors
-    sources, seconds = sources[is_forward], clusters[edges.neighbors[is_forward]]
-    offsets = np.searchsorted(sources, np.arange(len(clusters) + 1))
-    distances = workers.run(gauge.measure_rows, clusters, offsets, seconds)
-    return clusters[sources], seconds, distances
+def _add_pairs(
+    known: Pairs, space: Space, clusters: np.ndarray, edges: Arrays, workers: Workers
+) -> Pairs:
+    """Measure the edges between places in ``clusters`` that are no pairs yet."""
+    places, seconds = edges.sources, clusters[edges.neighbors]
+    firsts = clusters[places]
+    is_new = firsts < seconds
+    is_new[is_new] = ~np.isin(
+        firsts[is_new].astype(np.int64) << 32 | seconds[is_new],
+        known.firsts.astype(np.int64) << 32 | known.seconds,
+        assume_unique=True,
+    )
+    offsets = np.searchsorted(places[is_new], np.arange(len(clusters) + 1))
+    distances = workers.run(
+        space.gauge.measure_rows, clusters, offsets, seconds[is_new]
+    )
+    new = firsts[is_new], seconds[is_new], distances
+    return Pairs(*map(np.concatenate, zip(known, new, strict=True)))
 
 
 def _all_pairs(
     gauge: Gauge, clusters: np.ndarray, n_points: np.ndarray, workers: Workers
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Pairs:
     # Small clusters first: a band of rows is measured against all that follow it.
     order = np.argsort(n_points, kind="stable")
     clusters, band_of = clusters[order], np.cumsum(n_points[order]) // BAND_POINTS
     bands = np.flatnonzero(np.diff(band_of, prepend=-1, append=-1))
     matrix = workers.run(
-        gauge.measure_all, clusters, bands, stage="Measuring all pairs"
+        gauge.measure_all,
+        clusters,
+        bands,
+        stage="Measuring all pairs",
+        total=len(bands) - 1,
     )
     firsts, seconds = np.triu_indices(len(clusters), 1)
-    return clusters[firsts], clusters[seconds], matrix[firsts, seconds]
+    return Pairs(clusters[firsts], clusters[seconds], matrix[firsts, seconds])

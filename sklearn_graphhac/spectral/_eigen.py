@@ -13,12 +13,15 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg
 from sklearn.exceptions import ConvergenceWarning
 
+from ._multigrid import multigrid_cycle
+
 EIGEN_SOLVERS = ("auto", "dense", "arpack", "lobpcg", "amg")
 DENSE_VERTICES = 600
 # A graph this many edges across has tiny gaps, and few dimensions for multigrid.
 DEEP_GRAPH = 60
 # k-means needs far less than full precision.
-TOLERANCE = 1e-6
+LANCZOS_TOLERANCE = 1e-6
+LOBPCG_TOLERANCE = 1e-4
 LANCZOS_RESTARTS = 300
 LOBPCG_ITERATIONS = 200
 
@@ -104,7 +107,7 @@ def _lanczos(problem: Problem, guess: np.ndarray) -> np.ndarray:
             which="LA",
             v0=guess[:, 0],
             ncv=min(max(2 * count + 1, count + 20), n_vertices),
-            tol=TOLERANCE,
+            tol=LANCZOS_TOLERANCE,
             maxiter=LANCZOS_RESTARTS,
         )[1]
     except ArpackError as error:
@@ -114,45 +117,36 @@ def _lanczos(problem: Problem, guess: np.ndarray) -> np.ndarray:
 def _lobpcg(
     problem: Problem, guess: np.ndarray, preconditioner: Any = None
 ) -> np.ndarray:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the residuals are judged below
-            values, vectors = lobpcg(
-                lambda x: x - problem.matrix @ x,
-                guess.copy(),
-                M=preconditioner,
-                Y=problem.known.toarray(),
-                tol=TOLERANCE,
-                maxiter=LOBPCG_ITERATIONS,
-                largest=False,
-            )
-    except (linalg.LinAlgError, ValueError) as error:
-        raise NotConverged from error
-    residuals = problem.matrix @ vectors - vectors * (1 - values)
-    if not np.linalg.norm(residuals, axis=0).max() < 100 * TOLERANCE:
-        raise NotConverged(vectors if np.isfinite(vectors).all() else None)
-    return vectors
+    """Tighten the tolerance until it is small beside the Laplacian's eigenvalues."""
+    vectors, tolerance, known = guess, LOBPCG_TOLERANCE, problem.known.toarray()
+    while True:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # residuals are judged below
+                values, vectors = lobpcg(
+                    lambda x: x - problem.matrix @ x,
+                    vectors.copy(),
+                    M=preconditioner,
+                    Y=known,
+                    tol=tolerance,
+                    maxiter=LOBPCG_ITERATIONS,
+                    largest=False,
+                )
+        except (linalg.LinAlgError, ValueError) as error:
+            raise NotConverged from error
+        residuals = problem.matrix @ vectors - vectors * (1 - values)
+        residual, wanted = (
+            np.linalg.norm(residuals, axis=0).max(),
+            max(values.max() / 3, 1e-9),
+        )
+        if not residual < 3 * tolerance:
+            raise NotConverged(vectors if np.isfinite(residual) else None)
+        if min(residual, tolerance) <= wanted:
+            return vectors
+        tolerance = wanted / 2
 
 
 def _multigrid(problem: Problem, guess: np.ndarray) -> np.ndarray:
-    import pyamg
-
-    n_vertices = len(guess)
-    # A small shift makes the Laplacian definite.
-    laplacian = sparse.csr_matrix(sparse.eye(n_vertices) * (1 + 1e-8) - problem.matrix)
-    laplacian.indices = laplacian.indices.astype(np.int32)
-    laplacian.indptr = laplacian.indptr.astype(np.int32)
-    hierarchy = pyamg.smoothed_aggregation_solver(
-        laplacian,
-        B=problem.known.data[:, None],
-        # The default weighting draws from NumPy's global random state.
-        smooth=("jacobi", {"weighting": "local"}),
-        presmoother=("gauss_seidel", {"sweep": "forward"}),
-        postsmoother=("gauss_seidel", {"sweep": "backward"}),
-        improve_candidates=None,
-        max_coarse=200,
-    )
-    return _lobpcg(problem, guess, hierarchy.aspreconditioner())
+    return _lobpcg(problem, guess, multigrid_cycle(problem.matrix, problem.known.data))
 
 
 # Each solver, and those that take over if it does not converge.

@@ -77,8 +77,9 @@ def spectral_tree(
     >>> from sklearn_graphhac import spectral_tree
     >>> from sklearn_graphhac.datasets import make_sbm
     >>> graph, blocks = make_sbm([50, 50, 50], p=0.4, q=0.01, random_state=0)
-    >>> bool((spectral_tree(graph, 3).cut(3) == blocks).all())
-    True
+    >>> from sklearn.metrics import adjusted_rand_score
+    >>> adjusted_rand_score(blocks, spectral_tree(graph, 3).cut(3))
+    1.0
     """
     seed, workers = draw_seed(random_state), Workers.from_n_jobs(n_jobs, verbose)
     options = SpectralOptions(method, beta, bucket_tree, eigen_solver, seed)

@@ -154,6 +154,11 @@ class Forest:
         )
 
 
+def similarity_heights(similarities: np.ndarray, top: float = 5e-324) -> np.ndarray:
+    """Return log(largest similarity / similarity), where the largest is at least top."""
+    return np.maximum(np.log(similarities.max(initial=top)) - np.log(similarities), 0)
+
+
 def stack(
     lower: np.ndarray, n_leaves: int, roots: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:

@@ -1,0 +1,61 @@
+"""Run the benchmarks, and write the tables and the plot that the manual shows."""
+
+import argparse
+import csv
+import os
+import warnings
+from pathlib import Path
+
+from . import cluster, fits, kernels, quality, spectral
+from .plot import plot_fit_times
+
+TABLES = {
+    table.__name__: table
+    for module in (kernels, fits, quality, spectral, cluster)
+    for table in module.TABLES
+}
+
+
+def cell(value: object) -> str:
+    """Round to three digits, which is more than the clocks deserve."""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:#.3g}"
+
+
+def main() -> None:
+    """Read the command line, and make each table."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"default: {' '.join(TABLES)}")
+    parser.add_argument("--data", default="", help="folder of the real data sets")
+    parser.add_argument("--fashion", default="", help="folder of Fashion-MNIST")
+    parser.add_argument("--output", type=Path, default=Path("doc/results"))
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(unknown)}")
+    os.environ.update(GRAPHHAC_DATA=options.data, GRAPHHAC_FASHION=options.fashion)
+    options.output.mkdir(parents=True, exist_ok=True)
+    warnings.filterwarnings("ignore", "The tree has .* components")
+
+    for name in options.tables or TABLES:
+        print(f"== {name}", flush=True)
+        rows = []
+        try:
+            for row in TABLES[name]():
+                rows.append({key: cell(value) for key, value in row.items()})
+                print(
+                    *(f"{key}={value}" for key, value in rows[-1].items()), flush=True
+                )
+        except FileNotFoundError as error:
+            print(f"The rest needs data that is missing ({error}); nothing is written.")
+            continue
+        with (options.output / f"{name}.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+        if name == "growth_of_fits":
+            plot_fit_times(rows, options.output / f"{name}.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""The inputs of the benchmarks: read from the data folder, or generated.
+
+A set that the folder lacks raises FileNotFoundError, which ends its table. So each
+table starts with its generated inputs.
+"""
+
+import gzip
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from sklearn.datasets import load_digits, make_blobs
+from sklearn.feature_extraction.text import TfidfTransformer
+
+from sklearn_graphhac import SimilarityGraph, similarity_graph
+from sklearn_graphhac.datasets import degree_weights, make_rmat
+
+
+def folder(variable: str = "GRAPHHAC_DATA") -> Path:
+    """Return a folder from the command line; child processes inherit it."""
+    if not os.environ.get(variable):
+        raise FileNotFoundError("no folder was given for it")
+    return Path(os.environ[variable])
+
+
+def fashion(n: int = 60_000) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first training images of Fashion-MNIST."""
+    images, labels = (
+        gzip.decompress((folder("GRAPHHAC_FASHION") / f"train-{name}.gz").read_bytes())
+        for name in ("images-idx3-ubyte", "labels-idx1-ubyte")
+    )
+    X = np.frombuffer(images, np.uint8, offset=16).reshape(-1, 784)
+    return X[:n].astype(np.float32), np.frombuffer(labels, np.uint8, offset=8)[:n]
+
+
+def labelled(name: str, n: int = 8000) -> tuple:
+    """Return the first rows of a labelled set. Texts come as TF-IDF."""
+    if name == "digits":
+        return load_digits(return_X_y=True)
+    if name == "banking77":
+        path = folder() / "text" / f"{name}.npz"
+        X = TfidfTransformer().fit_transform(sparse.load_npz(path))
+        return X[:n], np.load(path)["y"][:n]
+    arrays = np.load(folder() / "points" / f"{name}.npz")
+    return arrays["X"][:n].astype(float), arrays["y"][:n]
+
+
+def from_edges(n: int, *edges: np.ndarray) -> sparse.csr_array:
+    """Make a symmetric graph of sources, targets and weights."""
+    sources, targets, weights = edges
+    return SimilarityGraph(
+        sparse.coo_array((weights, (sources, targets)), (n, n))
+    ).matrix
+
+
+def network(name: str) -> sparse.csr_array:
+    """Return a real network, with unit weights."""
+    arrays = np.load(folder() / "graphs" / f"{name}.npz")
+    return from_edges(
+        int(arrays["n"]), arrays["u"], arrays["v"], np.ones(len(arrays["u"]))
+    )
+
+
+def blob_graph(n: int) -> sparse.csr_array:
+    """Return the neighbour graph of shuffled points in 100 blobs of 4 dimensions."""
+    return similarity_graph(blobs(n, 4)[0]).matrix
+
+
+def rmat(scale: int, edge_factor: int) -> sparse.csr_array:
+    """Return an rMAT graph with the papers' weights."""
+    return degree_weights(make_rmat(scale, edge_factor, random_state=0))
+
+
+def blobs(n: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return shuffled points in 100 blobs."""
+    return make_blobs(n, width, centers=100, random_state=0)
+
+
+def texts(n: int) -> sparse.csr_array:
+    """Return TF-IDF of texts that draw 30 words each from a Zipf vocabulary."""
+    words = (np.random.default_rng(0).zipf(1.1, 30 * n) % 50_000).astype(np.int32)
+    rows = np.arange(30 * n, dtype=np.int32) // 30
+    return TfidfTransformer().fit_transform(
+        sparse.csr_array((np.ones(30 * n), (rows, words)))
+    )
+
+
+GRAPHS = {
+    "million points": lambda: blob_graph(10**6),
+    "rMAT": lambda: rmat(19, 16),
+    "Fashion-MNIST": lambda: similarity_graph(fashion()[0]).matrix,
+    "fb_artist": lambda: degree_weights(network("fb_artist")),
+}
+
+
+@cache
+def graph(name: str) -> sparse.csr_array:
+    """Return one of the four graphs on which the kernels are timed."""
+    return GRAPHS[name]()
+
+
+def shaped(shape: str, m: int) -> sparse.csr_array:
+    """Return a graph of about m edges, with random weights."""
+    if shape == "neighbours":
+        return blob_graph(m // 9)
+    steps = np.arange(m)
+    if shape == "grid":
+        side = int((m / 2) ** 0.5)
+        cells = np.arange(side * side).reshape(side, side)
+        sources = np.append(cells[:-1], cells[:, :-1])
+        targets = np.append(cells[1:], cells[:, 1:])
+    elif shape == "path":
+        sources, targets = steps, steps + 1
+    else:
+        n_hubs = {"star": 1, "five hubs": 5}[shape]
+        sources, targets = steps % n_hubs, n_hubs + steps // n_hubs
+    weights = np.random.default_rng(0).uniform(0.1, 1, len(sources))
+    return from_edges(targets.max() + 1, sources, targets, weights)

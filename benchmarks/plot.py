@@ -1,0 +1,23 @@
+"""The plot of the manual."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+
+def plot_fit_times(rows: list[dict[str, str]], path: Path) -> None:
+    """Draw one line for each column but the first, which holds the sizes."""
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    size, *names = rows[0]
+    for name in names:
+        points = [
+            (int(row[size]), float(row[name].replace(",", "")))
+            for row in rows
+            if row[name]
+        ]
+        axes.loglog(*zip(*points, strict=True), marker="o", label=name)
+    axes.set(xlabel="Fashion-MNIST images", ylabel="seconds to fit")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=100)

@@ -1,0 +1,90 @@
+"""Dasgupta's cost, and the speed of the spectral tree."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
+from sklearn.cluster import SpectralClustering
+
+from sklearn_graphhac import (
+    SpectralDasguptaTree,
+    graph_hac,
+    similarity_graph,
+    spectral_tree,
+)
+from sklearn_graphhac.datasets import make_hierarchical_sbm, make_sbm
+from sklearn_graphhac.metrics import dasgupta_cost
+
+from . import data
+from .measure import Table, best_of, fit_on, in_fresh_process, timed
+
+
+def costs(name: str, graph: sparse.csr_array, k: int) -> dict:
+    """Return the cost of average linkage, and the spectral trees' relative to it."""
+    average = dasgupta_cost(graph, graph_hac(graph))
+    variants = {
+        "ours": {},
+        "caterpillar": {"method": "caterpillar"},
+        "balanced (the paper's)": {"bucket_tree": "balanced"},
+    }
+    return {"graph": name, "average linkage": average} | {
+        label: dasgupta_cost(graph, spectral_tree(graph, k, **options)) / average
+        for label, options in variants.items()
+    }
+
+
+def dasgupta() -> Table:
+    """Follow the paper's two sweeps, and its largest network."""
+    for p in (0.06, 0.1, 0.14, 0.2):
+        yield costs(
+            f"SBM, p = {p}", make_sbm([1000] * 5, p, 0.002, random_state=0)[0], 5
+        )
+    for p in (0.04, 0.08, 0.14, 0.2):
+        yield costs(
+            f"hierarchical, p = {p}", make_hierarchical_sbm(p=p, random_state=0)[0], 5
+        )
+    yield costs("fb_artist, k = 20", data.network("fb_artist"), 20)
+
+
+def large_graph(name: str) -> tuple[sparse.csr_array]:
+    """Return a graph of 100,000 vertices, or a real network."""
+    if name == "SBM":
+        return (make_sbm([20_000] * 5, 0.0045, 0.000125, random_state=0)[0],)
+    if name == "plane":
+        return (similarity_graph(np.random.default_rng(0).random((100_000, 2))).matrix,)
+    return (data.network(name),)
+
+
+def spectral_speed() -> Table:
+    """Compare with scikit-learn's flat clustering, and with a bare Lanczos solve.
+
+    scikit-learn's ARPACK setting factorises, which only the plane survives.
+    """
+    solvers = {"SBM": ["lobpcg", "amg"], "plane": ["amg", "arpack", "lobpcg"]}
+    for name, k in [("SBM", 5), ("plane", 5), ("fb_artist", 20)]:
+        (graph,) = large_graph(name)
+        peers = {}
+        for solver in solvers.get(name, []):
+            peer = SpectralClustering(
+                k, affinity="precomputed", eigen_solver=solver, random_state=0
+            )
+            with warnings.catch_warnings(action="ignore"):
+                peers[f"SpectralClustering, {solver}"] = timed(peer.fit, graph)[0]
+        if not peers:
+            scales = sparse.diags_array(graph.sum(axis=1) ** -0.5)
+            peers["eigsh"] = best_of(eigsh, scales @ graph @ scales, k, which="LA")[0]
+        model = SpectralDasguptaTree(k, metric="precomputed_similarity")
+        seconds, peak, _ = in_fresh_process(fit_on, model, large_graph, name)
+        fastest = min(peers, key=peers.get)
+        yield {
+            "graph": name,
+            "seconds": seconds,
+            "GB": peak,
+            "fastest peer": fastest,
+            "its seconds": peers[fastest],
+            "ratio": seconds / peers[fastest],
+        }
+
+
+TABLES = [dasgupta, spectral_speed]

@@ -1,0 +1,138 @@
+"""Section 5 of "TeraHAC: Hierarchical Agglomerative Clustering of Trillion-Edge Graphs".
+
+The client only steers. It holds a few numbers for each bucket, and never a table.
+"""
+
+import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker, get_client
+
+from .._core.parameters import check_integer, check_number
+from ._dendrogram import DistributedDendrogram
+from ._exchange import Exchange
+from ._ingest import Input, ingest
+from ._round import Settings, run_round
+from ._workdir import Round, Workdir
+
+ATTEMPTS = 3
+
+logger = logging.getLogger("sklearn_graphhac")
+
+
+def terahac(
+    edges: Any,
+    *,
+    epsilon: float = 0.1,
+    threshold: float | None = None,
+    workdir: str | os.PathLike[str],
+    max_part_edges: int = 1_500_000,
+    client: Client | None = None,
+    verbose: bool = False,
+) -> DistributedDendrogram:
+    """Cluster a graph by average linkage on a Dask cluster.
+
+    See :doc:`/distributed` for the method, its costs and its limits.
+
+    Parameters
+    ----------
+    edges : dask.dataframe.DataFrame, str or path-like
+        Or a Parquet path. The columns are ``source`` and ``target``, any int64 ids,
+        and ``weight``. Repeats add up, the larger direction counts, loops do not.
+    epsilon : float, default=0.1
+        Every merge is within ``1 + epsilon`` of the best one. 0 is exact, and takes
+        many more rounds.
+    threshold : float, default=None
+        Stop once no two clusters are this similar, and prune the vertices that
+        cannot take part in such a merge.
+    workdir : str or path-like
+        A folder that the client and all workers see. Finished rounds are kept
+        there, and a second call with the same edges and parameters resumes.
+    max_part_edges : int, default=1_500_000
+        The edges that one task handles. A worker thread needs about 500 bytes for
+        each. The tree depends on it, and not on the number of workers.
+    client : distributed.Client, default=None
+        By default, the current one.
+    verbose : bool, default=False
+        Whether to print the vertices and edges that each round leaves.
+
+    Returns
+    -------
+    tree : DistributedDendrogram
+        It lives in ``workdir``.
+
+    Examples
+    --------
+    >>> import tempfile, dask.dataframe as dd
+    >>> from distributed import Client
+    >>> from sklearn_graphhac.distributed import terahac
+    >>> columns = {"source": [10, 20], "target": [20, 70], "weight": [0.9, 0.2]}
+    >>> client = Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    >>> with client, tempfile.TemporaryDirectory() as folder:
+    ...     tree = terahac(dd.from_dict(columns, npartitions=1), workdir=folder)
+    ...     tree.cut(0.5).compute().values.tolist()
+    [[10, 20], [20, 20], [70, 70]]
+    """
+    epsilon = check_number("epsilon", epsilon)
+    if threshold is not None:
+        threshold = check_number("threshold", threshold)
+    cap = 2 * check_integer("max_part_edges", max_part_edges)
+    client = client or _current_client()
+    graph = Input.survey(edges, Exchange(client, cap))
+    identity = {
+        "edges": graph.fingerprint,
+        "epsilon": epsilon,
+        "threshold": threshold,
+        "max_part_edges": cap // 2,
+    }
+    store = Workdir(workdir, identity)
+    floor = (threshold or 0) / graph.unit
+    settings = Settings(epsilon, floor / (1 + epsilon), graph.unit)
+
+    def write_round(draft: Path) -> Round:
+        exchange = Exchange(client, cap)
+        if not store.rounds:
+            return ingest(exchange, graph, draft)
+        return run_round(exchange, store, settings, draft)
+
+    while not store.rounds or (
+        store.rounds[-1].n_edges and store.rounds[-1].greatest >= floor
+    ):
+        _commit_next(store, write_round)
+        last = store.rounds[-1]
+        report = f"Round {last.number}: {last.n_vertices:,} vertices and {last.n_edges:,} edges left"
+        logger.info(report)
+        if verbose:
+            print(report, flush=True)
+    return DistributedDendrogram(store, threshold, Exchange(client, cap))
+
+
+def _current_client() -> Client:
+    try:
+        return get_client()
+    except ValueError as error:
+        raise ValueError(
+            "terahac runs on a Dask cluster. Start a distributed.Client first."
+        ) from error
+
+
+def _commit_next(store: Workdir, write_round: Callable[[Path], Round]) -> None:
+    """Dask redoes the work of a lost worker. Where it gives up, redo the round."""
+    for attempt in range(1, ATTEMPTS + 1):
+        draft = store.new_draft()
+        try:
+            finished = write_round(draft)
+            break
+        except (KilledWorker, CancelledError, RuntimeError) as error:
+            if attempt == ATTEMPTS:
+                raise
+            logger.warning("Starting the round again after %r", error)
+    if store.rounds and finished.n_vertices == store.rounds[-1].n_vertices:
+        raise RuntimeError(
+            f"Round {finished.number} made no merge. Please report this."
+        )
+    store.commit(draft, finished)

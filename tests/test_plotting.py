@@ -1,0 +1,65 @@
+"""What the pictures show."""
+
+import graphs
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster import hierarchy
+
+from sklearn_graphhac import graph_hac
+from sklearn_graphhac.metrics import cut_scores
+from sklearn_graphhac.plotting import plot_cut_scores, plot_dendrogram
+
+Z = hierarchy.linkage(np.random.default_rng(0).random((60, 2)), "ward")
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def texts(ax):
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+@pytest.mark.parametrize("max_leaves", [2, 12, 60])
+def test_leaves_and_heights_equal_scipys(ax, max_leaves):
+    assert plot_dendrogram(Z, max_leaves=max_leaves, ax=ax) is ax
+    expected = hierarchy.dendrogram(Z, max_leaves, "lastp", no_plot=True)
+    assert texts(ax) == expected["ivl"]
+    tops = [elbow[-1, 1] for elbow in ax.collections[0].get_segments()]
+    assert_allclose(tops[::2], Z[1 - max_leaves :, 2])
+
+
+def test_each_cluster_has_one_colour(ax):
+    lines = plot_dendrogram(Z, n_clusters=4, max_leaves=None, ax=ax).collections[0]
+    clusters = hierarchy.fcluster(Z, 4, "maxclust")[list(map(int, texts(ax)))]
+    pairs = {
+        (clusters[int(elbow[0, 0])], tuple(colour))
+        for elbow, colour in zip(lines.get_segments(), lines.get_colors(), strict=True)
+        if elbow[0, 1] == 0
+    }
+    assert len(pairs) == len({colour for _, colour in pairs}) == 4
+
+
+def test_a_large_tree_is_truncated_and_joins_are_dashed(ax):
+    plot_dendrogram(graph_hac(graphs.path(np.arange(100_000) % 20_000)), ax=ax)
+    assert [len(lines.get_segments()) for lines in ax.collections] == [2 * 34, 2 * 5]
+
+
+def test_labels_are_drawn_as_typed(ax):
+    names = [r"$\nonsense$", "$5 or $6"]
+    plot_dendrogram([[0, 1, 1, 2]], labels=names, ax=ax).figure.draw_without_rendering()
+    assert texts(ax) == names
+
+
+def test_one_leaf(ax):
+    assert texts(plot_dendrogram(graph_hac([[0]]), n_clusters=1, ax=ax)) == ["0"]
+
+
+def test_cut_scores(ax):
+    y = hierarchy.fcluster(Z, 5, "maxclust")
+    ari, nmi = plot_cut_scores(y, Z, ax=ax).lines
+    assert ari.get_label() == "ARI (best 1.00, at 5)"
+    assert_array_equal(nmi.get_ydata(), cut_scores(y, Z).nmi)
