@@ -50,8 +50,9 @@ class BuildKernels(build_ext):
             else:
                 compile_flags += ["-O3", "-g0"]
         for extension in self.extensions:
-            extension.extra_compile_args = compile_flags
-            extension.extra_link_args = link_flags
+            if extension.language == "c++":
+                extension.extra_compile_args = compile_flags
+                extension.extra_link_args = link_flags
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
@@ -94,11 +95,16 @@ extensions = [
     for source in sorted(PACKAGE.rglob("*.pyx"))
 ]
 
+# Cython's code for memory views goes into one module, not into each.
+SHARED_UTILITY = "sklearn_graphhac._core.cython_utility"
+extensions.append(Extension(SHARED_UTILITY, sources=[]))
+
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         extensions,
         build_dir="build/sanitized" if SANITIZE else "build/cython",
+        shared_utility_qualified_name=SHARED_UTILITY,
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

@@ -34,10 +34,8 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def peak_bytes() -> int:
     """Return the most memory that this process has held."""
-    return (
-        int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-        << 10
-    )
+    status = Path("/proc/self/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) << 10
 
 
 def reset_peak() -> int:
@@ -47,6 +45,6 @@ def reset_peak() -> int:
 
 
 def fit_on(model: Any, load: Callable[..., tuple], *arguments: Any) -> tuple:
-    """Load data and fit. Return the seconds of the fit, the peak in GB, and the labels."""
+    """Load data and fit. Return the fit's seconds, the peak in GB, and the labels."""
     seconds, _ = timed(model.fit, load(*arguments)[0])
     return seconds, peak_bytes() / 1e9, model.labels_

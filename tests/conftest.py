@@ -1,7 +1,12 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from sklearn_graphhac.hac import _algorithms
+
+# Child processes must import the installed package, not an unbuilt checkout.
+os.environ["PYTHONSAFEPATH"] = "1"
 
 settings.register_profile(
     "seeded",

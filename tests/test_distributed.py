@@ -22,6 +22,10 @@ from sklearn_graphhac.distributed import _round, _workdir, terahac
 
 GRAPH = graphs.neighbors(200, 0)
 CAP = 350
+pytestmark = [
+    pytest.mark.xdist_group("dask"),
+    pytest.mark.filterwarnings("ignore:Port 8787"),
+]
 
 
 def start_cluster(n_workers):

@@ -182,3 +182,6 @@ def test_threshold_on_sparse_distances(linkage, compute_full_tree, similarity):
     ).fit(sparse.csr_array(squareform(pdist(X))))
     assert_array_equal(model.distances_[:100], Z[:100, 2])
     assert model.n_clusters_ == 100
+    if not compute_full_tree and similarity == "inverse":
+        with pytest.warns(UserWarning, match="lacks the merges"):
+            model.cut(distance_threshold=Z[101, 2])

@@ -16,6 +16,8 @@ from sklearn_graphhac._core.workers import Workers
 from sklearn_graphhac.graph import Points, _search, _tiles
 
 K = 7
+# In one process, so that pynndescent compiles once.
+compiles = pytest.mark.xdist_group("pynndescent")
 
 
 def search(X, metric="euclidean", method="exact", n_threads=2):
@@ -123,6 +125,7 @@ def test_queries(small_tiles, container, width, n_queries, shift):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("kind", AWKWARD[:5])
+@compiles
 def test_pynndescent_recall(kind, metric):
     X = awkward(kind if metric == "euclidean" else "plain", 8)
     found, distances = search(X, metric, "nndescent"), cdist(X, X, metric)
@@ -134,6 +137,7 @@ def test_pynndescent_recall(kind, metric):
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e150])
+@compiles
 def test_pynndescent_clusters_at_any_scale(scale):
     X, y = make_blobs(600, 10, centers=3, random_state=0)
     model = GraphAgglomerativeClustering(3, neighbor_search="nndescent", n_jobs=1000)

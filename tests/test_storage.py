@@ -79,7 +79,7 @@ def test_a_killed_save_leaves_the_earlier_file(tmp_path):
     TREE.save(tmp_path / "tree.npz")
     program = (
         "import os, numpy, sklearn_graphhac as hac;"
-        "numpy.savez = lambda file, **_: (file.write(b'half'), file.flush(), os._exit(9));"
+        "numpy.savez = lambda f, **_: (f.write(b'half'), f.flush(), os._exit(9));"
         f"hac.graph_hac([[0]]).save({str(tmp_path / 'tree.npz')!r})"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 9
@@ -126,7 +126,11 @@ def test_the_tree_of_format_1_opens():
     tree = Dendrogram.load(STORED / "tree.npz")
     assert_array_equal(tree.children, [[1, 2], [0, 4], [3, 5]])
     assert_array_equal(tree.similarities, [0.95, 0.45, 0])
-    assert (tree.n_components, tree.stopped_at, tree.has_distances) == (2, 0.1, False)
+    assert (tree.n_components, tree.stop_similarity, tree.has_distances) == (
+        2,
+        0.1,
+        False,
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import mmap
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -18,8 +18,11 @@ from .task import Task, openmp_threads
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.05
+GRACE_SECONDS = 0.3  # for a cancelled kernel to end
 SMALL_WORK = 1 << 14
-BYTES_PER_THREAD = 16 << 20  # a stack, with room to spare
+# OpenMP and OpenBLAS end the process if they cannot get this much for a thread.
+STACK_BYTES = 16 << 20
+BLAS_BYTES = 40 << 20
 cpu_count = cache(joblib.cpu_count)
 
 
@@ -63,26 +66,28 @@ class Workers:
         task = Task(self.n_threads)
         outcome: Future[Result] = Future()
 
-        def work() -> None:
+        def work(outcome: Future[Result]) -> None:
             try:
                 task.start_threads()
                 outcome.set_result(kernel(task, *arguments))
             except BaseException as error:
                 outcome.set_exception(error)
+            del outcome
 
-        thread = threading.Thread(target=work, name="graphhac-kernel")
+        thread = threading.Thread(target=work, args=[outcome], name="graphhac-kernel")
         try:
             with _memory_for_threads(self.n_threads):
                 thread.start()
             with self.progress(stage, total) as show:
-                while thread.is_alive():
-                    thread.join(POLL_SECONDS)
+                while wait([outcome], POLL_SECONDS).not_done:
                     show(task.done)
             return outcome.result()
         finally:
             task.cancel()
+            if thread.is_alive():
+                wait([outcome], GRACE_SECONDS)
             # A stored exception would hold the kernel's arrays in a cycle.
-            outcome = Future()
+            del outcome
 
     @contextmanager
     def progress(
@@ -124,7 +129,8 @@ class Workers:
 @contextmanager
 def _memory_for_threads(n_threads: int) -> Iterator[None]:
     try:
-        mmap.mmap(-1, BYTES_PER_THREAD * n_threads).close()
+        each = STACK_BYTES + BLAS_BYTES * serial_blas.is_entered
+        mmap.mmap(-1, each * n_threads).close()
         yield
     except (OSError, RuntimeError) as error:
         raise MemoryError("Too little memory is left to start threads.") from error
@@ -142,10 +148,15 @@ class SerialBlas:
         self._callers = 0
         self._limit: Any = None
 
+    @property
+    def is_entered(self) -> bool:
+        """Whether some caller is about to use BLAS."""
+        return self._callers > 0
+
     def __enter__(self) -> None:
         with self._lock:
             if self._callers == 0:
-                self._limit = thread_pools().limit(limits=1, user_api="blas")
+                self._limit = one_thread("blas")
             self._callers += 1
 
     def __exit__(self, *exception: object) -> None:
@@ -155,5 +166,10 @@ class SerialBlas:
                 self._limit.restore_original_limits()
 
 
-thread_pools = cache(ThreadpoolController)
+def one_thread(api: str) -> Any:
+    """Limit the libraries of one kind; the result restores those alone."""
+    return _thread_pools().select(user_api=api).limit(limits=1)
+
+
+_thread_pools = cache(ThreadpoolController)
 serial_blas = SerialBlas()

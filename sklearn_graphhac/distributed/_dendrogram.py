@@ -130,7 +130,7 @@ class DistributedDendrogram:
             np.arange(len(ids)),
             similarity_heights(forest.scores),
             similarities=forest.scores,
-            stopped_at=self.threshold,
+            stop_similarity=self.threshold,
         )
         return tree, ids
 

@@ -6,8 +6,9 @@ Rows arrive in no fixed order; whoever receives them must sort before it matters
 """
 
 from collections.abc import Callable, Iterable
+from itertools import compress, count
 from operator import getitem
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.dataframe as dd
 import numpy as np
@@ -28,13 +29,16 @@ class Exchange:
 
     def __init__(self, client: Client, cap: int) -> None:
         self.client, self.cap, self.bytes_shuffled = client, cap, 0
+        # Later steps go first, so that a frame is used before it is spilled to disk.
+        self._priorities = count()
 
     def map(
         self, function: Callable[..., Any], *columns: Iterable, **shared: Any
     ) -> Table:
         """Start one task for each row of arguments. None is served from a cache."""
+        options = {"pure": False, "priority": next(self._priorities)}
         return [
-            self.client.submit(function, *arguments, pure=False, **shared)
+            self.client.submit(function, *arguments, **options, **shared)
             for arguments in zip(*columns, strict=True)
         ]
 
@@ -44,9 +48,9 @@ class Exchange:
         """Do the same, and fetch the results, which must be small."""
         return self.client.gather(self.map(function, *columns, **shared))
 
-    def unzip(self, results: Table, count: int) -> list[Table]:
+    def unzip(self, results: Table, n_frames: int) -> list[Table]:
         """Split tasks that return several frames."""
-        return [self.map(getitem, results, [i] * len(results)) for i in range(count)]
+        return [self.map(getitem, results, [i] * len(results)) for i in range(n_frames)]
 
     def route(self, table: Table, column: str, splits: np.ndarray) -> Arrivals:
         """Send each row to the bucket whose range holds its value in ``column``.
@@ -54,14 +58,15 @@ class Exchange:
         The rows of a frame that go to its commonest bucket bypass the shuffle.
         """
         key, n_buckets = {"column": column, "splits": splits}, len(splits) + 1
-        homes, counts, empties = zip(*self.gather(_survey, table, **key), strict=True)
+        surveys = self.map(_survey, table, **key)
+        staying = self.map(_staying, table, surveys, **key)
+        leaving = self.map(_leaving, table, surveys, **key)
+        del table
+        homes, counts, empties = zip(*self.client.gather(surveys), strict=True)
         arrivals: Arrivals = [[empties[0]] for _ in range(n_buckets)]
-        leaving = []
-        for frame, home, count in zip(table, homes, counts, strict=True):
-            if count:
-                leaving += self.map(_leaving, [frame], [home], **key)
-                (frame,) = self.map(_within, [frame], [home], **key)
+        for frame, home in zip(staying, homes, strict=True):
             arrivals[home].append(frame)
+        leaving = list(compress(leaving, counts))
         if leaving:
             self.bytes_shuffled += sum(counts) * sum(
                 t.itemsize for t in empties[0].dtypes
@@ -80,7 +85,7 @@ class Exchange:
             return self.map(_pick, self.map(concat, [leaving]) * n_buckets, buckets)
         meta = empty.assign(bucket=np.empty(0, np.int32))
         shuffled = dd.from_delayed(leaving, meta=meta, verify_meta=False).set_index(
-            "bucket", divisions=[*buckets, n_buckets]
+            "bucket", divisions=[*buckets, n_buckets], shuffle_method="p2p"
         )
         return self.client.compute(shuffled.to_delayed())
 
@@ -90,7 +95,9 @@ class Exchange:
             return np.empty(0, np.int64)
         n_buckets = int(np.ceil(n_rows / (0.6 * self.cap)))
         share = min(1.0, SAMPLES_PER_BUCKET * n_buckets / n_rows)
-        sample = np.sort(np.concatenate(self.gather(_sample, edges, share=share)))
+        samples = self.map(_sample, edges, share=share)
+        del edges
+        sample = np.sort(np.concatenate(self.client.gather(samples)))
         places = np.arange(1, n_buckets) * len(sample) // n_buckets
         return np.unique(sample[places]) if len(sample) else sample
 
@@ -104,18 +111,32 @@ def _buckets(frame: pd.DataFrame, column: str, splits: np.ndarray) -> np.ndarray
     return np.searchsorted(splits, frame[column].to_numpy(), side="right")
 
 
-def _survey(frame: pd.DataFrame, **key: Any) -> tuple[int, int, pd.DataFrame]:
+class Survey(NamedTuple):
+    """A frame's commonest bucket, how many rows go elsewhere, and its columns."""
+
+    home: int
+    n_leaving: int
+    empty: pd.DataFrame
+
+
+def _survey(frame: pd.DataFrame, **key: Any) -> Survey:
     counts = np.bincount(_buckets(frame, **key), minlength=1)
-    return int(counts.argmax()), int(len(frame) - counts.max()), frame.iloc[:0].copy()
+    return Survey(
+        int(counts.argmax()), int(len(frame) - counts.max()), frame[:0].copy()
+    )
 
 
-def _within(frame: pd.DataFrame, bucket: int, **key: Any) -> pd.DataFrame:
-    return frame[_buckets(frame, **key) == bucket].reset_index(drop=True)
+def _staying(frame: pd.DataFrame, survey: Survey, **key: Any) -> pd.DataFrame:
+    if survey.n_leaving == 0:
+        return frame
+    return frame[_buckets(frame, **key) == survey.home].reset_index(drop=True)
 
 
-def _leaving(frame: pd.DataFrame, home: int, **key: Any) -> pd.DataFrame:
+def _leaving(frame: pd.DataFrame, survey: Survey, **key: Any) -> pd.DataFrame | None:
+    if survey.n_leaving == 0:
+        return None
     buckets = _buckets(frame, **key).astype(np.int32)
-    return frame.assign(bucket=buckets)[buckets != home].reset_index(drop=True)
+    return frame.assign(bucket=buckets)[buckets != survey.home].reset_index(drop=True)
 
 
 def _pick(frame: pd.DataFrame, bucket: int) -> pd.DataFrame:

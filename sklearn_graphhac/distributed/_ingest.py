@@ -64,10 +64,11 @@ def ingest(exchange: Exchange, edges: Input, draft: Path) -> Round:
     both_ways = [
         dask.delayed(_both_ways)(part, edges.unit) for part in edges.partitions
     ]
-    table = exchange.client.compute(both_ways)
-    splits = exchange.balanced_splits(table, 2 * edges.n_rows)
-    arrivals = exchange.route(table, "source", splits)
-    del table
+    # Reading the input twice is cheaper than keeping it in between.
+    splits = exchange.balanced_splits(
+        exchange.client.compute(both_ways), 2 * edges.n_rows
+    )
+    arrivals = exchange.route(exchange.client.compute(both_ways), "source", splits)
     left = write_buckets(exchange, _write_input, draft, arrivals)
     return left.as_round(0, 0, exchange, splits)
 

@@ -54,7 +54,7 @@ def _with_roots(vertices: pd.DataFrame, pointers: pd.DataFrame) -> pd.DataFrame:
 
 
 def _pack(frames: list[pd.DataFrame], cap: int) -> pd.DataFrame:
-    """Fill parts of ``cap`` rows, give or take the edges of one vertex or hub's tree."""
+    """Fill parts of ``cap`` rows, give or take one vertex or one hub's tree."""
     vertices = concat(frames)
     # Best edges lead to ever stronger ones, so the first piece of a tree is connected.
     # Among ties they lead to lower ids, so it starts with the mutual pair.

@@ -102,7 +102,7 @@ def merge_part(
     number: int,
     draft: Path,
 ) -> tuple[pd.DataFrame, ...]:
-    """Write a part's merges. Return its clusters, its vertices' new names, and edges."""
+    """Write a part's merges. Return its clusters, the new names, and its edges."""
     members, edges = concat(vertices).sort_values("vertex"), concat(frames)
     ids, sizes, weakest = (
         members[name].to_numpy() for name in ("vertex", "size", "weakest")

@@ -1,4 +1,4 @@
-"""Section 5 of "TeraHAC: Hierarchical Agglomerative Clustering of Trillion-Edge Graphs".
+"""The rounds of TeraHAC, as in section 5 of its paper.
 
 The client only steers. It holds a few numbers for each bucket, and never a table.
 """
@@ -104,7 +104,8 @@ def terahac(
     ):
         _commit_next(store, write_round)
         last = store.rounds[-1]
-        report = f"Round {last.number}: {last.n_vertices:,} vertices and {last.n_edges:,} edges left"
+        left = f"{last.n_vertices:,} vertices and {last.n_edges:,} edges left"
+        report = f"Round {last.number}: {left}"
         logger.info(report)
         if verbose:
             print(report, flush=True)

@@ -202,7 +202,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             return False
         if not has_points:
             raise ValueError(
-                f"linkage={self.linkage!r} with {criterion} is measured on points here, "
+                f"linkage={self.linkage!r} with {criterion} is measured on points, "
                 "which needs features or dense distances. On this input, use a linkage "
                 "on the graph with n_clusters or similarity_threshold; on sparse "
                 "distances, single and complete linkage take a distance_threshold too."

@@ -48,7 +48,7 @@ class BaseGraphTree(ClusterMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
-        """Set ``graph_``, ``dendrogram_``, ``labels_`` and any attributes of its own."""
+        """Set ``graph_``, ``dendrogram_``, ``labels_`` and further attributes."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Build the graph and the tree, and cut the tree.

@@ -6,7 +6,7 @@ kernels thus serve many metrics; the rest go through scikit-learn.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,8 @@ from sklearn.metrics import pairwise_distances
 from ._checks import check_not_negative
 from ._rows import Norm
 
-Matrix = np.ndarray | sparse.csr_array
+# A C-ordered array or a canonical CSR array; SciPy ships no types.
+Matrix: TypeAlias = Any
 
 EUCLIDEAN = ("euclidean", "l2", "minkowski", "p", "nan_euclidean")
 WHITENED = ("seuclidean", "mahalanobis")
@@ -59,7 +60,8 @@ class Metric:
             return cls(name)
         largest = float(max(X.max(), -X.min()))
         exponent = int(np.frexp(largest)[1])
-        scale = 2.0 ** -max(exponent, -1000) if abs(exponent) > 200 else 1.0
+        # No more than needed: beside an outlier, the other rows may be far smaller.
+        scale = 2.0 ** (min(max(exponent, -100), 200) - exponent)
         if name in WHITENED:
             return cls(name, scale, _whitening(name, X.astype(float) * scale))
         return cls(name, scale)

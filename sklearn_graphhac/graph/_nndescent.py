@@ -53,7 +53,7 @@ def check_metric(metric: Metric) -> None:
 def propose(
     points: Points, count: int, workers: Workers, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return neighbours (-1 for none), and the least distance that each row resolves."""
+    """Return neighbours (-1 for none), and the least distance each row resolves."""
     data, resolutions = _in_float32(points)
     metric = points.metric
     name = str(metric.name) if metric.norm is None else NORM_NAMES[metric.norm]
@@ -74,7 +74,7 @@ def propose(
                     metric=name,
                     n_neighbors=count + 1,
                     random_state=seed,
-                    n_jobs=min(workers.n_threads, numba.config.NUMBA_NUM_THREADS),
+                    n_jobs=min(workers.n_threads, threads_before),
                 ).neighbor_graph
         finally:
             numba.set_num_threads(threads_before)

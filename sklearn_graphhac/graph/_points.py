@@ -23,7 +23,7 @@ class Points:
     rows: Matrix
     metric: Metric
     # Search structures, built on first use and never stored.
-    indexes: dict[type, Any] = field(default_factory=dict, repr=False, compare=False)
+    indexes: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def fit(
@@ -41,7 +41,7 @@ class Points:
         if sparse.issparse(self.rows):
             X = sparse.csr_array(X, dtype=float)
         elif sparse.issparse(X):
-            X = X.toarray()  # type: ignore[union-attr]
+            X = X.toarray()
         return self.metric.prepare(X)
 
     def measure(

@@ -85,10 +85,10 @@ cdef inline double sum_lanes(
 ) noexcept nogil:
     cdef double[LANES] sums
     cdef double total = 0
-    cdef int64_t start, lane, whole = length - length % LANES
+    cdef int64_t _block, lane, whole = length - length % LANES
     for lane in range(LANES):
         sums[lane] = 0
-    for start in range(whole // LANES):
+    for _block in range(whole // LANES):
         for lane in range(LANES):
             sums[lane] = add_term(sums[lane], <double>first[lane] - second[lane], norm)
         first += LANES

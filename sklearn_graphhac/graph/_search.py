@@ -151,16 +151,21 @@ def distance_matrix(points: Points, X: Matrix) -> np.ndarray:
     return checked_distances(distances)
 
 
-def _index(points: Points, kind: type, *arguments: Any) -> Any:
+def _index(points: Points, kind: Callable[..., Any], *arguments: Any) -> Any:
     if kind not in points.indexes:
         points.indexes[kind] = kind(points.rows, *arguments)
     return points.indexes[kind]
 
 
+def _kd_tree(rows: np.ndarray) -> cKDTree:
+    """SciPy's build takes no signal, so it runs where Ctrl-C can abandon it."""
+    return Workers().run(lambda task: cKDTree(rows))
+
+
 def _search_kd_tree(
     points: Points, queries: Any, count: int, workers: Workers
 ) -> Neighbors:
-    tree, is_self = _index(points, cKDTree), queries is None
+    tree, is_self = _index(points, _kd_tree), queries is None
     # In the tree's own order, one query leaves the cache warm for the next.
     order = tree.indices if is_self else np.arange(len(queries))
     asked = points.rows if is_self else queries

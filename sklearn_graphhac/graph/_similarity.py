@@ -1,5 +1,6 @@
 """From the length of an edge to its weight."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,6 +26,14 @@ class Decay:
             else:
                 weights = np.exp(-(ratios**2) / 2)
         return np.maximum(weights, LEAST_WEIGHT)
+
+    def reach(self, weight: float) -> float:
+        """Return the distance up to which edges have at least this weight."""
+        if weight <= LEAST_WEIGHT:
+            return math.inf
+        if self.name == "inverse":
+            return self.bandwidth * max(1 / weight - 1, 0)
+        return self.bandwidth * math.sqrt(-2 * math.log(min(weight, 1)))
 
 
 def median_positive(distances: np.ndarray) -> float:

@@ -50,7 +50,9 @@ def row_chunks(rows: np.ndarray) -> Iterator[slice]:
 def find_frame(rows: np.ndarray, largest: float) -> tuple[np.ndarray, float]:
     """Return a centre that outliers do not move, and a scale that is a power of 2."""
     center = np.median(_sample(rows, SAMPLE_ROWS // 4).astype(float), axis=0)
-    return center, 2.0 ** np.floor(np.log2(largest / (_extent(rows, center) or 1)))
+    return center, 2.0 ** np.floor(
+        np.log2(largest / max(_extent(rows, center), 1e-130))
+    )
 
 
 def _extent(rows: np.ndarray, center: np.ndarray) -> float:

@@ -24,7 +24,6 @@ PART_CAP = 1 << 15
 # With fewer edges left, or less progress in a round, one part is faster.
 FINISH_EDGES = 1 << 14
 STALLED_SHARE = 0.05
-TERAHAC_EDGES = 200_000
 SCC_ROUNDS = 100
 NO_CAP = 2**62
 
@@ -135,8 +134,8 @@ def scc(task: Task, problem: Problem) -> np.ndarray:
     if len(similarities):
         # The weakest edge sinks to about this as its clusters grow.
         lowest = max(similarities.min() / sizes.sum(), 5e-324)
-        logarithms = np.log([max(similarities.max(), lowest), lowest])
-        levels = np.exp(np.linspace(*logarithms, SCC_ROUNDS + 1)[1:])
+        top, bottom = np.log([max(similarities.max(), lowest), lowest])
+        levels = np.exp(np.linspace(top, bottom, SCC_ROUNDS + 1)[1:])
     return _merge_along_best_edges(task, problem, "scc", levels)
 
 

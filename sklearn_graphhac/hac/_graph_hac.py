@@ -139,5 +139,8 @@ def grow_on_graph(
         copy_similarity=similarities.max(initial=copy_similarity),
         joins=join_near_first(forest, graph, workers),
         has_distances=decay is not None,
-        stopped_at=threshold,
+        stop_similarity=threshold,
+        stop_distance=None
+        if decay is None or threshold is None
+        else decay.reach(threshold),
     )

@@ -65,5 +65,5 @@ def grow_on_points(
         metric.to_user_units(heights),
         joins=join_near_first(forest, graph, workers),
         has_distances=True,
-        stopped_at=threshold,
+        stop_distance=threshold,
     )

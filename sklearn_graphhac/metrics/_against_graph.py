@@ -77,7 +77,7 @@ def approximation_ratio(graph: Any, tree: Dendrogram | ArrayLike) -> float:
     """
     workers = Workers()
     graph, forest = _over_vertices(as_graph(graph, workers), tree, workers)
-    if isinstance(tree, Dendrogram) and tree.stopped_at is not None:
+    if isinstance(tree, Dendrogram) and tree.stop_similarity is not None:
         forest = forest.take(np.arange(forest.n_leaves - tree.n_components))
     edges, _ = graph._total_weights()
     sizes = forest.sums(graph.sizes)[forest.children]

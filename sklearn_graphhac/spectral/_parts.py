@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 
-from .._core.workers import serial_blas, thread_pools
+from .._core.workers import one_thread, serial_blas
 from ..graph._adjacency import Arrays
 from ._eigen import Problem, leading_eigenpairs
 
@@ -99,7 +99,7 @@ def _k_means(rows: np.ndarray, count: int, sizes: np.ndarray, seed: int) -> np.n
     # On several threads, scikit-learn adds up the centres in no fixed order.
     with (
         serial_blas,
-        thread_pools().limit(limits=1, user_api="openmp"),
+        one_thread("openmp"),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # fewer parts will do

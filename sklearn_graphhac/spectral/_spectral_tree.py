@@ -1,4 +1,4 @@
-"""Both algorithms of "Nearly-Optimal Hierarchical Clustering for Well-Clustered Graphs".
+"""From "Nearly-Optimal Hierarchical Clustering for Well-Clustered Graphs".
 
 Spectral clustering finds k parts. Each is split into buckets of like degree, each
 bucket gets a tree, and the buckets are joined: by recursive sparsest cuts ("wrsc"),

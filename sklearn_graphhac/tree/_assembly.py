@@ -122,7 +122,8 @@ class Forest:
         copy_similarity: float = 1.0,
         joins: np.ndarray | None = None,
         has_distances: bool = False,
-        stopped_at: float | None = None,
+        stop_similarity: float | None = None,
+        stop_distance: float | None = None,
     ) -> Dendrogram:
         """Put the copies of each vertex below the merges, and the joins above them.
 
@@ -150,12 +151,13 @@ class Forest:
             similarities,
             n_components=n_joins + 1,
             has_distances=has_distances,
-            stopped_at=stopped_at,
+            stop_similarity=stop_similarity,
+            stop_distance=stop_distance,
         )
 
 
 def similarity_heights(similarities: np.ndarray, top: float = 5e-324) -> np.ndarray:
-    """Return log(largest similarity / similarity), where the largest is at least top."""
+    """Return log(largest similarity / similarity); the largest is at least top."""
     return np.maximum(np.log(similarities.max(initial=top)) - np.log(similarities), 0)
 
 

@@ -85,16 +85,16 @@ def _rows_made(tree: "Dendrogram", criterion: str, value: Any) -> np.ndarray:
 
 
 def _is_past_stop(tree: "Dendrogram", criterion: str, threshold: float) -> bool:
-    if tree.stopped_at is None or tree.n_components == 1:
+    if tree.n_components == 1:
         return False
-    if tree.has_similarities:
-        return criterion == "similarity_threshold" and threshold < tree.stopped_at
-    return threshold > tree.stopped_at
+    if criterion == "similarity_threshold":
+        return tree.stop_similarity is not None and threshold < tree.stop_similarity
+    return tree.stop_distance is not None and threshold > tree.stop_distance
 
 
 def _warn(tree: "Dendrogram", problem: str) -> None:
     remedy = "Ask for more clusters, or connect the graph with a larger n_neighbors."
-    if tree.stopped_at is not None:
+    if tree.stop_similarity is not None or tree.stop_distance is not None:
         remedy = "It stopped at a threshold: fit again with compute_full_tree=True."
     warnings.warn(f"{problem} {remedy}", stacklevel=5)
 

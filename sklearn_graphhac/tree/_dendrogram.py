@@ -39,9 +39,9 @@ class Dendrogram:
         or what an early stop left apart. No threshold cut crosses them.
     has_distances : bool, default=False
         Whether the heights are distances. Otherwise they have no unit.
-    stopped_at : float, default=None
-        The threshold at which merging stopped early: a similarity if the tree has
-        those, else a distance. A cut beyond it warns.
+    stop_similarity, stop_distance : float, default=None
+        The threshold at which merging stopped early, in each unit that the tree has.
+        A cut beyond it warns.
 
     Attributes
     ----------
@@ -70,7 +70,8 @@ class Dendrogram:
     n_components: int
     has_distances: bool
     has_similarities: bool
-    stopped_at: float | None
+    stop_similarity: float | None
+    stop_distance: float | None
 
     def __init__(
         self,
@@ -80,7 +81,8 @@ class Dendrogram:
         *,
         n_components: int = 1,
         has_distances: bool = False,
-        stopped_at: float | None = None,
+        stop_similarity: float | None = None,
+        stop_distance: float | None = None,
     ) -> None:
         children = _checked_children(children)
         n_leaves = len(children) + 1
@@ -96,8 +98,6 @@ class Dendrogram:
                 raise ValueError(
                     "The rows that join components must have similarity 0."
                 )
-        if stopped_at is not None:
-            stopped_at = check_number("stopped_at", stopped_at, finite=False)
         self.__dict__.update(
             children=children,
             sizes=frozen(_walks.count_leaves(children), np.int64),
@@ -107,7 +107,8 @@ class Dendrogram:
             n_components=n_components,
             has_distances=bool(has_distances),
             has_similarities=similarities is not None,
-            stopped_at=stopped_at,
+            stop_similarity=_checked_stop("stop_similarity", stop_similarity),
+            stop_distance=_checked_stop("stop_distance", stop_distance),
         )
 
     def cut(
@@ -264,13 +265,13 @@ class Dendrogram:
             "n_components": self.n_components,
             "has_distances": self.has_distances,
             "has_similarities": self.has_similarities,
-            "stopped_at": np.nan if self.stopped_at is None else self.stopped_at,
+            "stops": np.array([self.stop_similarity, self.stop_distance], float),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "saved Dendrogram")
         try:
-            stopped_at = float(np.asarray(state["stopped_at"]).item())
+            similarity, distance = map(float, state["stops"])
             Dendrogram.__init__(
                 self,
                 state["children"],
@@ -278,7 +279,8 @@ class Dendrogram:
                 state["similarities"] if state["has_similarities"] else None,
                 n_components=np.asarray(state["n_components"]).item(),
                 has_distances=state["has_distances"],
-                stopped_at=None if np.isnan(stopped_at) else stopped_at,
+                stop_similarity=None if np.isnan(similarity) else similarity,
+                stop_distance=None if np.isnan(distance) else distance,
             )
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"The saved Dendrogram is damaged: {error!r}") from error
@@ -309,6 +311,10 @@ def _checked_children(children: ArrayLike) -> np.ndarray:
         )
     check_n_samples(len(array) + 1)
     return frozen(array, np.int64)
+
+
+def _checked_stop(name: str, value: float | None) -> float | None:
+    return None if value is None else check_number(name, value, finite=False)
 
 
 def _checked_column(name: str, values: ArrayLike, n_rows: int) -> np.ndarray:

@@ -1,0 +1,17 @@
+import numpy as np
+
+from .._core.support import Linkage
+from .._core.task import Task
+
+def is_canonical(
+    task: Task, offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray
+) -> bool: ...
+def compress_edges(
+    task: Task,
+    n_vertices: int,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    values: np.ndarray,
+    rule: Linkage,
+    mirror: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -1,0 +1,15 @@
+import numpy as np
+
+from .._core.support import Linkage
+from .._core.task import Task
+
+def heap_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    linkage: Linkage,
+    epsilon: float,
+    threshold: float,
+) -> np.ndarray: ...

@@ -1,0 +1,14 @@
+import numpy as np
+
+from .._core.task import Task
+
+def parhac_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    epsilon: float,
+    threshold: float,
+    seed: int,
+) -> tuple[np.ndarray, int]: ...

@@ -1,0 +1,7 @@
+import numpy as np
+
+from .._core.task import Task
+
+def gains_of_merges(
+    task: Task, children: np.ndarray, classes: np.ndarray
+) -> np.ndarray: ...

@@ -1,0 +1,13 @@
+import numpy as np
+
+from .._core.task import Task
+
+def worst_ratio(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    children: np.ndarray,
+    similarities: np.ndarray,
+) -> float: ...
