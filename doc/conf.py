@@ -1,0 +1,31 @@
+"""Sphinx's settings."""
+
+from importlib.metadata import version as installed_version
+
+project = "sklearn-graphhac"
+copyright = "2026, the sklearn-graphhac developers"
+release = installed_version(project)
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = project
+
+autodoc_typehints = "none"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator,tuple,object",
+    "exclude-members": "n_clusters,ari,nmi,nodes,rounds",
+}
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+}
