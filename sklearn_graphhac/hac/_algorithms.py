@@ -20,7 +20,7 @@ GRAPH_LINKAGES = ("average", "single", "complete", "weighted")
 ALL_LINKAGE_ALGORITHMS = ("auto", "chain", "heap")
 
 # Entries of a part, two for each edge: few enough to stay in a core's cache.
-PART_CAP = 1 << 15
+PART_CAP = 1 << 13
 # With fewer edges left, or less progress in a round, one part is faster.
 FINISH_EDGES = 1 << 14
 STALLED_SHARE = 0.05
