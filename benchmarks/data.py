@@ -114,7 +114,9 @@ def shaped(shape: str, m: int) -> sparse.csr_array:
     elif shape == "path":
         sources, targets = steps, steps + 1
     else:
-        n_hubs = {"star": 1, "five hubs": 5}[shape]
+        n_hubs = 1 if shape == "star" else 5
         sources, targets = steps % n_hubs, n_hubs + steps // n_hubs
     weights = np.random.default_rng(0).uniform(0.1, 1, len(sources))
+    if shape == "five hubs, rising weights":
+        weights.sort()
     return from_edges(targets.max() + 1, sources, targets, weights)

@@ -83,7 +83,14 @@ def algorithms() -> Table:
 
 def scaling() -> Table:
     """Divide the time for a million edges by that for a tenth of them."""
-    for shape in ["star", "five hubs", "path", "grid", "neighbours"]:
+    for shape in [
+        "star",
+        "five hubs",
+        "five hubs, rising weights",
+        "path",
+        "grid",
+        "neighbours",
+    ]:
         graphs = [data.shaped(shape, m) for m in (10**5, 10**6)]
         row = {"graph": shape}
         for linkage in LINKAGES:

@@ -17,7 +17,9 @@ from sklearn_graphhac.plotting import plot_dendrogram
 graph, blocks = make_hierarchical_sbm(400, p=0.04, q=0.001, random_state=0)
 
 _, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-for Model, ax in zip([GraphAgglomerativeClustering, SpectralDasguptaTree], axes, strict=True):
+for Model, ax in zip(
+    [GraphAgglomerativeClustering, SpectralDasguptaTree], axes, strict=True
+):
     model = Model(5, metric="precomputed_similarity").fit(graph)
     ari = adjusted_rand_score(blocks, model.labels_)
     cost = dasgupta_cost(graph, model.dendrogram_)

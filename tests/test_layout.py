@@ -29,7 +29,9 @@ def test_imports_run_one_way(package):
     assert set(re.findall(r"from \.\.(\w*)", "".join(texts))) <= MAY_IMPORT[package]
 
 
-@pytest.mark.parametrize("module", [sklearn_graphhac, datasets, distributed, metrics, plotting])
+@pytest.mark.parametrize(
+    "module", [sklearn_graphhac, datasets, distributed, metrics, plotting]
+)
 def test_public_names_have_an_example_and_a_page(module):
     listing = (SOURCE.parent / "doc" / "api.rst").read_text()
     for name in module.__all__:

@@ -15,7 +15,7 @@ from libc.math cimport INFINITY
 from libcpp.algorithm cimport copy_n
 
 from .folding cimport fold, fold_edges
-from .heap cimport Entry, heapify, peek, pop, push, replace_top
+from .heap cimport Entry, heapify, is_repeated, peek, pop, push, replace_top
 from .locality cimport Numbering, copy_row, renumber
 from .support cimport prefetch
 from .table cimport find_slot, make_room, occupy, vacate
@@ -256,6 +256,9 @@ cdef void query_hub(
                 best.bound = stored.key / divisor(graph, cluster)
             break
         else:
+            # Left alone, repeats of an entry would each be corrected at every turn.
+            while is_repeated(&hub.bounds):
+                pop(&hub.bounds)
             replace_top(&hub.bounds, current)
     best.frozen = hub.frozen_key / divisor(graph, cluster)
 

@@ -58,6 +58,16 @@ cdef inline Entry peek(Heap* heap) noexcept nogil:
     return heap[0][0]
 
 
+cdef inline bint is_repeated(Heap* heap) noexcept nogil:
+    """Whether an entry that equals the top comes next."""
+    cdef Entry* entries = heap.data()
+    cdef int64_t child
+    for child in range(1, min(5, heap.size())):
+        if entries[child].item == entries[0].item and not precedes(entries[0], entries[child]):
+            return True
+    return False
+
+
 cdef inline void replace_top(Heap* heap, Entry entry) noexcept nogil:
     sink(heap.data(), heap.size(), 0, entry)
 
