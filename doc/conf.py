@@ -1,10 +1,10 @@
 """Sphinx's settings."""
 
-from importlib.metadata import version as installed_version
+import sklearn_graphhac
 
 project = "sklearn-graphhac"
 copyright = "2026, the sklearn-graphhac developers"
-release = installed_version(project)
+release = sklearn_graphhac.__version__
 
 extensions = [
     "sphinx.ext.autodoc",

@@ -66,6 +66,22 @@ def test_every_solver_finds_the_eigenvalues(solver, graph):
     )
 
 
+@pytest.mark.parametrize("solver", _eigen.EIGEN_SOLVERS)
+def test_repeated_eigenvalues(solver):
+    block, _ = make_sbm([120], 0.1, 0, random_state=0)
+    graph = (
+        sparse.kron(np.eye(8), block) + sparse.kron(1 - np.eye(8), sparse.eye(120)) / 20
+    )
+    assert_array_equal(
+        fit(graph, 8, eigen_solver=solver).labels_, np.arange(960) // 120
+    )
+
+
+def test_a_degenerate_graph_gives_the_same_tree_every_time():
+    first, second = (spectral_tree(graphs.star(np.ones(800)), 4).children for _ in "ab")
+    assert_array_equal(first, second)
+
+
 def test_tiny_gaps():
     labels = fit(graphs.path(np.ones(19_999)), 4).labels_
     assert np.all(np.diff(labels) >= 0)

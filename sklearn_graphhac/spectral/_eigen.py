@@ -3,6 +3,7 @@
 No solver factorises the matrix: that fills in on graphs of many dimensions.
 """
 
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ DENSE_VERTICES = 600
 DEEP_GRAPH = 60
 # k-means needs far less than full precision.
 LANCZOS_TOLERANCE = 1e-6
+PROBE_TOLERANCE = 1e-2
 LOBPCG_TOLERANCE = 1e-4
 LANCZOS_RESTARTS = 300
 LOBPCG_ITERATIONS = 200
@@ -96,22 +98,49 @@ def _dense(problem: Problem, guess: np.ndarray) -> np.ndarray:
 
 
 def _lanczos(problem: Problem, guess: np.ndarray) -> np.ndarray:
-    n_vertices, count = guess.shape
+    """Lanczos can miss the repeats of an eigenvalue, so look for more each time."""
+    count = guess.shape[1]
+    values, vectors = _arpack(problem.deflated, guess[:, 0], count, LANCZOS_TOLERANCE)
+
+    def without_found(x: np.ndarray) -> np.ndarray:
+        return problem.deflated(x) - vectors @ ((values + 1.5) * (x @ vectors))
+
+    for start in guess.T[1:]:
+        value, vector = _arpack(without_found, start, 1, PROBE_TOLERANCE)
+        if value[0] <= values.min() + 10 * LANCZOS_TOLERANCE:
+            break
+        value, vector = _arpack(without_found, vector[:, 0], 1, LANCZOS_TOLERANCE)
+        weakest = values.argmin()
+        values[weakest], vectors[:, weakest] = value[0], vector[:, 0]
+    return vectors
+
+
+def _arpack(
+    multiply: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    count: int,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    # The shift keeps the eigenvalues from 0, where the tolerance is relative.
+    shifted = LinearOperator(
+        (len(start),) * 2, lambda x: multiply(x) + 2 * x, dtype=float
+    )
+    # Newer SciPy restarts from an unseeded vector unless it is given a seed.
+    seed = {"rng": 0} if "rng" in inspect.signature(eigsh).parameters else {}
     try:
-        # The shift keeps the eigenvalues from 0, where the tolerance is relative.
-        return eigsh(
-            LinearOperator(
-                problem.matrix.shape, lambda x: problem.deflated(x) + 2 * x, dtype=float
-            ),
+        values, vectors = eigsh(
+            shifted,
             count,
             which="LA",
-            v0=guess[:, 0],
-            ncv=min(max(2 * count + 1, count + 20), n_vertices),
-            tol=LANCZOS_TOLERANCE,
+            v0=start,
+            ncv=min(max(2 * count + 1, count + 20), len(start)),
+            tol=tolerance,
             maxiter=LANCZOS_RESTARTS,
-        )[1]
+            **seed,
+        )
     except ArpackError as error:
         raise NotConverged from error
+    return values - 2, vectors
 
 
 def _lobpcg(
