@@ -169,6 +169,9 @@ def plot_cut_scores(
         label = f"{name} (best {scores[best]:.2f}, at {y.n_clusters[best]})"
         ax.plot(y.n_clusters, scores, marker="o", markevery=[best], label=label)
     ax.set(xscale="log", xlabel="number of clusters", ylabel="score")
+    # The legend gets a band of its own, above any score.
+    ax.set_ylim(top=1.22)
+    ax.set_yticks(np.linspace(0, 1, 6))
     ax.legend(loc="upper right")
     return ax
 

@@ -73,7 +73,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         The graph that it was grown on.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
     spectral_labels_ : ndarray of shape (n_samples,)
         The spectral cluster of each sample.
