@@ -36,15 +36,18 @@ def fashion(n: int = 60_000) -> tuple[np.ndarray, np.ndarray]:
 
 
 def labelled(name: str, n: int = 8000) -> tuple:
-    """Return the first rows of a labelled set. Texts come as TF-IDF."""
+    """Return a seeded sample of a labelled set. Texts come as TF-IDF."""
     if name == "digits":
         return load_digits(return_X_y=True)
     if name == "banking77":
         path = folder() / "text" / f"{name}.npz"
         X = TfidfTransformer().fit_transform(sparse.load_npz(path))
-        return X[:n], np.load(path)["y"][:n]
-    arrays = np.load(folder() / "points" / f"{name}.npz")
-    return arrays["X"][:n].astype(float), arrays["y"][:n]
+        y = np.load(path)["y"]
+    else:
+        arrays = np.load(folder() / "points" / f"{name}.npz")
+        X, y = arrays["X"].astype(float), arrays["y"]
+    rows = np.random.default_rng(0).choice(len(y), n, replace=False)
+    return X[rows], y[rows]
 
 
 def from_edges(n: int, *edges: np.ndarray) -> sparse.csr_array:

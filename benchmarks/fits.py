@@ -91,7 +91,7 @@ def growth_of_fits() -> Table:
 
 def stages() -> Table:
     """Split the time between the exact graph and the tree."""
-    largest = {2: 10**6, 16: 10**6, 128: 10**6, 784: 10**5, "TF-IDF": 10**5}
+    largest = {2: 10**6, 16: 10**6, 128: 10**5, 784: 10**5, "TF-IDF": 10**5}
     for width, limit in largest.items():
         row = {"features": width}
         for n in (10**3, 10**4, 10**5, 10**6):

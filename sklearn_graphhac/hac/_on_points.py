@@ -19,9 +19,9 @@ from ._gauges import CentroidGauge, Gauge
 from ._linker import link_pairs
 
 ALL_PAIRS = 2000  # from this many clusters down, every pair is considered
-# Before that, each time their number halves, clusters look for new neighbours: those
-# of their points may all have gone into one cluster, or into their own.
-PROPOSALS = 15
+# Before that, each time a third of them is gone, clusters look for new neighbours:
+# those of their points may all have gone into one cluster, or into their own.
+PROPOSALS = 30
 PROPOSING_CLUSTERS = 50_000  # a search among more would cost as much as the first
 BAND_POINTS = 384
 
@@ -119,7 +119,9 @@ def link(
                 edges = edges or _propose(space, clusters, workers)
                 pairs, edges = _add_pairs(pairs, space, clusters, edges, workers), None
                 if not is_constrained:
-                    n_left = np.clip(len(clusters) // 2, ALL_PAIRS, PROPOSING_CLUSTERS)
+                    n_left = np.clip(
+                        len(clusters) * 2 // 3, ALL_PAIRS, PROPOSING_CLUSTERS
+                    )
             if not np.all(pairs.distances < 1e290):
                 raise ValueError("The distances overflow float64. Scale the data down.")
             made, remaining = workers.run(
