@@ -22,7 +22,7 @@ ALL_PAIRS = 2000  # from this many clusters down, every pair is considered
 # Before that, each time a third of them is gone, clusters look for new neighbours:
 # those of their points may all have gone into one cluster, or into their own.
 PROPOSALS = 30
-PROPOSING_CLUSTERS = 50_000  # a search among more would cost as much as the first
+PROPOSING_CLUSTERS = 10_000  # more would make these searches the main cost
 BAND_POINTS = 384
 
 
