@@ -15,23 +15,22 @@ from .measure import Table, in_fresh_process, peak_bytes, timed
 
 PIECE_VERTICES = 100_000
 DEGREE = 10
-PRIME = 2**31 - 1
+N_PIECES = 50
 
 
-def piece(number: int, is_scattered: bool) -> pd.DataFrame:
+def piece(number: int) -> pd.DataFrame:
     """Draw a million edges, each to one of the next 1,000 vertices, weaker if far."""
     generator = np.random.default_rng(number)
     sources = np.repeat(np.arange(PIECE_VERTICES) + number * PIECE_VERTICES, DEGREE)
     steps = np.tile(np.arange(DEGREE) * 100 + 1, PIECE_VERTICES)
     steps += generator.integers(100, size=len(steps))
-    ends = np.stack([sources, sources + steps])
-    if is_scattered:
-        ends = ends * 1_103_515_245 % PRIME
     weights = generator.uniform(0.5, 1, len(steps)) / (1 + steps / 500)
-    return pd.DataFrame({"source": ends[0], "target": ends[1], "weight": weights})
+    return pd.DataFrame(
+        {"source": sources, "target": sources + steps, "weight": weights}
+    )
 
 
-def on_dask(n_pieces: int, is_scattered: bool) -> tuple[float, float, pd.DataFrame]:
+def on_dask() -> tuple[float, float, pd.DataFrame]:
     """Return the seconds, the client's peak in MB, and the rounds."""
     cluster = LocalCluster(
         n_workers=2,
@@ -41,14 +40,14 @@ def on_dask(n_pieces: int, is_scattered: bool) -> tuple[float, float, pd.DataFra
         dashboard_address=None,
     )
     with cluster, Client(cluster), tempfile.TemporaryDirectory() as folder:
-        edges = dd.from_map(piece, range(n_pieces), is_scattered=is_scattered)
+        edges = dd.from_map(piece, range(N_PIECES))
         seconds, tree = timed(terahac, edges, workdir=folder)
         return seconds, peak_bytes() / 1e6, tree.rounds
 
 
-def in_memory(n_pieces: int, is_scattered: bool) -> float:
+def in_memory() -> float:
     """Return the seconds of ``graph_hac`` on the same graph, once it is a matrix."""
-    edges = pd.concat(piece(number, is_scattered) for number in range(n_pieces))
+    edges = pd.concat(map(piece, range(N_PIECES)))
     places, ids = pd.factorize(
         edges[["source", "target"]].to_numpy().T.ravel(), sort=True
     )
@@ -59,19 +58,17 @@ def in_memory(n_pieces: int, is_scattered: bool) -> float:
 
 
 def dask() -> Table:
-    """Cluster a graph whose ids follow its structure, and one with scattered ids."""
-    for case in [(50, False), (10, True)]:
-        seconds, peak, rounds = in_fresh_process(on_dask, *case)
-        yield {
-            "ids": "scattered" if case[1] else "in order",
-            "million edges, then left by each round": ", ".join(
-                f"{count / 1e6:.3g}" for count in rounds["n_edges"]
-            ),
-            "GB shuffled": rounds["bytes_shuffled"].sum() / 1e9,
-            "client, MB": peak,
-            "seconds": seconds,
-            "over graph_hac": seconds / in_fresh_process(in_memory, *case),
-        }
+    """Cluster 50 million edges, whose ids follow the structure of the graph."""
+    seconds, peak, rounds = in_fresh_process(on_dask)
+    yield {
+        "million edges, then left by each round": ", ".join(
+            f"{count / 1e6:.3g}" for count in rounds["n_edges"]
+        ),
+        "GB shuffled": rounds["bytes_shuffled"].sum() / 1e9,
+        "client, MB": peak,
+        "seconds": seconds,
+        "over graph_hac": seconds / in_fresh_process(in_memory),
+    }
 
 
 TABLES = [dask]

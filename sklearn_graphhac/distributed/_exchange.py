@@ -68,9 +68,8 @@ class Exchange:
             arrivals[home].append(frame)
         leaving = list(compress(leaving, counts))
         if leaving:
-            self.bytes_shuffled += sum(counts) * sum(
-                t.itemsize for t in empties[0].dtypes
-            )
+            row_bytes = sum(dtype.itemsize for dtype in empties[0].dtypes)
+            self.bytes_shuffled += sum(counts) * row_bytes
             moved = self._move(leaving, sum(counts), empties[0], n_buckets)
             for bucket, frame in zip(arrivals, moved, strict=True):
                 bucket.append(frame)
