@@ -95,7 +95,8 @@ def scaling() -> Table:
         row = {"graph": shape}
         for linkage in LINKAGES:
             small, large = (
-                best_of(graph_hac, g, linkage=linkage, n_jobs=1)[0] for g in graphs
+                best_of(graph_hac, g, linkage=linkage, algorithm="chain")[0]
+                for g in graphs
             )
             row[linkage] = f"{large / small:.0f} x ({large:.2f} s)"
         yield row

@@ -86,6 +86,13 @@ def test_path_refuses_other_graphs(graph, cause):
         graph_hac(graph, algorithm="path")
 
 
+@pytest.mark.parametrize("closing_weight", [0, 0.7])
+def test_auto_serves_paths_and_cycles(closing_weight):
+    graph = FAMILIES["rising path"].toarray()
+    graph[0, -1] = graph[-1, 0] = closing_weight
+    assert_within(graph, graph_hac(graph))
+
+
 def naive_best_edge_rounds(weights, levels):
     """Yield the clusters of each round."""
     n = len(weights)

@@ -24,6 +24,7 @@ PART_CAP = 1 << 13
 # With fewer edges left, or less progress in a round, one part is faster.
 FINISH_EDGES = 1 << 14
 STALLED_SHARE = 0.05
+PATH_RANGE = 1e6
 SCC_ROUNDS = 100
 NO_CAP = 2**62
 
@@ -167,9 +168,17 @@ def merge_within_groups(
 
 def auto(task: Task, problem: Problem) -> np.ndarray:
     """Run what measured fastest for such a graph. The threads have no say."""
-    if problem.linkage != Linkage.AVERAGE or problem.epsilon == 0:
+    if problem.linkage != Linkage.AVERAGE:
         return chain(task, problem)
-    return terahac(task, problem)
+    if problem.epsilon > 0:
+        return terahac(task, problem)
+    offsets, _, weights = problem.arrays
+    # Each phase is a pass over the whole path, and weights far apart need many.
+    if 0 < np.diff(offsets).max() <= 2 and weights.max() / PATH_RANGE < weights.min():
+        outcome = path_merges(task, *problem.arrays, problem.sizes, problem.threshold)
+        if outcome is not None:
+            return outcome[0]
+    return chain(task, problem)
 
 
 ALGORITHMS: dict[str, Callable[[Task, Problem], np.ndarray]] = {
