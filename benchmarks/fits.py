@@ -71,7 +71,7 @@ def large_fits() -> Table:
 
 
 def growth_of_fits() -> Table:
-    """Time each library up to the size at which it takes about a minute."""
+    """Time each library up to the size at which it gets slow."""
     fits = {
         "GraphAgglomerativeClustering": (GraphAgglomerativeClustering(10).fit, 60_000),
         "AgglomerativeClustering": (
@@ -79,7 +79,8 @@ def growth_of_fits() -> Table:
             5000,
         ),
         "fastcluster": (lambda X: fastcluster.linkage(X, "average"), 5000),
-        "genieclust": (Genie(10).fit, 10_000),
+        # A new model each time: it keeps its spanning tree between fits.
+        "genieclust": (lambda X: Genie(10).fit(X), 5000),
     }
     images = data.fashion()[0]
     for n in (1000, 2500, 5000, 10_000, 20_000, 60_000):
