@@ -1,6 +1,7 @@
 """Ctrl-C, and memory that runs out."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -67,7 +68,15 @@ def test_every_kernel_heeds_its_flag(monkeypatch, name, call):
         call()
 
 
-def test_ctrl_c_stops_a_kernel_that_would_run_for_days():
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job starts with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_a_kernel_that_would_run_for_days(ctrl_c):
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         workers.Workers(2).run(exact_cut, np.ones((50, 50)), np.ones(50))
@@ -77,7 +86,7 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_days():
             assert not thread.is_alive()
 
 
-def test_an_interrupted_estimator_fits_again():
+def test_an_interrupted_estimator_fits_again(ctrl_c):
     model = GraphAgglomerativeClustering(similarity=lambda _: _thread.interrupt_main())
     with pytest.raises(KeyboardInterrupt):
         model.fit(X)

@@ -1,26 +1,18 @@
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .folding cimport Positions
 from .heap cimport Heap
+from .history cimport History
 from .locality cimport Csr
-from .support cimport Buffer, Edge, Linkage, Slice
+from .row_pool cimport Row, RowPool
+from .support cimport Buffer, Edge, Linkage
 from .table cimport Table
 from .task cimport Signal
 
 
-# All that a scan needs to know of a neighbour, within one cache line.
-cdef struct Node:
-    int32_t parent  # itself, while it stands for a cluster
+cdef packed struct Node:
     int32_t name
     double size
-
-
-cdef struct Row:
-    Slice[Edge] edges  # ids may be stale and repeated; empty for a hub
-    int64_t volume  # the degrees of its vertices, summed
-    int32_t hub  # its place among the hubs, if it is one
-    int16_t scans  # how often it was scanned without growing much
-    uint8_t has_repeats
 
 
 cdef struct Hub:
@@ -36,13 +28,14 @@ cdef enum State:
 
 cdef struct ClusterGraph:
     Linkage linkage
+    Buffer[int32_t] parents  # a vertex is its own, while it stands for a cluster
     Buffer[Node] nodes
     Buffer[Row] rows
     Buffer[uint8_t] states
     Buffer[Hub] hubs
     int64_t n_hubs
-    Buffer[Edge] pool  # where the rows start out
-    Buffer[int32_t] bystanders
+    RowPool pool
+    History history  # under weighted linkage
     Positions positions
     Signal* signal
 
@@ -75,14 +68,19 @@ cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1
 
 cdef inline int32_t find(ClusterGraph* graph, int32_t vertex) noexcept nogil:
     """Return the cluster of a vertex. It only reads, so threads may share it."""
-    cdef int32_t cluster = graph.nodes[vertex].parent
-    while graph.nodes[cluster].parent != cluster:
-        cluster = graph.nodes[cluster].parent
+    return find_root(graph.parents.data(), vertex)
+
+
+cdef inline int32_t find_root(const int32_t* parents, int32_t vertex) noexcept nogil:
+    # Two blind steps nearly always arrive, which keeps the branch predictable.
+    cdef int32_t cluster = parents[parents[vertex]]
+    while parents[cluster] != cluster:
+        cluster = parents[cluster]
     return cluster
 
 
 cdef inline bint is_cluster(ClusterGraph* graph, int32_t vertex) noexcept nogil:
-    return graph.nodes[vertex].parent == vertex
+    return graph.parents[vertex] == vertex
 
 
 cdef inline bint owns(Node first, Node second) noexcept nogil:

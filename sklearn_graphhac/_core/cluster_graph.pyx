@@ -16,7 +16,9 @@ from libcpp.algorithm cimport copy_n
 
 from .folding cimport fold, fold_edges
 from .heap cimport Entry, heapify, is_repeated, peek, pop, push, replace_top
+from .history cimport record_absorption, replay_absorptions, start_history
 from .locality cimport Numbering, copy_row, renumber
+from .row_pool cimport open_pool, release, reserve
 from .support cimport prefetch
 from .table cimport find_slot, make_room, occupy, vacate
 from .task cimport check_cancelled
@@ -25,6 +27,7 @@ from .task cimport check_cancelled
 cdef enum:
     HUB_DEGREE = 64
     HUB_SCANS = 24  # about what building and feeding a hub costs, in scans
+    CORRECTION_COST = 32  # of one bound, in slots that a rebuild passes meanwhile
 
 
 cdef int reset(
@@ -33,11 +36,14 @@ cdef int reset(
     """Make room for vertices, each of which must then be set."""
     graph.linkage = linkage
     graph.signal = signal
+    graph.parents.resize(n_vertices)
     graph.nodes.resize(n_vertices)
     graph.rows.resize(n_vertices)
     graph.states.assign(n_vertices, 0)
     graph.hubs.clear()
     graph.n_hubs = 0
+    if linkage == Linkage.WEIGHTED:
+        start_history(&graph.history, n_vertices)
     return 0
 
 
@@ -45,13 +51,10 @@ cdef void set_vertex(
     ClusterGraph* graph, int32_t vertex, int32_t name, double size, Edge* edges,
     int64_t degree,
 ) noexcept nogil:
-    """The graph borrows `edges`, and overwrites them."""
-    cdef Row* row = &graph.rows[vertex]
-    graph.nodes[vertex] = Node(vertex, name, size)
-    row.edges.borrow(edges, degree)
-    row.volume = degree + 1
-    row.scans = 0
-    row.has_repeats = False
+    """The edges must lie in the graph's pool."""
+    graph.parents[vertex] = vertex
+    graph.nodes[vertex] = Node(name, size)
+    graph.rows[vertex] = Row(edges, degree, degree, degree + 1, -1, 0, False)
 
 
 cdef int load(
@@ -62,14 +65,14 @@ cdef int load(
     cdef int32_t place, vertex
     renumber(csr, &numbering, signal)
     reset(graph, csr.n_vertices, linkage, signal)
-    graph.pool.resize(csr.offsets[csr.n_vertices])
+    open_pool(&graph.pool, csr.offsets[csr.n_vertices], csr.n_vertices)
     for place in range(csr.n_vertices):
         check_cancelled(signal)
         vertex = numbering.order[place]
         set_vertex(
             graph, place, vertex, csr.sizes[vertex],
-            graph.pool.data() + numbering.offsets[place],
-            copy_row(csr, &numbering, place, graph.pool.data()),
+            graph.pool.edges.data() + numbering.offsets[place],
+            copy_row(csr, &numbering, place, graph.pool.edges.data()),
         )
     return 0
 
@@ -82,32 +85,41 @@ cdef int refresh(
 ) except -1 nogil:
     """Leave one edge for each neighbouring cluster. Writes to this row alone."""
     cdef Row* row = &graph.rows[cluster]
-    cdef Edge* edges = row.edges.data
-    cdef int64_t index, length = row.edges.length, kept = 0
+    cdef Edge* edges = row.edges
+    cdef int64_t index, length = row.length, kept = 0
+    cdef const int32_t* parents = graph.parents.data()
     cdef const Node* nodes = graph.nodes.data()
     cdef int32_t neighbor, changes = row.has_repeats
     for index in range(min(length, 16)):
-        prefetch(nodes + edges[index].neighbor)
+        prefetch(parents + edges[index].neighbor)
     for index in range(length):
         if index + 16 < length:
-            prefetch(nodes + edges[index + 16].neighbor)
-        neighbor = find(graph, edges[index].neighbor)
+            prefetch(edges + index + 64)
+            prefetch(parents + edges[index + 16].neighbor)
+        neighbor = find_root(parents, edges[index].neighbor)
+        prefetch(nodes + neighbor)
         changes |= neighbor ^ edges[index].neighbor
-        if neighbor != cluster:
-            edges[kept] = Edge(neighbor, edges[index].value)
-            kept += 1
+        edges[kept] = Edge(neighbor, edges[index].value)
+        kept += neighbor != cluster
     if changes:
         kept = fold_edges(edges, kept, graph.linkage, positions)
-    row.edges.length = kept
+    row.length = kept
     row.has_repeats = False
     return 0
+
+
+cdef int catch_up(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    """Refresh a row under any linkage."""
+    if graph.linkage == Linkage.WEIGHTED:
+        replay_absorptions(&graph.history, graph.parents.data(), &graph.rows[cluster])
+    return refresh(graph, cluster, &graph.positions)
 
 
 cdef int visit(ClusterGraph* graph, int32_t cluster) except -1 nogil:
     """Refresh a row, and make it a hub if that has become the cheaper form."""
     cdef Row* row = &graph.rows[cluster]
-    refresh(graph, cluster, &graph.positions)
-    if row.edges.length > HUB_DEGREE:
+    catch_up(graph, cluster)
+    if row.length > HUB_DEGREE:
         row.scans += 1
         if row.scans > HUB_SCANS:
             promote(graph, cluster)
@@ -117,23 +129,23 @@ cdef int visit(ClusterGraph* graph, int32_t cluster) except -1 nogil:
 cdef void scan_row(
     ClusterGraph* graph, int32_t cluster, bint owned_only, Best* best
 ) noexcept nogil:
-    cdef Edge* edges = graph.rows[cluster].edges.data
+    cdef Edge* edges = graph.rows[cluster].edges
     cdef Node own = graph.nodes[cluster], other
     cdef bint is_average = graph.linkage == Linkage.AVERAGE
     cdef double similarity, greatest = -INFINITY
     cdef int32_t name = 0
     cdef int64_t index
-    for index in range(graph.rows[cluster].edges.length):
+    for index in range(graph.rows[cluster].length):
         other = graph.nodes[edges[index].neighbor]
         similarity = edges[index].value
         if is_average:
             similarity /= own.size * other.size
         if similarity < greatest or (owned_only and not owns(own, other)):
             continue
-        if graph.states[other.parent] & IS_FROZEN:
+        if graph.states[edges[index].neighbor] & IS_FROZEN:
             best.frozen = max(best.frozen, similarity)
         elif similarity > greatest or other.name < name:
-            best.neighbor, greatest, name = other.parent, similarity, other.name
+            best.neighbor, greatest, name = edges[index].neighbor, similarity, other.name
     best.similarity = best.bound = greatest
 
 
@@ -174,11 +186,11 @@ cdef int promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
     row.hub = graph.hubs.size()
     graph.hubs.resize(row.hub + 1)
     cdef Hub* hub = hub_of(graph, cluster)
-    make_room(&hub.values, row.edges.length)
-    for index in range(row.edges.length):
-        edge = row.edges.data[index]
+    make_room(&hub.values, row.length)
+    for index in range(row.length):
+        edge = row.edges[index]
         occupy(&hub.values, find_slot(&hub.values, edge.neighbor), edge)
-    row.edges.release()
+    release(row)
     rebuild_bounds(graph, hub)
     hub.frozen_key = -INFINITY
     graph.states[cluster] |= IS_HUB
@@ -191,11 +203,11 @@ cdef int demote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
     cdef Hub* hub = hub_of(graph, cluster)
     cdef int64_t slot
     hub.bounds.release()
-    row.edges.reserve(hub.values.count)
+    reserve(&graph.pool, &graph.rows, row, hub.values.count)
     for slot in range(hub.values.slots.size()):
         if hub.values.slots[slot].neighbor >= 0:
-            row.edges.data[row.edges.length] = hub.values.slots[slot]
-            row.edges.length += 1
+            row.edges[row.length] = hub.values.slots[slot]
+            row.length += 1
     hub.values.slots.release()
     row.scans = 0
     graph.states[cluster] &= ~IS_HUB
@@ -229,12 +241,13 @@ cdef int redirect(
     return 0
 
 
-cdef void query_hub(
+cdef int query_hub(
     ClusterGraph* graph, int32_t cluster, double slack, Best* best
-) noexcept nogil:
+) except -1 nogil:
     cdef Hub* hub = hub_of(graph, cluster)
     cdef Entry stored, current
     cdef Edge* slot
+    cdef int64_t n_corrected = 0
     while not hub.bounds.empty():
         stored = peek(&hub.bounds)
         slot = find_slot(&hub.values, stored.item)
@@ -255,12 +268,17 @@ cdef void query_hub(
             if stored.key > current.key:
                 best.bound = stored.key / divisor(graph, cluster)
             break
+        elif n_corrected * CORRECTION_COST > hub.values.slots.size():
+            rebuild_bounds(graph, hub)
+            n_corrected = 0
         else:
+            n_corrected += 1
             # Left alone, repeats of an entry would each be corrected at every turn.
             while is_repeated(&hub.bounds):
                 pop(&hub.bounds)
             replace_top(&hub.bounds, current)
     best.frozen = hub.frozen_key / divisor(graph, cluster)
+    return 0
 
 
 # Both kinds
@@ -289,62 +307,49 @@ cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1
     cdef int32_t kept = first, absorbed = second
     if graph.rows[second].volume > graph.rows[first].volume:
         kept, absorbed = second, first
-    cdef Row* row = &graph.rows[kept]
-    cdef Slice[Edge]* edges = &graph.rows[absorbed].edges
     if graph.states[absorbed] & IS_HUB:
         demote(graph, absorbed)
     if graph.states[kept] & IS_HUB:
-        if 4 * edges.length > hub_of(graph, kept).values.count + HUB_DEGREE:
+        if 4 * graph.rows[absorbed].length > hub_of(graph, kept).values.count + HUB_DEGREE:
             demote(graph, kept)
+    # Weighted linkage depends on the order of folding, so no repeat may cross a merge.
+    if graph.linkage == Linkage.WEIGHTED:
+        catch_up(graph, kept)
+        catch_up(graph, absorbed)
+        record_absorption(&graph.history, absorbed)
 
-    graph.nodes[absorbed].parent = kept
+    graph.parents[absorbed] = kept
     graph.nodes[kept].size += graph.nodes[absorbed].size
     graph.nodes[kept].name = max(graph.nodes[first].name, graph.nodes[second].name)
-    row.volume += graph.rows[absorbed].volume
-    if graph.n_hubs > 0 or graph.linkage == Linkage.WEIGHTED:
-        tell_neighbors(graph, absorbed, kept)
+    graph.rows[kept].volume += graph.rows[absorbed].volume
+    if graph.n_hubs > 0:
+        tell_hubs(graph, absorbed, kept)
     if not graph.states[kept] & IS_HUB:
-        append_edges(row, edges)
-    edges.release()
+        append_edges(graph, &graph.rows[kept], &graph.rows[absorbed])
+    release(&graph.rows[absorbed])
     if graph.linkage == Linkage.WEIGHTED:
-        fold_now(graph, kept)
+        refresh(graph, kept, &graph.positions)
     return kept
 
 
-cdef int tell_neighbors(
-    ClusterGraph* graph, int32_t absorbed, int32_t kept
-) except -1 nogil:
-    cdef Slice[Edge]* edges = &graph.rows[absorbed].edges
+cdef int tell_hubs(ClusterGraph* graph, int32_t absorbed, int32_t kept) except -1 nogil:
+    cdef Row* row = &graph.rows[absorbed]
     cdef int64_t index
     cdef Edge edge
-    graph.bystanders.clear()
-    for index in range(edges.length):
-        edge = Edge(find(graph, edges.data[index].neighbor), edges.data[index].value)
+    for index in range(row.length):
+        edge = Edge(find(graph, row.edges[index].neighbor), row.edges[index].value)
         if graph.states[edge.neighbor] & IS_HUB:
             redirect(graph, edge.neighbor, absorbed, kept)
-        elif graph.linkage == Linkage.WEIGHTED and edge.neighbor != kept:
-            graph.bystanders.push_back(edge.neighbor)
         if graph.states[kept] & IS_HUB and edge.neighbor != kept:
             add_to_hub(graph, hub_of(graph, kept), edge)
     return 0
 
 
-cdef int append_edges(Row* row, Slice[Edge]* edges) except -1 nogil:
+cdef int append_edges(ClusterGraph* graph, Row* row, Row* other) except -1 nogil:
     # Growth pays for scans: a row that doubles is no candidate for a hub.
-    row.scans = max(0, row.scans - 4 * HUB_SCANS * edges.length // (row.edges.length + 1))
-    row.edges.reserve(row.edges.length + edges.length)
-    copy_n(edges.data, edges.length, row.edges.data + row.edges.length)
-    row.edges.length += edges.length
+    row.scans = max(0, row.scans - 4 * HUB_SCANS * other.length // (row.length + 1))
+    reserve(&graph.pool, &graph.rows, row, row.length + other.length)
+    copy_n(other.edges, other.length, row.edges + row.length)
+    row.length += other.length
     row.has_repeats = True
-    return 0
-
-
-cdef int fold_now(ClusterGraph* graph, int32_t kept) except -1 nogil:
-    """Weighted linkage depends on the order of folding, so no repeat may linger."""
-    cdef int64_t index
-    if not graph.states[kept] & IS_HUB:
-        visit(graph, kept)
-    for index in range(graph.bystanders.size()):
-        if not graph.states[graph.bystanders[index]] & IS_HUB:
-            visit(graph, graph.bystanders[index])
     return 0

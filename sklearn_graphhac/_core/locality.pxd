@@ -6,6 +6,10 @@ from .support cimport Buffer, Edge, prefetch
 from .task cimport Signal, check_cancelled
 
 
+cdef enum:
+    CACHED_VERTICES = 1 << 17  # what is kept of so few stays in the cache in any order
+
+
 cdef struct Csr:
     int32_t n_vertices
     const int64_t* offsets
@@ -54,6 +58,8 @@ cdef inline int renumber(Csr csr, Numbering* numbering, Signal* signal) except -
         numbering.offsets[place + 1] = (
             numbering.offsets[place] + csr.offsets[vertex + 1] - csr.offsets[vertex]
         )
+        if csr.n_vertices <= CACHED_VERTICES:
+            continue
         for entry in range(csr.offsets[vertex], csr.offsets[vertex + 1]):
             neighbor = csr.neighbors[entry]
             if is_first_sight(seen.data(), neighbor):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY
+from libc.float cimport DBL_MAX
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport sort
@@ -23,35 +23,57 @@ def is_canonical(
     adds the hash of its edge from one end and subtracts it from the other, and an
     asymmetric graph leaves 0 with a chance of 2 ** -64.
     """
-    cdef int64_t n_vertices = offsets.shape[0] - 1, vertex, entry, n_faults = 0
+    cdef int64_t n_vertices = offsets.shape[0] - 1, vertex, start, n_faults = 0
     cdef uint64_t balance = 0
-    cdef int64_t neighbor, previous
+    cdef Verdict verdict
     for vertex in prange(
         n_vertices, nogil=True, num_threads=task.n_threads, schedule="dynamic",
-        chunksize=4096,
+        chunksize=1024,
     ):
         check_cancelled(&task.signal)
-        previous = -1
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            neighbor = neighbors[entry]
-            n_faults += (
-                (neighbor <= previous) | (neighbor == vertex)
-                | (not weights[entry] > 0) | (weights[entry] == INFINITY)
+        start = offsets[vertex]
+        if offsets[vertex + 1] > start:
+            verdict = check_row(
+                vertex, &neighbors[start], &weights[start], offsets[vertex + 1] - start
             )
-            balance += signed_hash(vertex, neighbor, weights[entry])
-            previous = neighbor
-        n_faults += previous >= n_vertices
+            balance += verdict.balance
+            n_faults += verdict.is_faulty or neighbors[offsets[vertex + 1] - 1] >= n_vertices
     return n_faults == 0 and balance == 0
 
 
-cdef inline uint64_t signed_hash(
-    uint64_t vertex, uint64_t neighbor, double weight
+cdef struct Verdict:
+    uint64_t balance
+    bint is_faulty
+
+
+cdef inline Verdict check_row(
+    int64_t vertex, const int32_t* neighbors, const double* weights, int64_t degree
 ) noexcept nogil:
-    cdef uint64_t bits, flip = -<uint64_t>(vertex < neighbor)
-    cdef uint64_t swap = (vertex ^ neighbor) & flip
-    memcpy(&bits, &weight, sizeof(bits))
-    bits = scramble(scramble((vertex ^ swap) << 32 | (neighbor ^ swap)) + bits)
-    return (bits ^ flip) - flip
+    cdef int64_t index = 0, previous = -1, descents = 0
+    cdef uint64_t balance = 0
+    while index < degree and neighbors[index] < vertex:
+        balance += hash_edge(neighbors[index], vertex, weights[index])
+        index += 1
+    cdef bint has_loop = index < degree and neighbors[index] == vertex
+    for index in range(index, degree):
+        balance -= hash_edge(vertex, neighbors[index], weights[index])
+    # Positive, finite floats are those whose bits, less 1, lie under the largest's.
+    cdef uint64_t highest = 0
+    for index in range(degree):
+        highest = max(highest, bits_of(weights[index]) - 1)
+        descents |= neighbors[index] - previous - 1
+        previous = neighbors[index]
+    return Verdict(balance, has_loop or descents < 0 or highest >= bits_of(DBL_MAX))
+
+
+cdef inline uint64_t hash_edge(uint64_t lower, uint64_t upper, double weight) noexcept nogil:
+    return scramble(bits_of(weight) ^ (lower << 32 | upper) * 0x9E3779B97F4A7C15ULL)
+
+
+cdef inline uint64_t bits_of(double value) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return bits
 
 
 def compress_edges(

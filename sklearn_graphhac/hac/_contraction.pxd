@@ -22,7 +22,7 @@ cdef struct Address:
 cdef struct RoundGraph:
     Buffer[Vertex] vertices
     Buffer[int32_t] sizes
-    Buffer[Edge] edges  # with gaps between the parts
+    Buffer[Edge] edges  # the rows come first, in any order
     Buffer[int32_t] best  # each vertex's most similar neighbour, or -1
     Buffer[double] best_similarity
     int64_t n_entries
@@ -36,7 +36,7 @@ cdef struct Partition:
     Buffer[Address] addresses  # from vertex to place; -1 if it is dropped
     Buffer[int32_t] groups  # of each vertex; -1 if it is dropped
     Buffer[int32_t] part_starts  # places
-    Buffer[int64_t] part_offsets  # summed degrees of the parts before
+    Buffer[int64_t] part_loads  # summed degrees
 
 
 # The clusters that the merges of a round made, numbered within each part.

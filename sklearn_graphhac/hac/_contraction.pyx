@@ -2,15 +2,19 @@
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
+from libcpp.algorithm cimport copy_n
+from libcpp.atomic cimport atomic
 
 from .._core.folding cimport Positions, fold_edges
 from .._core.locality cimport Numbering, copy_row, renumber
+from .._core.row_pool cimport pool_size
 from .._core.support cimport Linkage
 from .._core.task cimport check_cancelled
 
 
 cdef struct Scratch:
     Positions positions
+    Buffer[Edge] edges  # the new rows of one part
     char[64] padding  # keeps threads off each other's cache lines
 
 
@@ -34,7 +38,7 @@ cdef int load_round(
             numbering.order[place],
             INFINITY,
         )
-        mark_best(graph, place)
+        mark_best(graph, place, graph.edges.data() + numbering.offsets[place])
     summarise(graph)
     return 0
 
@@ -47,11 +51,13 @@ cdef int contract(
     cdef int32_t n_parts = outcome.n_clusters.size(), part, place, cluster
     cdef Buffer[int32_t] firsts, successors
     cdef Buffer[Scratch] scratch
+    cdef atomic[int64_t] n_written
+    n_written.store(0)
     scratch.resize(n_threads)
     firsts.assign(n_parts + 1, 0)
     for part in range(n_parts):
         firsts[part + 1] = firsts[part] + outcome.n_clusters[part]
-    allocate(result, firsts[n_parts], partition.part_offsets[n_parts])
+    allocate(result, firsts[n_parts], graph.n_entries)
     successors.assign(graph.vertices.size(), -1)
 
     for part in prange(n_parts, num_threads=n_threads, schedule="static"):
@@ -64,10 +70,10 @@ cdef int contract(
 
     for part in prange(n_parts, num_threads=n_threads, schedule="dynamic"):
         check_cancelled(signal)
+        scratch[threadid()].edges.resize(partition.part_loads[part] + 1)
         contract_part(
             graph, &outcome.members, partition.part_starts[part], successors.data(),
-            result, firsts[part], firsts[part + 1], partition.part_offsets[part],
-            &scratch[threadid()].positions,
+            result, firsts[part], firsts[part + 1], &scratch[threadid()], &n_written,
         )
     summarise(result)
     return 0
@@ -80,43 +86,50 @@ cdef int allocate(
     graph.sizes.resize(n_vertices)
     graph.best.resize(n_vertices)
     graph.best_similarity.resize(n_vertices)
-    graph.edges.resize(n_entries)
+    # The last part takes this over as its pool. Until then the rest is not touched.
+    graph.edges.clear()
+    graph.edges.resize(pool_size(n_entries, n_vertices))
     return 0
 
 
 cdef int contract_part(
     RoundGraph* graph, Buffer[int32_t]* members, int32_t place,
     const int32_t* successors, RoundGraph* result, int32_t first, int32_t stop,
-    int64_t offset, Positions* positions,
+    Scratch* scratch, atomic[int64_t]* n_written,
 ) except -1 nogil:
-    """Write the rows of the clusters from `first` to `stop`, starting at `offset`."""
+    """Write the rows of the clusters from `first` to `stop`, after those written so far."""
     cdef int32_t cluster, neighbor, index
-    cdef int64_t degree
+    cdef int64_t degree, length = 0
     cdef Vertex member
     cdef Edge* row
     cdef const Edge* source
     for cluster in range(first, stop):
-        row, degree = result.edges.data() + offset, 0
+        row, degree = scratch.edges.data() + length, 0
         while place < result.vertices[cluster].start:
             prefetch_row(graph, members, place)
             member = graph.vertices[members.data()[place]]
             source = graph.edges.data() + member.start
             for index in range(member.degree):
                 neighbor = successors[source[index].neighbor]
-                if neighbor != cluster and neighbor >= 0:
-                    row[degree] = Edge(neighbor, source[index].value)
-                    degree += 1
+                row[degree] = Edge(neighbor, source[index].value)
+                degree += (neighbor != cluster) & (neighbor >= 0)
             place += 1
-        degree = fold_edges(row, degree, Linkage.AVERAGE, positions)
-        result.vertices[cluster].start = offset
+        degree = fold_edges(row, degree, Linkage.AVERAGE, &scratch.positions)
+        result.vertices[cluster].start = length
         result.vertices[cluster].degree = degree
-        offset += degree
-        mark_best(result, cluster)
+        length += degree
+        mark_best(result, cluster, row)
+
+    cdef int64_t offset = n_written.fetch_add(length)
+    copy_n(scratch.edges.data(), length, result.edges.data() + offset)
+    for cluster in range(first, stop):
+        result.vertices[cluster].start += offset
     return 0
 
 
-cdef inline void mark_best(RoundGraph* graph, int32_t vertex) noexcept nogil:
-    cdef Edge* row = graph.edges.data() + graph.vertices[vertex].start
+cdef inline void mark_best(
+    RoundGraph* graph, int32_t vertex, const Edge* row
+) noexcept nogil:
     cdef int32_t index, best = -1
     cdef double key, greatest = -INFINITY
     for index in range(graph.vertices[vertex].degree):

@@ -24,7 +24,6 @@ from libcpp.algorithm cimport sort
 from .._core.cluster_graph cimport (
     ClusterGraph,
     Node,
-    Row,
     find,
     is_cluster,
     load,
@@ -35,6 +34,7 @@ from .._core.cluster_graph cimport (
 from .._core.folding cimport Positions
 from .._core.heap cimport Entry, Heap, peek, pop, push
 from .._core.locality cimport view_csr
+from .._core.row_pool cimport Row
 from .._core.support cimport Buffer, Edge, Linkage, Merge, prefetch, scramble
 from .._core.task cimport Task, advance, check_cancelled
 
@@ -146,7 +146,7 @@ cdef class ParHAC:
             check_cancelled(self.graph.signal)
             if index + 4 < count:
                 prefetch(&self.graph.rows[self.active[index + 4]])
-                prefetch(self.graph.rows[self.active[index + 1]].edges.data)
+                prefetch(self.graph.rows[self.active[index + 1]].edges)
             self.scan(self.active[index], &self.scratch[threadid()])
         for thread in range(n_threads):
             for index in range(self.scratch[thread].heavy.size()):
@@ -171,14 +171,14 @@ cdef class ParHAC:
         cdef int64_t index
         if is_cluster(&self.graph, cluster):
             refresh(&self.graph, cluster, &scratch.positions)
-        for index in range(row.edges.length):
-            other = self.graph.nodes[row.edges.data[index].neighbor]
-            similarity = row.edges.data[index].value / (own.size * other.size)
+        for index in range(row.length):
+            other = self.graph.nodes[row.edges[index].neighbor]
+            similarity = row.edges[index].value / (own.size * other.size)
             if (similarity > greatest or similarity >= self.floor) and owns(own, other):
                 greatest = max(greatest, similarity)
                 if similarity >= self.floor:
                     scratch.heavy.push_back(
-                        Heavy(cluster, other.parent, row.edges.data[index].value)
+                        Heavy(cluster, row.edges[index].neighbor, row.edges[index].value)
                     )
         self.keys[cluster] = greatest
         return 0
@@ -239,18 +239,19 @@ cdef class ParHAC:
 
     cdef int drop_light_edges(self) except -1 nogil:
         cdef int64_t index, kept = 0
-        cdef Node first, second
+        cdef const Node* nodes = self.graph.nodes.data()
+        cdef int32_t first, second
         cdef double weight
         for index in range(self.heavy.size()):
-            first = self.graph.nodes[find(&self.graph, self.heavy[index].larger)]
-            second = self.graph.nodes[find(&self.graph, self.heavy[index].smaller)]
+            first = find(&self.graph, self.heavy[index].larger)
+            second = find(&self.graph, self.heavy[index].smaller)
             weight = self.heavy[index].weight
-            if first.parent == second.parent:
+            if first == second:
                 continue
-            if owns(second, first):
+            if owns(nodes[second], nodes[first]):
                 first, second = second, first
-            if weight / (first.size * second.size) >= self.floor:
-                self.heavy[kept] = Heavy(first.parent, second.parent, weight)
+            if weight / (nodes[first].size * nodes[second].size) >= self.floor:
+                self.heavy[kept] = Heavy(first, second, weight)
                 kept += 1
         self.heavy.resize(kept)
         return 0
@@ -260,11 +261,11 @@ cdef double similarity_between(
     ClusterGraph* graph, int32_t first, int32_t second
 ) noexcept nogil:
     """Add up the weight between two clusters, from the shorter row."""
-    if graph.rows[second].edges.length < graph.rows[first].edges.length:
+    if graph.rows[second].length < graph.rows[first].length:
         first, second = second, first
-    cdef Edge* edges = graph.rows[first].edges.data
+    cdef Edge* edges = graph.rows[first].edges
     cdef double total = 0
     cdef int64_t index
-    for index in range(graph.rows[first].edges.length):
+    for index in range(graph.rows[first].length):
         total += edges[index].value * (find(graph, edges[index].neighbor) == second)
     return total / (graph.nodes[first].size * graph.nodes[second].size)

@@ -63,7 +63,7 @@ cdef int arrange(
 ) except -1 nogil:
     """Sort the vertices by group, and pack whole groups into parts of `cap` edges."""
     cdef int32_t n_vertices = graph.vertices.size(), vertex, group, place = 0, count
-    cdef int64_t offset = 0
+    cdef int64_t load = 0
     cdef Buffer[int32_t] next_place
     cdef Buffer[int64_t] loads
     next_place.assign(n_groups, 0)
@@ -75,17 +75,15 @@ cdef int arrange(
             loads[group] += graph.vertices[vertex].degree
 
     partition.part_starts.assign(1, 0)
-    partition.part_offsets.assign(1, 0)
+    partition.part_loads.clear()
     for group in range(n_groups):
         count, next_place[group] = next_place[group], place
         place += count
-        offset += loads[group]
-        if (
-            group + 1 == n_groups
-            or offset + loads[group + 1] > partition.part_offsets.back() + cap
-        ):
+        load += loads[group]
+        if group + 1 == n_groups or load + loads[group + 1] > cap:
             partition.part_starts.push_back(place)
-            partition.part_offsets.push_back(offset)
+            partition.part_loads.push_back(load)
+            load = 0
 
     partition.order.resize(place)
     partition.addresses.resize(n_vertices)

@@ -11,6 +11,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._core.cluster_graph cimport find, is_cluster, reset, set_vertex
 from .._core.locality cimport view_csr
+from .._core.row_pool cimport open_pool
 from .._core.support cimport Buffer, Edge, Linkage, Merge
 from .._core.task cimport Task
 from ._chain cimport Part, follow_chains
@@ -122,6 +123,8 @@ cdef class Rounds:
         with nogil:
             self.spare_graph().edges.release()
             reset(&part.graph, n_vertices, Linkage.AVERAGE, &self.task.signal)
+            part.graph.pool.edges.swap(self.graph.edges)
+            part.graph.pool.n_used = self.graph.n_entries
             part.outside.assign(n_vertices, 0)
             part.weakest.resize(n_vertices)
             for index in range(n_vertices):
@@ -129,7 +132,7 @@ cdef class Rounds:
                 part.weakest[index] = vertex.weakest
                 set_vertex(
                     &part.graph, index, vertex.name, self.graph.sizes[index],
-                    self.graph.edges.data() + vertex.start, vertex.degree,
+                    part.graph.pool.edges.data() + vertex.start, vertex.degree,
                 )
             self.n_merges += follow_chains(
                 &part, epsilon, threshold, &self.made[self.n_merges]
@@ -177,10 +180,8 @@ cdef class Rounds:
         reset(&part.graph, stop - start, Linkage.AVERAGE, &self.task.signal)
         part.outside.resize(stop - start)
         part.weakest.resize(stop - start)
-        part.graph.pool.resize(
-            partition.part_offsets[number + 1] - partition.part_offsets[number]
-        )
-        cdef Edge* inside = part.graph.pool.data()
+        open_pool(&part.graph.pool, partition.part_loads[number], stop - start)
+        cdef Edge* inside = part.graph.pool.edges.data()
         if isolate_groups:
             high = start
         for place in range(start, stop):
@@ -200,6 +201,7 @@ cdef class Rounds:
                 partition.addresses[vertex].size, inside, degree,
             )
             inside += degree
+        part.graph.pool.n_used = inside - part.graph.pool.edges.data()
         return 0
 
     cdef int record_clusters(self, int32_t number, Scratch* scratch) except -1 nogil:
@@ -257,12 +259,13 @@ cdef inline int32_t split_row(
     cdef int32_t index, degree = graph.vertices[vertex].degree, count = 0
     cdef double strongest = 0
     cdef Address address
+    cdef int is_inside
+    # Without branches: which side an edge is on cannot be predicted.
     for index in range(degree):
         address = addresses[row[index].neighbor]
-        if <unsigned int>(address.place - low) < <unsigned int>(high - low):
-            inside[count] = Edge(address.place - start, row[index].value)
-            count += 1
-        else:
-            strongest = max(strongest, row[index].value / address.size)
+        is_inside = <unsigned int>(address.place - low) < <unsigned int>(high - low)
+        inside[count] = Edge(address.place - start, row[index].value)
+        count += is_inside
+        strongest = max(strongest, row[index].value / address.size * (1 - is_inside))
     outside[0] = strongest
     return count
