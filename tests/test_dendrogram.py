@@ -19,7 +19,7 @@ any_tree = st.builds(
     graph_hac,
     graphs.any_graph(),
     epsilon=st.sampled_from([0, 2]),
-    algorithm=st.sampled_from(["heap", "terahac", "parhac", "affinity"]),
+    algorithm=st.sampled_from(["heap", "matching", "terahac", "parhac", "affinity"]),
 )
 
 

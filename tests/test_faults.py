@@ -24,7 +24,7 @@ from sklearn_graphhac.spectral._sparsest_cut import exact_cut
 GRAPH = graphs.path(np.random.default_rng(0).uniform(0.1, 1, 40_000))
 X = np.random.default_rng(0).random((2100, 12))
 TREE = graph_hac(GRAPH)
-ALGORITHMS = ["chain", "heap", "terahac", "parhac", "path", "affinity", "scc"]
+ALGORITHMS = ["chain", "heap", "matching", "terahac", "parhac", "path", "affinity", "scc"]
 
 
 def on_points(linkage):
@@ -102,7 +102,7 @@ def in_use():
 
 graph = hac.datasets.make_sbm([40_000], 1.5e-3, 0, random_state=0)[0]
 failures = 0
-for algorithm in ("chain", "heap", "terahac", "parhac", "affinity"):
+for algorithm in ("chain", "heap", "matching", "terahac", "parhac", "affinity"):
     for megabytes in (0, 10, 34, 40, 50, 60, 75):
         resource.setrlimit(resource.RLIMIT_AS, (in_use() + (megabytes << 20), -1))
         try:

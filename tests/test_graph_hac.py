@@ -16,7 +16,7 @@ from sklearn_graphhac import Dendrogram, SimilarityGraph, graph_hac
 from sklearn_graphhac.datasets import make_triangle_instance
 
 LINKAGES = ["average", "single", "complete", "weighted"]
-BOUNDED = ["auto", "chain", "heap", "terahac", "parhac"]
+BOUNDED = ["auto", "chain", "heap", "matching", "terahac", "parhac"]
 pytestmark = pytest.mark.usefixtures("small_parts")
 
 
@@ -29,14 +29,14 @@ def test_every_merge_is_a_best_one(family, algorithm, linkage):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("algorithm", ["heap", "terahac", "parhac"])
+@pytest.mark.parametrize("algorithm", ["heap", "matching", "terahac", "parhac"])
 @pytest.mark.parametrize("epsilon", [0, 0.01, 0.1, 1])
 def test_bound_holds(family, algorithm, epsilon):
     tree = graph_hac(FAMILIES[family], epsilon=epsilon, algorithm=algorithm)
     assert_within(FAMILIES[family], tree, epsilon)
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "heap", "terahac", "parhac"])
+@pytest.mark.parametrize("algorithm", ["auto", "heap", "matching", "terahac", "parhac"])
 def test_slack_is_used(algorithm):
     graph = FAMILIES["neighbours"]
     assert (
@@ -125,7 +125,7 @@ def test_threshold_is_inclusive(linkage):
     assert_array_equal(tree.cut(similarity_threshold=0.5), [0, 0, 1, 2])
 
 
-@pytest.mark.parametrize("algorithm", ["chain", "heap", "terahac", "parhac"])
+@pytest.mark.parametrize("algorithm", ["chain", "heap", "matching", "terahac", "parhac"])
 @pytest.mark.parametrize("seed", range(12))
 def test_triangle_instance_detects_triangles(algorithm, seed):
     t = 11
@@ -136,7 +136,7 @@ def test_triangle_instance_detects_triangles(algorithm, seed):
     assert (len(set(labels[:t])) < t) == has_triangle
 
 
-@pytest.mark.parametrize("algorithm", ["chain", "heap", "terahac", "parhac"])
+@pytest.mark.parametrize("algorithm", ["chain", "heap", "matching", "terahac", "parhac"])
 @pytest.mark.parametrize("seed", range(3))
 def test_diameter_four_tree_solves_adaptive_minimum(algorithm, seed):
     n, rng = 5, np.random.default_rng(seed)
@@ -201,7 +201,7 @@ def test_average_counts_missing_edges_as_zero():
     assert_allclose(tree.heights, [0, np.log(0.95 / 0.45)])
 
 
-@pytest.mark.parametrize("algorithm", ["terahac", "parhac", "path", "affinity", "scc"])
+@pytest.mark.parametrize("algorithm", ["matching", "terahac", "parhac", "path", "affinity", "scc"])
 def test_unsupported_linkage(algorithm):
     with pytest.raises(ValueError, match="only average linkage"):
         graph_hac(FAMILIES["star"], linkage="single", algorithm=algorithm)

@@ -43,7 +43,7 @@ def test_pruning_saves_rounds(small_parts, caplog):
     caplog.set_level(logging.DEBUG, "sklearn_graphhac")
     for threshold in (None, 0.3):
         graph_hac(FAMILIES["neighbours"], algorithm="terahac", threshold=threshold)
-    full, pruned = (record.args[0] for record in caplog.records)
+    full, pruned = (record.args[-1] for record in caplog.records)
     assert 1 < pruned < full
 
 

@@ -19,6 +19,7 @@ cdef struct Hub:
     Table values  # its ids are never stale
     Heap bounds  # for each neighbour, at least value / size of the neighbour
     double frozen_key  # the greatest such key among frozen neighbours
+    int64_t debt  # what its latest queries cost beyond scans, in scanned edges
 
 
 cdef enum State:

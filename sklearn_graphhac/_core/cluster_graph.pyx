@@ -6,7 +6,8 @@ merge. Finding its best edge is a scan that brings the row up to date.
 A cluster with a long row that is scanned again and again becomes a hub. It keeps
 a table of its edges, which is told of every merge, and a heap of upper bounds,
 which are corrected when they reach the top. A merge walks only the side with the
-smaller volume, so each edge is walked O(log m) times.
+smaller volume, so each edge is walked O(log m) times. A hub whose corrections
+cost more than scans would goes back to a row.
 
 Of equally similar neighbours, the one with the lowest name is best.
 """
@@ -27,7 +28,8 @@ from .task cimport check_cancelled
 cdef enum:
     HUB_DEGREE = 64
     HUB_SCANS = 24  # about what building and feeding a hub costs, in scans
-    CORRECTION_COST = 32  # of one bound, in slots that a rebuild passes meanwhile
+    CORRECTION_COST = 8  # in scanned edges
+    GREATEST_DEBT = 4  # in scans
 
 
 cdef int reset(
@@ -192,7 +194,7 @@ cdef int promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
         occupy(&hub.values, find_slot(&hub.values, edge.neighbor), edge)
     release(row)
     rebuild_bounds(graph, hub)
-    hub.frozen_key = -INFINITY
+    hub.frozen_key, hub.debt = -INFINITY, 0
     graph.states[cluster] |= IS_HUB
     graph.n_hubs += 1
     return 0
@@ -247,7 +249,7 @@ cdef int query_hub(
     cdef Hub* hub = hub_of(graph, cluster)
     cdef Entry stored, current
     cdef Edge* slot
-    cdef int64_t n_corrected = 0
+    hub.debt = max(0, hub.debt - hub.values.count - HUB_DEGREE)
     while not hub.bounds.empty():
         stored = peek(&hub.bounds)
         slot = find_slot(&hub.values, stored.item)
@@ -268,16 +270,16 @@ cdef int query_hub(
             if stored.key > current.key:
                 best.bound = stored.key / divisor(graph, cluster)
             break
-        elif n_corrected * CORRECTION_COST > hub.values.slots.size():
-            rebuild_bounds(graph, hub)
-            n_corrected = 0
         else:
-            n_corrected += 1
+            hub.debt += CORRECTION_COST
             # Left alone, repeats of an entry would each be corrected at every turn.
             while is_repeated(&hub.bounds):
                 pop(&hub.bounds)
             replace_top(&hub.bounds, current)
     best.frozen = hub.frozen_key / divisor(graph, cluster)
+    if hub.debt > GREATEST_DEBT * (hub.values.count + HUB_DEGREE):
+        demote(graph, cluster)
+        graph.rows[cluster].scans = -8 * HUB_SCANS
     return 0
 
 
@@ -347,7 +349,8 @@ cdef int tell_hubs(ClusterGraph* graph, int32_t absorbed, int32_t kept) except -
 
 cdef int append_edges(ClusterGraph* graph, Row* row, Row* other) except -1 nogil:
     # Growth pays for scans: a row that doubles is no candidate for a hub.
-    row.scans = max(0, row.scans - 4 * HUB_SCANS * other.length // (row.length + 1))
+    if row.scans > 0:
+        row.scans = max(0, row.scans - 4 * HUB_SCANS * other.length // (row.length + 1))
     reserve(&graph.pool, &graph.rows, row, row.length + other.length)
     copy_n(other.edges, other.length, row.edges + row.length)
     row.length += other.length

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t
 from .folding cimport fold
 from .heap cimport Entry, Heap, peek, pop, push
 from .row_pool cimport Row
-from .support cimport Buffer, Edge, Linkage
+from .support cimport Buffer, Edge, Linkage, prefetch
 
 
 cdef struct History:
@@ -41,6 +41,9 @@ cdef inline int replay_absorptions(
     cdef Edge edge
     history.stale.clear()
     row.length = 0
+    for index in range(length):
+        prefetch(parents + row.edges[index].neighbor)
+        prefetch(&history.absorbed_at[row.edges[index].neighbor])
     for index in range(length):
         deliver(history, parents, row, row.edges[index])
     while not history.earliest.empty():

@@ -1,6 +1,7 @@
 """Shared types. Vertex ids are int32, edge offsets int64 and sums float64."""
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
 
 
 cdef extern from "support.hpp" namespace "graphhac" nogil:
@@ -22,14 +23,6 @@ cdef extern from "support.hpp" namespace "graphhac" nogil:
         void clear()
         void release()
         void swap(Buffer[T]&)
-
-    cdef cppclass Slice[T]:
-        T* data
-        int64_t length
-        void borrow(T* memory, int64_t count)
-        void reserve(int64_t needed) except +
-        void release()
-        void swap(Slice[T]&)
 
 
 cpdef enum Linkage:
@@ -53,6 +46,12 @@ cdef struct Merge:
     int32_t first
     int32_t second
     double similarity
+
+
+cdef inline uint64_t bits_of(double value) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return bits
 
 
 cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:

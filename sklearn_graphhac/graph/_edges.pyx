@@ -5,11 +5,10 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy
 from libcpp.algorithm cimport sort
 
 from .._core.folding cimport fold
-from .._core.support cimport Buffer, Edge, Linkage, scramble
+from .._core.support cimport Buffer, Edge, Linkage, bits_of, scramble
 from .._core.task cimport Task, check_cancelled
 
 
@@ -68,12 +67,6 @@ cdef inline Verdict check_row(
 
 cdef inline uint64_t hash_edge(uint64_t lower, uint64_t upper, double weight) noexcept nogil:
     return scramble(bits_of(weight) ^ (lower << 32 | upper) * 0x9E3779B97F4A7C15ULL)
-
-
-cdef inline uint64_t bits_of(double value) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &value, sizeof(bits))
-    return bits
 
 
 def compress_edges(

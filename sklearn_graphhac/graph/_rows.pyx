@@ -6,9 +6,8 @@ from cython cimport floating
 from cython.parallel cimport prange
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
-from .._core.support cimport Buffer, scramble
+from .._core.support cimport Buffer, bits_of, scramble
 from .._core.task cimport Task, check_cancelled
 
 ctypedef fused other_floating:
@@ -171,13 +170,12 @@ def find_first_copies(Task task, Rows rows):
 
 
 cdef uint64_t hash_row(Row row) noexcept nogil:
-    cdef uint64_t total = 0, bits, column
+    cdef uint64_t total = 0, column
     cdef int64_t index
     cdef double value
     for index in range(row.length):
         # Adding 0 turns -0.0 into 0.0.
         value = value_at(row, index) + 0.0
         column = row.columns[index] if row.columns else index
-        memcpy(&bits, &value, sizeof(bits))
-        total += scramble(bits + column * 0x9E3779B97F4A7C15ULL)
+        total += scramble(bits_of(value) + column * 0x9E3779B97F4A7C15ULL)
     return total

@@ -22,8 +22,8 @@ ALL_LINKAGE_ALGORITHMS = ("auto", "chain", "heap")
 # Entries of a part, two for each edge: few enough to stay in a core's cache.
 PART_CAP = 1 << 13
 # With fewer edges left, or less progress in a round, one part is faster.
-FINISH_EDGES = 1 << 14
-STALLED_SHARE = 0.05
+FINISH_EDGES = 1 << 16
+STALLED_SHARE = 0.1
 PATH_RANGE = 1e6
 SCC_ROUNDS = 100
 NO_CAP = 2**62
@@ -78,13 +78,32 @@ def heap(task: Task, problem: Problem) -> np.ndarray:
 
 def terahac(task: Task, problem: Problem) -> np.ndarray:
     """Make good merges within the parts of a partition, round after round."""
-    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
-    while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
-        n_vertices = rounds.n_vertices
+
+    def merge(rounds: Rounds) -> None:
         rounds.partition_by_affinity(
             -np.inf, problem.exact_threshold, PART_CAP, PART_CAP
         )
         rounds.make_good_merges(problem.epsilon)
+
+    return _merge_while_rounds_pay(task, problem, "terahac", merge)
+
+
+def matching(task: Task, problem: Problem) -> np.ndarray:
+    """Merge disjoint good pairs: more rounds than terahac's, but far cheaper ones."""
+
+    def merge(rounds: Rounds) -> None:
+        rounds.merge_good_pairs(problem.epsilon, PART_CAP)
+
+    return _merge_while_rounds_pay(task, problem, "matching", merge)
+
+
+def _merge_while_rounds_pay(
+    task: Task, problem: Problem, name: str, merge: Callable[[Rounds], None]
+) -> np.ndarray:
+    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
+    while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
+        n_vertices = rounds.n_vertices
+        merge(rounds)
         rounds.contract()
         n_rounds += 1
         if rounds.n_vertices > (1 - STALLED_SHARE) * n_vertices:
@@ -92,7 +111,7 @@ def terahac(task: Task, problem: Problem) -> np.ndarray:
     if rounds.n_edges and rounds.greatest >= problem.threshold:
         rounds.finish(problem.epsilon, problem.exact_threshold)
         n_rounds += 1
-    logger.debug("terahac took %d rounds", n_rounds)
+    logger.debug("%s took %d rounds", name, n_rounds)
     return rounds.merges
 
 
@@ -171,7 +190,7 @@ def auto(task: Task, problem: Problem) -> np.ndarray:
     if problem.linkage != Linkage.AVERAGE:
         return chain(task, problem)
     if problem.epsilon > 0:
-        return terahac(task, problem)
+        return matching(task, problem)
     offsets, _, weights = problem.arrays
     # Each phase is a pass over the whole path, and weights far apart need many.
     if 0 < np.diff(offsets).max() <= 2 and weights.max() / PATH_RANGE < weights.min():
@@ -183,7 +202,7 @@ def auto(task: Task, problem: Problem) -> np.ndarray:
 
 ALGORITHMS: dict[str, Callable[[Task, Problem], np.ndarray]] = {
     function.__name__: function
-    for function in (auto, chain, heap, terahac, parhac, path, affinity, scc)
+    for function in (auto, chain, heap, terahac, matching, parhac, path, affinity, scc)
 }
 
 

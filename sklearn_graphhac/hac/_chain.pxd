@@ -27,3 +27,8 @@ cdef struct Part:
 cdef int64_t follow_chains(
     Part* part, double epsilon, double threshold, Merge* merges
 ) except -1 nogil
+
+
+cdef inline double rounding_slack() noexcept nogil:
+    """The two ends of an edge may round it differently, and a tie must survive that."""
+    return 1 + 2e-15

@@ -31,8 +31,6 @@ from .._core.locality cimport view_csr
 from .._core.support cimport Linkage
 from .._core.task cimport Task, advance
 
-# A tie with an outside neighbour must not be lost to rounding.
-cdef double ROUNDING = 1 + 2e-15
 
 cdef enum:
     MERGES_PER_REPORT = 1024
@@ -122,7 +120,7 @@ cdef int walk(Part* part, double epsilon, double threshold) except -1 nogil:
         if (
             best.neighbor < 0
             or best.similarity < threshold
-            or last.external > best.bound * (1 + epsilon) * ROUNDING
+            or last.external > best.bound * (1 + epsilon) * rounding_slack()
         ):
             freeze_last(part)
         elif epsilon > 0 and part.chain.size() > 1 and is_good(part, last, epsilon):
@@ -144,7 +142,7 @@ cdef int walk(Part* part, double epsilon, double threshold) except -1 nogil:
 cdef inline bint is_reciprocal(Link* last) noexcept nogil:
     """Whether the best pair among unfrozen clusters is the best outright."""
     cdef Link* before = last - 1
-    return max(before.external, last.external) <= before.similarity * ROUNDING
+    return max(before.external, last.external) <= before.similarity * rounding_slack()
 
 
 cdef inline bint is_good(Part* part, Link* last, double epsilon) noexcept nogil:

@@ -41,7 +41,6 @@ cdef struct Partition:
 
 # The clusters that the merges of a round made, numbered within each part.
 cdef struct Outcome:
-    Buffer[int32_t] cluster_at  # for each place
     Buffer[int32_t] members  # the vertices of each part, cluster by cluster
     Buffer[int32_t] n_clusters  # for each part
     # At the part's start plus their number. `start` is where their members end.
@@ -56,6 +55,13 @@ cdef int contract(
     RoundGraph* graph, Partition* partition, Outcome* outcome, RoundGraph* result,
     int n_threads, Signal* signal,
 ) except -1 nogil
+
+
+cdef inline int make_places(Outcome* outcome, int64_t n_places) except -1 nogil:
+    outcome.members.resize(n_places)
+    outcome.clusters.resize(n_places)
+    outcome.sizes.resize(n_places)
+    return 0
 
 
 cdef inline void prefetch_row(

@@ -8,7 +8,7 @@ from libcpp.atomic cimport atomic
 from .._core.folding cimport Positions, fold_edges
 from .._core.locality cimport Numbering, copy_row, renumber
 from .._core.row_pool cimport pool_size
-from .._core.support cimport Linkage
+from .._core.support cimport Linkage, bits_of
 from .._core.task cimport check_cancelled
 
 
@@ -48,7 +48,7 @@ cdef int contract(
     int n_threads, Signal* signal,
 ) except -1 nogil:
     """Make each cluster a vertex of `result`. Edges to dropped vertices go."""
-    cdef int32_t n_parts = outcome.n_clusters.size(), part, place, cluster
+    cdef int32_t n_parts = outcome.n_clusters.size(), part
     cdef Buffer[int32_t] firsts, successors
     cdef Buffer[Scratch] scratch
     cdef atomic[int64_t] n_written
@@ -61,13 +61,10 @@ cdef int contract(
     successors.assign(graph.vertices.size(), -1)
 
     for part in prange(n_parts, num_threads=n_threads, schedule="static"):
-        for place in range(partition.part_starts[part], partition.part_starts[part + 1]):
-            successors[partition.order[place]] = firsts[part] + outcome.cluster_at[place]
-        for cluster in range(outcome.n_clusters[part]):
-            place = partition.part_starts[part] + cluster
-            result.vertices[firsts[part] + cluster] = outcome.clusters[place]
-            result.sizes[firsts[part] + cluster] = outcome.sizes[place]
-
+        name_successors(
+            outcome, partition.part_starts[part], firsts[part], firsts[part + 1],
+            result, successors.data(),
+        )
     for part in prange(n_parts, num_threads=n_threads, schedule="dynamic"):
         check_cancelled(signal)
         scratch[threadid()].edges.resize(partition.part_loads[part] + 1)
@@ -90,6 +87,20 @@ cdef int allocate(
     graph.edges.clear()
     graph.edges.resize(pool_size(n_entries, n_vertices))
     return 0
+
+
+cdef void name_successors(
+    Outcome* outcome, int32_t start, int32_t first, int32_t stop, RoundGraph* result,
+    int32_t* successors,
+) noexcept nogil:
+    """Make the clusters of the part at `start` the vertices from `first` to `stop`."""
+    cdef int32_t cluster, place = start
+    for cluster in range(first, stop):
+        result.vertices[cluster] = outcome.clusters[start + cluster - first]
+        result.sizes[cluster] = outcome.sizes[start + cluster - first]
+        while place < result.vertices[cluster].start:
+            successors[outcome.members[place]] = cluster
+            place += 1
 
 
 cdef int contract_part(
@@ -131,13 +142,19 @@ cdef inline void mark_best(
     RoundGraph* graph, int32_t vertex, const Edge* row
 ) noexcept nogil:
     cdef int32_t index, best = -1
-    cdef double key, greatest = -INFINITY
+    cdef const int32_t* sizes = graph.sizes.data()
+    cdef int64_t key, greatest = -1
+    # Positive floats order as their bits do, and integers compare without a branch.
     for index in range(graph.vertices[vertex].degree):
-        key = row[index].value / graph.sizes[row[index].neighbor]
-        if key >= greatest and (key > greatest or row[index].neighbor < best):
-            best, greatest = row[index].neighbor, key
-    graph.best[vertex] = best
-    graph.best_similarity[vertex] = greatest / graph.sizes[vertex]
+        key = bits_of(row[index].value / sizes[row[index].neighbor])
+        best = index if key > greatest else best
+        greatest = max(greatest, key)
+    graph.best[vertex], graph.best_similarity[vertex] = -1, -INFINITY
+    if best >= 0:
+        graph.best[vertex] = row[best].neighbor
+        graph.best_similarity[vertex] = row[best].value / (
+            <double>sizes[vertex] * sizes[row[best].neighbor]
+        )
 
 
 cdef void summarise(RoundGraph* graph) noexcept nogil:

@@ -9,7 +9,6 @@ from cython.parallel cimport prange
 from libc.stdint cimport INT32_MAX
 from libcpp.algorithm cimport copy_n
 
-from .._core.support cimport Slice
 from .._core.task cimport advance, check_cancelled
 from ..graph._rows cimport Norm, Row, Rows, row_at, row_distance, value_at
 
@@ -112,8 +111,8 @@ cdef int measure_band(
 
 
 cdef struct Mean:
-    Slice[double] values
-    Slice[int32_t] columns  # of a sparse mean
+    Buffer[double] values
+    Buffer[int32_t] columns  # of a sparse mean
 
 
 cdef class CentroidGauge(Gauge):
@@ -135,8 +134,8 @@ cdef class CentroidGauge(Gauge):
 
     cdef inline Row mean_of(self, int32_t cluster) noexcept nogil:
         cdef Mean* mean = &self.means[cluster]
-        if mean.values.data:
-            return Row(mean.values.data, NULL, mean.columns.data, mean.values.length)
+        if mean.values.data():
+            return Row(mean.values.data(), NULL, mean.columns.data(), mean.values.size())
         return row_at(&self.rows.matrix, cluster)
 
     cdef int measure(
@@ -183,11 +182,10 @@ cdef class CentroidGauge(Gauge):
 cdef int blend_dense(Row first, Row second, double share, Mean* blend) except -1 nogil:
     cdef int64_t index
     cdef double value
-    blend.values.reserve(first.length)
-    blend.values.length = first.length
+    blend.values.resize(first.length)
     for index in range(first.length):
         value = value_at(first, index)
-        blend.values.data[index] = value + share * (value_at(second, index) - value)
+        blend.values[index] = value + share * (value_at(second, index) - value)
     return 0
 
 
@@ -195,8 +193,9 @@ cdef int blend_sparse(Row first, Row second, double share, Mean* blend) except -
     cdef int64_t left = 0, right = 0, length = 0
     cdef int32_t column
     cdef double value
-    blend.values.reserve(first.length + second.length + 1)
-    blend.columns.reserve(first.length + second.length + 1)
+    # One spare, so that even a mean without entries has an address.
+    blend.values.resize(first.length + second.length + 1)
+    blend.columns.resize(first.length + second.length + 1)
     while left < first.length or right < second.length:
         column = min(
             first.columns[left] if left < first.length else INT32_MAX,
@@ -209,7 +208,8 @@ cdef int blend_sparse(Row first, Row second, double share, Mean* blend) except -
         if right < second.length and second.columns[right] == column:
             value += share * second.values[right]
             right += 1
-        blend.columns.data[length], blend.values.data[length] = column, value
+        blend.columns[length], blend.values[length] = column, value
         length += 1
-    blend.values.length = blend.columns.length = length
+    blend.values.resize(length)
+    blend.columns.resize(length)
     return 0

@@ -40,9 +40,10 @@ def graph_hac(
         Every merge is within ``1 + epsilon`` of the best one; 0 is exact. Only
         average linkage uses the slack. Try 0.1 on large graphs.
     algorithm : str, default="auto"
-        ``"chain"`` and ``"heap"`` serve every linkage. ``"terahac"``, ``"parhac"``
-        and ``"path"`` (for unions of paths) use threads, for average linkage. So do
-        the baselines ``"affinity"`` and ``"scc"``, which promise no bound.
+        ``"chain"`` and ``"heap"`` serve every linkage. ``"matching"``,
+        ``"terahac"``, ``"parhac"`` and ``"path"`` (for unions of paths) use threads,
+        for average linkage. So do the baselines ``"affinity"`` and ``"scc"``, which
+        promise no bound.
         See :doc:`/algorithms`.
     threshold : float, default=None
         Stop once no two clusters are this similar. Cuts at or above it are those

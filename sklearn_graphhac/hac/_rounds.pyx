@@ -13,7 +13,7 @@ from .._core.cluster_graph cimport find, is_cluster, reset, set_vertex
 from .._core.locality cimport view_csr
 from .._core.row_pool cimport open_pool
 from .._core.support cimport Buffer, Edge, Linkage, Merge
-from .._core.task cimport Task
+from .._core.task cimport Task, advance
 from ._chain cimport Part, follow_chains
 from ._contraction cimport (
     Address,
@@ -23,14 +23,16 @@ from ._contraction cimport (
     Vertex,
     contract,
     load_round,
+    make_places,
     prefetch_row,
 )
+from ._matching cimport merge_good_pairs
 from ._partition cimport arrange, group_by_affinity
 
 
 cdef struct Scratch:
     Part part
-    Buffer[int32_t] numbers
+    Buffer[int32_t] numbers  # of the cluster of each vertex of the part
     char[64] padding  # keeps threads off each other's cache lines
 
 
@@ -101,6 +103,17 @@ cdef class Rounds:
         with nogil:
             self.merge_parts(epsilon, False)
 
+    def merge_good_pairs(self, double epsilon, int64_t part_cap):
+        """Merge disjoint pairs. This needs no partition."""
+        cdef int64_t count
+        with nogil:
+            count = merge_good_pairs(
+                self.graph, epsilon, part_cap, &self.partition, &self.outcome,
+                &self.made[self.n_merges],
+            )
+            self.n_merges += count
+            advance(&self.task.signal, count)
+
     def merge_groups(self):
         """Build the exact tree of each group, as if nothing else were there."""
         with nogil:
@@ -151,10 +164,7 @@ cdef class Rounds:
         merges.resize(n_places + 1)
         counts.resize(n_parts)
         self.outcome.n_clusters.resize(n_parts)
-        self.outcome.cluster_at.resize(n_places)
-        self.outcome.members.resize(n_places)
-        self.outcome.clusters.resize(n_places)
-        self.outcome.sizes.resize(n_places)
+        make_places(&self.outcome, n_places)
 
         for part in prange(n_parts, num_threads=self.task.n_threads, schedule="dynamic"):
             self.load_part(part, isolate_groups, &scratch[threadid()].part)
@@ -220,14 +230,14 @@ cdef class Rounds:
         self.outcome.n_clusters[number] = count
         for index in range(part.graph.nodes.size()):
             cluster = scratch.numbers[find(&part.graph, index)]
-            self.outcome.cluster_at[start + index] = cluster
+            scratch.numbers[index] = cluster
             self.outcome.clusters[start + cluster].start += 1
-        sort_members(&self.partition, &self.outcome, number)
+        sort_members(&self.partition, &self.outcome, number, scratch.numbers.data())
         return 0
 
 
 cdef void sort_members(
-    Partition* partition, Outcome* outcome, int32_t part
+    Partition* partition, Outcome* outcome, int32_t part, const int32_t* numbers
 ) noexcept nogil:
     """A counting sort, given each cluster's number of members in its `start`."""
     cdef int32_t start = partition.part_starts[part], place = start, cluster
@@ -235,7 +245,7 @@ cdef void sort_members(
     for cluster in range(outcome.n_clusters[part]):
         clusters[cluster].start, place = place, place + clusters[cluster].start
     for place in range(start, partition.part_starts[part + 1]):
-        cluster = outcome.cluster_at[place]
+        cluster = numbers[place - start]
         outcome.members[clusters[cluster].start] = partition.order[place]
         clusters[cluster].start += 1
 
