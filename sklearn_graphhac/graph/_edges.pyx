@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport sort
 
 from .._core.folding cimport fold
-from .._core.support cimport Buffer, Edge, Linkage, bits_of, scramble
+from .._core.support cimport Buffer, Edge, Linkage, bits_of, prefetch, scramble
 from .._core.task cimport Task, check_cancelled
 
 
@@ -81,11 +81,12 @@ def compress_edges(
     cdef int64_t[::1] offsets = np.zeros(n_vertices + 1, np.int64)
     cdef Buffer[int64_t] ends
     cdef Buffer[Edge] edges
-    cdef int64_t index, vertex, start
+    cdef int64_t index, vertex, start, last = sources.shape[0] - 1
     with nogil:
         ends.assign(n_vertices + 1, 0)
         for index in range(sources.shape[0]):
             check_cancelled(&task.signal)
+            prefetch(&ends[targets[min(index + 32, last)] + 1])
             ends[sources[index] + 1] += 1
             if mirror:
                 ends[targets[index] + 1] += 1
@@ -94,6 +95,10 @@ def compress_edges(
         edges.resize(ends[n_vertices])
         for index in range(sources.shape[0]):
             check_cancelled(&task.signal)
+            # Sources mostly come in order, and targets in none.
+            if mirror:
+                prefetch(&ends[targets[min(index + 32, last)]])
+                prefetch(edges.data() + ends[targets[min(index + 16, last)]])
             edges[ends[sources[index]]] = Edge(targets[index], values[index])
             ends[sources[index]] += 1
             if mirror:
@@ -113,7 +118,7 @@ def compress_edges(
     cdef int32_t[::1] neighbors = np.empty(offsets[n_vertices], np.int32)
     cdef double[::1] folded = np.empty(offsets[n_vertices])
     with nogil:
-        for vertex in range(n_vertices):
+        for vertex in prange(n_vertices, num_threads=task.n_threads, schedule="static"):
             start = (ends[vertex - 1] if vertex else 0) - offsets[vertex]
             for index in range(offsets[vertex], offsets[vertex + 1]):
                 neighbors[index] = edges[start + index].neighbor

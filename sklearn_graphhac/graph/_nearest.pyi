@@ -4,20 +4,10 @@ from .._core.task import Task
 from ._rows import Norm, Rows
 
 def no_neighbors(n_queries: int, count: int) -> np.ndarray: ...
+def split_heaps(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 def search_directly(
     task: Task, queries: Rows, rows: Rows, count: int, norm: Norm, skip_self: bool
-) -> np.ndarray: ...
+) -> tuple[np.ndarray, np.ndarray]: ...
 def select_nearest(
     distances: np.ndarray, count: int, first_self: int
-) -> np.ndarray: ...
-def search_sparse(
-    task: Task,
-    queries: Rows,
-    terms: Rows,
-    query_squares: np.ndarray,
-    rows: Rows,
-    postings: Rows,
-    squares: np.ndarray,
-    count: int,
-    skip_self: bool,
 ) -> np.ndarray: ...

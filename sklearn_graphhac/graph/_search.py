@@ -13,6 +13,7 @@ from ._adjacency import Entries
 from ._metric import ANGULAR, Matrix, checked_distances
 from ._points import Points
 from ._rows import Norm, Rows
+from ._sparse import SparseIndex
 from ._tiles import TileIndex
 
 STAGE = "Finding neighbours"
@@ -112,7 +113,7 @@ def search_exactly(
             stage=STAGE,
             total=asked.shape[0],
         )
-    return Neighbors(nearest["item"].copy(), metric.from_norms(nearest["key"]))
+    return Neighbors(nearest[0], metric.from_norms(nearest[1]))
 
 
 def select_from_blocks(
@@ -132,7 +133,7 @@ def select_from_blocks(
         nearest[chunk] = _nearest.select_nearest(
             checked_distances(block), count, chunk.start if skip_self else -1
         )
-    return Neighbors(nearest["item"].copy(), nearest["key"].copy())
+    return Neighbors(*_nearest.split_heaps(nearest))
 
 
 def distance_matrix(points: Points, X: Matrix) -> np.ndarray:
@@ -190,51 +191,17 @@ def _search_kd_tree(
 
 def _search_by_products(
     points: Points, queries: Any, count: int, workers: Workers
-) -> np.ndarray | None:
-    """Return heaps of the nearest rows, or None where products would not help."""
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the nearest rows and squares, or None where products would not help."""
     if points.metric.norm != Norm.SQUARED:
         return None
     if sparse.issparse(points.rows):
         index = _index(points, SparseIndex, points.metric.name in ANGULAR)
-        return index.search(queries, count, workers)
-    if queries is not None and len(queries) < DIRECT_QUERIES:
+        return index.search(queries, count, workers, STAGE)
+    is_few = queries is not None and len(queries) < DIRECT_QUERIES
+    if is_few and TileIndex not in points.indexes:
         return None
     index = _index(points, TileIndex, workers)
     if queries is not None and not index.accepts(queries):
         return None
     return index.search(queries, count, workers, STAGE)
-
-
-class SparseIndex:
-    """Exact Euclidean search among sparse rows, through their transpose."""
-
-    def __init__(self, rows: sparse.csr_array, has_unit_rows: bool) -> None:
-        self.rows, self.has_unit_rows = rows, has_unit_rows
-        # Hashed features leave most columns empty, and each would cost an offset.
-        self.columns = np.unique(np.append(rows.indices, 0))
-        self.postings = Rows(self._over_used_columns(rows).T.tocsr())
-        self.view, self.squares = Rows(rows), self._squares(rows)
-
-    def search(
-        self, queries: sparse.csr_array | None, count: int, workers: Workers
-    ) -> np.ndarray:
-        """Return heaps of the nearest rows: to each query, or else to each row."""
-        asked = self.rows if queries is None else queries
-        return workers.run(
-            _nearest.search_sparse,
-            *(Rows(asked), Rows(self._over_used_columns(asked)), self._squares(asked)),
-            *(self.view, self.postings, self.squares, count, queries is None),
-            stage=STAGE,
-            total=asked.shape[0],
-        )
-
-    def _over_used_columns(self, rows: sparse.csr_array) -> sparse.csr_array:
-        places = np.searchsorted(self.columns, rows.indices, side="right") - 1
-        values = np.where(self.columns[places] == rows.indices, rows.data, 0)
-        shape = rows.shape[0], len(self.columns)
-        return sparse.csr_array((values, places, rows.indptr), shape=shape)
-
-    def _squares(self, rows: sparse.csr_array) -> np.ndarray:
-        if self.has_unit_rows:
-            return np.ones(rows.shape[0])
-        return rows.power(2).sum(axis=1)

@@ -1,10 +1,10 @@
 """Exact Euclidean neighbours through float32 matrix products.
 
-The products only ever give lower bounds, made safe against rounding. A pair whose
-bound is within the current radius of either row is measured again in float64. So
-the result is that of brute force, whatever the order of work. Four bounds apply,
-cheapest first: the balls around two tiles, the rows' positions along the line from
-one tile to the other, the rows' sketches, and the whole rows.
+The products only ever give bounds, made safe against rounding, and every distance
+that decides anything is measured again in float64. So the result is that of brute
+force, whatever the order of work. Four lower bounds rule pairs out, cheapest first:
+the balls around two tiles, the rows' positions along the line from one tile to the
+other, the rows' sketches, and the whole rows.
 """
 
 import numpy as np
@@ -15,14 +15,14 @@ cimport cython
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport copy_n, nth_element
+from libcpp.algorithm cimport nth_element
 from libcpp.mutex cimport mutex
 
 from .._core.heap cimport Entry
 from .._core.support cimport Buffer
-from .._core.task cimport Task, advance
-from ._nearest cimport offer
-from ._rows cimport Matrix, Norm, Rows, row_at, row_distance
+from .._core.task cimport Task, advance, check_cancelled
+from ._lazy_nearest cimport Candidates, Query, offer_product, settle, underflow
+from ._rows cimport Matrix, Rows, row_at
 from ._tile_bounds cimport (
     Front,
     Scratch,
@@ -79,9 +79,11 @@ cdef class TileSearch:
     cdef Side queries, rows
     cdef object owners
     cdef bint is_symmetric, multiplies_sketches
-    cdef double unit, margin
-    cdef Entry[:, ::1] heaps
-    cdef float[::1] reaches  # of each query's place: its farthest neighbour so far
+    cdef double margin
+    cdef Candidates candidates
+    cdef Entry[:, ::1] heaps  # of each query's place
+    cdef float[::1] reaches  # likewise: its farthest neighbour so far
+    cdef float[::1] tile_reaches  # at least those of all the tile's queries
     cdef Locks locks  # for the heaps and reaches of the tiles
 
     def __init__(self, queries, index, int64_t count):
@@ -91,13 +93,14 @@ cdef class TileSearch:
         self.rows = side_of(rows, self.owners[3])
         self.is_symmetric = queries is rows
         self.multiplies_sketches = index.has_telling_sketch
-        self.unit, self.margin = index.scale**2 / 2, index.margin
+        self.margin = index.margin
+        self.candidates = Candidates(
+            self.rows.originals, self.rows.order, self.rows.whole.halves,
+            index.scale**2 / 2, 2 * self.margin / (1 - self.margin),
+        )
         self.heaps = no_neighbors(len(queries.order), count)
         self.reaches = np.full(len(queries.order), np.inf, np.float32)
-
-    @property
-    def nearest(self):
-        return self.heaps.base
+        self.tile_reaches = np.full(len(queries.starts) - 1, np.inf, np.float32)
 
     def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
         """Search pairs of tiles, given lower bounds on their distance as reaches."""
@@ -112,10 +115,41 @@ cdef class TileSearch:
             )
             advance(&task.signal, 1)
 
+    def settle(self, Task task):
+        """Return the nearest rows of each query, and their squared distances."""
+        cdef int64_t n_queries = self.heaps.shape[0], place
+        cdef int32_t[:, ::1] rows = np.empty((n_queries, self.heaps.shape[1]), np.int32)
+        cdef double[:, ::1] squares = np.empty((n_queries, self.heaps.shape[1]))
+        for place in prange(
+            n_queries, nogil=True, num_threads=task.n_threads, schedule="dynamic",
+            chunksize=64,
+        ):
+            check_cancelled(&task.signal)
+            settle(
+                &self.candidates, self.query_at(place), &rows[self.queries.order[place], 0],
+                &squares[self.queries.order[place], 0],
+            )
+        return rows.base, squares.base
+
+    cdef inline Query query_at(self, int32_t place) noexcept nogil:
+        return Query(
+            row_at(&self.queries.originals, self.queries.order[place]),
+            self.queries.whole.halves[place], &self.heaps[place, 0], self.heaps.shape[1],
+        )
+
+    cdef bint is_out_of_reach(self, int64_t tile, double gap) noexcept nogil:
+        self.locks.each[tile % N_LOCKS].lock()
+        cdef float reach = self.tile_reaches[tile]
+        self.locks.each[tile % N_LOCKS].unlock()
+        return gap > reach
+
     cdef int visit_pair(
         self, int64_t first, int64_t second, double gap, Scratch* scratch
     ) except -1 nogil:
         cdef bint both_ways = self.is_symmetric and first != second
+        if self.is_out_of_reach(first, gap):
+            if not both_ways or self.is_out_of_reach(second, gap):
+                return 0
         cdef Selection* left = &scratch.left
         cdef Selection* right = &scratch.right
         cdef float widest = max(
@@ -134,7 +168,7 @@ cdef class TileSearch:
         multiply(scratch, self.queries.whole, self.rows.whole)
         if widest == INFINITY:
             self.estimate_reaches(scratch)
-        self.measure_candidates(scratch, first, second if both_ways else -1)
+        self.offer_candidates(scratch, first, second if both_ways else -1)
         return 0
 
     cdef float select_tile(
@@ -147,13 +181,15 @@ cdef class TileSearch:
         selection.places.resize(length)
         selection.positions.resize(length)
         selection.reaches.assign(length, -INFINITY)
-        if is_searching:
-            self.locks.each[tile % N_LOCKS].lock()
-            copy_n(&self.reaches[start], length, selection.reaches.data())
-            self.locks.each[tile % N_LOCKS].unlock()
         for index in range(length):
             selection.places[index] = start + index
-            widest = max(widest, selection.reaches[index])
+        if is_searching:
+            self.locks.each[tile % N_LOCKS].lock()
+            for index in range(length):
+                selection.reaches[index] = self.reaches[start + index]
+                widest = max(widest, selection.reaches[index])
+            self.tile_reaches[tile] = widest
+            self.locks.each[tile % N_LOCKS].unlock()
         return widest
 
     cdef int keep_overlapping(
@@ -177,7 +213,7 @@ cdef class TileSearch:
         return keep_within(&scratch.right, left)
 
     cdef int estimate_reaches(self, Scratch* scratch) except -1 nogil:
-        """Give rows without a reach an upper bound, so that few pairs are measured."""
+        """Give rows without a reach an upper bound, so that few pairs are offered."""
         cdef int64_t row, column, n_columns = scratch.right.places.size()
         cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
         if rank >= n_columns:
@@ -207,46 +243,37 @@ cdef class TileSearch:
             )
         return 0
 
-    cdef void measure_candidates(
+    cdef void offer_candidates(
         self, Scratch* scratch, int64_t first, int64_t second
     ) noexcept nogil:
         cdef Selection* left = &scratch.left
         cdef Selection* right = &scratch.right
         cdef int64_t row, column, n_columns = right.places.size()
-        cdef int32_t query, other
-        cdef double distance
         cdef const float* products
         for row in range(left.places.size()):
             products = &scratch.products[row * n_columns]
-            query = self.queries.order[left.places[row]]
             column = next_candidate(products, left, row, right, 0)
             while column < n_columns:
-                other = self.rows.order[right.places[column]]
-                if not (self.is_symmetric and query == other):
-                    distance = row_distance(
-                        row_at(&self.queries.originals, query),
-                        row_at(&self.rows.originals, other),
-                        Norm.SQUARED,
-                    )
-                    self.record(left, row, first, query, other, distance)
+                if not (self.is_symmetric and left.places[row] == right.places[column]):
+                    self.offer(left, row, first, right.places[column], products[column])
                     if second >= 0:
-                        self.record(right, column, second, other, query, distance)
+                        self.offer(right, column, second, left.places[row], products[column])
                 column = next_candidate(products, left, row, right, column + 1)
 
-    cdef inline void record(
-        self, Selection* selection, int64_t index, int64_t tile, int32_t query,
-        int32_t other, double distance,
+    cdef inline void offer(
+        self, Selection* selection, int64_t index, int64_t tile, int32_t other,
+        float product,
     ) noexcept nogil:
-        if distance * self.unit > selection.reaches[index]:
+        cdef int32_t place = selection.places[index]
+        cdef float reach = selection.reaches[index]
+        if selection.halves[index] + self.candidates.halves[other] - product > reach:
             return
         self.locks.each[tile % N_LOCKS].lock()
-        offer(&self.heaps[query, 0], self.heaps.shape[1], distance, other)
-        cdef float reach = round_up(self.heaps[query, 0].key * self.unit)
-        self.reaches[selection.places[index]] = reach
+        offer_product(&self.candidates, self.query_at(place), other, product)
+        self.reaches[place] = round_up(self.heaps[place, 0].key * self.candidates.unit)
+        selection.reaches[index] = min(reach, self.reaches[place])
         self.locks.each[tile % N_LOCKS].unlock()
-        selection.reaches[index] = min(selection.reaches[index], reach)
 
 
 cdef inline float round_up(double reach) noexcept nogil:
-    """The constant covers the products that underflow."""
-    return reach * (1 + 1e-6) + 1e-30 if reach < 1e38 else INFINITY
+    return reach * (1 + 1e-6) + underflow() if reach < 1e38 else INFINITY

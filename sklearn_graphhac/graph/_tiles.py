@@ -16,6 +16,7 @@ TILE_ROWS = 640  # on average; large enough for BLAS to near its peak
 SKETCH_WIDTH = 63  # principal directions; the length of the rest makes 64
 SAMPLE_ROWS = 2000
 CHUNK_VALUES = 1 << 17
+SCORES_PER_CHUNK = 1 << 19
 # Squares of this size leave float32 the most room on both sides.
 LARGEST_VALUE = 2.0**36
 LARGEST_QUERY = 2.0**50
@@ -74,7 +75,7 @@ class TileIndex:
         with serial_blas:
             self.directions, self.has_telling_sketch = self._principal_directions(rows)
             sketch = self._sketch(rows, workers)
-            self.cells = _k_means(sketch, len(rows) // TILE_ROWS)
+            self.cells = _k_means(sketch, len(rows) // TILE_ROWS, workers)
             self.tiling = self._tile(rows, sketch, workers)
 
     def accepts(self, queries: np.ndarray) -> bool:
@@ -83,8 +84,8 @@ class TileIndex:
 
     def search(
         self, queries: np.ndarray | None, count: int, workers: Workers, stage: str
-    ) -> np.ndarray:
-        """Return heaps of the nearest rows: to each query, or else to each row."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nearest rows and squares: to each query, or else to each row."""
         with serial_blas:
             tiling = self.tiling
             if queries is not None:
@@ -92,7 +93,7 @@ class TileIndex:
             search = TileSearch(tiling, self, count)
             pairs, gaps = self._pairs_near_first(tiling)
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
-        return search.nearest
+        return workers.run(search.settle)
 
     def _framed(self, rows: np.ndarray) -> np.ndarray:
         framed = rows - self.center
@@ -104,11 +105,15 @@ class TileIndex:
         n_rows, width = rows.shape
         if width <= SKETCH_WIDTH + 1 or n_rows < 2 * TILE_ROWS:
             return np.eye(width, min(width, SKETCH_WIDTH + 1)), False
+        # Any orthonormal columns are right, so only the last step needs float64.
         sample = self._framed(_sample(rows, SAMPLE_ROWS))
+        sample = (sample / (np.abs(sample).max() or 1)).astype(np.float32)
         directions = sample[:SKETCH_WIDTH].T
-        for _ in range(3):
-            directions = np.linalg.qr(sample.T @ (sample @ directions))[0]
-        is_telling = np.square(sample @ directions).sum() > np.square(sample).sum() / 2
+        for dtype in (np.float32, np.float32, float):
+            spanned = sample.T @ (sample @ directions)
+            directions = np.linalg.qr(spanned.astype(dtype))[0]
+        held = _squares(sample @ directions.astype(np.float32)).sum()
+        is_telling = held > _squares(sample).sum() / 2
         return directions, bool(is_telling) and width >= 3 * (SKETCH_WIDTH + 1)
 
     def _sketch(self, rows: np.ndarray, workers: Workers) -> np.ndarray:
@@ -125,7 +130,7 @@ class TileIndex:
         return sketch
 
     def _tile(self, rows: np.ndarray, sketch: np.ndarray, workers: Workers) -> Tiling:
-        cell_of = _nearest_cells(sketch, self.cells)
+        cell_of = _nearest_cells(sketch, self.cells, workers)
         order = np.argsort(cell_of, kind="stable").astype(np.int32)
         starts, sketch = _tile_starts(np.bincount(cell_of)), sketch[order]
         values, halves = (
@@ -135,8 +140,10 @@ class TileIndex:
 
         def fill(tile: int) -> tuple[np.ndarray, float]:
             places = slice(starts[tile], starts[tile + 1])
-            values[places] = framed = self._framed(rows[order[places]])
-            squares = _squares(framed)
+            members, squares = order[places], np.empty(places.stop - places.start)
+            for chunk in row_chunks(values[places]):
+                values[places][chunk] = framed = self._framed(rows[members[chunk]])
+                squares[chunk] = _squares(framed)
             halves[places] = squares * (1 - self.margin) / 2
             center = sketch[places].mean(axis=0, dtype=float)
             radius = np.sqrt(_squares(sketch[places] - center).max())
@@ -171,22 +178,26 @@ def _squares(rows: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def _nearest_cells(sketch: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    halves, length = _squares(cells) / 2, max(1, CHUNK_VALUES // len(cells))
-    return np.concatenate(
-        [
-            np.argmax(sketch[start : start + length] @ cells.T - halves, axis=1)
-            for start in range(0, len(sketch), length)
-        ]
-    )
+def _nearest_cells(
+    sketch: np.ndarray, cells: np.ndarray, workers: Workers
+) -> np.ndarray:
+    # One more column subtracts half of each cell's square within the product.
+    padded = np.column_stack([cells, -_squares(cells) / 2])
+    length = max(1, SCORES_PER_CHUNK // len(cells))
+
+    def nearest(start: int) -> np.ndarray:
+        rows = sketch[start : start + length]
+        return (np.insert(rows, rows.shape[1], 1, axis=1) @ padded.T).argmax(axis=1)
+
+    return np.concatenate(workers.map(nearest, range(0, len(sketch), length)))
 
 
-def _k_means(sketch: np.ndarray, n_cells: int) -> np.ndarray:
+def _k_means(sketch: np.ndarray, n_cells: int, workers: Workers) -> np.ndarray:
     """A few rough steps on a sample: scikit-learn's would cost more than they save."""
     sample = _sample(sketch, 40 * max(n_cells, 1))
     cells = sample[: max(n_cells, 1)].copy()
     for _ in range(5):
-        cell_of = _nearest_cells(sample, cells)
+        cell_of = _nearest_cells(sample, cells, workers)
         np.add.at(cells, cell_of, sample)
         cells /= np.bincount(cell_of, minlength=len(cells))[:, None] + 1
     return cells
