@@ -15,7 +15,7 @@ from ._gauges cimport Clusters, Gauge
 cdef enum:
     TILE_ROWS = 512
     TILE_COLUMNS = 256
-    PRODUCT_ROWS = 6  # fewer rows or features do not repay the copy for BLAS
+    PRODUCT_ROWS = 3  # fewer rows or features do not repay the copy for BLAS
     PRODUCT_FEATURES = 24
 
 # Below this part of the squared lengths, a product has lost too many digits.
@@ -210,6 +210,7 @@ cdef class NormGauge(BlockGauge):
         for member in range(count):
             point = row_at(&self.rows.matrix, members[member].point)
             target = values.data() + member * origin.length
+            prefetch_row(row_at(&self.rows.matrix, members[min(member + 1, count - 1)].point))
             for index in range(origin.length):
                 target[index] = value_at(point, index) - value_at(origin, index)
             squares.data()[member] = ddot(&width, target, &step, target, &step)
