@@ -24,7 +24,16 @@ from sklearn_graphhac.spectral._sparsest_cut import exact_cut
 GRAPH = graphs.path(np.random.default_rng(0).uniform(0.1, 1, 40_000))
 X = np.random.default_rng(0).random((2100, 12))
 TREE = graph_hac(GRAPH)
-ALGORITHMS = ["chain", "heap", "matching", "terahac", "parhac", "path", "affinity", "scc"]
+ALGORITHMS = [
+    "chain",
+    "heap",
+    "matching",
+    "terahac",
+    "parhac",
+    "path",
+    "affinity",
+    "scc",
+]
 
 
 def on_points(linkage):
@@ -40,6 +49,7 @@ KERNELS = [
     ("is_canonical", lambda: graph_hac(GRAPH)),
     ("find_first_copies", lambda: similarity_graph(X)),
     ("visit", lambda: similarity_graph(X)),
+    ("settle", lambda: similarity_graph(X)),
     ("search_directly", lambda: similarity_graph(X, metric="manhattan")),
     ("search_sparse", lambda: similarity_graph(sparse.csr_array(X))),
     ("compress_edges", lambda: similarity_graph(X)),

@@ -125,7 +125,9 @@ def test_threshold_is_inclusive(linkage):
     assert_array_equal(tree.cut(similarity_threshold=0.5), [0, 0, 1, 2])
 
 
-@pytest.mark.parametrize("algorithm", ["chain", "heap", "matching", "terahac", "parhac"])
+@pytest.mark.parametrize(
+    "algorithm", ["chain", "heap", "matching", "terahac", "parhac"]
+)
 @pytest.mark.parametrize("seed", range(12))
 def test_triangle_instance_detects_triangles(algorithm, seed):
     t = 11
@@ -136,7 +138,19 @@ def test_triangle_instance_detects_triangles(algorithm, seed):
     assert (len(set(labels[:t])) < t) == has_triangle
 
 
-@pytest.mark.parametrize("algorithm", ["chain", "heap", "matching", "terahac", "parhac"])
+@pytest.mark.parametrize("algorithm", ["chain", "heap"])
+@pytest.mark.parametrize("has_triangle", [False, True])
+def test_hubs_that_cost_too_much_return_to_rows(algorithm, has_triangle):
+    t = 120
+    graph = np.kron([[0, 1], [1, 0]], np.ones((t // 2, t // 2)))
+    graph[0, 1] = has_triangle
+    tree = graph_hac(make_triangle_instance(graph), algorithm=algorithm)
+    assert (len(set(tree.cut(t)[:t])) < t) == has_triangle
+
+
+@pytest.mark.parametrize(
+    "algorithm", ["chain", "heap", "matching", "terahac", "parhac"]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_diameter_four_tree_solves_adaptive_minimum(algorithm, seed):
     n, rng = 5, np.random.default_rng(seed)
@@ -201,7 +215,9 @@ def test_average_counts_missing_edges_as_zero():
     assert_allclose(tree.heights, [0, np.log(0.95 / 0.45)])
 
 
-@pytest.mark.parametrize("algorithm", ["matching", "terahac", "parhac", "path", "affinity", "scc"])
+@pytest.mark.parametrize(
+    "algorithm", ["matching", "terahac", "parhac", "path", "affinity", "scc"]
+)
 def test_unsupported_linkage(algorithm):
     with pytest.raises(ValueError, match="only average linkage"):
         graph_hac(FAMILIES["star"], linkage="single", algorithm=algorithm)

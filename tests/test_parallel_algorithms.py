@@ -14,6 +14,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sklearn_graphhac import SimilarityGraph, graph_hac
+from sklearn_graphhac._core.task import Task
+from sklearn_graphhac.graph._adjacency import Arrays
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.hac._rounds import Rounds
 
@@ -37,6 +39,19 @@ def test_any_partition_keeps_the_bound(monkeypatch, family, epsilon, n_parts):
     monkeypatch.setitem(_algorithms.ALGORITHMS, "terahac", terahac_on_random_parts)
     tree = graph_hac(FAMILIES[family], epsilon=epsilon, algorithm="terahac")
     assert_within(FAMILIES[family], tree, epsilon)
+
+
+@pytest.mark.parametrize("epsilon", [0, 0.1])
+def test_matching_takes_rounds_of_disjoint_pairs(epsilon):
+    graph = FAMILIES["neighbours"]
+    rounds = Rounds(Task(2), *Arrays.of(graph), np.ones(graph.shape[0]))
+    while rounds.n_edges:
+        n_before = len(rounds.merges)
+        rounds.merge_good_pairs(epsilon, 60)
+        rounds.contract()
+        made = rounds.merges[n_before:]
+        assert len({*made["first"], *made["second"]}) == 2 * len(made) > 0
+    assert len(rounds.merges) == graph.shape[0] - connected_components(graph)[0]
 
 
 def test_pruning_saves_rounds(small_parts, caplog):

@@ -5,6 +5,8 @@ import sys
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import nearest_distances
 from scipy import sparse
@@ -121,6 +123,35 @@ def test_queries(small_tiles, container, width, n_queries, shift):
     points = Points.fit(container(X), "euclidean", np.arange(1000))
     found = _search.search_exactly(points, container(queries), K, Workers(2))
     assert_allclose(np.sort(found.distances), np.sort(cdist(queries, X))[:, :K])
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_one_query_finds_the_same_with_any_threads_or_an_index(small_tiles, kind):
+    X = awkward(kind, 20)
+    points = Points.fit(X, "euclidean", np.arange(len(X)))
+
+    def nearest(queries, n_threads):
+        found = _search.search_exactly(points, queries, K, Workers(n_threads))
+        return np.sort(found.indices[0])
+
+    expected = np.sort(np.argsort(cdist(X[:1], X)[0], kind="stable")[:K])
+    for n_threads in (1, 3, 8):
+        assert_array_equal(nearest(X[:1], n_threads), expected)
+    assert not points.indexes
+    assert_array_equal(nearest(X, 2), expected)
+    assert_array_equal(nearest(X[:1], 2), expected)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32 - 1), st.integers(-9, -1), st.sampled_from([1, 7, 40]))
+def test_distances_that_float32_cannot_tell_apart(seed, exponent, count):
+    rng = np.random.default_rng(seed)
+    X = np.eye(30)[rng.integers(30, size=120)]
+    X += 10.0**exponent * rng.normal(size=X.shape)
+    points = Points.fit(X, "euclidean", np.arange(len(X)))
+    found = _search.find_neighbors(points, count, "exact", Workers(2), seed=0)
+    expected = nearest_distances(cdist(X, X), count)
+    assert_allclose(np.sort(found.distances), expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])

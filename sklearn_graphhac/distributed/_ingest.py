@@ -17,7 +17,7 @@ import pandas as pd
 
 from .._core.support import Linkage
 from .._core.workers import Workers
-from ..graph._adjacency import Arrays, Entries
+from ..graph._adjacency import Arrays, Entries, summable_unit
 from ._buckets import Summary, add_repeats, number_ends, write_bucket, write_buckets
 from ._exchange import Exchange, concat
 from ._workdir import Round
@@ -54,9 +54,8 @@ class Input:
         n_rows = sum(counts)
         if n_rows == 0:
             raise ValueError("edges has no rows, so there is no vertex to cluster.")
-        excess_bits = int(np.frexp(max(largest))[1]) + n_rows.bit_length() - 1023
         fingerprint = f"{n_rows}-{sum(hashes) % 2**64:016x}"
-        return cls(partitions, n_rows, fingerprint, 2.0 ** max(excess_bits, 0))
+        return cls(partitions, n_rows, fingerprint, summable_unit(max(largest), n_rows))
 
 
 def ingest(exchange: Exchange, edges: Input, draft: Path) -> Round:

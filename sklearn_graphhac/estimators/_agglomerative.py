@@ -150,7 +150,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         )
         is_on_points = self._check_linkage(criterion, options, sparse.issparse(X))
         stops_early = self._stops_early()
-        checked = options.check_input(X)
+        checked = options.check_input(X, workers)
         if criterion == "n_clusters":
             value, stop = check_n_clusters(criterion, value, checked.shape[0]), None
         else:

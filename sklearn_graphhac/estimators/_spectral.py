@@ -131,7 +131,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         spectral_options = SpectralOptions(
             self.method, self.beta, self.bucket_tree, self.eigen_solver, options.seed
         )
-        X = options.check_input(X)
+        X = options.check_input(X, workers)
         n_clusters = check_n_clusters("n_clusters", self.n_clusters, X.shape[0])
         n_parts = n_clusters if self.n_parts is None else self.n_parts
         counts = check_n_parts(n_parts, X.shape[0])

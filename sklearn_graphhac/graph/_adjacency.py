@@ -67,6 +67,11 @@ class Entries(NamedTuple):
         )
 
 
+def summable_unit(largest: float, n_terms: int) -> float:
+    """Return the least power of 2, from 1 up, in which such a sum cannot overflow."""
+    return 2.0 ** max(int(np.frexp(largest)[1]) + n_terms.bit_length() - 1023, 0)
+
+
 def canonical_weights(X: Any, workers: Workers) -> sparse.csr_array:
     """Check an adjacency matrix. One that is canonical already is not copied."""
     _checks.check_square(X)

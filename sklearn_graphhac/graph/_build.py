@@ -80,7 +80,7 @@ def similarity_graph(
         metric, n_neighbors, similarity, bandwidth, neighbor_search, seed
     )
     workers = Workers.from_n_jobs(n_jobs, verbose)
-    return build_graph(options.check_input(X), options, None, workers)
+    return build_graph(options.check_input(X, workers), options, None, workers)
 
 
 @dataclass(frozen=True)
@@ -112,10 +112,10 @@ class GraphOptions:
         is_plain = self.similarity in ("inverse", "gaussian")
         return is_plain and self.metric != "precomputed_similarity"
 
-    def check_input(self, X: Any) -> Any:
+    def check_input(self, X: Any, workers: Workers) -> Any:
         """Return the training input in the form that ``build_graph`` takes."""
         if self.metric == "precomputed_similarity":
-            return canonical_weights(X, Workers())
+            return canonical_weights(X, workers)
         if self.metric != "precomputed":
             return as_rows(_checks.check_input(X))
         _checks.check_square(X)

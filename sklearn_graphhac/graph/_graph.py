@@ -11,7 +11,7 @@ from .._core.parameters import check_n_samples
 from .._core.storage import FORMAT, check_format
 from .._core.workers import Workers
 from . import _checks
-from ._adjacency import Arrays, canonical_weights
+from ._adjacency import Arrays, canonical_weights, summable_unit
 from ._metric import Metric
 from ._points import Points, as_rows
 from ._similarity import Decay
@@ -98,11 +98,12 @@ class SimilarityGraph:
 
         The unit is 1, unless sums would then overflow or averages underflow.
         """
-        arrays, unit = Arrays.of(self.matrix), 1.0
+        arrays = Arrays.of(self.matrix)
         largest = arrays.values.max(initial=0)
-        excess_bits = int(np.frexp(largest)[1]) + 2 * self.n_samples.bit_length() - 1023
-        if excess_bits > 0 or 0 < largest < 1e-200:
-            unit = 2.0**excess_bits if largest > 1 else 2.0**-600
+        unit = summable_unit(largest, self.n_samples**2)
+        if 0 < largest < 1e-200:
+            unit = 2.0**-600
+        if unit != 1:
             arrays = arrays._replace(values=np.maximum(arrays.values / unit, 5e-324))
         if self.n_samples > self.n_vertices:
             n_pairs = self.sizes[arrays.sources] * self.sizes[arrays.neighbors]

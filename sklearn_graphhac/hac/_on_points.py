@@ -106,15 +106,12 @@ def link(
     """
     pairs = Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
     merges = np.empty(0, MERGE)
-    while True:
-        forest = Forest.from_merges(merges, space.n_vertices)
-        clusters, n_points = _names_and_counts(forest)
-        if len(clusters) == 1:
-            return forest
+    clusters = np.arange(space.n_vertices, dtype=np.int32)
+    while len(clusters) > 1:
         n_left = 1
         with serial_blas:
             if len(clusters) <= ALL_PAIRS and not is_constrained:
-                pairs = _all_pairs(space.gauge, clusters, n_points, workers)
+                pairs = _all_pairs(space.gauge, clusters, merges, workers)
             else:
                 edges = edges or _propose(space, clusters, workers)
                 pairs, edges = _add_pairs(pairs, space, clusters, edges, workers), None
@@ -132,14 +129,10 @@ def link(
             )
         merges = np.concatenate([merges, made])
         if remaining is None or is_constrained:
-            return Forest.from_merges(merges, space.n_vertices)
+            break
         pairs = Pairs(*remaining)
-
-
-def _names_and_counts(forest: Forest) -> tuple[np.ndarray, np.ndarray]:
-    names = np.zeros(forest.n_components, np.int32)
-    np.maximum.at(names, forest.components, np.arange(forest.n_leaves, dtype=np.int32))
-    return names, np.bincount(forest.components)
+        clusters = np.setdiff1d(clusters, np.minimum(made["first"], made["second"]))
+    return Forest.from_merges(merges, space.n_vertices)
 
 
 def _propose(space: Space, clusters: np.ndarray, workers: Workers) -> Arrays:
@@ -171,8 +164,10 @@ def _add_pairs(
 
 
 def _all_pairs(
-    gauge: Gauge, clusters: np.ndarray, n_points: np.ndarray, workers: Workers
+    gauge: Gauge, clusters: np.ndarray, merges: np.ndarray, workers: Workers
 ) -> Pairs:
+    forest = Forest.from_merges(merges, len(clusters) + len(merges))
+    n_points = np.bincount(forest.components)[forest.components[clusters]]
     # Small clusters first: a band of rows is measured against all that follow it.
     order = np.argsort(n_points, kind="stable")
     clusters, band_of = clusters[order], np.cumsum(n_points[order]) // BAND_POINTS

@@ -43,8 +43,7 @@ def dasgupta_cost(graph: Any, tree: Dendrogram | ArrayLike) -> float:
     workers = Workers()
     graph, forest = _over_vertices(as_graph(graph, workers), tree, workers)
     edges, unit = graph._total_weights()
-    sizes = forest.sums(graph.sizes)[forest.n_leaves :]
-    return float((forest.weights_between(edges, workers) * sizes).sum()) * unit
+    return float(forest.dasgupta_costs(edges, graph.sizes, workers).sum()) * unit
 
 
 def approximation_ratio(graph: Any, tree: Dendrogram | ArrayLike) -> float:

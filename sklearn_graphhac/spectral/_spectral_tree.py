@@ -141,8 +141,7 @@ def grow_spectral(
         parts = embedding.cluster(count, graph.sizes, options.seed)
         buckets = _split_by_degree(graph, edges, parts, count, options)
         forest = _assemble(edges, graph.sizes, buckets, embedding, options, workers)
-        sizes = forest.sums(graph.sizes)[graph.n_vertices :]
-        cost = float((forest.weights_between(edges, workers) * sizes).sum())
+        cost = float(forest.dasgupta_costs(edges, graph.sizes, workers).sum())
         return cost, count, forest, parts, buckets
 
     cost, count, forest, parts, buckets = min(map(attempt, counts), key=lambda a: a[0])

@@ -59,7 +59,5 @@ def _costs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Dasgupta's cost within each bucket, and the bucket of each row."""
     row_buckets = forest.maxima(buckets)[forest.n_leaves :]
-    costs = (
-        forest.weights_between(edges, workers) * forest.sums(sizes)[forest.n_leaves :]
-    )
+    costs = forest.dasgupta_costs(edges, sizes, workers)
     return np.bincount(row_buckets, costs, buckets.max() + 1), row_buckets

@@ -108,6 +108,12 @@ class Forest:
         """Add up, for each row, the CSR edges between its two children."""
         return workers.run(weigh_merges, self.children, *edges)
 
+    def dasgupta_costs(
+        self, edges: tuple[np.ndarray, ...], sizes: np.ndarray, workers: Workers
+    ) -> np.ndarray:
+        """Return each row's term of Dasgupta's cost, given the size of each leaf."""
+        return self.weights_between(edges, workers) * self.sums(sizes)[self.n_leaves :]
+
     def with_rows_above(self, upper: np.ndarray) -> np.ndarray:
         """Return all children, given those of a forest over the components."""
         roots = self.component_values(self.tops)
