@@ -81,6 +81,11 @@ def blobs(n: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     return make_blobs(n, width, centers=100, random_state=0)
 
 
+def noise(n: int, width: int) -> np.ndarray:
+    """Return Gaussian points, among which no bound rules anything out."""
+    return np.random.default_rng(0).standard_normal((n, width), np.float32)
+
+
 def texts(n: int) -> sparse.csr_array:
     """Return TF-IDF of texts that draw 30 words each from a Zipf vocabulary."""
     words = (np.random.default_rng(0).zipf(1.1, 30 * n) % 50_000).astype(np.int32)

@@ -4,11 +4,10 @@ import subprocess
 import sys
 
 import fastcluster
-import numpy as np
 from genieclust import Genie
 from sklearn.cluster import AgglomerativeClustering
 
-from sklearn_graphhac import GraphAgglomerativeClustering, graph_hac, similarity_graph
+from sklearn_graphhac import GraphAgglomerativeClustering
 
 from . import data
 from .measure import Table, best_of, fit_on, in_fresh_process, timed
@@ -90,41 +89,6 @@ def growth_of_fits() -> Table:
         }
 
 
-def stages() -> Table:
-    """Split the time between the exact graph and the tree."""
-    largest = {2: 10**6, 16: 10**6, 128: 10**5, 784: 10**5, "TF-IDF": 10**5}
-    for width, limit in largest.items():
-        row = {"features": width}
-        for n in (10**3, 10**4, 10**5, 10**6):
-            row[f"n = {n:,}"] = ""
-            if n <= limit:
-                X = data.texts(n) if width == "TF-IDF" else data.blobs(n, width)[0]
-                metric = "cosine" if width == "TF-IDF" else "euclidean"
-                search, graph = timed(
-                    similarity_graph, X, metric=metric, neighbor_search="exact"
-                )
-                row[f"n = {n:,}"] = f"{search:.3g} + {timed(graph_hac, graph)[0]:.2g}"
-        yield row
-
-
-def search_rate() -> Table:
-    """Compare the exact search with the rate of one large float32 product."""
-    noise = np.random.default_rng(0).standard_normal((60_000, 784), np.float32)
-    for name in ("noise", "Fashion-MNIST"):
-        X = noise if name == "noise" else data.fashion()[0]
-        blas = 2 * 4096**2 * 784 / best_of(np.matmul, X[:4096], X[-4096:].T)[0]
-        for n in (20_000, 60_000):
-            rate = (
-                n * n * 784 / timed(similarity_graph, X[:n], neighbor_search="exact")[0]
-            )
-            yield {
-                "data": name,
-                "n": n,
-                "GFLOP/s of brute force": rate / 1e9,
-                "share of BLAS": rate / blas,
-            }
-
-
 def latency() -> Table:
     """Time the import, and ``predict`` after a fit on 50,000 images."""
     program = (
@@ -135,18 +99,15 @@ def latency() -> Table:
     yield {"call": "import, after sklearn.cluster", "seconds": min(map(float, imports))}
     images = data.fashion()[0]
     model = GraphAgglomerativeClustering(10).fit(images[:50_000])
-    for n in (1, 100, 10_000):
-        yield {
-            "call": f"predict, {n:,} rows",
-            "seconds": best_of(model.predict, images[-n:])[0],
-        }
+    calls = {
+        "one row": 1,
+        "100 rows": 100,
+        "10,000 rows": 10_000,
+        "one row, indexed": 1,
+    }
+    for name, n in calls.items():
+        seconds, _ = best_of(model.predict, images[-n:])
+        yield {"call": f"predict, {name}", "seconds": seconds}
 
 
-TABLES = [
-    against_scikit_learn,
-    large_fits,
-    growth_of_fits,
-    stages,
-    search_rate,
-    latency,
-]
+TABLES = [against_scikit_learn, large_fits, growth_of_fits, latency]

@@ -19,6 +19,9 @@ SETTINGS = [
     ("chain", 0, 1),
     ("heap", 0, 1),
     ("heap", 0.1, 1),
+    ("matching", 0, 2),
+    ("matching", 0.1, 1),
+    ("matching", 0.1, 2),
     ("terahac", 0, 2),
     ("terahac", 0.1, 1),
     ("terahac", 0.1, 2),
@@ -37,6 +40,7 @@ def headline() -> Table:
     """Time the automatic choice against T and against Paris."""
     for name in data.GRAPHS:
         graph = data.graph(name)
+        unit = yardstick(graph)
         paris = graph.nnz < 10**7 and timed(Paris().fit, sparse.csr_matrix(graph))[0]
         for epsilon, n_jobs in [(0, 1), (0.1, 2)]:
             seconds, _ = best_of(graph_hac, graph, epsilon=epsilon, n_jobs=n_jobs)
@@ -46,7 +50,7 @@ def headline() -> Table:
                 "epsilon": str(epsilon),
                 "threads": n_jobs,
                 "seconds": seconds,
-                "in T": seconds / yardstick(graph),
+                "in T": seconds / unit,
                 "times faster than Paris": paris / seconds if paris else "",
             }
 
@@ -56,7 +60,7 @@ def algorithms() -> Table:
     log, logger = BufferingHandler(10**6), logging.getLogger("sklearn_graphhac")
     logger.addHandler(log)
     logger.setLevel(logging.DEBUG)
-    on_path = [("chain", 0, 1), ("path", 0, 1), ("path", 0, 2), ("terahac", 0.1, 2)]
+    on_path = [("chain", 0, 1), ("path", 0, 1), ("path", 0, 2), ("matching", 0.1, 2)]
     for name in ["path of a million", *data.GRAPHS]:
         is_path = name not in data.GRAPHS
         graph = data.shaped("path", 10**6) if is_path else data.graph(name)

@@ -186,13 +186,26 @@ def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
 
 @pytest.mark.parametrize(
     ("shape", "expected"),
-    [((10**6, 4), False), ((60_000, 784), False), ((10**6, 128), True)],
+    [((10**6, 4), False), ((60_000, 784), False), ((10**7, 128), True)],
 )
 def test_auto_decides_by_shape(shape, expected):
     metric = Points.fit(np.eye(2), "euclidean", np.arange(2)).metric
-    assert (
-        _search.prefers_nndescent(Points(np.broadcast_to(0, shape), metric)) == expected
-    )
+    points = Points(np.broadcast_to(0, shape), metric)
+    assert _search.prefers_nndescent(points, K, Workers()) == expected
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(
+    small_tiles, monkeypatch, n_threads
+):
+    n, width = 4000, 20
+    monkeypatch.setattr(_search, "EXACT_DENSE_WORK", n * n * (width + 32) / 3)
+    monkeypatch.setattr(_search, "_search_approximately", lambda *_: "approximate")
+    noise = np.random.default_rng(0).normal(size=(n, width))
+    assert search(noise, method="auto", n_threads=n_threads) == "approximate"
+    blobs = make_blobs(n, width, centers=20, random_state=0)[0]
+    found = search(blobs, method="auto", n_threads=n_threads)
+    assert_allclose(np.sort(found.distances), nearest_distances(cdist(blobs, blobs), K))
 
 
 def test_pynndescent_takes_no_callable():

@@ -29,7 +29,8 @@ cdef enum:
     HUB_DEGREE = 64
     HUB_SCANS = 24  # about what building and feeding a hub costs, in scans
     CORRECTION_COST = 8  # in scanned edges
-    GREATEST_DEBT = 4  # in scans
+    GREATEST_DEBT = 3  # in scans
+    RESPITE = 8 * HUB_SCANS  # more scans, before a hub that did not pay is tried again
 
 
 cdef int reset(
@@ -249,7 +250,7 @@ cdef int query_hub(
     cdef Hub* hub = hub_of(graph, cluster)
     cdef Entry stored, current
     cdef Edge* slot
-    hub.debt = max(0, hub.debt - hub.values.count - HUB_DEGREE)
+    cdef int64_t n_corrected = 0
     while not hub.bounds.empty():
         stored = peek(&hub.bounds)
         slot = find_slot(&hub.values, stored.item)
@@ -271,15 +272,23 @@ cdef int query_hub(
                 best.bound = stored.key / divisor(graph, cluster)
             break
         else:
-            hub.debt += CORRECTION_COST
+            n_corrected += 1
             # Left alone, repeats of an entry would each be corrected at every turn.
             while is_repeated(&hub.bounds):
                 pop(&hub.bounds)
             replace_top(&hub.bounds, current)
     best.frozen = hub.frozen_key / divisor(graph, cluster)
-    if hub.debt > GREATEST_DEBT * (hub.values.count + HUB_DEGREE):
+    return charge(graph, cluster, n_corrected * CORRECTION_COST)
+
+
+cdef inline int charge(ClusterGraph* graph, int32_t cluster, int64_t cost) except -1 nogil:
+    """Demote a hub whose queries keep costing more than scans. One burst does not."""
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef int64_t scan = hub.values.count + HUB_DEGREE
+    hub.debt = max(0, hub.debt + min(cost - scan, scan))
+    if hub.debt > GREATEST_DEBT * scan:
         demote(graph, cluster)
-        graph.rows[cluster].scans = -8 * HUB_SCANS
+        graph.rows[cluster].scans = -RESPITE
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Renumber a graph breadth first, so that neighbours lie close in memory."""
+"""Renumber a large graph breadth first, so that neighbours lie close in memory."""
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 

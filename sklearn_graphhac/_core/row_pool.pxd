@@ -71,8 +71,8 @@ cdef inline int compact(RowPool* pool, Buffer[Row]* rows, int64_t extra) except 
     cdef Row* row
     for index in range(rows.size()):
         row = rows.data() + index
-        row.capacity = row.length
-        n_entries += row.length
+        row.capacity = min(row.capacity, row.length + row.length // 8)
+        n_entries += row.capacity
         if row.length:
             by_address.push_back(pair[size_t, int32_t](<size_t>row.edges, index))
     sort(by_address.data(), by_address.data() + by_address.size())
@@ -82,5 +82,5 @@ cdef inline int compact(RowPool* pool, Buffer[Row]* rows, int64_t extra) except 
     pool.n_used = 0
     for index in range(by_address.size()):
         row = rows.data() + by_address[index].second
-        move_to_end(pool, row, row.length)
+        move_to_end(pool, row, row.capacity)
     return 0

@@ -20,8 +20,10 @@ STAGE = "Finding neighbours"
 # doc/benchmarks.rst has the measurements behind these boundaries.
 KD_TREE_FEATURES = {Norm.SQUARED: 4, Norm.MANHATTAN: 10, Norm.CHEBYSHEV: 10}
 EXACT_DENSE_WORK = 1e13  # n * n * (d + 32); selection costs as much as 32 features
+TRIAL_ROWS = 3_000_000  # beyond, the pairs of tiles alone take gigabytes
 EXACT_UNTILED_WORK = 5e11  # for metrics that BLAS cannot serve
 EXACT_SPARSE_ROWS = 200_000
+EXACT_UNINDEXED_ROWS = 40_000  # sparse, under the other norms
 DIRECT_QUERIES = 32  # fewer than these do not pay for an index
 BLOCK_VALUES = 1 << 21
 MINKOWSKI_POWER = {Norm.SQUARED: 2, Norm.MANHATTAN: 1, Norm.CHEBYSHEV: np.inf}
@@ -44,29 +46,36 @@ def find_neighbors(
     points: Points, count: int, method: str, workers: Workers, seed: int
 ) -> Neighbors:
     """Return the ``count`` nearest other vertices of each vertex."""
+    # An index is as large as the rows, so it is only kept once predict needs it.
+    points = Points(points.rows, points.metric)
     if method == "auto":
-        method = "nndescent" if prefers_nndescent(points) else "exact"
+        method = "nndescent" if prefers_nndescent(points, count, workers) else "exact"
     if method == "nndescent":
         _nndescent.check_metric(points.metric)
     if method == "nndescent" and count < points.rows.shape[0] - 1:
+        points.indexes.clear()
         return _search_approximately(points, count, workers, seed)
-    # The index is as large as the rows, so it is only kept once predict needs it.
-    return search_exactly(Points(points.rows, points.metric), None, count, workers)
+    return search_exactly(points, None, count, workers)
 
 
-def prefers_nndescent(points: Points) -> bool:
-    """Decide from the shape and the metric alone."""
+def prefers_nndescent(points: Points, count: int, workers: Workers) -> bool:
+    """Decide from the input alone: never by a clock, the threads or a cache."""
     n_rows, width = points.rows.shape
     if not _nndescent.supports(points.metric):
         return False
     if sparse.issparse(points.rows):
         is_fast = points.metric.norm == Norm.SQUARED
-        return n_rows > (EXACT_SPARSE_ROWS if is_fast else EXACT_SPARSE_ROWS // 5)
+        return n_rows > (EXACT_SPARSE_ROWS if is_fast else EXACT_UNINDEXED_ROWS)
     if points.metric.norm is not None and width <= KD_TREE_FEATURES[points.metric.norm]:
         return False
-    is_tiled = points.metric.norm == Norm.SQUARED
-    limit = EXACT_DENSE_WORK if is_tiled else EXACT_UNTILED_WORK
-    return n_rows**2 * (width + 32) > limit
+    work = n_rows**2 * (width + 32)
+    if points.metric.norm != Norm.SQUARED:
+        return work > EXACT_UNTILED_WORK
+    if work <= EXACT_DENSE_WORK:
+        return False
+    return n_rows > TRIAL_ROWS or not _index(
+        points, TileIndex, workers
+    ).searches_within(EXACT_DENSE_WORK, count)
 
 
 def _search_approximately(
@@ -81,8 +90,7 @@ def _search_approximately(
 
     doubtful = np.flatnonzero(is_unfilled | (distances.max(axis=1) < resolutions))
     if len(doubtful):
-        scratch = Points(points.rows, points.metric)
-        found = search_exactly(scratch, points.rows[doubtful], count + 1, workers)
+        found = search_exactly(points, points.rows[doubtful], count + 1, workers)
         kept = _nndescent.all_but_self(found.indices, found.distances, doubtful)
         indices[doubtful] = found.indices[kept].reshape(-1, count)
         distances[doubtful] = found.distances[kept].reshape(-1, count)

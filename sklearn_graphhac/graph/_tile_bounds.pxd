@@ -10,6 +10,7 @@ from .._core.support cimport Buffer
 
 cdef enum:
     RUN = 32  # products that one vectorised test rules out together
+    SELECTION_COST = 32  # of looking at one product, in features
 
 
 # Rows in float32. halves[i] + halves[j] - product(i, j) is at most half their
@@ -43,6 +44,7 @@ cdef struct Scratch:
     Buffer[float] products
     Buffer[float] bounds
     Buffer[float] direction
+    double work  # pairs of rows that were multiplied, times their cost in features
 
 
 cdef inline int gather(Selection* selection, View view) except -1 nogil:
@@ -103,6 +105,7 @@ cdef inline int multiply(Scratch* scratch, View queries, View rows) except -1 no
     gather(&scratch.left, queries)
     gather(&scratch.right, rows)
     scratch.products.resize(<int64_t>n_queries * n_rows)
+    scratch.work += <double>scratch.products.size() * (rows.width + SELECTION_COST)
     sgemm(
         b"T", b"N", &n_rows, &n_queries, &rows.width, &one,
         <float*>scratch.right.values, &rows.width, <float*>scratch.left.values,

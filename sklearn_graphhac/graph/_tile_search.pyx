@@ -103,10 +103,16 @@ cdef class TileSearch:
         self.tile_reaches = np.full(len(queries.starts) - 1, np.inf, np.float32)
 
     def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
-        """Search pairs of tiles, given lower bounds on their distance as reaches."""
+        """Search pairs of tiles, given lower bounds on their distance as reaches.
+
+        Return the work. On several threads it depends on their timing.
+        """
         cdef Buffer[Scratch] scratch
         cdef int64_t pair
+        cdef int thread
         scratch.resize(task.n_threads)
+        for thread in range(task.n_threads):
+            scratch[thread].work = 0
         for pair in prange(
             pairs.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic"
         ):
@@ -114,6 +120,7 @@ cdef class TileSearch:
                 pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[threadid()]
             )
             advance(&task.signal, 1)
+        return sum([scratch[thread].work for thread in range(task.n_threads)])
 
     def settle(self, Task task):
         """Return the nearest rows of each query, and their squared distances."""

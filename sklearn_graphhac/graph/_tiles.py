@@ -15,6 +15,7 @@ from ._tile_search import TileSearch
 TILE_ROWS = 640  # on average; large enough for BLAS to near its peak
 SKETCH_WIDTH = 63  # principal directions; the length of the rest makes 64
 SAMPLE_ROWS = 2000
+TRIAL_TILES = 16
 CHUNK_VALUES = 1 << 17
 SCORES_PER_CHUNK = 1 << 19
 # Squares of this size leave float32 the most room on both sides.
@@ -94,6 +95,28 @@ class TileIndex:
             pairs, gaps = self._pairs_near_first(tiling)
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
         return workers.run(search.settle)
+
+    def searches_within(self, limit: float, count: int) -> bool:
+        """Whether the rows' own search needs less work, going by a few tiles' trial.
+
+        Without any pruning the work is n * n * (d + 32). The trial runs on one
+        thread, which makes it repeatable.
+        """
+        rows, workers = self.tiling, Workers()
+        sizes = np.diff(rows.starts)
+        is_tried = np.zeros(len(sizes), bool)
+        is_tried[_sample(np.arange(len(sizes)), TRIAL_TILES)] = True
+        queries = rows.originals[rows.order[np.repeat(is_tried, sizes)]]
+        budget = limit * len(queries) / len(rows.order)
+        with serial_blas:
+            tiling = self._tile(queries, self._sketch(queries, workers), workers)
+            search = TileSearch(tiling, self, count + 1)
+            pairs, gaps = self._pairs_near_first(tiling)
+            for chunk in workers.chunks(len(gaps), 4 * TRIAL_TILES, None):
+                budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])
+                if budget < 0:
+                    return False
+        return True
 
     def _framed(self, rows: np.ndarray) -> np.ndarray:
         framed = rows - self.center

@@ -1,0 +1,107 @@
+"""The neighbour search, which is most of a fit."""
+
+import os
+import tempfile
+
+import numpy as np
+
+from sklearn_graphhac import graph_hac, similarity_graph
+from sklearn_graphhac.graph import _search
+
+from . import data
+from .measure import Table, in_fresh_process, timed
+
+BLAS_ROWS = 4000
+
+
+def stages() -> Table:
+    """Split the time between the exact graph and the tree."""
+    for width in (2, 16, 128, 784, "TF-IDF"):
+        row = {"features": width}
+        for n in (10**3, 10**4, 10**5, 10**6):
+            # A million texts would take over an hour.
+            is_feasible = (width, n) != ("TF-IDF", 10**6)
+            row[f"n = {n:,}"] = stage_times(n, width) if is_feasible else ""
+        yield row
+
+
+def stage_times(n: int, width: int | str) -> str:
+    """Return one cell of ``stages``."""
+    if width == "TF-IDF":
+        X, metric = data.texts(n), "cosine"
+    else:
+        X, metric = data.blobs(n, width)[0].astype(np.float32), "euclidean"
+    search, graph = timed(similarity_graph, X, metric=metric, neighbor_search="exact")
+    return f"{search:.3g} + {timed(graph_hac, graph)[0]:.2g}"
+
+
+def blas_seconds(X: np.ndarray) -> float:
+    """Time the n * n * d operations of one product for each pair of rows."""
+    n_products = len(X) ** 2 / (2 * BLAS_ROWS**2)
+    n_timed, products = min(int(n_products), 25), np.zeros((BLAS_ROWS,) * 2, np.float32)
+    left, right = X[:BLAS_ROWS], X[-BLAS_ROWS:].T
+    runs = [timed(np.matmul, left, right, out=products)[0] for _ in range(n_timed + 1)]
+    return np.mean(runs[1:]) * n_products
+
+
+def search_rate() -> Table:
+    """Compare the exact search with large float32 products, turn and turn about."""
+    for name in ("noise", "Fashion-MNIST"):
+        for n, n_turns in [(20_000, 5), (60_000, 2)]:
+            X = data.noise(n, 784) if name == "noise" else data.fashion(n)[0]
+            turns = [
+                (
+                    blas_seconds(X),
+                    timed(similarity_graph, X, neighbor_search="exact")[0],
+                )
+                for _ in range(n_turns)
+            ]
+            blas, ours = np.mean(turns, axis=0)
+            yield {
+                "data": name,
+                "n": n,
+                "seconds": ours,
+                "GFLOP/s of BLAS": n * n * 784 / blas / 1e9,
+                "share of that rate": blas / ours,
+            }
+
+
+def both_searches(n: int, width: int | str, metric: str) -> tuple[float, ...]:
+    """Time the exact search, pynndescent's start-up, and its search after that."""
+    X = data.texts(n) if width == "TF-IDF" else data.noise(n, width)
+    calls = [(X, "exact"), (X[:1000], "nndescent"), (X, "nndescent")]
+    return tuple(
+        timed(similarity_graph, rows, metric=metric, neighbor_search=method)[0]
+        for rows, method in calls
+    )
+
+
+def auto_boundaries() -> Table:
+    """Find the n at which pynndescent breaks even, if it is linear and we quadratic."""
+    dense, untiled = _search.EXACT_DENSE_WORK, _search.EXACT_UNTILED_WORK
+    cases = [
+        (80_000, 128, "euclidean", (dense / (128 + 32)) ** 0.5),
+        (80_000, 128, "euclidean", (dense / (128 + 32)) ** 0.5),
+        (150_000, 16, "euclidean", (dense / (16 + 32)) ** 0.5),
+        (40_000, 784, "euclidean", (dense / (784 + 32)) ** 0.5),
+        (15_000, 128, "manhattan", (untiled / (128 + 32)) ** 0.5),
+        (50_000, "TF-IDF", "cosine", _search.EXACT_SPARSE_ROWS),
+        (10_000, "TF-IDF", "manhattan", _search.EXACT_UNINDEXED_ROWS),
+    ]
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["NUMBA_CACHE_DIR"] = empty_cache
+        for number, (n, width, metric, boundary) in enumerate(cases):
+            exact, start, warm = in_fresh_process(both_searches, n, width, metric)
+            even = n * np.roots([exact, -warm, -start]).max()
+            yield {
+                "input": f"{n:,} x {width}, {metric}" + ", first use" * (number == 0),
+                "exact": exact,
+                "pynndescent's start-up": start,
+                "its search": warm,
+                "even at n": f"{round(even, -3):,.0f}",
+                "boundary": f"{round(boundary, -3):,.0f}",
+            }
+        del os.environ["NUMBA_CACHE_DIR"]
+
+
+TABLES = [stages, search_rate, auto_boundaries]
