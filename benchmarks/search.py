@@ -6,7 +6,6 @@ import tempfile
 import numpy as np
 
 from sklearn_graphhac import graph_hac, similarity_graph
-from sklearn_graphhac.graph import _search
 
 from . import data
 from .measure import Table, in_fresh_process, timed
@@ -78,28 +77,28 @@ def both_searches(n: int, width: int | str, metric: str) -> tuple[float, ...]:
 
 def auto_boundaries() -> Table:
     """Find the n at which pynndescent breaks even, if it is linear and we quadratic."""
-    dense, untiled = _search.EXACT_DENSE_WORK, _search.EXACT_UNTILED_WORK
+    # pynndescent keeps what it compiles for dense Euclidean input, which from 512
+    # features on is other code.
     cases = [
-        (80_000, 128, "euclidean", (dense / (128 + 32)) ** 0.5),
-        (80_000, 128, "euclidean", (dense / (128 + 32)) ** 0.5),
-        (150_000, 16, "euclidean", (dense / (16 + 32)) ** 0.5),
-        (40_000, 784, "euclidean", (dense / (784 + 32)) ** 0.5),
-        (15_000, 128, "manhattan", (untiled / (128 + 32)) ** 0.5),
-        (50_000, "TF-IDF", "cosine", _search.EXACT_SPARSE_ROWS),
-        (10_000, "TF-IDF", "manhattan", _search.EXACT_UNINDEXED_ROWS),
+        (80_000, 128, "euclidean", ", first use"),
+        (80_000, 128, "euclidean", ""),
+        (150_000, 16, "euclidean", ""),
+        (40_000, 784, "euclidean", ", first use"),
+        (15_000, 128, "manhattan", ""),
+        (50_000, "TF-IDF", "cosine", ""),
+        (10_000, "TF-IDF", "manhattan", ""),
     ]
     with tempfile.TemporaryDirectory() as empty_cache:
         os.environ["NUMBA_CACHE_DIR"] = empty_cache
-        for number, (n, width, metric, boundary) in enumerate(cases):
+        for n, width, metric, remark in cases:
             exact, start, warm = in_fresh_process(both_searches, n, width, metric)
             even = n * np.roots([exact, -warm, -start]).max()
             yield {
-                "input": f"{n:,} x {width}, {metric}" + ", first use" * (number == 0),
+                "input": f"{n:,} x {width}, {metric}{remark}",
                 "exact": exact,
                 "pynndescent's start-up": start,
                 "its search": warm,
                 "even at n": f"{round(even, -3):,.0f}",
-                "boundary": f"{round(boundary, -3):,.0f}",
             }
         del os.environ["NUMBA_CACHE_DIR"]
 

@@ -53,7 +53,7 @@ def similarity_graph(
     bandwidth : float or "auto", default="auto"
         ``"auto"`` is the median positive distance to a neighbour.
     neighbor_search : {"auto", "exact", "nndescent"}, default="auto"
-        ``"auto"`` is exact until that would take minutes, then pynndescent.
+        ``"auto"`` is exact until pynndescent would be faster, compiling included.
     n_jobs : int or None, default=-1
         The number of threads. Only pynndescent's result depends on it.
     random_state : int, RandomState, Generator or None, default=0
