@@ -79,6 +79,15 @@ def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     assert_exact(X)
 
 
+def test_only_shapeless_rows_get_large_tiles(monkeypatch):
+    monkeypatch.setattr(_tiles, "TILE_ROWS", 100)
+    noise = np.random.default_rng(0).normal(size=(2400, 700))
+    blobs = make_blobs(2400, 700, centers=200, random_state=0)[0]
+    assert _tiles.TileIndex(noise, Workers()).tile_rows == 120
+    assert _tiles.TileIndex(blobs, Workers()).tile_rows == 100
+    assert_exact(noise)
+
+
 @pytest.mark.parametrize("width", [4, 12])
 @pytest.mark.parametrize(
     "metric",

@@ -13,7 +13,10 @@ from .._core.workers import Workers, serial_blas
 from ._tile_search import TileSearch
 
 TILE_ROWS = 640  # on average; large enough for BLAS to near its peak
+LARGE_TILE_ROWS = 2000  # nearer still, for rows among which no bound prunes
+LEAST_LARGE_TILES = 20  # a tile against itself does each product twice
 SKETCH_WIDTH = 63  # principal directions; the length of the rest makes 64
+WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)  # features from which whole products dominate
 SAMPLE_ROWS = 2000
 TRIAL_TILES = 16
 CHUNK_VALUES = 1 << 17
@@ -76,7 +79,12 @@ class TileIndex:
         with serial_blas:
             self.directions, self.has_telling_sketch = self._principal_directions(rows)
             sketch = self._sketch(rows, workers)
+            self.tile_rows = TILE_ROWS
             self.cells = _k_means(sketch, len(rows) // TILE_ROWS, workers)
+            if rows.shape[1] >= WIDE_ROWS and self._is_shapeless(sketch):
+                larger = min(LARGE_TILE_ROWS, len(rows) // LEAST_LARGE_TILES)
+                self.tile_rows = max(TILE_ROWS, larger)
+                self.cells = self.cells[: max(1, len(rows) // self.tile_rows)]
             self.tiling = self._tile(rows, sketch, workers)
 
     def accepts(self, queries: np.ndarray) -> bool:
@@ -137,7 +145,13 @@ class TileIndex:
             directions = np.linalg.qr(spanned.astype(dtype))[0]
         held = _squares(sample @ directions.astype(np.float32)).sum()
         is_telling = held > _squares(sample).sum() / 2
-        return directions, bool(is_telling) and width >= 3 * (SKETCH_WIDTH + 1)
+        return directions, bool(is_telling) and width >= WIDE_ROWS
+
+    def _is_shapeless(self, sketch: np.ndarray) -> bool:
+        """Whether neither the sketches nor the cells hold much of the variance."""
+        between = _squares(self.cells[:, :-1].astype(float)).mean()
+        total = _squares(_sample(sketch, SAMPLE_ROWS).astype(float)).mean()
+        return not self.has_telling_sketch and bool(between < total / 20)
 
     def _sketch(self, rows: np.ndarray, workers: Workers) -> np.ndarray:
         """Project, and append the length of the rest: no distance grows by that."""
@@ -155,7 +169,8 @@ class TileIndex:
     def _tile(self, rows: np.ndarray, sketch: np.ndarray, workers: Workers) -> Tiling:
         cell_of = _nearest_cells(sketch, self.cells, workers)
         order = np.argsort(cell_of, kind="stable").astype(np.int32)
-        starts, sketch = _tile_starts(np.bincount(cell_of)), sketch[order]
+        starts = _tile_starts(np.bincount(cell_of), 2 * self.tile_rows)
+        sketch = sketch[order]
         values, halves = (
             np.empty(rows.shape, np.float32),
             np.empty(len(rows), np.float32),
@@ -226,9 +241,9 @@ def _k_means(sketch: np.ndarray, n_cells: int, workers: Workers) -> np.ndarray:
     return cells
 
 
-def _tile_starts(cell_sizes: np.ndarray) -> np.ndarray:
+def _tile_starts(cell_sizes: np.ndarray, largest: int) -> np.ndarray:
     """Make a tile of each cell, or several of a large one."""
-    n_pieces = -(-cell_sizes // (2 * TILE_ROWS))
+    n_pieces = -(-cell_sizes // largest)
     cell = np.repeat(np.arange(len(cell_sizes)), n_pieces)
     remaining = np.cumsum(n_pieces)[cell] - np.arange(len(cell))
     starts = (
