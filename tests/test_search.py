@@ -82,9 +82,10 @@ def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
 def test_only_shapeless_rows_get_large_tiles(monkeypatch):
     monkeypatch.setattr(_tiles, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(2400, 700))
-    blobs = make_blobs(2400, 700, centers=200, random_state=0)[0]
+    blobs = make_blobs(2400, 700, centers=20, cluster_std=10, random_state=0)[0]
     assert _tiles.TileIndex(noise, Workers()).tile_rows == 120
-    assert _tiles.TileIndex(blobs, Workers()).tile_rows == 100
+    index = _tiles.TileIndex(blobs, Workers())
+    assert index.tile_rows == 100 and not index.has_telling_sketch
     assert_exact(noise)
 
 

@@ -149,7 +149,7 @@ class TileIndex:
 
     def _is_shapeless(self, sketch: np.ndarray) -> bool:
         """Whether neither the sketches nor the cells hold much of the variance."""
-        between = _squares(self.cells[:, :-1].astype(float)).mean()
+        between = np.median(_squares(self.cells[:, :-1].astype(float)))
         total = _squares(_sample(sketch, SAMPLE_ROWS).astype(float)).mean()
         return not self.has_telling_sketch and bool(between < total / 20)
 

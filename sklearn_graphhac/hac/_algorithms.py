@@ -186,7 +186,7 @@ def merge_within_groups(
 
 
 def auto(task: Task, problem: Problem) -> np.ndarray:
-    """Run what measured fastest for such a graph. The threads have no say."""
+    """Run what suits such a graph on any number of threads, which have no say."""
     if problem.linkage != Linkage.AVERAGE:
         return chain(task, problem)
     if problem.epsilon > 0:
