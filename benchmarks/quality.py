@@ -78,13 +78,15 @@ def papers() -> Table:
 
 def agreement() -> Table:
     """Cut at SciPy's thresholds, and compare: ARI, and the ratio of the counts."""
-    for name in ("pendigits", "mnist_test10k", "banking77"):
-        X, _ = data.labelled(name)
+    for name in ("pendigits", "mnist_test10k", "banking77", "Fashion-MNIST"):
+        X, _ = data.fashion(20_000) if name == "Fashion-MNIST" else data.labelled(name)
         for linkage in ("average", "ward", "complete"):
             metric = (
                 "cosine" if sparse.issparse(X) and linkage != "ward" else "euclidean"
             )
-            distances = squareform(pairwise_distances(X, metric=metric), checks=False)
+            distances = squareform(
+                pairwise_distances(X.astype(float), metric=metric), checks=False
+            )
             Z = hierarchy.linkage(distances, linkage)
             model = GraphAgglomerativeClustering(
                 linkage=linkage, linkage_on="points", metric=metric

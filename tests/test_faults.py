@@ -36,8 +36,8 @@ ALGORITHMS = [
 ]
 
 
-def on_points(linkage):
-    return GraphAgglomerativeClustering(linkage=linkage, linkage_on="points").fit(X)
+def on_points(**options):
+    return GraphAgglomerativeClustering(linkage_on="points", **options).fit(X)
 
 
 # Each entry: the kernel to be stopped, and a call that reaches it.
@@ -53,9 +53,11 @@ KERNELS = [
     ("search_directly", lambda: similarity_graph(X, metric="manhattan")),
     ("search_sparse", lambda: similarity_graph(sparse.csr_array(X))),
     ("compress_edges", lambda: similarity_graph(X)),
-    ("link_pairs", lambda: on_points("ward")),
-    ("measure_rows", lambda: on_points("ward")),
-    ("measure_all", lambda: on_points("complete")),
+    ("link_pairs", lambda: on_points(connectivity=sparse.eye(len(X), k=1))),
+    ("measure_rows", lambda: on_points(connectivity=sparse.eye(len(X), k=1))),
+    ("measure_all", lambda: on_points(linkage="ward")),
+    ("measure_all", lambda: on_points(linkage="complete")),
+    ("link_matrix", lambda: on_points()),
     ("weigh_merges", lambda: metrics.dasgupta_cost(GRAPH, TREE)),
     ("worst_ratio", lambda: metrics.approximation_ratio(GRAPH, TREE)),
     ("gains_of_merges", lambda: metrics.cut_scores(np.zeros(40_001), TREE)),

@@ -1,7 +1,11 @@
 """Linkage on points, against SciPy and scikit-learn."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import members, same_partition
 from scipy import sparse
@@ -45,9 +49,57 @@ def test_equals_scipy(linkage, metric):
         assert_allclose(model.distances_, expected[:, 2])
 
 
-@pytest.mark.parametrize("linkage", ["average", "complete", "single", "ward"])
-def test_is_a_drop_in_at_2000_samples(linkage):
-    data = np.random.default_rng(1).random((2000, 4))
+@pytest.mark.parametrize(("linkage", "metric"), CASES)
+def test_few_features_equal_scipy(linkage, metric):
+    expected = hierarchy.linkage(X[:, :5], linkage, metric)
+    model = fit(X[:, :5], linkage=linkage, metric=metric)
+    assert_array_equal(model.children_, expected[:, :2])
+    assert_allclose(model.distances_, expected[:, 2])
+
+
+def test_ties_fall_as_in_scikit_learn():
+    grid = np.unique(np.random.default_rng(0).integers(30, size=(500, 2)), axis=0)
+    expected = AgglomerativeClustering(30, linkage="complete").fit_predict(grid)
+    assert same_partition(fit(grid, 30, linkage="complete").labels_, expected)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 2**32 - 1), st.sampled_from(LINKAGES), st.integers(1, 3))
+def test_each_merge_is_a_nearest_pair_among_ties(seed, linkage, n_values):
+    rng, n = np.random.default_rng(seed), 16
+    distances = squareform(0.1 * rng.integers(1, n_values + 1, n * (n - 1) // 2))
+    model = fit(distances, linkage=linkage, metric="precomputed")
+    shares = dict(enumerate(np.eye(n)))
+
+    def between(a, b):
+        block = distances[np.ix_(shares[a] > 0, shares[b] > 0)]
+        if linkage == "weighted":
+            return shares[a] @ distances @ shares[b]
+        return {"average": np.mean, "complete": np.max, "single": np.min}[linkage](
+            block
+        )
+
+    for row, (a, b) in enumerate(model.children_):
+        least = min(between(*pair) for pair in combinations(shares, 2))
+        assert_allclose([between(a, b), model.distances_[row]], least)
+        shares[n + row] = (shares.pop(a) + shares.pop(b)) / 2
+
+
+@pytest.mark.parametrize(
+    ("linkage", "metric"), [*CASES[:2], ("complete", "euclidean"), CASES[-1]]
+)
+def test_products_leave_the_tree_as_it_is(monkeypatch, linkage, metric):
+    monkeypatch.setattr(_on_points, "UNROUNDED_VERTICES", 0)
+    data = make_blobs(900, 30, centers=3, center_box=(-300, 300), random_state=0)[0]
+    expected = hierarchy.linkage(data, linkage, metric)
+    model = fit(data, linkage=linkage, metric=metric)
+    assert_array_equal(model.children_, expected[:, :2])
+    assert_allclose(model.distances_, expected[:, 2], rtol=1e-9)
+
+
+@pytest.mark.parametrize("linkage", ["average", "single", "ward"])
+def test_is_a_drop_in_at_6000_samples(linkage):
+    data = np.random.default_rng(1).random((6000, 4))
     options = {"n_clusters": None, "distance_threshold": 0.12, "linkage": linkage}
     theirs = AgglomerativeClustering(**options).fit(data)
     ours = GraphAgglomerativeClustering(**options).fit(data)
@@ -60,7 +112,8 @@ def test_is_a_drop_in_at_2000_samples(linkage):
 def test_heights_are_exact_on_the_pairs_that_the_graph_proposes(
     monkeypatch, container, linkage, metric
 ):
-    monkeypatch.setattr(_on_points, "ALL_PAIRS", 4)
+    for name in ("ALL_PAIRS", "ALL_SPARSE_PAIRS", "UNROUNDED_VERTICES"):
+        monkeypatch.setattr(_on_points, name, 4)
     heights, assemble = [], _on_points.Forest.to_dendrogram
 
     def keep_raw_heights(forest, vertex_of, raw, **options):
@@ -94,7 +147,9 @@ def test_heights_are_exact_on_the_pairs_that_the_graph_proposes(
 
 
 @pytest.mark.parametrize("linkage", ["average", "ward"])
-def test_large_input_agrees_and_may_stop_early(linkage):
+@pytest.mark.parametrize("all_pairs", [2000, 3000])
+def test_large_input_agrees_and_may_stop_early(monkeypatch, all_pairs, linkage):
+    monkeypatch.setattr(_on_points, "ALL_PAIRS", all_pairs)
     data = make_blobs(4000, 8, centers=10, random_state=0)[0]
     Z = hierarchy.linkage(data, linkage)
     threshold = Z[-2500:-2498, 2].mean()

@@ -1,3 +1,4 @@
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from .._core.support cimport prefetch
@@ -28,6 +29,14 @@ cdef class Rows:
 
 
 cdef double row_distance(Row first, Row second, Norm norm) noexcept nogil
+
+
+cdef inline double add_term(double total, double difference, Norm norm) noexcept nogil:
+    if norm == Norm.SQUARED:
+        return total + difference * difference
+    if norm == Norm.MANHATTAN:
+        return total + fabs(difference)
+    return max(total, fabs(difference))
 
 
 cdef inline Row row_at(const Matrix* matrix, int64_t index) noexcept nogil:

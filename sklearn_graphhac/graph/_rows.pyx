@@ -4,7 +4,6 @@ import numpy as np
 
 from cython cimport floating
 from cython.parallel cimport prange
-from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
 from .._core.support cimport Buffer, bits_of, scramble
@@ -58,14 +57,6 @@ cdef double row_distance(Row first, Row second, Norm norm) noexcept nogil:
     if second.values:
         return dense_distance(second.values, first.singles, first.length, norm)
     return dense_distance(first.singles, second.singles, first.length, norm)
-
-
-cdef inline double add_term(double total, double difference, Norm norm) noexcept nogil:
-    if norm == Norm.SQUARED:
-        return total + difference * difference
-    if norm == Norm.MANHATTAN:
-        return total + fabs(difference)
-    return max(total, fabs(difference))
 
 
 cdef inline double dense_distance(

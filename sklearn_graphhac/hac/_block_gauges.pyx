@@ -4,22 +4,12 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
-from scipy.linalg.cython_blas cimport ddot, dgemm
 
 from .._core.support cimport Buffer, Linkage
 from .._core.task cimport Signal, check_cancelled
-from ..graph._rows cimport Norm, Row, Rows, prefetch_row, row_at, row_distance, value_at
+from ..graph._rows cimport Norm, Rows, row_at, value_at
 from ._gauges cimport Clusters, Gauge
-
-
-cdef enum:
-    TILE_ROWS = 512
-    TILE_COLUMNS = 256
-    PRODUCT_ROWS = 3  # fewer rows or features do not repay the copy for BLAS
-    PRODUCT_FEATURES = 24
-
-# Below this part of the squared lengths, a product has lost too many digits.
-cdef double CANCELLATION = 1e-4
+from ._row_tile cimport TILE_COLUMNS, TILE_ROWS, RowTile, clear_rows, measure_tile
 
 
 cdef struct Member:
@@ -34,9 +24,7 @@ cdef struct Tile:
     int n_rows
     int n_columns
     Buffer[double] distances
-    # Shifted copies of the points and their squared lengths, for BLAS.
-    const Member* copied_rows
-    Buffer[double] row_values, row_squares, column_values, column_squares
+    RowTile features  # of those members, for a gauge that has any
 
 
 cdef class BlockGauge(Gauge):
@@ -66,10 +54,10 @@ cdef class BlockGauge(Gauge):
         self.list_members(seconds, &columns)
         for index in range(firsts.count * seconds.count):
             distances[index] = INFINITY if self.linkage == Linkage.SINGLE else 0
-        tile.copied_rows = NULL
         for row in range((rows.size() + TILE_ROWS - 1) // TILE_ROWS):
             tile.rows = &rows[row * TILE_ROWS]
             tile.n_rows = min(rows.size() - row * TILE_ROWS, TILE_ROWS)
+            clear_rows(&tile.features)
             for column in range((columns.size() + TILE_COLUMNS - 1) // TILE_COLUMNS):
                 check_cancelled(signal)
                 tile.columns = &columns[column * TILE_COLUMNS]
@@ -84,6 +72,16 @@ cdef class BlockGauge(Gauge):
                         self.sizes[firsts.names[row]] * self.sizes[seconds.names[column]]
                     )
         return 0
+
+    def count_rows(self, const int32_t[::1] names):
+        cdef int64_t[::1] counts = np.zeros(names.shape[0], np.int64)
+        cdef Buffer[Member] members
+        cdef int64_t index
+        with nogil:
+            self.list_members(Clusters(&names[0], names.shape[0]), &members)
+            for index in range(members.size()):
+                counts[members[index].owner] += 1
+        return counts.base
 
     cdef int list_members(self, Clusters clusters, Buffer[Member]* members) except -1 nogil:
         cdef int32_t owner, point
@@ -113,19 +111,39 @@ cdef class BlockGauge(Gauge):
 cdef void reduce_tile(
     Tile* tile, Linkage linkage, double* distances, int64_t width
 ) noexcept nogil:
-    cdef int row, column
-    cdef double distance
+    """Fold each cluster's rows into its last one, which vectorises; then the columns."""
+    cdef int row, column, n_columns = tile.n_columns
+    cdef double* folded = tile.distances.data()
     cdef double* target
+    cdef double weight = tile.rows[0].weight
+    cdef Member member
     for row in range(tile.n_rows):
-        for column in range(tile.n_columns):
-            distance = tile.distances[row * tile.n_columns + column]
-            target = distances + tile.rows[row].owner * width + tile.columns[column].owner
-            if linkage == Linkage.SINGLE:
-                target[0] = min(target[0], distance)
-            elif linkage == Linkage.COMPLETE:
-                target[0] = max(target[0], distance)
-            else:
-                target[0] += tile.rows[row].weight * tile.columns[column].weight * distance
+        if row + 1 < tile.n_rows and tile.rows[row + 1].owner == tile.rows[row].owner:
+            member = tile.rows[row + 1]
+            for column in range(n_columns):
+                folded[n_columns + column] = fold(
+                    linkage, folded[n_columns + column], member.weight, folded[column], weight
+                )
+            weight = 1
+        else:
+            target = distances + tile.rows[row].owner * width
+            for column in range(n_columns):
+                member = tile.columns[column]
+                target[member.owner] = fold(
+                    linkage, target[member.owner], 1, folded[column], weight * member.weight
+                )
+            weight = tile.rows[min(row + 1, tile.n_rows - 1)].weight
+        folded += n_columns
+
+
+cdef inline double fold(
+    Linkage linkage, double first, double first_weight, double second, double second_weight
+) noexcept nogil:
+    if linkage == Linkage.SINGLE:
+        return min(first, second)
+    if linkage == Linkage.COMPLETE:
+        return max(first, second)
+    return first_weight * first + second_weight * second
 
 
 cdef class NormGauge(BlockGauge):
@@ -133,87 +151,28 @@ cdef class NormGauge(BlockGauge):
 
     cdef Rows rows
     cdef Norm norm
-    cdef bint takes_root, uses_products
+    cdef bint takes_root, may_round
 
     def __init__(
         self, rows, Norm norm, bint takes_root, bint may_round, sizes, Linkage linkage
     ):
-        """With `may_round`, distances may come from BLAS, right to about 11 digits."""
         BlockGauge.__init__(self, sizes, linkage, rows)
         self.rows, self.norm, self.takes_root = Rows(rows), norm, takes_root
-        self.uses_products = (
-            may_round and norm == Norm.SQUARED and isinstance(rows, np.ndarray)
-            and rows.shape[1] >= PRODUCT_FEATURES
-        )
-
-    cdef inline double between(self, Member first, Member second) noexcept nogil:
-        return row_distance(
-            row_at(&self.rows.matrix, first.point),
-            row_at(&self.rows.matrix, second.point),
-            self.norm,
-        )
+        self.may_round = may_round
 
     cdef int fill(self, Tile* tile) except -1 nogil:
-        cdef int row, column, index
+        cdef RowTile* features = &tile.features
         cdef double* distances = tile.distances.data()
-        if self.uses_products and min(tile.n_rows, tile.n_columns) >= PRODUCT_ROWS:
-            self.fill_from_products(tile)
-        else:
-            for column in range(tile.n_columns):
-                prefetch_row(row_at(
-                    &self.rows.matrix, tile.columns[min(column + 1, tile.n_columns - 1)].point
-                ))
-                for row in range(tile.n_rows):
-                    distances[row * tile.n_columns + column] = self.between(
-                        tile.rows[row], tile.columns[column]
-                    )
+        cdef int index
+        for index in range(features.rows.size(), tile.n_rows):
+            features.rows.push_back(row_at(&self.rows.matrix, tile.rows[index].point))
+        features.columns.resize(tile.n_columns)
+        for index in range(tile.n_columns):
+            features.columns[index] = row_at(&self.rows.matrix, tile.columns[index].point)
+        measure_tile(features, self.norm, self.may_round, distances)
         if self.takes_root:
             for index in range(tile.n_rows * tile.n_columns):
                 distances[index] = sqrt(distances[index])
-        return 0
-
-    cdef int fill_from_products(self, Tile* tile) except -1 nogil:
-        cdef int width = self.rows.matrix.first.length, row, column
-        cdef double minus_two = -2, zero = 0, total
-        cdef double* distance = tile.distances.data()
-        if tile.copied_rows != tile.rows:
-            tile.copied_rows = tile.rows
-            self.copy_shifted(tile, tile.rows, tile.n_rows, &tile.row_values, &tile.row_squares)
-        self.copy_shifted(
-            tile, tile.columns, tile.n_columns, &tile.column_values, &tile.column_squares
-        )
-        dgemm(
-            b"T", b"N", &tile.n_columns, &tile.n_rows, &width, &minus_two,
-            tile.column_values.data(), &width, tile.row_values.data(), &width, &zero,
-            distance, &tile.n_columns,
-        )
-        for row in range(tile.n_rows):
-            for column in range(tile.n_columns):
-                total = tile.row_squares[row] + tile.column_squares[column]
-                distance[0] += total
-                if distance[0] < CANCELLATION * total:
-                    distance[0] = self.between(tile.rows[row], tile.columns[column])
-                distance += 1
-        return 0
-
-    cdef int copy_shifted(
-        self, Tile* tile, const Member* members, int count, Buffer[double]* values,
-        Buffer[double]* squares,
-    ) except -1 nogil:
-        """The tile's first point is the origin, so that little cancels."""
-        cdef Row origin = row_at(&self.rows.matrix, tile.rows[0].point), point
-        cdef int64_t member, index
-        cdef int width = origin.length, step = 1
-        cdef double* target
-        values.resize(count * origin.length)
-        squares.resize(count)
-        for member in range(count):
-            point = row_at(&self.rows.matrix, members[member].point)
-            target = values.data() + member * origin.length
-            prefetch_row(row_at(&self.rows.matrix, members[min(member + 1, count - 1)].point))
-            for index in range(origin.length):
-                target[index] = value_at(point, index) - value_at(origin, index)
-            squares.data()[member] = ddot(&width, target, &step, target, &step)
         return 0
 
 

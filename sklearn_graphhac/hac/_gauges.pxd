@@ -22,3 +22,30 @@ cdef class Gauge:
 cdef int measure_from(
     Gauge gauge, int32_t cluster, Clusters others, double* distances, Task task
 ) except -1 nogil
+
+
+cdef inline int64_t triangle_start(int64_t row, int64_t count) noexcept nogil:
+    """The place of a row in an upper triangle, without the diagonal."""
+    return row * (2 * count - row - 1) // 2
+
+
+cdef inline double lance_williams(
+    Linkage linkage, const double* sizes, int32_t first, int32_t second, int32_t other,
+    double from_first, double from_second, double apart,
+) noexcept nogil:
+    """The distance from the union of two clusters to another."""
+    if linkage == Linkage.SINGLE:
+        return min(from_first, from_second)
+    if linkage == Linkage.COMPLETE:
+        return max(from_first, from_second)
+    if linkage == Linkage.WEIGHTED:
+        return (from_first + from_second) / 2
+    if linkage == Linkage.AVERAGE:
+        return (sizes[first] * from_first + sizes[second] * from_second) / (
+            sizes[first] + sizes[second]
+        )
+    return max(0, (
+        (sizes[first] + sizes[other]) * from_first
+        + (sizes[second] + sizes[other]) * from_second
+        - sizes[other] * apart
+    ) / (sizes[first] + sizes[second] + sizes[other]))

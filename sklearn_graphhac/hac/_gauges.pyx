@@ -11,6 +11,7 @@ from libcpp.algorithm cimport copy_n
 
 from .._core.task cimport advance, check_cancelled
 from ..graph._rows cimport Norm, Row, Rows, row_at, row_distance, value_at
+from ._row_tile cimport TILE_COLUMNS, RowTile, measure_tile
 
 
 cdef enum:
@@ -55,20 +56,24 @@ cdef class Gauge:
                 )
         return distances.base
 
+    def count_rows(self, names):
+        """Return how many rows it takes to measure from each cluster."""
+        return np.ones(len(names), np.int64)
+
     def measure_all(self, Task task, const int32_t[::1] names, const int64_t[::1] bands):
-        """Return a matrix whose upper triangle is filled, band of rows by band."""
+        """Return the upper triangle of their matrix, filled band of rows by band."""
         cdef int64_t count = names.shape[0], band
-        cdef double[:, ::1] matrix = np.empty((count, count))
+        cdef double[::1] triangle = np.empty(triangle_start(count, count))
         for band in prange(
             bands.shape[0] - 1, nogil=True, num_threads=task.n_threads,
             schedule="dynamic",
         ):
             measure_band(
                 self, Clusters(&names[0], count), bands[band], bands[band + 1],
-                &matrix[0, 0], &task.signal,
+                &triangle[0], &task.signal,
             )
             advance(&task.signal, 1)
-        return matrix.base
+        return triangle.base
 
 
 cdef int measure_from(
@@ -90,7 +95,7 @@ cdef int measure_from(
 
 
 cdef int measure_band(
-    Gauge gauge, Clusters clusters, int64_t start, int64_t stop, double* matrix,
+    Gauge gauge, Clusters clusters, int64_t start, int64_t stop, double* triangle,
     Signal* signal,
 ) except -1 nogil:
     cdef int64_t row, width = clusters.count - start - 1
@@ -104,8 +109,8 @@ cdef int measure_band(
     )
     for row in range(start, stop):
         copy_n(
-            band.data() + (row - start) * width, width,
-            matrix + row * clusters.count + start + 1,
+            band.data() + (row - start) * (width + 1), clusters.count - row - 1,
+            triangle + triangle_start(row, clusters.count),
         )
     return 0
 
@@ -125,10 +130,11 @@ cdef class CentroidGauge(Gauge):
     cdef Rows rows
     cdef Buffer[Mean] means  # empty for a cluster that is still one row
     cdef Buffer[double] spreads
+    cdef bint may_round
 
-    def __init__(self, rows, sizes, Linkage linkage):
+    def __init__(self, rows, bint may_round, sizes, Linkage linkage):
         Gauge.__init__(self, sizes, linkage, rows)
-        self.rows = Rows(rows)
+        self.rows, self.may_round = Rows(rows), may_round
         self.means.resize(len(sizes))
         self.spreads.assign(len(sizes), 0)
 
@@ -141,23 +147,36 @@ cdef class CentroidGauge(Gauge):
     cdef int measure(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
-        cdef int64_t row, column
-        cdef int32_t first, second
-        cdef double square
-        for column in range(seconds.count):
+        cdef int64_t start = 0, length, row, column
+        cdef RowTile tile
+        cdef Buffer[double] squares
+        for row in range(firsts.count):
+            tile.rows.push_back(self.mean_of(firsts.names[row]))
+        while start < seconds.count:
             check_cancelled(signal)
-            second = seconds.names[column]
+            length = min(seconds.count - start, TILE_COLUMNS)
+            tile.columns.resize(length)
+            for column in range(length):
+                tile.columns[column] = self.mean_of(seconds.names[start + column])
+            squares.resize(firsts.count * length)
+            measure_tile(&tile, Norm.SQUARED, self.may_round, squares.data())
             for row in range(firsts.count):
-                first = firsts.names[row]
-                square = row_distance(self.mean_of(first), self.mean_of(second), Norm.SQUARED)
-                if self.linkage == Linkage.WARD:
-                    square *= 2 * self.sizes[first] * self.sizes[second] / (
-                        self.sizes[first] + self.sizes[second]
+                for column in range(length):
+                    distances[row * seconds.count + start + column] = self.from_square(
+                        firsts.names[row], seconds.names[start + column],
+                        squares[row * length + column],
                     )
-                else:
-                    square += self.spreads[first] + self.spreads[second]
-                distances[row * seconds.count + column] = square
+            start += length
         return 0
+
+    cdef inline double from_square(
+        self, int32_t first, int32_t second, double square
+    ) noexcept nogil:
+        if self.linkage == Linkage.WARD:
+            return square * (2 * self.sizes[first] * self.sizes[second] / (
+                self.sizes[first] + self.sizes[second]
+            ))
+        return square + (self.spreads[first] + self.spreads[second])
 
     cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
         cdef Row first = self.mean_of(kept), second = self.mean_of(absorbed)

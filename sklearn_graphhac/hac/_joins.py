@@ -10,9 +10,10 @@ from .._core.support import Linkage
 from .._core.workers import Workers, serial_blas
 from ..graph import Points, SimilarityGraph
 from ..tree import Forest
-from ._on_points import ALL_PAIRS, Space, link
+from ._on_points import Space, link
 
 # Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
+MANY_CENTROIDS = 2000
 PROJECTED_WIDTH = 4
 
 
@@ -26,7 +27,7 @@ def join_near_first(
     shares = graph.sizes / sizes[forest.components]
     mixing = sparse.csr_array((shares, (forest.components, np.arange(len(shares)))))
     rows: Any = graph._points.rows
-    if len(sizes) > ALL_PAIRS and (
+    if len(sizes) > MANY_CENTROIDS and (
         sparse.issparse(rows) or rows.shape[1] > PROJECTED_WIDTH
     ):
         rows = _projected(rows)
@@ -39,7 +40,7 @@ def join_near_first(
 
 
 def _projected(rows: Any) -> np.ndarray:
-    sample = rows[:: rows.shape[0] // ALL_PAIRS].astype(float)
+    sample = rows[:: rows.shape[0] // MANY_CENTROIDS].astype(float)
     if sparse.issparse(rows):
         columns = np.unique(np.append(sample.indices, 0))
         rows, sample = rows[:, columns], sample[:, columns]

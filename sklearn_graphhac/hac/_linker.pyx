@@ -15,9 +15,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from .._core.heap cimport Entry, Heap, pop, push
-from .._core.support cimport Buffer, Linkage, Merge
+from .._core.support cimport Buffer, Merge
 from .._core.task cimport Task, advance, check_cancelled
-from ._gauges cimport Clusters, Gauge, measure_from
+from ._gauges cimport Clusters, Gauge, lance_williams, measure_from
 
 
 cdef packed struct Link:
@@ -159,8 +159,9 @@ cdef class Linker:
                 if number < 0:
                     only_absorbed.push_back(self.links_of[absorbed][index])
                     continue
-                self.links[number].distance = self.combine(
-                    kept, absorbed, other, self.links[number].distance, link.distance, apart
+                self.links[number].distance = lance_williams(
+                    self.gauge.linkage, &self.gauge.sizes[0], kept, absorbed, other,
+                    self.links[number].distance, link.distance, apart,
                 )
                 link.ends = 0
                 shared.push_back(number)
@@ -199,32 +200,9 @@ cdef class Linker:
         for index in range(count):
             link = &self.links[numbers.data()[index]]
             link.ends = self.strangers[index] ^ max(known, unknown)
-            link.distance = self.combine(
-                known, unknown, self.strangers[index], link.distance,
-                self.measured[index], apart,
+            link.distance = lance_williams(
+                self.gauge.linkage, &self.gauge.sizes[0], known, unknown,
+                self.strangers[index], link.distance, self.measured[index], apart,
             )
             finished.push_back(numbers.data()[index])
         return 0
-
-    cdef inline double combine(
-        self, int32_t first, int32_t second, int32_t other, double from_first,
-        double from_second, double apart,
-    ) noexcept nogil:
-        """The formula of Lance and Williams, from the union of two to another."""
-        cdef Linkage linkage = self.gauge.linkage
-        cdef double* sizes = &self.gauge.sizes[0]
-        if linkage == Linkage.SINGLE:
-            return min(from_first, from_second)
-        if linkage == Linkage.COMPLETE:
-            return max(from_first, from_second)
-        if linkage == Linkage.WEIGHTED:
-            return (from_first + from_second) / 2
-        if linkage == Linkage.AVERAGE:
-            return (sizes[first] * from_first + sizes[second] * from_second) / (
-                sizes[first] + sizes[second]
-            )
-        return max(0, (
-            (sizes[first] + sizes[other]) * from_first
-            + (sizes[second] + sizes[other]) * from_second
-            - sizes[other] * apart
-        ) / (sizes[first] + sizes[second] + sizes[other]))

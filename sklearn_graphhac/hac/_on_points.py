@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._core.support import MERGE, Linkage
 from .._core.workers import Workers, serial_blas
@@ -17,13 +18,16 @@ from ..tree import Forest
 from ._block_gauges import CallbackGauge, MatrixGauge, NormGauge
 from ._gauges import CentroidGauge, Gauge
 from ._linker import link_pairs
+from ._matrix_chain import link_matrix
 
-ALL_PAIRS = 2000  # from this many clusters down, every pair is considered
+ALL_PAIRS = 6000  # from this many clusters down, every pair is considered: 144 MB
+ALL_SPARSE_PAIRS = 2000  # BLAS does not help with those
 # Before that, each time a third of them is gone, clusters look for new neighbours:
 # those of their points may all have gone into one cluster, or into their own.
 PROPOSALS = 30
-PROPOSING_CLUSTERS = 10_000  # more would make these searches the main cost
-BAND_POINTS = 384
+PROPOSING_CLUSTERS = 9000  # more would make these searches the main cost
+UNROUNDED_VERTICES = 2000  # beyond, distances may come from BLAS
+BAND_ROWS = 384
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Space:
     # From some vertices and a count to their nearest ones among themselves.
     search: Callable[[np.ndarray, int], Neighbors]
     n_vertices: int
+    all_pairs_from: int
 
     @classmethod
     def of_points(
@@ -52,17 +57,18 @@ class Space:
             return checked_distances(block)
 
         gauge: Gauge
+        may_round = len(sizes) > UNROUNDED_VERTICES
         is_square = metric.norm == Norm.SQUARED and not metric.takes_root
         if linkage == Linkage.WARD or (linkage == Linkage.AVERAGE and is_square):
-            gauge = CentroidGauge(rows, sizes, linkage)
+            gauge = CentroidGauge(rows, may_round, sizes, linkage)
         elif metric.norm is None:
             gauge = CallbackGauge(distances_between, sizes, linkage)
         else:
-            may_round = len(sizes) > ALL_PAIRS
             gauge = NormGauge(
                 rows, metric.norm, metric.takes_root, may_round, sizes, linkage
             )
-        return cls(gauge, search, len(sizes))
+        all_pairs_from = ALL_SPARSE_PAIRS if sparse.issparse(rows) else ALL_PAIRS
+        return cls(gauge, search, len(sizes), all_pairs_from)
 
     @classmethod
     def of_distances(
@@ -81,7 +87,8 @@ class Space:
                 skip_self=True,
             )
 
-        return cls(MatrixGauge(X, samples, graph.sizes, linkage), search, len(samples))
+        gauge = MatrixGauge(X, samples, graph.sizes, linkage)
+        return cls(gauge, search, len(samples), ALL_PAIRS)
 
 
 class Pairs(NamedTuple):
@@ -105,34 +112,34 @@ def link(
     The forest's scores are the gauge's distances, negated.
     """
     pairs = Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-    merges = np.empty(0, MERGE)
+    merges = [np.empty(0, MERGE)]
     clusters = np.arange(space.n_vertices, dtype=np.int32)
-    while len(clusters) > 1:
-        n_left = 1
-        with serial_blas:
-            if len(clusters) <= ALL_PAIRS and not is_constrained:
-                pairs = _all_pairs(space.gauge, clusters, merges, workers)
+    with serial_blas:
+        while len(clusters) > 1:
+            if is_constrained:
+                n_left = 1
+            elif len(clusters) > space.all_pairs_from:
+                n_left = min(len(clusters) * 2 // 3, PROPOSING_CLUSTERS)
+                n_left = max(n_left, space.all_pairs_from)
             else:
-                edges = edges or _propose(space, clusters, workers)
-                pairs, edges = _add_pairs(pairs, space, clusters, edges, workers), None
-                if not is_constrained:
-                    n_left = np.clip(
-                        len(clusters) * 2 // 3, ALL_PAIRS, PROPOSING_CLUSTERS
-                    )
-            if not np.all(pairs.distances < 1e290):
-                raise ValueError("The distances overflow float64. Scale the data down.")
+                merges.append(
+                    _link_all_pairs(space.gauge, clusters, threshold, workers)
+                )
+                break
+            edges = edges or _propose(space, clusters, workers)
+            pairs, edges = _add_pairs(pairs, space, clusters, edges, workers), None
             made, remaining = workers.run(
                 link_pairs,
                 *(space.gauge, *pairs, len(clusters) - n_left, threshold),
                 stage=f"Merging {len(clusters)} clusters",
                 total=len(clusters) - n_left,
             )
-        merges = np.concatenate([merges, made])
-        if remaining is None or is_constrained:
-            break
-        pairs = Pairs(*remaining)
-        clusters = np.setdiff1d(clusters, np.minimum(made["first"], made["second"]))
-    return Forest.from_merges(merges, space.n_vertices)
+            merges.append(made)
+            if remaining is None or is_constrained:
+                break
+            pairs = Pairs(*remaining)
+            clusters = np.setdiff1d(clusters, np.minimum(made["first"], made["second"]))
+    return Forest.from_merges(np.concatenate(merges), space.n_vertices)
 
 
 def _propose(space: Space, clusters: np.ndarray, workers: Workers) -> Arrays:
@@ -160,24 +167,34 @@ def _add_pairs(
         space.gauge.measure_rows, clusters, offsets, seconds[is_new]
     )
     new = firsts[is_new], seconds[is_new], distances
-    return Pairs(*map(np.concatenate, zip(known, new, strict=True)))
+    pairs = Pairs(*map(np.concatenate, zip(known, new, strict=True)))
+    _check_room(pairs.distances)
+    return pairs
 
 
-def _all_pairs(
-    gauge: Gauge, clusters: np.ndarray, merges: np.ndarray, workers: Workers
-) -> Pairs:
-    forest = Forest.from_merges(merges, len(clusters) + len(merges))
-    n_points = np.bincount(forest.components)[forest.components[clusters]]
+def _link_all_pairs(
+    gauge: Gauge, clusters: np.ndarray, threshold: float, workers: Workers
+) -> np.ndarray:
+    n_rows = gauge.count_rows(clusters)
     # Small clusters first: a band of rows is measured against all that follow it.
-    order = np.argsort(n_points, kind="stable")
-    clusters, band_of = clusters[order], np.cumsum(n_points[order]) // BAND_POINTS
+    order = np.argsort(n_rows, kind="stable")
+    clusters, band_of = clusters[order], np.cumsum(n_rows[order]) // BAND_ROWS
     bands = np.flatnonzero(np.diff(band_of, prepend=-1, append=-1))
-    matrix = workers.run(
+    triangle = workers.run(
         gauge.measure_all,
-        clusters,
-        bands,
+        *(clusters, bands),
         stage="Measuring all pairs",
         total=len(bands) - 1,
     )
-    firsts, seconds = np.triu_indices(len(clusters), 1)
-    return Pairs(clusters[firsts], clusters[seconds], matrix[firsts, seconds])
+    _check_room(triangle)
+    return workers.run(
+        link_matrix,
+        *(gauge, clusters, triangle, threshold),
+        stage=f"Merging {len(clusters)} clusters",
+        total=len(clusters) - 1,
+    )
+
+
+def _check_room(distances: np.ndarray) -> None:
+    if not distances.max(initial=0) < 1e290:
+        raise ValueError("The distances overflow float64. Scale the data down.")
