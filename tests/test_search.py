@@ -15,7 +15,7 @@ from sklearn.datasets import make_blobs
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core.workers import Workers
-from sklearn_graphhac.graph import Points, _search, _tiles
+from sklearn_graphhac.graph import Points, _search, _sketches, _sparse, _sparse_tiles
 
 K = 7
 # In one process, so that pynndescent compiles once.
@@ -62,7 +62,8 @@ AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(_tiles, "TILE_ROWS", 60)
+    monkeypatch.setattr(_sketches, "TILE_ROWS", 60)
+    monkeypatch.setattr(_sparse_tiles, "TILE_ROWS", 70)
 
 
 @pytest.mark.parametrize("width", [3, 20, 130])
@@ -73,20 +74,24 @@ def test_dense_search_is_exact(small_tiles, kind, width):
 
 @pytest.mark.parametrize("tile_rows", [4, 60, 640])
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
-    monkeypatch.setattr(_tiles, "TILE_ROWS", tile_rows)
+    monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _tiles.TileIndex(X, Workers()).has_telling_sketch
+    assert _sketches.index_dense_rows(X, Workers()).sketcher.is_telling
     assert_exact(X)
 
 
-def test_only_shapeless_rows_get_large_tiles(monkeypatch):
-    monkeypatch.setattr(_tiles, "TILE_ROWS", 100)
-    noise = np.random.default_rng(0).normal(size=(2400, 700))
-    blobs = make_blobs(2400, 700, centers=20, cluster_std=10, random_state=0)[0]
-    assert _tiles.TileIndex(noise, Workers()).tile_rows == 120
-    index = _tiles.TileIndex(blobs, Workers())
-    assert index.tile_rows == 100 and not index.has_telling_sketch
+def test_only_shapeless_rows_go_without_sketches(monkeypatch):
+    monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
+    noise = np.random.default_rng(0).normal(size=(1500, 700))
+    blobs = make_blobs(1500, 700, centers=20, cluster_std=10, random_state=0)[0]
+    assert not _sketches.index_dense_rows(blobs, Workers()).sketcher.is_telling
+    index = _sketches.index_dense_rows(noise, Workers())
+    assert not isinstance(index, _sketches.SketchIndex)
     assert_exact(noise)
+    queries = noise[:300] + noise[300:600]
+    squares = index.plan(queries, K, Workers()).run(Workers(2), "")[1]
+    expected = np.sort(cdist(queries, noise, "sqeuclidean"))[:, :K]
+    assert_allclose(np.sort(squares), expected)
 
 
 @pytest.mark.parametrize("width", [4, 12])
@@ -118,8 +123,63 @@ def test_sparse_search_is_exact(metric, density):
     assert_exact(X[X.any(axis=1)], metric, sparse.csr_array)
 
 
-def test_threads_change_no_neighbour(small_tiles):
-    X = awkward("ties", 20)
+def texts(kind, n=600, seed=0):
+    """Rows with common and rare columns, some of which share nothing."""
+    rng = np.random.default_rng(seed)
+    X = (rng.random((n, 300)) < 0.8 / np.arange(1, 301)) * rng.random((n, 300))
+    X[: n // 4, :40] = 0
+    X[np.arange(n), rng.integers(200, 300, n)] += 0.5
+    if kind == "signed":
+        X *= rng.choice([-1, 1], X.shape)
+    elif kind == "binary":
+        X = np.sign(X)
+    elif kind == "signed binary":
+        X = np.sign(X) * rng.choice([-1, 1], X.shape)
+    elif kind == "shifted column":
+        X[:, 7] += 1e7
+    elif kind == "outlier":
+        X[-1] *= 1e12
+    return rng.permutation(np.unique(X, axis=0))
+
+
+TEXTS = ["plain", "signed", "binary", "signed binary", "shifted column", "outlier"]
+
+
+@pytest.mark.parametrize("tiled_entries", [0, 0.2, np.inf])
+@pytest.mark.parametrize("kind", TEXTS)
+def test_lists_and_tiles_are_exact(small_tiles, monkeypatch, kind, tiled_entries):
+    monkeypatch.setattr(_sparse, "TILED_ENTRIES", tiled_entries)
+    assert_exact(texts(kind), "euclidean", sparse.csr_array)
+    if kind != "shifted column":  # SciPy's cosine cancels there
+        assert_exact(texts(kind), "cosine", sparse.csr_array)
+
+
+def test_each_sparse_query_takes_the_way_that_suits_it():
+    index = _sparse.SparseIndex(sparse.csr_array(texts("plain")), False)
+    assert 0.5 < index._suits_tiles(index.rows.terms, K).mean() < 0.9
+    assert not index._suits_tiles(index.rows.terms, 400).any()
+
+
+@settings(max_examples=40)
+@given(
+    st.integers(0, 2**32 - 1),
+    st.sampled_from(TEXTS),
+    st.sampled_from([1, 1e-3, 1e30]),
+    st.sampled_from([1, 7, 90]),
+)
+def test_sparse_queries_with_unknown_columns(seed, kind, scale, count):
+    X, queries = texts(kind, 150, seed), texts(kind, 60, seed + 1) * scale
+    X[:, 1::3] = queries[0] = 0
+    points = Points.fit(sparse.csr_array(X), "euclidean", np.arange(len(X)))
+    found = _search.search_exactly(points, sparse.csr_array(queries), count, Workers(2))
+    distances = cdist(queries, X)
+    assert_allclose(np.sort(found.distances), np.sort(distances)[:, :count], rtol=1e-9)
+    assert_allclose(found.distances, np.take_along_axis(distances, found.indices, 1))
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_threads_change_no_neighbour(small_tiles, container):
+    X = container(awkward("ties", 20))
     one, four = (np.sort(search(X, n_threads=n).indices) for n in (1, 4))
     assert_array_equal(one, four)
 
@@ -216,6 +276,14 @@ def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(
     blobs = make_blobs(n, width, centers=20, random_state=0)[0]
     found = search(blobs, method="auto", n_threads=n_threads)
     assert_allclose(np.sort(found.distances), nearest_distances(cdist(blobs, blobs), K))
+
+
+def test_auto_stays_exact_where_sparse_rows_share_little(monkeypatch):
+    monkeypatch.setattr(_search, "EXACT_SPARSE_ROWS", 100)
+    monkeypatch.setattr(_search, "EXACT_SPARSE_ENTRIES", 50)
+    for X, expected in [(np.eye(200), False), (texts("plain"), True)]:
+        points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
+        assert _search.prefers_nndescent(points, K, Workers()) == expected
 
 
 def test_pynndescent_takes_no_callable():

@@ -30,6 +30,19 @@ inline int available_threads() {
 #endif
 }
 
+// Compile a call a second time for AVX2, and choose when it runs. The operations and
+// their order are the same, and so is the result. A sanitized build tests the plain one.
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__)
+template <class Call>
+__attribute__((target("avx2"), flatten)) auto with_avx2(Call call) {
+    return call();
+}
+#define GRAPHHAC_VECTORISED(call) \
+    (__builtin_cpu_supports("avx2") ? graphhac::with_avx2([&] { return call; }) : call)
+#else
+#define GRAPHHAC_VECTORISED(call) (call)
+#endif
+
 // A thread's first exception allocates, and aborts if that fails: throw one early.
 inline void rehearse_exception() {
     try {

@@ -25,6 +25,12 @@ cdef extern from "support.hpp" namespace "graphhac" nogil:
         void swap(Buffer[T]&)
 
 
+# Wrap the call of a noexcept function, to run it on the widest vectors at hand.
+cdef extern from "support.hpp" nogil:
+    int64_t vectorised "GRAPHHAC_VECTORISED"(int64_t call)
+    double vectorised_real "GRAPHHAC_VECTORISED"(double call)
+
+
 cpdef enum Linkage:
     AVERAGE
     SINGLE

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from .._core.workers import Workers
+from ._frame import Frame, row_chunks
 from ._metric import ANGULAR, BOOLEAN, Metric
 from ._points import Points
 from ._rows import Norm
-from ._tiles import find_frame, row_chunks
 
 NORM_NAMES = {
     Norm.SQUARED: "euclidean",
@@ -112,7 +112,7 @@ def _in_float32(points: Points) -> tuple[Any, np.ndarray]:
         data.indptr = data.indptr.astype(np.int32)
         lengths = np.sqrt(rows.power(2).sum(axis=1))
     else:
-        center, scale = find_frame(rows, LARGEST_VALUE)
+        center, scale = Frame.fit(rows, LARGEST_VALUE)
         data, lengths = np.empty(rows.shape, np.float32), np.empty(n_rows)
         for chunk in row_chunks(rows):
             centered = rows[chunk] - center

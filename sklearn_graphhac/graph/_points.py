@@ -9,9 +9,9 @@ from scipy import sparse
 
 from .._core.workers import Workers
 from ._checks import check_finite
+from ._frame import row_chunks
 from ._metric import Matrix, Metric, checked_distances
 from ._rows import Rows, find_first_copies, measure_pairs
-from ._tiles import row_chunks
 
 PAIRS_PER_CALL = 256
 

@@ -6,7 +6,7 @@ from cython cimport floating
 from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 
-from .._core.support cimport Buffer, bits_of, scramble
+from .._core.support cimport Buffer, bits_of, scramble, vectorised_real
 from .._core.task cimport Task, check_cancelled
 
 ctypedef fused other_floating:
@@ -50,6 +50,10 @@ cdef class Rows:
 cdef double row_distance(Row first, Row second, Norm norm) noexcept nogil:
     if first.columns:
         return sparse_distance(first, second, norm)
+    return vectorised_real(typed_distance(first, second, norm))
+
+
+cdef inline double typed_distance(Row first, Row second, Norm norm) noexcept nogil:
     if first.values and second.values:
         return dense_distance(first.values, second.values, first.length, norm)
     if first.values:

@@ -13,8 +13,8 @@ from ._adjacency import Entries
 from ._metric import ANGULAR, Matrix, checked_distances
 from ._points import Points
 from ._rows import Norm, Rows
+from ._sketches import index_dense_rows
 from ._sparse import SparseIndex
-from ._tiles import TileIndex
 
 STAGE = "Finding neighbours"
 # doc/benchmarks.rst has the measurements behind these boundaries.
@@ -22,7 +22,8 @@ KD_TREE_FEATURES = {Norm.SQUARED: 4, Norm.MANHATTAN: 10, Norm.CHEBYSHEV: 10}
 EXACT_DENSE_WORK = 1e13  # n * n * (d + 32); selection costs as much as 32 features
 TRIAL_ROWS = 3_000_000  # beyond, the pairs of tiles alone take gigabytes
 EXACT_UNTILED_WORK = 2e11  # for metrics that BLAS cannot serve
-EXACT_SPARSE_ROWS = 170_000
+EXACT_SPARSE_ROWS = 450_000
+EXACT_SPARSE_ENTRIES = 200_000  # that a row's columns hold, for any number of rows
 EXACT_UNINDEXED_ROWS = 15_000  # sparse, under the other norms
 DIRECT_QUERIES = 32  # fewer than these do not pay for an index
 BLOCK_VALUES = 1 << 21
@@ -64,8 +65,12 @@ def prefers_nndescent(points: Points, count: int, workers: Workers) -> bool:
     if not _nndescent.supports(points.metric):
         return False
     if sparse.issparse(points.rows):
-        is_fast = points.metric.norm == Norm.SQUARED
-        return n_rows > (EXACT_SPARSE_ROWS if is_fast else EXACT_UNINDEXED_ROWS)
+        if points.metric.norm != Norm.SQUARED:
+            return n_rows > EXACT_UNINDEXED_ROWS
+        return (
+            n_rows > EXACT_SPARSE_ROWS
+            and _sparse_index(points).mean_entries > EXACT_SPARSE_ENTRIES
+        )
     if points.metric.norm is not None and width <= KD_TREE_FEATURES[points.metric.norm]:
         return False
     work = n_rows**2 * (width + 32)
@@ -74,7 +79,7 @@ def prefers_nndescent(points: Points, count: int, workers: Workers) -> bool:
     if work <= EXACT_DENSE_WORK:
         return False
     return n_rows > TRIAL_ROWS or not _index(
-        points, TileIndex, workers
+        points, index_dense_rows, workers
     ).searches_within(EXACT_DENSE_WORK, count)
 
 
@@ -166,6 +171,10 @@ def _index(points: Points, kind: Callable[..., Any], *arguments: Any) -> Any:
     return points.indexes[kind]
 
 
+def _sparse_index(points: Points) -> SparseIndex:
+    return _index(points, SparseIndex, points.metric.name in ANGULAR)
+
+
 def _kd_tree(rows: np.ndarray) -> cKDTree:
     """SciPy's build takes no signal, so it runs where Ctrl-C can abandon it."""
     return Workers().run(lambda task: cKDTree(rows))
@@ -203,13 +212,12 @@ def _search_by_products(
     """Return the nearest rows and squares, or None where products would not help."""
     if points.metric.norm != Norm.SQUARED:
         return None
+    is_few = queries is not None and queries.shape[0] < DIRECT_QUERIES
     if sparse.issparse(points.rows):
-        index = _index(points, SparseIndex, points.metric.name in ANGULAR)
-        return index.search(queries, count, workers, STAGE)
-    is_few = queries is not None and len(queries) < DIRECT_QUERIES
-    if is_few and TileIndex not in points.indexes:
+        return _sparse_index(points).search(queries, count, not is_few, workers, STAGE)
+    if is_few and index_dense_rows not in points.indexes:
         return None
-    index = _index(points, TileIndex, workers)
+    index = _index(points, index_dense_rows, workers)
     if queries is not None and not index.accepts(queries):
         return None
-    return index.search(queries, count, workers, STAGE)
+    return index.plan(queries, count, workers).run(workers, STAGE)

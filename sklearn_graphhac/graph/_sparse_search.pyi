@@ -1,16 +1,3 @@
-import numpy as np
+from ._tile_search import TileSearch
 
-from .._core.task import Task
-from ._rows import Rows
-
-def search_sparse(
-    task: Task,
-    queries: Rows,
-    terms: Rows,
-    query_squares: np.ndarray,
-    rows: Rows,
-    postings: Rows,
-    squares: np.ndarray,
-    count: int,
-    skip_self: bool,
-) -> tuple[np.ndarray, np.ndarray]: ...
+class SparseSearch(TileSearch): ...

@@ -1,77 +1,65 @@
-"""Exact Euclidean neighbours of sparse rows, through the list of each column's rows."""
+"""The products of two tiles of sparse rows: BLAS for common columns, then the rest."""
 
-from ._nearest import no_neighbors, split_heaps
+cimport cython
+from libc.stdint cimport int32_t, int64_t
 
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t
-
-from .._core.heap cimport Entry
-from .._core.support cimport Buffer
-from .._core.task cimport Task, advance
-from ._nearest cimport offer
-from ._rows cimport Matrix, Norm, Row, Rows, row_at, row_distance
+from ._tile_products cimport Scratch
+from ._tile_search cimport TileSearch
 
 
-cdef struct SparseIndex:
-    Matrix rows
-    Matrix postings  # the transpose, over the columns in use
-    const double* squares  # of each row's length
+# The rare columns of all tiles. A run is what one tile has of one column.
+cdef struct Runs:
+    const int64_t* firsts  # of each tile
+    const int32_t* columns  # of each run; ascending within a tile
+    const int64_t* offsets  # of each run's entries
+    const int32_t* rows  # of each entry, within its tile
+    const float* values
 
 
-def search_sparse(
-    Task task, Rows queries, Rows terms, const double[::1] query_squares, Rows rows,
-    Rows postings, const double[::1] squares, int64_t count, bint skip_self,
-):
-    """Return the nearest rows of each query, and their squared distances.
-
-    `terms` is `queries` over the columns of `postings`. With `skip_self`, query i is
-    row i and is not its own neighbour.
-    """
-    cdef Entry[:, ::1] nearest = no_neighbors(queries.matrix.n_rows, count)
-    cdef SparseIndex index = SparseIndex(rows.matrix, postings.matrix, &squares[0])
-    cdef Buffer[double] products
-    cdef int64_t query
-    products.assign(task.n_threads * rows.matrix.n_rows, 0)
-    for query in prange(
-        queries.matrix.n_rows, nogil=True, num_threads=task.n_threads,
-        schedule="dynamic", chunksize=16,
-    ):
-        multiply(
-            &index, row_at(&terms.matrix, query),
-            &products[threadid() * rows.matrix.n_rows],
-        )
-        scan_products(
-            &index, row_at(&queries.matrix, query), query_squares[query],
-            query if skip_self else -1, &products[threadid() * rows.matrix.n_rows],
-            &nearest[query, 0], count,
-        )
-        advance(&task.signal, 1)
-    return split_heaps(nearest.base)
+cdef Runs runs_of(tiling):
+    cdef const int64_t[::1] firsts = tiling.runs.firsts, offsets = tiling.runs.offsets
+    cdef const int32_t[::1] columns = tiling.runs.columns, rows = tiling.runs.rows
+    cdef const float[::1] values = tiling.runs.values
+    if rows.shape[0] == 0:
+        return Runs(&firsts[0], NULL, NULL, NULL, NULL)
+    return Runs(&firsts[0], &columns[0], &offsets[0], &rows[0], &values[0])
 
 
-cdef void multiply(SparseIndex* index, Row terms, double* products) noexcept nogil:
-    cdef int64_t term, entry
-    cdef double value
-    cdef Row posting
-    for term in range(terms.length):
-        posting, value = row_at(&index.postings, terms.columns[term]), terms.values[term]
-        for entry in range(posting.length):
-            products[posting.columns[entry]] += value * posting.values[entry]
+@cython.final
+cdef class SparseSearch(TileSearch):
+    cdef Runs query_runs, row_runs
+
+    def __init__(self, queries, index, int64_t count):
+        TileSearch.__init__(self, queries, index, count)
+        self.query_runs, self.row_runs = runs_of(queries), runs_of(index.tiling)
+
+    cdef int multiply_tiles(
+        self, Scratch* scratch, int64_t first, int64_t second
+    ) except -1 nogil:
+        cdef Runs left = self.query_runs, right = self.row_runs
+        cdef int64_t ours = left.firsts[first], our_end = left.firsts[first + 1]
+        cdef int64_t theirs = right.firsts[second], their_end = right.firsts[second + 1]
+        cdef int32_t our_column, their_column
+        TileSearch.multiply_tiles(self, scratch, first, second)
+        while ours < our_end and theirs < their_end:
+            our_column, their_column = left.columns[ours], right.columns[theirs]
+            if our_column == their_column:
+                add_products(
+                    &left, ours, &right, theirs, scratch.products.data(),
+                    scratch.right.places.size(),
+                )
+            ours += our_column <= their_column
+            theirs += our_column >= their_column
+        return 0
 
 
-cdef void scan_products(
-    SparseIndex* index, Row query, double square, int64_t skipped, double* products,
-    Entry* nearest, int64_t count,
+cdef inline void add_products(
+    Runs* left, int64_t ours, Runs* right, int64_t theirs, float* products, int64_t width
 ) noexcept nogil:
-    """Measure the rows that rounding leaves a chance, and clear the products."""
-    cdef double shrink = 1 - 1e-10, product, total, radius = nearest[0].key
-    cdef int64_t row
-    for row in range(index.rows.n_rows):
-        product, total = products[row], square + index.squares[row]
-        products[row] = 0
-        if shrink * total - 2 * product <= radius and row != skipped:
-            # Without a product nothing cancels, so the sum is exact as it stands.
-            if product != 0:
-                total = row_distance(query, row_at(&index.rows, row), Norm.SQUARED)
-            offer(nearest, count, total, row)
-            radius = nearest[0].key
+    cdef int64_t entry, other
+    cdef float* row
+    cdef float value
+    for entry in range(left.offsets[ours], left.offsets[ours + 1]):
+        row, value = products + left.rows[entry] * width, left.values[entry]
+        for other in range(right.offsets[theirs], right.offsets[theirs + 1]):
+            row[right.rows[other]] += value * right.values[other]

@@ -2,89 +2,63 @@
 
 The products only ever give bounds, made safe against rounding, and every distance
 that decides anything is measured again in float64. So the result is that of brute
-force, whatever the order of work. Four lower bounds rule pairs out, cheapest first:
-the balls around two tiles, the rows' positions along the line from one tile to the
-other, the rows' sketches, and the whole rows.
+force, whatever the order of work.
 """
 
 import numpy as np
 
 from ._nearest import no_neighbors
 
-cimport cython
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport INFINITY
+from libc.stdint cimport uint8_t
+from libc.string cimport memchr
 from libcpp.algorithm cimport nth_element
-from libcpp.mutex cimport mutex
 
-from .._core.heap cimport Entry
 from .._core.support cimport Buffer
 from .._core.task cimport Task, advance, check_cancelled
-from ._lazy_nearest cimport Candidates, Query, offer_product, settle, underflow
-from ._rows cimport Matrix, Rows, row_at
-from ._tile_bounds cimport (
-    Front,
-    Scratch,
-    Selection,
-    View,
-    keep_needed,
-    keep_within,
-    multiply,
-    next_candidate,
-    project,
-)
+from ._lazy_nearest cimport offer_product, settle, underflow
+from ._rows cimport Norm, Row, Rows, prefetch_row, row_at, row_distance, value_at
+from ._tile_products cimport is_empty, mark_candidates, multiply
 
 
-cdef enum:
-    N_LOCKS = 256
+def frame_rows(
+    Task task, Rows rows, const int32_t[::1] order, const double[::1] center, double scale
+):
+    """Return dense rows in an order, framed and in float32, and their squared lengths."""
+    cdef int64_t count = order.shape[0], width = center.shape[0], place, index
+    cdef float[:, ::1] values = np.empty((count, width), np.float32)
+    cdef double[::1] squares = np.empty(count)
+    cdef Row origin = Row(&center[0], NULL, NULL, width), row
+    for place in prange(count, nogil=True, num_threads=task.n_threads, schedule="static"):
+        check_cancelled(&task.signal)
+        prefetch_row(row_at(&rows.matrix, order[min(place + 1, count - 1)]))
+        row = row_at(&rows.matrix, order[place])
+        for index in range(width):
+            values[place, index] = (value_at(row, index) - center[index]) * scale
+        squares[place] = row_distance(row, origin, Norm.SQUARED) * scale * scale
+    return values.base, squares.base
 
 
-cdef struct Locks:
-    mutex[N_LOCKS] each
-
-
-cdef struct Side:
-    Matrix originals
-    View whole
-    View sketch
-    const double* centers  # of each tile's sketches
-    const int32_t* order  # from place to original row
-    const int64_t* starts  # the first place of each tile
-
-
-cdef View view_of(view):
-    cdef const float[:, ::1] values = view.values
-    cdef const float[::1] halves = view.halves
-    return View(&values[0, 0], &halves[0], values.shape[1])
+cdef View view_of(values, halves):
+    cdef const float[:, ::1] rows = values
+    cdef const float[::1] lengths = halves
+    return View(&rows[0, 0], &lengths[0], rows.shape[1])
 
 
 cdef Side side_of(tiling, Rows originals):
     cdef const int32_t[::1] order = tiling.order
     cdef const int64_t[::1] starts = tiling.starts
-    cdef const double[:, ::1] centers = tiling.centers
     return Side(
-        originals.matrix, view_of(tiling.whole), view_of(tiling.sketch), &centers[0, 0],
-        &order[0], &starts[0],
+        originals.matrix, view_of(tiling.values, tiling.halves), &order[0], &starts[0]
     )
 
 
-@cython.final
 cdef class TileSearch:
     """The nearest rows of each query, improved one pair of tiles at a time.
 
     If both tilings are the same, each pair of tiles serves both directions.
     """
-
-    cdef Side queries, rows
-    cdef object owners
-    cdef bint is_symmetric, multiplies_sketches
-    cdef double margin
-    cdef Candidates candidates
-    cdef Entry[:, ::1] heaps  # of each query's place
-    cdef float[::1] reaches  # likewise: its farthest neighbour so far
-    cdef float[::1] tile_reaches  # at least those of all the tile's queries
-    cdef Locks locks  # for the heaps and reaches of the tiles
 
     def __init__(self, queries, index, int64_t count):
         rows = index.tiling
@@ -92,15 +66,18 @@ cdef class TileSearch:
         self.queries = side_of(queries, self.owners[2])
         self.rows = side_of(rows, self.owners[3])
         self.is_symmetric = queries is rows
-        self.multiplies_sketches = index.has_telling_sketch
         self.margin = index.margin
         self.candidates = Candidates(
             self.rows.originals, self.rows.order, self.rows.whole.halves,
-            index.scale**2 / 2, 2 * self.margin / (1 - self.margin),
+            index.frame.scale**2 / 2, 2 * self.margin / (1 - self.margin),
         )
         self.heaps = no_neighbors(len(queries.order), count)
         self.reaches = np.full(len(queries.order), np.inf, np.float32)
         self.tile_reaches = np.full(len(queries.starts) - 1, np.inf, np.float32)
+
+    def leave_out(self, int64_t first_place):
+        """Seek no neighbours for the queries from this place on."""
+        self.reaches[first_place:] = -INFINITY
 
     def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
         """Search pairs of tiles, given lower bounds on their distance as reaches.
@@ -123,20 +100,35 @@ cdef class TileSearch:
         return sum([scratch[thread].work for thread in range(task.n_threads)])
 
     def settle(self, Task task):
-        """Return the nearest rows of each query, and their squared distances."""
+        """Return the nearest rows of each query, and their squared distances.
+
+        Those of queries that have no place, or were left out, stay unset.
+        """
         cdef int64_t n_queries = self.heaps.shape[0], place
-        cdef int32_t[:, ::1] rows = np.empty((n_queries, self.heaps.shape[1]), np.int32)
-        cdef double[:, ::1] squares = np.empty((n_queries, self.heaps.shape[1]))
+        shape = self.queries.originals.n_rows, self.heaps.shape[1]
+        cdef int32_t[:, ::1] rows = np.empty(shape, np.int32)
+        cdef double[:, ::1] squares = np.empty(shape)
         for place in prange(
             n_queries, nogil=True, num_threads=task.n_threads, schedule="dynamic",
             chunksize=64,
         ):
             check_cancelled(&task.signal)
-            settle(
-                &self.candidates, self.query_at(place), &rows[self.queries.order[place], 0],
-                &squares[self.queries.order[place], 0],
-            )
+            if self.reaches[place] > -INFINITY:
+                settle(
+                    &self.candidates, self.query_at(place),
+                    &rows[self.queries.order[place], 0],
+                    &squares[self.queries.order[place], 0],
+                )
         return rows.base, squares.base
+
+    cdef int prune(self, Scratch* scratch, int64_t first, int64_t second) except -1 nogil:
+        """A subclass may drop rows from the selections of two tiles."""
+        return 0
+
+    cdef int multiply_tiles(
+        self, Scratch* scratch, int64_t first, int64_t second
+    ) except -1 nogil:
+        return multiply(scratch, self.queries.whole, self.rows.whole)
 
     cdef inline Query query_at(self, int32_t place) noexcept nogil:
         return Query(
@@ -166,13 +158,10 @@ cdef class TileSearch:
         if gap > widest:
             return 0
         if widest < INFINITY:
-            self.keep_overlapping(scratch, first, second)
-            if self.multiplies_sketches and not (left.places.empty() or right.places.empty()):
-                multiply(scratch, self.queries.sketch, self.rows.sketch)
-                keep_needed(scratch)
-            if left.places.empty() or right.places.empty():
+            self.prune(scratch, first, second)
+            if is_empty(scratch):
                 return 0
-        multiply(scratch, self.queries.whole, self.rows.whole)
+        self.multiply_tiles(scratch, first, second)
         if widest == INFINITY:
             self.estimate_reaches(scratch)
         self.offer_candidates(scratch, first, second if both_ways else -1)
@@ -198,26 +187,6 @@ cdef class TileSearch:
             self.tile_reaches[tile] = widest
             self.locks.each[tile % N_LOCKS].unlock()
         return widest
-
-    cdef int keep_overlapping(
-        self, Scratch* scratch, int64_t first, int64_t second
-    ) except -1 nogil:
-        """Drop the rows that are out of all reach, along the line between the tiles."""
-        cdef int width = self.rows.sketch.width, index
-        cdef const double* start = self.queries.centers + first * width
-        cdef const double* end = self.rows.centers + second * width
-        cdef double length = 1e-30
-        for index in range(width):
-            length += (end[index] - start[index]) ** 2
-        length = sqrt(length) * (1 + self.margin)
-        scratch.direction.resize(width)
-        for index in range(width):
-            scratch.direction[index] = (end[index] - start[index]) / length
-        cdef float* direction = scratch.direction.data()
-        cdef Front left = project(&scratch.left, self.queries.sketch, direction, 1, self.margin)
-        cdef Front right = project(&scratch.right, self.rows.sketch, direction, -1, self.margin)
-        keep_within(&scratch.left, right)
-        return keep_within(&scratch.right, left)
 
     cdef int estimate_reaches(self, Scratch* scratch) except -1 nogil:
         """Give rows without a reach an upper bound, so that few pairs are offered."""
@@ -256,16 +225,21 @@ cdef class TileSearch:
         cdef Selection* left = &scratch.left
         cdef Selection* right = &scratch.right
         cdef int64_t row, column, n_columns = right.places.size()
-        cdef const float* products
+        cdef const uint8_t* marks = scratch.is_candidate.data()
+        cdef const uint8_t* mark
+        cdef float product
         for row in range(left.places.size()):
-            products = &scratch.products[row * n_columns]
-            column = next_candidate(products, left, row, right, 0)
-            while column < n_columns:
+            if not mark_candidates(scratch, row):
+                continue
+            mark = <uint8_t*>memchr(marks, 1, n_columns)
+            while mark:
+                column = mark - marks
+                product = scratch.products[row * n_columns + column]
                 if not (self.is_symmetric and left.places[row] == right.places[column]):
-                    self.offer(left, row, first, right.places[column], products[column])
+                    self.offer(left, row, first, right.places[column], product)
                     if second >= 0:
-                        self.offer(right, column, second, left.places[row], products[column])
-                column = next_candidate(products, left, row, right, column + 1)
+                        self.offer(right, column, second, left.places[row], product)
+                mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
 
     cdef inline void offer(
         self, Selection* selection, int64_t index, int64_t tile, int32_t other,

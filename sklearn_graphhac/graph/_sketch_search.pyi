@@ -1,0 +1,3 @@
+from ._tile_search import TileSearch
+
+class SketchSearch(TileSearch): ...
