@@ -67,6 +67,18 @@ def test_sizes_count_as_copies(algorithm, graph, epsilon, data):
     assert_within(expanded, tree, epsilon)
 
 
+@pytest.mark.parametrize("algorithm", ["chain", "matching"])
+def test_graph_too_large_for_the_cache(algorithm):
+    """Large graphs are renumbered, and fold their rows in another way."""
+    small, n_copies = graphs.random_graph(40, 100, 0), 14_000
+    tree = graph_hac(small)
+    assert_within(small, tree)
+    copies = sparse.kron(sparse.eye_array(n_copies), small, format="csr")
+    found = graph_hac(copies, algorithm=algorithm).similarities
+    expected = np.repeat(tree.similarities[tree.similarities > 0], n_copies)
+    assert_allclose(found[found > 0], expected, rtol=1e-12)
+
+
 @pytest.mark.parametrize("algorithm", ["chain", "heap"])
 @pytest.mark.parametrize("linkage", LINKAGES)
 def test_complete_graph_equals_scipy(linkage, algorithm):

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from .folding cimport Positions
+from .folding cimport Folder
 from .heap cimport Heap
 from .history cimport History
 from .locality cimport Csr
@@ -37,7 +37,7 @@ cdef struct ClusterGraph:
     int64_t n_hubs
     RowPool pool
     History history  # under weighted linkage
-    Positions positions
+    Folder folder
     Signal* signal
 
 
@@ -59,7 +59,7 @@ cdef int load(
     ClusterGraph* graph, Csr csr, Linkage linkage, Signal* signal
 ) except -1 nogil
 cdef int refresh(
-    ClusterGraph* graph, int32_t cluster, Positions* positions
+    ClusterGraph* graph, int32_t cluster, Folder* folder
 ) except -1 nogil
 cdef int find_best(
     ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best

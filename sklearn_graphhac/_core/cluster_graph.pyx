@@ -84,12 +84,12 @@ cdef int load(
 
 
 cdef int refresh(
-    ClusterGraph* graph, int32_t cluster, Positions* positions
+    ClusterGraph* graph, int32_t cluster, Folder* folder
 ) except -1 nogil:
     """Leave one edge for each neighbouring cluster. Writes to this row alone."""
     cdef Row* row = &graph.rows[cluster]
     cdef Edge* edges = row.edges
-    cdef int64_t index, length = row.length, kept = 0
+    cdef int64_t index, length = row.length
     cdef const int32_t* parents = graph.parents.data()
     cdef const Node* nodes = graph.nodes.data()
     cdef int32_t neighbor, changes = row.has_repeats
@@ -101,12 +101,12 @@ cdef int refresh(
             prefetch(parents + edges[index + 16].neighbor)
         neighbor = find_root(parents, edges[index].neighbor)
         prefetch(nodes + neighbor)
-        changes |= neighbor ^ edges[index].neighbor
-        edges[kept] = Edge(neighbor, edges[index].value)
-        kept += neighbor != cluster
+        changes |= (neighbor ^ edges[index].neighbor) | (neighbor == cluster)
+        edges[index].neighbor = neighbor
     if changes:
-        kept = fold_edges(edges, kept, graph.linkage, positions)
-    row.length = kept
+        row.length = fold_edges(
+            edges, length, cluster, graph.linkage, graph.nodes.size(), folder
+        )
     row.has_repeats = False
     return 0
 
@@ -115,7 +115,7 @@ cdef int catch_up(ClusterGraph* graph, int32_t cluster) except -1 nogil:
     """Refresh a row under any linkage."""
     if graph.linkage == Linkage.WEIGHTED:
         replay_absorptions(&graph.history, graph.parents.data(), &graph.rows[cluster])
-    return refresh(graph, cluster, &graph.positions)
+    return refresh(graph, cluster, &graph.folder)
 
 
 cdef int visit(ClusterGraph* graph, int32_t cluster) except -1 nogil:
@@ -339,7 +339,7 @@ cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1
         append_edges(graph, &graph.rows[kept], &graph.rows[absorbed])
     release(&graph.rows[absorbed])
     if graph.linkage == Linkage.WEIGHTED:
-        refresh(graph, kept, &graph.positions)
+        refresh(graph, kept, &graph.folder)
     return kept
 
 

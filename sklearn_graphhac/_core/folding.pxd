@@ -3,11 +3,17 @@
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .support cimport Buffer, Edge, Linkage, hash_slot
+from .support cimport Buffer, Edge, Linkage, bits_of, hash_slot
 
-# A hash table of positions. Sized to one row, it stays in the nearest cache,
-# which a position for every vertex would not. Each thread has its own.
-ctypedef Buffer[int32_t] Positions
+
+cdef enum:
+    CACHED_TOTALS = 1 << 18
+
+
+# Scratch space. Each thread has its own.
+cdef struct Folder:
+    Buffer[double] totals  # one for each vertex; -0.0 between rows
+    Buffer[int32_t] positions  # a hash table, sized to one row
 
 
 cdef inline double fold(Linkage linkage, double first, double second) noexcept nogil:
@@ -21,9 +27,52 @@ cdef inline double fold(Linkage linkage, double first, double second) noexcept n
 
 
 cdef inline int64_t fold_edges(
-    Edge* edges, int64_t length, Linkage linkage, Positions* scratch
+    Edge* edges, int64_t length, int32_t own, Linkage linkage, int64_t n_vertices,
+    Folder* folder,
 ) except -1 nogil:
-    """Fold in place, keeping the order of first appearance. Return the new length."""
+    """Fold in place, keeping the order of first appearance. Return the new length.
+
+    Edges to `own` go. Both ways give the same bits; totals need no branch, but are
+    faster only while they fit the cache.
+    """
+    if linkage != Linkage.AVERAGE or n_vertices > CACHED_TOTALS:
+        length = drop_loops(edges, length, own)
+        return fold_by_hashing(edges, length, linkage, &folder.positions)
+    if folder.totals.size() < n_vertices:
+        folder.totals.assign(n_vertices, -0.0)
+    return sum_into_totals(edges, length, own, folder.totals.data())
+
+
+cdef inline int64_t sum_into_totals(
+    Edge* edges, int64_t length, int32_t own, double* totals
+) noexcept nogil:
+    cdef int64_t index, kept = 0
+    cdef Edge edge
+    for index in range(length):
+        totals[edges[index].neighbor] += edges[index].value
+    totals[own] = -0.0
+    for index in range(length):
+        edge = Edge(edges[index].neighbor, totals[edges[index].neighbor])
+        totals[edge.neighbor] = -0.0
+        edges[kept] = edge
+        # No weight is negative, so adding any, even 0, has cleared the sign.
+        kept += ~bits_of(edge.value) >> 63
+    return kept
+
+
+cdef inline int64_t drop_loops(Edge* edges, int64_t length, int32_t own) noexcept nogil:
+    cdef int64_t index, kept = 0
+    cdef Edge edge
+    for index in range(length):
+        edge = edges[index]
+        edges[kept] = edge
+        kept += edge.neighbor != own
+    return kept
+
+
+cdef inline int64_t fold_by_hashing(
+    Edge* edges, int64_t length, Linkage linkage, Buffer[int32_t]* scratch
+) except -1 nogil:
     cdef int64_t index, slot, kept = 0
     cdef int64_t wanted = (8 if length < 1024 else 4 if length < 65536 else 2) * length
     cdef int32_t position

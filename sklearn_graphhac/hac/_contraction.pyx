@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libcpp.algorithm cimport copy_n
 from libcpp.atomic cimport atomic
 
-from .._core.folding cimport Positions, fold_edges
+from .._core.folding cimport Folder, fold_edges
 from .._core.locality cimport Numbering, copy_row, renumber
 from .._core.row_pool cimport pool_size
 from .._core.support cimport Linkage, bits_of
@@ -13,7 +13,7 @@ from .._core.task cimport check_cancelled
 
 
 cdef struct Scratch:
-    Positions positions
+    Folder folder
     Buffer[Edge] edges  # the new rows of one part
     char[64] padding  # keeps threads off each other's cache lines
 
@@ -122,10 +122,15 @@ cdef int contract_part(
             source = graph.edges.data() + member.start
             for index in range(member.degree):
                 neighbor = successors[source[index].neighbor]
-                row[degree] = Edge(neighbor, source[index].value)
-                degree += (neighbor != cluster) & (neighbor >= 0)
+                row[degree + index] = Edge(
+                    cluster if neighbor < 0 else neighbor, source[index].value
+                )
+            degree += member.degree
             place += 1
-        degree = fold_edges(row, degree, Linkage.AVERAGE, &scratch.positions)
+        degree = fold_edges(
+            row, degree, cluster, Linkage.AVERAGE, result.vertices.size(),
+            &scratch.folder,
+        )
         result.vertices[cluster].start = length
         result.vertices[cluster].degree = degree
         length += degree

@@ -31,7 +31,7 @@ from .._core.cluster_graph cimport (
     owns,
     refresh,
 )
-from .._core.folding cimport Positions
+from .._core.folding cimport Folder
 from .._core.heap cimport Entry, Heap, peek, pop, push
 from .._core.locality cimport view_csr
 from .._core.row_pool cimport Row
@@ -57,7 +57,7 @@ cdef struct Proposal:
 
 
 cdef struct Scratch:
-    Positions positions
+    Folder folder
     Buffer[Heavy] heavy
     char[64] padding  # keeps threads off each other's cache lines
 
@@ -170,7 +170,7 @@ cdef class ParHAC:
         cdef double similarity, greatest = -INFINITY
         cdef int64_t index
         if is_cluster(&self.graph, cluster):
-            refresh(&self.graph, cluster, &scratch.positions)
+            refresh(&self.graph, cluster, &scratch.folder)
         for index in range(row.length):
             other = self.graph.nodes[row.edges[index].neighbor]
             similarity = row.edges[index].value / (own.size * other.size)

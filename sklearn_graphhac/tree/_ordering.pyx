@@ -5,7 +5,6 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t
 from libcpp.algorithm cimport sort
 
-from .._core.heap cimport Entry, Heap, heapify, peek, pop, replace_top
 from .._core.support cimport Buffer, Merge
 
 
@@ -119,21 +118,27 @@ def take_rows(const int64_t[:, ::1] children, int64_t n_leaves, const int64_t[::
 
 
 def join_smallest_first(const int64_t[::1] sizes):
-    """Return the children of the tree that always joins the two smallest clusters."""
-    cdef int64_t n_leaves = sizes.shape[0], node
+    """Return the children of the tree that always joins the two smallest clusters.
+
+    Joined clusters arise in order of size, so two queues do the work of a heap.
+    """
+    cdef int64_t n_leaves = sizes.shape[0], row, side, leaf = 0, joined = 0
     cdef int64_t[:, ::1] children = np.empty((n_leaves - 1, 2), np.int64)
-    cdef Heap heap
-    cdef Entry first, second
+    cdef int64_t[::1] leaves = np.argsort(sizes, kind="stable")
+    cdef int64_t[::1] totals = np.zeros(n_leaves - 1, np.int64)
     with nogil:
-        for node in range(n_leaves):
-            heap.push_back(Entry(-sizes[node], node, node))
-        heapify(&heap)
-        for node in range(n_leaves, 2 * n_leaves - 1):
-            first = pop(&heap)
-            second = peek(&heap)
-            children[node - n_leaves, 0] = first.item
-            children[node - n_leaves, 1] = second.item
-            replace_top(&heap, Entry(first.key + second.key, node, node))
+        for row in range(n_leaves - 1):
+            for side in range(2):
+                if leaf < n_leaves and (
+                    joined == row or sizes[leaves[leaf]] <= totals[joined]
+                ):
+                    children[row, side] = leaves[leaf]
+                    totals[row] += sizes[leaves[leaf]]
+                    leaf += 1
+                else:
+                    children[row, side] = n_leaves + joined
+                    totals[row] += totals[joined]
+                    joined += 1
     return children.base
 
 
