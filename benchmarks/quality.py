@@ -84,8 +84,10 @@ def agreement() -> Table:
             metric = (
                 "cosine" if sparse.issparse(X) and linkage != "ward" else "euclidean"
             )
+            # Two copies: OpenBLAS's threaded X @ X.T overruns its memory at this size.
             distances = squareform(
-                pairwise_distances(X.astype(float), metric=metric), checks=False
+                pairwise_distances(X.astype(float), X.astype(float), metric=metric),
+                checks=False,
             )
             Z = hierarchy.linkage(distances, linkage)
             model = GraphAgglomerativeClustering(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import pairwise_distances
 
+from .._core.workers import serial_blas
 from ._checks import check_not_negative
 from ._rows import Norm
 
@@ -134,9 +135,10 @@ def _whitening(name: Any, X: np.ndarray) -> np.ndarray:
         deviations = X.std(axis=0, ddof=1)
         return 1 / np.where(deviations > 0, deviations, np.inf)
     deviations = _whitening("seuclidean", X)
-    variances, axes = np.linalg.eigh(
-        np.atleast_2d(np.cov(X * deviations, rowvar=False))
-    )
+    # On several threads, OpenBLAS crashes on the covariance of 20,000 features.
+    with serial_blas:
+        covariance = np.atleast_2d(np.cov(X * deviations, rowvar=False))
+    variances, axes = np.linalg.eigh(covariance)
     variances[variances <= 1e-12 * variances.max()] = np.inf
     return deviations[:, None] * axes / np.sqrt(variances)
 
