@@ -18,7 +18,7 @@ def stages() -> Table:
     for width in (2, 16, 128, 784, "TF-IDF"):
         row = {"features": width}
         for n in (10**3, 10**4, 10**5, 10**6):
-            # A million texts would take over an hour.
+            # A million texts would take many minutes.
             is_feasible = (width, n) != ("TF-IDF", 10**6)
             row[f"n = {n:,}"] = stage_times(n, width) if is_feasible else ""
         yield row
