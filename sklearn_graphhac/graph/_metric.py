@@ -14,6 +14,7 @@ from sklearn.metrics import pairwise_distances
 
 from .._core.workers import serial_blas
 from ._checks import check_not_negative
+from ._frame import squares
 from ._rows import Norm
 
 # A C-ordered array or a canonical CSR array; SciPy ships no types.
@@ -157,7 +158,7 @@ def _unit_rows(X: Any, centered: bool) -> Matrix:
     np.divide(X, largest, out=body, where=largest > 0, dtype=float)
     if centered:
         body -= body.mean(axis=1, keepdims=True)
-    lengths = np.sqrt(np.einsum("ij,ij->i", body, body))
+    lengths = np.sqrt(squares(body))
     units[:, -1] = lengths == 0
     body /= np.where(lengths > 0, lengths, 1)[:, None]
     return units

@@ -14,10 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from .._core.workers import Workers
-from ._frame import Frame, row_chunks
+from ._frame import Frame
 from ._metric import ANGULAR, BOOLEAN, Metric
 from ._points import Points
-from ._rows import Norm
+from ._rows import Norm, Rows
+from ._tile_search import frame_rows
 
 NORM_NAMES = {
     Norm.SQUARED: "euclidean",
@@ -54,7 +55,7 @@ def propose(
     points: Points, count: int, workers: Workers, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return neighbours (-1 for none), and the least distance each row resolves."""
-    data, resolutions = _in_float32(points)
+    data, resolutions = _in_float32(points, workers)
     metric = points.metric
     name = str(metric.name) if metric.norm is None else NORM_NAMES[metric.norm]
     if sparse.issparse(data) and metric.name in ANGULAR:
@@ -99,7 +100,7 @@ def _announce(name: str, is_sparse: bool) -> None:
         )
 
 
-def _in_float32(points: Points) -> tuple[Any, np.ndarray]:
+def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
     rows: Any = points.rows
     n_rows = rows.shape[0]
     if points.metric.norm is None:
@@ -113,11 +114,9 @@ def _in_float32(points: Points) -> tuple[Any, np.ndarray]:
         lengths = np.sqrt(rows.power(2).sum(axis=1))
     else:
         center, scale = Frame.fit(rows, LARGEST_VALUE)
-        data, lengths = np.empty(rows.shape, np.float32), np.empty(n_rows)
-        for chunk in row_chunks(rows):
-            centered = rows[chunk] - center
-            lengths[chunk] = np.sqrt(np.einsum("ij,ij->i", centered, centered))
-            np.multiply(centered, scale, out=data[chunk], casting="same_kind")
+        order = np.arange(n_rows, dtype=np.int32)
+        data, squares = workers.run(frame_rows, Rows(rows), order, center, scale)
+        lengths = np.sqrt(squares) / scale
     blur = np.maximum(lengths * RESOLUTION, 1e-3 / scale)
     is_squared = points.metric.norm == Norm.SQUARED
     return data, points.metric.from_norms(blur**2 if is_squared else blur)
