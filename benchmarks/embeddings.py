@@ -79,9 +79,7 @@ def embeddings() -> Table:
             "peak over X": peak,
             "exact fit, seconds": in_fresh_process(fit_cost, name, "exact")[0],
             "faiss HNSW, seconds": in_fresh_process(faiss_seconds, name),
-            "pynndescent, seconds": in_fresh_process(pynndescent_seconds, name)
-            if name == "wordnet"
-            else "",
+            "pynndescent, seconds": in_fresh_process(pynndescent_seconds, name),
         }
 
 
