@@ -1,8 +1,5 @@
 """The neighbour search, which is most of a fit."""
 
-import os
-import tempfile
-
 import numpy as np
 
 from sklearn_graphhac import graph_hac, similarity_graph
@@ -77,30 +74,21 @@ def both_searches(n: int, width: int | str, metric: str) -> tuple[float, ...]:
 
 def auto_boundaries() -> Table:
     """Find the n at which pynndescent breaks even, if it is linear and we quadratic."""
-    # pynndescent keeps what it compiles for dense Euclidean input, which from 512
-    # features on is other code.
     cases = [
-        (80_000, 128, "euclidean", ", first use"),
-        (80_000, 128, "euclidean", ""),
-        (150_000, 16, "euclidean", ""),
-        (40_000, 784, "euclidean", ", first use"),
-        (15_000, 128, "manhattan", ""),
-        (50_000, "TF-IDF", "cosine", ""),
-        (10_000, "TF-IDF", "manhattan", ""),
+        (15_000, 128, "manhattan"),
+        (50_000, "TF-IDF", "cosine"),
+        (10_000, "TF-IDF", "manhattan"),
     ]
-    with tempfile.TemporaryDirectory() as empty_cache:
-        os.environ["NUMBA_CACHE_DIR"] = empty_cache
-        for n, width, metric, remark in cases:
-            exact, start, warm = in_fresh_process(both_searches, n, width, metric)
-            even = n * np.roots([exact, -warm, -start]).max()
-            yield {
-                "input": f"{n:,} x {width}, {metric}{remark}",
-                "exact": exact,
-                "pynndescent's start-up": start,
-                "its search": warm,
-                "even at n": f"{round(even, -3):,.0f}",
-            }
-        del os.environ["NUMBA_CACHE_DIR"]
+    for n, width, metric in cases:
+        exact, start, warm = in_fresh_process(both_searches, n, width, metric)
+        even = n * np.roots([exact, -warm, -start]).max()
+        yield {
+            "input": f"{n:,} x {width}, {metric}",
+            "exact": exact,
+            "pynndescent's start-up": start,
+            "its search": warm,
+            "even at n": f"{round(even, -3):,.0f}",
+        }
 
 
 TABLES = [stages, search_rate, auto_boundaries]

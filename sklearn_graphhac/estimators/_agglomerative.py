@@ -84,7 +84,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         The scale of that function: by default, the median distance to a neighbour.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until that would take minutes. ``"approximate"`` suits
-        embeddings; for sparse rows and uncommon metrics it means pynndescent.
+        embeddings; for sparse rows and uncommon metrics it equals ``"auto"``.
     min_recall : float, default=0.95
         The share of the true neighbours that an approximate search must find.
     min_cluster_size : int, default=1

@@ -30,9 +30,9 @@ EXACT_DENSE_WORK = 1e13  # n * n * (d + 32); selection costs as much as 32 featu
 TRIAL_ROWS = 3_000_000  # beyond, the pairs of tiles alone take gigabytes
 EXACT_UNTILED_WORK = 2e11  # for metrics that BLAS cannot serve
 EXACT_SETS = 300_000
-EXACT_SPARSE_ROWS = 450_000
-EXACT_SPARSE_ENTRIES = 200_000  # that a row's columns hold, for any number of rows
-EXACT_UNINDEXED_ROWS = 15_000  # sparse, under the other norms
+EXACT_SPARSE_ROWS = 4_500_000
+EXACT_SPARSE_ENTRIES = 2_000_000  # that a row's columns hold, for any number of rows
+EXACT_UNINDEXED_ROWS = 30_000  # sparse, under the other norms
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -100,7 +100,7 @@ def _search_approximately(
         if _suits_cells(points):
             found = search_by_cells(points, count, min_recall, seed, workers)
             return SearchResult(found[0], method, *found[1:]) if found else None
-        if not _nndescent.supports(points.metric):
+        if not outgrows_exact(points.prepared(), count, workers):
             return None
     points, generator = points.prepared(), np.random.default_rng(seed)
     steering, reporting = RecallSample.draw_two(points, count, generator, workers)

@@ -323,6 +323,22 @@ def test_auto_stays_exact_where_sparse_rows_share_little(monkeypatch):
         assert _search.outgrows_exact(points, K, Workers()) == expected
 
 
+@pytest.mark.parametrize("method", ["auto", "approximate"])
+@pytest.mark.parametrize(("limit", "is_asked"), [(1000, False), (100, True)])
+def test_texts_go_to_pynndescent_only_where_it_pays(
+    monkeypatch, method, limit, is_asked
+):
+    monkeypatch.setattr(_search, "EXACT_SMALL_ROWS", 0)
+    monkeypatch.setattr(_search, "EXACT_SPARSE_ROWS", limit)
+    monkeypatch.setattr(_search, "EXACT_SPARSE_ENTRIES", 50)
+    X = texts("plain")
+    nothing = np.full((len(X), K), -1, np.int32), np.zeros(len(X))
+    monkeypatch.setattr(_nndescent, "propose", lambda *_: nothing)
+    points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
+    found = _search.search_neighbors(points, K, method, Workers(), seed=0)
+    assert found.method == ("nndescent" if is_asked else "exact")
+
+
 def test_pynndescent_takes_no_callable():
     with pytest.raises(ValueError, match="neighbor_search='exact'"):
         similarity_graph(np.eye(30), metric=np.dot, neighbor_search="nndescent")
