@@ -42,7 +42,7 @@ def weigh_lists(
         lists,
         exchange.fetch(vertices, lists, _listed),
         similarity=options.similarity,
-        bandwidth=usual if options.bandwidth == "auto" else float(options.bandwidth),
+        bandwidth=options.bandwidth,
         usual=usual,
     )
     edges, near = exchange.unzip(weighed, 2)
@@ -96,7 +96,7 @@ def _weigh(
     lists: Columns,
     known: list[Columns],
     similarity: Any,
-    bandwidth: float,
+    bandwidth: str | float,
     usual: float,
 ) -> tuple[Columns, Columns]:
     """Return the edges, and apart those that may belong to a group of near-copies."""
@@ -109,10 +109,10 @@ def _weigh(
         weights = call_similarity(similarity, lengths)
     elif similarity == "local":
         weights = local_weights(lengths, own["scale"], other["scale"])
-    elif similarity == "shared":
-        weights = Decay("inverse", bandwidth)(lengths) * _overlaps(lists, known)
     else:
-        weights = Decay(similarity, bandwidth)(lengths)
+        weights = Decay.of(similarity, bandwidth, usual)(lengths)
+    if similarity == "shared":
+        weights *= _overlaps(lists, known)
 
     edges = {"source": own["vertex"], "target": other["vertex"], "weight": weights}
     edges |= {"source_size": own["size"], "target_size": other["size"]}

@@ -21,6 +21,12 @@ class Decay:
     name: str
     bandwidth: float
 
+    @classmethod
+    def of(cls, similarity: str, bandwidth: str | float, usual: float) -> "Decay":
+        """Read the options. ``usual`` is the median length of an edge."""
+        name = "inverse" if similarity == "shared" else similarity
+        return cls(name, usual if bandwidth == "auto" else float(bandwidth))
+
     def __call__(self, distances: np.ndarray) -> np.ndarray:
         # In place: on a large graph, temporaries would take most of the time.
         with np.errstate(over="ignore", under="ignore"):

@@ -53,15 +53,14 @@ def weigh_edges(
         weights = _similarity.local_weights(
             lengths.values, scales[lengths.sources], scales[lengths.neighbors]
         )
-    usual = _similarity.median_positive(directed.values)
+    usual = _similarity.median_positive(directed.values)  # reorders them, so not before
     if similarity != "local":
-        name = "inverse" if similarity == "shared" else similarity
-        decay = Decay(name, usual if bandwidth == "auto" else float(bandwidth))
+        decay = Decay.of(similarity, bandwidth, usual)
         weights = decay(lengths.values)
-    if similarity == "shared":
-        weights *= workers.run(overlap_factors, *directed[:2], *lengths[:2])
-    elif similarity != "local":
-        known = EdgeLengths(lengths.values, decay)
+        if similarity == "shared":
+            weights *= workers.run(overlap_factors, *directed[:2], *lengths[:2])
+        else:
+            known = EdgeLengths(lengths.values, decay)
     if own.radii is not None:
         strengthen_near_copies(weights, lengths, own.radii, usual, sizes)
     return lengths._replace(values=weights).to_matrix(), known, 1.0
