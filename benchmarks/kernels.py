@@ -72,6 +72,7 @@ def algorithms() -> Table:
             )
             if (algorithm, epsilon) not in ratios:
                 ratios[algorithm, epsilon] = approximation_ratio(graph, tree)
+            rounds = [each.args[-1] for each in log.buffer if "rounds" in each.msg]
             yield {
                 "graph": name,
                 "algorithm": algorithm,
@@ -79,7 +80,7 @@ def algorithms() -> Table:
                 "threads": n_jobs,
                 "seconds": seconds,
                 "in T": seconds / unit,
-                "rounds": log.buffer[0].args[-1] if log.buffer else "",
+                "rounds": rounds[0] if rounds else "",
                 "ratio": f"{ratios[algorithm, epsilon]:.3f}",
             }
     logger.removeHandler(log)
