@@ -89,7 +89,7 @@ class Exchange:
     ) -> Arrivals:
         """Send each row to its bucket: by default, the one in its column ``bucket``."""
         if n_buckets == 1:
-            return [table]
+            return [table if bucket_of else self.map(_without_address, table)]
         n_stages = math.ceil(math.log(n_buckets - 0.5, FAN_OUT))
         fan_out = math.ceil(n_buckets ** (1 / n_stages))
         for stage in reversed(range(n_stages)):
@@ -138,10 +138,7 @@ class Exchange:
             len(index),
             by_hash("vertex", len(index)),
         )
-        answers = self.map(_answer, questions, index)
-        if len(askers) == 1:
-            return [self.map(_without_address, answers)]
-        return self.route(answers, len(askers))
+        return self.route(self.map(_answer, questions, index), len(askers))
 
     @property
     def sampled_share(self) -> float:
