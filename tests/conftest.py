@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sklearn_graphhac.hac import _algorithms
-from sklearn_graphhac.points import _linking, _samples, _unconstrained
+from sklearn_graphhac.points import _by_reciprocal_pairs, _linking, _routes
 
 # Child processes must import the installed package, not an unbuilt checkout.
 os.environ["PYTHONSAFEPATH"] = "1"
@@ -38,10 +38,15 @@ def small_parts(monkeypatch):
 
 
 @pytest.fixture
-def large_path(monkeypatch):
-    """Send the smallest input of a linkage on points the way of the largest."""
-    for name in ("SMALL_DENSE", "SMALL_SPARSE"):
-        monkeypatch.setattr(_linking, name, 0)
+def own_ties(monkeypatch):
+    """Let each route of linkage on points keep its ties, as on a large input."""
+    monkeypatch.setattr(_linking, "SMALL_POINTS", 0)
+
+
+@pytest.fixture
+def large_path(own_ties, monkeypatch):
+    """Keep the smallest input out of the matrix, and make its lists run out."""
+    monkeypatch.setattr(_routes, "MATRIX_POINTS", 1)
     for name in (
         "LAST_BY_PAIRS",
         "LAST_BY_MEANS",
@@ -49,6 +54,4 @@ def large_path(monkeypatch):
         "LIST_LENGTH",
         "FIRST_NEIGHBORS",
     ):
-        monkeypatch.setattr(_linking, name, 3)
-    monkeypatch.setattr(_unconstrained, "IDENTICAL_SAMPLES", 0)
-    monkeypatch.setattr(_samples, "UNROUNDED_VERTICES", 0)
+        monkeypatch.setattr(_by_reciprocal_pairs, name, 3)

@@ -1,4 +1,4 @@
-"""Containers, threads, progress, interrupts and stored formats."""
+"""Containers, threads, progress, interrupts, tables of routes and stored formats."""
 
 try:
     from . import support
@@ -15,6 +15,7 @@ from .floats import (
     snap_to_decimals,
     summable_unit,
 )
+from .routes import Route, RouteTable
 from .storage import (
     FORMAT,
     check_format,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 # doc/formats.rst describes each number. Every earlier one must stay readable.
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(state: Mapping[str, Any], what: str) -> None:

@@ -1,13 +1,12 @@
 """From what users pass to checked values, errors and warnings."""
 
 from ._arrays import as_rows, check_input
-from ._containers import precision_of, rounding_of, unwrap
-from ._features import (
-    EQUALITY_METRICS,
-    check_features,
-    resolve_metric,
-    warn_of_degrees,
-    warn_of_pairwise_features,
+from ._containers import (
+    is_graph_object,
+    precision_of,
+    rounding_of,
+    unwrap,
+    unwrap_features,
 )
 from ._limits import check_graph_fits, check_n_samples
 from ._parameters import (

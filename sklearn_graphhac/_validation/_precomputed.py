@@ -24,9 +24,20 @@ def check_new_distances(X: Any) -> np.ndarray | sparse.coo_array:
     """Return distances of any shape. A triangle of zeros is an omitted half."""
     precision, X = precision_of(X), check_input(X, allow="infinity")
     check_not_negative(X.data if sparse.issparse(X) else X, "distances", precision)
-    if isinstance(X, np.ndarray) and omitted_triangle(X):
-        return np.maximum(X, X.T, order="C")
-    return X
+    if sparse.issparse(X):
+        X.data = _greatest_float_as_infinity(X.data, precision)
+        return X
+    X = _greatest_float_as_infinity(X, precision)
+    return np.maximum(X, X.T, order="C") if omitted_triangle(X) else X
+
+
+def _greatest_float_as_infinity(distances: Any, precision: int) -> Any:
+    """Users, and NumPy's nan_to_num, write "never" as the greatest float."""
+    greatest = np.finfo(f"float{max(precision, 32)}").max
+    if distances.max(initial=0) < greatest:
+        return distances
+    is_greatest = distances == greatest
+    return np.where(is_greatest, np.inf, distances) if is_greatest.any() else distances
 
 
 def omitted_triangle(X: np.ndarray) -> str | None:

@@ -14,7 +14,6 @@ from pyarrow import compute
 
 from .._core import Workers
 from ..neighbors import (
-    ANGULAR,
     Metric,
     Points,
     Rows,
@@ -27,7 +26,7 @@ from ._exchange import ADDRESS, Exchange, Table
 from ._files import StorageOptions, open_parquet
 from ._ingest import checked_ids
 
-METRICS = ("euclidean", "l2", "sqeuclidean", *ANGULAR)
+METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Space:
         """Choose scales that suit values up to the largest."""
         extremes = np.array([[-largest, largest], [largest, -largest]], dtype)
         metric = Metric.fit(metric_name, extremes)
-        is_raw = metric_name in ANGULAR and dtype == np.float32
+        is_raw = metric.record.is_angular and dtype == np.float32
         stored = extremes if is_raw else metric.prepare(extremes)
         return cls(metric, is_raw, ScaledRows.of(stored, metric, is_raw).scale)
 

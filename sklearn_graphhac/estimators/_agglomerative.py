@@ -1,7 +1,6 @@
 """Agglomerative clustering on a neighbour graph."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,13 @@ from .._validation import (
 )
 from ..graph import (
     CsrArrays,
+    DeferredGraph,
     GraphOptions,
-    SimilarityGraph,
-    connect_points,
     lacks_pairs,
     read_connectivity,
 )
 from ..hac import ALGORITHMS, GRAPH_LINKAGES, HacOptions, check_method, grow_on_graph
-from ..neighbors import distinct_points
+from ..neighbors import distinct_points, record_of
 from ..points import (
     PointsOptions,
     Samples,
@@ -33,6 +31,7 @@ from ..points import (
     grow_on_points,
     needs_no_graph,
     samples_of_graph,
+    settle_threshold,
 )
 from ..tree import NO_DISTANCES, NO_SIMILARITIES, choose_criterion
 from ._base import BaseGraphTree
@@ -60,7 +59,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         networks, ``"normalized"``; see :func:`graph_hac`.
     linkage_on : {"auto", "graph", "points"}, default="auto"
         On the graph, only edges count: the fastest, and the best clusters for a
-        given count. On points, the tree is scikit-learn's, at any size. ``"auto"``
+        given count. On points, the tree is scikit-learn's wherever the neighbour
+        search is exact; a fit warns if ``neighbor_search="auto"`` was not. ``"auto"``
         is points for Ward and for a ``distance_threshold``, if X allows it.
     epsilon : float, default=0.0
         Every merge is within ``1 + epsilon`` of the best one; 0 is exact. Only
@@ -119,7 +119,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         The full tree.
     graph_ : SimilarityGraph
         The neighbour graph. A large linkage on points in few dimensions needs none,
-        so there it is built when it is first read.
+        so there it is built when it, or the number of its components, is first read.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -212,10 +212,9 @@ class GraphAgglomerativeClustering(BaseGraphTree):
                 self.linkage, stop, connectivity, precision=options.precision
             )
             needs_graph = self.refine or value == "auto" or self.min_cluster_size > 1
-            build = self._fit_on_points(checked, options, method, needs_graph, workers)
+            self._fit_on_points(checked, options, method, needs_graph, workers)
+            self._settle_threshold(options)
             self._label(criterion, value, options, is_searched, workers)
-            if build is not None:
-                self._defer_graph(build)
             return
 
         graph = self.graph_ = self._build_graph(checked, options, connectivity, workers)
@@ -238,8 +237,19 @@ class GraphAgglomerativeClustering(BaseGraphTree):
                 graph, hac, points=points, lengths=lengths, workers=workers
             ),
         )
+        self._settle_threshold(options)
         self._label(criterion, value, options, is_searched, workers)
         self._warn_of_graph_linkage(criterion, options)
+
+    def _settle_threshold(self, options: GraphOptions) -> None:
+        """Do so after the cache, whose tree serves every threshold."""
+        if self.distance_threshold is not None:
+            self.dendrogram_ = settle_threshold(
+                self.dendrogram_,
+                round_to_precision(float(self.distance_threshold), options.precision),
+                self.linkage,
+                record_of(options.metric),
+            )
 
     def _warn_of_graph_linkage(self, criterion: str, options: GraphOptions) -> None:
         """Warn where the user seems to expect scikit-learn's linkage."""
@@ -275,21 +285,22 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         method: PointsOptions,
         needs_graph: bool,
         workers: Workers,
-    ) -> Callable[[], SimilarityGraph] | None:
-        """Set the tree. Set the graph too, or else return what builds it."""
+    ) -> None:
+        """Set the tree, and the graph or what it is to be built from."""
         # Left to "auto", single linkage keeps the similarities of the graph.
         has_similarities = self.linkage == "single" and self.linkage_on == "auto"
         is_plain = not (
             has_similarities or method.connectivity or callable(options.similarity)
         )
         if (
-            is_deferred := is_plain
+            is_plain
             and not needs_graph
-            and needs_no_graph(X, options.metric)
+            and needs_no_graph(X, options.metric, self.linkage)
         ):
             distinct, vertex_of = distinct_points(X, options.metric, workers)
             options.count_neighbors(distinct.rows.shape[0])  # refuses too large a graph
             samples = Samples(distinct, np.bincount(vertex_of))
+            self._deferred_graph = DeferredGraph(distinct, vertex_of, options)
         else:
             graph = self.graph_ = self._build_graph(
                 X, options, method.connectivity, workers
@@ -308,9 +319,13 @@ class GraphAgglomerativeClustering(BaseGraphTree):
                 method, samples=samples, vertex_of=vertex_of, workers=workers
             ),
         )
-        if not is_deferred:
-            return None
-        return partial(connect_points, distinct, vertex_of, options, workers)
+        if options.neighbor_search == "auto" and samples.neighbor_search != "exact":
+            warn(
+                "On so many rows, neighbor_search='auto' searched approximately, so "
+                "the tree on points may differ a little from scikit-learn's. Use "
+                "neighbor_search='exact' for the same tree, or 'approximate' to keep "
+                "this one without a warning."
+            )
 
     def _check_linkage(
         self, criterion: str, options: GraphOptions, is_sparse: bool

@@ -1,7 +1,6 @@
 """What the estimators on a neighbour graph share: that graph, predict and score."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
@@ -16,19 +15,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._core import Workers
 from .._validation import (
     PRECOMPUTED,
-    check_features,
     check_input,
     check_integer,
     check_new_distances,
     check_not_negative,
     draw_seed,
     precision_of,
-    resolve_metric,
     unwrap,
 )
 from ..graph import (
     CsrArrays,
     Decay,
+    DeferredGraph,
     GraphOptions,
     SimilarityGraph,
     build_graph,
@@ -51,12 +49,18 @@ from ..labeling import (
     recognize_training_rows,
     refine_threshold_cut,
 )
-from ..neighbors import SPARSE_METRICS, WITH_MISSING, distance_matrix
+from ..neighbors import (
+    Points,
+    check_features,
+    distance_matrix,
+    record_of,
+    resolve_metric,
+)
 from ._cache import cached
 from ._tree_estimator import TreeEstimator
 
 SCORE_SAMPLES = 2000
-GRAPH_ATTRIBUTES = ("graph_", "n_connected_components_", "_voter_labels")
+GRAPH_ATTRIBUTES = ("graph_", "n_connected_components_")
 TIE_NEIGHBORS = 15  # who vote on a tie in predict, if n_neighbors is None
 
 
@@ -78,6 +82,9 @@ class BaseGraphTree(TreeEstimator, ABC):
 
     _fitted_state = ("_voter_labels", "_deferred_graph", "_row_hashes")
     _row_hashes: np.ndarray | None = None  # of precomputed input
+    # Set if the fit needed no graph. predict then uses this, whether or not the graph
+    # has been built since.
+    _deferred_graph: DeferredGraph | None = None
     graph_: SimilarityGraph
 
     @abstractmethod
@@ -115,7 +122,7 @@ class BaseGraphTree(TreeEstimator, ABC):
         with self._fitting() as draft:
             if hasattr(X, "columns"):  # their names may be refused, so before any work
                 validate_data(draft, X, skip_check_array=True)
-            data = unwrap(X)
+            data = options.unwrap(X)
             draft._fit(data, options.for_input(data), workers)
             validate_data(
                 draft, X if hasattr(X, "columns") else data, skip_check_array=True
@@ -182,33 +189,27 @@ class BaseGraphTree(TreeEstimator, ABC):
         self.children_, self.distances_ = tree.children.copy(), tree.heights.copy()
         self._takes_similarities = options.metric == "precomputed_similarity"
         self._n_voters = int(options.n_neighbors or TIE_NEIGHBORS)
-        if "graph_" in vars(self):
-            self._describe_graph(self.labels_)
+        if self._deferred_graph is not None:
+            firsts = np.unique(self._deferred_graph.vertex_of, return_index=True)[1]
+            self._voter_labels = self.labels_[firsts]
+            return
+        self._count_components()
+        if self.graph_.provenance.points is None:
+            self._voter_labels = self.labels_.copy()
+        else:
+            self._voter_labels = self.labels_[first_samples(self.graph_)]
 
-    def _describe_graph(self, labels: np.ndarray) -> None:
-        graph = self.graph_
+    def _count_components(self) -> None:
         self.n_connected_components_ = Workers().run(
-            count_components, *CsrArrays.of(graph.matrix)[:2]
+            count_components, *CsrArrays.of(self.graph_.matrix)[:2]
         )
-        has_points = graph.provenance.points is not None
-        self._voter_labels = (
-            labels[first_samples(graph)] if has_points else labels.copy()
-        )
-
-    def _defer_graph(self, build: Callable[[], SimilarityGraph]) -> None:
-        """Leave a graph that the fit did not need until something reads it."""
-        self._deferred_graph = build, self.labels_.copy()
-
-    def _build_deferred_graph(self) -> None:
-        if deferred := vars(self).get("_deferred_graph"):
-            build, labels = deferred
-            self.graph_ = build()
-            self._describe_graph(labels)
-            self.__dict__.pop("_deferred_graph", None)
 
     def __getattr__(self, name: str) -> Any:
-        if name in GRAPH_ATTRIBUTES:
-            self._build_deferred_graph()
+        if name in GRAPH_ATTRIBUTES and self._deferred_graph is not None:
+            if "graph_" not in vars(self):
+                workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
+                self.graph_ = self._deferred_graph.build(workers)
+            self._count_components()
         return object.__getattribute__(self, name)
 
     def _build_graph(
@@ -241,7 +242,7 @@ class BaseGraphTree(TreeEstimator, ABC):
         """
         check_is_fitted(self)
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
-        points = self.graph_.provenance.points
+        points = self._points()
         if points is not None:
             return assign_features(
                 self._check_features(X), points, self._vertices(), workers
@@ -274,14 +275,23 @@ class BaseGraphTree(TreeEstimator, ABC):
 
     def _check_features(self, X: Any) -> Any:
         check_is_fitted(self)
-        points = self.graph_.provenance.points
+        points = self._points()
         assert points is not None
-        name = points.metric.name
-        rows = check_features(X, "nan_euclidean" if name == WITH_MISSING else name)
+        rows = check_features(X, points.metric.name)
         validate_data(self, X, reset=False, skip_check_array=True)
         return rows
 
+    def _points(self) -> Points | None:
+        if self._deferred_graph is not None:
+            return self._deferred_graph.points
+        return self.graph_.provenance.points
+
     def _vertices(self) -> LabelledVertices:
+        if (deferred := self._deferred_graph) is not None:
+            sizes = np.bincount(deferred.vertex_of)
+            return LabelledVertices(
+                self._voter_labels, sizes, deferred.decay, self._n_voters
+            )
         lengths = self.graph_.provenance.lengths
         return LabelledVertices(
             labels=self._voter_labels,
@@ -321,7 +331,7 @@ class BaseGraphTree(TreeEstimator, ABC):
         if X.shape[0] > SCORE_SAMPLES:
             generator = np.random.default_rng(draw_seed(self.random_state))
             X = X[np.sort(generator.choice(X.shape[0], SCORE_SAMPLES, replace=False))]
-        points = self.graph_.provenance.points
+        points = self._points()
         assert points is not None
         labels = assign_features(
             X, points, self._vertices(), Workers.from_n_jobs(self.n_jobs)
@@ -339,15 +349,8 @@ class BaseGraphTree(TreeEstimator, ABC):
         metric = self.metric
         with suppress(ValueError):  # it is for fit to refuse a parameter
             metric = resolve_metric(metric)
-        tags.input_tags.sparse = callable(metric) or str(metric) in (
-            *SPARSE_METRICS,
-            *PRECOMPUTED,
-        )
-        tags.input_tags.allow_nan = str(metric) == "nan_euclidean"
+        tags.input_tags.sparse = record_of(metric).takes_sparse
+        tags.input_tags.allow_nan = record_of(metric).takes_nan
         tags.input_tags.pairwise = not self._takes_features()
         tags.input_tags.positive_only = not self._takes_features()
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._build_deferred_graph()
-        return super().__getstate__()

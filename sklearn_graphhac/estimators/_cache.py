@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 from sklearn.utils.validation import check_memory
 
+from .._core import FORMAT
+
 Result = TypeVar("Result")
 
 
@@ -13,7 +15,8 @@ def cached(memory: Any, key: tuple[Any, ...], compute: Callable[[], Result]) -> 
     if memory is None:
         return compute()
     memory = check_memory(str(memory) if hasattr(memory, "__fspath__") else memory)
-    return memory.cache(_evaluate)(key, _Unhashed(compute))
+    # With the format in the key, results that a release corrected are not served.
+    return memory.cache(_evaluate)((FORMAT, *key), _Unhashed(compute))
 
 
 class _Unhashed:

@@ -1,38 +1,41 @@
 """scikit-learn's parameters, checks and attributes, for its two estimators."""
 
-from numbers import Integral
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
-from sklearn import cluster
+from sklearn import config_context
 from sklearn.utils import Tags, check_array
-from sklearn.utils._param_validation import StrOptions
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core import Workers
 from .._validation import (
     as_rows,
     check_input,
+    check_number,
     omitted_triangle,
     unwrap,
+    unwrap_features,
     warn,
-    warn_of_degrees,
 )
 from ..graph import read_connectivity
 from ..labeling import number_by_heap
-from ..neighbors import BOOLEAN, SEARCHES, SPARSE_METRICS
+from ..neighbors import record_of
 from ..points import (
     Linkage,
     TreeRows,
     connect_components,
+    rows_for_connectivity,
+    tree_at_threshold,
     tree_of_connected,
     tree_of_features,
     tree_of_square,
-    warn_if_distances,
 )
-from ..tree import Forest
+from ..tree import Forest, choose_criterion
 from ._cache import cached
+from ._compatible_parameters import check_parameters
 from ._tree_estimator import TreeEstimator
 
 
@@ -51,17 +54,60 @@ class CompatibleTree(TreeEstimator):
     n_jobs: int | None
     verbose: bool
 
-    # scikit-learn's own constraints raise its own errors.
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **cluster.AgglomerativeClustering._parameter_constraints,
-        "linkage": [StrOptions({rule.name.lower() for rule in Linkage})],
-        "neighbor_search": [StrOptions(set(SEARCHES))],
-        "n_jobs": [Integral, None],
-        "verbose": ["verbose"],
-    }
+    _namesake: ClassVar[type]  # in scikit-learn
+    _fitted_state: ClassVar[tuple[str, ...]] = ("_heights",)
+    # As scikit-learn has them: they may fall, or be negative or infinite.
+    _heights: np.ndarray
+
+    def cut(
+        self,
+        n_clusters: int | Sequence[int] | None = None,
+        *,
+        similarity_threshold: float | Sequence[float] | None = None,
+        distance_threshold: float | Sequence[float] | None = None,
+        min_cluster_size: int = 1,
+        max_cluster_size: int | None = None,
+    ) -> np.ndarray:
+        """Cut the fitted tree another way. The estimator does not change.
+
+        Parameters
+        ----------
+        n_clusters, similarity_threshold, distance_threshold : default=None
+            Exactly one of them, as in :meth:`Dendrogram.cut`. A distance gives the
+            clusters that a fit with it would.
+        min_cluster_size : int, default=1
+            Samples in smaller clusters get the label -1.
+        max_cluster_size : int, default=None
+            Larger clusters are split further down the tree.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_leaves,) or (n_leaves, n_values)
+            A sequence of values gives one column for each.
+        """
+        check_is_fitted(self)
+        criterion, values = choose_criterion(
+            n_clusters, similarity_threshold, distance_threshold
+        )
+        # A pickle of an earlier format has the heights only if they were asked for.
+        heights = vars(self).get("_heights", vars(self).get("distances_"))
+        if criterion == "distance_threshold" and heights is not None:
+            count_at = partial(_count_clusters, heights, self.n_leaves_)
+            is_single = np.ndim(values) == 0
+            values = count_at(values) if is_single else list(map(count_at, values))
+            criterion = "n_clusters"
+        return self.dendrogram_.cut(
+            **{criterion: values},
+            min_cluster_size=min_cluster_size,
+            max_cluster_size=max_cluster_size,
+        )
+
+    def _check_parameters(self) -> None:
+        check_parameters(self._namesake, self.get_params(deep=False))
 
     def _check_rows(self, X: Any, **options: Any) -> Any:
-        if (data := unwrap(X)) is not X:
+        data = unwrap_features(X) if self._takes_sparse() else unwrap(X)
+        if data is not X:
             validate_data(
                 self, X, skip_check_array=True, reset=options.pop("reset", True)
             )
@@ -85,25 +131,34 @@ class CompatibleTree(TreeEstimator):
         self._check_shape(X)
         pairs, is_full = self._read_connectivity(X), self._needs_full_tree(n_leaves)
         n_merges = n_leaves - (1 if is_full else self.n_clusters)
-        key = (
-            "tree",
-            X,
-            pairs,
-            self.linkage,
-            self.metric,
-            n_merges,
-            self.neighbor_search,
-        )
-        rows, self.n_connected_components_ = cached(
-            self.memory, key, lambda: self._grow(X, pairs, n_merges, workers)
-        )
+        key = X, pairs, self.linkage, self.metric, n_merges, self.neighbor_search
 
+        def grow(needs_own_digits: bool) -> tuple[TreeRows, int]:
+            # As in scikit-learn, a metric may call its functions with any options.
+            with config_context(skip_parameter_validation=True):
+                return cached(
+                    self.memory,
+                    ("tree", *key, needs_own_digits),
+                    lambda: self._grow(X, pairs, n_merges, needs_own_digits, workers),
+                )
+
+        rows, self.n_connected_components_ = grow(needs_own_digits=False)
+        if self.distance_threshold is not None:
+            rows = tree_at_threshold(
+                rows,
+                float(self.distance_threshold),
+                Linkage[self.linkage.upper()],
+                self.metric,
+                with_own_digits=lambda: grow(needs_own_digits=True)[0],
+            )
+
+        self._heights = rows.heights.copy()
         self.children_, self.n_leaves_ = rows.children, n_leaves
         self.dendrogram_ = rows.to_dendrogram(n_leaves)
         self.n_clusters_: Any = self.n_clusters
         if self.distance_threshold is not None:
-            self.n_clusters_ = (
-                np.count_nonzero(rows.heights >= self.distance_threshold) + 1
+            self.n_clusters_ = _count_clusters(
+                rows.heights, n_leaves, float(self.distance_threshold)
             )
         if self.distance_threshold is not None or self.compute_distances:
             self.distances_ = rows.heights
@@ -141,8 +196,6 @@ class CompatibleTree(TreeEstimator):
             raise ValueError(
                 "Cosine affinity cannot be used when X contains zero vectors"
             )
-        if self.metric == "haversine":
-            warn_of_degrees(X)
         omitted = self.metric == "precomputed" and omitted_triangle(
             X.astype(float, copy=False)
         )
@@ -180,11 +233,17 @@ class CompatibleTree(TreeEstimator):
         return bool(self.compute_full_tree)
 
     def _grow(
-        self, X: Any, pairs: Any, n_merges: int, workers: Workers
+        self,
+        X: Any,
+        pairs: Any,
+        n_merges: int,
+        needs_own_digits: bool,
+        workers: Workers,
     ) -> tuple[TreeRows, int]:
         """Return the tree, and the number of components of the connectivity."""
         rule, metric = Linkage[self.linkage.upper()], self.metric
         if pairs is not None:
+            X = rows_for_connectivity(X, metric)
             pairs, count = connect_components(X, pairs, metric, workers)
             return tree_of_connected(X, pairs, rule, metric, n_merges, workers), count
         if metric == "precomputed":
@@ -197,24 +256,27 @@ class CompatibleTree(TreeEstimator):
                     f"matrix of X's distances, got the shape {distances.shape}."
                 )
             return tree_of_square(distances, rule, workers), 1
-        # scikit-learn has a path of its own for single linkage under most metrics.
-        is_by_scipy = rule != Linkage.SINGLE or metric in (
-            "cosine",
-            "correlation",
-            "sqeuclidean",
-            "yule",
-        )
-        if is_by_scipy:
-            warn_if_distances(X)
-        elif metric in (*BOOLEAN, "matching"):
-            X = (X != 0).astype(float)
         rows = tree_of_features(
-            as_rows(check_input(X)), rule, metric, workers, self.neighbor_search
+            as_rows(check_input(X)),
+            rule,
+            metric,
+            workers,
+            as_scikit_learn=True,
+            neighbor_search=self.neighbor_search,
+            needs_own_digits=needs_own_digits,
         )
-        return rows.lower_first() if is_by_scipy else rows, 1
+        return rows, 1
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = callable(self.metric) or self.metric in SPARSE_METRICS
+        tags.input_tags.sparse = (
+            self._takes_sparse() and record_of(self.metric).takes_sparse
+        )
         tags.input_tags.pairwise = self.metric == "precomputed"
         return tags
+
+
+def _count_clusters(heights: np.ndarray, n_leaves: int, threshold: Any) -> int:
+    """scikit-learn turns a threshold into a count, which holds where heights fall."""
+    threshold = check_number("distance_threshold", threshold, finite=False)
+    return n_leaves - int(np.count_nonzero(heights < threshold))

@@ -1,10 +1,11 @@
 """scikit-learn's ``FeatureAgglomeration``."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import cluster
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -69,11 +70,7 @@ class FeatureAgglomeration(
     array([[ 1.5, 10. ], [ 3.5, 20. ]])
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **CompatibleTree._parameter_constraints,
-        "pooling_func": [callable],
-    }
-
+    _namesake = cluster.FeatureAgglomeration
     _n_features_out: int
 
     def __init__(
@@ -120,7 +117,7 @@ class FeatureAgglomeration(
         self : object
             Fitted; or, if this raises, just as it was before.
         """
-        self._validate_params()
+        self._check_parameters()
         with self._fitting() as draft:
             columns = draft._check_rows(X, ensure_min_features=2).T
             draft._cluster_rows(

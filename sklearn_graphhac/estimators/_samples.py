@@ -4,13 +4,15 @@ from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
+from sklearn import cluster, config_context
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Workers
-from .._validation import as_rows, check_input, resolve_metric
+from .._validation import as_rows, check_input
 from ..graph import Decay
 from ..labeling import LabelledVertices, assign_by_distances, assign_features
-from ..neighbors import Points, pack_points, unpack_points
+from ..neighbors import METRICS, Points, pack_points, resolve_metric, unpack_points
 from ._base import TIE_NEIGHBORS
 from ._compatible import CompatibleTree
 
@@ -73,7 +75,8 @@ class AgglomerativeClustering(CompatibleTree):
     array([0])
     """
 
-    _fitted_state = ("_points",)
+    _namesake = cluster.AgglomerativeClustering
+    _fitted_state = ("_heights", "_points")
     _points: Points | None
 
     def __init__(
@@ -118,7 +121,7 @@ class AgglomerativeClustering(CompatibleTree):
         self : object
             Fitted; or, if this raises, just as it was before.
         """
-        self._validate_params()
+        self._check_parameters()
         with self._fitting() as draft:
             X = draft._check_rows(X, ensure_min_samples=2)
             draft._cluster_rows(X)
@@ -132,8 +135,11 @@ class AgglomerativeClustering(CompatibleTree):
         return self
 
     def _metric_of_rows(self) -> Any:
+        """Return the name of scikit-learn's function, if the package knows it."""
         with suppress(ValueError):  # scikit-learn takes any function of a matrix
-            return resolve_metric(self.metric)
+            name = resolve_metric(self.metric)
+            if isinstance(name, str) and name in METRICS:
+                return name
         return self.metric
 
     def predict(self, X: Any) -> np.ndarray:
@@ -159,11 +165,12 @@ class AgglomerativeClustering(CompatibleTree):
             n_voters=TIE_NEIGHBORS,
         )
         if points is None:
-            return assign_by_distances(X - min(X.min(), 0), vertices, workers)
-        if callable(points.metric.name) and self.connectivity is None:
-            distances = np.asarray(points.metric.name(X, points.rows.astype(X.dtype)))
-            return assign_by_distances(distances, vertices, workers)
-        return assign_features(X, points, vertices, workers)
+            return _assign_by_any_distances(X, vertices, workers)
+        with config_context(skip_parameter_validation=True):
+            if callable(points.metric.name) and self.connectivity is None:
+                distances = _call_on_matrices(points.metric.name, X, points.rows)
+                return _assign_by_any_distances(distances, vertices, workers)
+            return assign_features(X, points, vertices, workers)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -175,3 +182,35 @@ class AgglomerativeClustering(CompatibleTree):
         super().__setstate__(state)
         if state.get("_points"):
             self._points = unpack_points(state["_points"])
+
+
+def _assign_by_any_distances(
+    distances: np.ndarray, vertices: LabelledVertices, workers: Workers
+) -> np.ndarray:
+    """scikit-learn takes negative distances too. A shift keeps their order."""
+    least = distances.min()
+    if not least > -np.inf:
+        raise ValueError("The metric gave NaN or minus infinity for some new sample.")
+    return assign_by_distances(distances - min(least, 0), vertices, workers)
+
+
+def _call_on_matrices(function: Any, new: Any, training: Any) -> np.ndarray:
+    """Return the distances from new to training rows, by a function of matrices."""
+    training = training.astype(np.result_type(new.dtype, training.dtype))
+    n_new, n_training = new.shape[0], training.shape[0]
+    with suppress(TypeError, ValueError):
+        distances = np.asarray(function(new, training), float)
+        if distances.shape == (n_new, n_training):
+            return distances
+    # scikit-learn passes one matrix alone, so the function need take no more.
+    if sparse.issparse(training):
+        both = sparse.vstack([sparse.csr_array(new), training], format="csr")
+    else:
+        both = np.vstack([new.toarray() if sparse.issparse(new) else new, training])
+    distances = np.asarray(function(both), float)
+    if distances.shape != (n_new + n_training,) * 2:
+        raise ValueError(
+            "predict needs a metric that returns the distances among whichever rows "
+            f"it is given; got the shape {distances.shape} for {both.shape[0]} rows."
+        )
+    return distances[:n_new, n_new:]

@@ -11,12 +11,13 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import FORMAT, check_format
-from ..graph import SimilarityGraph
+from ..graph import DeferredGraph, SimilarityGraph
 from ..tree import Dendrogram
 
 STORED_TYPES: dict[str, type[Any]] = {
     "dendrogram_": Dendrogram,
     "graph_": SimilarityGraph,
+    "_deferred_graph": DeferredGraph,
 }
 
 

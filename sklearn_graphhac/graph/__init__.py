@@ -5,10 +5,10 @@ from ._adjacency import CsrArrays, EdgeList, canonical_weights
 from ._build import (
     GraphOptions,
     build_graph,
-    connect_points,
     read_connectivity,
     similarity_graph,
 )
+from ._deferred import DeferredGraph
 from ._edges import count_components, select_in_rows
 from ._graph import (
     SimilarityGraph,

@@ -94,7 +94,8 @@ class EdgeList(NamedTuple):
 
 def canonical_weights(X: Any, workers: Workers) -> sparse.csr_array:
     """Check an adjacency matrix. One that is canonical already is not copied."""
-    X, precision = unwrap(X), precision_of(X)
+    X = unwrap(X)
+    precision = precision_of(X)
     check_square(X)
     if _may_be_canonical(X):
         arrays = CsrArrays.of(X)

@@ -11,7 +11,6 @@ from .._core import Reduction, Workers
 from .._validation import (
     PRECOMPUTED,
     check_distances,
-    check_features,
     check_graph_fits,
     check_input,
     check_integer,
@@ -19,22 +18,25 @@ from .._validation import (
     check_option,
     draw_seed,
     precision_of,
-    resolve_metric,
     unwrap,
-    warn_of_pairwise_features,
+    unwrap_features,
 )
 from ..neighbors import (
-    FEATURE_METRICS,
+    METRICS,
     MIN_RECALL,
     SEARCHES,
     Neighbors,
     Points,
     SearchResult,
+    check_features,
     collapse_copies,
     distinct_points,
     may_approximate,
+    record_of,
+    resolve_metric,
     search_distances,
     search_neighbors,
+    warn_of_pairwise_features,
 )
 from . import _similarity
 from ._adjacency import CsrArrays, EdgeList, canonical_weights
@@ -113,8 +115,9 @@ def similarity_graph(
         metric, n_neighbors, similarity, bandwidth, neighbor_search, seed, min_recall
     )
     workers = Workers.from_n_jobs(n_jobs, verbose)
-    checked = options.check_input(unwrap(X), workers)
-    return build_graph(checked, options.for_input(X), None, workers)
+    data = options.unwrap(X)
+    checked = options.check_input(data, workers)
+    return build_graph(checked, options.for_input(data), None, workers)
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,7 @@ class GraphOptions:
     def __post_init__(self) -> None:
         object.__setattr__(self, "metric", resolve_metric(self.metric))
         if not callable(self.metric):
-            check_option("metric", self.metric, (*FEATURE_METRICS, *PRECOMPUTED))
+            check_option("metric", self.metric, (*METRICS, *PRECOMPUTED))
         if self.n_neighbors is not None:
             check_integer("n_neighbors", self.n_neighbors)
         if not callable(self.similarity):
@@ -150,6 +153,12 @@ class GraphOptions:
         """Whether weights order the edges as their lengths do."""
         is_plain = self.similarity in ("inverse", "gaussian")
         return is_plain and self.metric != "precomputed_similarity"
+
+    def unwrap(self, X: Any) -> Any:
+        """Take X out of its container, as features or as a precomputed matrix."""
+        if self.metric in PRECOMPUTED:
+            return unwrap(X)
+        return unwrap_features(X, takes_nan=record_of(self.metric).takes_nan)
 
     def check_input(self, X: Any, workers: Workers) -> Any:
         """Return the training input in the form that ``build_graph`` takes."""

@@ -16,7 +16,7 @@ from .._core import (
     summable_unit,
     unpack_matrix,
 )
-from .._validation import check_n_samples, precision_of
+from .._validation import check_n_samples, precision_of, unwrap
 from ..neighbors import Points, pack_points, unpack_points
 from ._adjacency import CsrArrays, canonical_weights
 from ._similarity import Decay, EdgeLengths
@@ -81,6 +81,7 @@ class SimilarityGraph:
         sizes: ArrayLike | None = None,
         vertex_of: ArrayLike | None = None,
     ) -> None:
+        matrix = unwrap(matrix)
         self.matrix = canonical_weights(matrix, Workers()).copy()
         self.provenance = Provenance(precision=precision_of(matrix))
         self.sizes, self.vertex_of = _checked_samples(self.n_vertices, sizes, vertex_of)
@@ -143,6 +144,7 @@ class SimilarityGraph:
 def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
     """Return a graph that kernels can trust. It may share memory with the input."""
     if not isinstance(graph, SimilarityGraph):
+        graph = unwrap(graph)
         provenance = Provenance(precision=precision_of(graph))
         return wrap_canonical(canonical_weights(graph, workers), None, provenance)
     # Its attributes are open to change, so they are checked at every use.

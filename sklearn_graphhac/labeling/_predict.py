@@ -1,12 +1,13 @@
 """Give new samples the cluster of their most similar training sample."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ..graph import CsrArrays, Decay, EdgeList
+from ..graph import CsrArrays, EdgeList
 from ..neighbors import (
     Points,
     Rows,
@@ -24,7 +25,7 @@ class LabelledVertices(NamedTuple):
 
     labels: np.ndarray
     sizes: np.ndarray
-    decay: Decay
+    decay: Callable[[np.ndarray], np.ndarray]  # is only called on a tie
     n_voters: int
 
 
@@ -32,13 +33,16 @@ def assign_features(
     X: Any, points: Points, vertices: LabelledVertices, workers: Workers
 ) -> np.ndarray:
     """Label checked rows."""
+
+    def weigh(edges: EdgeList) -> np.ndarray:
+        return vertices.decay(edges.values) * vertices.sizes[edges.targets]
+
     count = min(vertices.n_voters, len(vertices.labels))
     assigned = np.empty(X.shape[0], vertices.labels.dtype)
     for batch in workers.chunks(X.shape[0], _batch_length(points, count), None):
         found = search_new_rows(points, X[batch], count, workers)
         edges = CsrArrays.from_neighbors(found).to_edges()
-        weights = vertices.decay(edges.values) * vertices.sizes[edges.targets]
-        assigned[batch] = _vote(edges, -edges.values, weights, vertices.labels)
+        assigned[batch] = _vote(edges, -edges.values, weigh, vertices.labels)
     return assigned
 
 
@@ -47,7 +51,7 @@ def assign_by_similarities(X: Any, labels: np.ndarray) -> np.ndarray:
     entries = sparse.coo_array(sparse.csr_array(X).maximum(0))
     entries.eliminate_zeros()
     edges = EdgeList(X.shape[0], entries.row, entries.col, entries.data)
-    return _vote(edges, edges.values, edges.values, labels)
+    return _vote(edges, edges.values, lambda edges: edges.values, labels)
 
 
 def assign_by_distances(
@@ -62,7 +66,12 @@ def assign_by_distances(
             X.__getitem__, X.shape, count, workers, skip_self=False, check=clamp
         )
         edges = CsrArrays.from_neighbors(found).to_edges()
-    return _vote(edges, -edges.values, vertices.decay(edges.values), vertices.labels)
+    return _vote(
+        edges,
+        -edges.values,
+        lambda edges: vertices.decay(edges.values),
+        vertices.labels,
+    )
 
 
 def fingerprint_rows(X: Any, workers: Workers) -> np.ndarray:
@@ -93,7 +102,10 @@ def _batch_length(points: Points, count: int) -> int:
 
 
 def _vote(
-    edges: EdgeList, closeness: np.ndarray, weights: np.ndarray, labels: np.ndarray
+    edges: EdgeList,
+    closeness: np.ndarray,
+    weigh: Callable[[EdgeList], np.ndarray],
+    labels: np.ndarray,
 ) -> np.ndarray:
     """Of the clusters that hold a closest sample, take the one with the most weight."""
     closest = np.full(edges.n_vertices, -np.inf)
@@ -106,7 +118,7 @@ def _vote(
         return assigned
 
     voters = edges.sources, labels[edges.targets] + 1  # noise votes too
-    totals = sparse.csr_array((weights, voters))[queries, clusters + 1]
+    totals = sparse.csr_array((weigh(edges), voters))[queries, clusters + 1]
     order = np.lexsort((clusters, -totals, queries))
     winners = order[np.diff(queries[order], prepend=-1) != 0]
     assigned[queries[winners]] = clusters[winners]

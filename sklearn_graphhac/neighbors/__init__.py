@@ -11,24 +11,27 @@ from ._cells import (
     rows_by_cell,
 )
 from ._descent import NearestLists
-from ._exact import chords, search_exactly
+from ._features import (
+    check_features,
+    resolve_metric,
+    warn_of_degrees,
+    warn_of_pairwise_features,
+)
 from ._kd_tree import KdIndex
 from ._low_dimensional import build_kd_tree, suits_kd_tree
-from ._metric import (
-    ANGULAR,
-    BOOLEAN,
-    EUCLIDEAN,
-    FEATURE_METRICS,
-    SPARSE_METRICS,
-    WHITENED,
+from ._metric import Metric, check_container, checked_distances
+from ._metric_records import (
+    METRICS,
     WITH_MISSING,
-    Metric,
-    checked_distances,
+    MetricRecord,
+    Preparation,
+    record_of,
 )
 from ._nearest import no_neighbors, split_heaps
 from ._neighbors import Neighbors
 from ._points import (
     Points,
+    chords,
     collapse_copies,
     distance_matrix,
     distinct_points,
@@ -36,13 +39,8 @@ from ._points import (
     unpack_points,
 )
 from ._recall import SAMPLED_ROWS, assured_mean
-from ._rows import Norm, Rows, hash_rows
-from ._search import (
-    MIN_RECALL,
-    SEARCHES,
-    SearchResult,
-    find_neighbors,
-    may_approximate,
-    search_neighbors,
-    search_new_rows,
-)
+from ._routes import SEARCH_ROUTES, may_approximate
+from ._rows import Norm, Rows, hash_rows, measure_in_column_order
+from ._search import find_neighbors, search_exactly, search_neighbors, search_new_rows
+from ._search_problem import MIN_RECALL, SEARCHES, SearchResult
+from ._sets import set_distances

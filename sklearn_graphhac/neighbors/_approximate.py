@@ -5,7 +5,10 @@ meet, for as long as that pays, and after that more cells are probed. A sample o
 that were searched exactly tells when to stop.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from .._core import Workers, serial_blas
 from ._cells import (
@@ -17,11 +20,11 @@ from ._cells import (
     probe,
 )
 from ._descent import NearestLists
-from ._exact import search_exactly
 from ._neighbors import Neighbors, all_but_self
 from ._points import Points
 from ._recall import RecallSample
 from ._rows import Rows, hash_rows
+from ._search_problem import SearchProblem, SearchResult
 
 FIRST_PROBES = 12
 QUERY_PROBES = 48
@@ -33,14 +36,22 @@ LEAST_GAIN = 0.12  # of the missing neighbours, for another join to follow
 STEEPEST_GAIN = 2.5
 
 
-def search_by_cells(
-    points: Points, count: int, min_recall: float, seed: int, workers: Workers
-) -> tuple[Neighbors, float, Cells] | None:
-    """Return the neighbours, their recall and the cells; None if exact is as cheap."""
-    generator, n_rows = np.random.default_rng(seed), len(points.rows)
+def by_cells(problem: SearchProblem) -> SearchResult | None:
+    """Search the points among each other, or new rows in the cells of their fit."""
+    if problem.new_rows is None:
+        return _search_own_rows(problem)
+    return _search_new_rows(problem)
+
+
+def _search_own_rows(problem: SearchProblem) -> SearchResult | None:
+    """Return None if the exact search would be as cheap."""
+    points, count, workers = problem.points, problem.count, problem.workers
+    min_recall, n_rows = problem.min_recall, problem.n_rows
+    generator = np.random.default_rng(problem.seed)
+    points.indexes.clear()  # a trial of the exact search leaves a copy of the rows
     rows = ScaledRows.of(points.rows, points.metric, points.is_raw)
     with serial_blas:
-        steering, reporting = RecallSample.draw_two(points, count, generator, workers)
+        steering, reporting = RecallSample.draw_two(problem, generator)
         centers = place_centers(rows, count_cells(n_rows), generator, workers)
         search = CellSearch(rows, centers, count, workers)
 
@@ -70,7 +81,8 @@ def search_by_cells(
         recall = float(reporting.recalls(measured(reporting)).mean())
     indices, cells = search.lists.indices[:, :count].copy(), search.cells
     del search.lists, search.nearest
-    return _completed(points, rows, None, indices, workers), recall, cells
+    found = _completed(problem, rows, rows, indices)
+    return SearchResult(found, "approximate", recall, cells)
 
 
 class CellSearch:
@@ -123,13 +135,14 @@ class CellSearch:
         self.n_pairs += JOIN_COST * n_pairs
 
 
-def query_cells(
-    points: Points, X: np.ndarray, count: int, workers: Workers
-) -> Neighbors | None:
-    """Search the cells of a fit for checked rows; None if they do not fit its scale."""
+def _search_new_rows(problem: SearchProblem) -> SearchResult | None:
+    """Return None if they do not fit the scale of the cells."""
+    points, count, workers = problem.points, problem.count, problem.workers
     cells, metric, is_raw = points.cells, points.metric, points.is_raw
     assert cells is not None
-    stored = X if is_raw else metric.prepare(X)
+    stored: Any = problem.new_rows if is_raw else problem.queries
+    if sparse.issparse(stored):
+        stored = stored.toarray()
     if not np.abs(stored).max() * cells.scale < (1e30 if is_raw else 2.0**50):
         return None
     rows = points.index(ScaledRows.of, metric, is_raw, cells.scale)
@@ -139,7 +152,8 @@ def query_cells(
         probed = nearest_cells(queries, cells.centers, QUERY_PROBES, workers)
         probe(lists, cells, probed, workers, "Finding neighbours")
     _add_equal_rows(lists.indices, points, stored, workers)
-    return _completed(points, rows, (X, queries), lists.indices, workers)
+    found = _completed(problem, rows, queries, lists.indices)
+    return SearchResult(found, "approximate")
 
 
 def _add_equal_rows(
@@ -170,29 +184,18 @@ def _measure(
 
 
 def _completed(
-    points: Points,
-    rows: ScaledRows,
-    queries: tuple[np.ndarray, ScaledRows] | None,
-    indices: np.ndarray,
-    workers: Workers,
+    problem: SearchProblem, rows: ScaledRows, queries: ScaledRows, indices: np.ndarray
 ) -> Neighbors:
     """Measure the lists, and search exactly for those that their cells did not fill."""
-    unfilled, count = np.flatnonzero((indices < 0).any(axis=1)), indices.shape[1]
-    if len(unfilled):
-        asked = (
-            points.take(unfilled)
-            if queries is None
-            else points.prepare_queries(queries[0][unfilled])
-        )
-        found = search_exactly(
-            Points(points.take(slice(None)), points.metric),
-            asked,
-            count + (queries is None),
-            workers,
-        )
-        kept = all_but_self(*found, unfilled) if queries is None else slice(None)
+    points, count, workers = problem.points, problem.count, problem.workers
+    unfilled = np.flatnonzero((indices < 0).any(axis=1))
+    if len(unfilled) and problem.queries is None:
+        asked = points.take(unfilled)
+        found = problem.search_exactly(points.prepared(), asked, count + 1, workers)
+        kept = all_but_self(*found, unfilled)
         indices[unfilled] = found.indices[kept].reshape(-1, count)
-    return Neighbors(
-        indices,
-        _measure(points, rows, queries[1] if queries else rows, indices, workers),
-    )
+    elif len(unfilled):
+        asked = problem.asked[unfilled]
+        found = problem.search_exactly(points.prepared(), asked, count, workers)
+        indices[unfilled] = found.indices
+    return Neighbors(indices, _measure(points, rows, queries, indices, workers))

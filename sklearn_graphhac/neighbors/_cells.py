@@ -31,7 +31,7 @@ class ScaledRows(NamedTuple):
     ) -> "ScaledRows":
         """Take the scale from the rows, unless it is given."""
         if is_raw:
-            return cls(rows, unit_transforms(rows, metric.name == "correlation"), 1.0)
+            return cls(rows, unit_transforms(rows, metric.record.is_centered), 1.0)
         scale = scale or float(Rescaling.fit(rows, LARGEST_VALUE).scale)
         return cls(rows, np.tile([scale, 0.0, 0.0], (len(rows), 1)), scale)
 

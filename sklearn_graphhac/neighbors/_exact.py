@@ -1,115 +1,141 @@
-"""Exact neighbours, by the method that suits the shape and the metric of the rows."""
+"""The exact routes of the search. Of equally near rows, each keeps the lowest."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
-from .._validation import EQUALITY_METRICS
 from . import _nearest
 from ._blocks import select_from_blocks, select_from_pairs
-from ._low_dimensional import search_kd_tree, suits_kd_tree
-from ._metric import ANGULAR, BOOLEAN, WITH_MISSING, Matrix, Metric, has_nan
-from ._neighbors import STAGE, Neighbors
-from ._points import Points
-from ._preparation import arcs, on_unit_sphere
-from ._rows import Norm, Rows
+from ._low_dimensional import build_kd_tree
+from ._neighbors import STAGE
+from ._rows import Rows
+from ._search_problem import NearestNorms, SearchProblem, SearchResult
 from ._sets import search_among_sets
-from ._sketches import index_dense_rows
+from ._sketches import SketchIndex, Survey, index_without_sketches
 from ._sparse import SparseIndex
-
-DIRECT_QUERIES = 32  # fewer than these do not pay for an index
-
-
-def search_exactly(
-    points: Points, queries: Matrix | None, count: int, workers: Workers
-) -> Neighbors:
-    """Search for prepared queries, or with None for each vertex among the others."""
-    if points.is_raw:
-        points = points.index(_prepared, points.metric)
-    rows, metric = points.rows, points.metric
-    asked = rows if queries is None else queries
-    if metric.name == "nan_euclidean" and has_nan(asked):
-        points = Points(rows.astype(float) / metric.scale, Metric(WITH_MISSING))
-        return search_exactly(points, asked / metric.scale, count, workers)
-    if metric.name == "haversine":
-        return _search_on_sphere(points, queries, count, workers)
-    if are_sets(points) and (queries is None or are_sets(Points(queries, metric))):
-        return search_among_sets(rows, queries, metric.name, count, workers)
-    if callable(metric.name) and queries is None:
-        return select_from_pairs(points, count, workers)
-    if metric.norm is None:
-        return select_from_blocks(
-            lambda chunk: metric.pairwise(asked[chunk], rows),
-            (asked.shape[0], rows.shape[0]),
-            count,
-            workers,
-            skip_self=queries is None,
-        )
-    if suits_kd_tree(points):
-        return search_kd_tree(points, queries, count, workers)
-    nearest = _search_by_products(points, queries, count, workers)
-    if nearest is None:
-        nearest = workers.run(
-            _nearest.search_directly,
-            queries=Rows(asked),
-            rows=Rows(rows),
-            count=count,
-            norm=metric.norm,
-            skip_self=queries is None,
-            stage=STAGE,
-            total=asked.shape[0],
-        )
-    return Neighbors(nearest[0], metric.from_norms(nearest[1]))
+from ._tiles import TileIndex
 
 
-def _prepared(rows: np.ndarray, metric: Metric) -> Points:
-    return Points(metric.prepare(rows), metric)
+def by_kd_tree(problem: SearchProblem) -> NearestNorms:
+    """Search a k-d tree of the rows."""
+    points, queries, workers = problem.prepared, problem.queries, problem.workers
+    found = workers.for_work(problem.n_queries * problem.count).run(
+        points.index(build_kd_tree, points.metric.norm, workers).search,
+        None if queries is None else Rows(queries),
+        problem.count,
+        stage=STAGE,
+        total=problem.n_queries,
+    )
+    return NearestNorms(*found)
 
 
-def are_sets(points: Points) -> bool:
-    """Whether the metric sees only which values are nonzero."""
-    rows, name = points.rows, points.metric.name
-    return name in BOOLEAN or (
-        name in EQUALITY_METRICS
-        and sparse.issparse(rows)
-        and bool(np.all(rows.data == 1))
+def survey_of(problem: SearchProblem) -> Survey:
+    """Return what samples tell of dense rows."""
+    return problem.prepared.index(Survey.of, problem.workers)
+
+
+def sketch_index(problem: SearchProblem) -> SketchIndex:
+    """Return dense rows in tiles of near ones."""
+    return problem.prepared.index(SketchIndex, survey_of(problem), problem.workers)
+
+
+def by_pruned_tiles(problem: SearchProblem) -> NearestNorms | None:
+    """Multiply the tiles of dense rows that lower bounds do not rule out."""
+    return _search_tiles(sketch_index(problem), problem)
+
+
+def by_tiles(problem: SearchProblem) -> NearestNorms | None:
+    """Multiply all tiles of dense rows."""
+    survey, workers = survey_of(problem), problem.workers
+    index = problem.prepared.index(index_without_sketches, survey, workers)
+    return _search_tiles(index, problem)
+
+
+def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | None:
+    if problem.queries is not None and not index.accepts(problem.queries):
+        return None
+    plan = index.plan(problem.queries, problem.count, problem.workers)
+    return NearestNorms(*plan.run(problem.workers, STAGE))
+
+
+def sparse_index(problem: SearchProblem) -> SparseIndex:
+    """Return the index of sparse rows."""
+    return problem.prepared.index(SparseIndex)
+
+
+def by_sparse_tiles(problem: SearchProblem) -> NearestNorms:
+    """Multiply tiles for the queries with common columns, and use lists for others."""
+    return _search_sparse(problem, may_tile=True)
+
+
+def by_inverted_index(problem: SearchProblem) -> NearestNorms:
+    """Walk the list of rows of each of a query's columns."""
+    return _search_sparse(problem, may_tile=False)
+
+
+def _search_sparse(problem: SearchProblem, *, may_tile: bool) -> NearestNorms:
+    found = sparse_index(problem).search(
+        problem.queries, problem.count, may_tile, problem.workers, STAGE
+    )
+    return NearestNorms(*found)
+
+
+def by_scan(problem: SearchProblem) -> NearestNorms:
+    """Measure every pair from its differences."""
+    found = problem.workers.run(
+        _nearest.search_directly,
+        queries=Rows(problem.asked),
+        rows=Rows(problem.prepared.rows),
+        count=problem.count,
+        norm=problem.points.metric.norm,
+        skip_self=problem.queries is None,
+        stage=STAGE,
+        total=problem.n_queries,
+    )
+    return NearestNorms(*found)
+
+
+def compares_sets(problem: SearchProblem) -> bool:
+    """Whether the distances follow from the numbers of shared nonzero columns."""
+    record = problem.points.metric.record
+    if record.set_metric is None:
+        return False
+    if record.is_boolean:
+        return True
+    return _is_sparse_binary(problem.points.rows) and _is_sparse_binary(problem.asked)
+
+
+def _is_sparse_binary(rows: Any) -> bool:
+    return sparse.issparse(rows) and bool(np.all(rows.data == 1))
+
+
+def by_sets(problem: SearchProblem) -> SearchResult:
+    """Count the members that each query shares with every row."""
+    points = problem.prepared
+    set_metric = points.metric.record.set_metric
+    assert set_metric is not None
+    found = search_among_sets(
+        points.rows, problem.queries, set_metric, problem.count, problem.workers
+    )
+    return SearchResult(found)
+
+
+def by_pairs(problem: SearchProblem) -> SearchResult:
+    """Call the user's function once for each pair."""
+    return SearchResult(
+        select_from_pairs(problem.prepared, problem.count, problem.workers)
     )
 
 
-def chords(places: np.ndarray) -> Points:
-    """Return places as points in space."""
-    return Points(on_unit_sphere(places), Metric("euclidean"))
-
-
-def _search_on_sphere(
-    points: Points, queries: Any, count: int, workers: Workers
-) -> Neighbors:
-    """Chords find the neighbours, and their arcs are measured afterwards."""
-    asked = None if queries is None else on_unit_sphere(queries)
-    indices = search_kd_tree(points.index(chords), asked, count, workers).indices
-    origins = points.rows if queries is None else queries
-    return Neighbors(indices, arcs(origins[:, None], points.rows[indices]))
-
-
-def sparse_index(points: Points) -> SparseIndex:
-    """Return the index of sparse rows."""
-    return points.index(SparseIndex, points.metric.name in ANGULAR)
-
-
-def _search_by_products(
-    points: Points, queries: Any, count: int, workers: Workers
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the nearest rows and squares, or None where products would not help."""
-    if points.metric.norm != Norm.SQUARED:
-        return None
-    is_few = queries is not None and queries.shape[0] < DIRECT_QUERIES
-    if sparse.issparse(points.rows):
-        return sparse_index(points).search(queries, count, not is_few, workers, STAGE)
-    if is_few and index_dense_rows not in points.indexes:
-        return None
-    index = points.index(index_dense_rows, workers)
-    if queries is not None and not index.accepts(queries):
-        return None
-    return index.plan(queries, count, workers).run(workers, STAGE)
+def by_blocks(problem: SearchProblem) -> SearchResult:
+    """Evaluate the metric's formula on a few queries at a time."""
+    points, asked = problem.prepared, problem.asked
+    found = select_from_blocks(
+        lambda chunk: points.metric.pairwise(asked[chunk], points.rows),
+        (problem.n_queries, problem.n_rows),
+        problem.count,
+        problem.workers,
+        skip_self=problem.queries is None,
+    )
+    return SearchResult(found)

@@ -1,7 +1,7 @@
 """Reduce the common metrics to three norms on prepared rows.
 
 Cosine distance, for one, is half the squared distance between unit rows. The
-kernels thus serve many metrics; the rest go through scikit-learn.
+kernels thus serve many metrics; the rest have a formula in their record.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,11 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import pairwise_distances
-from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from .._core import snap_to_decimals
-from .._validation import EQUALITY_METRICS, check_not_negative
+from .._validation import check_not_negative
+from ._metric_records import METRICS, WITH_MISSING, MetricRecord, record_of
 from ._preparation import fit_whitening, rank_codes, unit_rows
 from ._rows import Norm
 from ._sets import set_distances
@@ -22,38 +21,6 @@ from ._sets import set_distances
 # A C-ordered array or a canonical CSR array; SciPy ships no types.
 Matrix: TypeAlias = Any
 
-EUCLIDEAN = ("euclidean", "l2", "minkowski", "p", "nan_euclidean")
-WHITENED = ("seuclidean", "mahalanobis")
-ANGULAR = ("cosine", "correlation")
-NORMS = {
-    **dict.fromkeys((*EUCLIDEAN, *WHITENED, *ANGULAR, "sqeuclidean"), Norm.SQUARED),
-    **dict.fromkeys(("manhattan", "cityblock", "l1"), Norm.MANHATTAN),
-    **dict.fromkeys(("chebyshev", "infinity"), Norm.CHEBYSHEV),
-}
-BOOLEAN = (
-    "dice",
-    "jaccard",
-    "rogerstanimoto",
-    "russellrao",
-    "sokalmichener",
-    "sokalsneath",
-    "yule",
-)
-FEATURE_METRICS = (
-    *NORMS,
-    *BOOLEAN,
-    "braycurtis",
-    "canberra",
-    "hamming",
-    "haversine",
-    "matching",
-)
-SPARSE_METRICS = (
-    *(name for name in NORMS if name not in (*WHITENED, "correlation")),
-    *BOOLEAN,
-    *EQUALITY_METRICS,
-)
-WITH_MISSING = "nan_euclidean, with missing values"
 # Rows of one direction lie this close after rounding to float32.
 ANGULAR_ROUNDING = 1e-14
 
@@ -70,34 +37,34 @@ class Metric:
     @classmethod
     def fit(cls, name: str | Callable[..., float], X: Matrix) -> "Metric":
         """Learn the scale and the whitening."""
-        if sparse.issparse(X) and not callable(name) and name not in SPARSE_METRICS:
-            raise ValueError(
-                f"metric={name!r} does not take sparse input. Pass a dense array, or "
-                f"choose from {', '.join(SPARSE_METRICS)}."
-            )
+        record = record_of(name)
+        check_container(name, X)
         if X.dtype.kind != "f":
             return cls(name, codes=np.unique(X))
-        if name == "nan_euclidean" and has_nan(X):
-            return cls(WITH_MISSING)
-        if callable(name) or name not in NORMS or name in ANGULAR:
+        if record.takes_nan and has_nan(X):
+            largest = np.abs(X).max(initial=0, where=~np.isnan(X))
+            return cls(WITH_MISSING, scale_for_squares(largest))
+        if record.norm is None or record.is_angular:
             return cls(name)
-        largest = float(max(X.max(), -X.min()))
-        exponent = int(np.frexp(largest)[1])
-        # No more than needed: beside an outlier, the other rows may be far smaller.
-        scale = 2.0 ** (min(max(exponent, -100), 200) - exponent)
-        if name in WHITENED:
-            return cls(name, scale, fit_whitening(name, X, scale))
+        scale = scale_for_squares(max(X.max(), -X.min()))
+        if record.is_whitened:
+            return cls(name, scale, fit_whitening(record.preparation, X, scale))
         return cls(name, scale)
+
+    @property
+    def record(self) -> MetricRecord:
+        """What the name means."""
+        return record_of(self.name)
 
     @property
     def norm(self) -> Norm | None:
         """What the kernels compute on prepared rows; None if they cannot."""
-        return None if callable(self.name) else NORMS.get(self.name)
+        return self.record.norm
 
     @property
     def takes_root(self) -> bool:
         """Whether a distance is the square root of the norm."""
-        return self.name in EUCLIDEAN or self.name in WHITENED
+        return self.record.takes_root
 
     def prepare(self, X: Matrix) -> Matrix:
         """Return the rows on which the norm is taken. They may share memory with X."""
@@ -105,8 +72,8 @@ class Metric:
             return rank_codes(X, self.codes)
         if X.dtype.kind != "f":
             return X.astype(float)
-        if self.name in ANGULAR:
-            return unit_rows(X, centered=self.name == "correlation")
+        if self.record.is_angular:
+            return unit_rows(X, centered=self.record.is_centered)
         if self.scale != 1:
             X = X.astype(float) * self.scale
         if self.whitening is None:
@@ -124,7 +91,7 @@ class Metric:
         if self.unit != 1:
             with np.errstate(over="ignore"):
                 distances *= self.unit
-        if self.name in ANGULAR:
+        if self.record.is_angular:
             distances[distances < ANGULAR_ROUNDING] = 0
         if not np.isfinite(distances.max(initial=0)):
             raise ValueError("The distances overflow float64. Scale the data down.")
@@ -133,29 +100,27 @@ class Metric:
     @property
     def unit(self) -> float:
         """The user's distance for a distance of 1 between prepared rows."""
-        if self.name in ANGULAR:
+        if self.record.is_angular:
             return 0.5
-        if self.name in WHITENED:
+        if self.record.is_whitened or self.record.formula is not None:
             return 1.0
-        return 1 / self.scale / (self.scale if self.name == "sqeuclidean" else 1)
+        if self.norm == Norm.SQUARED and not self.takes_root:
+            return 1 / self.scale / self.scale
+        return 1 / self.scale
 
     def pairwise(self, first: Matrix, second: Matrix) -> np.ndarray:
-        """Return unchecked distances under a metric that has no norm."""
+        """Return the unchecked distances of prepared rows that have no norm."""
         if callable(self.name):
             places = np.indices((first.shape[0], second.shape[0])).reshape(2, -1)
             return self.call(first, second, *places).reshape(first.shape[0], -1)
-        if self.name in BOOLEAN or sparse.issparse(first):
-            return set_distances(first, second, self.name)
-        first, second = first.astype(float), second.astype(float)
-        if self.name == WITH_MISSING:  # rows that share no feature have no edge
-            return np.nan_to_num(
-                nan_euclidean_distances(first, second), nan=np.inf, posinf=np.inf
-            )
-        distances = np.ascontiguousarray(
-            pairwise_distances(first, second, self.name), float
-        )
-        if self.name == "braycurtis":  # 0 / 0, but equal rows are at distance 0
-            distances[np.ix_(~first.any(axis=1), ~second.any(axis=1))] = 0
+        record = self.record
+        if record.formula is None or sparse.issparse(first):
+            assert record.set_metric is not None
+            return set_distances(first, second, record.set_metric)
+        distances = record.formula(np.asarray(first, float), np.asarray(second, float))
+        if self.scale != 1:
+            with np.errstate(over="ignore"):
+                distances /= self.scale
         return distances
 
     def call(
@@ -168,9 +133,25 @@ class Metric:
 
     def snap(self, heights: np.ndarray, is_mean: np.ndarray | bool) -> np.ndarray:
         """Undo the rounding of means and unit rows, which a threshold may meet."""
-        return np.where(
-            is_mean | (self.name in ANGULAR), snap_to_decimals(heights), heights
+        is_rounded = is_mean | self.record.is_angular
+        return np.where(is_rounded, snap_to_decimals(heights), heights)
+
+
+def check_container(name: Any, X: Matrix) -> None:
+    """Refuse sparse rows under a metric that does not take them."""
+    if sparse.issparse(X) and not record_of(name).takes_sparse:
+        choices = [each for each, record in METRICS.items() if record.takes_sparse]
+        raise ValueError(
+            f"metric={name!r} does not take sparse input. Pass a dense array, or "
+            f"choose from {', '.join(choices)}."
         )
+
+
+def scale_for_squares(largest: float) -> float:
+    """Return a power of 2 under which sums of squares of such values fit float64."""
+    exponent = int(np.frexp(float(largest))[1])
+    # No more than needed: beside an outlier, the other rows may be far smaller.
+    return 2.0 ** (min(max(exponent, -100), 200) - exponent)
 
 
 def _rows_at(rows: Matrix, places: np.ndarray) -> Iterator[Any]:
@@ -186,7 +167,8 @@ def _rows_at(rows: Matrix, places: np.ndarray) -> Iterator[Any]:
 
 def has_nan(X: Matrix) -> bool:
     """Whether checked rows have a missing value."""
-    return isinstance(X, np.ndarray) and bool(np.isnan(X.min()))
+    is_float = isinstance(X, np.ndarray) and X.dtype.kind == "f"
+    return is_float and bool(np.isnan(X.min()))
 
 
 def checked_distances(distances: np.ndarray) -> np.ndarray:
@@ -196,4 +178,6 @@ def checked_distances(distances: np.ndarray) -> np.ndarray:
             "The metric gave NaN or minus infinity for some pair of samples."
         )
     check_not_negative(distances, "the metric's distances")
-    return np.maximum(distances, 0)
+    distances = np.maximum(distances, 0)
+    distances[distances == np.finfo(float).max] = np.inf  # both stand for "never"
+    return distances

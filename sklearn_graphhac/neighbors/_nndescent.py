@@ -8,26 +8,24 @@ that is possible, and only its indices are used.
 import logging
 import threading
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ._exact import search_exactly
-from ._metric import ANGULAR, BOOLEAN, Metric
+from ._metric_records import MetricRecord
 from ._neighbors import Neighbors, all_but_self
 from ._points import Points
+from ._recall import RecallSample
 from ._rescaling import Rescaling
 from ._rows import Norm, Rows
+from ._search_problem import SearchProblem, SearchResult
 from ._tile_search import rescale_rows
 
-NORM_NAMES = {
-    Norm.SQUARED: "euclidean",
-    Norm.MANHATTAN: "manhattan",
-    Norm.CHEBYSHEV: "chebyshev",
-}
-OTHER_NAMES = (*BOOLEAN, "braycurtis", "canberra", "hamming", "haversine")
+# It is asked for these multiples of the neighbours in turn, until the recall holds.
+FACTORS = (1, 2, 4)
 # Its thresholds are absolute, and suit neighbours at distances of 1 or more.
 LARGEST_VALUE = 2.0**20
 # Neighbours nearer than this part of a row's length drown in float32's rounding.
@@ -39,25 +37,29 @@ lock = threading.Lock()
 announced: set[tuple[str, bool]] = set()
 
 
-def supports(metric: Metric) -> bool:
-    """Whether pynndescent knows the metric."""
-    return metric.norm is not None or metric.name in OTHER_NAMES
+def by_nndescent(problem: SearchProblem) -> SearchResult | None:
+    """Return None if even the longest lists do not reach the recall."""
+    count, generator = problem.count, np.random.default_rng(problem.seed)
+    problem.points.indexes.clear()  # choosing the route may have left an index
+    problem = replace(problem, points=problem.points.prepared())
+    steering, reporting = RecallSample.draw_two(problem, generator)
+    for factor in FACTORS:
+        if factor * count >= problem.n_rows - 1:
+            break
+        longer = search_by_nndescent(problem, factor * count)
+        nearest = np.argsort(longer.distances, kind="stable")[:, :count]
+        lists = Neighbors(*(np.take_along_axis(each, nearest, 1) for each in longer))
+        recall = steering.assured_recall(lists.distances[steering.rows])
+        if recall >= problem.min_recall:
+            recall = reporting.recalls(lists.distances[reporting.rows]).mean()
+            return SearchResult(lists, "nndescent", float(recall))
+    return None
 
 
-def check_metric(metric: Metric) -> None:
-    """Refuse a metric that pynndescent does not know."""
-    if not supports(metric):
-        raise ValueError(
-            f"neighbor_search='nndescent' does not support metric={metric.name!r}. "
-            "Use neighbor_search='exact'."
-        )
-
-
-def search_by_nndescent(
-    points: Points, count: int, workers: Workers, seed: int
-) -> Neighbors:
+def search_by_nndescent(problem: SearchProblem, count: int) -> Neighbors:
     """Take only the indices from pynndescent, and redo the rows that it cannot see."""
-    indices, resolutions = propose(points, count, workers, seed)
+    points, workers = problem.points, problem.workers
+    indices, resolutions = propose(points, count, workers, problem.seed)
     is_unfilled = (indices < 0).any(axis=1)
     indices[is_unfilled] = 0
     vertices = np.repeat(np.arange(len(indices), dtype=np.int32), count)
@@ -65,7 +67,8 @@ def search_by_nndescent(
 
     doubtful = np.flatnonzero(is_unfilled | (distances.max(axis=1) < resolutions))
     if len(doubtful):
-        found = search_exactly(points, points.rows[doubtful], count + 1, workers)
+        asked = points.rows[doubtful]
+        found = problem.search_exactly(points, asked, count + 1, workers)
         kept = all_but_self(found.indices, found.distances, doubtful)
         indices[doubtful] = found.indices[kept].reshape(-1, count)
         distances[doubtful] = found.distances[kept].reshape(-1, count)
@@ -77,9 +80,9 @@ def propose(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return neighbours (-1 for none), and the least distance each row resolves."""
     data, resolutions = _in_float32(points, workers)
-    metric = points.metric
-    name = str(metric.name) if metric.norm is None else NORM_NAMES[metric.norm]
-    if sparse.issparse(data) and metric.name in ANGULAR:
+    record = points.metric.record
+    name = str(record.pynndescent_name)
+    if sparse.issparse(data) and record.is_angular:
         name = "cosine"  # its angular trees split sparse rows far better
     with lock, workers.progress("Finding neighbours (pynndescent)", 1):
         _announce(name, sparse.issparse(data))
@@ -117,7 +120,7 @@ def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
     rows: Any = points.rows
     n_rows = rows.shape[0]
     if points.metric.norm is None:
-        return _without_loss(rows, points.metric.name), np.zeros(n_rows)
+        return _without_loss(rows, points.metric.record), np.zeros(n_rows)
     if sparse.issparse(rows):
         scale = LARGEST_VALUE / (abs(rows.data).max(initial=0) or 1)
         data = _narrow(rows * scale)
@@ -132,12 +135,12 @@ def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
     return data, points.metric.from_norms(resolution**2 if is_squared else resolution)
 
 
-def _without_loss(rows: Any, name: Any) -> Any:
+def _without_loss(rows: Any, record: MetricRecord) -> Any:
     """Recode or rescale rows, as far as their metric allows, before the cast."""
     values = rows.data if sparse.issparse(rows) else rows
-    if name in BOOLEAN:
+    if record.is_boolean:
         values = values != 0
-    elif name == "hamming":
+    elif record.compares_values:
         places = np.unique(values, return_inverse=True)[1]
         # Consecutive bit patterns give float32 a billion distinct values; 0 stays.
         patterns = places.reshape(values.shape).astype(np.int32) + np.float32(1).view(

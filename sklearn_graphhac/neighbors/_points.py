@@ -10,12 +10,16 @@ from scipy import sparse
 from .._core import Workers, pack_matrix, unpack_matrix
 from .._validation import as_rows, check_input
 from ._cells import Cells
-from ._metric import ANGULAR, WITH_MISSING, Matrix, Metric, checked_distances, has_nan
-from ._preparation import arcs
+from ._metric import Matrix, Metric, checked_distances, has_nan
+from ._metric_records import WITH_MISSING
+from ._preparation import arcs, on_unit_sphere
 from ._rescaling import row_chunks
 from ._rows import Rows, find_first_copies, measure_pairs
 
 PAIRS_PER_CALL = 256
+# Kernels treat dense rows of fewer features in ways of their own, which round and break
+# ties differently. Sparse rows that narrow are made dense, and so get the same result.
+NARROW_FEATURES = 24
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,19 @@ class Points:
     ) -> "Points":
         """Take the ``kept`` rows of X, under a metric that is fitted to all of X."""
         metric = Metric.fit(metric_name, X)
-        rows = metric.prepare(X if len(kept) == X.shape[0] else X[kept])
+        rows = X if len(kept) == X.shape[0] else X[kept]
+        is_narrow = metric.norm is not None and X.shape[1] < NARROW_FEATURES
+        if is_narrow and sparse.issparse(rows):
+            rows = rows.toarray(order="C")
+        rows = metric.prepare(rows)
         if isinstance(rows, np.ndarray) and _fits_float32(rows):
             rows = rows.astype(np.float32, copy=False)
         return cls(rows.copy() if rows is X else rows, metric)
+
+    @property
+    def width(self) -> int:
+        """The number of columns of the prepared rows."""
+        return self.rows.shape[1] + 1 if self.is_raw else self.rows.shape[1]
 
     def take(self, places: np.ndarray | slice) -> Matrix:
         """Return some of the rows, prepared."""
@@ -53,6 +66,8 @@ class Points:
 
     def prepare_queries(self, X: Matrix) -> Matrix:
         """Return new rows in the form of the training rows, dense or sparse."""
+        if has_nan(X):  # only dense rows can mark a missing value
+            return self.metric.prepare(X)
         if sparse.issparse(self.rows):
             X = sparse.csr_array(X.astype(float))
         elif sparse.issparse(X):
@@ -79,7 +94,7 @@ class Points:
             return checked_distances(
                 self.metric.call(self.rows, self.rows, firsts, seconds)
             )
-        if self.metric.name == "haversine":
+        if self.metric.record.is_on_sphere:
             return arcs(self.rows[firsts], self.rows[seconds])
         distances = np.empty(len(firsts))
         for chunk in workers.chunks(len(firsts), PAIRS_PER_CALL, "Measuring edges"):
@@ -90,11 +105,16 @@ class Points:
         return checked_distances(distances)
 
 
+def chords(places: np.ndarray) -> Points:
+    """Return places on a sphere as points in space."""
+    return Points(on_unit_sphere(places), Metric("euclidean"))
+
+
 def distance_matrix(points: Points, X: Matrix) -> np.ndarray:
     """Return all distances among a few new rows, under the points' metric."""
     rows, metric = points.prepare_queries(X), points.metric
-    if metric.name == "nan_euclidean" and has_nan(X):
-        distances = Metric(WITH_MISSING).pairwise(X, X)
+    if has_nan(X):
+        distances = Metric(WITH_MISSING, metric.scale).pairwise(rows, rows)
     elif metric.norm is None:
         distances = metric.pairwise(rows, rows)
     else:
@@ -149,7 +169,8 @@ def distinct_points(
         return Points(every.rows[kept], every.metric), vertex_of
     kept, vertex_of = collapse_copies(X, workers)
     if is_lean and isinstance(X, np.ndarray) and X.dtype == np.float32:
-        metric, is_raw = Metric.fit(metric_name, X), metric_name in ANGULAR
+        metric = Metric.fit(metric_name, X)
+        is_raw = metric.record.is_angular
         if is_raw or (metric.scale == 1 and metric.whitening is None):
             rows = X if is_own and len(kept) == len(X) else X[kept]
             return Points(rows, metric, is_raw=is_raw), vertex_of

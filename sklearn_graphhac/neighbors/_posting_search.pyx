@@ -81,7 +81,7 @@ cdef int find_nearest(
     cdef int64_t term, entry
     cdef FeatureRow posting
     cdef Candidate candidate
-    offer_disjoint_rows(index, search, nearest, count)
+    offer_disjoint_rows(index, search, query, nearest, count)
     search.candidates.clear()
     search.bounds.resize(count)
     for entry in range(count):
@@ -117,14 +117,16 @@ cdef int64_t multiply(Index* index, FeatureRow terms, double* products) noexcept
 
 
 cdef void offer_disjoint_rows(
-    Index* index, Search* search, Entry* nearest, int64_t count
+    Index* index, Search* search, FeatureRow query, Entry* nearest, int64_t count
 ) noexcept nogil:
-    """Without a product nothing cancels, so the sum of squares is exact as it stands."""
+    """Offer the shortest rows whose product with the query is 0."""
     cdef int64_t rank = 0, n_offered = 0, row
     while rank < index.rows.n_rows and n_offered < count:
         row = index.shortest[rank]
         if search.products[row] == 0 and row != search.skipped:
-            offer(nearest, count, search.square + index.squares[row], row)
+            offer(
+                nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
+            )
             n_offered += 1
         rank += 1
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .._core import serial_blas
+from ._metric_records import Preparation
 from ._rescaling import row_chunks, squares
+from ._rows import Rows, squared_lengths
 
 
 def _varies(X: np.ndarray, axis: int) -> np.ndarray:
@@ -17,14 +19,16 @@ def _varies(X: np.ndarray, axis: int) -> np.ndarray:
     return is_whole | (high - low > 4 * np.finfo(X.dtype).eps * np.maximum(high, -low))
 
 
-def fit_whitening(name: Any, X: np.ndarray, scale: float) -> np.ndarray:
+def fit_whitening(
+    preparation: Preparation | None, X: np.ndarray, scale: float
+) -> np.ndarray:
     """Return the whitening of the scaled rows. Constant directions are left out."""
     if len(X) == 1:
         return np.ones(X.shape[1])
     varies, X = _varies(X, axis=0), X.astype(float) * scale
     deviations = X.std(axis=0, ddof=1)
     deviations = 1 / np.where(varies & (deviations > 0), deviations, np.inf)
-    if name == "seuclidean":
+    if preparation == Preparation.STANDARDIZED:
         return deviations
     # On several threads, OpenBLAS crashes on the covariance of 20,000 features.
     with serial_blas:
@@ -39,9 +43,10 @@ def unit_rows(X: Any, centered: bool) -> Any:
     if sparse.issparse(X):
         X, lengths = X.copy(), np.diff(X.indptr)
         X.data /= np.repeat(abs(X).max(axis=1).toarray().ravel(), lengths)
-        X.data /= np.repeat(np.sqrt(X.power(2).sum(axis=1)), lengths)
         is_zero = sparse.csr_array((lengths == 0)[:, None].astype(float))
-        return sparse.csr_array(sparse.hstack([X, is_zero], format="csr"))
+        X = sparse.csr_array(sparse.hstack([X, is_zero], format="csr"))
+        X.data /= np.repeat(np.sqrt(squared_lengths(Rows(X))), np.diff(X.indptr))
+        return X
     units = np.zeros((len(X), X.shape[1] + 1))
     body = units[:, :-1]
     largest = np.maximum(X.max(axis=1), -X.min(axis=1))[:, None]
@@ -49,7 +54,7 @@ def unit_rows(X: Any, centered: bool) -> Any:
     if centered:
         body -= body.mean(axis=1, keepdims=True)
         body[~_varies(X, axis=1)] = 0
-    lengths = np.sqrt(squares(body))
+    lengths = np.sqrt(squared_lengths(Rows(units)))
     units[:, -1] = lengths == 0
     body /= np.where(lengths > 0, lengths, 1)[:, None]
     return units

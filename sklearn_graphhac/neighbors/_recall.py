@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ._exact import search_exactly
 from ._points import Points
 from ._rescaling import Rescaling
 from ._rows import Norm
+from ._search_problem import SearchProblem
 from ._tiles import LARGEST_VALUE, TileIndex
 
 SAMPLED_ROWS = 500  # that steer the effort; as many again give the estimate
@@ -26,17 +26,13 @@ class RecallSample(NamedTuple):
 
     @classmethod
     def draw_two(
-        cls,
-        points: Points,
-        count: int,
-        generator: np.random.Generator,
-        workers: Workers,
+        cls, problem: SearchProblem, generator: np.random.Generator
     ) -> tuple["RecallSample", "RecallSample"]:
         """Return one sample to steer by, and another to report."""
-        n_rows = points.rows.shape[0]
+        n_rows, count = problem.n_rows, problem.count
         rows = generator.choice(n_rows, min(2 * SAMPLED_ROWS, n_rows), replace=False)
         # Each row finds itself too.
-        radii = np.sort(_nearest_distances(points, rows, count + 1, workers))[:, count]
+        radii = np.sort(_nearest_distances(problem, rows, count + 1))[:, count]
         return cls(rows[::2], radii[::2]), cls(rows[1::2], radii[1::2])
 
     def recalls(self, distances: np.ndarray) -> np.ndarray:
@@ -54,15 +50,13 @@ def assured_mean(sample: np.ndarray) -> float:
 
 
 def _nearest_distances(
-    points: Points, rows: np.ndarray, count: int, workers: Workers
+    problem: SearchProblem, rows: np.ndarray, count: int
 ) -> np.ndarray:
-    queries, metric, quiet = (
-        points.take(rows),
-        points.metric,
-        Workers(workers.n_threads),
-    )
+    points, workers = problem.points, problem.workers
+    queries, metric = points.take(rows), points.metric
+    quiet = Workers(workers.n_threads)
     if metric.norm != Norm.SQUARED or sparse.issparse(queries):
-        return search_exactly(points, queries, count, quiet).distances
+        return problem.search_exactly(points, queries, count, quiet).distances
     # Piece by piece, so that no second copy of the rows is made.
     length, serial = max(PIECE_VALUES // queries.shape[1], TILE_ROWS), Workers()
 
@@ -71,7 +65,7 @@ def _nearest_distances(
         index = TileIndex(piece, Rescaling.fit(piece, LARGEST_VALUE), TILE_ROWS, serial)
         n_wanted = min(count, len(piece))
         if not index.accepts(queries):
-            return search_exactly(
+            return problem.search_exactly(
                 Points(piece, metric), queries, n_wanted, serial
             ).distances
         return metric.from_norms(

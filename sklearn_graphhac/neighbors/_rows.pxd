@@ -14,11 +14,12 @@ cdef struct FeatureRow:
     const double* values  # NULL if the row is in float32
     const float* singles
     const int32_t* columns  # ascending; NULL if the row is dense
-    int64_t length
+    int64_t length  # the number of stored values
+    int64_t width  # the number of columns
 
 
 cdef struct RowMatrix:
-    FeatureRow first  # of a sparse matrix, `length` is the number of columns
+    FeatureRow first
     const int64_t* offsets  # NULL if the matrix is dense
     int64_t n_rows
 

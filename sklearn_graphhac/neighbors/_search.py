@@ -1,49 +1,30 @@
-"""Choose between the exact search, the search by cells, and pynndescent."""
+"""Every search for neighbours: prepare the problem, take a route, finish its answer.
+
+What a result means is decided here, so that no route can differ from another.
+"""
 
 import logging
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from . import _nndescent
-from ._approximate import query_cells, search_by_cells
-from ._cells import Cells
-from ._exact import are_sets, search_exactly, sparse_index
-from ._low_dimensional import suits_kd_tree
+from ._low_dimensional import break_ties_as_scipy, has_scipys_ties
+from ._metric import Matrix, Metric, has_nan
+from ._metric_records import WITH_MISSING
 from ._neighbors import Neighbors
-from ._points import Points
-from ._recall import RecallSample
+from ._points import Points, chords
+from ._preparation import arcs, on_unit_sphere
+from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, prunes_within
 from ._rows import Norm
-from ._sketches import index_dense_rows
+from ._search_problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
 
-SEARCHES = ("auto", "exact", "approximate", "nndescent")
-MIN_RECALL = 0.95
-NNDESCENT_FACTORS = (1, 2, 4)  # of the neighbours to ask for, until the recall holds
-CELL_QUERIES = 256
-# doc/benchmarks.rst has the measurements behind these boundaries.
-EXACT_SMALL_ROWS = 15_000  # even if an approximation is asked for
-SLOW_DENSE_WORK = 4e12  # about half a minute on two cores
-EXACT_DENSE_WORK = 1e13  # n * n * (d + 32); selection costs as much as 32 features
-TRIAL_ROWS = 3_000_000  # beyond, the pairs of tiles alone take gigabytes
-EXACT_UNTILED_WORK = 2e11  # for metrics that BLAS cannot serve
-EXACT_SETS = 300_000
-EXACT_SPARSE_ROWS = 4_500_000
-EXACT_SPARSE_ENTRIES = 2_000_000  # that a row's columns hold, for any number of rows
-EXACT_UNINDEXED_ROWS = 30_000  # sparse, under the other norms
+# An exact search that costs more than this, about half a minute, is announced.
+SLOW_WORK = 4e12
 
 logger = logging.getLogger("sklearn_graphhac")
-
-
-class SearchResult(NamedTuple):
-    """Neighbours, the method that found them, and its estimated recall."""
-
-    neighbors: Neighbors
-    method: str
-    recall: float
-    cells: Cells | None = None
 
 
 def find_neighbors(
@@ -62,114 +43,103 @@ def search_neighbors(
     min_recall: float = MIN_RECALL,
 ) -> SearchResult:
     """Do the same, and say what ran."""
-    # An index is as large as the rows, so it is only kept once predict needs it.
-    points, exact = replace(points, indexes={}), None
-    if method == "nndescent":
-        _nndescent.check_metric(points.metric)
-    elif method == "auto":
-        exact = points.prepared()
-        method = "approximate" if outgrows_exact(exact, count, workers) else "exact"
-    is_worthwhile = count < points.rows.shape[0] - 1 and min_recall < 1
-    if method != "exact" and is_worthwhile and points.metric.name != "haversine":
-        exact = None
-        if found := _search_approximately(
-            points, count, method, min_recall, seed, workers
-        ):
-            return found
-    exact = exact or points.prepared()
-    if method == "exact" and _is_slow(exact, count, workers):
-        logger.warning(
-            "This exact search may take minutes. neighbor_search='approximate' finds "
-            "nearly the same neighbours much sooner."
+    record = points.metric.record
+    if method == "nndescent" and not (record.pynndescent_name or record.is_on_sphere):
+        raise ValueError(
+            "neighbor_search='nndescent' does not support "
+            f"metric={points.metric.name!r}. Use neighbor_search='exact'."
         )
-    return SearchResult(search_exactly(exact, None, count, workers), "exact", 1.0)
+    # An index is as large as the rows, so it is only kept once predict needs it.
+    points = replace(points, indexes={})
+    problem = SearchProblem(
+        points,
+        count,
+        workers,
+        search_exactly,
+        method=method,
+        seed=seed,
+        min_recall=min_recall,
+    )
+    _announce_if_slow(problem)
+    return _solve(problem)
 
 
-def _search_approximately(
-    points: Points,
-    count: int,
-    method: str,
-    min_recall: float,
-    seed: int,
-    workers: Workers,
-) -> SearchResult | None:
-    """Return None where the exact search is as cheap."""
-    if method == "approximate":
-        if points.rows.shape[0] <= EXACT_SMALL_ROWS or suits_kd_tree(points):
-            return None
-        if _suits_cells(points):
-            found = search_by_cells(points, count, min_recall, seed, workers)
-            return SearchResult(found[0], method, *found[1:]) if found else None
-        if not outgrows_exact(points.prepared(), count, workers):
-            return None
-    points, generator = points.prepared(), np.random.default_rng(seed)
-    steering, reporting = RecallSample.draw_two(points, count, generator, workers)
-    for factor in NNDESCENT_FACTORS:
-        if factor * count >= points.rows.shape[0] - 1:
-            break
-        longer = _nndescent.search_by_nndescent(points, factor * count, workers, seed)
-        nearest = np.argsort(longer.distances, kind="stable")[:, :count]
-        lists = Neighbors(*(np.take_along_axis(each, nearest, 1) for each in longer))
-        if steering.assured_recall(lists.distances[steering.rows]) >= min_recall:
-            recall = reporting.recalls(lists.distances[reporting.rows]).mean()
-            return SearchResult(lists, "nndescent", float(recall))
-    return None
+def search_exactly(
+    points: Points, queries: Matrix | None, count: int, workers: Workers
+) -> Neighbors:
+    """Search for prepared queries, or with None for each vertex among the others."""
+    problem = SearchProblem(points, count, workers, search_exactly, queries)
+    return _solve(problem).neighbors
 
 
 def search_new_rows(points: Points, X: Any, count: int, workers: Workers) -> Neighbors:
     """Search for checked rows: many of them in the cells of the fit, if it has any."""
-    if points.cells is not None and X.shape[0] >= CELL_QUERIES:
-        dense = X.toarray() if sparse.issparse(X) else X
-        if found := query_cells(points, dense, count, workers):
-            return found
-    return search_exactly(points, points.prepare_queries(X), count, workers)
+    queries = points.prepare_queries(X)
+    problem = SearchProblem(points, count, workers, search_exactly, queries, X)
+    return _solve(problem).neighbors
 
 
-def may_approximate(shape: tuple[int, int], method: str) -> bool:
-    """Whether dense rows of this shape could get the search by cells."""
-    is_large = shape[0] ** 2 * (shape[1] + 33) > EXACT_DENSE_WORK
-    is_asked = method == "approximate" and shape[0] > EXACT_SMALL_ROWS
-    return is_asked or (method == "auto" and is_large)
+def _solve(problem: SearchProblem) -> SearchResult:
+    if problem.points.metric.record.is_on_sphere:
+        return _solve_by_chords(problem)
+    problem = _with_missing_values(problem)
+    found = SEARCH_ROUTES.run(problem)
+    if isinstance(found, NearestNorms):
+        return SearchResult(_to_distances(found, problem))
+    return found
 
 
-def _suits_cells(points: Points) -> bool:
-    return points.metric.norm == Norm.SQUARED and not sparse.issparse(points.rows)
+def _solve_by_chords(problem: SearchProblem) -> SearchResult:
+    """Chords find the neighbours of places, and their arcs are measured afterwards."""
+    places, queries = problem.points, problem.queries
+    indices = search_exactly(
+        places.index(chords),
+        None if queries is None else on_unit_sphere(queries),
+        problem.count,
+        problem.workers,
+    ).indices
+    lengths = arcs(problem.asked[:, None], places.rows[indices])
+    return SearchResult(Neighbors(indices, lengths))
 
 
-def _is_slow(points: Points, count: int, workers: Workers) -> bool:
-    n_rows, width = points.rows.shape
-    if suits_kd_tree(points) or not _suits_cells(points):
-        return outgrows_exact(points, count, workers)
-    if n_rows**2 * (width + 32) <= SLOW_DENSE_WORK:
-        return False
-    return not points.index(index_dense_rows, workers).searches_within(
-        SLOW_DENSE_WORK, count
-    )
+def _with_missing_values(problem: SearchProblem) -> SearchProblem:
+    """Queries may lack values that all training rows had. No norm serves those."""
+    metric, rows = problem.points.metric, problem.points.rows
+    if metric.norm is None or not metric.record.takes_nan:
+        return problem
+    if not has_nan(problem.queries):
+        return problem
+    if sparse.issparse(rows):
+        rows = rows.toarray()
+    return replace(problem, points=Points(rows, Metric(WITH_MISSING, metric.scale)))
 
 
-def outgrows_exact(points: Points, count: int, workers: Workers) -> bool:
-    """Decide from the input alone: never by a clock, the threads or a cache."""
-    n_rows, width = points.rows.shape
-    if not _nndescent.supports(points.metric):
-        return False
-    if points.metric.name == "haversine":
-        return False
-    if are_sets(points):
-        return n_rows > EXACT_SETS
-    if sparse.issparse(points.rows):
-        if points.metric.norm != Norm.SQUARED:
-            return n_rows > EXACT_UNINDEXED_ROWS
-        return (
-            n_rows > EXACT_SPARSE_ROWS
-            and sparse_index(points).mean_entries > EXACT_SPARSE_ENTRIES
+def _to_distances(found: NearestNorms, problem: SearchProblem) -> Neighbors:
+    points = problem.prepared
+    if has_scipys_ties(points):
+        found = break_ties_as_scipy(found, points, problem.queries, problem.workers)
+        if points.metric.norm == Norm.SQUARED and not points.metric.takes_root:
+            # SciPy's tree returns roots, and released results have their rounding.
+            found = found._replace(norms=np.sqrt(found.norms) ** 2)
+    return Neighbors(found.indices, points.metric.from_norms(found.norms))
+
+
+def _announce_if_slow(problem: SearchProblem) -> None:
+    if problem.method not in ("auto", "exact"):
+        return
+    if problem.points.metric.record.is_on_sphere:
+        return
+    routes = SEARCH_ROUTES.routes.values()
+    exact = replace(problem, method="exact")
+    if min(each.cost(exact) for each in routes if each.applies(exact)) <= SLOW_WORK:
+        return
+    approximate = replace(problem, method="approximate")
+    if (
+        SEARCH_ROUTES.choose(approximate).name in APPROXIMATE_ROUTES
+        and SEARCH_ROUTES.choose(problem).name not in APPROXIMATE_ROUTES
+        and not prunes_within(problem, SLOW_WORK)
+    ):
+        logger.warning(
+            "This exact search may take minutes. neighbor_search='approximate' finds "
+            "nearly the same neighbours much sooner."
         )
-    if suits_kd_tree(points):
-        return False
-    work = n_rows**2 * (width + 32)
-    if points.metric.norm != Norm.SQUARED:
-        return work > EXACT_UNTILED_WORK
-    if work <= EXACT_DENSE_WORK:
-        return False
-    return n_rows > TRIAL_ROWS or not points.index(
-        index_dense_rows, workers
-    ).searches_within(EXACT_DENSE_WORK, count)

@@ -11,12 +11,6 @@ from ._rows import Rows
 from ._set_search import SetMetric, distances_from_counts, search_sets
 
 COMMON_SHARE = 0.12  # of the rows; a column that so many have is cheaper as a bit
-# SciPy dropped the second name, which always meant Rogers and Tanimoto's distance.
-ALIASES = {"matching": "hamming", "sokalmichener": "rogerstanimoto"}
-
-
-def _metric(name: Any) -> SetMetric:
-    return SetMetric[ALIASES.get(name, name).upper()]
 
 
 def _sizes(rows: sparse.csr_array) -> np.ndarray:
@@ -53,9 +47,9 @@ def _packed(rows: sparse.csr_array) -> np.ndarray:
     return words
 
 
-def set_distances(first: Any, second: Any, name: Any) -> np.ndarray:
+def set_distances(first: Any, second: Any, metric: SetMetric) -> np.ndarray:
     """Return all distances between two lists of rows."""
-    metric, width = _metric(name), first.shape[1]
+    width = first.shape[1]
     if not sparse.issparse(first):
         left, right = (first != 0).astype(float), (second != 0).astype(float)
         return distances_from_counts(
@@ -72,7 +66,7 @@ def set_distances(first: Any, second: Any, name: Any) -> np.ndarray:
 
 
 def search_among_sets(
-    rows: Any, queries: Any, name: Any, count: int, workers: Workers
+    rows: Any, queries: Any, metric: SetMetric, count: int, workers: Workers
 ) -> Neighbors:
     """Search for the queries, or with None for each row among the others."""
     asked, members = _members(rows if queries is None else queries, rows)
@@ -82,7 +76,7 @@ def search_among_sets(
     )
     found = workers.run(
         search_sets,
-        _metric(name),
+        metric,
         queries=Rows(asked[:, ~is_common]),
         query_sizes=_sizes(asked),
         postings=Rows(members[:, ~is_common].T.tocsr()),

@@ -22,24 +22,6 @@ TRIAL_TILES = 16
 SCORES_PER_CHUNK = 1 << 19
 
 
-def index_dense_rows(rows: np.ndarray, workers: Workers) -> TileIndex:
-    """Choose the index, going by samples of the rows."""
-    rescaling, n_cells = (
-        Rescaling.fit(rows, LARGEST_VALUE),
-        max(1, len(rows) // TILE_ROWS),
-    )
-    with serial_blas:
-        sketcher = Sketcher.fit(rows, rescaling, workers)
-        sketches = sketcher.apply(sample(rows, ROWS_PER_CELL * n_cells), workers)
-        cells = _k_means(sketches, n_cells, workers)
-    between = np.median(squares(cells[:, :-1].astype(float)))
-    has_clusters = between >= squares(sketches.astype(float)).mean() / 20
-    if has_clusters or sketcher.keeps_most_variance or rows.shape[1] < WIDE_ROWS:
-        return SketchIndex(rows, sketcher, cells, workers)
-    larger = min(LARGE_TILE_ROWS, len(rows) // LEAST_LARGE_TILES)
-    return TileIndex(rows, rescaling, max(TILE_ROWS, larger), workers)
-
-
 @dataclass(frozen=True)
 class Sketcher:
     """Projects rows, and appends the length of the rest: no distance grows by that."""
@@ -84,6 +66,39 @@ class Sketcher:
 
 
 @dataclass(frozen=True)
+class Survey:
+    """What samples tell of dense rows."""
+
+    sketcher: Sketcher
+    cells: np.ndarray
+    has_structure: bool  # whether bounds will rule out enough pairs to repay their cost
+
+    @classmethod
+    def of(cls, rows: np.ndarray, workers: Workers) -> "Survey":
+        """Sketch a sample of the rows, and look for clusters in it."""
+        rescaling = Rescaling.fit(rows, LARGEST_VALUE)
+        n_cells = max(1, len(rows) // TILE_ROWS)
+        with serial_blas:
+            sketcher = Sketcher.fit(rows, rescaling, workers)
+            sketches = sketcher.apply(sample(rows, ROWS_PER_CELL * n_cells), workers)
+            cells = _k_means(sketches, n_cells, workers)
+        between = np.median(squares(cells[:, :-1].astype(float)))
+        has_clusters = between >= squares(sketches.astype(float)).mean() / 20
+        is_narrow = rows.shape[1] < WIDE_ROWS
+        return cls(
+            sketcher, cells, has_clusters or sketcher.keeps_most_variance or is_narrow
+        )
+
+
+def index_without_sketches(
+    rows: np.ndarray, survey: Survey, workers: Workers
+) -> TileIndex:
+    """Return large tiles, for rows among which no bound prunes."""
+    larger = min(LARGE_TILE_ROWS, len(rows) // LEAST_LARGE_TILES)
+    return TileIndex(rows, survey.sketcher.rescaling, max(TILE_ROWS, larger), workers)
+
+
+@dataclass(frozen=True)
 class SketchTiling(Tiling):
     """Tiles of near rows, with a ball around each tile's sketches."""
 
@@ -97,11 +112,9 @@ class SketchIndex(TileIndex):
 
     tiling: SketchTiling
 
-    def __init__(
-        self, rows: np.ndarray, sketcher: Sketcher, cells: np.ndarray, workers: Workers
-    ) -> None:
-        self.sketcher, self.cells = sketcher, cells
-        super().__init__(rows, sketcher.rescaling, 2 * TILE_ROWS, workers)
+    def __init__(self, rows: np.ndarray, survey: Survey, workers: Workers) -> None:
+        self.sketcher, self.cells = survey.sketcher, survey.cells
+        super().__init__(rows, survey.sketcher.rescaling, 2 * TILE_ROWS, workers)
 
     def plan(self, queries: np.ndarray | None, count: int, workers: Workers) -> Plan:
         """Near tiles come first: they shrink the radii that rule the others out."""

@@ -13,13 +13,14 @@ from ._sparse_tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row
 
 # Tiles pay once a query's columns have this many entries for each row.
 TILED_ENTRIES = 0.2
+# The squared length of a unit row lies this close to 1.
+UNIT_ROUNDING = 1e-14
 
 
 class SparseIndex:
     """Exact Euclidean search among sparse rows."""
 
-    def __init__(self, rows: sparse.csr_array, has_unit_rows: bool) -> None:
-        self.has_unit_rows = has_unit_rows
+    def __init__(self, rows: sparse.csr_array) -> None:
         # Hashed features leave most columns empty, and each would cost an offset.
         columns, counts = np.unique(rows.indices, return_counts=True)
         # One more, without rows, stands for all the columns that only queries have.
@@ -62,7 +63,7 @@ class SparseIndex:
                 search_postings,
                 queries=Rows(asked.originals),
                 terms=Rows(asked.terms),
-                query_squares=self._squares(asked.originals),
+                query_squares=_squared_lengths(asked.originals),
                 asked=listed,
                 **self._postings,
                 count=count,
@@ -95,7 +96,7 @@ class SparseIndex:
     @cached_property
     def _postings(self) -> dict[str, Any]:
         rows, terms = self.rows
-        squares = self._squares(rows)
+        squares = _squared_lengths(rows)
         shortest = np.argsort(squares, kind="stable")
         return {
             "rows": Rows(rows),
@@ -104,7 +105,8 @@ class SparseIndex:
             "shortest": shortest,
         }
 
-    def _squares(self, rows: sparse.csr_array) -> np.ndarray:
-        if self.has_unit_rows:
-            return np.ones(rows.shape[0])
-        return sum_by_row(rows, rows.data**2)
+
+def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:
+    """Unit rows all get the same, so that rounding does not rank them."""
+    squares = sum_by_row(rows, rows.data**2)
+    return np.where(np.abs(squares - 1) < UNIT_ROUNDING, 1.0, squares)

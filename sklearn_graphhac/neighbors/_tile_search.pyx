@@ -33,7 +33,7 @@ def rescale_rows(
     cdef int64_t count = order.shape[0], width = center.shape[0], place, index
     cdef float[:, ::1] values = np.empty((count, width), np.float32)
     cdef double[::1] squares = np.empty(count)
-    cdef FeatureRow origin = FeatureRow(&center[0], NULL, NULL, width), row
+    cdef FeatureRow origin = FeatureRow(&center[0], NULL, NULL, width, width), row
     for place in prange(count, nogil=True, num_threads=task.n_threads, schedule="static"):
         check_cancelled(&task.signal)
         prefetch_row(row_at(&rows.matrix, order[min(place + 1, count - 1)]))

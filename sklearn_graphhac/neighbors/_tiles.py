@@ -92,11 +92,6 @@ class TileIndex:
         tiling = self.tiling if queries is None else self._tile(queries, workers)
         return Plan.of_all_pairs(TileSearch(tiling, self, count), tiling, self.tiling)
 
-    def searches_within(self, limit: float, count: int) -> bool:
-        """Whether the rows' own search needs less work: pairs times (features + 32)."""
-        n_rows, width = self.tiling.values.shape
-        return n_rows**2 * (width + 32) <= limit
-
     def _tile(self, rows: np.ndarray, workers: Workers) -> Tiling:
         order = np.arange(len(rows), dtype=np.int32)
         starts = even_starts(len(rows), self.tile_rows)

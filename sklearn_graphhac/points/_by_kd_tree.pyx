@@ -133,7 +133,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
         return 0
 
     cdef int query(self, int32_t cluster, Scratch* scratch) except -1 nogil:
-        cdef Nearest nearest = Nearest(-1, 0, INFINITY)
+        cdef Nearest nearest = Nearest(-1, 0, INFINITY, False)
         cdef double cutoff = self.collect_candidates(cluster, scratch), distance
         cdef pair[double, int32_t]* candidates = scratch.candidates.data()
         cdef int64_t index

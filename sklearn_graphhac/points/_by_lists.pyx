@@ -135,7 +135,7 @@ cdef class ListMerging(ReciprocalMerging):
     cdef int choose_nearest(self, int32_t cluster, double cutoff) except -1 nogil:
         """Measure the bounds in ascending order, for as long as one could be nearest."""
         cdef Buffer[Neighbor]* entries = &self.lists[cluster].entries
-        cdef Nearest nearest = Nearest(-1, 0, INFINITY)
+        cdef Nearest nearest = Nearest(-1, 0, INFINITY, False)
         cdef Neighbor* entry
         cdef int32_t other
         cdef int64_t index, count = 0

@@ -64,7 +64,10 @@ cdef class CentroidDistance(ClusterDistance):
         if not mean.values.data():
             return Cursor(row_at(&self.rows.matrix, cluster), NULL, 0)
         return Cursor(
-            FeatureRow(mean.values.data(), NULL, mean.columns.data(), mean.values.size()),
+            FeatureRow(
+                mean.values.data(), NULL, mean.columns.data(), mean.values.size(),
+                self.rows.matrix.first.width,
+            ),
             mean.remainders.data(), 0,
         )
 

@@ -76,6 +76,10 @@ cdef inline double up_to_rounding(double distance) noexcept nogil:
     return distance * (1 + 1e-12)
 
 
+cdef inline bint are_tied(double first, double second) noexcept nogil:
+    return first <= up_to_rounding(second) and second <= up_to_rounding(first)
+
+
 cdef inline bint is_nearer(
     int32_t own, int32_t first, double to_first, int32_t second, double to_second
 ) noexcept nogil:
@@ -84,9 +88,9 @@ cdef inline bint is_nearer(
     A union keeps a name of its parts, so this order is reducible too. The tree thus does
     not depend on the order of the work, and on a lattice many pairs are reciprocal.
     """
-    if to_first > up_to_rounding(to_second):
-        return False
-    return to_second > up_to_rounding(to_first) or tie_of(own, first) < tie_of(own, second)
+    if are_tied(to_first, to_second):
+        return tie_of(own, first) < tie_of(own, second)
+    return to_first < to_second
 
 
 cdef inline uint64_t tie_of(int32_t first, int32_t second) noexcept nogil:

@@ -1,26 +1,34 @@
-"""scikit-learn's tree under a connectivity."""
+"""The routes under a connectivity, and scikit-learn's way to complete one."""
 
 import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from sklearn.metrics import pairwise_distances
-from sklearn.metrics.pairwise import PAIRED_DISTANCES, paired_distances
+from sklearn.metrics import pairwise, pairwise_distances
 
 from .._core import Reduction, Workers
 from ..graph import CsrArrays, EdgeList
-from ..neighbors import Points
 from ..tree import MERGE
 from ._cluster_distance import Linkage
+from ._constrained import link_pairs
 from ._edge_heap import merge_connected
-from ._linking import link
-from ._samples import Samples
+from ._problem import LinkageProblem, Merges
+from ._samples import OVERFLOW
 from ._spanning import kruskal_edges
 from ._tree_rows import TreeRows
 
 BLOCK_VALUES = 1 << 22
+# The names that scikit-learn takes with a connectivity. Its paired_distances refuses
+# sparse rows, which these functions take.
+PAIRED_FUNCTIONS = {
+    "cosine": pairwise.paired_cosine_distances,
+    "euclidean": pairwise.paired_euclidean_distances,
+    "l2": pairwise.paired_euclidean_distances,
+    "l1": pairwise.paired_manhattan_distances,
+    "manhattan": pairwise.paired_manhattan_distances,
+    "cityblock": pairwise.paired_manhattan_distances,
+}
 
 
 def connect_components(
@@ -50,7 +58,8 @@ def _nearest_pairs(
     """Of equally near pairs, the first of the later component's samples wins."""
     order, count = np.argsort(labels, kind="stable"), labels.max() + 1
     starts = np.searchsorted(labels[order], np.arange(count))
-    least, ends = np.full((count, count), np.inf), np.zeros((2, count, count), np.int32)
+    least = np.full((count, count), np.nan)  # until a pair has been seen
+    ends = np.zeros((2, count, count), np.int32)
     later = order[starts[1] :]
     for chunk in workers.chunks(len(later), max(1, BLOCK_VALUES // len(labels)), None):
         rows = later[chunk]
@@ -59,11 +68,15 @@ def _nearest_pairs(
         if metric == "precomputed":
             block = X[np.ix_(rows, columns)]
         else:
-            block = pairwise_distances(X[rows], X[columns], metric=metric)
+            with np.errstate(over="ignore", invalid="ignore"):
+                block = pairwise_distances(X[rows], X[columns], metric=metric)
+        # scikit-learn chooses with argmin, which takes NaN before any number.
+        block = np.where(np.isnan(block), -np.inf, block)
         block, column_of = _least_of_runs(block, starts[:n_earlier])
         own, row_starts = np.unique(labels[rows], return_index=True)
         block, row_of = _least_of_runs(block.T, row_starts)
-        earlier, run = np.nonzero(block < least[own, :n_earlier].T)
+        known = least[own, :n_earlier].T
+        earlier, run = np.nonzero(np.isnan(known) | (block < known))
         row = row_of[earlier, run]
         least[own[run], earlier] = block[earlier, run]
         ends[:, own[run], earlier] = rows[row], columns[column_of[row, earlier]]
@@ -82,22 +95,38 @@ def _least_of_runs(
     )
 
 
-def tree_of_connected(
-    X: Any,
-    pairs: CsrArrays,
-    linkage: Linkage,
-    metric: Any,
-    n_merges: int,
-    workers: Workers,
-) -> TreeRows:
-    """Make the first merges of a connected graph; under single linkage, all of them."""
-    n_points = X.shape[0]
-    if linkage == Linkage.WARD and sparse.issparse(X):
-        samples = Samples(
-            Points.fit(X, "euclidean", np.arange(n_points)), np.ones(n_points)
-        )
-        forest = link(samples, linkage, workers, connectivity=pairs)
-        return TreeRows(forest.children[:n_merges], -forest.scores[:n_merges])
+def by_connected_clusters(problem: LinkageProblem) -> Merges:
+    """Merge connected clusters, measured on all their points."""
+    connectivity, workers = problem.connectivity, problem.workers
+    assert connectivity is not None
+    # Pairs are measured a few at a time, where products would gain nothing.
+    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    is_upper = connectivity.sources < connectivity.neighbors
+    firsts, seconds = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
+    points = np.arange(problem.n_points, dtype=np.int32)
+    offsets = np.searchsorted(firsts, np.arange(len(points) + 1))
+    distances = workers.run(distance.measure_rows, points, offsets, seconds)
+    is_squared = problem.linkage == Linkage.WARD
+    pairs = workers.run(
+        link_pairs,
+        distance,
+        firsts,
+        seconds,
+        distances,
+        problem.limit(is_squared=is_squared),
+        stage="Merging",
+        total=len(points) - 1,
+    )
+    return Merges(pairs, is_squared)
+
+
+def by_edge_heap(problem: LinkageProblem) -> TreeRows:
+    """Take scikit-learn's steps. Under single linkage it makes all merges."""
+    library, pairs = problem.library, problem.connectivity
+    linkage, n_merges, workers = problem.linkage, problem.n_merges, problem.workers
+    assert library is not None
+    assert pairs is not None
+    X, metric = library.given, library.metric
     rows = np.empty((0, 0))
     if linkage == Linkage.WARD:
         rows = np.array(X, float, order="C")
@@ -115,6 +144,8 @@ def tree_of_connected(
         stage="Merging",
         total=n_merges,
     )
+    if np.isnan(heights).any():
+        raise ValueError(OVERFLOW)
     return TreeRows(
         children, np.sqrt(2 * heights) if linkage == Linkage.WARD else heights
     )
@@ -139,10 +170,11 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
         len(firsts), max(1, BLOCK_VALUES * X.shape[0] // (X.size + 1)), None
     ):
         ends = X[firsts[chunk]], X[seconds[chunk]]
-        if sparse.issparse(X) and metric in PAIRED_DISTANCES:
-            lengths[chunk] = PAIRED_DISTANCES[metric](*ends)
-        else:
-            lengths[chunk] = paired_distances(*ends, metric=metric)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not callable(metric) and metric in PAIRED_FUNCTIONS:
+                lengths[chunk] = PAIRED_FUNCTIONS[metric](*ends)
+            else:
+                lengths[chunk] = pairwise.paired_distances(*ends, metric=metric)
     if np.isnan(lengths).any():
         raise ValueError("The metric gave NaN for some pair of samples.")
     edges = EdgeList(X.shape[0], firsts, seconds, lengths)

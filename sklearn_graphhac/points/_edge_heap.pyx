@@ -99,12 +99,14 @@ cdef class EdgeHeap:
         return 0
 
     cdef int take_nearest(self, WeightedPair* pair) except -1 nogil:
-        pair[0] = pop_pair(&self.heap)
-        while not (self.sizes[pair.first] and self.sizes[pair.second]):
+        while not self.heap.entries.empty():
+            pair[0] = pop_pair(&self.heap)
+            if self.sizes[pair.first] and self.sizes[pair.second]:
+                return 0
             if self.heap.compares_ids and self.sizes[pair.first]:
                 self.push_best(pair.first)
-            pair[0] = pop_pair(&self.heap)
-        return 0
+        with gil:
+            raise ValueError("The connectivity has no edge left, but clusters remain.")
 
     cdef int push_best(self, int32_t node) except -1 nogil:
         cdef WeightedPair best = WeightedPair(0, node, -1), pair

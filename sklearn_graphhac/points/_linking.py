@@ -1,42 +1,36 @@
-"""The exact tree of a linkage on points, by the method that suits the input."""
+"""Every linkage on points: prepare the samples, take a route, finish its merges.
 
-import logging
+What a result means is decided here, so that no route can differ from another.
+"""
+
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from .._core import Workers, serial_blas
 from ..graph import CsrArrays
-from ..neighbors import WITH_MISSING, Points, Rows, build_kd_tree, chords, suits_kd_tree
+from ..neighbors import WITH_MISSING, Metric, Points, chords, record_of, suits_kd_tree
 from ..tree import MERGE, Forest, name_merges
-from ._by_kd_tree import KdTreeMerging
-from ._by_lists import ListMerging
-from ._cluster_distance import ClusterDistance, Linkage
-from ._constrained import link_pairs
-from ._matrix_chain import Convention, link_matrix
-from ._narrow_distance import NarrowDistance
-from ._reciprocal import ReciprocalMerging
-from ._samples import FunctionDistance, Samples
-from ._single import single_linkage
+from ._cluster_distance import Linkage
+from ._library_distances import LibraryDistances
+from ._library_samples import LARGEST_ROOT, PreparedRows, prepare_rows
+from ._problem import LinkageProblem, Merges
+from ._rounding import SMALLEST_ROOT, Rounding, are_means
+from ._routes import LINKAGE_ROUTES, MATRIX_POINTS
+from ._samples import ORDINAL, OVERFLOW, Samples
+from ._tree_rows import TreeRows
 
-# So few samples go straight into a matrix, of 144 MB at most, with SciPy's ties.
-SMALL_DENSE = 6000
-SMALL_SPARSE = 2000
-# The matrix finishes the last clusters: many, where each search is a pass over points.
-LAST_BY_PAIRS = 8000
-LAST_BY_MEANS = 3000
-LAST_IN_KD_TREE = 1000
-LAST_PER_FEATURE = 16  # among dense rows, whose searches cost by their width
-FIRST_NEIGHBORS = 32
-LIST_LENGTH = 96
-BAND_ROWS = 384
-LARGEST_DISTANCE = 1e290  # sums of these cannot overflow
+# Up to this many points the tree is exact, and its ties fall as in SciPy's chain, which
+# needs a matrix. Any route may run, and the matrix takes over only if it met a tie.
+SMALL_POINTS = 6000
 
-ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)  # they only compare distances
 
-logger = logging.getLogger("sklearn_graphhac")
+def is_small(n_points: int) -> bool:
+    """Whether ties among so many points must fall as they do in a matrix."""
+    return n_points <= SMALL_POINTS
 
 
 def link(
@@ -46,213 +40,177 @@ def link(
     *,
     threshold: float = np.inf,
     connectivity: CsrArrays | None = None,
-    skips_matrix: bool = False,
 ) -> Forest:
     """Merge up to a threshold, or as far as a connectivity allows.
 
     The threshold and the forest's scores, which are negated heights, are in the
-    user's units. With ``skips_matrix``, not even a small input starts in one.
+    user's units.
     """
-    n_points, points, metric = len(samples.sizes), samples.points, samples.metric
-    small = SMALL_SPARSE if points and sparse.issparse(points.rows) else SMALL_DENSE
+    metric, n_points = samples.metric, len(samples.sizes)
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
-    workers = workers.for_work(n_points**2)
-    is_large = connectivity is None and n_points > (
-        1 if skips_matrix else max(small, 1)
+    problem = LinkageProblem(
+        linkage,
+        workers.for_work(n_points**2),
+        _for_routes(samples, linkage, n_points),
+        threshold=_to_prepared_units(threshold, metric, linkage),
+        connectivity=connectivity,
     )
-    if is_large and metric.name == "haversine" and linkage in ORDINAL:
-        return _link_by_chords(samples, linkage, workers, threshold)
-    in_kd_tree = is_large and points is not None and suits_kd_tree(points)
-    # The greatest square is the square of the greatest distance.
-    is_squared = linkage == Linkage.WARD or (
-        in_kd_tree and linkage == Linkage.COMPLETE and metric.takes_root
+    route = LINKAGE_ROUTES.choose(problem).name
+    merges = _run(problem, route)
+    assert isinstance(merges, Merges)
+    forest = _to_forest(merges, samples, linkage)
+    if route != "matrix" and connectivity is None and is_small(n_points):
+        rounding = Rounding.of(metric.record)
+        if merges.has_ties or rounding.could_reorder(-forest.scores):
+            merges = _run(problem, "matrix")
+            assert isinstance(merges, Merges)
+            return _to_forest(merges, samples, linkage)
+    return forest
+
+
+def link_as_library(
+    library: LibraryDistances,
+    linkage: Linkage,
+    neighbor_search: str,
+    needs_own_digits: bool,
+    workers: Workers,
+) -> TreeRows:
+    """Return the library's tree; under single linkage, in the order of Prim's steps."""
+    n_rows, workers = library.n_rows, workers.for_work(library.n_rows**2)
+    in_matrix = LinkageProblem(linkage, workers, samples=None, library=library)
+    prepared = prepare_rows(library, linkage, neighbor_search, workers)
+    if prepared is None:
+        return _run_library_matrix(in_matrix)
+    has_copies = len(prepared.samples.sizes) < n_rows
+    if is_small(n_rows) and (has_copies or needs_own_digits):
+        return _run_library_matrix(in_matrix)
+
+    problem = replace(in_matrix, samples=_for_routes(prepared.samples, linkage, n_rows))
+    if len(prepared.samples.sizes) == 1:
+        return _to_library_rows(Merges(np.empty(0, MERGE)), prepared, linkage)
+    merges = _run(problem)
+    if isinstance(merges, TreeRows):
+        return merges
+    rows = _to_library_rows(merges, prepared, linkage)
+    # The library's distances underflow to ties where ours, which are scaled, do not.
+    is_tied = merges.has_ties or rows.heights.min() < SMALLEST_ROOT
+    if is_small(n_rows) and (is_tied or prepared.rounding.could_reorder(rows.heights)):
+        return _run_library_matrix(in_matrix)
+    return rows
+
+
+def link_connected_as_library(
+    library: LibraryDistances,
+    samples: Samples | None,
+    linkage: Linkage,
+    connectivity: CsrArrays,
+    n_merges: int,
+    workers: Workers,
+) -> TreeRows:
+    """Return scikit-learn's first merges under a connectivity."""
+    problem = LinkageProblem(
+        linkage, workers, samples, library, connectivity=connectivity, n_merges=n_merges
     )
-    # A little beyond the threshold: the cut decides, in the user's units.
-    limit = threshold / metric.unit * (1 + 1e-9)
-    limit = min(limit * limit if is_squared else limit, float(np.finfo(float).max))
-
-    with serial_blas:
-        if connectivity is not None:
-            merges = _link_connected(
-                samples.cluster_distance(linkage), connectivity, limit, workers
-            )
-        elif not is_large:
-            everything = np.arange(n_points, dtype=np.int32)
-            merges = _link_in_matrix(
-                samples.cluster_distance(linkage),
-                everything,
-                limit,
-                workers,
-                convention=Convention.ORDERED_TIES,
-            )
-        elif linkage == Linkage.SINGLE:
-            merges = single_linkage(samples, limit, workers)
-        elif in_kd_tree:
-            merges = _link_by_kd_tree(samples, linkage, limit, workers)
-        else:
-            merges = _link_by_lists(samples, linkage, limit, workers)
-    forest = Forest.from_merges(merges, n_points)
-    heights = metric.to_user_units(
-        np.sqrt(-forest.scores) if is_squared else -forest.scores
-    )
-    is_mean = (linkage not in ORDINAL) & (forest.sums(samples.sizes)[n_points:] > 2)
-    return Forest(n_points, forest.children, -metric.snap(heights, is_mean))
+    merges = _run(problem)
+    if isinstance(merges, TreeRows):
+        return merges
+    forest = _to_forest(merges, problem.prepared, linkage)
+    rows = TreeRows(forest.children[:n_merges], -forest.scores[:n_merges])
+    return rows.lower_first()
 
 
-def _link_by_chords(
-    samples: Samples, linkage: Linkage, workers: Workers, threshold: float
-) -> Forest:
-    assert samples.points is not None
-    chord = 2 * np.sin(threshold / 2) if threshold < np.pi else np.inf
-    in_space = Samples(chords(samples.points.rows), samples.sizes)
-    forest = link(in_space, linkage, workers, threshold=chord, skips_matrix=True)
-    return replace(forest, scores=2 * np.arcsin(np.maximum(forest.scores / 2, -1)))
-
-
-def needs_no_graph(X: Any, metric_name: Any) -> bool:
-    """Whether the linkage searches these rows faster than a graph is built."""
+def needs_no_graph(X: Any, metric_name: Any, linkage: str) -> bool:
+    """Whether the route for these rows is faster than the building of their graph."""
     if callable(metric_name):  # the matrix calls it once for each pair
-        return X.shape[0] <= SMALL_SPARSE or (
-            X.shape[0] <= SMALL_DENSE and not sparse.issparse(X)
-        )
-    if X.shape[0] <= SMALL_DENSE or sparse.issparse(X) or metric_name == "precomputed":
+        return X.shape[0] <= MATRIX_POINTS
+    record = record_of(metric_name)
+    if is_small(X.shape[0]) or X.dtype.kind != "f":
         return False
-    if metric_name == "nan_euclidean" and np.isnan(X.min()):
+    if record.is_on_sphere:
+        return Linkage[linkage.upper()] in ORDINAL
+    if record.norm is None or (record.takes_nan and np.isnan(X.min())):
         return False
     return suits_kd_tree(Points.fit(X[:1], metric_name, np.arange(1)))
 
 
-def _link_by_kd_tree(
-    samples: Samples, linkage: Linkage, limit: float, workers: Workers
+def _run(problem: LinkageProblem, route: str | None = None) -> Merges | TreeRows:
+    with serial_blas:
+        return LINKAGE_ROUTES.run(problem, route)
+
+
+def _run_library_matrix(problem: LinkageProblem) -> TreeRows:
+    rows = _run(problem, "library_matrix")
+    assert isinstance(rows, TreeRows)
+    return rows
+
+
+def _goes_by_chords(metric: Metric, linkage: Linkage) -> bool:
+    return metric.record.is_on_sphere and linkage in ORDINAL
+
+
+def _for_routes(samples: Samples, linkage: Linkage, n_points: int) -> Samples:
+    """Return the samples as every route takes them."""
+    if is_small(n_points) and samples.neighbor_search != "exact":
+        samples = replace(samples, lists=None, neighbor_search="exact")
+    if samples.points is not None and _goes_by_chords(samples.metric, linkage):
+        return Samples(chords(samples.points.rows), samples.sizes)
+    return samples
+
+
+def _to_prepared_units(threshold: float, metric: Metric, linkage: Linkage) -> float:
+    if _goes_by_chords(metric, linkage):
+        return 2 * np.sin(threshold / 2) if threshold < np.pi else np.inf
+    return threshold / metric.unit if threshold < np.inf else np.inf
+
+
+def _to_user_units(
+    distances: np.ndarray, is_squared: bool, metric: Metric, linkage: Linkage
 ) -> np.ndarray:
-    points, norm = samples.points, samples.metric.norm
-    assert points is not None
-    assert norm is not None
-    # With near points at near numbers, the kernel's arrays are read almost in order.
-    order = build_kd_tree(points.rows, norm, workers).order
-    rows, sizes = points.rows[order], samples.sizes[order].astype(float)
-    pairwise, is_complete = None, linkage == Linkage.COMPLETE
-    if not samples.follows_from_means(linkage):
-        takes_root = samples.metric.takes_root and not is_complete
-        pairwise = NarrowDistance(rows, norm, takes_root, sizes, linkage)
-    merging = KdTreeMerging(Rows(rows), sizes, norm, linkage, pairwise, limit)
-    # An average needs every pair once, and only the matrix never repeats one.
-    n_last = 1 if pairwise is None or is_complete else LAST_IN_KD_TREE
-    merges = _merge(merging, pairwise, len(sizes), n_last, limit, workers)
-    merges["first"], merges["second"] = order[merges["first"]], order[merges["second"]]
-    name_merges(merges, len(sizes))
-    return merges
+    if is_squared:
+        distances = np.sqrt(distances)
+    if _goes_by_chords(metric, linkage):
+        return 2 * np.arcsin(np.minimum(distances / 2, 1))
+    return metric.to_user_units(distances)
 
 
-def _link_by_lists(
-    samples: Samples, linkage: Linkage, limit: float, workers: Workers
-) -> np.ndarray:
-    distance = samples.cluster_distance(linkage)
-    merging = ListMerging(distance, LIST_LENGTH, limit)
-    if lists := samples.neighbor_lists(FIRST_NEIGHBORS, workers):
-        edges, radii = lists
-        _check_room(edges.values)
-        if linkage == Linkage.WARD:
-            sizes = samples.sizes
-            factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
-            edges = edges._replace(values=factors * edges.values**2)
-            radii = _ward_factors(sizes, sizes.min()) * radii**2
-        workers.run(merging.load, *edges, radii)
-    n_last = LAST_BY_MEANS if samples.follows_from_means(linkage) else LAST_BY_PAIRS
-    if samples.points is not None and not sparse.issparse(samples.points.rows):
-        n_last = min(
-            n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * samples.points.rows.shape[1]
-        )
-    return _merge(merging, distance, len(samples.sizes), n_last, limit, workers)
+def _to_forest(merges: Merges, samples: Samples, linkage: Linkage) -> Forest:
+    """Put the merges in greedy order, with their heights in the user's units."""
+    n_points, metric = len(samples.sizes), samples.metric
+    name_merges(merges.pairs, n_points)
+    forest = Forest.from_merges(merges.pairs, n_points)
+    heights = _to_user_units(-forest.scores, merges.is_squared, metric, linkage)
+    is_mean = are_means(linkage, forest.sums(samples.sizes)[n_points:])
+    return Forest(n_points, forest.children, -metric.snap(heights, is_mean))
 
 
-def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarray:
-    return 2 * first_sizes * second_sizes / (first_sizes + second_sizes)
+def _to_library_rows(
+    merges: Merges, prepared: PreparedRows, linkage: Linkage
+) -> TreeRows:
+    """Put the copies below the merges, and refuse what the library would."""
+    samples, vertex_of, rounding = prepared
+    metric, n_points = samples.metric, len(samples.sizes)
+    if len(merges.pairs) < n_points - 1:  # the rest is infinitely far apart
+        raise ValueError(OVERFLOW)
+    if linkage == Linkage.SINGLE:
+        rows = TreeRows.of_edges(_directed_as_prim(merges.pairs, n_points), n_points)
+        heights = _to_user_units(rows.heights, merges.is_squared, metric, linkage)
+        children, heights = rows.children, metric.snap(heights, is_mean=False)
+    else:
+        forest = _to_forest(merges, samples, linkage)
+        children, heights = forest.children, -forest.scores
+    if linkage == Linkage.WARD and heights.max(initial=0) > LARGEST_ROOT:
+        raise ValueError(OVERFLOW)
+    if len(vertex_of) == n_points:
+        return TreeRows(children, np.maximum.accumulate(heights), rounding)
+    tree = Forest.unscored(n_points, children).to_dendrogram(vertex_of, heights)
+    return TreeRows(tree.children.copy(), tree.heights.copy(), rounding)
 
 
-def _merge(
-    merging: ReciprocalMerging,
-    distance: ClusterDistance | None,
-    n_points: int,
-    n_last: int,
-    limit: float,
-    workers: Workers,
-) -> np.ndarray:
-    merges, remaining = workers.run(
-        merging.merge_down_to, n_last, stage="Merging", total=n_points - n_last
-    )
-    logger.debug("linkage on points took %d rounds", merging.n_rounds)
-    if distance is None:
-        return merges
-    last = _link_in_matrix(
-        distance, remaining, limit, workers, convention=Convention.HASHED_TIES
-    )
-    return np.concatenate([merges, last])
-
-
-def _link_in_matrix(
-    distance: ClusterDistance,
-    clusters: np.ndarray,
-    limit: float,
-    workers: Workers,
-    *,
-    convention: Convention,
-) -> np.ndarray:
-    if len(clusters) < 2:
-        return np.empty(0, MERGE)
-    n_rows = distance.count_rows(clusters)
-    # A band is measured against itself too, which a user's function should be spared.
-    band_rows = 1 if isinstance(distance, FunctionDistance) else BAND_ROWS
-    # Small clusters first: a band of rows is measured against all that follow it.
-    order = np.argsort(n_rows, kind="stable")
-    clusters, band_of = clusters[order], np.cumsum(n_rows[order]) // band_rows
-    bands = np.flatnonzero(np.diff(band_of, prepend=-1, append=-1))
-    triangle = workers.run(
-        distance.measure_all,
-        clusters,
-        bands,
-        stage="Measuring all pairs",
-        total=len(bands) - 1,
-    )
-    _check_room(triangle)
-    return workers.run(
-        link_matrix,
-        triangle,
-        names=clusters,
-        sizes=np.asarray(distance.sizes)[clusters],
-        linkage=distance.linkage,
-        threshold=limit,
-        convention=convention,
-        stage=f"Merging {len(clusters)} clusters",
-        total=len(clusters) - 1,
-    )
-
-
-def _link_connected(
-    distance: ClusterDistance, connectivity: CsrArrays, limit: float, workers: Workers
-) -> np.ndarray:
-    is_upper = connectivity.sources < connectivity.neighbors
-    firsts, seconds = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
-    points = np.arange(len(distance.sizes), dtype=np.int32)
-    offsets = np.searchsorted(firsts, np.arange(len(points) + 1))
-    distances = workers.run(distance.measure_rows, points, offsets, seconds)
-    _check_room(distances)
-    return workers.run(
-        link_pairs,
-        distance,
-        firsts,
-        seconds,
-        distances,
-        limit,
-        stage="Merging",
-        total=len(points) - 1,
-    )
-
-
-def _check_room(distances: np.ndarray) -> None:
-    largest = distances.max(initial=0)
-    if largest == np.inf:  # which stands for "never merge"
-        largest = distances.max(initial=0, where=distances < np.inf)
-    if not largest < LARGEST_DISTANCE:
-        raise ValueError("The distances overflow float64. Scale the data down.")
+def _directed_as_prim(edges: np.ndarray, n_points: int) -> np.ndarray:
+    """Prim's algorithm starts at sample 0, so it reaches an edge's upper end first."""
+    ends = edges["first"].copy(), edges["second"].copy()
+    tree = sparse.csr_array((np.ones(len(edges)), ends), shape=(n_points, n_points))
+    is_reversed = breadth_first_order(tree, 0, directed=False)[1][ends[0]] == ends[1]
+    edges["first"], edges["second"] = np.where(is_reversed, ends[::-1], ends)
+    return edges

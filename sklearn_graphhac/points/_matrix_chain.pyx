@@ -44,14 +44,17 @@ def link_matrix(
 ):
     """Return the merges up to the threshold, with negated distances for similarities.
 
+    Return too whether a third cluster was as near as the partner of some merge.
     `triangle` holds the distances between `names`, and is overwritten.
     """
     cdef Triangle matrix = Triangle(triangle, names, sizes, linkage, convention)
     cdef Merge[::1] merges = np.empty(names.shape[0] - 1, MERGE)
     cdef Buffer[int32_t] chain
+    cdef Merge merge
     cdef int64_t count = 0
     cdef int32_t last, nearest, before
-    cdef double distance
+    cdef double distance, to_third
+    cdef bint has_ties = False
     with nogil:
         while matrix.slots.size() > 1:
             if chain.empty():
@@ -70,13 +73,15 @@ def link_matrix(
             chain.resize(chain.size() - 2)
             matrix.is_on_chain[last] = matrix.is_on_chain[before] = False
             distance = matrix.cell(last, before)[0]
-            if distance <= threshold:
-                merges[count] = Merge(matrix.names[last], matrix.names[before], -distance)
-                count += 1
+            merge = Merge(matrix.names[last], matrix.names[before], -distance)
             # Going on above the threshold lets ties under it fall as in the full tree.
-            matrix.merge(max(last, before), min(last, before))
+            to_third = matrix.merge(max(last, before), min(last, before))
+            if distance <= threshold:
+                merges[count] = merge
+                count += 1
+                has_ties |= to_third <= up_to_rounding(distance)
             advance(&task.signal, 1)
-    return merges.base[:count]
+    return merges.base[:count], has_ties
 
 
 @cython.final
@@ -153,11 +158,12 @@ cdef class Triangle:
             self.slots[place - 1] = self.slots[place]
         self.slots.pop_back()
 
-    cdef void merge(self, int32_t kept, int32_t absorbed) noexcept nogil:
+    cdef double merge(self, int32_t kept, int32_t absorbed) noexcept nogil:
+        """Return the least distance from either part to a third cluster."""
         cdef Union parts = Union(
             self.sizes[kept], self.sizes[absorbed], self.cell(kept, absorbed)[0]
         )
-        cdef double first, second
+        cdef double first, second, to_third = INFINITY
         cdef int64_t place
         cdef int32_t other
         self.remove(absorbed)
@@ -167,9 +173,11 @@ cdef class Triangle:
             self.fetch_ahead(place, absorbed)
             if other != kept:
                 first, second = self.cell(kept, other)[0], self.cell(absorbed, other)[0]
+                to_third = min(to_third, first, second)
                 self.cell(kept, other)[0] = self.update(parts, first, second, self.sizes[other])
         self.sizes[kept] += self.sizes[absorbed]
         self.names[kept] = max(self.names[kept], self.names[absorbed])
+        return to_third
 
     cdef inline double update(
         self, Union parts, double first, double second, double size

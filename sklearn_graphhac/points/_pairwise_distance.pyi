@@ -22,6 +22,7 @@ class MatrixDistance(ClusterDistance):
         self,
         matrix: np.ndarray,
         samples: np.ndarray,
+        scale: float,
         sizes: np.ndarray,
         linkage: Linkage,
     ) -> None: ...

@@ -204,10 +204,11 @@ cdef class MatrixDistance(PairwiseDistance):
 
     cdef Rows matrix
     cdef const int64_t[::1] samples  # of each point
+    cdef double scale
 
-    def __init__(self, matrix, samples, sizes, Linkage linkage):
+    def __init__(self, matrix, samples, double scale, sizes, Linkage linkage):
         PairwiseDistance.__init__(self, sizes, linkage)
-        self.matrix, self.samples = Rows(matrix), samples
+        self.matrix, self.samples, self.scale = Rows(matrix), samples, scale
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         cdef int row, column
@@ -216,7 +217,7 @@ cdef class MatrixDistance(PairwiseDistance):
             first = self.samples[tile.rows[row].point]
             for column in range(tile.n_columns):
                 second = self.samples[tile.columns[column].point]
-                tile.distances[row * tile.n_columns + column] = max(0, min(
+                tile.distances[row * tile.n_columns + column] = self.scale * max(0, min(
                     value_at(row_at(&self.matrix.matrix, first), second),
                     value_at(row_at(&self.matrix.matrix, second), first),
                 ))

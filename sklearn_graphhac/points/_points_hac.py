@@ -14,7 +14,7 @@ from ..graph import (
     first_samples,
     select_in_rows,
 )
-from ..neighbors import EUCLIDEAN, WHITENED, Points
+from ..neighbors import Points, record_of
 from ..tree import Dendrogram
 from ._cluster_distance import Linkage
 from ._joins import join_near_first
@@ -32,7 +32,7 @@ def check_points_method(
             f"algorithm={algorithm!r} works on a graph's weights, but "
             f"linkage={linkage!r} is measured on points here. Use algorithm='auto'."
         )
-    if linkage == "ward" and metric not in (*EUCLIDEAN, *WHITENED):
+    if linkage == "ward" and not record_of(metric).takes_root:
         raise ValueError(
             f"linkage='ward' needs features and metric='euclidean', got {metric!r}."
         )
@@ -47,8 +47,8 @@ def samples_of_graph(
 ) -> Samples:
     """Return a graph's vertices, as points with their neighbours or in their matrix."""
     if isinstance(source, np.ndarray):
-        return Samples(DistanceMatrix(source, first_samples(graph)), graph.sizes)
-    lists = None
+        return Samples(DistanceMatrix.of(source, first_samples(graph)), graph.sizes)
+    lists, search = None, "exact"
     if lengths is not None and 0 < n_neighbors <= np.diff(graph.matrix.indptr).min():
         # A row holds the vertex's own neighbours, and some farther ones.
         edges = CsrArrays.of(graph.matrix)._replace(
@@ -57,8 +57,8 @@ def samples_of_graph(
         radii = workers.for_work(len(edges.values)).run(
             select_in_rows, edges.offsets, edges.values, n_neighbors - 1
         )
-        lists = NeighborLists(edges, radii)
-    return Samples(source.prepared(), graph.sizes, lists)
+        lists, search = NeighborLists(edges, radii), graph.neighbor_search or "exact"
+    return Samples(source.prepared(), graph.sizes, lists, search)
 
 
 class PointsOptions(NamedTuple):

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from .._core.support cimport Buffer
 from .._core.task cimport Task
 from ..tree._merge cimport Merge
-from ._cluster_distance cimport Clusters, is_nearer
+from ._cluster_distance cimport Clusters, are_tied, is_nearer
 
 
 cdef enum State:
@@ -16,6 +16,7 @@ cdef struct Nearest:
     int32_t cluster  # -1 if there is none within the threshold
     int32_t version  # of that cluster, when it was found
     double distance
+    bint is_tied  # whether another cluster is as near
 
 
 cdef class ReciprocalMerging:
@@ -30,6 +31,7 @@ cdef class ReciprocalMerging:
     cdef Merge[::1] merges  # the kept cluster first, and minus the distance
     cdef int64_t n_merges
     cdef readonly int64_t n_rounds
+    cdef readonly bint has_ties  # whether some merge was one of several equally near
 
     cdef int find_nearest(self, Clusters clusters) except -1 nogil
     cdef int search(self, Clusters clusters) except -1 nogil
@@ -48,7 +50,12 @@ cdef class ReciprocalMerging:
 cdef inline void offer(
     Nearest* nearest, int32_t own, int32_t other, double distance
 ) noexcept nogil:
-    if nearest.cluster < 0 or is_nearer(
-        own, other, distance, nearest.cluster, nearest.distance
-    ):
+    if nearest.cluster < 0:
         nearest.cluster, nearest.distance = other, distance
+        return
+    cdef bint is_tied = are_tied(distance, nearest.distance)
+    if is_nearer(own, other, distance, nearest.cluster, nearest.distance):
+        nearest.cluster, nearest.distance = other, distance
+        nearest.is_tied = is_tied
+    elif is_tied:
+        nearest.is_tied = True

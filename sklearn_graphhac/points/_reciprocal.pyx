@@ -39,7 +39,7 @@ cdef class ReciprocalMerging:
         self.merges = np.empty(n_points, MERGE)
         self.states.assign(n_points, ACTIVE)
         self.versions.assign(n_points, 0)
-        self.nearest.assign(n_points, Nearest(-1, 0, INFINITY))
+        self.nearest.assign(n_points, Nearest(-1, 0, INFINITY, False))
         self.marks.resize(n_points)
         for point in range(n_points):
             self.active.push_back(point)
@@ -171,6 +171,7 @@ cdef class ReciprocalMerging:
         """The second must be the nearest of the first."""
         cdef int32_t kept = max(first, second), absorbed = min(first, second)
         self.merges[self.n_merges] = Merge(kept, absorbed, -self.nearest[first].distance)
+        self.has_ties |= self.nearest[first].is_tied or self.nearest[second].is_tied
         self.n_merges += 1
         self.n_active -= 1
         self.states[kept], self.states[absorbed] = ACTIVE, FINISHED

@@ -1,9 +1,11 @@
-"""What a linkage on points measures: features, or a matrix of distances."""
+"""What a linkage on points measures: features, a matrix of distances, or a function."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._core import Workers
 from ..graph import CsrArrays
@@ -19,11 +21,9 @@ from ._centroid_distance import CentroidDistance
 from ._cluster_distance import ClusterDistance, Linkage
 from ._pairwise_distance import CallbackDistance, MatrixDistance, NormDistance
 
-UNROUNDED_VERTICES = 2000  # beyond, distances may come from products
-
-
-class FunctionDistance(CallbackDistance):
-    """Measures with the user's function, whose every call is dear."""
+ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)  # they only compare distances
+LARGEST_DISTANCE = 1e290  # sums of these cannot overflow
+OVERFLOW = "The distances overflow float64. Scale the data down."
 
 
 class DistanceMatrix(NamedTuple):
@@ -31,6 +31,21 @@ class DistanceMatrix(NamedTuple):
 
     values: np.ndarray
     rows: np.ndarray
+    scale: float  # a power of 2 under which sums of the distances cannot overflow
+
+    @classmethod
+    def of(cls, values: np.ndarray, rows: np.ndarray) -> "DistanceMatrix":
+        """Find the scale."""
+        largest = float(values.max())
+        if largest == np.inf:  # which stands for "never merge"
+            largest = float(values.max(initial=0, where=values < np.inf))
+        return cls(values, rows, 1.0 if largest < LARGEST_DISTANCE else 2.0**-64)
+
+
+class PairFunction(NamedTuple):
+    """Takes two arrays of vertices, and returns all distances between them."""
+
+    between: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class NeighborLists(NamedTuple):
@@ -50,10 +65,10 @@ class NeighborLists(NamedTuple):
 class Samples:
     """The distinct samples, how often each occurs, and their neighbours if known."""
 
-    source: Points | DistanceMatrix
+    source: Points | DistanceMatrix | PairFunction
     sizes: np.ndarray
     lists: NeighborLists | None = None
-    neighbor_search: str = "exact"
+    neighbor_search: str = "exact"  # that found the lists, or that is to find them
 
     @property
     def points(self) -> Points | None:
@@ -63,7 +78,11 @@ class Samples:
     @property
     def metric(self) -> Metric:
         """What converts distances to the user's units."""
-        return Metric("precomputed") if self.points is None else self.points.metric
+        if isinstance(self.source, Points):
+            return self.source.metric
+        if isinstance(self.source, DistanceMatrix):
+            return Metric("precomputed", self.source.scale)
+        return Metric("precomputed")
 
     def neighbor_lists(self, count: int, workers: Workers) -> NeighborLists | None:
         """Return the known lists, or else search features for ``count`` neighbours."""
@@ -81,23 +100,52 @@ class Samples:
         is_mean = linkage in (Linkage.AVERAGE, Linkage.WEIGHTED)
         return linkage == Linkage.WARD or (is_mean and is_square)
 
-    def cluster_distance(self, linkage: Linkage) -> ClusterDistance:
-        """Return a measure of clusters, with each sample in its own."""
-        if isinstance(self.source, DistanceMatrix):
-            return MatrixDistance(*self.source, self.sizes, linkage)
-        rows, metric = self.source.rows, self.source.metric
-        may_round = len(self.sizes) > UNROUNDED_VERTICES
-        if self.follows_from_means(linkage):
-            return CentroidDistance(rows, may_round, self.sizes, linkage)
-        if metric.norm is not None:
+    def cluster_distance(self, linkage: Linkage, *, may_round: bool) -> ClusterDistance:
+        """Return a measure of clusters, with each sample in its own.
+
+        With ``may_round``, distances may come from products, which keep 11 digits.
+        """
+        source, metric = self.source, self.metric
+        if isinstance(source, DistanceMatrix):
+            return MatrixDistance(*source, self.sizes, linkage)
+        if isinstance(source, Points) and self.follows_from_means(linkage):
+            return CentroidDistance(source.rows, may_round, self.sizes, linkage)
+        if isinstance(source, Points) and metric.norm is not None:
             return NormDistance(
-                rows, metric.norm, metric.takes_root, may_round, self.sizes, linkage
+                source.rows,
+                metric.norm,
+                metric.takes_root,
+                may_round,
+                self.sizes,
+                linkage,
             )
 
         def distances_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            block = metric.pairwise(rows[first], rows[second])
-            block[first[:, None] == second] = 0
-            return checked_distances(block)
+            if isinstance(source, PairFunction):
+                block = source.between(first, second)
+            else:
+                block = metric.pairwise(source.rows[first], source.rows[second])
+                block[first[:, None] == second] = 0
+                block = checked_distances(block)
+            if linkage not in ORDINAL:
+                _check_room(block)
+            return block
 
-        kind = FunctionDistance if callable(metric.name) else CallbackDistance
-        return kind(distances_between, self.sizes, linkage)
+        return CallbackDistance(distances_between, self.sizes, linkage)
+
+
+def _check_room(distances: np.ndarray) -> None:
+    if distances.max() < LARGEST_DISTANCE:
+        return
+    if np.any((distances >= LARGEST_DISTANCE) & (distances < np.inf)):
+        raise ValueError(OVERFLOW)
+
+
+def has_exact_products(rows: Any) -> bool:
+    """Whether the rows are integers so small that their products have no rounding."""
+    values = rows.data if sparse.issparse(rows) else rows
+    largest = float(max(values.max(initial=0), -values.min(initial=0)))
+    # Differences of two values are squared and summed, and two such sums are added.
+    if not largest < (2.0**53 / (16 * rows.shape[1])) ** 0.5:
+        return False
+    return np.array_equal(values, np.rint(values))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import num_obs_y
 
@@ -11,8 +12,8 @@ from .._core import Workers
 from .._validation import check_option
 from ..tree import Forest
 from ._cluster_distance import Linkage
-from ._unconstrained import (
-    NOT_FINITE,
+from ._drop_in import (
+    condensed_distances,
     tree_of_condensed,
     tree_of_features,
     warn_if_distances,
@@ -33,7 +34,7 @@ def linkage(
     """Return SciPy's linkage matrix, sooner, and for observations in linear memory.
 
     It takes the place of :func:`scipy.cluster.hierarchy.linkage`. Ties fall as in SciPy
-    for a condensed vector, and for up to 4,000 observations.
+    for a condensed vector, and for up to 6,000 observations.
 
     Parameters
     ----------
@@ -64,6 +65,11 @@ def linkage(
     array([[0. , 1. , 1. , 2. ], [2. , 3. , 4.5, 3. ]])
     """
     check_option("method", method, METHODS)
+    if sparse.issparse(y):
+        raise ValueError(
+            "y is a sparse matrix, which linkage does not take. Pass y.toarray(), or "
+            "fit AgglomerativeClustering and call dendrogram_.to_linkage()."
+        )
     workers, values = Workers.from_n_jobs(n_jobs), np.asarray(y)
     if method in NOT_REDUCIBLE:
         return hierarchy.linkage(values, method, metric, optimal_ordering)
@@ -79,10 +85,14 @@ def linkage(
         values, n_points = _checked_observations(values, method, metric), len(values)
         warn_if_distances(values)
         tree = tree_of_features(values, rule, metric, workers)
-    children, heights = tree.lower_first()
+    children, heights, _ = tree.lower_first()
     sizes = Forest.unscored(n_points, children).sums(np.ones(n_points))[n_points:]
     Z = np.column_stack([children, heights, sizes])
-    return hierarchy.optimal_leaf_ordering(Z, values, metric) if optimal_ordering else Z
+    if not optimal_ordering:
+        return Z
+    if values.ndim == 2:
+        values = condensed_distances(values, metric, workers)
+    return hierarchy.optimal_leaf_ordering(Z, values)
 
 
 def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.ndarray:
@@ -92,9 +102,5 @@ def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.nd
         raise ValueError(
             f"y needs two observations and a feature, got the shape {values.shape}."
         )
-    values = np.ascontiguousarray(
-        values, np.float32 if values.dtype == np.float32 else float
-    )
-    if not callable(metric) and not np.isfinite(values).all():
-        raise ValueError(f"y contains NaN or infinity. {NOT_FINITE}")
-    return values
+    dtype = np.float32 if values.dtype == np.float32 else float
+    return np.ascontiguousarray(values, dtype)

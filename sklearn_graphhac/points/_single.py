@@ -1,18 +1,17 @@
-"""Single linkage, which is a minimum spanning tree."""
+"""The routes of single linkage: a minimum spanning tree, by Borůvka's method."""
 
 import logging
 from collections.abc import Callable
 
 import numpy as np
 
-from .._core import Workers
 from ..graph import CsrArrays
-from ..neighbors import Neighbors, build_kd_tree, suits_kd_tree
-from ..tree import name_merges
+from ..neighbors import Neighbors, build_kd_tree
 from ._boruvka import Boruvka
 from ._cluster_distance import Linkage
 from ._foreign_search import search_all_pairs, search_kd_tree
-from ._samples import NeighborLists, Samples
+from ._problem import LinkageProblem, Merges
+from ._samples import NeighborLists
 
 KD_TREE_NEIGHBORS = 7  # searching again is cheap there
 LISTED_COMPONENTS = 16
@@ -23,19 +22,50 @@ logger = logging.getLogger("sklearn_graphhac")
 Search = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def single_linkage(samples: Samples, threshold: float, workers: Workers) -> np.ndarray:
-    """Return the merges up to the threshold."""
-    merges = spanning_tree(samples, threshold, workers)
-    name_merges(merges, len(samples.sizes))
-    return merges
+def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
+    """Find the nearest points of other components in a k-d tree."""
+    samples, workers = problem.prepared, problem.workers
+    points, metric = samples.points, samples.metric
+    assert points is not None
+    assert metric.norm is not None
+    index = build_kd_tree(points.rows, metric.norm, workers)
+
+    def search(*question: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return workers.for_work(len(question[0])).run(
+            search_kd_tree, index, *question, metric.takes_root
+        )
+
+    count = min(KD_TREE_NEIGHBORS, len(samples.sizes) - 1)
+    indices, norms, _ = workers.run(index.search, None, count)
+    lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
+    # Its lists are sorted, so the last entry is the radius.
+    edges = CsrArrays.from_neighbors(Neighbors(indices, lengths))
+    return _spanning_tree(problem, search, NeighborLists(edges, lengths[:, -1].copy()))
 
 
-def spanning_tree(samples: Samples, threshold: float, workers: Workers) -> np.ndarray:
-    """Return the edges up to the threshold, shortest first, as merges of their ends."""
-    n_points, n_rounds = len(samples.sizes), 0
-    forest = Boruvka(n_points, threshold)
-    search, lists = _choose_search(samples, workers)
-    workers = workers.for_work(n_points)
+def by_spanning_lists(problem: LinkageProblem) -> Merges:
+    """Start from neighbour lists, and measure all points where those run out."""
+    samples, workers = problem.prepared, problem.workers
+    distance = samples.cluster_distance(Linkage.SINGLE, may_round=True)
+
+    def search(
+        queries: np.ndarray, components: np.ndarray, _: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return workers.run(
+            search_all_pairs, distance, queries, components, LISTED_COMPONENTS
+        )
+
+    lists = samples.neighbor_lists(LISTED_COMPONENTS, workers)
+    return _spanning_tree(problem, search, lists)
+
+
+def _spanning_tree(
+    problem: LinkageProblem, search: Search, lists: NeighborLists | None
+) -> Merges:
+    """Return the edges, shortest first. A tie shows as two of the same length."""
+    n_points, n_rounds = len(problem.prepared.sizes), 0
+    forest = Boruvka(n_points, problem.limit(is_squared=False))
+    workers = problem.workers.for_work(n_points)
     if lists:
         forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.edges, lists.radii)
     with workers.progress("Merging", n_points - 1) as show:
@@ -50,7 +80,7 @@ def spanning_tree(samples: Samples, threshold: float, workers: Workers) -> np.nd
             n_rounds += 1
             show(n_points - forest.n_components)
     logger.debug("single linkage took %d rounds", n_rounds)
-    return forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")]
+    return Merges(forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")])
 
 
 def _search_again(forest: Boruvka, search: Search) -> None:
@@ -63,34 +93,3 @@ def _search_again(forest: Boruvka, search: Search) -> None:
     queries = queries[np.argsort(components, kind="stable")]
     lists = NeighborLists.of(Neighbors(*search(queries, forest.components, cutoffs)))
     forest.set_lists(queries, *lists.edges, lists.radii)
-
-
-def _choose_search(
-    samples: Samples, workers: Workers
-) -> tuple[Search, NeighborLists | None]:
-    """Return the search for foreign points, and the first lists."""
-    points, metric = samples.points, samples.metric
-    if points is not None and metric.norm is not None and suits_kd_tree(points):
-        index = build_kd_tree(points.rows, metric.norm, workers)
-
-        def by_tree(*question: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return workers.for_work(len(question[0])).run(
-                search_kd_tree, index, *question, metric.takes_root
-            )
-
-        count = min(KD_TREE_NEIGHBORS, len(samples.sizes) - 1)
-        indices, norms, _ = workers.run(index.search, None, count)
-        lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
-        # Its lists are sorted, so the last entry is the radius.
-        edges = CsrArrays.from_neighbors(Neighbors(indices, lengths))
-        return by_tree, NeighborLists(edges, lengths[:, -1].copy())
-    distance = samples.cluster_distance(Linkage.SINGLE)
-
-    def by_pairs(
-        queries: np.ndarray, components: np.ndarray, _: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return workers.run(
-            search_all_pairs, distance, queries, components, LISTED_COMPONENTS
-        )
-
-    return by_pairs, samples.neighbor_lists(LISTED_COMPONENTS, workers)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..tree import Dendrogram, Forest, link_names, name_merges
+from ..tree import Dendrogram, Forest, link_names, name_merges, with_join_heights
+from ._rounding import Rounding
 
 
 class TreeRows(NamedTuple):
@@ -12,6 +13,8 @@ class TreeRows(NamedTuple):
 
     children: np.ndarray
     heights: np.ndarray
+    # How far the heights may be from the library's; None if they are its own.
+    rounding: Rounding | None = None
 
     @classmethod
     def of_edges(cls, edges: np.ndarray, n_leaves: int) -> "TreeRows":
@@ -25,7 +28,20 @@ class TreeRows(NamedTuple):
         return self._replace(children=np.sort(self.children))
 
     def to_dendrogram(self, n_leaves: int) -> Dendrogram:
-        """Level the heights, and join what a partial tree leaves apart."""
-        return Forest.unscored(n_leaves, self.children).to_dendrogram(
-            np.arange(n_leaves), np.maximum(self.heights, 0), has_distances=True
+        """Level the heights, and join what a partial tree leaves apart.
+
+        A merge at an infinite distance counts as a join of components, and so do all
+        that follow it.
+        """
+        heights = np.maximum.accumulate(np.maximum(self.heights, 0))
+        n_finite = int(np.isfinite(heights).sum())
+        whole = Forest.unscored(n_leaves, self.children).to_dendrogram(
+            np.arange(n_leaves), np.zeros(len(heights))
+        )
+        n_joins = n_leaves - 1 - n_finite
+        return Dendrogram(
+            whole.children,
+            with_join_heights(heights[:n_finite], n_joins),
+            n_components=n_joins + 1,
+            has_distances=True,
         )

@@ -31,7 +31,7 @@ from sklearn_graphhac import (
 from sklearn_graphhac import GraphAgglomerativeClustering as G
 from sklearn_graphhac._core import Workers, serial_blas
 from sklearn_graphhac.neighbors import (
-    FEATURE_METRICS,
+    METRICS,
     Metric,
     Points,
     _nndescent,
@@ -422,7 +422,7 @@ def test_blas_limits_are_given_back_to_any_thread():
 
 def test_pynndescent_gets_codes_that_float32_tells_apart(rng):
     codes = rng.integers(5, size=(50, 8)) + 1e9
-    recoded = _nndescent._without_loss(codes, "hamming")
+    recoded = _nndescent._without_loss(codes, METRICS["hamming"])
     assert recoded.dtype == np.float32
     assert_array_equal(
         cdist(recoded, recoded, "hamming"), cdist(codes, codes, "hamming")
@@ -438,7 +438,7 @@ def test_a_memory_that_has_only_cache(Model):
     assert same_partition(Model(3, memory=Memory()).fit_predict(X), y)
 
 
-@pytest.mark.parametrize("metric", FEATURE_METRICS)
+@pytest.mark.parametrize("metric", METRICS)
 def test_the_sparse_tag_tells_what_fit_does(rng, metric):
     model, data = G(metric=metric), sparse.csr_array(rng.random((12, 2)))
     if get_tags(model).input_tags.sparse:

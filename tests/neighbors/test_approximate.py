@@ -1,7 +1,8 @@
-"""The search by cells, against brute force."""
+"""The search by cells, with the constants that ship, against brute force."""
 
 import pickle
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -10,12 +11,18 @@ from oracles import nearest_distances
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac._core import Task, Workers
+from sklearn_graphhac import (
+    GraphAgglomerativeClustering,
+    InputWarning,
+    similarity_graph,
+)
+from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import (
+    SEARCH_ROUTES,
     _approximate,
     _cells,
     _recall,
+    _routes,
     _search,
     distinct_points,
 )
@@ -26,7 +33,7 @@ K = 10
 def embeddings(n, width=24, seed=0):
     generator = np.random.default_rng(seed)
     latent = np.tanh(
-        generator.normal(size=(n, 9)) @ generator.normal(size=(9, width)) / 2
+        generator.normal(size=(n, 18)) @ generator.normal(size=(18, width)) / 3
     )
     return (latent + 0.1 * generator.normal(size=(n, width))).astype(np.float32)
 
@@ -34,18 +41,15 @@ def embeddings(n, width=24, seed=0):
 X = embeddings(5000)
 
 
-@pytest.fixture(autouse=True)
-def no_small_inputs(monkeypatch):
-    monkeypatch.setattr(_search, "EXACT_SMALL_ROWS", 0)
-    monkeypatch.setattr(_approximate, "JOIN_COST", 0.1)
-    monkeypatch.setattr(_approximate, "FIRST_PROBES", 2)
-
-
 def search(data, metric="euclidean", min_recall=0.95, n_threads=2, seed=0, count=K):
+    """Force the cells, since so few rows would be searched exactly."""
     points = distinct_points(data, metric, Workers(), is_lean=True)[0]
-    return _search.search_neighbors(
-        points, count, "approximate", Workers(n_threads), seed, min_recall
-    )
+    with SEARCH_ROUTES.force("cells"):
+        result = _search.search_neighbors(
+            points, count, "approximate", Workers(n_threads), seed, min_recall
+        )
+    assert result.method == ("approximate" if min_recall < 1 else "exact")
+    return result
 
 
 def true_recall(data, metric, found):
@@ -64,7 +68,6 @@ def true_recall(data, metric, found):
 def test_the_recall_holds_and_is_reported(metric, dtype):
     result = search(X.astype(dtype), metric)
     recall = true_recall(X, metric, result.neighbors)
-    assert result.method == "approximate"
     assert 0.95 <= recall < 1
     assert abs(result.recall - recall) < 0.015
 
@@ -72,9 +75,9 @@ def test_the_recall_holds_and_is_reported(metric, dtype):
 def test_min_recall_sets_the_effort():
     low, middle, high = (
         true_recall(X, "euclidean", search(X, min_recall=r).neighbors)
-        for r in (0.3, 0.9, 0.995)
+        for r in (0.3, 0.97, 0.995)
     )
-    assert 0.3 < low < 0.9 < middle < 0.995 < high
+    assert 0.3 < low < 0.97 < middle < 0.995 < high
     assert search(X, min_recall=1)[1:3] == ("exact", 1.0)
 
 
@@ -82,14 +85,15 @@ def test_probes_and_joins_find_what_their_definitions_say():
     rows = _cells.ScaledRows.of(X[:600], None, False)
     cells = _approximate.CellSearch(
         rows,
-        _cells.place_centers(rows, 30, np.random.default_rng(0), Workers()),
+        _cells.place_centers(rows, 150, np.random.default_rng(0), Workers()),
         1,
         Workers(2),
     )
     distances = cdist(X[:600], X[:600])
     cells.probe_more()
-    meets = (cells.nearest[:, :2, None] == cells.cells.cell_of).any(axis=1)
+    meets = (cells.nearest[:, :, None] == cells.cells.cell_of).any(axis=1)
     expected = nearest_distances(np.where(meets | meets.T, distances, np.inf), 4)
+    assert cells.nearest.shape[1] == _approximate.FIRST_PROBES
     before = cells.lists.indices.copy()
     assert_allclose(np.take_along_axis(distances, before, 1), expected, rtol=1e-4)
     cells.join()
@@ -138,48 +142,69 @@ def test_rows_of_zeros_are_at_distance_1_under_cosine():
     assert_allclose(search(data, "cosine").neighbors.distances[0], 1)
 
 
-def test_what_ran_is_named(monkeypatch):
+def test_what_ran_is_named():
     def described(data, **options):
         graph = pickle.loads(pickle.dumps(similarity_graph(data, **options)))
         return graph.neighbor_search, graph.recall
 
-    noise = np.random.default_rng(0).normal(size=(3000, 200))
-    assert described(noise, neighbor_search="approximate") == ("exact", 1.0)
-    assert described(X) == ("exact", 1.0)
+    many = embeddings(_routes.APPROXIMATE_ROWS + 1)
+    method, recall = described(many, neighbor_search="approximate")
+    assert method == "approximate"
+    assert 0.94 < recall < 1
+    assert described(many[:-1], neighbor_search="approximate") == ("exact", 1.0)
+    assert described(many) == ("exact", 1.0)
     assert described(cdist(X[:99], X[:99]), metric="precomputed") == (None, None)
-    monkeypatch.setattr(_search, "EXACT_DENSE_WORK", 1e6)
-    assert described(X)[0] == "approximate"
-    monkeypatch.setattr(_search, "EXACT_SMALL_ROWS", 5000)
-    assert described(X, neighbor_search="approximate") == ("exact", 1.0)
+
+
+def test_the_cells_give_up_where_the_exact_search_is_as_cheap():
+    noise = np.random.default_rng(0).normal(size=(3000, 200))
+    with SEARCH_ROUTES.force("cells"):
+        graph = similarity_graph(noise, neighbor_search="approximate")
+    assert (graph.neighbor_search, graph.recall) == ("exact", 1.0)
+
+
+def test_linkage_on_points_warns_if_auto_turns_approximate(large_path):
+    model = GraphAgglomerativeClustering(linkage="ward")
+    with SEARCH_ROUTES.force("cells"):
+        with pytest.warns(InputWarning, match="neighbor_search='exact'"):
+            model.fit(X[:3000])
+        with warnings.catch_warnings(action="error"):
+            model.set_params(neighbor_search="approximate").fit(X[:3000])
+    assert model.graph_.neighbor_search == "approximate"
 
 
 def test_a_slow_exact_search_says_so_once(monkeypatch, caplog):
-    similarity_graph(X)
+    many = embeddings(_routes.APPROXIMATE_ROWS + 1)
+    similarity_graph(many)
     assert not caplog.records
-    monkeypatch.setattr(_search, "SLOW_DENSE_WORK", 1e6)
-    similarity_graph(X)
+    monkeypatch.setattr(_search, "SLOW_WORK", 1e6)
+    similarity_graph(many)
     assert ["approximate" in record.message for record in caplog.records] == [True]
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("linkage_on", ["graph", "points"])
-def test_predict_uses_the_cells(monkeypatch, metric, linkage_on):
+def test_predict_uses_the_cells(metric, linkage_on):
     data, new = X[:4000].copy(), X[4000:]
     data[:99] = data[0] * (1 + 1e-6 * data[100:199])
     model = GraphAgglomerativeClustering(
         3990, metric=metric, linkage_on=linkage_on, neighbor_search="approximate"
-    ).fit(data)
+    )
+    with SEARCH_ROUTES.force("cells"):
+        assert model.fit(data).graph_.neighbor_search == "approximate"
     expected = model.labels_[cdist(new, data, metric).argmin(axis=1)]
-    assert_array_equal(model.predict(new[:5]), expected[:5])
     model = pickle.loads(pickle.dumps(model))
-    monkeypatch.delattr(_search, "search_exactly")
-    assert np.mean(model.predict(sparse.csr_array(new)) == expected) > 0.97
-    assert_array_equal(model.predict(data), model.labels_)
+    with SEARCH_ROUTES.force(None) as taken:
+        assert_array_equal(model.predict(new[:5]), expected[:5])
+        assert np.mean(model.predict(sparse.csr_array(new)) == expected) > 0.97
+        assert_array_equal(model.predict(data), model.labels_)
+    assert taken == ["scan", "cells", "cells"]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float16])
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 def test_narrow_floats_are_held_once(monkeypatch, tmp_path, dtype, metric):
+    # These bound buffers of a fixed size, which beside so few rows would hide a copy.
     monkeypatch.setattr(_recall, "PIECE_VALUES", 1)
     monkeypatch.setattr(_recall, "SAMPLED_ROWS", 99)
     monkeypatch.setattr(_cells, "SAMPLED_PER_CELL", 3)
@@ -191,21 +216,6 @@ def test_narrow_floats_are_held_once(monkeypatch, tmp_path, dtype, metric):
     tracemalloc.stop()
     assert graph.neighbor_search == "approximate"
     assert peak < 1.5 * 4 * mapped.size + 64 * graph.matrix.nnz / 2
-
-
-@pytest.mark.parametrize("name", ["probe", "join", "measure"])
-def test_its_kernels_heed_their_flag(monkeypatch, name):
-    run, cancelled = Workers.run, Task(2)
-    cancelled.cancel()
-
-    def run_cancelled(self, kernel, *arguments, stage=None, total=None, **keywords):
-        if kernel.__name__ == name:
-            return kernel(cancelled, *arguments, **keywords)
-        return run(self, kernel, *arguments, **keywords)
-
-    monkeypatch.setattr(Workers, "run", run_cancelled)
-    with pytest.raises(KeyboardInterrupt):
-        search(X)
 
 
 @pytest.mark.parametrize("value", [0, 1.5, np.nan, "high"])

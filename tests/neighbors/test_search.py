@@ -17,14 +17,17 @@ from sklearn.datasets import make_blobs
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core.workers import Workers
 from sklearn_graphhac.neighbors import (
+    SEARCH_ROUTES,
     Points,
     _nndescent,
+    _routes,
     _search,
     _sketches,
     _sparse,
     _sparse_tiles,
     search_exactly,
 )
+from sklearn_graphhac.neighbors._search_problem import SearchProblem
 
 K = 7
 # In one process, so that pynndescent compiles once.
@@ -42,6 +45,11 @@ def assert_exact(X, metric="euclidean", container=np.asarray):
     assert_allclose(found.distances, measured, rtol=1e-9, atol=1e-14)
     assert_allclose(np.sort(measured), nearest_distances(distances, K), rtol=1e-9)
     assert np.all(np.diff(np.sort(found.indices)) > 0)
+
+
+def first_route(points, method):
+    problem = SearchProblem(points, K, Workers(), search_exactly, method=method)
+    return SEARCH_ROUTES.choose(problem).name
 
 
 def low_rank(n, width, seed=0):
@@ -98,7 +106,7 @@ def test_other_ties_go_to_the_lowest_row():
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _sketches.index_dense_rows(X, Workers()).sketcher.keeps_most_variance
+    assert _sketches.Survey.of(X, Workers()).sketcher.keeps_most_variance
     assert_exact(X)
 
 
@@ -106,12 +114,15 @@ def test_only_shapeless_rows_go_without_sketches(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
     blobs = make_blobs(1500, 700, centers=20, cluster_std=10, random_state=0)[0]
-    assert not _sketches.index_dense_rows(blobs, Workers()).sketcher.keeps_most_variance
-    index = _sketches.index_dense_rows(noise, Workers())
-    assert not isinstance(index, _sketches.SketchIndex)
-    assert_exact(noise)
+    survey = _sketches.Survey.of(blobs, Workers())
+    assert survey.has_structure
+    assert not survey.sketcher.keeps_most_variance
     queries = noise[:300] + noise[300:600]
-    squares = index.plan(queries, K, Workers()).run(Workers(2), "")[1]
+    points = Points.fit(noise, "sqeuclidean", np.arange(len(noise)))
+    with SEARCH_ROUTES.force(None) as taken:
+        assert_exact(noise)
+        squares = search_exactly(points, queries, K, Workers(2)).distances
+    assert taken == ["tiles", "tiles"]
     expected = np.sort(cdist(queries, noise, "sqeuclidean"))[:, :K]
     assert_allclose(np.sort(squares), expected)
 
@@ -177,7 +188,7 @@ def test_lists_and_tiles_are_exact(small_tiles, monkeypatch, kind, tiled_entries
 
 
 def test_each_sparse_query_takes_the_way_that_suits_it():
-    index = _sparse.SparseIndex(sparse.csr_array(texts("plain")), False)
+    index = _sparse.SparseIndex(sparse.csr_array(texts("plain")))
     assert 0.5 < index._suits_tiles(index.rows.terms, K).mean() < 0.9
     assert not index._suits_tiles(index.rows.terms, 400).any()
 
@@ -201,13 +212,13 @@ def test_sparse_queries_with_unknown_columns(seed, kind, scale, count):
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_threads_change_no_neighbour(small_tiles, container):
-    X = container(awkward("ties", 20))
+    X = container(awkward("ties", 30))
     one, four = (np.sort(search(X, n_threads=n).indices) for n in (1, 4))
     assert_array_equal(one, four)
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize("width", [3, 12, 200])
+@pytest.mark.parametrize("width", [3, 30, 200])
 @pytest.mark.parametrize(("n_queries", "shift"), [(1, 0), (400, 0), (400, 1e3)])
 def test_queries(small_tiles, container, width, n_queries, shift):
     X = low_rank(1000 + n_queries, width)
@@ -250,13 +261,25 @@ def test_distances_that_float32_cannot_tell_apart(seed, exponent, count):
 @pytest.mark.parametrize("kind", AWKWARD[:5])
 @compiles
 def test_pynndescent_recall(kind, metric):
-    X = awkward(kind if metric == "euclidean" else "plain", 8)
-    found, distances = search(X, metric, "nndescent"), cdist(X, X, metric)
-    assert "pynndescent" in sys.modules
+    X = awkward(kind, 8) if metric == "euclidean" else awkward("plain", 8)
+    distances = cdist(X, X, metric)
+    radii = nearest_distances(distances, K)[:, -1:]
+    points = Points.fit(X, metric, np.arange(len(X)))
+
+    # Its own proposals are judged first, before any exact search can mend them.
+    proposed, resolutions = _nndescent.propose(points, K, Workers(2), seed=0)
+    is_resolved = radii[:, 0] >= resolutions
+    is_found = np.take_along_axis(distances, proposed, axis=1) <= radii
+    assert is_resolved.mean() >= 0.5
+    assert np.mean((is_found & (proposed >= 0))[is_resolved]) > 0.9
+
+    result = _search.search_neighbors(points, K, "nndescent", Workers(2), 0, 0.9)
+    assert result.method == "nndescent"
+    found = result.neighbors
     measured = np.take_along_axis(distances, found.indices, axis=1)
     assert_allclose(found.distances, measured, rtol=1e-7)
     assert not np.any(found.indices == np.arange(len(X))[:, None])
-    assert np.mean(measured <= nearest_distances(distances, K)[:, -1:]) > 0.9
+    assert np.mean(measured <= radii) > 0.9
 
 
 @compiles
@@ -291,52 +314,76 @@ def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("shape", "expected"),
-    [((10**6, 4), False), ((60_000, 784), False), ((10**7, 128), True)],
+    ("shape", "metric", "method", "expected"),
+    [
+        ((10**8, 4), "euclidean", "auto", "kd_tree"),
+        ((10**6, 4), "euclidean", "approximate", "kd_tree"),
+        ((10**7, 128), "euclidean", "auto", "cells"),
+        ((15_001, 128), "euclidean", "approximate", "cells"),
+        ((35_000, 128), "manhattan", "auto", "scan"),
+        ((36_000, 128), "manhattan", "auto", "nndescent"),
+        ((36_000, 128), "manhattan", "exact", "scan"),
+        ((15_000, 5000), "manhattan", "approximate", "scan"),
+        ((36_000, 128), "canberra", "approximate", "nndescent"),
+        ((300_000, 128), "jaccard", "auto", "sets"),
+        ((300_001, 128), "jaccard", "auto", "nndescent"),
+        ((10**6, 128), max, "auto", "pairs"),
+    ],
 )
-def test_auto_decides_by_shape(shape, expected):
-    metric = Points.fit(np.eye(2), "euclidean", np.arange(2)).metric
-    points = Points(np.broadcast_to(0, shape), metric)
-    assert _search.outgrows_exact(points, K, Workers()) == expected
+def test_the_shipped_costs_decide_by_shape(shape, metric, method, expected):
+    fitted = Points.fit(np.eye(2), metric, np.arange(2)).metric
+    assert first_route(Points(np.broadcast_to(0.0, shape), fitted), method) == expected
 
 
-@pytest.mark.parametrize("n_threads", [1, 3])
-def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(
-    small_tiles, monkeypatch, n_threads
-):
+@pytest.mark.parametrize(
+    ("n_rows", "metric", "expected"),
+    [
+        (30_000, "manhattan", "scan"),
+        (30_001, "manhattan", "nndescent"),
+        (4_500_000, "euclidean", "sparse_tiles"),
+        (300_001, "dice", "nndescent"),
+        (300_001, "yule", "sets"),  # pynndescent has it for dense rows alone
+    ],
+)
+def test_the_shipped_costs_on_sparse_rows(n_rows, metric, expected):
+    fitted = Points.fit(np.eye(2), metric, np.arange(2)).metric
+    points = Points(sparse.csr_array((n_rows, 99)), fitted)
+    assert first_route(points, "auto") == expected
+
+
+def test_sparse_yule_is_searched_exactly_though_pynndescent_is_asked_for():
+    X = sparse.csr_array(texts("binary"))
+    graph = similarity_graph(X, metric="yule", neighbor_search="nndescent")
+    assert graph.neighbor_search == "exact"
+
+
+def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(small_tiles, monkeypatch):
     n, width = 4000, 20
-    monkeypatch.setattr(_search, "EXACT_DENSE_WORK", n * n * (width + 32) / 3)
-    approximate = _search.SearchResult("approximate", "approximate", 0.95)
-    monkeypatch.setattr(_search, "_search_approximately", lambda *_: approximate)
+    monkeypatch.setattr(_routes, "AUTO_WORK", n * n * (width + 32) / 3)
+    monkeypatch.setattr(_routes, "APPROXIMATE_ROWS", 0)
     noise = np.random.default_rng(0).normal(size=(n, width))
-    assert search(noise, method="auto", n_threads=n_threads) == "approximate"
     blobs = make_blobs(n, width, centers=20, random_state=0)[0]
-    found = search(blobs, method="auto", n_threads=n_threads)
-    assert_allclose(np.sort(found.distances), nearest_distances(cdist(blobs, blobs), K))
-
-
-def test_auto_stays_exact_where_sparse_rows_share_little(monkeypatch):
-    monkeypatch.setattr(_search, "EXACT_SPARSE_ROWS", 100)
-    monkeypatch.setattr(_search, "EXACT_SPARSE_ENTRIES", 50)
-    for X, expected in [(np.eye(200), False), (texts("plain"), True)]:
-        points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
-        assert _search.outgrows_exact(points, K, Workers()) == expected
+    for X, expected in [(noise, "cells"), (blobs, "pruned_tiles")]:
+        assert first_route(Points.fit(X, "l2", np.arange(n)), "auto") == expected
 
 
 @pytest.mark.parametrize("method", ["auto", "approximate"])
-@pytest.mark.parametrize(("limit", "is_asked"), [(1000, False), (100, True)])
-def test_texts_go_to_pynndescent_only_where_it_pays(
-    monkeypatch, method, limit, is_asked
+@pytest.mark.parametrize(
+    ("X", "limit", "expected"),
+    [
+        (texts("plain"), 1000, "sparse_tiles"),
+        (texts("plain"), 100, "nndescent"),
+        (np.eye(200), 100, "sparse_tiles"),
+    ],
+)
+def test_texts_go_to_pynndescent_only_if_many_and_much_is_shared(
+    monkeypatch, method, X, limit, expected
 ):
-    monkeypatch.setattr(_search, "EXACT_SMALL_ROWS", 0)
-    monkeypatch.setattr(_search, "EXACT_SPARSE_ROWS", limit)
-    monkeypatch.setattr(_search, "EXACT_SPARSE_ENTRIES", 50)
-    X = texts("plain")
-    nothing = np.full((len(X), K), -1, np.int32), np.zeros(len(X))
-    monkeypatch.setattr(_nndescent, "propose", lambda *_: nothing)
+    monkeypatch.setattr(_routes, "APPROXIMATE_ROWS", 0)
+    monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ROWS", limit)
+    monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ENTRIES", 50)
     points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
-    found = _search.search_neighbors(points, K, method, Workers(), seed=0)
-    assert found.method == ("nndescent" if is_asked else "exact")
+    assert first_route(points, method) == expected
 
 
 def test_pynndescent_takes_no_callable():

@@ -1,7 +1,6 @@
 """Linkage on points without its matrix: k-d tree, lists and Borůvka, against SciPy."""
 
 import logging
-import pickle
 
 import numpy as np
 import pytest
@@ -15,10 +14,10 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.datasets import make_blobs
 
-from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
+from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import Neighbors, _nndescent, search_exactly
-from sklearn_graphhac.points import _linking
+from sklearn_graphhac.points import LINKAGE_ROUTES, _by_reciprocal_pairs, _linking
 
 LINKAGES = ["single", "complete", "average", "weighted", "ward"]
 METRICS = ["euclidean", "cosine", "cityblock", "sqeuclidean", "chebyshev", "canberra"]
@@ -56,7 +55,7 @@ def test_equals_scipy(large_path, linkage, metric, width):
         60 if metric == "canberra" else 400, width, centers=9, random_state=1
     )[0]
     inputs = [(X, metric)]
-    if metric != "canberra" and width == 12:
+    if metric != "canberra" and width == 30:
         inputs.append((sparse.csr_array(X), metric))
     if linkage != "ward" and width == 3:
         inputs.append((squareform(pdist(X, metric)), "precomputed"))
@@ -66,13 +65,20 @@ def test_equals_scipy(large_path, linkage, metric, width):
         )
 
 
-@every_linkage
-@pytest.mark.parametrize("width", [2, 12])
-def test_equals_scipy_just_beyond_the_real_boundary(monkeypatch, linkage, width):
-    monkeypatch.setattr(_linking, "SMALL_DENSE", 3000)
-    monkeypatch.setattr(_linking, "LAST_BY_PAIRS", 1000)
-    X = make_blobs(3200, width, centers=20, random_state=0)[0]
-    assert_is_scipys(fit(X, linkage=linkage), X, linkage)
+@pytest.mark.parametrize(
+    ("linkage", "width", "route"),
+    [
+        ("ward", 2, "kd_tree"),
+        ("average", 12, "lists"),
+        ("single", 2, "spanning_kd_tree"),
+        ("single", 12, "spanning_lists"),
+    ],
+)
+def test_equals_scipy_just_beyond_the_real_boundary(linkage, width, route):
+    X = make_blobs(_linking.SMALL_POINTS + 1, width, centers=20, random_state=0)[0]
+    with LINKAGE_ROUTES.force(None) as taken:
+        assert_is_scipys(fit(X, linkage=linkage), X, linkage)
+    assert taken == [route]
 
 
 @settings(max_examples=250)
@@ -96,7 +102,8 @@ def test_any_input_passes_a_greedy_replay(
         data = sparse.csr_array(X)
     elif form == "precomputed" and linkage != "ward":
         data, metric = distances, "precomputed"
-    n_neighbors, _linking.LIST_LENGTH, _linking.LAST_BY_PAIRS = lengths
+    n_neighbors = lengths[0]
+    _by_reciprocal_pairs.LIST_LENGTH, _by_reciprocal_pairs.LAST_BY_PAIRS = lengths[1:]
     model = fit(data, linkage=linkage, metric=metric, n_neighbors=n_neighbors)
     shift = 1e-4 if metric == "cosine" else 0  # SciPy's cosine errs by 1e-16 outright
     assert_greedy(distances + shift, model.children_, model.distances_ + shift, linkage)
@@ -168,7 +175,7 @@ def starving(kind, n=2000):
 def test_starved_pairs_take_few_rounds(
     large_path, monkeypatch, caplog, linkage, width, kind
 ):
-    monkeypatch.setattr(_linking, "LIST_LENGTH", 32)
+    monkeypatch.setattr(_by_reciprocal_pairs, "LIST_LENGTH", 32)
     caplog.set_level(logging.DEBUG, "sklearn_graphhac")
     X = padded(starving(kind), width)
     model = fit(X, linkage=linkage)
@@ -188,8 +195,8 @@ def test_identical_distances_take_few_rounds(large_path, caplog, linkage):
 
 @every_linkage
 def test_wrong_neighbours_still_give_a_whole_tree(large_path, monkeypatch, linkage):
-    def every_other(points, count, workers, *_):
-        found = search_exactly(points, None, 2 * count, workers)
+    def every_other(problem, count):
+        found = search_exactly(problem.points, None, 2 * count, problem.workers)
         return Neighbors(found.indices[:, ::2].copy(), found.distances[:, ::2].copy())
 
     monkeypatch.setattr(_nndescent, "search_by_nndescent", every_other)
@@ -210,14 +217,3 @@ def test_single_linkage_with_a_threshold_crosses_components(large_path, algorith
         model.labels_, AgglomerativeClustering(**options).fit_predict(X)
     )
     assert model.cut(similarity_threshold=0.35).max() >= 19
-
-
-def test_a_graph_that_the_fit_did_not_need_is_built_when_read(large_path):
-    X = make_blobs(300, 2, centers=[[0, 0], [50, 0]], random_state=0)[0]
-    first, second = fit(X, 2), fit(X, 2)
-    assert "graph_" not in vars(first)
-    assert (first.graph_.matrix != similarity_graph(X).matrix).nnz == 0
-    restored = pickle.loads(pickle.dumps(second))
-    assert vars(restored)["n_connected_components_"] == 2
-    assert_array_equal(restored.predict(X), second.labels_)
-    assert first.fit(X[:100]).graph_.n_samples == 100

@@ -13,7 +13,7 @@ from sklearn.feature_extraction.image import grid_to_graph
 from sklearn.neighbors import kneighbors_graph
 
 from sklearn_graphhac import GraphAgglomerativeClustering
-from sklearn_graphhac.points import _samples
+from sklearn_graphhac.points import LINKAGE_ROUTES
 
 X = np.random.default_rng(0).normal(size=(200, 30))
 LINKAGES = ["average", "complete", "weighted", "single"]
@@ -61,11 +61,12 @@ def test_ties_fall_as_in_scikit_learn():
 @pytest.mark.parametrize(
     ("linkage", "metric"), [*CASES[:2], ("complete", "euclidean"), CASES[-1]]
 )
-def test_products_leave_the_tree_as_it_is(monkeypatch, linkage, metric):
-    monkeypatch.setattr(_samples, "UNROUNDED_VERTICES", 0)
+def test_products_leave_the_tree_as_it_is(linkage, metric):
     data = make_blobs(900, 30, centers=3, center_box=(-300, 300), random_state=0)[0]
     expected = hierarchy.linkage(data, linkage, metric)
-    model = fit(data, linkage=linkage, metric=metric)
+    with LINKAGE_ROUTES.force("lists") as taken:
+        model = fit(data, linkage=linkage, metric=metric)
+    assert taken == ["lists"]
     assert_array_equal(model.children_, expected[:, :2])
     assert_allclose(model.distances_, expected[:, 2], rtol=1e-9)
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import pairwise
 
-from ._arrays import as_rows, check_input
-from ._warnings import warn
+from .._validation import as_rows, check_input, unwrap_features, warn
+from ._metric_records import record_of
 
-EQUALITY_METRICS = ("hamming", "matching")
 EXACT_INTEGERS = 2**53  # float64 holds all up to here
 PAIRWISE_FUNCTIONS = {
     "cosine_distances": "cosine",
@@ -47,10 +46,12 @@ def resolve_metric(metric: Any) -> Any:
 
 def check_features(X: Any, metric: Any) -> Any:
     """Return rows of floats; or of codes as given, if float64 would confuse them."""
-    rows = as_rows(check_input(X, allow="NaN" if metric == "nan_euclidean" else ""))
-    if metric == "haversine":
+    record = record_of(metric)
+    X = unwrap_features(X, takes_nan=record.takes_nan)
+    rows = as_rows(check_input(X, allow="NaN" if record.takes_nan else ""))
+    if record.is_on_sphere:
         warn_of_degrees(rows)
-    if metric in EQUALITY_METRICS and max(rows.max(), -rows.min()) >= EXACT_INTEGERS:
+    if record.compares_values and max(rows.max(), -rows.min()) >= EXACT_INTEGERS:
         return _codes_as_given(X)
     return rows
 

@@ -1,0 +1,60 @@
+"""A graph that a fit did not need, and that is built only if someone reads it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import Workers
+from ..neighbors import Points, pack_points, search_exactly, unpack_points
+from ._build import GraphOptions, connect_points
+from ._graph import SimilarityGraph
+from ._similarity import Decay, median_positive
+
+# The neighbours of this many points stand in for all, to estimate the bandwidth.
+SAMPLED_POINTS = 1000
+
+
+@dataclass
+class DeferredGraph:
+    """The distinct points of a fit, and the options from which its graph follows."""
+
+    points: Points
+    vertex_of: np.ndarray
+    options: GraphOptions
+
+    def build(self, workers: Workers) -> SimilarityGraph:
+        """Search the neighbours of all points."""
+        return connect_points(self.points, self.vertex_of, self.options, workers)
+
+    def decay(self, distances: np.ndarray) -> np.ndarray:
+        """Weigh distances about as the graph would, without building it."""
+        options = self.options
+        if not options.has_decay:
+            return Decay("inverse", 1.0)(distances)
+        if options.bandwidth != "auto":
+            return Decay(options.similarity, float(options.bandwidth))(distances)
+        return Decay(options.similarity, self._usual_length)(distances)
+
+    @cached_property
+    def _usual_length(self) -> float:
+        """The median distance to a neighbour, among evenly spaced points."""
+        n_points = self.points.rows.shape[0]
+        sampled = self.points.take(slice(None, None, -(-n_points // SAMPLED_POINTS)))
+        # Each point finds itself too, but a distance of 0 does not count.
+        count = self.options.count_neighbors(n_points) + 1
+        distances = search_exactly(self.points, sampled, count, Workers()).distances
+        return median_positive(distances[np.isfinite(distances)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            **pack_points(self.points),
+            "vertex_of": self.vertex_of,
+            "options": dict(vars(self.options)),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.points = unpack_points(state)
+        self.vertex_of = state["vertex_of"]
+        self.options = GraphOptions(**state["options"])

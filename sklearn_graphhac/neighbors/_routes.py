@@ -1,0 +1,226 @@
+"""The table of searches.
+
+A cost counts the terms of float32 products, of which two cores do about 10**11 in a
+second. It comes from the input alone, never from a clock or the number of threads.
+doc/benchmarks.rst has the measurements behind the constants. Among the exact routes
+they change no result; they do decide where ``"auto"`` turns approximate.
+"""
+
+from math import inf, log2
+
+from scipy import sparse
+
+from .._core import Route, RouteTable
+from . import _exact
+from ._approximate import by_cells
+from ._low_dimensional import suits_kd_tree
+from ._nndescent import by_nndescent
+from ._rows import Norm
+from ._search_problem import NearestNorms, SearchProblem, SearchResult
+from ._sketches import Survey
+
+# The exact work that "auto" accepts before it approximates: about two minutes.
+AUTO_WORK = 1e13
+# Selecting the nearest rows costs as much for each pair as this many features.
+SELECTION_FEATURES = 32
+# A term that BLAS cannot compute costs this many times as much.
+SCAN_FACTOR = 50
+# A k-d tree costs this much for each query and each of its levels.
+KD_TREE_LEVEL = 100
+# The rows at which each of these searches reaches AUTO_WORK.
+SETS_ROWS = 300_000
+SPARSE_PRODUCT_ROWS = 4_500_000
+SPARSE_SCAN_ROWS = 30_000
+# Sparse products stay exact at any size while a row's columns hold fewer entries.
+SPARSE_PRODUCT_ENTRIES = 2_000_000
+# Up to this many rows, an exact search is as fast as an approximate one.
+APPROXIMATE_ROWS = 15_000
+# Beyond this many rows no trial estimates the pruning: its pairs would take gigabytes.
+TRIAL_ROWS = 3_000_000
+# Fewer new rows than these do not repay the building of tiles, or the use of cells.
+TILE_QUERIES = 32
+CELL_QUERIES = 256
+
+
+def product_work(n_queries: int, n_rows: int, width: int) -> float:
+    """Return the cost of searching dense rows through all their products."""
+    return float(n_queries) * n_rows * (width + SELECTION_FEATURES)
+
+
+def may_approximate(shape: tuple[int, int], method: str) -> bool:
+    """Whether dense rows of this shape could get the search by cells."""
+    n_rows, width = shape
+    if method == "approximate":
+        return n_rows > APPROXIMATE_ROWS
+    # Preparing the rows may add a column.
+    return method == "auto" and product_work(n_rows, n_rows, width + 1) > AUTO_WORK
+
+
+def prunes_within(problem: SearchProblem, work: float) -> bool:
+    """Whether a trial says that the pruned tiles need no more than this work."""
+    if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
+        return False
+    if not _exact.survey_of(problem).has_structure:
+        return False
+    return _exact.sketch_index(problem).searches_within(work, problem.count)
+
+
+def _is_sparse(problem: SearchProblem) -> bool:
+    return sparse.issparse(problem.points.rows)
+
+
+def _has_norm(problem: SearchProblem) -> bool:
+    return problem.points.metric.norm is not None
+
+
+def _has_dense_squares(problem: SearchProblem) -> bool:
+    return problem.points.metric.norm == Norm.SQUARED and not _is_sparse(problem)
+
+
+def _has_sparse_squares(problem: SearchProblem) -> bool:
+    return problem.points.metric.norm == Norm.SQUARED and _is_sparse(problem)
+
+
+def _has_own_function(problem: SearchProblem) -> bool:
+    return callable(problem.points.metric.name) and problem.queries is None
+
+
+def _allows_approximation(problem: SearchProblem) -> bool:
+    return (
+        problem.method != "exact"
+        and problem.min_recall < 1
+        and problem.count < problem.n_rows - 1
+    )
+
+
+def _suits_cells(problem: SearchProblem) -> bool:
+    if problem.new_rows is not None:
+        return problem.points.cells is not None
+    return (
+        _allows_approximation(problem)
+        and problem.method != "nndescent"
+        and _has_dense_squares(problem)
+    )
+
+
+def _suits_nndescent(problem: SearchProblem) -> bool:
+    record = problem.points.metric.record
+    return (
+        _allows_approximation(problem)
+        and record.pynndescent_name is not None
+        and (record.pynndescent_takes_sparse or not _is_sparse(problem))
+        and (problem.method == "nndescent" or not _has_dense_squares(problem))
+    )
+
+
+def _product_cost(problem: SearchProblem) -> float:
+    return product_work(problem.n_queries, problem.n_rows, problem.points.width)
+
+
+def _cost_reaching_auto_work(problem: SearchProblem, n_rows: int) -> float:
+    return AUTO_WORK * (problem.n_queries * problem.n_rows / n_rows**2)
+
+
+def _kd_tree_cost(problem: SearchProblem) -> float:
+    descents = KD_TREE_LEVEL * problem.n_queries * log2(problem.n_rows)
+    return min(descents, _product_cost(problem))
+
+
+def _scan_cost(problem: SearchProblem) -> float:
+    if _is_sparse(problem):
+        return _cost_reaching_auto_work(problem, SPARSE_SCAN_ROWS)
+    return SCAN_FACTOR * _product_cost(problem)
+
+
+def _sets_cost(problem: SearchProblem) -> float:
+    return _cost_reaching_auto_work(problem, SETS_ROWS)
+
+
+def _sparse_product_cost(problem: SearchProblem) -> float:
+    return _cost_reaching_auto_work(problem, SPARSE_PRODUCT_ROWS)
+
+
+def _cells_cost(problem: SearchProblem) -> float:
+    """An approximate route costs the exact work that the caller would rather accept."""
+    if problem.new_rows is not None:
+        return 0 if problem.n_queries >= CELL_QUERIES else inf
+    return 0 if problem.method == "approximate" else AUTO_WORK
+
+
+def _nndescent_cost(problem: SearchProblem) -> float:
+    return 0 if problem.method == "nndescent" else AUTO_WORK
+
+
+def _tiles_pay(problem: SearchProblem) -> bool:
+    if problem.queries is None or problem.n_queries >= TILE_QUERIES:
+        return True
+    return Survey.of in problem.prepared.indexes  # an earlier batch has built them
+
+
+def _pruning_pays(problem: SearchProblem) -> bool:
+    return _tiles_pay(problem) and _exact.survey_of(problem).has_structure
+
+
+def _cells_pay(problem: SearchProblem) -> bool:
+    if problem.new_rows is not None:
+        return True
+    if problem.n_rows <= APPROXIMATE_ROWS or suits_kd_tree(problem.points):
+        return False
+    return problem.method == "approximate" or not prunes_within(problem, AUTO_WORK)
+
+
+def _nndescent_pays(problem: SearchProblem) -> bool:
+    if problem.method == "nndescent":
+        return True
+    if problem.n_rows <= APPROXIMATE_ROWS or suits_kd_tree(problem.points):
+        return False
+    if _has_sparse_squares(problem):
+        return _exact.sparse_index(problem).mean_entries > SPARSE_PRODUCT_ENTRIES
+    return True
+
+
+def _suits_kd_tree(problem: SearchProblem) -> bool:
+    return suits_kd_tree(problem.points)
+
+
+def _lacks_norm(problem: SearchProblem) -> bool:
+    return not _has_norm(problem)
+
+
+SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
+    Route("kd_tree", _suits_kd_tree, _kd_tree_cost, _exact.by_kd_tree),
+    Route(
+        "pruned_tiles",
+        _has_dense_squares,
+        _product_cost,
+        _exact.by_pruned_tiles,
+        pays=_pruning_pays,
+    ),
+    Route("tiles", _has_dense_squares, _product_cost, _exact.by_tiles, pays=_tiles_pay),
+    Route(
+        "sparse_tiles",
+        _has_sparse_squares,
+        _sparse_product_cost,
+        _exact.by_sparse_tiles,
+        pays=_tiles_pay,
+    ),
+    Route(
+        "inverted_index",
+        _has_sparse_squares,
+        _sparse_product_cost,
+        _exact.by_inverted_index,
+    ),
+    Route("scan", _has_norm, _scan_cost, _exact.by_scan),
+    Route("sets", _exact.compares_sets, _sets_cost, _exact.by_sets),
+    Route("pairs", _has_own_function, _scan_cost, _exact.by_pairs),
+    Route("blocks", _lacks_norm, _scan_cost, _exact.by_blocks),
+    Route("cells", _suits_cells, _cells_cost, by_cells, pays=_cells_pay),
+    Route(
+        "nndescent",
+        _suits_nndescent,
+        _nndescent_cost,
+        by_nndescent,
+        pays=_nndescent_pays,
+    ),
+)
+APPROXIMATE_ROUTES = ("cells", "nndescent")

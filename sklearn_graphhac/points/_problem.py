@@ -1,0 +1,54 @@
+"""What a route of linkage on points is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Workers
+from ..graph import CsrArrays
+from ._cluster_distance import Linkage
+from ._library_distances import LibraryDistances
+from ._samples import Samples
+
+
+@dataclass(frozen=True)
+class LinkageProblem:
+    """Merge the nearest clusters, up to a threshold or as a connectivity allows."""
+
+    linkage: Linkage
+    workers: Workers
+    # None if only the library's own method can serve a drop-in's input.
+    samples: Samples | None
+    # Set for the drop-ins, whose ties and rounding are SciPy's and scikit-learn's.
+    library: LibraryDistances | None = None
+    threshold: float = np.inf  # between prepared rows
+    connectivity: CsrArrays | None = None
+    n_merges: int | None = None  # at which a drop-in stops under a connectivity
+
+    @property
+    def prepared(self) -> Samples:
+        """The samples, for a route that applies only if there are some."""
+        assert self.samples is not None
+        return self.samples
+
+    @property
+    def n_points(self) -> int:
+        """The number of clusters before the first merge."""
+        if self.library is not None:
+            return self.library.n_rows
+        return len(self.prepared.sizes)
+
+    def limit(self, *, is_squared: bool) -> float:
+        """Return a distance a little beyond the threshold. The cut decides later."""
+        limit = float(self.threshold) * (1 + 1e-9)
+        return min(limit * limit if is_squared else limit, float(np.finfo(float).max))
+
+
+class Merges(NamedTuple):
+    """Merges in any valid order, each given by one sample of either cluster."""
+
+    # Of the dtype MERGE, with negated distances between prepared rows for similarities.
+    pairs: np.ndarray
+    is_squared: bool = False
+    has_ties: bool = False  # whether some cluster had two nearest ones when it merged
