@@ -2,17 +2,20 @@
 
 import fastcluster
 import numpy as np
+from scipy.cluster import hierarchy
 from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import pdist
 from sklearn import cluster
 from sklearn.feature_extraction.image import grid_to_graph
 
 from sklearn_graphhac import AgglomerativeClustering, linkage
+from sklearn_graphhac.neighbors import METRICS
 
 from . import data
 from .measure import Table, best_of
 
 LINKAGES = ["ward", "complete", "average", "single"]
+STEP_SIZES = (1000, 3999, 4001, 10_000)
 
 
 def both_times(X: np.ndarray, **options: object) -> tuple[float, float]:
@@ -61,4 +64,47 @@ def against_fastcluster() -> Table:
         yield row
 
 
-TABLES = [drop_in, image, against_fastcluster]
+def rows_for(metric: str, width: int) -> np.ndarray:
+    """Return what the metric is meant for: sets, codes, or positive real numbers."""
+    generator, record = np.random.default_rng(0), METRICS[metric]
+    shape = STEP_SIZES[-1], width
+    if record.is_boolean:
+        bits = generator.random(shape) < 0.3
+        bits[:, 0] |= ~bits.any(axis=1)
+        return bits.astype(float)
+    if record.compares_values:
+        return generator.poisson(3, shape).astype(float)
+    return generator.random(shape)
+
+
+def steps_in_time() -> Table:
+    """Time ``linkage`` beside SciPy's under each of its metrics and each linkage.
+
+    A row has the greatest ratio of our time to SciPy's at each size, among the
+    linkages, and the greatest ratio of our time on fewer rows to that on more.
+    """
+    metrics = {record.scipy_name for record in METRICS.values()} - {None}
+    for metric in sorted(metrics):
+        methods = ["single", "complete", "average", "weighted"]
+        if metric == "euclidean":
+            methods.append("ward")
+        for width in (3, 40):
+            X = rows_for(metric, width)
+            ours, theirs = np.empty((2, len(methods), len(STEP_SIZES)))
+            for place in np.ndindex(ours.shape):
+                arguments = X[: STEP_SIZES[place[1]]], methods[place[0]], metric
+                ours[place] = best_of(linkage, *arguments, seconds=0.5)[0]
+                theirs[place] = best_of(hierarchy.linkage, *arguments, seconds=0.5)[0]
+            ratios = (ours / theirs).max(axis=0)
+            steps = np.maximum.accumulate(ours, axis=1)[:, :-1] / ours[:, 1:]
+            yield {
+                "metric": metric,
+                "features": width,
+                **{
+                    f"{n:,}": ratio for n, ratio in zip(STEP_SIZES, ratios, strict=True)
+                },
+                "fewer rows over more": steps.max(),
+            }
+
+
+TABLES = [drop_in, image, against_fastcluster, steps_in_time]

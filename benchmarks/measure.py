@@ -18,10 +18,12 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
     return time.perf_counter() - start, result
 
 
-def best_of(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple:
-    """Like ``timed``, but repeat up to five times while under three seconds in all."""
+def best_of(
+    function: Callable[..., Any], *arguments: Any, seconds: float = 3, **options: Any
+) -> tuple:
+    """Like ``timed``, but repeat up to five times while under ``seconds`` in all."""
     runs = [timed(function, *arguments, **options)]
-    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < 3:
+    while len(runs) < 5 and sum(spent for spent, _ in runs) < seconds:
         runs.append(timed(function, *arguments, **options))
     return min(runs, key=lambda run: run[0])
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sklearn_graphhac.hac import _algorithms
-from sklearn_graphhac.points import _by_reciprocal_pairs, _linking, _routes
+from sklearn_graphhac.points import _by_reciprocal_pairs, _problem, _routes
 
 # Child processes must import the installed package, not an unbuilt checkout.
 os.environ["PYTHONSAFEPATH"] = "1"
@@ -40,7 +40,7 @@ def small_parts(monkeypatch):
 @pytest.fixture
 def own_ties(monkeypatch):
     """Let each route of linkage on points keep its ties, as on a large input."""
-    monkeypatch.setattr(_linking, "SMALL_POINTS", 0)
+    monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
 
 
 @pytest.fixture

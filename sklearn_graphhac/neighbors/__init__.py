@@ -17,6 +17,7 @@ from ._features import (
     warn_of_degrees,
     warn_of_pairwise_features,
 )
+from ._formulas import Formula
 from ._kd_tree import KdIndex
 from ._low_dimensional import build_kd_tree, suits_kd_tree
 from ._metric import Metric, check_container, checked_distances
@@ -43,4 +44,5 @@ from ._routes import SEARCH_ROUTES, may_approximate
 from ._rows import Norm, Rows, hash_rows, measure_in_column_order
 from ._search import find_neighbors, search_exactly, search_neighbors, search_new_rows
 from ._search_problem import MIN_RECALL, SEARCHES, SearchResult
+from ._set_search import SetMetric
 from ._sets import set_distances

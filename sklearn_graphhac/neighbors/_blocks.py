@@ -1,4 +1,4 @@
-"""Neighbours from distances that are given, or come from a library in blocks."""
+"""Neighbours from distances that are given, or are computed in blocks."""
 
 from collections.abc import Callable
 

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from .._core import snap_to_decimals
 from .._validation import check_not_negative
+from ._formulas import evaluate_all
 from ._metric_records import METRICS, WITH_MISSING, MetricRecord, record_of
 from ._preparation import fit_whitening, rank_codes, unit_rows
-from ._rows import Norm
+from ._rows import Norm, Rows
 from ._sets import set_distances
 
 # A C-ordered array or a canonical CSR array; SciPy ships no types.
@@ -102,14 +103,14 @@ class Metric:
         """The user's distance for a distance of 1 between prepared rows."""
         if self.record.is_angular:
             return 0.5
-        if self.record.is_whitened or self.record.formula is not None:
+        if self.record.is_whitened:
             return 1.0
         if self.norm == Norm.SQUARED and not self.takes_root:
             return 1 / self.scale / self.scale
         return 1 / self.scale
 
     def pairwise(self, first: Matrix, second: Matrix) -> np.ndarray:
-        """Return the unchecked distances of prepared rows that have no norm."""
+        """Return unchecked distances, in the user's units, where there is no norm."""
         if callable(self.name):
             places = np.indices((first.shape[0], second.shape[0])).reshape(2, -1)
             return self.call(first, second, *places).reshape(first.shape[0], -1)
@@ -117,7 +118,7 @@ class Metric:
         if record.formula is None or sparse.issparse(first):
             assert record.set_metric is not None
             return set_distances(first, second, record.set_metric)
-        distances = record.formula(np.asarray(first, float), np.asarray(second, float))
+        distances = evaluate_all(record.formula, Rows(first), Rows(second))
         if self.scale != 1:
             with np.errstate(over="ignore"):
                 distances /= self.scale

@@ -1,20 +1,14 @@
 """One record for each metric. Every route asks it, and keeps no list of names."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import partial
 from typing import Any
 
-import numpy as np
 from scipy.spatial import distance
-from sklearn.metrics import DistanceMetric
-from sklearn.metrics.pairwise import nan_euclidean_distances
 
+from ._formulas import Formula
 from ._rows import Norm
 from ._set_search import SetMetric
-
-Formula = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Preparation(Enum):
@@ -30,8 +24,7 @@ class Preparation(Enum):
 class MetricRecord:
     """What a metric's name means, in this package and in SciPy and scikit-learn."""
 
-    # The formula: a norm of prepared rows, a count of shared members, or a function
-    # that takes two dense float64 matrices and returns all their distances.
+    # The formula: a norm of prepared rows, a count of shared members, or its own.
     norm: Norm | None = None
     takes_root: bool = False
     preparation: Preparation | None = None
@@ -84,23 +77,6 @@ class MetricRecord:
         return self.set_metric is not None and not self.compares_values
 
 
-def _bray_curtis(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    distances = distance.cdist(first, second, "braycurtis")
-    # SciPy divides 0 by 0 for two rows of zeros, but equal rows are at distance 0.
-    distances[np.ix_(~first.any(axis=1), ~second.any(axis=1))] = 0
-    return distances
-
-
-def _haversine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return DistanceMetric.get_metric("haversine").pairwise(first, second)
-
-
-def _euclidean_with_missing(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Rows that share no feature are infinitely far apart, and so have no edge."""
-    distances = nan_euclidean_distances(first, second)
-    return np.nan_to_num(distances, nan=np.inf, posinf=np.inf)
-
-
 def _boolean(set_metric: SetMetric, **differences: Any) -> MetricRecord:
     name = set_metric.name.lower()
     record = MetricRecord(
@@ -139,7 +115,7 @@ _CHEBYSHEV = MetricRecord(
 )
 _HAMMING = MetricRecord(
     set_metric=SetMetric.HAMMING,
-    formula=partial(distance.cdist, metric="hamming"),
+    formula=Formula.UNEQUAL_SHARE,
     takes_sparse=True,
     compares_values=True,
     scipy_name="hamming",
@@ -196,7 +172,7 @@ METRICS = {
         SetMetric.YULE, scikit_learn_name=None, pynndescent_takes_sparse=False
     ),
     "braycurtis": MetricRecord(
-        formula=_bray_curtis,
+        formula=Formula.BRAY_CURTIS,
         scipy_name="braycurtis",
         scipy_fails_on_zero_rows=True,
         scipy_differs_on_negatives=True,
@@ -204,21 +180,21 @@ METRICS = {
         pynndescent_name="braycurtis",
     ),
     "canberra": MetricRecord(
-        formula=partial(distance.cdist, metric="canberra"),
+        formula=Formula.CANBERRA,
         scipy_name="canberra",
         scikit_learn_name="canberra",
         pynndescent_name="canberra",
     ),
     "hamming": _HAMMING,
     "haversine": MetricRecord(
-        formula=_haversine, is_on_sphere=True, scikit_learn_name="haversine"
+        formula=Formula.HAVERSINE, is_on_sphere=True, scikit_learn_name="haversine"
     ),
     "matching": replace(_HAMMING, scikit_learn_binarizes=True, pynndescent_name=None),
 }
 
 # The name that a fitted "nan_euclidean" takes if its rows do have missing values.
 WITH_MISSING = "nan_euclidean, with missing values"
-_WITH_MISSING = MetricRecord(formula=_euclidean_with_missing, takes_nan=True)
+_WITH_MISSING = MetricRecord(formula=Formula.NAN_EUCLIDEAN, takes_nan=True)
 # Nothing is known of a user's function, or of distances that were given.
 _UNKNOWN = MetricRecord(takes_sparse=True)
 

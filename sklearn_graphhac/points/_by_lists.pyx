@@ -147,6 +147,8 @@ cdef class ListMerging(ReciprocalMerging):
             if entry.distance <= cutoff:
                 entry[0], entries.data()[count] = entries.data()[count], entry[0]
                 count += 1
+        if self.distance.has_costly_calls:
+            self.measure_together(cluster, entries.data(), count)
         sort(entries.data(), entries.data() + count, is_less_distant)
         for index in range(count):
             entry = entries.data() + index
@@ -163,6 +165,29 @@ cdef class ListMerging(ReciprocalMerging):
         if nearest.cluster >= 0:
             nearest.version = self.versions[nearest.cluster]
         self.nearest[cluster] = nearest
+        return 0
+
+    cdef int measure_together(
+        self, int32_t cluster, Neighbor* entries, int64_t count
+    ) except -1 nogil:
+        """Replace all bounds among some entries by their distances, in one call."""
+        cdef Buffer[int32_t] names
+        cdef Buffer[double] distances
+        cdef int64_t index, n_written = 0
+        for index in range(count):
+            if not entries[index].is_exact:
+                names.push_back(self.nodes[entries[index].node].name)
+        if names.empty():
+            return 0
+        distances.resize(names.size())
+        self.distance.measure(
+            Clusters(&cluster, 1), Clusters(names.data(), names.size()), distances.data(),
+            &self.task.signal,
+        )
+        for index in range(count):
+            if not entries[index].is_exact:
+                entries[index] = Neighbor(entries[index].node, True, distances[n_written])
+                n_written += 1
         return 0
 
     cdef int update(self, int32_t cluster, Scratch* scratch) except -1 nogil:

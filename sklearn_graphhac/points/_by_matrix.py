@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core import Workers
+from .._core import Workers, serial_blas
 from ..tree import MERGE
 from ._cluster_distance import ClusterDistance, Linkage
 from ._matrix_chain import Convention, link_matrix
@@ -52,13 +52,14 @@ def by_matrix(problem: LinkageProblem) -> Merges:
     samples, is_squared = problem.prepared, problem.linkage == Linkage.WARD
     # Rounded products would choose among ties, and differently for sparse rows.
     may_round = samples.points is not None and has_exact_products(samples.points.rows)
-    pairs, _ = link_clusters_in_matrix(
-        problem,
-        samples.cluster_distance(problem.linkage, may_round=may_round),
-        np.arange(len(samples.sizes), dtype=np.int32),
-        problem.limit(is_squared=is_squared),
-        Convention.ORDERED_TIES,
-    )
+    with serial_blas:
+        pairs, _ = link_clusters_in_matrix(
+            problem,
+            samples.cluster_distance(problem.linkage, may_round=may_round),
+            np.arange(len(samples.sizes), dtype=np.int32),
+            problem.limit(is_squared=is_squared),
+            Convention.ORDERED_TIES,
+        )
     return Merges(pairs, is_squared)
 
 

@@ -8,6 +8,7 @@ import logging
 import numpy as np
 from scipy import sparse
 
+from .._core import serial_blas
 from ..neighbors import Rows, build_kd_tree
 from ._by_kd_tree import KdTreeMerging
 from ._by_lists import ListMerging
@@ -24,7 +25,7 @@ LAST_BY_MEANS = 3000
 LAST_IN_KD_TREE = 1000
 LAST_PER_FEATURE = 16  # among dense rows, whose searches cost by their width
 # It gets at most this share of the points, or it would be most of the work.
-LAST_SHARE = 0.25
+LAST_SHARE = 0.5
 FIRST_NEIGHBORS = 32
 LIST_LENGTH = 96
 
@@ -74,7 +75,8 @@ def by_lists(problem: LinkageProblem) -> Merges:
     n_last = LAST_BY_MEANS if samples.follows_from_means(linkage) else LAST_BY_PAIRS
     if samples.points is not None and not sparse.issparse(samples.points.rows):
         n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * samples.points.width)
-    return _merge(problem, merging, distance, n_last, is_squared)
+    with serial_blas:
+        return _merge(problem, merging, distance, n_last, is_squared)
 
 
 def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ cdef class ClusterDistance:
     cdef int measure(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil
+    cdef bint has_costly_calls  # whether one call for many pairs beats many for few
     cdef bint has_cheap_bounds
     cdef int bound_from_below(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal

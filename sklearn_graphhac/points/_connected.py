@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise, pairwise_distances
 
-from .._core import Reduction, Workers
+from .._core import Reduction, Workers, serial_blas
 from ..graph import CsrArrays, EdgeList
 from ..tree import MERGE
 from ._cluster_distance import Linkage
@@ -99,7 +99,7 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
     """Merge connected clusters, measured on all their points."""
     connectivity, workers = problem.connectivity, problem.workers
     assert connectivity is not None
-    # Pairs are measured a few at a time, where products would gain nothing.
+    # Rounded products would choose among ties, and differently for sparse rows.
     distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
     is_upper = connectivity.sources < connectivity.neighbors
     firsts, seconds = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
@@ -107,16 +107,17 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
     offsets = np.searchsorted(firsts, np.arange(len(points) + 1))
     distances = workers.run(distance.measure_rows, points, offsets, seconds)
     is_squared = problem.linkage == Linkage.WARD
-    pairs = workers.run(
-        link_pairs,
-        distance,
-        firsts,
-        seconds,
-        distances,
-        problem.limit(is_squared=is_squared),
-        stage="Merging",
-        total=len(points) - 1,
-    )
+    with serial_blas:
+        pairs = workers.run(
+            link_pairs,
+            distance,
+            firsts,
+            seconds,
+            distances,
+            problem.limit(is_squared=is_squared),
+            stage="Merging",
+            total=len(points) - 1,
+        )
     return Merges(pairs, is_squared)
 
 

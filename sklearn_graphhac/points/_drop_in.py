@@ -11,14 +11,14 @@ from scipy.spatial.distance import pdist, squareform
 
 from .._core import Workers
 from ..graph import CsrArrays
-from ..neighbors import METRICS, Points, check_container, record_of, warn_of_degrees
+from ..neighbors import METRICS, check_container, record_of, warn_of_degrees
 from ..tree import Forest
 from ._by_matrix import link_condensed
 from ._cluster_distance import Linkage
 from ._library_distances import NOT_FINITE, LibraryDistances
-from ._linking import is_small, link_as_library, link_connected_as_library
+from ._linking import link_as_library, link_connected_as_library, link_in_library_matrix
+from ._problem import is_small
 from ._rounding import are_means, is_short_decimal
-from ._samples import Samples
 from ._tree_rows import TreeRows
 
 # Under a connectivity, sparse rows whose dense copy has at most this many values become
@@ -56,7 +56,7 @@ def tree_of_features(
 ) -> TreeRows:
     """Return SciPy's tree of rows, or else scikit-learn's.
 
-    With ``needs_own_digits``, a small input gets the library's heights to the bit.
+    With ``needs_own_digits``, the heights are the library's to the bit, from a matrix.
     """
     check_container(metric, X)
     if not _is_known(metric):
@@ -76,7 +76,10 @@ def tree_of_features(
     if as_scikit_learn and not is_own_single:
         warn_if_distances(X)
     library = LibraryDistances(X, metric, is_own_single)
-    rows = link_as_library(library, linkage, neighbor_search, needs_own_digits, workers)
+    if needs_own_digits:
+        rows = link_in_library_matrix(library, linkage, workers)
+    else:
+        rows = link_as_library(library, linkage, neighbor_search, workers)
     return rows if is_own_single else rows.lower_first()
 
 
@@ -107,16 +110,8 @@ def tree_of_connected(
     workers: Workers,
 ) -> TreeRows:
     """Make the first merges of a connected graph; under single linkage, all of them."""
-    samples = None
-    # Only Ward's linkage sees all points of a cluster, as the package's own routes do.
-    if linkage == Linkage.WARD:
-        rows = X if sparse.issparse(X) else np.ascontiguousarray(X, float)
-        points = Points.fit(rows, "euclidean", np.arange(X.shape[0]))
-        samples = Samples(points, np.ones(X.shape[0]))
     library = LibraryDistances(X, metric)
-    return link_connected_as_library(
-        library, samples, linkage, pairs, n_merges, workers
-    )
+    return link_connected_as_library(library, linkage, pairs, n_merges, workers)
 
 
 def tree_at_threshold(

@@ -4,6 +4,7 @@ Dense rows go to those libraries. Sparse rows, which they refuse, get the values
 their dense copy: terms are added in the same order, and a zero adds nothing.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -127,7 +128,7 @@ class LibraryDistances:
             self._check_condensed(values, first)
             condensed[first : first + len(values)] = values
 
-        with serial_blas:
+        with serial_blas if self._uses_products else nullcontext():
             workers.map(fill, range(0, n_rows - 1, BAND_ROWS))
         return condensed
 
@@ -189,7 +190,9 @@ class LibraryDistances:
 
     def _first_fault(self, distances: np.ndarray) -> int | None:
         """Return the place of the first distance that the library would refuse."""
-        if np.isfinite(distances.min()) and np.isfinite(distances.max()):
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = distances.sum()
+        if np.isfinite(total) or np.isfinite(distances).all():
             return None
         if self.is_scikit_learns_single:
             distances[np.isnan(distances)] = np.inf

@@ -4,33 +4,26 @@ What a result means is decided here, so that no route can differ from another.
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from .._core import Workers, serial_blas
+from .._core import Workers
+from .._validation import as_rows, check_input
 from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Metric, Points, chords, record_of, suits_kd_tree
-from ..tree import MERGE, Forest, name_merges
+from ..tree import Forest, name_merges
 from ._cluster_distance import Linkage
 from ._library_distances import LibraryDistances
 from ._library_samples import LARGEST_ROOT, PreparedRows, prepare_rows
-from ._problem import LinkageProblem, Merges
+from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
-from ._routes import LINKAGE_ROUTES, MATRIX_POINTS
+from ._routes import LINKAGE_ROUTES
 from ._samples import ORDINAL, OVERFLOW, Samples
 from ._tree_rows import TreeRows
-
-# Up to this many points the tree is exact, and its ties fall as in SciPy's chain, which
-# needs a matrix. Any route may run, and the matrix takes over only if it met a tie.
-SMALL_POINTS = 6000
-
-
-def is_small(n_points: int) -> bool:
-    """Whether ties among so many points must fall as they do in a matrix."""
-    return n_points <= SMALL_POINTS
 
 
 def link(
@@ -52,67 +45,82 @@ def link(
     problem = LinkageProblem(
         linkage,
         workers.for_work(n_points**2),
-        _for_routes(samples, linkage, n_points),
+        lambda: _for_routes(samples, linkage, n_points),
         threshold=_to_prepared_units(threshold, metric, linkage),
         connectivity=connectivity,
     )
     route = LINKAGE_ROUTES.choose(problem).name
-    merges = _run(problem, route)
-    assert isinstance(merges, Merges)
+    merges = _merges_by(route, problem)
     forest = _to_forest(merges, samples, linkage)
-    if route != "matrix" and connectivity is None and is_small(n_points):
-        rounding = Rounding.of(metric.record)
-        if merges.has_ties or rounding.could_reorder(-forest.scores):
-            merges = _run(problem, "matrix")
-            assert isinstance(merges, Merges)
-            return _to_forest(merges, samples, linkage)
+    if route == "matrix" or connectivity is not None or not is_small(n_points):
+        return forest
+    if merges.has_ties or Rounding.of(metric.record).could_reorder(-forest.scores):
+        return _to_forest(_merges_by("matrix", problem), samples, linkage)
     return forest
 
 
 def link_as_library(
-    library: LibraryDistances,
-    linkage: Linkage,
-    neighbor_search: str,
-    needs_own_digits: bool,
-    workers: Workers,
+    library: LibraryDistances, linkage: Linkage, neighbor_search: str, workers: Workers
 ) -> TreeRows:
     """Return the library's tree; under single linkage, in the order of Prim's steps."""
     n_rows, workers = library.n_rows, workers.for_work(library.n_rows**2)
-    in_matrix = LinkageProblem(linkage, workers, samples=None, library=library)
-    prepared = prepare_rows(library, linkage, neighbor_search, workers)
-    if prepared is None:
-        return _run_library_matrix(in_matrix)
-    has_copies = len(prepared.samples.sizes) < n_rows
-    if is_small(n_rows) and (has_copies or needs_own_digits):
-        return _run_library_matrix(in_matrix)
+    prepare = cache(lambda: prepare_rows(library, linkage, neighbor_search, workers))
 
-    problem = replace(in_matrix, samples=_for_routes(prepared.samples, linkage, n_rows))
-    if len(prepared.samples.sizes) == 1:
-        return _to_library_rows(Merges(np.empty(0, MERGE)), prepared, linkage)
-    merges = _run(problem)
+    def make_samples() -> Samples | None:
+        prepared = prepare()
+        if prepared is None:
+            return None
+        return _for_routes(prepared.samples, linkage, n_rows)
+
+    merges = LINKAGE_ROUTES.run(LinkageProblem(linkage, workers, make_samples, library))
     if isinstance(merges, TreeRows):
         return merges
+    prepared = prepare()
+    assert prepared is not None
     rows = _to_library_rows(merges, prepared, linkage)
-    # The library's distances underflow to ties where ours, which are scaled, do not.
+    # Copies tie, and so do distances that underflow in the library but not here.
     is_tied = merges.has_ties or rows.heights.min() < SMALLEST_ROOT
     if is_small(n_rows) and (is_tied or prepared.rounding.could_reorder(rows.heights)):
-        return _run_library_matrix(in_matrix)
+        return link_in_library_matrix(library, linkage, workers)
+    return rows
+
+
+def link_in_library_matrix(
+    library: LibraryDistances, linkage: Linkage, workers: Workers
+) -> TreeRows:
+    """Return the library's tree to the bit."""
+    problem = LinkageProblem(linkage, workers, lambda: None, library)
+    rows = LINKAGE_ROUTES.run(problem, "library_matrix")
+    assert isinstance(rows, TreeRows)
     return rows
 
 
 def link_connected_as_library(
     library: LibraryDistances,
-    samples: Samples | None,
     linkage: Linkage,
     connectivity: CsrArrays,
     n_merges: int,
     workers: Workers,
 ) -> TreeRows:
     """Return scikit-learn's first merges under a connectivity."""
+
+    def make_samples() -> Samples | None:
+        # Only Ward's linkage sees all points of a cluster, as the package's routes do.
+        if linkage != Linkage.WARD:
+            return None
+        rows = as_rows(check_input(library.given))
+        points = Points.fit(rows, "euclidean", np.arange(library.n_rows))
+        return Samples(points, np.ones(library.n_rows))
+
     problem = LinkageProblem(
-        linkage, workers, samples, library, connectivity=connectivity, n_merges=n_merges
+        linkage,
+        workers,
+        make_samples,
+        library,
+        connectivity=connectivity,
+        n_merges=n_merges,
     )
-    merges = _run(problem)
+    merges = LINKAGE_ROUTES.run(problem)
     if isinstance(merges, TreeRows):
         return merges
     forest = _to_forest(merges, problem.prepared, linkage)
@@ -123,7 +131,7 @@ def link_connected_as_library(
 def needs_no_graph(X: Any, metric_name: Any, linkage: str) -> bool:
     """Whether the route for these rows is faster than the building of their graph."""
     if callable(metric_name):  # the matrix calls it once for each pair
-        return X.shape[0] <= MATRIX_POINTS
+        return is_small(X.shape[0])
     record = record_of(metric_name)
     if is_small(X.shape[0]) or X.dtype.kind != "f":
         return False
@@ -134,15 +142,10 @@ def needs_no_graph(X: Any, metric_name: Any, linkage: str) -> bool:
     return suits_kd_tree(Points.fit(X[:1], metric_name, np.arange(1)))
 
 
-def _run(problem: LinkageProblem, route: str | None = None) -> Merges | TreeRows:
-    with serial_blas:
-        return LINKAGE_ROUTES.run(problem, route)
-
-
-def _run_library_matrix(problem: LinkageProblem) -> TreeRows:
-    rows = _run(problem, "library_matrix")
-    assert isinstance(rows, TreeRows)
-    return rows
+def _merges_by(route: str, problem: LinkageProblem) -> Merges:
+    merges = LINKAGE_ROUTES.run(problem, route)
+    assert isinstance(merges, Merges)
+    return merges
 
 
 def _goes_by_chords(metric: Metric, linkage: Linkage) -> bool:

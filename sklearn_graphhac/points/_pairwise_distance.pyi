@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from ..neighbors import Norm
+from ..neighbors import Formula, Norm, SetMetric
 from ._cluster_distance import ClusterDistance, Linkage
 
 class NormDistance(ClusterDistance):
@@ -15,6 +15,16 @@ class NormDistance(ClusterDistance):
         may_round: bool,
         sizes: np.ndarray,
         linkage: Linkage,
+    ) -> None: ...
+
+class SetDistance(NormDistance):
+    def __init__(
+        self, rows: Any, metric: SetMetric, sizes: np.ndarray, linkage: Linkage
+    ) -> None: ...
+
+class FormulaDistance(ClusterDistance):
+    def __init__(
+        self, rows: Any, formula: Formula, sizes: np.ndarray, linkage: Linkage
     ) -> None: ...
 
 class MatrixDistance(ClusterDistance):

@@ -7,12 +7,14 @@ Cost: the product of the two clusters' numbers of points.
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from .._core.support cimport Buffer, vectorised
 from .._core.task cimport Signal, check_cancelled
-from ..neighbors._rows cimport Norm, Rows, row_at, value_at
+from ..neighbors._formulas cimport Formula, RowList, evaluate
+from ..neighbors._rows cimport Norm, RowMatrix, Rows, row_at, value_at
+from ..neighbors._set_search cimport SetMetric, set_distance
 from ._cluster_distance cimport ClusterDistance, Clusters, Linkage
 from ._row_tile cimport TILE_COLUMNS, TILE_ROWS, RowTile, clear_rows, is_wide, measure_tile
 
@@ -178,18 +180,24 @@ cdef class NormDistance(PairwiseDistance):
         )
 
     cdef int fill(self, Tile* tile) except -1 nogil:
-        cdef RowTile* features = &tile.features
         cdef double* distances = tile.distances.data()
-        cdef int index
-        for index in range(features.rows.size(), tile.n_rows):
-            features.rows.push_back(row_at(&self.rows.matrix, tile.rows[index].point))
-        features.columns.resize(tile.n_columns)
-        for index in range(tile.n_columns):
-            features.columns[index] = row_at(&self.rows.matrix, tile.columns[index].point)
-        measure_tile(features, self.norm, self.may_round, distances)
+        list_features(tile, &self.rows.matrix)
+        measure_tile(&tile.features, self.norm, self.may_round, distances)
         if self.takes_root:
             vectorised(take_roots(distances, tile.n_rows * tile.n_columns))
         return 0
+
+
+cdef int list_features(Tile* tile, const RowMatrix* rows) except -1 nogil:
+    """Point the tile to the rows of its members. Those of its own rows may be known."""
+    cdef RowTile* features = &tile.features
+    cdef int index
+    for index in range(features.rows.size(), tile.n_rows):
+        features.rows.push_back(row_at(rows, tile.rows[index].point))
+    features.columns.resize(tile.n_columns)
+    for index in range(tile.n_columns):
+        features.columns[index] = row_at(rows, tile.columns[index].point)
+    return 0
 
 
 cdef inline int take_roots(double* values, int64_t count) noexcept nogil:
@@ -197,6 +205,59 @@ cdef inline int take_roots(double* values, int64_t count) noexcept nogil:
     for index in range(count):
         values[index] = sqrt(values[index])
     return 0
+
+
+cdef class SetDistance(NormDistance):
+    """For rows of zeros and ones, whose squared distance counts the unshared members."""
+
+    cdef SetMetric metric
+    cdef const double[::1] n_members  # of each row
+
+    def __init__(self, rows, SetMetric metric, sizes, Linkage linkage):
+        # Products of zeros and ones are exact, so they are always allowed.
+        NormDistance.__init__(self, rows, Norm.SQUARED, False, True, sizes, linkage)
+        self.has_cheap_bounds = False
+        self.metric = metric
+        self.n_members = np.asarray(rows.sum(axis=1, dtype=float))
+
+    cdef int fill(self, Tile* tile) except -1 nogil:
+        cdef double* distances = tile.distances.data()
+        cdef double first, second, shared, width = self.rows.matrix.first.width
+        cdef int row, column
+        NormDistance.fill(self, tile)
+        for row in range(tile.n_rows):
+            first = self.n_members[tile.rows[row].point]
+            for column in range(tile.n_columns):
+                second = self.n_members[tile.columns[column].point]
+                shared = (first + second - distances[column]) / 2
+                distances[column] = set_distance(self.metric, shared, first, second, width)
+            distances += tile.n_columns
+        return 0
+
+
+cdef class FormulaDistance(PairwiseDistance):
+    """For a named metric that has a formula of its own."""
+
+    cdef Rows rows
+    cdef Formula formula
+
+    def __init__(self, rows, Formula formula, sizes, Linkage linkage):
+        PairwiseDistance.__init__(self, sizes, linkage, rows)
+        self.rows, self.formula = Rows(rows), formula
+
+    cdef int fill(self, Tile* tile) except -1 nogil:
+        cdef RowTile* features = &tile.features
+        cdef int index
+        list_features(tile, &self.rows.matrix)
+        evaluate(
+            self.formula, RowList(features.rows.data(), tile.n_rows),
+            RowList(features.columns.data(), tile.n_columns), tile.distances.data(),
+        )
+        # Near the greatest float, a formula divides one overflow by another.
+        for index in range(tile.n_rows * tile.n_columns):
+            if isnan(tile.distances[index]):
+                tile.distances[index] = INFINITY
+        return 0
 
 
 cdef class MatrixDistance(PairwiseDistance):
@@ -232,6 +293,7 @@ cdef class CallbackDistance(PairwiseDistance):
     def __init__(self, distances_between, sizes, Linkage linkage):
         PairwiseDistance.__init__(self, sizes, linkage)
         self.distances_between = distances_between
+        self.has_costly_calls = True
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         with gil:

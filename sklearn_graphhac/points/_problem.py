@@ -1,6 +1,8 @@
 """What a route of linkage on points is asked, and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,15 @@ from ._cluster_distance import Linkage
 from ._library_distances import LibraryDistances
 from ._samples import Samples
 
+# Up to this many points the tree is exact, and its ties fall as in SciPy's chain, which
+# needs a matrix. Any route may run, and the matrix takes over only if it met a tie.
+SMALL_POINTS = 6000
+
+
+def is_small(n_points: int) -> bool:
+    """Whether ties among so many points must fall as they do in a matrix."""
+    return n_points <= SMALL_POINTS
+
 
 @dataclass(frozen=True)
 class LinkageProblem:
@@ -18,17 +29,23 @@ class LinkageProblem:
 
     linkage: Linkage
     workers: Workers
-    # None if only the library's own method can serve a drop-in's input.
-    samples: Samples | None
+    # A drop-in prepares its samples only if a route asks. It has none if only the
+    # library's own method can serve its input.
+    make_samples: Callable[[], Samples | None]
     # Set for the drop-ins, whose ties and rounding are SciPy's and scikit-learn's.
     library: LibraryDistances | None = None
     threshold: float = np.inf  # between prepared rows
     connectivity: CsrArrays | None = None
     n_merges: int | None = None  # at which a drop-in stops under a connectivity
 
+    @cached_property
+    def samples(self) -> Samples | None:
+        """The distinct samples."""
+        return self.make_samples()
+
     @property
     def prepared(self) -> Samples:
-        """The samples, for a route that applies only if there are some."""
+        """The same, for a route that applies only if there are some."""
         assert self.samples is not None
         return self.samples
 

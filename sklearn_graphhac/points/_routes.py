@@ -1,31 +1,29 @@
 """The table of routes for linkage on points.
 
-A cost is an estimate in nanoseconds on two cores, fitted to the benchmark
-``steps_in_time``. It changes no result.
+A cost is an estimate in nanoseconds on two cores. Its numbers were fitted to the
+times of each route, forced on 300 to 10,000 uniform points of 2 to 384 features; the
+benchmark ``steps_in_time`` checks the choices. They change no result of a small input,
+and in a larger one only which of two equally near pairs merges first.
 """
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from .._core import Route, RouteTable
-from ..neighbors import Norm, suits_kd_tree
+from ..neighbors import MetricRecord, Norm, suits_kd_tree
 from ._by_matrix import by_library_matrix, by_matrix
 from ._by_reciprocal_pairs import by_kd_tree, by_lists
 from ._cluster_distance import Linkage
 from ._connected import by_connected_clusters, by_edge_heap
-from ._problem import LinkageProblem, Merges
+from ._problem import LinkageProblem, Merges, is_small
 from ._single import by_spanning_kd_tree, by_spanning_lists
 from ._tree_rows import TreeRows
 
-# A matrix of this many points takes 576 MB. Beyond, it runs only if nothing else can.
+# The drop-ins may use a matrix up to this many points, where it takes 576 MB. Beyond,
+# it runs only if nothing else can.
 MATRIX_POINTS = 12_000
-
-MATRIX_PAIR = 20  # to store a pair's distance, and to link it
-MATRIX_TERM = 0.3  # for each feature of a pair
-KD_TREE_POINT = 5000
-LIST_POINT = 30_000
-PRODUCT_TERM = 0.05  # for each feature of a pair, where BLAS serves
 
 
 def _suits_library_matrix(problem: LinkageProblem) -> bool:
@@ -37,19 +35,19 @@ def _suits_library_matrix(problem: LinkageProblem) -> bool:
 def _suits_matrix(problem: LinkageProblem) -> bool:
     if problem.library is not None or problem.connectivity is not None:
         return False
-    return problem.n_points <= MATRIX_POINTS
+    return is_small(problem.n_points)
 
 
 def _has_free_samples(problem: LinkageProblem) -> bool:
     """Whether there are samples to merge, and any two of them may."""
-    if problem.samples is None or problem.connectivity is not None:
-        return False
-    return len(problem.samples.sizes) > 1
+    return problem.connectivity is None and problem.samples is not None
 
 
-def _has_few_features(problem: LinkageProblem) -> bool:
+def _fits_kd_tree(problem: LinkageProblem) -> bool:
     points = problem.prepared.points
-    return points is not None and suits_kd_tree(points)
+    return (
+        points is not None and len(problem.prepared.sizes) > 1 and suits_kd_tree(points)
+    )
 
 
 def _suits_lists(problem: LinkageProblem) -> bool:
@@ -57,7 +55,7 @@ def _suits_lists(problem: LinkageProblem) -> bool:
 
 
 def _suits_kd_tree(problem: LinkageProblem) -> bool:
-    return _suits_lists(problem) and _has_few_features(problem)
+    return _suits_lists(problem) and _fits_kd_tree(problem)
 
 
 def _suits_spanning_lists(problem: LinkageProblem) -> bool:
@@ -65,7 +63,7 @@ def _suits_spanning_lists(problem: LinkageProblem) -> bool:
 
 
 def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
-    return _suits_spanning_lists(problem) and _has_few_features(problem)
+    return _suits_spanning_lists(problem) and _fits_kd_tree(problem)
 
 
 def _suits_edge_heap(problem: LinkageProblem) -> bool:
@@ -80,30 +78,75 @@ def _suits_connected_clusters(problem: LinkageProblem) -> bool:
     return problem.connectivity is not None and problem.samples is not None
 
 
+def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
+    """Copies in a small input are sure to tie, and an odd formula has no shortcut."""
+    if not _suits_library_matrix(problem):
+        return True
+    samples = problem.prepared
+    has_copies = len(samples.sizes) < problem.n_points
+    return samples.points is not None and not (
+        has_copies and is_small(problem.n_points)
+    )
+
+
+def _record(problem: LinkageProblem) -> MetricRecord:
+    if problem.library is not None:
+        return problem.library.record
+    return problem.prepared.metric.record
+
+
 def _terms_of_a_pair(problem: LinkageProblem) -> float:
-    points = problem.samples.points if problem.samples is not None else None
-    if points is None:
+    """A stored value of a sparse row costs as much as four of a dense one."""
+    rows: Any
+    if problem.library is not None:
+        rows = problem.library.given
+    elif problem.prepared.points is not None:
+        rows = problem.prepared.points.rows
+    else:
         return 1
-    rows: Any = points.rows
-    return rows.size / rows.shape[0]
+    return rows.size / rows.shape[0] * (4 if sparse.issparse(rows) else 1)
+
+
+def _measures_every_pair(problem: LinkageProblem) -> bool:
+    """Whether the linkage needs more than each cluster's mean or nearest point."""
+    if problem.linkage in (Linkage.SINGLE, Linkage.WARD):
+        return False
+    record = _record(problem)
+    is_square = record.norm == Norm.SQUARED and not record.takes_root
+    return problem.linkage == Linkage.COMPLETE or not is_square
+
+
+def _with_risk_of_ties(problem: LinkageProblem, cost: float) -> float:
+    """In a small input a tie would waste the work, so the gain must be clear."""
+    return 2 * cost if is_small(problem.n_points) else cost
 
 
 def _matrix_cost(problem: LinkageProblem) -> float:
-    n_pairs = problem.n_points**2 / 2
-    return n_pairs * (MATRIX_PAIR + MATRIX_TERM * _terms_of_a_pair(problem))
+    linking = 22 if problem.linkage == Linkage.SINGLE else 42
+    return problem.n_points**2 / 2 * (linking + 0.7 * _terms_of_a_pair(problem))
 
 
 def _kd_tree_cost(problem: LinkageProblem) -> float:
-    return KD_TREE_POINT * problem.n_points
+    """Each feature makes the tree two fifths slower."""
+    width = _terms_of_a_pair(problem)
+    each = 6000 if _measures_every_pair(problem) else 2000
+    cost = 8e6 + problem.n_points * each * 1.4 ** min(width, 10)
+    return _with_risk_of_ties(problem, cost)
 
 
 def _lists_cost(problem: LinkageProblem) -> float:
-    """Without products, lists measure each pair as the matrix does, and some again."""
-    if problem.samples is None or problem.samples.metric.norm != Norm.SQUARED:
-        return LIST_POINT * problem.n_points + _matrix_cost(problem)
-    n_pairs = problem.n_points**2 / 2
-    products = n_pairs * PRODUCT_TERM * _terms_of_a_pair(problem)
-    return LIST_POINT * problem.n_points + products
+    n_pairs, terms = problem.n_points**2 / 2, _terms_of_a_pair(problem)
+    stops_early = problem.threshold < np.inf
+    if stops_early and problem.prepared.lists and not _fits_kd_tree(problem):
+        searches = 0.0  # the lists of a graph seldom run out before a threshold
+    elif _record(problem).norm != Norm.SQUARED:
+        searches = 1.5 * _matrix_cost(problem)  # they measure some pairs twice
+    elif _measures_every_pair(problem):
+        searches = n_pairs * (25 + 0.12 * terms)
+    else:
+        searches = n_pairs * (4 + 0.08 * terms)
+    each = 15_000 if problem.linkage == Linkage.SINGLE else 35_000
+    return _with_risk_of_ties(problem, 2e7 + problem.n_points * each + searches)
 
 
 def _edges_cost(problem: LinkageProblem) -> float:
@@ -113,12 +156,28 @@ def _edges_cost(problem: LinkageProblem) -> float:
 LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route("library_matrix", _suits_library_matrix, _matrix_cost, by_library_matrix),
     Route("matrix", _suits_matrix, _matrix_cost, by_matrix),
-    Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
-    Route("lists", _suits_lists, _lists_cost, by_lists),
     Route(
-        "spanning_kd_tree", _suits_spanning_kd_tree, _kd_tree_cost, by_spanning_kd_tree
+        "kd_tree",
+        _suits_kd_tree,
+        _kd_tree_cost,
+        by_kd_tree,
+        pays=_leaving_the_matrix_pays,
     ),
-    Route("spanning_lists", _suits_spanning_lists, _lists_cost, by_spanning_lists),
+    Route("lists", _suits_lists, _lists_cost, by_lists, pays=_leaving_the_matrix_pays),
+    Route(
+        "spanning_kd_tree",
+        _suits_spanning_kd_tree,
+        _kd_tree_cost,
+        by_spanning_kd_tree,
+        pays=_leaving_the_matrix_pays,
+    ),
+    Route(
+        "spanning_lists",
+        _suits_spanning_lists,
+        _lists_cost,
+        by_spanning_lists,
+        pays=_leaving_the_matrix_pays,
+    ),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(
         "connected_clusters",

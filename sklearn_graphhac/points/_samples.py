@@ -19,7 +19,13 @@ from ..neighbors import (
 )
 from ._centroid_distance import CentroidDistance
 from ._cluster_distance import ClusterDistance, Linkage
-from ._pairwise_distance import CallbackDistance, MatrixDistance, NormDistance
+from ._pairwise_distance import (
+    CallbackDistance,
+    FormulaDistance,
+    MatrixDistance,
+    NormDistance,
+    SetDistance,
+)
 
 ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)  # they only compare distances
 LARGEST_DISTANCE = 1e290  # sums of these cannot overflow
@@ -86,7 +92,7 @@ class Samples:
 
     def neighbor_lists(self, count: int, workers: Workers) -> NeighborLists | None:
         """Return the known lists, or else search features for ``count`` neighbours."""
-        if self.lists is not None or self.points is None:
+        if self.lists is not None or self.points is None or len(self.sizes) == 1:
             return self.lists
         count = min(count, len(self.sizes) - 1)
         found = find_neighbors(
@@ -105,40 +111,47 @@ class Samples:
 
         With ``may_round``, distances may come from products, which keep 11 digits.
         """
-        source, metric = self.source, self.metric
+        source, sizes = self.source, self.sizes
         if isinstance(source, DistanceMatrix):
-            return MatrixDistance(*source, self.sizes, linkage)
-        if isinstance(source, Points) and self.follows_from_means(linkage):
-            return CentroidDistance(source.rows, may_round, self.sizes, linkage)
-        if isinstance(source, Points) and metric.norm is not None:
+            return MatrixDistance(*source, sizes, linkage)
+        if isinstance(source, PairFunction):
+            return _by_callback(source.between, sizes, linkage)
+        rows, record = source.rows, source.metric.record
+        if self.follows_from_means(linkage):
+            return CentroidDistance(rows, may_round, sizes, linkage)
+        if record.norm is not None:
             return NormDistance(
-                source.rows,
-                metric.norm,
-                metric.takes_root,
-                may_round,
-                self.sizes,
-                linkage,
+                rows, record.norm, record.takes_root, may_round, sizes, linkage
             )
+        if record.formula is not None:
+            return FormulaDistance(rows, record.formula, sizes, linkage)
+        if record.set_metric is not None:
+            members = (rows != 0).astype(float if sparse.issparse(rows) else np.float32)
+            return SetDistance(members, record.set_metric, sizes, linkage)
 
-        def distances_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            if isinstance(source, PairFunction):
-                block = source.between(first, second)
-            else:
-                block = metric.pairwise(source.rows[first], source.rows[second])
-                block[first[:, None] == second] = 0
-                block = checked_distances(block)
-            if linkage not in ORDINAL:
-                _check_room(block)
-            return block
+        def between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            block = source.metric.pairwise(rows[first], rows[second])
+            block[first[:, None] == second] = 0
+            return checked_distances(block)
 
-        return CallbackDistance(distances_between, self.sizes, linkage)
+        return _by_callback(between, sizes, linkage)
 
 
-def _check_room(distances: np.ndarray) -> None:
-    if distances.max() < LARGEST_DISTANCE:
-        return
+def _by_callback(
+    between: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    sizes: np.ndarray,
+    linkage: Linkage,
+) -> ClusterDistance:
+    if linkage in ORDINAL:
+        return CallbackDistance(between, sizes, linkage)
+    return CallbackDistance(lambda *pairs: _summable(between(*pairs)), sizes, linkage)
+
+
+def _summable(distances: np.ndarray) -> np.ndarray:
+    """Refuse finite distances whose sums could overflow."""
     if np.any((distances >= LARGEST_DISTANCE) & (distances < np.inf)):
         raise ValueError(OVERFLOW)
+    return distances
 
 
 def has_exact_products(rows: Any) -> bool:

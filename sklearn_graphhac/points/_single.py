@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core import serial_blas
 from ..graph import CsrArrays
 from ..neighbors import Neighbors, build_kd_tree
 from ._boruvka import Boruvka
@@ -56,7 +57,8 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
         )
 
     lists = samples.neighbor_lists(LISTED_COMPONENTS, workers)
-    return _spanning_tree(problem, search, lists)
+    with serial_blas:
+        return _spanning_tree(problem, search, lists)
 
 
 def _spanning_tree(

@@ -17,7 +17,7 @@ from sklearn.datasets import make_blobs
 from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import Neighbors, _nndescent, search_exactly
-from sklearn_graphhac.points import LINKAGE_ROUTES, _by_reciprocal_pairs, _linking
+from sklearn_graphhac.points import LINKAGE_ROUTES, _by_reciprocal_pairs, _problem
 
 LINKAGES = ["single", "complete", "average", "weighted", "ward"]
 METRICS = ["euclidean", "cosine", "cityblock", "sqeuclidean", "chebyshev", "canberra"]
@@ -75,7 +75,7 @@ def test_equals_scipy(large_path, linkage, metric, width):
     ],
 )
 def test_equals_scipy_just_beyond_the_real_boundary(linkage, width, route):
-    X = make_blobs(_linking.SMALL_POINTS + 1, width, centers=20, random_state=0)[0]
+    X = make_blobs(_problem.SMALL_POINTS + 1, width, centers=20, random_state=0)[0]
     with LINKAGE_ROUTES.force(None) as taken:
         assert_is_scipys(fit(X, linkage=linkage), X, linkage)
     assert taken == [route]
