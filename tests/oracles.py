@@ -117,18 +117,18 @@ def nearest_distances(distances, count):
     return np.sort(distances + np.diag(np.full(len(distances), np.inf)))[:, :count]
 
 
-def assert_greedy(distances, children, heights, linkage):
+def assert_greedy(distances, children, heights, linkage, tolerance=1e-9, absolute=0.0):
     """Each merge is a nearest pair at its turn, and has that pair's distance."""
     matrix = np.array(distances, float) ** (2 if linkage == "ward" else 1)
     np.fill_diagonal(matrix, np.inf)
     slots, sizes = list(range(len(matrix))), np.ones(len(matrix))
-    rounding = 1e-14 * np.max(matrix, where=np.isfinite(matrix), initial=0)
+    rounding = absolute + 1e-14 * np.max(matrix, where=np.isfinite(matrix), initial=0)
     for (first, second), height in zip(children, heights, strict=True):
         a, b = slots[int(first)], slots[int(second)]
         x, y, made, size = matrix[a], matrix[b], matrix[a, b], sizes[a] + sizes[b]
         claimed = height**2 if linkage == "ward" else height
-        assert made <= matrix.min() * (1 + 1e-9) + rounding
-        assert abs(claimed - made) <= 1e-9 * made + rounding
+        assert made <= matrix.min() + tolerance * abs(matrix.min()) + rounding
+        assert abs(claimed - made) <= tolerance * abs(made) + rounding
         row = {
             "single": np.minimum(x, y),
             "complete": np.maximum(x, y),

@@ -19,7 +19,7 @@ cdef inline double select(double* values, int64_t length, int64_t rank) noexcept
             continue
         if n_below == 0:
             n_equal = move_to_front(values, length, pivot, True)
-            if rank < n_equal:
+            if rank < n_equal or n_equal == 0:  # nothing equals a pivot that is NaN
                 return pivot
             n_below = n_equal
         values, length, rank = values + n_below, length - n_below, rank - n_below

@@ -56,7 +56,7 @@ class Space:
 
     def to_squares(self, distances: np.ndarray) -> np.ndarray:
         """Return the squared distances between the points of the search by cells."""
-        norms = distances / self.metric.unit
+        norms = self.metric.to_prepared_units(distances)
         if self.metric.takes_root:
             return (norms * self.scale) ** 2
         return norms * self.scale * self.scale

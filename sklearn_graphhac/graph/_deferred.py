@@ -1,5 +1,6 @@
 """A graph that a fit did not need, and that is built only if someone reads it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -41,7 +42,8 @@ class DeferredGraph:
     def _usual_length(self) -> float:
         """The median distance to a neighbour, among evenly spaced points."""
         n_points = self.points.rows.shape[0]
-        sampled = self.points.take(slice(None, None, -(-n_points // SAMPLED_POINTS)))
+        step = math.ceil(n_points / SAMPLED_POINTS)
+        sampled = self.points.take(np.arange(0, n_points, step))
         # Each point finds itself too, but a distance of 0 does not count.
         count = self.options.count_neighbors(n_points) + 1
         distances = search_exactly(self.points, sampled, count, Workers()).distances

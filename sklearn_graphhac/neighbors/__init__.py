@@ -39,6 +39,7 @@ from ._points import (
     pack_points,
     unpack_points,
 )
+from ._preparation import LARGEST_ANGLE
 from ._recall import SAMPLED_ROWS, assured_mean
 from ._routes import SEARCH_ROUTES, may_approximate
 from ._rows import Norm, Rows, hash_rows, measure_in_column_order

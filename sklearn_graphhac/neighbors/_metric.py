@@ -4,6 +4,7 @@ Cosine distance, for one, is half the squared distance between unit rows. The
 kernels thus serve many metrics; the rest have a formula in their record.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from .._core import snap_to_decimals
 from .._validation import check_not_negative
 from ._formulas import evaluate_all
 from ._metric_records import METRICS, WITH_MISSING, MetricRecord, record_of
-from ._preparation import fit_whitening, rank_codes, unit_rows
+from ._preparation import fit_whitening, rank_codes, unit_rows, without_whole_turns
 from ._rows import Norm, Rows
 from ._sets import set_distances
 
@@ -75,6 +76,8 @@ class Metric:
             return X.astype(float)
         if self.record.is_angular:
             return unit_rows(X, centered=self.record.is_centered)
+        if self.record.is_on_sphere:
+            return without_whole_turns(X)
         if self.scale != 1:
             X = X.astype(float) * self.scale
         if self.whitening is None:
@@ -89,25 +92,30 @@ class Metric:
 
     def to_user_units(self, distances: np.ndarray) -> np.ndarray:
         """Convert distances between prepared rows, in place."""
-        if self.unit != 1:
+        if self._unit_exponent != 0:
             with np.errstate(over="ignore"):
-                distances *= self.unit
+                np.ldexp(distances, self._unit_exponent, out=distances)
         if self.record.is_angular:
             distances[distances < ANGULAR_ROUNDING] = 0
         if not np.isfinite(distances.max(initial=0)):
             raise ValueError("The distances overflow float64. Scale the data down.")
         return distances
 
+    def to_prepared_units(self, distances: np.ndarray | float) -> np.ndarray:
+        """Return the distances between prepared rows that the user's stand for."""
+        with np.errstate(over="ignore"):
+            return np.ldexp(distances, -self._unit_exponent)
+
     @property
-    def unit(self) -> float:
-        """The user's distance for a distance of 1 between prepared rows."""
+    def _unit_exponent(self) -> int:
+        """A prepared distance of 1 is 2 to this power, which no float may hold."""
         if self.record.is_angular:
-            return 0.5
+            return -1
         if self.record.is_whitened:
-            return 1.0
-        if self.norm == Norm.SQUARED and not self.takes_root:
-            return 1 / self.scale / self.scale
-        return 1 / self.scale
+            return 0
+        exponent = -round(math.log2(self.scale))
+        is_square = self.norm == Norm.SQUARED and not self.takes_root
+        return 2 * exponent if is_square else exponent
 
     def pairwise(self, first: Matrix, second: Matrix) -> np.ndarray:
         """Return unchecked distances, in the user's units, where there is no norm."""

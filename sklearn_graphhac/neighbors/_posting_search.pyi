@@ -15,4 +15,5 @@ def search_postings(
     shortest: np.ndarray,
     count: int,
     skip_self: bool,
+    n_rounded_ties: int,
 ) -> tuple[np.ndarray, np.ndarray]: ...

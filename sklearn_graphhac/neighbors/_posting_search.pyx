@@ -44,12 +44,13 @@ cdef struct Search:
 def search_postings(
     Task task, Rows queries, Rows terms, const double[::1] query_squares,
     const int64_t[::1] asked, Rows rows, Rows postings, const double[::1] squares,
-    const int64_t[::1] shortest, int64_t count, bint skip_self,
+    const int64_t[::1] shortest, int64_t count, bint skip_self, int64_t n_rounded_ties,
 ):
     """Return the nearest rows of the `asked` queries, and their squared distances.
 
     `terms` is `queries` over the columns of `postings`. With `skip_self`, query i is
-    row i and is not its own neighbour.
+    row i and is not its own neighbour. Up to `n_rounded_ties` rows are measured for each
+    query in case rounding puts them before one of the same length.
     """
     cdef Entry[:, ::1] nearest = no_neighbors(asked.shape[0], count)
     cdef Index index = Index(rows.matrix, postings.matrix, &squares[0], &shortest[0])
@@ -68,6 +69,10 @@ def search_postings(
         find_nearest(
             &index, search, row_at(&queries.matrix, query), row_at(&terms.matrix, query),
             &nearest[place, 0], count,
+        )
+        offer_rounded_ties(
+            &index, search, row_at(&queries.matrix, query), &nearest[place, 0], count,
+            n_rounded_ties,
         )
         advance(&task.signal, 1)
     return split_heaps(nearest.base)
@@ -129,6 +134,30 @@ cdef void offer_disjoint_rows(
             )
             n_offered += 1
         rank += 1
+
+
+cdef void offer_rounded_ties(
+    Index* index, Search* search, FeatureRow query, Entry* nearest, int64_t count,
+    int64_t limit,
+) noexcept nogil:
+    """Offer the short rows that only rounding could bring nearer than the last found."""
+    cdef int64_t rank, row
+    for rank in range(min(limit, index.rows.n_rows)):
+        row = index.shortest[rank]
+        if (1 - MARGIN) * (search.square + index.squares[row]) > nearest[0].key:
+            return
+        if row != search.skipped and not is_listed(nearest, count, row):
+            offer(
+                nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
+            )
+
+
+cdef inline bint is_listed(Entry* nearest, int64_t count, int64_t row) noexcept nogil:
+    cdef int64_t place
+    for place in range(count):
+        if nearest[place].item == row:
+            return True
+    return False
 
 
 cdef inline int consider(Index* index, Search* search, int32_t row) except -1 nogil:

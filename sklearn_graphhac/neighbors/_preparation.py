@@ -10,6 +10,9 @@ from ._metric_records import Preparation
 from ._rescaling import row_chunks, squares
 from ._rows import Rows, squared_lengths
 
+# Up to here, the haversine formula and the chords agree in 12 decimals.
+LARGEST_ANGLE = 1000.0
+
 
 def _varies(X: np.ndarray, axis: int) -> np.ndarray:
     """Whether the values along an axis differ by more than their rounding."""
@@ -74,6 +77,15 @@ def unit_transforms(X: np.ndarray, centered: bool) -> np.ndarray:
         scales = 1 / np.where(lengths > 0, lengths, np.inf)
         transforms[chunk] = np.column_stack([scales, means * scales, lengths == 0])
     return transforms
+
+
+def without_whole_turns(places: np.ndarray) -> np.ndarray:
+    """Reduce angles so large that the difference of two would lose its digits."""
+    is_large = np.abs(places) > LARGEST_ANGLE
+    if not is_large.any():
+        return places
+    places = places.astype(float)
+    return np.where(is_large, np.arctan2(np.sin(places), np.cos(places)), places)
 
 
 def on_unit_sphere(places: np.ndarray) -> np.ndarray:

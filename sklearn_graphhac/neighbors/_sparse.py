@@ -15,6 +15,10 @@ from ._sparse_tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row
 TILED_ENTRIES = 0.2
 # The squared length of a unit row lies this close to 1.
 UNIT_ROUNDING = 1e-14
+# Among rows of one length that share nothing with a query, rounding decides which are
+# nearest. A search of dense rows measures them all, which here could take quadratic
+# time. So the two agree wherever no more than this many rows tie.
+ROUNDED_TIES = 2000
 
 
 class SparseIndex:
@@ -59,6 +63,7 @@ class SparseIndex:
                 is_tiled[:] = False
         listed = np.flatnonzero(~is_tiled)
         if len(listed):
+            has_exact_ties = self._has_exact_ties(asked.originals)
             rows[listed], squares[listed] = workers.run(
                 search_postings,
                 queries=Rows(asked.originals),
@@ -68,6 +73,7 @@ class SparseIndex:
                 **self._postings,
                 count=count,
                 skip_self=queries is None,
+                n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
                 stage=stage,
                 total=len(listed),
             )
@@ -93,6 +99,20 @@ class SparseIndex:
             self.tiles = SparseTileIndex(self.rows, self.counts, is_asked, workers)
         return self.tiles
 
+    def _has_exact_ties(self, queries: sparse.csr_array) -> bool:
+        """Integers have no rounding, and disjoint unit rows are all equally far."""
+        if self._has_integers and _are_integers(queries):
+            return True
+        return self._has_unit_rows and _are_unit_rows(queries)
+
+    @cached_property
+    def _has_integers(self) -> bool:
+        return _are_integers(self.rows.originals)
+
+    @cached_property
+    def _has_unit_rows(self) -> bool:
+        return _are_unit_rows(self.rows.originals)
+
     @cached_property
     def _postings(self) -> dict[str, Any]:
         rows, terms = self.rows
@@ -104,6 +124,14 @@ class SparseIndex:
             "squares": squares,
             "shortest": shortest,
         }
+
+
+def _are_integers(rows: sparse.csr_array) -> bool:
+    return np.array_equal(rows.data, np.rint(rows.data))
+
+
+def _are_unit_rows(rows: sparse.csr_array) -> bool:
+    return bool(np.all(_squared_lengths(rows) == 1))
 
 
 def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:

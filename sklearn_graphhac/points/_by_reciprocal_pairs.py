@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import serial_blas
-from ..neighbors import Rows, build_kd_tree
+from ..neighbors import Norm, Rows, build_kd_tree
 from ._by_kd_tree import KdTreeMerging
 from ._by_lists import ListMerging
 from ._by_matrix import link_clusters_in_matrix
@@ -23,7 +23,7 @@ from ._reciprocal import ReciprocalMerging
 LAST_BY_PAIRS = 8000
 LAST_BY_MEANS = 3000
 LAST_IN_KD_TREE = 1000
-LAST_PER_FEATURE = 16  # among dense rows, whose searches cost by their width
+LAST_PER_FEATURE = 16  # among dense rows, whose products cost by their width
 # It gets at most this share of the points, or it would be most of the work.
 LAST_SHARE = 0.5
 FIRST_NEIGHBORS = 32
@@ -73,8 +73,10 @@ def by_lists(problem: LinkageProblem) -> Merges:
             radii = _ward_factors(sizes, sizes.min()) * radii**2
         workers.run(merging.load, *edges, radii)
     n_last = LAST_BY_MEANS if samples.follows_from_means(linkage) else LAST_BY_PAIRS
-    if samples.points is not None and not sparse.issparse(samples.points.rows):
-        n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * samples.points.width)
+    points = samples.points
+    has_products = samples.metric.norm == Norm.SQUARED
+    if has_products and points is not None and not sparse.issparse(points.rows):
+        n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * points.width)
     with serial_blas:
         return _merge(problem, merging, distance, n_last, is_squared)
 

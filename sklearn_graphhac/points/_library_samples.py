@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, serial_blas
-from ..neighbors import Norm, Points, collapse_copies
+from ..neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies
 from ._cluster_distance import Linkage
 from ._library_distances import BAND_ROWS, LibraryDistances
 from ._rounding import SMALLEST_ROOT, Rounding
@@ -74,6 +74,8 @@ def _has_ordinary_values(library: LibraryDistances) -> bool:
     limit = LARGEST_DISTANCE / width
     if record.norm == Norm.SQUARED:
         limit = LARGEST_ROOT / 2 / width**0.5
+    elif record.is_on_sphere:
+        limit = LARGEST_ANGLE
     if not (-limit < least and greatest < limit):  # NaN fails this too
         return False
     if record.is_angular:

@@ -164,7 +164,7 @@ def _for_routes(samples: Samples, linkage: Linkage, n_points: int) -> Samples:
 def _to_prepared_units(threshold: float, metric: Metric, linkage: Linkage) -> float:
     if _goes_by_chords(metric, linkage):
         return 2 * np.sin(threshold / 2) if threshold < np.pi else np.inf
-    return threshold / metric.unit if threshold < np.inf else np.inf
+    return float(metric.to_prepared_units(threshold))
 
 
 def _to_user_units(

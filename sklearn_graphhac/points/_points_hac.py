@@ -48,17 +48,19 @@ def samples_of_graph(
     """Return a graph's vertices, as points with their neighbours or in their matrix."""
     if isinstance(source, np.ndarray):
         return Samples(DistanceMatrix.of(source, first_samples(graph)), graph.sizes)
-    lists, search = None, "exact"
-    if lengths is not None and 0 < n_neighbors <= np.diff(graph.matrix.indptr).min():
-        # A row holds the vertex's own neighbours, and some farther ones.
-        edges = CsrArrays.of(graph.matrix)._replace(
-            values=lengths.values / source.metric.unit
-        )
-        radii = workers.for_work(len(edges.values)).run(
-            select_in_rows, edges.offsets, edges.values, n_neighbors - 1
-        )
-        lists, search = NeighborLists(edges, radii), graph.neighbor_search or "exact"
-    return Samples(source.prepared(), graph.sizes, lists, search)
+    search = graph.neighbor_search or "exact"
+    has_lists = 0 < n_neighbors <= np.diff(graph.matrix.indptr).min()
+    # The lengths between rows that had to be scaled may have lost digits to underflow.
+    if lengths is None or not has_lists or source.metric.scale != 1:
+        return Samples(source.prepared(), graph.sizes)
+    # A row holds the vertex's own neighbours, and some farther ones.
+    edges = CsrArrays.of(graph.matrix)._replace(
+        values=source.metric.to_prepared_units(lengths.values)
+    )
+    radii = workers.for_work(len(edges.values)).run(
+        select_in_rows, edges.offsets, edges.values, n_neighbors - 1
+    )
+    return Samples(source.prepared(), graph.sizes, NeighborLists(edges, radii), search)
 
 
 class PointsOptions(NamedTuple):

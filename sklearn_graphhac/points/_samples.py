@@ -1,7 +1,7 @@
 """What a linkage on points measures: features, a matrix of distances, or a function."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,9 +61,8 @@ class NeighborLists(NamedTuple):
     radii: np.ndarray
 
     @classmethod
-    def of(cls, found: Neighbors, unit: float = 1.0) -> "NeighborLists":
+    def of(cls, found: Neighbors) -> "NeighborLists":
         """View the result of a search."""
-        found = Neighbors(found.indices, found.distances / unit)
         return cls(CsrArrays.from_neighbors(found), found.distances.max(axis=1))
 
 
@@ -95,10 +94,11 @@ class Samples:
         if self.lists is not None or self.points is None or len(self.sizes) == 1:
             return self.lists
         count = min(count, len(self.sizes) - 1)
-        found = find_neighbors(
-            self.points, count, self.neighbor_search, workers, seed=0
-        )
-        return NeighborLists.of(found, self.metric.unit)
+        # In the user's units, the distances of scaled rows could underflow.
+        points = replace(self.points, metric=replace(self.metric, scale=1.0))
+        found = find_neighbors(points, count, self.neighbor_search, workers, seed=0)
+        distances = points.metric.to_prepared_units(found.distances)
+        return NeighborLists.of(Neighbors(found.indices, distances))
 
     def follows_from_means(self, linkage: Linkage) -> bool:
         """Whether the clusters' means and spreads tell their distance."""

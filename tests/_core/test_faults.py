@@ -1,10 +1,12 @@
 """Ctrl-C, and memory that runs out."""
 
 import _thread
+import ast
 import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import graphs
 import numpy as np
@@ -12,14 +14,20 @@ import pytest
 from scipy import sparse
 
 from sklearn_graphhac import (
+    AgglomerativeClustering,
     GraphAgglomerativeClustering,
     graph_hac,
+    linkage,
     metrics,
     similarity_graph,
+    spectral_tree,
 )
 from sklearn_graphhac._core import workers
 from sklearn_graphhac._core.task import Task
 from sklearn_graphhac.graph import CsrArrays
+from sklearn_graphhac.hac import subgraph_merges
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.spectral._sparsest_cut import exact_splits
 
 GRAPH = graphs.path(np.random.default_rng(0).uniform(0.1, 1, 40_000))
@@ -27,51 +35,117 @@ X = np.random.default_rng(0).random((2100, 12))
 MANY = np.random.default_rng(0).normal(size=(6100, 2))
 MANY[::2] += 50
 TREE = graph_hac(GRAPH)
-ALGORITHMS = [
-    "chain",
-    "heap",
-    "matching",
-    "terahac",
-    "parhac",
-    "path",
-    "affinity",
-    "scc",
-]
+CHAIN = sparse.eye(len(X), k=1)
+# These kernels start inside an algorithm, which hands them its task.
+KERNEL_OF_ALGORITHM = {
+    "chain": "chain_merges",
+    "heap": "heap_merges",
+    "matching": "Rounds",
+    "terahac": "Rounds",
+    "parhac": "parhac_merges",
+    "path": "path_merges",
+    "affinity": "Rounds",
+    "scc": "Rounds",
+}
 
 
 def on_points(data=X, **options):
     return GraphAgglomerativeClustering(linkage_on="points", **options).fit(data)
 
 
+def by_route(name, data=X, **options):
+    with LINKAGE_ROUTES.force(name):
+        on_points(data, **options)
+
+
+def by_cells():
+    rows = np.random.default_rng(0).normal(size=(5000, 24))
+    with SEARCH_ROUTES.force("cells"):
+        similarity_graph(rows, neighbor_search="approximate", min_recall=0.99)
+
+
+def merge_one_part():
+    n_vertices = GRAPH.shape[0]
+    workers.Workers().run(
+        subgraph_merges,
+        *CsrArrays.of(sparse.csr_array(GRAPH)),
+        sizes=np.ones(n_vertices),
+        outside=np.zeros(n_vertices),
+        min_merge=np.full(n_vertices, np.inf),
+        epsilon=0.1,
+        threshold=0.0,
+    )
+
+
 # Each entry: the kernel to be stopped, and a call that reaches it.
 KERNELS = [
     *(
         (name, lambda name=name: graph_hac(GRAPH, algorithm=name))
-        for name in ALGORITHMS
+        for name in KERNEL_OF_ALGORITHM
     ),
+    ("subgraph_merges", merge_one_part),
     ("is_canonical", lambda: graph_hac(GRAPH)),
     ("find_first_copies", lambda: similarity_graph(X)),
     ("visit", lambda: similarity_graph(X)),
     ("measure_nearest", lambda: similarity_graph(X)),
     ("search_directly", lambda: similarity_graph(X, metric="manhattan")),
+    ("search_sets", lambda: similarity_graph(X < 0.5, metric="jaccard")),
     ("rescale_rows", lambda: similarity_graph(X)),
     ("search_postings", lambda: similarity_graph(sparse.eye(100))),
     ("compress_edges", lambda: similarity_graph(sparse.eye(100))),
-    ("link_pairs", lambda: on_points(connectivity=sparse.eye(len(X), k=1))),
-    ("measure_rows", lambda: on_points(connectivity=sparse.eye(len(X), k=1))),
-    ("measure_all", lambda: on_points(linkage="ward")),
-    ("measure_all", lambda: on_points(linkage="complete")),
     ("KdIndex", lambda: similarity_graph(X[:, :2])),
     ("search", lambda: similarity_graph(X[:, :2])),
+    ("probe", by_cells),
+    ("join", by_cells),
+    ("measure", by_cells),
     ("symmetrize", lambda: similarity_graph(X)),
+    ("overlap_factors", lambda: similarity_graph(X, similarity="shared")),
+    ("measure_pairs", lambda: on_points(connectivity=CHAIN)),
+    ("link_pairs", lambda: on_points(connectivity=CHAIN)),
+    ("measure_rows", lambda: on_points(connectivity=CHAIN)),
+    ("select_in_rows", lambda: on_points()),
+    ("count_components", lambda: on_points()),
+    ("measure_all", lambda: by_route("matrix", linkage="ward")),
+    ("measure_all", lambda: by_route("matrix", linkage="complete")),
+    ("link_matrix", lambda: by_route("matrix")),
+    ("load", lambda: by_route("lists")),
+    ("merge_down_to", lambda: by_route("lists")),
     ("merge_down_to", lambda: on_points(MANY, linkage="ward")),
     ("find_exits", lambda: on_points(MANY, linkage="single")),
+    ("add_certified_edges", lambda: on_points(MANY, linkage="single")),
     ("search_kd_tree", lambda: on_points(MANY, linkage="single")),
-    ("link_matrix", lambda: on_points()),
+    ("search_all_pairs", lambda: by_route("spanning_lists", MANY, linkage="single")),
+    ("prim_order", lambda: linkage(np.ones(300 * 299 // 2))),
+    ("merge_connected", lambda: AgglomerativeClustering(connectivity=CHAIN).fit(X)),
+    (
+        "kruskal_edges",
+        lambda: AgglomerativeClustering(connectivity=CHAIN, linkage="single").fit(X),
+    ),
+    ("hash_rows", lambda: on_points(1 - np.eye(50), metric="precomputed")),
+    ("move_vertices", lambda: on_points(refine=True)),
+    ("exact_splits", lambda: spectral_tree(similarity_graph(X), 8)),
+    ("move_leaves", lambda: spectral_tree(similarity_graph(X), 2, local_passes=1)),
     ("weigh_merges", lambda: metrics.dasgupta_cost(GRAPH, TREE)),
     ("worst_ratio", lambda: metrics.approximation_ratio(GRAPH, TREE)),
     ("gains_of_merges", lambda: metrics.cut_scores(np.zeros(40_001), TREE)),
 ]
+
+
+def kernels_in(node, owner=None):
+    """Yield what takes a task in a stub. A constructor goes by the name of its class."""
+    for child in node.body:
+        if isinstance(child, ast.ClassDef):
+            yield from kernels_in(child, child.name)
+        elif isinstance(child, ast.FunctionDef):
+            if "task" in [argument.arg for argument in child.args.args]:
+                yield owner if child.name == "__init__" else child.name
+
+
+def test_the_list_has_every_kernel():
+    stubs = (Path(__file__).parents[2] / "sklearn_graphhac").rglob("*.pyi")
+    trees = [ast.parse(path.read_text("utf-8")) for path in stubs]
+    declared = {name for tree in trees for name in kernels_in(tree)}
+    assert {KERNEL_OF_ALGORITHM.get(name, name) for name, _ in KERNELS} == declared
 
 
 @pytest.mark.parametrize(("name", "call"), KERNELS, ids=[name for name, _ in KERNELS])

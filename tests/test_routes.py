@@ -1,0 +1,414 @@
+"""The differential test: every route, forced on the same small inputs, and an oracle.
+
+The cases come from the table of metrics and the two tables of routes, so a new metric or
+route joins by itself. A route that no case reaches fails the last tests.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import (
+    KINDS,
+    containers_for,
+    distinct_metrics,
+    make_rows,
+    outcome,
+    own_distances,
+    scikit_learn_lacks,
+    scikit_learn_rows,
+    scipy_distances,
+    scipy_linkage,
+    widths_for,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import assert_greedy, nearest_distances, same_partition
+from scipy import sparse
+from sklearn import cluster
+from sklearn.neighbors import kneighbors_graph
+
+from sklearn_graphhac import (
+    AgglomerativeClustering,
+    GraphAgglomerativeClustering,
+    linkage,
+    similarity_graph,
+)
+from sklearn_graphhac._core import Route, Workers, serial_blas, workers
+from sklearn_graphhac.neighbors import (
+    METRICS,
+    SEARCH_ROUTES,
+    check_features,
+    distinct_points,
+    find_neighbors,
+    search_new_rows,
+)
+from sklearn_graphhac.neighbors._routes import APPROXIMATE_ROUTES
+from sklearn_graphhac.points import LINKAGE_ROUTES, Linkage, _problem
+
+LINKAGES = [rule.name.lower() for rule in Linkage]
+K = 5
+every_metric = pytest.mark.parametrize("metric", distinct_metrics())
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+@pytest.fixture(autouse=True)
+def without_waiting_for_threads(monkeypatch):
+    """Starting a thread for each kernel would take most of the time of these tests."""
+    monkeypatch.setattr(
+        workers, "run_interruptibly", lambda kernel, task, _: kernel(task)
+    )
+    with serial_blas:
+        yield
+
+
+def linkages_for(metric):
+    return LINKAGES if metric == "euclidean" else sorted(set(LINKAGES) - {"ward"})
+
+
+def on_every_route(table, function, *arguments, **options):
+    """Yield the outcome of the call on each route that applies to its first problem."""
+    problems, candidates = [], table.candidates
+
+    def recording(problem):
+        problems.append(problem)
+        return candidates(problem)
+
+    table.candidates = recording
+    try:
+        with table.force(None) as taken:
+            result = outcome(function, *arguments, **options)
+    finally:
+        del table.candidates
+    usual = taken[0] if taken else None
+    yield usual, result
+    for name, route in table.routes.items():
+        # A route whose samples cannot even be prepared is tried too, and must raise.
+        if name != usual and problems and outcome(route.applies, problems[0]):
+            with table.force(name):
+                yield name, outcome(function, *arguments, **options)
+
+
+def assert_same_rows(ours, theirs, context):
+    if ours is ValueError or theirs is ValueError:
+        assert ours is theirs, context
+        return
+    assert_array_equal(ours[:, :2], theirs[:, :2], err_msg=context)
+    assert_allclose(ours[:, 2:], theirs[:, 2:], 1e-6, 1e-14, err_msg=context)
+
+
+def drop_in_rows(X, linkage, metric):
+    model = AgglomerativeClustering(
+        1, linkage=linkage, metric=metric, compute_distances=True
+    ).fit(X)
+    return np.column_stack([model.children_, model.distances_])
+
+
+def own_rows(X, linkage, metric):
+    model = GraphAgglomerativeClustering(
+        1, linkage=linkage, linkage_on="points", metric=metric, n_neighbors=K
+    ).fit(X)
+    return np.column_stack([model.children_, model.distances_])
+
+
+def rounding_of(metric):
+    """Under cosine, the package reads a distance of less than 1e-14 as 0."""
+    return 2e-14 if metric in ("cosine", "correlation") else 0.0
+
+
+def assert_is_a_greedy_tree(rows, distances, rule, metric, context):
+    """Pass any choice among ties, at any scale."""
+    unit = np.abs(distances[np.isfinite(distances)]).max() or 1.0
+    children, heights = rows[:, :2], rows[:, 2] / unit
+    rounding = 1e-9 + rounding_of(metric) / unit
+    try:
+        assert_greedy(distances / unit, children, heights, rule, 1e-6, rounding)
+    except AssertionError as error:
+        raise AssertionError(context) from error
+
+
+@every_kind
+@every_metric
+def test_linkage_gives_scipys_matrix(metric, kind):
+    for width in widths_for(metric):
+        X = make_rows(kind, width)
+        for rule in linkages_for(metric):
+            expected = outcome(scipy_linkage, X, rule, metric)
+            for route, Z in on_every_route(LINKAGE_ROUTES, linkage, X, rule, metric):
+                assert_same_rows(Z, expected, f"{rule} by {route}, width {width}")
+
+
+@every_kind
+@every_metric
+def test_the_drop_in_gives_scikit_learns_tree(metric, kind):
+    """Under other linkages on dense rows, it is the function of the test above."""
+    if not METRICS[metric].scikit_learn_accepts:
+        metric = next(
+            name
+            for name, record in METRICS.items()
+            if record.scipy_name == METRICS[metric].scipy_name
+        )
+    for width in widths_for(metric):
+        X = make_rows(kind, width)
+        for container in containers_for(metric, kind, width):
+            rules = {"single"}
+            if container is not np.asarray:
+                rules.update(linkages_for(metric))
+            for rule in sorted(rules):
+                expected = outcome(scikit_learn_rows, X, rule, metric)
+                call = drop_in_rows, container(X), rule, metric
+                for route, rows in on_every_route(LINKAGE_ROUTES, *call):
+                    context = f"{rule} by {route}, {container.__name__}, width {width}"
+                    if rows is not ValueError and scikit_learn_lacks(rule, metric):
+                        rows[:, :2].sort()  # as SciPy has them
+                    assert_same_rows(rows, expected, context)
+
+
+@every_kind
+@every_metric
+def test_linkage_is_exact_where_each_route_keeps_its_ties(own_ties, metric, kind):
+    for width in widths_for(metric):
+        X = make_rows(kind, width)
+        for rule in linkages_for(metric):
+            expected = outcome(scipy_linkage, X, rule, metric)
+            for route, Z in on_every_route(LINKAGE_ROUTES, linkage, X, rule, metric):
+                context = f"{rule} by {route}, width {width}"
+                assert (Z is ValueError) == (expected is ValueError), context
+                if Z is ValueError:
+                    continue
+                if kind == "tiny" and not expected[:, 2].any():
+                    assert Z[:, 2].max() < 1e-190, context  # SciPy's underflow to 0
+                else:
+                    distances = outcome(scipy_distances, X, metric)
+                    assert_is_a_greedy_tree(Z, distances, rule, metric, context)
+
+
+@every_kind
+@every_metric
+def test_the_estimator_keeps_its_conventions(metric, kind):
+    for width in widths_for(metric):
+        X = make_rows(kind, width)
+        distances = outcome(own_distances, X, metric)
+        for rule in linkages_for(metric):
+            first = None
+            for container in containers_for(metric, kind, width):
+                call = own_rows, container(X), rule, metric
+                for route, rows in on_every_route(LINKAGE_ROUTES, *call):
+                    context = f"{rule} by {route}, {container.__name__}, width {width}"
+                    assert (rows is ValueError) == (distances is ValueError), context
+                    if first is not None:
+                        assert_same_rows(rows, first, context)
+                    elif rows is not ValueError:
+                        assert_is_a_greedy_tree(rows, distances, rule, metric, context)
+                    first = rows if first is None else first
+
+
+def exact_neighbors(X, metric, queries):
+    """Return each list by rising index, with its distances."""
+    points = distinct_points(check_features(X, metric), metric, Workers())[0]
+    count = min(K, points.rows.shape[0] - 1)
+    if queries is None:
+        found = find_neighbors(points, count, "exact", Workers(), seed=0)
+    else:
+        found = search_new_rows(
+            points, check_features(queries, metric), count, Workers()
+        )
+    order = np.argsort(found.indices)
+    return [np.take_along_axis(each, order, axis=1) for each in found]
+
+
+@every_kind
+@every_metric
+def test_every_search_finds_the_same_neighbours(metric, kind):
+    for width in widths_for(metric):
+        X = make_rows(kind, width)
+        distances = outcome(own_distances, X, metric)
+        firsts = np.sort(np.unique(np.nan_to_num(X), axis=0, return_index=True)[1])
+        for has_queries in (False, True):
+            first = None
+            for container in containers_for(metric, kind, width):
+                queries = container(X) if has_queries else None
+                call = exact_neighbors, container(X), metric, queries
+                for route, found in on_every_route(SEARCH_ROUTES, *call):
+                    context = f"{route}, {container.__name__}, width {width}"
+                    assert (found is ValueError) == (distances is ValueError), context
+                    if found is ValueError:
+                        continue
+                    if first is None:
+                        first = found
+                        assert_are_nearest(
+                            found, distances, firsts, has_queries, metric
+                        )
+                    assert_array_equal(found[0], first[0], err_msg=context)
+                    assert_allclose(found[1], first[1], 1e-14, err_msg=context)
+
+
+def assert_are_nearest(found, distances, firsts, has_queries, metric):
+    indices, lengths = found
+    count = min(K, len(firsts) - 1)
+    if has_queries:
+        block = distances[:, firsts]
+        expected = np.sort(block)[:, :count]
+        if not METRICS[metric].is_zero_on_copies:
+            return  # a query is no vertex, so its copy is as far as the formula says
+    else:
+        block = distances[np.ix_(firsts, firsts)]
+        expected = nearest_distances(block, count)
+    rounding = 1e-12 * block.max() + rounding_of(metric)
+    assert_allclose(np.sort(lengths), expected, 1e-6, rounding)
+    assert_allclose(lengths, np.take_along_axis(block, indices, 1), 1e-6, rounding)
+
+
+@pytest.mark.parametrize("kind", ["counts", "tenths", "bits", "zero rows"])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock", "jaccard"])
+@pytest.mark.parametrize("width", [3, 12, 27, 203])
+def test_sparse_and_dense_rows_give_one_graph(metric, kind, width):
+    X = make_rows(kind, width, 300)
+    if width > 99:  # most rows then share no column with most others
+        X *= np.random.default_rng(0).random(X.shape) < 0.03
+    dense, stored = (
+        similarity_graph(container(X), metric=metric).matrix
+        for container in (np.asarray, sparse.csr_array)
+    )
+    assert (dense != stored).nnz == 0
+
+
+@pytest.mark.parametrize("is_small", [True, False])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock", "canberra"])
+@pytest.mark.parametrize("rule", LINKAGES)
+def test_a_threshold_that_equals_a_height_keeps_that_merge_out(
+    monkeypatch, rule, metric, is_small
+):
+    metric = "euclidean" if rule == "ward" else metric
+    if not is_small:
+        monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
+    for width in widths_for(metric):
+        X = make_rows("signed", width)
+        heights = scipy_linkage(X, rule, metric)[:, 2]
+        for container in containers_for(metric, "signed", width):
+            for row in (0, 23, 34):
+                options = {"linkage": rule, "metric": metric}
+                options["distance_threshold"] = heights[row]
+                n_clusters = len(X) - np.count_nonzero(heights < heights[row])
+                for model in (
+                    AgglomerativeClustering(None, **options),
+                    GraphAgglomerativeClustering(None, **options),
+                    GraphAgglomerativeClustering(
+                        None, compute_full_tree=False, **options
+                    ),
+                ):
+                    call = model.fit_predict, container(X)
+                    for route, labels in on_every_route(LINKAGE_ROUTES, *call):
+                        assert labels.max() + 1 == n_clusters, (route, model)
+                        cut = model.cut(distance_threshold=heights[row])
+                        assert same_partition(cut, labels), (route, model)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("kind", ["plain", "signed", "offset float32"])
+def test_wards_tree_under_a_connectivity(kind, container):
+    X = make_rows(kind, 27)
+    options = {"connectivity": kneighbors_graph(X, 4), "compute_distances": True}
+    theirs = outcome(cluster.AgglomerativeClustering(**options).fit, X)
+    ours = AgglomerativeClustering(**options)
+    routes = []
+    for route, model in on_every_route(LINKAGE_ROUTES, ours.fit, container(X)):
+        assert_array_equal(model.children_, theirs.children_)
+        assert_allclose(model.distances_, theirs.distances_, rtol=1e-8)
+        routes.append(route)
+    assert routes == ["edge_heap", "connected_clusters"]
+
+
+@pytest.mark.parametrize("name", METRICS)
+def test_every_name_means_what_its_oracle_does(name):
+    X = make_rows("signed", widths_for(name)[0])
+    assert_same_rows(
+        linkage(X, "average", name), scipy_linkage(X, "average", name), name
+    )
+    rows = own_rows(X, "average", name)
+    assert_is_a_greedy_tree(
+        rows, outcome(own_distances, X, name), "average", name, name
+    )
+
+
+def routes_reached():
+    """Return the routes that the tests above force, on plain rows."""
+    linking, searching = set(), set()
+    for metric in ("euclidean", "jaccard", "canberra", lambda a, b: abs(a - b).sum()):
+        for X in (make_rows("plain", 3), sparse.csr_array(make_rows("plain", 27))):
+            calls = on_every_route(SEARCH_ROUTES, exact_neighbors, X, metric, None)
+            searching |= {name for name, _ in calls}
+    for function in (own_rows, drop_in_rows):
+        for rule in ("single", "ward"):
+            call = function, make_rows("plain", 3), rule, "euclidean"
+            linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
+    return linking | {"edge_heap", "connected_clusters"}, searching - {None}
+
+
+def test_the_cases_reach_every_route():
+    linking, searching = routes_reached()
+    assert linking == set(LINKAGE_ROUTES.routes)
+    # The approximate routes promise a recall, which tests/neighbors measures.
+    assert searching == set(SEARCH_ROUTES.routes) - set(APPROXIMATE_ROUTES)
+
+
+def test_a_function_finds_the_same_on_every_route():
+    X, distances = make_rows("counts", 3), own_distances(make_rows("counts", 3), "l1")
+
+    def manhattan(first, second):
+        return np.abs(first - second).sum()
+
+    results = dict(on_every_route(SEARCH_ROUTES, exact_neighbors, X, manhattan, None))
+    assert set(results) == {"pairs", "blocks"}
+    assert_array_equal(results["pairs"], results["blocks"])
+    for rule in linkages_for("l1"):
+        for data, metric in [(X, manhattan), (distances, "precomputed")]:
+            expected = own_rows(X, rule, "l1")
+            for route, rows in on_every_route(
+                LINKAGE_ROUTES, own_rows, data, rule, metric
+            ):
+                assert_same_rows(rows, expected, f"{rule} by {route}")
+
+
+def with_a_fault(route):
+    """Return the route with each distance that it finds a hundredth too long."""
+
+    def run(problem):
+        result = route.run(problem)
+        if hasattr(result, "pairs"):
+            result.pairs["similarity"] *= 1.01
+        elif hasattr(result, "heights"):
+            result.heights[:] *= 1.01
+        else:
+            getattr(result, "neighbors", result)[1][:] *= 1.01
+        return result
+
+    return Route(route.name, route.applies, route.cost, run, route.pays)
+
+
+@pytest.mark.parametrize("name", LINKAGE_ROUTES.routes)
+def test_a_broken_route_of_linkage_is_caught(monkeypatch, name):
+    routes = LINKAGE_ROUTES.routes
+    monkeypatch.setitem(routes, name, with_a_fault(routes[name]))
+    with pytest.raises(AssertionError):
+        test_linkage_gives_scipys_matrix("euclidean", "plain")
+        test_the_estimator_keeps_its_conventions("euclidean", "plain")
+        test_wards_tree_under_a_connectivity("plain", np.asarray)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in SEARCH_ROUTES.routes if name not in APPROXIMATE_ROUTES]
+)
+def test_a_broken_search_is_caught(monkeypatch, name):
+    routes = SEARCH_ROUTES.routes
+    monkeypatch.setitem(routes, name, with_a_fault(routes[name]))
+    with pytest.raises(AssertionError):
+        test_every_search_finds_the_same_neighbours("euclidean", "plain")
+        test_every_search_finds_the_same_neighbours("jaccard", "plain")
+        test_a_function_finds_the_same_on_every_route()
+
+
+def test_the_manual_shows_the_same_tables():
+    page = (Path(__file__).parents[1] / "doc" / "internals.rst").read_text("utf-8")
+    rows = re.findall(r"^   \* - ``(\w+)``$", page, re.MULTILINE)
+    assert rows == [*SEARCH_ROUTES.routes, *LINKAGE_ROUTES.routes]
