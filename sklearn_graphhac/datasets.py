@@ -72,8 +72,9 @@ def make_sbm(
     """
     if np.ndim(sizes) != 1 or len(sizes) == 0:
         raise ValueError(f"sizes must list the size of each block, got {sizes!r}.")
-    counts = np.array([check_integer("each of sizes", size) for size in sizes])
-    check_n_samples(counts.sum())
+    checked_sizes = [check_integer("each of sizes", size) for size in sizes]
+    check_n_samples(sum(checked_sizes))  # as Python's integers, which cannot overflow
+    counts = np.array(checked_sizes)
     between = np.asarray(q, float)
     if between.shape not in ((), (len(counts),) * 2) or np.any(between > between.T):
         raise ValueError("q must be a number, or a symmetric matrix over the blocks.")

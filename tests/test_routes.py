@@ -1,7 +1,7 @@
 """The differential test: every route, forced on the same small inputs, and an oracle.
 
-The cases come from the table of metrics and the two tables of routes, so a new metric or
-route joins by itself. A route that no case reaches fails the last tests.
+The cases come from the table of metrics and the two tables of routes, so a new metric
+or route joins by itself. A route that no case reaches fails the last tests.
 """
 
 import re

@@ -55,7 +55,9 @@ def warn_of_distances(X: np.ndarray) -> None:
     one. Similarities have the opposite, and random or equal weights neither.
     """
     block = X[:: len(X) // 200 + 1, :: len(X) // 200 + 1].astype(float)
-    block = np.maximum(block, block.T) / (block.max() or 1)
+    # Negative weights are refused later, and here they could overflow.
+    block = np.maximum(block, block.T).clip(min=0)
+    block /= block.max() or 1
     if len(block) < 8 or block.diagonal().max() > 1e-3 or np.mean(block > 0) < 0.6:
         return
     values = np.linalg.eigvalsh(

@@ -66,13 +66,20 @@ class Points:
 
     def prepare_queries(self, X: Matrix) -> Matrix:
         """Return new rows in the form of the training rows, dense or sparse."""
-        if has_nan(X):  # only dense rows can mark a missing value
-            return self.metric.prepare(X)
-        if sparse.issparse(self.rows):
+        if sparse.issparse(self.rows) and not has_nan(X):  # NaN needs dense rows
             X = sparse.csr_array(X.astype(float))
         elif sparse.issparse(X):
             X = X.toarray()
-        return self.metric.prepare(X)
+        with np.errstate(over="ignore", invalid="ignore"):
+            queries = self.metric.prepare(X)
+        if queries is not X and not has_nan(X):
+            values = queries.data if sparse.issparse(queries) else queries
+            if not np.isfinite(values).all():
+                raise ValueError(
+                    "X is so much larger than the training rows that the distances "
+                    "overflow float64. Scale it as they were."
+                )
+        return queries
 
     def index(self, build: Callable[..., Any], *arguments: Any) -> Any:
         """Return ``build(rows, *arguments)``, which is kept from its first use."""

@@ -4,11 +4,13 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise, pairwise_distances
 
 from .._core import Reduction, Workers, serial_blas
 from ..graph import CsrArrays, EdgeList
+from ..neighbors import Metric
 from ..tree import MERGE
 from ._cluster_distance import Linkage
 from ._constrained import link_pairs
@@ -172,7 +174,11 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
     ):
         ends = X[firsts[chunk]], X[seconds[chunk]]
         with np.errstate(over="ignore", invalid="ignore"):
-            if not callable(metric) and metric in PAIRED_FUNCTIONS:
+            if callable(metric) and sparse.issparse(X):
+                lengths[chunk] = Metric(metric).call(
+                    X, X, firsts[chunk], seconds[chunk]
+                )
+            elif not callable(metric) and metric in PAIRED_FUNCTIONS:
                 lengths[chunk] = PAIRED_FUNCTIONS[metric](*ends)
             else:
                 lengths[chunk] = pairwise.paired_distances(*ends, metric=metric)

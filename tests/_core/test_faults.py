@@ -132,13 +132,12 @@ KERNELS = [
 
 
 def kernels_in(node, owner=None):
-    """Yield what takes a task in a stub. A constructor goes by the name of its class."""
+    """Yield what takes a task in a stub. A constructor has the name of its class."""
     for child in node.body:
         if isinstance(child, ast.ClassDef):
             yield from kernels_in(child, child.name)
-        elif isinstance(child, ast.FunctionDef):
-            if "task" in [argument.arg for argument in child.args.args]:
-                yield owner if child.name == "__init__" else child.name
+        elif isinstance(child, ast.FunctionDef) and "task: Task" in ast.unparse(child):
+            yield owner if child.name == "__init__" else child.name
 
 
 def test_the_list_has_every_kernel():

@@ -13,7 +13,7 @@ from sklearn_graphhac.graph import DeferredGraph
 
 # On a grid, a query between two points is tied, and the vote needs a bandwidth.
 X = np.indices((80, 80)).reshape(2, -1).T.astype(float)
-BETWEEN = X[::7] + [0.5, 0]
+BETWEEN = X[::7] + np.array([0.5, 0])
 
 
 @pytest.fixture

@@ -65,6 +65,22 @@ def test_an_infinite_distance_under_a_connectivity_merges_last():
     assert_same_fit(rows, connectivity=CHAIN, linkage="complete", metric=metric)
 
 
+def test_a_function_of_sparse_rows_under_a_connectivity():
+    model = AgglomerativeClustering(
+        connectivity=CHAIN, linkage="average", metric=gives_beyond_two(3.0)
+    )
+    expected = model.fit(X[:10]).children_
+    assert_array_equal(model.fit(sparse.csr_array(X[:10])).children_, expected)
+
+
+@pytest.mark.parametrize("width", [2, 30])
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "mahalanobis"])
+def test_new_rows_that_overflow_the_scale_of_the_fit(rng, metric, width):
+    model = G(metric=metric).fit(1e-200 * rng.random((50, width)))
+    with pytest.raises(ValueError, match="larger than the training rows"):
+        model.predict(1e200 * rng.random((1, width)))
+
+
 @pytest.mark.parametrize("route", [None, "spanning_lists"])
 @pytest.mark.parametrize(
     ("n_rows", "is_dense"), [(2, False), (300, True), (6100, False)]
@@ -213,5 +229,5 @@ def test_an_undefined_distance_names_its_cause(
 
 
 def test_linkage_names_a_sparse_matrix_as_the_cause():
-    with pytest.raises(ValueError, match="sparse matrix.*toarray"):
+    with pytest.raises(ValueError, match=r"sparse matrix.*toarray"):
         linkage(sparse.csr_array(X))
