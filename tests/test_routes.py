@@ -273,6 +273,14 @@ def test_sparse_and_dense_rows_give_one_graph(metric, kind, width):
     assert (dense != stored).nnz == 0
 
 
+@pytest.mark.parametrize("kind", ["copies", "tenths"])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock", "dice"])
+def test_many_sparse_rows_round_as_their_dense_copy_does_in_scipy(metric, kind):
+    X = make_rows(kind, 27, 290)
+    rows = drop_in_rows(sparse.csr_array(X), "average", metric)
+    assert_same_rows(rows, scipy_linkage(X, "average", metric)[:, :3], metric)
+
+
 @pytest.mark.parametrize("is_small", [True, False])
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock", "canberra"])
 @pytest.mark.parametrize("rule", LINKAGES)

@@ -178,15 +178,25 @@ class LibraryDistances:
     def _sparse_set_distances(self, first: Any, second: Any) -> np.ndarray:
         record = self.record
         if record.scipy_differs_on_non_binary and not self.is_binary:
-            # SciPy's Dice takes values for shares of a member, whatever their range.
-            totals = first.sum(axis=1)[:, None] + second.sum(axis=1)
-            return (totals - 2 * products(first, second)) / totals
+            return self._by_dense_blocks(first, second)
         assert record.set_metric is not None
         distances = set_distances(first, second, record.set_metric)
         if record.scipy_fails_on_zero_rows:
             are_empty = np.diff(first.indptr) == 0, np.diff(second.indptr) == 0
             distances[np.ix_(*are_empty)] = np.nan
         return distances
+
+    def _by_dense_blocks(self, first: Any, second: Any) -> np.ndarray:
+        """Call SciPy on small dense copies, without the columns that are all zeros."""
+        blocks = []
+        for start in range(0, second.shape[0], BAND_ROWS):
+            both = sparse.vstack([first, second[start : start + BAND_ROWS]], "csr")
+            used, columns = np.unique(both.indices, return_inverse=True)
+            shape = both.shape[0], len(used) + 1  # SciPy needs at least one column
+            rows = sparse.csr_array((both.data, columns, both.indptr), shape).toarray()
+            n_first = first.shape[0]
+            blocks.append(cdist(rows[:n_first], rows[n_first:], self._scipy_name))
+        return np.hstack(blocks)
 
     def _first_fault(self, distances: np.ndarray) -> int | None:
         """Return the place of the first distance that the library would refuse."""

@@ -31,10 +31,11 @@ def linkage(
     *,
     n_jobs: int | None = -1,
 ) -> np.ndarray:
-    """Return SciPy's linkage matrix, sooner, and for observations in linear memory.
+    """Return SciPy's linkage matrix, sooner, and for many rows in linear memory.
 
     It takes the place of :func:`scipy.cluster.hierarchy.linkage`. Ties fall as in SciPy
-    for a condensed vector, and for up to 6,000 observations.
+    for a condensed vector, and for up to 6,000 observations. Up to 12,000, it may hold
+    all distances.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ import pytest
 from graphs import FAMILIES
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.datasets import make_blobs
@@ -155,8 +155,9 @@ def test_the_functions_results_of_format_1_open():
     assert_array_equal(graph_hac(graph).children, tree.children)
 
 
-def test_the_tree_of_format_2_opens():
-    tree = Dendrogram.load(STORED.with_name("format2") / "tree.npz")
+@pytest.mark.parametrize("number", [2, 3])
+def test_the_trees_of_later_formats_open(number):
+    tree = Dendrogram.load(STORED.with_name(f"format{number}") / "tree.npz")
     assert_array_equal(tree.children, [[1, 2], [0, 3]])
     assert_array_equal(tree.similarities, [0.75, 0.25])
     assert tree.precision == 32
@@ -173,3 +174,15 @@ def test_the_estimators_of_format_2_open(name):
     if name != "drop_in":
         assert (model.graph_.neighbor_search, model.graph_.recall) == stored["search"]
         assert_array_equal(model.medoid_indices_, stored["medoids"])
+
+
+@pytest.mark.parametrize("name", ["deferred", "drop_in"])
+def test_the_estimators_of_format_3_open(name):
+    stored = pickle.loads((STORED.with_name("format3") / f"{name}.pickle").read_bytes())
+    model = stored["model"]
+    assert_array_equal(model.predict(stored["X"]), stored["predicted"])
+    assert_array_equal(model.cut(5), stored["five"])
+    if name == "deferred":
+        assert_allclose(model.graph_.matrix.toarray(), stored["matrix"], rtol=1e-12)
+    else:
+        assert_array_equal(model.cut(distance_threshold=0), stored["at_zero"])
