@@ -4,10 +4,14 @@ GRAPHHAC_SANITIZE=1 turns on bounds checks and the address and undefined-behavio
 sanitizers. GRAPHHAC_OPENMP=0 builds without threads.
 """
 
+import hashlib
 import os
+import shutil
 import sys
+import sysconfig
 import tempfile
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -18,6 +22,32 @@ from setuptools.errors import CompileError, LinkError
 PACKAGE = Path("sklearn_graphhac")
 SANITIZE = os.environ.get("GRAPHHAC_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+# Cython's code for memory views goes into this one module, not into each.
+SHARED_UTILITY = "sklearn_graphhac._core.cython_utility"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,  # the stubs give the signatures, and this compiles sooner
+}
+
+# pip builds with new copies of Cython and SciPy each time, and their dates would make
+# everything compile again. So the last modules are kept, under a hash of their inputs.
+CACHE = Path("build", "cache")
+SOURCE_SUFFIXES = (".pyx", ".pxd", ".pxi", ".hpp")
+BUILD_VARIABLES = (
+    "ARCHFLAGS",
+    "CC",
+    "CFLAGS",
+    "CPPFLAGS",
+    "CXX",
+    "CXXFLAGS",
+    "LDFLAGS",
+    "MACOSX_DEPLOYMENT_TARGET",
+)
 
 # Compiler and linker flags for GCC and Clang, Apple's Clang, and MSVC.
 OPENMP_FLAGS = [
@@ -35,27 +65,47 @@ int main() { return omp_get_max_threads() < 1; }
 
 
 class BuildKernels(build_ext):
-    """Add the flags that this compiler takes."""
+    """Translate and compile the kernels, unless the last build has done just that."""
 
     def build_extensions(self) -> None:
-        """Build every kernel, several at a time."""
-        compile_flags, link_flags = self.probe_openmp()
-        if self.compiler.compiler_type == "msvc":
-            compile_flags += ["/std:c++17"]
-        else:
-            # Fused multiply-adds would round differently from one CPU to the next.
-            compile_flags += ["-std=c++17", "-ffp-contract=off", "-fno-math-errno"]
-            if SANITIZE:
-                compile_flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *SANITIZERS]
-                link_flags += SANITIZERS
-            else:
-                compile_flags += ["-O3", "-g0"]
+        """Build every module, several at a time."""
+        compile_flags, link_flags = self.choose_flags()
+        cache = CACHE / hash_of_tools([*compile_flags, *link_flags]) / hash_of_sources()
+        names = [extension.name for extension in self.extensions]
+        if all((cache / name).exists() for name in names):
+            for name in names:
+                copy_file(cache / name, Path(self.get_ext_fullpath(name)))
+            return
+
+        # Dates tell which sources have changed, but not whether the flags have.
+        self.force = self.force or not cache.parent.exists()
+        translate(self.extensions, force=self.force)
         for extension in self.extensions:
-            if extension.language == "c++":
+            if extension.name != SHARED_UTILITY:
                 extension.extra_compile_args = compile_flags
                 extension.extra_link_args = link_flags
+            elif self.compiler.compiler_type != "msvc":
+                # It is C, and runs in no loop of a kernel.
+                extension.extra_compile_args = ["-O1", "-g0"]
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
+        shutil.rmtree(CACHE, ignore_errors=True)
+        for name in names:
+            copy_file(Path(self.get_ext_fullpath(name)), cache / name)
+
+    def choose_flags(self) -> tuple[list[str], list[str]]:
+        """Return the flags for this compiler, and for its linker."""
+        compile_flags, link_flags = self.probe_openmp()
+        if self.compiler.compiler_type == "msvc":
+            # Without this, a mutex crashes under the older runtimes that Python ships.
+            compile_flags += ["/std:c++17", "/D_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR"]
+            return compile_flags, link_flags
+        # Fused multiply-adds would round differently from one CPU to the next.
+        compile_flags += ["-std=c++17", "-ffp-contract=off", "-fno-math-errno"]
+        if SANITIZE:
+            compile_flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *SANITIZERS]
+            return compile_flags, [*link_flags, *SANITIZERS]
+        return [*compile_flags, "-O3", "-g0"], link_flags
 
     def probe_openmp(self) -> tuple[list[str], list[str]]:
         """Return the first flags with which an OpenMP program compiles and links."""
@@ -85,6 +135,53 @@ class BuildKernels(build_ext):
         return True
 
 
+def translate(extensions: list[Extension], *, force: bool) -> None:
+    """Replace the Cython source of each module by its translation into C++."""
+    translated = cythonize(
+        extensions,
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # it needs fork
+        build_dir="build/sanitized" if SANITIZE else "build/cython",
+        shared_utility_qualified_name=SHARED_UTILITY,
+        compiler_directives=DIRECTIVES,
+        force=force,
+    )
+    sources = {extension.name: extension.sources for extension in translated}
+    for extension in extensions:
+        extension.sources = sources[extension.name]
+
+
+def hash_of_tools(flags: list[str]) -> str:
+    """Return a hash of all but the sources that the compiled modules depend on."""
+    versions = sys.version, version("Cython"), version("scipy")
+    platform = sysconfig.get_platform(), sysconfig.get_config_var("EXT_SUFFIX")
+    variables = [os.environ.get(name) for name in BUILD_VARIABLES]
+    description = repr([flags, DIRECTIVES, versions, platform, variables])
+    return hashlib.sha256(description.encode()).hexdigest()[:16]
+
+
+def hash_of_sources() -> str:
+    """Return a hash of the names and contents of the kernels' files."""
+    digest = hashlib.sha256()
+    for path in sorted(PACKAGE.rglob("*")):
+        if path.suffix in SOURCE_SUFFIXES:
+            digest.update(path.as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def copy_file(source: Path, target: Path) -> None:
+    """Copy so that an interrupted build leaves no half of a module."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f"{target.name}.draft")
+    shutil.copy(source, draft)
+    draft.replace(target)
+
+
+def size_of_folder(source: Path) -> int:
+    """Return the bytes of Cython in a module's folder."""
+    return sum(path.stat().st_size for path in source.parent.glob("*.p[xy][ix]"))
+
+
+# The largest start first, so that no core compiles alone at the end.
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -93,28 +190,8 @@ extensions = [
         include_dirs=[(PACKAGE / "_core").as_posix()],
         depends=[(PACKAGE / "_core" / "support.hpp").as_posix()],
     )
-    for source in sorted(PACKAGE.rglob("*.pyx"))
+    for source in sorted(PACKAGE.rglob("*.pyx"), key=size_of_folder, reverse=True)
 ]
-
-# Cython's code for memory views goes into one module, not into each.
-SHARED_UTILITY = "sklearn_graphhac._core.cython_utility"
 extensions.append(Extension(SHARED_UTILITY, sources=[]))
-
-# Translating takes long, and listing the sources does not need it.
-if {"sdist", "egg_info", "dist_info"}.isdisjoint(sys.argv):
-    extensions = cythonize(
-        extensions,
-        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # it needs fork
-        build_dir="build/sanitized" if SANITIZE else "build/cython",
-        shared_utility_qualified_name=SHARED_UTILITY,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    )
 
 setup(cmdclass={"build_ext": BuildKernels}, ext_modules=extensions)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sklearn_graphhac.hac import _algorithms
-from sklearn_graphhac.points import _by_reciprocal_pairs, _problem, _routes
+from sklearn_graphhac.points import _problem, _routes
+from sklearn_graphhac.points._engines import _by_reciprocal_pairs
 
 # Child processes must import the installed package, not an unbuilt checkout.
 os.environ["PYTHONSAFEPATH"] = "1"

@@ -19,12 +19,14 @@ MAY_IMPORT = {
     "graph": "_core _validation neighbors",
     "tree": "_core _validation",
     "points": "_core _validation neighbors graph tree",
-    "hac": "_core _validation graph tree points",
-    "spectral": "_core _validation graph tree points hac",
+    "components": "_core neighbors tree points",
+    "hac": "_core _validation graph tree components",
+    "spectral": "_core _validation graph tree components hac",
     "labeling": "_core _validation neighbors graph tree",
     "metrics": "_core _validation graph tree hac",
     "distributed": "_core _validation neighbors graph tree hac",
-    "estimators": "_core _validation neighbors graph tree points hac spectral labeling",
+    "estimators": "_core _validation neighbors graph tree points components hac "
+    "spectral labeling",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "
@@ -45,6 +47,10 @@ IMPORT = re.compile(r"^ *from (\.+)([\w.]*) (c?import) (\([^)]*\)|.*)", re.MULTI
 FILES = [path for path in SOURCE.rglob("*.p[yx]*") if path.suffix != ".pyc"]
 
 
+def package_of(path):
+    return path.relative_to(SOURCE).parts[0]
+
+
 def imports(path):
     """Yield each import's module as dotted parts, its verb and its names."""
     for dots, module, verb, names in IMPORT.findall(path.read_text("utf-8")):
@@ -62,7 +68,7 @@ def test_every_package_has_its_rule_and_its_tests():
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
-    own = [path for path in FILES if path.parent.name == package]
+    own = [path for path in FILES if package_of(path) == package]
     used = {parts[0] for path in own for parts, _, _ in imports(path)}
     assert used - {package} <= set(MAY_IMPORT[package].split())
 
@@ -73,13 +79,18 @@ def test_packages_are_used_through_their_init_and_pxd_files():
             r"(?m)^ *(from|c?import) sklearn_graphhac", path.read_text("utf-8")
         )
         for parts, verb, names in imports(path):
-            if not parts or parts[0] == path.parent.name:
+            if not parts or parts[0] == package_of(path):
                 continue
             if verb == "cimport":
                 assert SOURCE.joinpath(*parts).with_suffix(".pxd").exists(), path
             else:
                 assert len(parts) == 1, path
                 assert not any(name.startswith("_") for name in names), path
+
+
+def test_every_file_of_a_kernel_is_compiled():
+    for path in SOURCE.rglob("*.pxi"):
+        assert f'include "{path.name}"' in path.with_name("_kernels.pyx").read_text()
 
 
 def test_no_imports_form_a_circle():
@@ -105,7 +116,6 @@ def test_private_attributes_stay_within_their_class():
                     "draft",
                     "super()",
                     "CompatibleTree",
-                    "cluster.AgglomerativeClustering",
                 ), path
 
 

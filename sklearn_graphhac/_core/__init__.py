@@ -1,13 +1,14 @@
 """Containers, threads, progress, interrupts, tables of routes and stored formats."""
 
 try:
-    from . import support
+    from . import _kernels
 except ImportError as error:
     raise ImportError(
         "The kernels of sklearn_graphhac are not compiled here. To work inside a "
         "checkout, run 'pip install -e .'; else start Python in another folder."
     ) from error
 
+from ._kernels import Reduction, Task
 from .blas import one_thread, serial_blas
 from .floats import (
     SMALLEST_POSITIVE,
@@ -25,6 +26,4 @@ from .storage import (
     unpack_matrix,
     write_atomically,
 )
-from .support import ENTRY, Reduction
-from .task import Task
 from .workers import Workers

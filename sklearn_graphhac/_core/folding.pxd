@@ -6,7 +6,8 @@ Time is linear in the row, and the first appearance of each vertex keeps its pla
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .support cimport Buffer, Edge, Reduction, bits_of, hash_slot
+from .support cimport Buffer, Edge, bits_of, hash_slot
+from ._kernels cimport Reduction
 
 
 cdef enum:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from .task import Task
+from ._kernels import Task
 from .threads import memory_for_threads
 
 Result = TypeVar("Result")

@@ -32,14 +32,6 @@ cdef extern from "support.hpp" nogil:
     double vectorised_real "GRAPHHAC_VECTORISED"(double call)
 
 
-# How two values with the same key become one.
-cpdef enum Reduction:
-    SUM
-    MAX
-    MIN
-    MEAN  # of the two, so the order of folding matters
-
-
 cdef packed struct Edge:
     int32_t neighbor
     double value

@@ -8,8 +8,8 @@ from numbers import Integral
 
 import joblib
 
+from ._kernels import openmp_threads
 from .blas import serial_blas
-from .task import openmp_threads
 
 # OpenMP and OpenBLAS end the process if they cannot get this much for a thread.
 STACK_BYTES = 16 << 20

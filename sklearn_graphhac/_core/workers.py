@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._kernels import Task
 from .interrupts import Result, run_interruptibly
 from .progress import progress_bar
-from .task import Task
 from .threads import count_threads, memory_for_threads
 
 SMALL_WORK = 1 << 14

@@ -13,14 +13,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from .._core import Workers
-from ..neighbors import (
-    Metric,
-    Points,
-    Rows,
-    ScaledRows,
-    collapse_copies,
-    hash_rows,
-)
+from ..neighbors import Metric, Points, Rows, ScaledRows, collapse_copies, hash_rows
 from ._columns import Columns, concat, take
 from ._exchange import ADDRESS, Exchange, Table
 from ._files import StorageOptions, open_parquet

@@ -9,10 +9,6 @@ from sklearn.utils import Tags
 
 from .._core import Workers, round_to_precision
 from .._validation import (
-    PRECOMPUTED,
-    check_n_clusters,
-    check_number,
-    check_option,
     warn,
 )
 from ..graph import (
@@ -22,20 +18,18 @@ from ..graph import (
     lacks_pairs,
     read_connectivity,
 )
-from ..hac import ALGORITHMS, GRAPH_LINKAGES, HacOptions, check_method, grow_on_graph
+from ..hac import HacOptions, grow_on_graph
 from ..neighbors import distinct_points, record_of
-from ..points import (
-    PointsOptions,
-    Samples,
-    check_points_method,
-    grow_on_points,
-    needs_no_graph,
-    samples_of_graph,
-    settle_threshold,
-)
-from ..tree import NO_DISTANCES, NO_SIMILARITIES, choose_criterion
+from ..points import Samples, needs_no_graph, settle_threshold
+from ..tree import Dendrogram
 from ._base import BaseGraphTree
 from ._cache import cached
+from ._on_points import (
+    PointsOptions,
+    grow_on_points,
+    samples_of_graph,
+)
+from ._plan import InputKind, Plan
 
 
 class GraphAgglomerativeClustering(BaseGraphTree):
@@ -183,93 +177,137 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
-        criterion, value = choose_criterion(
-            self.n_clusters, self.similarity_threshold, self.distance_threshold
-        )
-        is_on_points = self._check_linkage(criterion, options, sparse.issparse(X))
-        stops_early = self._stops_early()
-        if self.refine and criterion == "distance_threshold":
-            raise ValueError(
-                "refine=True moves samples, which would break the promise of a "
-                "distance_threshold. Use n_clusters, or refine=False."
-            )
-        checked = options.check_input(X, workers)
-        if criterion == "n_clusters":
-            is_automatic, stop = isinstance(value, str) and value == "auto", None
-            value = (
-                value
-                if is_automatic
-                else check_n_clusters(criterion, value, checked.shape[0])
-            )
-        else:
-            value = check_number(criterion, value, finite=False)
-            stop = value if stops_early else None
-        connectivity = self._read_connectivity(checked, workers)
-        is_searched = connectivity is None and self._searches(checked)
-        if is_on_points:
-            method = PointsOptions(
-                self.linkage, stop, connectivity, precision=options.precision
-            )
-            needs_graph = self.refine or value == "auto" or self.min_cluster_size > 1
-            self._fit_on_points(checked, options, method, needs_graph, workers)
-            self._settle_threshold(options)
-            self._label(criterion, value, options, is_searched, workers)
-            return
-
-        graph = self.graph_ = self._build_graph(checked, options, connectivity, workers)
-        points, lengths = graph.provenance[:2]
-        if stop is not None and criterion == "distance_threshold":
-            assert lengths is not None
-            stop = round_to_precision(stop, options.precision)
-            stop = float(lengths.decay(np.array([stop]))[0]) * (1 - 1e-12)
-        hac = HacOptions(
+    def _plan(self, *, is_sparse: bool) -> Plan:
+        return Plan(
+            input_kind=InputKind.of(self.metric, is_sparse=is_sparse),
+            n_clusters=self.n_clusters,
+            similarity_threshold=self.similarity_threshold,
+            distance_threshold=self.distance_threshold,
             linkage=self.linkage,
-            epsilon=float(self.epsilon),
+            linkage_on=self.linkage_on,
+            epsilon=self.epsilon,
             algorithm=self.algorithm,
-            threshold=stop,
-            seed=options.seed if self.algorithm == "parhac" else 0,
+            compute_full_tree=self.compute_full_tree,
+            has_connectivity=self.connectivity is not None,
+            min_cluster_size=self.min_cluster_size,
+            refine=self.refine,
         )
-        self.dendrogram_ = cached(
+
+    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+        plan = self._plan(is_sparse=sparse.issparse(X))
+        plan.check(options)
+        X = options.check_input(X, workers)
+        value = plan.cut_value(X.shape[0])
+        connectivity = self._read_connectivity(X, workers)
+
+        if _may_defer_graph(plan, X, options):
+            points, vertex_of = distinct_points(X, options.metric, workers)
+            options.count_neighbors(points.rows.shape[0])  # refuses too large a graph
+            self._deferred_graph = DeferredGraph(points, vertex_of, options)
+        else:
+            self.graph_ = self._build_graph(X, options, connectivity, workers)
+
+        if plan.is_on_points:
+            tree = self._grow_on_points(plan, X, options, connectivity, workers)
+        else:
+            tree = self._grow_on_graph(plan, options, workers)
+        # This comes after the cache, whose tree serves every threshold.
+        if plan.criterion == "distance_threshold":
+            threshold = round_to_precision(value, options.precision)
+            record = record_of(options.metric)
+            tree = settle_threshold(tree, threshold, plan.linkage, record)
+        self.dendrogram_ = tree
+
+        self._label(plan.criterion, value, options, plan.is_searched, workers)
+        if not plan.is_on_points:
+            self._warn_of_graph_linkage(plan)
+
+    def _read_connectivity(self, X: Any, workers: Workers) -> CsrArrays | None:
+        pairs = self.connectivity
+        if pairs is None:
+            return None
+        if callable(pairs):
+            pairs = pairs(X)
+        return read_connectivity(pairs, X.shape[0], workers)
+
+    def _grow_on_graph(
+        self, plan: Plan, options: GraphOptions, workers: Workers
+    ) -> Dendrogram:
+        graph, stop = self.graph_, plan.stop
+        points, lengths = graph.provenance.points, graph.provenance.lengths
+        if stop is not None and plan.criterion == "distance_threshold":
+            assert lengths is not None
+            distance = round_to_precision(stop, options.precision)
+            # A little less than its weight, so that rounding loses no merge under it.
+            stop = float(lengths.decay(np.array([distance]))[0]) * (1 - 1e-12)
+        method = HacOptions(
+            linkage=plan.linkage,
+            epsilon=float(plan.epsilon),
+            algorithm=plan.algorithm,
+            threshold=stop,
+            # The other algorithms draw nothing, so their tree is cached for all seeds.
+            seed=options.seed if plan.algorithm == "parhac" else 0,
+        )
+        return cached(
             self.memory,
-            ("tree on the graph", graph, hac),
+            ("tree on the graph", graph, method),
             lambda: grow_on_graph(
-                graph, hac, points=points, lengths=lengths, workers=workers
+                graph, method, points=points, lengths=lengths, workers=workers
             ),
         )
-        self._settle_threshold(options)
-        self._label(criterion, value, options, is_searched, workers)
-        self._warn_of_graph_linkage(criterion, options)
 
-    def _settle_threshold(self, options: GraphOptions) -> None:
-        """Do so after the cache, whose tree serves every threshold."""
-        if self.distance_threshold is not None:
-            self.dendrogram_ = settle_threshold(
-                self.dendrogram_,
-                round_to_precision(float(self.distance_threshold), options.precision),
-                self.linkage,
-                record_of(options.metric),
+    def _grow_on_points(
+        self,
+        plan: Plan,
+        X: Any,
+        options: GraphOptions,
+        connectivity: CsrArrays | None,
+        workers: Workers,
+    ) -> Dendrogram:
+        decay = None
+        if self._deferred_graph is not None:
+            vertex_of = self._deferred_graph.vertex_of
+            samples = Samples(self._deferred_graph.points, np.bincount(vertex_of))
+        else:
+            graph, vertex_of = self.graph_, self.graph_.vertex_of
+            n_listed = (
+                options.count_neighbors(graph.n_vertices) if plan.is_searched else 0
             )
-
-    def _warn_of_graph_linkage(self, criterion: str, options: GraphOptions) -> None:
-        """Warn where the user seems to expect scikit-learn's linkage."""
-        is_implied = self.connectivity is not None and self.linkage_on == "auto"
-        if (
-            is_implied
-            and self.linkage == "average"
-            and options.metric != "precomputed_similarity"
-        ):
+            samples = samples_of_graph(graph, X, n_listed, workers)
+            if plan.keeps_similarities and graph.provenance.lengths is not None:
+                decay = graph.provenance.lengths.decay
+        if options.neighbor_search == "auto" and samples.neighbor_search != "exact":
             warn(
-                "On the graph, average linkage counts every unconnected pair as 0, so "
-                "it splits a connectivity into even pieces whatever the features say. "
-                "To segment by them, use linkage='ward' or linkage_on='points', or "
-                "sklearn_graphhac.AgglomerativeClustering. linkage_on='graph' keeps "
-                "this result without a warning."
+                "On so many rows, neighbor_search='auto' searched approximately, so "
+                "the tree on points may differ a little from scikit-learn's. Use "
+                "neighbor_search='exact' for the same tree, or 'approximate' to keep "
+                "this one without a warning."
             )
-        is_bounded = self.linkage == "complete" and criterion == "distance_threshold"
-        if (
-            is_bounded
-            and self.connectivity is None
+        method = PointsOptions(
+            plan.linkage, plan.stop, connectivity, decay, options.precision
+        )
+        return cached(
+            self.memory,
+            ("tree on points", X, options, method),
+            lambda: grow_on_points(
+                method, samples=samples, vertex_of=vertex_of, workers=workers
+            ),
+        )
+
+    def _warn_of_graph_linkage(self, plan: Plan) -> None:
+        """Warn where the user seems to expect scikit-learn's linkage."""
+        if plan.has_connectivity:
+            if plan.linkage == "average" and plan.linkage_on == "auto":
+                warn(
+                    "On the graph, average linkage counts every unconnected pair as 0, "
+                    "so it splits a connectivity into even pieces whatever the "
+                    "features say. To segment by them, use linkage='ward' or "
+                    "linkage_on='points', or sklearn_graphhac.AgglomerativeClustering. "
+                    "linkage_on='graph' keeps this result without a warning."
+                )
+        elif (
+            plan.linkage == "complete"
+            and plan.criterion == "distance_threshold"
             and lacks_pairs(self.graph_, self.labels_)
         ):
             warn(
@@ -278,140 +316,17 @@ class GraphAgglomerativeClustering(BaseGraphTree):
                 "dense distances, with linkage_on='points'."
             )
 
-    def _fit_on_points(
-        self,
-        X: Any,
-        options: GraphOptions,
-        method: PointsOptions,
-        needs_graph: bool,
-        workers: Workers,
-    ) -> None:
-        """Set the tree, and the graph or what it is to be built from."""
-        # Left to "auto", single linkage keeps the similarities of the graph.
-        has_similarities = self.linkage == "single" and self.linkage_on == "auto"
-        is_plain = not (
-            has_similarities or method.connectivity or callable(options.similarity)
-        )
-        if (
-            is_plain
-            and not needs_graph
-            and needs_no_graph(X, options.metric, self.linkage)
-        ):
-            distinct, vertex_of = distinct_points(X, options.metric, workers)
-            options.count_neighbors(distinct.rows.shape[0])  # refuses too large a graph
-            samples = Samples(distinct, np.bincount(vertex_of))
-            self._deferred_graph = DeferredGraph(distinct, vertex_of, options)
-        else:
-            graph = self.graph_ = self._build_graph(
-                X, options, method.connectivity, workers
-            )
-            (points, lengths), vertex_of = graph.provenance[:2], graph.vertex_of
-            count = (
-                0 if method.connectivity else options.count_neighbors(graph.n_vertices)
-            )
-            samples = samples_of_graph(graph, points or X, lengths, count, workers)
-            if has_similarities and lengths:
-                method = method._replace(decay=lengths.decay)
-        self.dendrogram_ = cached(
-            self.memory,
-            ("tree on points", X, options, method),
-            lambda: grow_on_points(
-                method, samples=samples, vertex_of=vertex_of, workers=workers
-            ),
-        )
-        if options.neighbor_search == "auto" and samples.neighbor_search != "exact":
-            warn(
-                "On so many rows, neighbor_search='auto' searched approximately, so "
-                "the tree on points may differ a little from scikit-learn's. Use "
-                "neighbor_search='exact' for the same tree, or 'approximate' to keep "
-                "this one without a warning."
-            )
-
-    def _check_linkage(
-        self, criterion: str, options: GraphOptions, is_sparse: bool
-    ) -> bool:
-        """Return whether the linkage is on points. Refuse what cannot be cut."""
-        check_option("linkage", self.linkage, (*GRAPH_LINKAGES, "ward"))
-        check_option("linkage_on", self.linkage_on, ("auto", "graph", "points"))
-        has_points = options.metric not in PRECOMPUTED or (
-            options.metric == "precomputed" and not is_sparse
-        )
-        by_distance = criterion == "distance_threshold"
-        is_on_points = self.linkage_on == "points"
-        if self.linkage_on == "auto":
-            on_graph: tuple[str, ...] = () if has_points else ("single", "complete")
-            if has_points and self.connectivity is not None:
-                on_graph = ("single",)
-            is_on_points = self.linkage == "ward" or (
-                by_distance and self.linkage not in on_graph
-            )
-
-        if not is_on_points:
-            check_method(self.linkage, self.epsilon, self.algorithm)
-            if by_distance and not (
-                options.has_decay and self.linkage in ("single", "complete")
-            ):
-                raise ValueError(NO_DISTANCES)
-            return False
-        if self.linkage == "normalized":
-            raise ValueError(
-                "linkage='normalized' exists only on the graph. Use it with n_clusters "
-                "or similarity_threshold, and without linkage_on='points'."
-            )
-        if not has_points:
-            raise ValueError(
-                f"linkage={self.linkage!r} with {criterion} is measured on points, "
-                "which needs features or dense distances. On this input, use a linkage "
-                "on the graph with n_clusters or similarity_threshold; on sparse "
-                "distances, single and complete linkage take a distance_threshold too."
-            )
-        check_option("algorithm", self.algorithm, ALGORITHMS)
-        algorithm = self.algorithm
-        if self.linkage == "single":  # its exact algorithms all give this tree
-            check_method(self.linkage, self.epsilon, algorithm)
-            algorithm = "auto"
-        check_points_method(self.linkage, self.epsilon, algorithm, options.metric)
-        if criterion == "similarity_threshold":
-            raise ValueError(NO_SIMILARITIES)
-        return True
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        by_distance = self.distance_threshold is not None and self.linkage not in (
-            "single",
-            "complete",
-        )
-        is_on_points = self.linkage_on == "points" or (
-            self.linkage_on == "auto" and by_distance
-        )
-        if not self._takes_features() and (
-            is_on_points or self.connectivity is not None
-        ):
-            tags.input_tags.sparse = False
-        tags.input_tags.allow_nan &= self.linkage != "ward"
+        plan = self._plan(is_sparse=True)
+        tags.input_tags.sparse &= plan.suits_its_input
+        tags.input_tags.allow_nan &= plan.linkage != "ward"
         return tags
 
-    def _stops_early(self) -> bool:
-        if isinstance(self.compute_full_tree, bool | np.bool_):
-            return not self.compute_full_tree
-        if isinstance(self.compute_full_tree, str) and self.compute_full_tree == "auto":
-            return False
-        raise ValueError(
-            "compute_full_tree must be True, False or 'auto', "
-            f"got {self.compute_full_tree!r}."
-        )
 
-    def _read_connectivity(self, checked: Any, workers: Workers) -> CsrArrays | None:
-        if self.connectivity is None:
-            return None
-        if sparse.issparse(checked) and not self._takes_features():
-            raise ValueError(
-                "This precomputed input is a graph already, so it takes no "
-                "connectivity. Drop the unwanted entries from X instead."
-            )
-        pairs = (
-            self.connectivity(checked)
-            if callable(self.connectivity)
-            else self.connectivity
-        )
-        return read_connectivity(pairs, checked.shape[0], workers)
+def _may_defer_graph(plan: Plan, X: Any, options: GraphOptions) -> bool:
+    """Whether the fit is faster without a graph, which is then built on demand."""
+    # A user's similarity may raise, and it should do so in the fit.
+    if plan.needs_graph or callable(options.similarity):
+        return False
+    return needs_no_graph(X, options.metric, plan.linkage)

@@ -18,7 +18,7 @@ from .._validation import (
     warn_of_distances,
 )
 from ..neighbors import Neighbors
-from . import _edges
+from ._kernels import compress_edges, is_canonical
 
 
 class CsrArrays(NamedTuple):
@@ -81,7 +81,7 @@ class EdgeList(NamedTuple):
         """Drop loops, and fold repeats."""
         return CsrArrays(
             *workers.for_work(len(self.values)).run(
-                _edges.compress_edges,
+                compress_edges,
                 self.n_vertices,
                 np.ascontiguousarray(self.sources, np.int32),
                 np.ascontiguousarray(self.targets, np.int32),
@@ -99,7 +99,7 @@ def canonical_weights(X: Any, workers: Workers) -> sparse.csr_array:
     check_square(X)
     if _may_be_canonical(X):
         arrays = CsrArrays.of(X)
-        if workers.for_work(X.nnz).run(_edges.is_canonical, *arrays):
+        if workers.for_work(X.nnz).run(is_canonical, *arrays):
             return arrays.to_matrix()
     if isinstance(X := check_input(X), np.ndarray):
         warn_of_distances(X)

@@ -41,7 +41,7 @@ from ..neighbors import (
 from . import _similarity
 from ._adjacency import CsrArrays, EdgeList, canonical_weights
 from ._graph import Provenance, SimilarityGraph, wrap_canonical
-from ._symmetry import symmetrize
+from ._kernels import symmetrize
 from ._weights import OwnEdges, weigh_edges
 
 SHORT_LISTS = 64

@@ -9,8 +9,8 @@ from .._core import Reduction, Workers
 from ..neighbors import Neighbors
 from . import _similarity
 from ._adjacency import CsrArrays, canonical_weights
+from ._kernels import overlap_factors
 from ._near_copies import strengthen_near_copies
-from ._overlap import overlap_factors
 from ._similarity import Decay, EdgeLengths
 
 

@@ -1,7 +1,7 @@
 """Linkage on a graph: the cluster graph, and a module for each algorithm."""
 
 from ._algorithms import ALGORITHMS, GRAPH_LINKAGES, check_method, merge_within_groups
-from ._graph_hac import HacOptions, graph_hac, grow_on_graph
-from ._subgraph import subgraph_merges
+from ._graph_hac import ORDINAL_LINKAGES, HacOptions, graph_hac, grow_on_graph
+from ._kernels import subgraph_merges
 
 __all__ = ["graph_hac"]

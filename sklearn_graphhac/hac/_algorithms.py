@@ -9,11 +9,7 @@ import numpy as np
 from .._core import SMALLEST_POSITIVE, Reduction, Task
 from .._validation import check_number, check_option
 from ..graph import CsrArrays
-from ._chain import chain_merges
-from ._heap import heap_merges
-from ._parhac import parhac_merges
-from ._path import path_merges
-from ._rounds import Rounds
+from ._kernels import Rounds, chain_merges, heap_merges, parhac_merges, path_merges
 
 # How each linkage folds two edges. The kernels divide a sum by the sizes, which under
 # normalized linkage are volumes.

@@ -1,9 +1,8 @@
 from libc.stdint cimport int32_t, uint8_t
 
 from .._core.support cimport Buffer
-from .._core.task cimport advance
+from .._core._kernels cimport advance
 from ..tree._merge cimport Merge
-from ._cluster_graph cimport IS_FROZEN, ClusterGraph, is_cluster, merge
 
 
 cdef enum:

@@ -5,9 +5,9 @@ from .._core.heap cimport Heap
 from ._history cimport History
 from ._locality cimport Csr
 from ._row_pool cimport AdjacencyRow, RowPool
-from .._core.support cimport Buffer, Edge, Reduction
+from .._core.support cimport Buffer, Edge
+from .._core._kernels cimport Reduction, Signal
 from .._core.table cimport Table
-from .._core.task cimport Signal
 
 
 cdef packed struct Node:

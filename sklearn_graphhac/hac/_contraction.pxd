@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ._locality cimport Csr
 from .._core.support cimport Buffer, Edge, bits_of, prefetch
-from .._core.task cimport Signal
+from .._core._kernels cimport Signal
 
 
 cdef struct Vertex:

@@ -7,7 +7,7 @@ similarities, so a stale entry is an upper bound, corrected when it reaches the 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from ._cluster_graph cimport Best, ClusterGraph, find_best, is_cluster
+from ._kernels cimport Best, ClusterGraph, find_best, is_cluster
 from .._core.heap cimport Entry, Heap, peek, pop, push
 from .._core.support cimport Buffer
 

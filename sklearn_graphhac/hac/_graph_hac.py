@@ -13,6 +13,7 @@ from .._core import (
     snap_to_decimals,
 )
 from .._validation import check_number, draw_seed
+from ..components import join_near_first
 from ..graph import (
     CsrArrays,
     EdgeLengths,
@@ -23,11 +24,11 @@ from ..graph import (
     similarity_of_copies,
     total_weights,
 )
-from ..points import join_near_first
 from ..tree import Dendrogram, Forest, similarity_heights
 from ._algorithms import ALGORITHMS, GRAPH_LINKAGES, LinkageProblem, check_method
 
 # They only compare weights, so they can run on the distances instead.
+# These only compare weights, so their heights can be the lengths of the edges.
 ORDINAL_LINKAGES = ("single", "complete")
 
 

@@ -10,7 +10,8 @@ from libc.stdint cimport int32_t, int64_t
 from .._core.folding cimport fold
 from .._core.heap cimport Entry, Heap, peek, pop, push
 from ._row_pool cimport AdjacencyRow
-from .._core.support cimport Buffer, Edge, Reduction, prefetch
+from .._core.support cimport Buffer, Edge, prefetch
+from .._core._kernels cimport Reduction
 
 
 cdef struct History:

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from .._core.support cimport Buffer, Edge, prefetch
-from .._core.task cimport Signal, check_cancelled
+from .._core._kernels cimport Signal, check_cancelled
 
 
 cdef enum:

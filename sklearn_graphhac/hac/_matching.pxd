@@ -1,7 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ..tree._merge cimport Merge
-from ._contraction cimport RoundClusters, Partition, RoundGraph
 
 
 cdef int64_t merge_good_pairs(

@@ -1,7 +1,5 @@
 from libc.stdint cimport int32_t, int64_t
 
-from ._contraction cimport Partition, RoundGraph
-
 
 cdef int32_t group_by_affinity(
     RoundGraph* graph, double mark_from, double keep_from, int64_t cap,

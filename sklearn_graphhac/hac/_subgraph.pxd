@@ -2,8 +2,6 @@ from libc.stdint cimport int64_t
 
 from .._core.support cimport Buffer
 from ..tree._merge cimport Merge
-from ._chain cimport Chain
-from ._cluster_graph cimport ClusterGraph
 
 
 cdef struct Part:

@@ -1,9 +1,9 @@
 """From a tree and its graph to labels."""
 
 from ._fitted import FittedTree
+from ._kernels import number_by_heap
 from ._labels import label_automatically, label_by_count, refine_threshold_cut
 from ._membership import medoids, membership_shares
-from ._numbering import number_by_heap
 from ._predict import (
     LabelledVertices,
     assign_by_distances,

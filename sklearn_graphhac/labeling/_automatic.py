@@ -3,8 +3,8 @@
 import numpy as np
 
 from ._fitted import FittedTree
+from ._kernels import best_pruning, heaviest_below
 from ._partitions import Network, renumber
-from ._pruning import best_pruning, heaviest_below
 
 # At resolution 1, modularity splits any large cluster of a neighbour graph, since its
 # samples have no edge to most of it.

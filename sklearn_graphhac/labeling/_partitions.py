@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._core import Workers
 from ..graph import CsrArrays
-from ._moves import move_vertices
+from ._kernels import move_vertices
 
 
 def renumber(labels: np.ndarray) -> np.ndarray:

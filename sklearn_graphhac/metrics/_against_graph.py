@@ -10,7 +10,7 @@ from .._core import Workers
 from .._validation import check_option
 from ..graph import SimilarityGraph, as_graph, normalized_by_volumes, total_weights
 from ..tree import Dendrogram, Forest, children_of
-from ._replay import worst_ratio
+from ._kernels import worst_ratio
 
 ROUNDING = 1e-12
 

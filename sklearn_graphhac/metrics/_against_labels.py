@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._core import Workers
 from ..tree import Dendrogram, Forest, children_of
-from ._classes import gains_of_merges
+from ._kernels import gains_of_merges
 
 
 class CutScores(NamedTuple):

@@ -10,11 +10,19 @@ from scipy import sparse
 from .._core import Workers, pack_matrix, unpack_matrix
 from .._validation import as_rows, check_input
 from ._cells import Cells
-from ._metric import Matrix, Metric, checked_distances, has_nan
-from ._metric_records import WITH_MISSING
-from ._preparation import arcs, on_unit_sphere
+from ._metric import (
+    WITH_MISSING,
+    Matrix,
+    Metric,
+    Rows,
+    arcs,
+    checked_distances,
+    find_first_copies,
+    has_nan,
+    measure_pairs,
+    on_unit_sphere,
+)
 from ._rescaling import row_chunks
-from ._rows import Rows, find_first_copies, measure_pairs
 
 PAIRS_PER_CALL = 256
 # Kernels treat dense rows of fewer features in ways of their own, which round and break

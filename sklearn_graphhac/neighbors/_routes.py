@@ -11,13 +11,28 @@ from math import inf, log2
 from scipy import sparse
 
 from .._core import Route, RouteTable
-from . import _exact
-from ._approximate import by_cells
-from ._low_dimensional import suits_kd_tree
-from ._nndescent import by_nndescent
-from ._rows import Norm
-from ._search_problem import NearestNorms, SearchProblem, SearchResult
-from ._sketches import Survey
+from ._approximate import by_cells, by_nndescent
+from ._exact_dense import (
+    Survey,
+    by_blocks,
+    by_kd_tree,
+    by_pairs,
+    by_pruned_tiles,
+    by_scan,
+    by_tiles,
+    sketch_index,
+    suits_kd_tree,
+    survey_of,
+)
+from ._exact_sparse import (
+    by_inverted_index,
+    by_sets,
+    by_sparse_tiles,
+    compares_sets,
+    sparse_index,
+)
+from ._metric import Norm
+from ._problem import NearestNorms, SearchProblem, SearchResult
 
 # The exact work that "auto" accepts before it approximates: about two minutes.
 AUTO_WORK = 1e13
@@ -60,9 +75,9 @@ def prunes_within(problem: SearchProblem, work: float) -> bool:
     """Whether a trial says that the pruned tiles need no more than this work."""
     if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
         return False
-    if not _exact.survey_of(problem).has_structure:
+    if not survey_of(problem).has_structure:
         return False
-    return _exact.sketch_index(problem).searches_within(work, problem.count)
+    return sketch_index(problem).searches_within(work, problem.count)
 
 
 def _is_sparse(problem: SearchProblem) -> bool:
@@ -158,7 +173,7 @@ def _tiles_pay(problem: SearchProblem) -> bool:
 
 
 def _pruning_pays(problem: SearchProblem) -> bool:
-    return _tiles_pay(problem) and _exact.survey_of(problem).has_structure
+    return _tiles_pay(problem) and survey_of(problem).has_structure
 
 
 def _cells_pay(problem: SearchProblem) -> bool:
@@ -175,7 +190,7 @@ def _nndescent_pays(problem: SearchProblem) -> bool:
     if problem.n_rows <= APPROXIMATE_ROWS or suits_kd_tree(problem.points):
         return False
     if _has_sparse_squares(problem):
-        return _exact.sparse_index(problem).mean_entries > SPARSE_PRODUCT_ENTRIES
+        return sparse_index(problem).mean_entries > SPARSE_PRODUCT_ENTRIES
     return True
 
 
@@ -188,32 +203,32 @@ def _lacks_norm(problem: SearchProblem) -> bool:
 
 
 SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
-    Route("kd_tree", _suits_kd_tree, _kd_tree_cost, _exact.by_kd_tree),
+    Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
     Route(
         "pruned_tiles",
         _has_dense_squares,
         _product_cost,
-        _exact.by_pruned_tiles,
+        by_pruned_tiles,
         pays=_pruning_pays,
     ),
-    Route("tiles", _has_dense_squares, _product_cost, _exact.by_tiles, pays=_tiles_pay),
+    Route("tiles", _has_dense_squares, _product_cost, by_tiles, pays=_tiles_pay),
     Route(
         "sparse_tiles",
         _has_sparse_squares,
         _sparse_product_cost,
-        _exact.by_sparse_tiles,
+        by_sparse_tiles,
         pays=_tiles_pay,
     ),
     Route(
         "inverted_index",
         _has_sparse_squares,
         _sparse_product_cost,
-        _exact.by_inverted_index,
+        by_inverted_index,
     ),
-    Route("scan", _has_norm, _scan_cost, _exact.by_scan),
-    Route("sets", _exact.compares_sets, _sets_cost, _exact.by_sets),
-    Route("pairs", _has_own_function, _scan_cost, _exact.by_pairs),
-    Route("blocks", _lacks_norm, _scan_cost, _exact.by_blocks),
+    Route("scan", _has_norm, _scan_cost, by_scan),
+    Route("sets", compares_sets, _sets_cost, by_sets),
+    Route("pairs", _has_own_function, _scan_cost, by_pairs),
+    Route("blocks", _lacks_norm, _scan_cost, by_blocks),
     Route("cells", _suits_cells, _cells_cost, by_cells, pays=_cells_pay),
     Route(
         "nndescent",

@@ -11,15 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ._low_dimensional import break_ties_as_scipy, has_scipys_ties
-from ._metric import Matrix, Metric, has_nan
-from ._metric_records import WITH_MISSING
+from ._exact_dense import break_ties_as_scipy, has_scipys_ties
+from ._metric import WITH_MISSING, Matrix, Metric, Norm, arcs, has_nan, on_unit_sphere
 from ._neighbors import Neighbors
 from ._points import Points, chords
-from ._preparation import arcs, on_unit_sphere
+from ._problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
 from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, prunes_within
-from ._rows import Norm
-from ._search_problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
 
 # An exact search that costs more than this, about half a minute, is announced.
 SLOW_WORK = 4e12

@@ -16,9 +16,8 @@ from .._validation import as_rows, check_input
 from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Metric, Points, chords, record_of, suits_kd_tree
 from ..tree import Forest, name_merges
-from ._cluster_distance import Linkage
-from ._library_distances import LibraryDistances
-from ._library_samples import LARGEST_ROOT, PreparedRows, prepare_rows
+from ._distances import Linkage
+from ._library import LARGEST_ROOT, LibraryDistances, PreparedRows, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core import Workers
 from ..graph import CsrArrays
-from ._cluster_distance import Linkage
-from ._library_distances import LibraryDistances
+from ._distances import Linkage
+from ._library import LibraryDistances
 from ._samples import Samples
 
 # Up to this many points the tree is exact, and its ties fall as in SciPy's chain, which

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..neighbors import MetricRecord
 from ..tree import Dendrogram
-from ._cluster_distance import Linkage
+from ._distances import Linkage
 from ._samples import ORDINAL
 
 # Under this distance squares underflow, and SciPy's distances lose their digits.

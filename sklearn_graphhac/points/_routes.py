@@ -13,12 +13,17 @@ from scipy import sparse
 
 from .._core import Route, RouteTable
 from ..neighbors import MetricRecord, Norm, suits_kd_tree
-from ._by_matrix import by_library_matrix, by_matrix
-from ._by_reciprocal_pairs import by_kd_tree, by_lists
-from ._cluster_distance import Linkage
-from ._connected import by_connected_clusters, by_edge_heap
+from ._connectivity import by_connected_clusters, by_edge_heap
+from ._distances import Linkage
+from ._engines import (
+    by_kd_tree,
+    by_library_matrix,
+    by_lists,
+    by_matrix,
+    by_spanning_kd_tree,
+    by_spanning_lists,
+)
 from ._problem import LinkageProblem, Merges, is_small
-from ._single import by_spanning_kd_tree, by_spanning_lists
 from ._tree_rows import TreeRows
 
 # The drop-ins may use a matrix up to this many points, where it takes 576 MB. Beyond,

@@ -17,11 +17,12 @@ from ..neighbors import (
     checked_distances,
     find_neighbors,
 )
-from ._centroid_distance import CentroidDistance
-from ._cluster_distance import ClusterDistance, Linkage
-from ._pairwise_distance import (
+from ._distances import (
     CallbackDistance,
+    CentroidDistance,
+    ClusterDistance,
     FormulaDistance,
+    Linkage,
     MatrixDistance,
     NormDistance,
     SetDistance,

@@ -7,7 +7,7 @@ from .._core import Workers, serial_blas
 from ..graph import CsrArrays, SimilarityGraph
 from ..hac import graph_hac
 from ..tree import Forest
-from ._sparsest_cut import exact_splits, sweep_cut
+from ._kernels import exact_splits, sweep_cut
 
 EXACT_BUCKETS = 24
 FIEDLER_BUCKETS = 200  # beyond, an eigenvector for each split costs too much

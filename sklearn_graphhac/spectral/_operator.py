@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .._core import Workers
 from ..graph import CsrArrays
-from ._product import multiply
+from ._kernels import multiply
 
 
 class ThreadedMatrix:

@@ -21,12 +21,12 @@ from .._validation import (
     check_option,
     draw_seed,
 )
+from ..components import join_near_first
 from ..graph import CsrArrays, Points, SimilarityGraph, as_graph, total_weights
-from ..points import join_near_first
 from ..tree import Dendrogram, Forest, number_by_appearance
 from . import _between, _buckets
 from ._eigen import EIGEN_SOLVERS
-from ._leaf_moves import move_leaves
+from ._kernels import move_leaves
 from ._parts import Embedding
 from ._within import bucket_trees
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._core import SMALLEST_POSITIVE, Workers
-from . import _ordering, _walks
-from ._ancestors import weigh_merges
+from . import _kernels
 from ._dendrogram import Dendrogram
+from ._kernels import weigh_merges
 from ._linkage_matrix import with_join_heights
 
 # The kernels' struct Merge.
@@ -29,7 +29,7 @@ class Forest:
     @classmethod
     def from_merges(cls, merges: np.ndarray, n_leaves: int) -> "Forest":
         """Put a kernel's merges in greedy order; equal ones go by their names."""
-        children = _ordering.link_names(merges, n_leaves)
+        children = _kernels.link_names(merges, n_leaves)
         forest = cls(n_leaves, children, merges["similarity"].copy())
         first, second = merges["first"], merges["second"]
         lower = np.minimum(first, second).astype(np.int64)
@@ -45,13 +45,13 @@ class Forest:
         """Keep the order of merges that name each cluster by its highest leaf."""
         merges = np.zeros(len(pairs), MERGE)
         merges["first"], merges["second"] = pairs.T
-        return cls.unscored(n_leaves, _ordering.link_names(merges, n_leaves))
+        return cls.unscored(n_leaves, _kernels.link_names(merges, n_leaves))
 
     @classmethod
     def balanced(cls, labels: np.ndarray) -> "Forest":
         """Make a balanced tree over the leaves of each label."""
         members = np.argsort(labels, kind="stable")
-        children, _ = _ordering.balance_groups(members, np.bincount(labels))
+        children, _ = _kernels.balance_groups(members, np.bincount(labels))
         return cls.unscored(len(labels), children)
 
     def in_greedy_order(self, ties: np.ndarray | None = None) -> "Forest":
@@ -59,19 +59,19 @@ class Forest:
         if ties is None:
             ties = np.zeros(len(self.scores), np.int64)
         return self.take(
-            _ordering.greedy_order(self.children, self.n_leaves, self.scores, ties)
+            _kernels.greedy_order(self.children, self.n_leaves, self.scores, ties)
         )
 
     def reaching(self, threshold: float) -> "Forest":
         """Keep the subtrees whose own merge scores at least ``threshold``."""
-        kept = _walks.spread_down(
+        kept = _kernels.spread_down(
             self.children, self.n_leaves, self.scores >= threshold
         )
         return self.take(np.flatnonzero(kept))
 
     def take(self, rows: np.ndarray) -> "Forest":
         """Select rows, each of which must come after those beneath it."""
-        children = _ordering.take_rows(self.children, self.n_leaves, rows)
+        children = _kernels.take_rows(self.children, self.n_leaves, rows)
         return Forest(self.n_leaves, children, self.scores[rows])
 
     @property
@@ -83,19 +83,19 @@ class Forest:
     def tops(self) -> np.ndarray:
         """The root above each leaf."""
         every_row = np.ones(len(self.children), bool)
-        return _walks.find_tops(self.children, self.n_leaves, every_row)
+        return _kernels.find_tops(self.children, self.n_leaves, every_row)
 
     def clusters_of(self, made: np.ndarray) -> np.ndarray:
         """Label the leaves by the highest rows made, in order of appearance."""
-        made = _walks.spread_down(self.children, self.n_leaves, made)
-        return _walks.number_by_appearance(
-            _walks.find_tops(self.children, self.n_leaves, made)
+        made = _kernels.spread_down(self.children, self.n_leaves, made)
+        return _kernels.number_by_appearance(
+            _kernels.find_tops(self.children, self.n_leaves, made)
         )
 
     @cached_property
     def components(self) -> np.ndarray:
         """The component of each leaf, numbered in order of first appearance."""
-        return _walks.number_by_appearance(self.tops)
+        return _kernels.number_by_appearance(self.tops)
 
     def component_values(self, leaf_values: np.ndarray) -> np.ndarray:
         """Return, for each component, a value that all its leaves share."""
@@ -105,11 +105,11 @@ class Forest:
 
     def sums(self, leaf_values: np.ndarray) -> np.ndarray:
         """Add up the leaves' values under every node, leaves included."""
-        return _walks.sum_leaves(self.children, leaf_values)
+        return _kernels.sum_leaves(self.children, leaf_values)
 
     def maxima(self, leaf_values: np.ndarray) -> np.ndarray:
         """Find the greatest of the leaves' integers under every node, likewise."""
-        return _walks.highest_leaves(self.children, leaf_values.astype(np.int64))
+        return _kernels.highest_leaves(self.children, leaf_values.astype(np.int64))
 
     def weights_between(
         self, edges: tuple[np.ndarray, ...], workers: Workers
@@ -150,11 +150,11 @@ class Forest:
         if n_joins:
             if joins is None:
                 sizes = np.bincount(self.components[vertex_of])
-                joins = _ordering.join_smallest_first(sizes)
+                joins = _kernels.join_smallest_first(sizes)
             children = self.with_rows_above(joins)
         if n_copies or np.any(vertex_of[1:] < vertex_of[:-1]):
             members = np.argsort(vertex_of, kind="stable")
-            copies, roots = _ordering.balance_groups(members, np.bincount(vertex_of))
+            copies, roots = _kernels.balance_groups(members, np.bincount(vertex_of))
             children = stack(copies, n_samples, roots, children)
         if similarities is not None:
             similarities = np.concatenate(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import round_to_precision
 from .._validation import check_integer, check_n_clusters, check_number, warn
-from . import _walks
+from . import _kernels
 
 NO_DISTANCES = (
     "This tree's heights are not distances, so distance_threshold has no meaning. "
@@ -96,7 +96,7 @@ def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
     if _is_past_stop(tree, criterion, threshold):
         _warn(tree, f"The tree lacks the merges up to {criterion}={threshold:g}.")
     reached &= rows < tree.n_leaves - tree.n_components
-    return _walks.spread_down(tree.children, tree.n_leaves, reached)
+    return _kernels.spread_down(tree.children, tree.n_leaves, reached)
 
 
 def _is_past_stop(tree: Tree, criterion: str, threshold: float) -> bool:
@@ -119,7 +119,7 @@ def _labels(
 ) -> np.ndarray:
     if max_size is not None:
         made &= tree.sizes <= max_size
-    tops = _walks.find_tops(tree.children, tree.n_leaves, made)
+    tops = _kernels.find_tops(tree.children, tree.n_leaves, made)
     if min_size > 1:
         tops[np.bincount(tops)[tops] < min_size] = -1
-    return _walks.number_by_appearance(tops)
+    return _kernels.number_by_appearance(tops)

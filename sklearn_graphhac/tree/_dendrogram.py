@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._core import FORMAT, check_format, frozen, read_arrays, write_atomically
 from .._validation import check_n_clusters, check_n_samples, check_number
-from . import _cuts, _newick, _walks
+from . import _cuts, _kernels, _newick
 from ._linkage_matrix import read_linkage, sort_by_height
 
 
@@ -106,7 +106,7 @@ class Dendrogram:
                 )
         self.__dict__.update(
             children=children,
-            sizes=frozen(_walks.count_leaves(children), np.int64),
+            sizes=frozen(_kernels.count_leaves(children), np.int64),
             heights=heights,
             similarities=column,
             n_leaves=n_leaves,
@@ -174,7 +174,7 @@ class Dendrogram:
         >>> Dendrogram([[0, 2], [1, 3]], heights=[1.0, 4.0]).leaf_order()
         array([1, 0, 2])
         """
-        return _walks.leaf_order(self.children)
+        return _kernels.leaf_order(self.children)
 
     def to_linkage(self) -> np.ndarray:
         """Return the tree as a SciPy linkage matrix.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _ordering, _walks
+from . import _kernels
 
 
 def read_linkage(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +27,7 @@ def read_linkage(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
     if np.isnan(heights).any():
         raise ValueError("The heights of the linkage matrix contain NaN.")
     children = ids.astype(np.int64, order="C")
-    if not np.array_equal(_walks.count_leaves(children), matrix[:, 3]):
+    if not np.array_equal(_kernels.count_leaves(children), matrix[:, 3]):
         raise ValueError(
             "The last column of the linkage matrix is not the size of each merge."
         )
@@ -40,8 +40,8 @@ def sort_by_height(
     """Return rows with finite heights that never decrease, and the number of joins."""
     if np.any(heights[1:] < heights[:-1]):
         n_leaves, no_ties = len(children) + 1, np.zeros(len(children), np.int64)
-        rows = _ordering.greedy_order(children, n_leaves, -heights, no_ties)
-        children, heights = _ordering.take_rows(children, n_leaves, rows), heights[rows]
+        rows = _kernels.greedy_order(children, n_leaves, -heights, no_ties)
+        children, heights = _kernels.take_rows(children, n_leaves, rows), heights[rows]
     if np.any(heights < 0):
         raise ValueError("The heights of a linkage matrix must not be negative.")
     lifted = np.maximum.accumulate(heights)

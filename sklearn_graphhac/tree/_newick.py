@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _walks
+from . import _kernels
 
 # Parsers read an unquoted underscore as a space, so it is quoted too.
 PLAIN_NAME = re.compile(r"[A-Za-z0-9.+-]+")
@@ -27,7 +27,7 @@ def to_newick(
     # One piece for each node, then those for the tokens -2 and -1.
     pieces = np.array([*labels, *[")"] * (n_leaves - 1), ",", "("], dtype=object)
     pieces[:-3] += np.array(list(map(":{!r}".format, lengths.tolist())), dtype=object)
-    return "".join(pieces[_walks.newick_tokens(children)]) + ";"
+    return "".join(pieces[_kernels.newick_tokens(children)]) + ";"
 
 
 def _quote(name: Any) -> str:

@@ -22,13 +22,12 @@ from sklearn_graphhac import (
     similarity_graph,
     spectral_tree,
 )
-from sklearn_graphhac._core import workers
-from sklearn_graphhac._core.task import Task
+from sklearn_graphhac._core import Task, workers
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import subgraph_merges
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
-from sklearn_graphhac.spectral._sparsest_cut import exact_splits
+from sklearn_graphhac.spectral._kernels import exact_splits
 
 GRAPH = graphs.path(np.random.default_rng(0).uniform(0.1, 1, 40_000))
 X = np.random.default_rng(0).random((2100, 12))

@@ -7,7 +7,6 @@ from graphs import FAMILIES
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from oracles import same_partition
 from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist, pdist
@@ -156,25 +155,6 @@ def test_a_tight_group_stays_whole(Model):
     data = rng.normal(size=(5000, 10))
     data[:500] = data[0] + 1e-7 * rng.random((500, 10))
     assert len(set(Model(3).fit_predict(data)[:500])) == 1
-
-
-@both
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
-def test_distant_blobs_join_near_ones_first(Model, container):
-    centers = np.array([[0, 0], [1000, 0], [100, 0], [1100, 0], [0, 100]])
-    data, blobs = make_blobs(250, centers=centers, random_state=0)
-    assert same_partition(Model(2).fit_predict(container(data)), blobs % 2)
-    assert same_partition(Model(5).fit_predict(container(data)), blobs)
-    assert len(set(zip(Model(8).fit_predict(container(data)), blobs, strict=True))) == 8
-
-
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
-def test_thousands_of_components_join_near_ones_first(container):
-    data, blobs = make_blobs(3000, 12, centers=3, random_state=0)
-    model = GraphAgglomerativeClustering(
-        None, similarity_threshold=1, compute_full_tree=False
-    )
-    assert same_partition(model.fit(container(data)).cut(3), blobs)
 
 
 @both

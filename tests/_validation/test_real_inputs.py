@@ -34,9 +34,9 @@ from sklearn_graphhac.neighbors import (
     METRICS,
     Metric,
     Points,
-    _nndescent,
     find_neighbors,
 )
+from sklearn_graphhac.neighbors._approximate import _nndescent
 
 X, y = make_blobs(300, 4, centers=3, random_state=1)
 D = cdist(X, X)

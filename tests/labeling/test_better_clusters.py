@@ -21,8 +21,8 @@ from sklearn_graphhac import SpectralDasguptaTree, graph_hac, similarity_graph
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.datasets import make_sbm
 from sklearn_graphhac.labeling import _automatic, _fitted
+from sklearn_graphhac.labeling._kernels import best_pruning
 from sklearn_graphhac.labeling._partitions import Network
-from sklearn_graphhac.labeling._pruning import best_pruning
 from sklearn_graphhac.metrics import approximation_ratio
 
 BEST = {"similarity": "shared", "refine": True}

@@ -19,13 +19,11 @@ from sklearn_graphhac import (
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
-    _approximate,
-    _cells,
-    _recall,
     _routes,
     _search,
     distinct_points,
 )
+from sklearn_graphhac.neighbors._approximate import _cell_search, _k_means, _recall
 
 K = 10
 
@@ -82,10 +80,10 @@ def test_min_recall_sets_the_effort():
 
 
 def test_probes_and_joins_find_what_their_definitions_say():
-    rows = _cells.ScaledRows.of(X[:600], None, False)
-    cells = _approximate.CellSearch(
+    rows = _k_means.ScaledRows.of(X[:600], None, False)
+    cells = _cell_search.CellSearch(
         rows,
-        _cells.place_centers(rows, 150, np.random.default_rng(0), Workers()),
+        _k_means.place_centers(rows, 150, np.random.default_rng(0), Workers()),
         1,
         Workers(2),
     )
@@ -93,7 +91,7 @@ def test_probes_and_joins_find_what_their_definitions_say():
     cells.probe_more()
     meets = (cells.nearest[:, :, None] == cells.cells.cell_of).any(axis=1)
     expected = nearest_distances(np.where(meets | meets.T, distances, np.inf), 4)
-    assert cells.nearest.shape[1] == _approximate.FIRST_PROBES
+    assert cells.nearest.shape[1] == _cell_search.FIRST_PROBES
     before = cells.lists.indices.copy()
     assert_allclose(np.take_along_axis(distances, before, 1), expected, rtol=1e-4)
     cells.join()
@@ -207,7 +205,7 @@ def test_narrow_floats_are_held_once(monkeypatch, tmp_path, dtype, metric):
     # These bound buffers of a fixed size, which beside so few rows would hide a copy.
     monkeypatch.setattr(_recall, "PIECE_VALUES", 1)
     monkeypatch.setattr(_recall, "SAMPLED_ROWS", 99)
-    monkeypatch.setattr(_cells, "SAMPLED_PER_CELL", 3)
+    monkeypatch.setattr(_k_means, "SAMPLED_PER_CELL", 3)
     np.save(tmp_path / "X.npy", embeddings(16_000, 300).astype(dtype))
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
     tracemalloc.start()

@@ -19,15 +19,14 @@ from sklearn_graphhac._core.workers import Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
     Points,
-    _nndescent,
     _routes,
     _search,
-    _sketches,
-    _sparse,
-    _sparse_tiles,
     search_exactly,
 )
-from sklearn_graphhac.neighbors._search_problem import SearchProblem
+from sklearn_graphhac.neighbors._approximate import _nndescent
+from sklearn_graphhac.neighbors._exact_dense import _sketches
+from sklearn_graphhac.neighbors._exact_sparse import _index, _tiles
+from sklearn_graphhac.neighbors._problem import SearchProblem
 
 K = 7
 # In one process, so that pynndescent compiles once.
@@ -80,7 +79,7 @@ AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 60)
-    monkeypatch.setattr(_sparse_tiles, "TILE_ROWS", 70)
+    monkeypatch.setattr(_tiles, "TILE_ROWS", 70)
 
 
 @pytest.mark.parametrize("width", [1, 3, 6, 20, 130])
@@ -181,14 +180,14 @@ TEXTS = ["plain", "signed", "binary", "signed binary", "shifted column", "outlie
 @pytest.mark.parametrize("tiled_entries", [0, 0.2, np.inf])
 @pytest.mark.parametrize("kind", TEXTS)
 def test_lists_and_tiles_are_exact(small_tiles, monkeypatch, kind, tiled_entries):
-    monkeypatch.setattr(_sparse, "TILED_ENTRIES", tiled_entries)
+    monkeypatch.setattr(_index, "TILED_ENTRIES", tiled_entries)
     assert_exact(texts(kind), "euclidean", sparse.csr_array)
     if kind != "shifted column":  # SciPy's cosine cancels there
         assert_exact(texts(kind), "cosine", sparse.csr_array)
 
 
 def test_each_sparse_query_takes_the_way_that_suits_it():
-    index = _sparse.SparseIndex(sparse.csr_array(texts("plain")))
+    index = _index.SparseIndex(sparse.csr_array(texts("plain")))
     assert 0.5 < index._suits_tiles(index.rows.terms, K).mean() < 0.9
     assert not index._suits_tiles(index.rows.terms, 400).any()
 

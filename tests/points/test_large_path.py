@@ -16,8 +16,10 @@ from sklearn.datasets import make_blobs
 
 from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac._core import Workers
-from sklearn_graphhac.neighbors import Neighbors, _nndescent, search_exactly
-from sklearn_graphhac.points import LINKAGE_ROUTES, _by_reciprocal_pairs, _problem
+from sklearn_graphhac.neighbors import Neighbors, search_exactly
+from sklearn_graphhac.neighbors._approximate import _nndescent
+from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
+from sklearn_graphhac.points._engines import _by_reciprocal_pairs
 
 LINKAGES = ["single", "complete", "average", "weighted", "ward"]
 METRICS = ["euclidean", "cosine", "cityblock", "sqeuclidean", "chebyshev", "canberra"]

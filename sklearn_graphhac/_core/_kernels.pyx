@@ -1,0 +1,3 @@
+"""The kernels of this folder, compiled as one module."""
+
+include "task.pxi"

@@ -1,0 +1,3 @@
+"""The order in which a tree joins the components that no merge connects."""
+
+from ._joins import join_near_first

@@ -1,0 +1,78 @@
+"""Join the components of a forest, near ones first."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.extmath import randomized_svd
+
+from .._core import Workers, serial_blas
+from ..neighbors import WITH_MISSING, Points
+from ..points import Linkage, Samples, link
+from ..tree import Forest
+
+# Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
+MANY_CENTROIDS = 2000
+PROJECTED_WIDTH = 4
+PIECE_VALUES = 1 << 23  # of dense rows that are widened to float64 at a time
+
+
+def join_near_first(
+    forest: Forest, points: Points | None, vertex_sizes: np.ndarray, workers: Workers
+) -> np.ndarray | None:
+    """Return the children of Ward's tree on the centroids; None without features."""
+    if points is None or forest.n_components <= 2:
+        return None
+    sizes = np.bincount(forest.components, vertex_sizes)
+    shares = vertex_sizes / sizes[forest.components]
+    mixing = sparse.csr_array((shares, (forest.components, np.arange(len(shares)))))
+    is_projected = len(sizes) > MANY_CENTROIDS and (
+        sparse.issparse(points.rows)
+        or points.rows.shape[1] + points.is_raw > PROJECTED_WIDTH
+    )
+    sums = sum(mixing[:, chunk] @ rows for chunk, rows in _pieces(points, is_projected))
+    everything = np.arange(len(sizes))
+    centroids = Points.fit(_canonical(sums), "euclidean", everything)
+    return link(
+        Samples(centroids, sizes), Linkage.WARD, Workers(workers.n_threads)
+    ).children
+
+
+def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:
+    """Yield the prepared rows, or their projections, piece by piece."""
+    n_rows, width = points.rows.shape
+    is_whole = sparse.issparse(points.rows) or points.metric.name == WITH_MISSING
+    sampled = slice(None, None, max(1, n_rows // MANY_CENTROIDS))
+    axes = None
+    for chunk in Workers().chunks(
+        n_rows, n_rows if is_whole else max(1, PIECE_VALUES // width), None
+    ):
+        rows = points.take(chunk)
+        if points.metric.name == WITH_MISSING:
+            means = np.ma.masked_invalid(rows).mean(axis=0).filled(0)
+            rows = np.where(np.isnan(rows), means, rows)
+        if is_projected and sparse.issparse(rows):
+            rows = rows[:, np.unique(np.append(rows[sampled].indices, 0))]
+        if is_projected:
+            with serial_blas:
+                if axes is None:
+                    axes = _principal_axes(
+                        rows[sampled] if is_whole else points.take(sampled)
+                    )
+                rows = rows @ axes.T
+        yield chunk, rows
+
+
+def _principal_axes(sample: Any) -> np.ndarray:
+    sample = sample.astype(float)
+    if not sparse.issparse(sample):
+        sample -= sample.mean(axis=0)
+    return randomized_svd(sample, PROJECTED_WIDTH, n_iter=2, random_state=0)[2]
+
+
+def _canonical(centroids: Any) -> Any:
+    if sparse.issparse(centroids):
+        centroids.sum_duplicates()
+        return centroids
+    return np.ascontiguousarray(centroids)

@@ -1,0 +1,194 @@
+"""Check the arrays of a sparse graph, and make a graph symmetric.
+
+Invariant: a canonical graph has sorted rows and no loops, and holds each edge at both
+its ends with the same bits.
+
+Cost: one pass for the check; a counting sort and a sort of each row for the rest.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.float cimport DBL_MAX
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libcpp.algorithm cimport copy_n, sort
+
+from .._core.folding cimport fold
+from .._core.selection cimport select
+from .._core.support cimport Buffer, Edge, bits_of, mix_bits, prefetch
+from .._core._kernels cimport Reduction, Task, check_cancelled
+from .._core.union_find cimport find_set, make_singletons
+
+
+def is_canonical(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] weights,
+):
+    """Whether a graph is symmetric, sorted, finite, positive and without loops.
+
+    The offsets must be valid already. Symmetry costs no transposition: each entry
+    adds the hash of its edge from one end and subtracts it from the other, and an
+    asymmetric graph leaves 0 with a chance of 2 ** -64.
+    """
+    cdef int64_t n_vertices = offsets.shape[0] - 1, vertex, start, n_faults = 0
+    cdef uint64_t checksum = 0
+    cdef RowCheck check
+    for vertex in prange(
+        n_vertices, nogil=True, num_threads=task.n_threads, schedule="dynamic",
+        chunksize=1024,
+    ):
+        check_cancelled(&task.signal)
+        start = offsets[vertex]
+        if offsets[vertex + 1] > start:
+            check = check_row(
+                vertex, &neighbors[start], &weights[start], offsets[vertex + 1] - start
+            )
+            checksum += check.checksum
+            n_faults += check.is_faulty or neighbors[offsets[vertex + 1] - 1] >= n_vertices
+    return n_faults == 0 and checksum == 0
+
+
+cdef struct RowCheck:
+    uint64_t checksum
+    bint is_faulty
+
+
+cdef inline RowCheck check_row(
+    int64_t vertex, const int32_t* neighbors, const double* weights, int64_t degree
+) noexcept nogil:
+    cdef int64_t index = 0, previous = -1, descents = 0
+    cdef uint64_t checksum = 0
+    while index < degree and neighbors[index] < vertex:
+        checksum += hash_edge(neighbors[index], vertex, weights[index])
+        index += 1
+    cdef bint has_loop = index < degree and neighbors[index] == vertex
+    for index in range(index, degree):
+        checksum -= hash_edge(vertex, neighbors[index], weights[index])
+    # Positive, finite floats are those whose bits, less 1, lie under the largest's.
+    cdef uint64_t highest = 0
+    for index in range(degree):
+        highest = max(highest, bits_of(weights[index]) - 1)
+        descents |= neighbors[index] - previous - 1
+        previous = neighbors[index]
+    return RowCheck(checksum, has_loop or descents < 0 or highest >= bits_of(DBL_MAX))
+
+
+cdef inline uint64_t hash_edge(uint64_t lower, uint64_t upper, double weight) noexcept nogil:
+    return mix_bits(bits_of(weight) ^ (lower << 32 | upper) * 0x9E3779B97F4A7C15ULL)
+
+
+def select_in_rows(
+    Task task, const int64_t[::1] offsets, const double[::1] values, int64_t rank
+):
+    """Return the value of that rank in each row. Every row must be long enough."""
+    cdef double[::1] selected = np.empty(offsets.shape[0] - 1)
+    cdef Buffer[Buffer[double]] copies
+    cdef Buffer[double]* copy
+    cdef int64_t row, length
+    copies.resize(4 * task.n_threads)  # spaced, for the cache lines
+    for row in prange(
+        selected.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
+    ):
+        check_cancelled(&task.signal)
+        copy, length = &copies[4 * threadid()], offsets[row + 1] - offsets[row]
+        copy.resize(length)
+        copy_n(&values[offsets[row]], length, copy.data())
+        selected[row] = select(copy.data(), length, rank)
+    return selected.base
+
+
+def count_components(Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors):
+    """Return the number of components of a canonical graph."""
+    cdef int32_t n_vertices = offsets.shape[0] - 1, count = n_vertices, vertex, own, other
+    cdef int64_t entry
+    cdef Buffer[int32_t] parents
+    with nogil:
+        make_singletons(&parents, n_vertices)
+        for vertex in range(n_vertices):
+            check_cancelled(&task.signal)
+            own = vertex
+            for entry in range(offsets[vertex], offsets[vertex + 1]):
+                if neighbors[entry] > vertex:
+                    break
+                other = find_set(parents.data(), neighbors[entry])
+                count -= own != other
+                parents[max(own, other)] = min(own, other)
+                own = min(own, other)
+    return count
+
+
+def compress_edges(
+    Task task, int64_t n_vertices, const int32_t[::1] sources,
+    const int32_t[::1] targets, const double[::1] values, Reduction reduction, bint mirror,
+):
+    """Return CSR arrays with sorted rows and no loops. Stored zeros stay.
+
+    With `mirror`, each edge is entered in both directions. Repeats fold by `reduction`,
+    in ascending order, so that the order of the input cannot change a sum.
+    """
+    cdef int64_t[::1] offsets = np.zeros(n_vertices + 1, np.int64)
+    cdef Buffer[int64_t] ends
+    cdef Buffer[Edge] edges
+    cdef int64_t index, vertex, start, last = sources.shape[0] - 1
+    with nogil:
+        ends.assign(n_vertices + 1, 0)
+        for index in range(sources.shape[0]):
+            check_cancelled(&task.signal)
+            prefetch(&ends[targets[min(index + 32, last)] + 1])
+            ends[sources[index] + 1] += 1
+            if mirror:
+                ends[targets[index] + 1] += 1
+        for vertex in range(n_vertices):
+            ends[vertex + 1] += ends[vertex]
+        edges.resize(ends[n_vertices])
+        for index in range(sources.shape[0]):
+            check_cancelled(&task.signal)
+            # Sources mostly come in order, and targets in none.
+            if mirror:
+                prefetch(&ends[targets[min(index + 32, last)]])
+                prefetch(edges.data() + ends[targets[min(index + 16, last)]])
+            edges[ends[sources[index]]] = Edge(targets[index], values[index])
+            ends[sources[index]] += 1
+            if mirror:
+                edges[ends[targets[index]]] = Edge(sources[index], values[index])
+                ends[targets[index]] += 1
+        for vertex in prange(
+            n_vertices, num_threads=task.n_threads, schedule="dynamic", chunksize=1024
+        ):
+            check_cancelled(&task.signal)
+            start = ends[vertex - 1] if vertex else 0
+            offsets[vertex + 1] = sort_and_fold(
+                edges.data() + start, ends[vertex] - start, vertex, reduction
+            )
+        for vertex in range(n_vertices):
+            offsets[vertex + 1] += offsets[vertex]
+
+    cdef int32_t[::1] neighbors = np.empty(offsets[n_vertices], np.int32)
+    cdef double[::1] folded = np.empty(offsets[n_vertices])
+    with nogil:
+        for vertex in prange(n_vertices, num_threads=task.n_threads, schedule="static"):
+            start = (ends[vertex - 1] if vertex else 0) - offsets[vertex]
+            for index in range(offsets[vertex], offsets[vertex + 1]):
+                neighbors[index] = edges[start + index].neighbor
+                folded[index] = edges[start + index].value
+    return offsets.base, neighbors.base, folded.base
+
+
+cdef inline bint sorts_before(Edge first, Edge second) noexcept nogil:
+    if first.neighbor != second.neighbor:
+        return first.neighbor < second.neighbor
+    return first.value < second.value
+
+
+cdef int64_t sort_and_fold(
+    Edge* row, int64_t length, int32_t vertex, Reduction reduction
+) noexcept nogil:
+    cdef int64_t index, kept = 0
+    sort(row, row + length, sorts_before)
+    for index in range(length):
+        if kept and row[kept - 1].neighbor == row[index].neighbor:
+            row[kept - 1].value = fold(reduction, row[kept - 1].value, row[index].value)
+        elif row[index].neighbor != vertex:
+            row[kept] = row[index]
+            kept += 1
+    return kept

@@ -1,0 +1,30 @@
+import numpy as np
+
+from .._core import Reduction, Task
+
+def is_canonical(
+    task: Task, offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray
+) -> bool: ...
+def compress_edges(
+    task: Task,
+    n_vertices: int,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    values: np.ndarray,
+    reduction: Reduction,
+    mirror: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+def select_in_rows(
+    task: Task, offsets: np.ndarray, values: np.ndarray, rank: int
+) -> np.ndarray: ...
+def count_components(task: Task, offsets: np.ndarray, neighbors: np.ndarray) -> int: ...
+def overlap_factors(
+    task: Task,
+    own_offsets: np.ndarray,
+    own_neighbors: np.ndarray,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+) -> np.ndarray: ...
+def symmetrize(
+    task: Task, indices: np.ndarray, distances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -1,0 +1,395 @@
+"""A graph whose vertices are clusters: find a cluster's best edge, and merge two.
+
+An ordinary cluster keeps a flat row of edges, and is not told when its neighbours
+merge. Finding its best edge is a scan that brings the row up to date.
+
+A cluster with a long row that is scanned again and again becomes a hub. It keeps
+a table of its edges, which is told of every merge, and a heap of upper bounds,
+which are corrected when they reach the top. A merge walks only the side with the
+smaller volume, so each edge is walked O(log m) times. A hub whose corrections
+cost more than scans would goes back to a row.
+
+Of equally similar neighbours, the one with the lowest name is best.
+
+Invariant: a row, read through the parents and folded, holds its cluster's true edges.
+A hub's heap has an upper bound for every entry of its table.
+
+Cost: the length of a row for each scan, and O(m log m) for all merges together.
+"""
+
+from libc.math cimport INFINITY
+from libcpp.algorithm cimport copy_n
+
+from .._core.folding cimport fold, fold_edges
+from .._core.heap cimport Entry, heapify, is_repeated, peek, pop, push, replace_top
+from ._history cimport record_absorption, replay_absorptions, start_history
+from ._locality cimport Numbering, copy_row, renumber
+from ._row_pool cimport open_pool, release, reserve
+from .._core.support cimport prefetch
+from .._core.table cimport find_slot, make_room, occupy, vacate
+from .._core._kernels cimport check_cancelled
+
+
+cdef enum:
+    CORRECTION_COST = 8  # in scanned edges
+    MAX_EXCESS_COST = 3  # in scans
+    SCANS_BEFORE_RETRY = 8 * HUB_SCANS  # for a hub that did not pay
+
+
+cdef int reset(
+    ClusterGraph* graph, int32_t n_vertices, Reduction reduction, Signal* signal
+) except -1 nogil:
+    """Make room for vertices, each of which must then be set."""
+    graph.reduction = reduction
+    graph.signal = signal
+    graph.parents.resize(n_vertices)
+    graph.nodes.resize(n_vertices)
+    graph.rows.resize(n_vertices)
+    graph.states.assign(n_vertices, 0)
+    graph.hubs.clear()
+    graph.n_hubs = graph.n_read = 0
+    graph.lower_name_owns = False
+    if reduction == Reduction.MEAN:
+        start_history(&graph.history, n_vertices)
+    return 0
+
+
+cdef void set_vertex(
+    ClusterGraph* graph, int32_t vertex, int32_t name, double size, Edge* edges,
+    int64_t degree,
+) noexcept nogil:
+    """The edges must lie in the graph's pool."""
+    graph.parents[vertex] = vertex
+    graph.nodes[vertex] = Node(name, size)
+    graph.rows[vertex] = AdjacencyRow(edges, degree, degree, degree + 1, -1, 0, False)
+
+
+cdef int load(
+    ClusterGraph* graph, Csr csr, Reduction reduction, Signal* signal
+) except -1 nogil:
+    """Copy a graph. Vertices are renumbered; their names are their old numbers."""
+    cdef Numbering numbering
+    cdef int32_t place, vertex
+    renumber(csr, &numbering, signal)
+    reset(graph, csr.n_vertices, reduction, signal)
+    open_pool(&graph.pool, csr.offsets[csr.n_vertices], csr.n_vertices)
+    for place in range(csr.n_vertices):
+        check_cancelled(signal)
+        vertex = numbering.order[place]
+        set_vertex(
+            graph, place, vertex, csr.sizes[vertex],
+            graph.pool.edges.data() + numbering.offsets[place],
+            copy_row(csr, &numbering, place, graph.pool.edges.data()),
+        )
+    return 0
+
+
+# Ordinary clusters
+
+
+cdef int refresh(
+    ClusterGraph* graph, int32_t cluster, FoldScratch* fold_scratch
+) except -1 nogil:
+    """Leave one edge for each neighbouring cluster. Writes to this row alone."""
+    cdef AdjacencyRow* row = &graph.rows[cluster]
+    cdef Edge* edges = row.edges
+    cdef int64_t index, length = row.length
+    cdef const int32_t* parents = graph.parents.data()
+    cdef const Node* nodes = graph.nodes.data()
+    cdef int32_t neighbor, changes = row.has_repeats
+    for index in range(min(length, 16)):
+        prefetch(parents + edges[index].neighbor)
+    for index in range(length):
+        if index + 16 < length:
+            prefetch(edges + index + 64)
+            prefetch(parents + edges[index + 16].neighbor)
+        neighbor = find_root(parents, edges[index].neighbor)
+        prefetch(nodes + neighbor)
+        changes |= (neighbor ^ edges[index].neighbor) | (neighbor == cluster)
+        edges[index].neighbor = neighbor
+    if changes:
+        row.length = fold_edges(
+            edges, length, cluster, graph.reduction, graph.nodes.size(), fold_scratch
+        )
+    row.has_repeats = False
+    return 0
+
+
+cdef int refresh_in_order(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    """Refresh a row under any linkage."""
+    if graph.reduction == Reduction.MEAN:
+        replay_absorptions(&graph.history, graph.parents.data(), &graph.rows[cluster])
+    return refresh(graph, cluster, &graph.fold_scratch)
+
+
+cdef int refresh_or_promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    """Refresh a row, and make it a hub if that has become the cheaper form."""
+    cdef AdjacencyRow* row = &graph.rows[cluster]
+    refresh_in_order(graph, cluster)
+    if row.length > HUB_DEGREE:
+        row.scans += 1
+        if row.scans > HUB_SCANS:
+            promote(graph, cluster)
+    return 0
+
+
+cdef void scan_row(
+    ClusterGraph* graph, int32_t cluster, bint owned_only, Best* best
+) noexcept nogil:
+    cdef Edge* edges = graph.rows[cluster].edges
+    cdef Node own = graph.nodes[cluster], other
+    cdef bint is_average = graph.reduction == Reduction.SUM
+    cdef double similarity, greatest = -INFINITY
+    cdef int32_t name = 0
+    cdef int64_t index
+    for index in range(graph.rows[cluster].length):
+        other = graph.nodes[edges[index].neighbor]
+        similarity = edges[index].value
+        if is_average:
+            similarity /= own.size * other.size
+        if similarity < greatest or (owned_only and not owns(graph, own, other)):
+            continue
+        if graph.states[edges[index].neighbor] & IS_FROZEN:
+            best.frozen = max(best.frozen, similarity)
+        elif similarity > greatest or other.name < name:
+            best.neighbor, greatest, name = edges[index].neighbor, similarity, other.name
+    best.similarity = best.bound = greatest
+    graph.n_read += graph.rows[cluster].length
+
+
+# Hubs
+
+
+cdef inline Hub* hub_of(ClusterGraph* graph, int32_t cluster) noexcept nogil:
+    return &graph.hubs[graph.rows[cluster].hub]
+
+
+cdef inline double divisor(ClusterGraph* graph, int32_t cluster) noexcept nogil:
+    return graph.nodes[cluster].size if graph.reduction == Reduction.SUM else 1
+
+
+cdef inline Entry entry_for(ClusterGraph* graph, Edge edge) noexcept nogil:
+    return Entry(
+        edge.value / divisor(graph, edge.neighbor),
+        graph.nodes[edge.neighbor].name,
+        edge.neighbor,
+    )
+
+
+cdef int rebuild_bounds(ClusterGraph* graph, Hub* hub) except -1 nogil:
+    cdef int64_t slot
+    hub.bounds.clear()
+    hub.bounds.reserve(hub.values.count)
+    for slot in range(hub.values.slots.size()):
+        if hub.values.slots[slot].neighbor >= 0:
+            hub.bounds.push_back(entry_for(graph, hub.values.slots[slot]))
+    heapify(&hub.bounds)
+    return 0
+
+
+cdef int promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    cdef AdjacencyRow* row = &graph.rows[cluster]
+    cdef int64_t index
+    cdef Edge edge
+    row.hub = graph.hubs.size()
+    graph.hubs.resize(row.hub + 1)
+    cdef Hub* hub = hub_of(graph, cluster)
+    make_room(&hub.values, row.length)
+    for index in range(row.length):
+        edge = row.edges[index]
+        occupy(&hub.values, find_slot(&hub.values, edge.neighbor), edge)
+    release(row)
+    rebuild_bounds(graph, hub)
+    hub.frozen_key, hub.excess_cost = -INFINITY, 0
+    graph.states[cluster] |= IS_HUB
+    graph.n_hubs += 1
+    return 0
+
+
+cdef int demote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
+    cdef AdjacencyRow* row = &graph.rows[cluster]
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef int64_t slot
+    hub.bounds.release()
+    reserve(&graph.pool, &graph.rows, row, hub.values.count)
+    for slot in range(hub.values.slots.size()):
+        if hub.values.slots[slot].neighbor >= 0:
+            row.edges[row.length] = hub.values.slots[slot]
+            row.length += 1
+    hub.values.slots.release()
+    row.scans = 0
+    graph.states[cluster] &= ~IS_HUB
+    graph.n_hubs -= 1
+    return 0
+
+
+cdef int add_to_hub(ClusterGraph* graph, Hub* hub, Edge edge) except -1 nogil:
+    make_room(&hub.values, 1)
+    cdef Edge* slot = find_slot(&hub.values, edge.neighbor)
+    if slot.neighbor < 0:
+        occupy(&hub.values, slot, edge)
+    else:
+        slot.value = fold(graph.reduction, slot.value, edge.value)
+    if hub.bounds.size() > 2 * hub.values.count + HUB_DEGREE:
+        return rebuild_bounds(graph, hub)
+    return push(&hub.bounds, entry_for(graph, slot[0]))
+
+
+cdef int redirect(
+    ClusterGraph* graph, int32_t cluster, int32_t absorbed, int32_t kept
+) except -1 nogil:
+    """Tell a hub that one of its neighbours is now part of `kept`."""
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef Edge* slot = find_slot(&hub.values, absorbed)
+    cdef Edge moved = Edge(kept, slot.value)
+    if slot.neighbor >= 0:
+        vacate(&hub.values, slot)
+        if cluster != kept:
+            add_to_hub(graph, hub, moved)
+    return 0
+
+
+cdef int query_hub(
+    ClusterGraph* graph, int32_t cluster, double slack, Best* best
+) except -1 nogil:
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef Entry stored, current
+    cdef Edge* slot
+    cdef int64_t n_corrected = 0
+    while not hub.bounds.empty():
+        stored = peek(&hub.bounds)
+        slot = find_slot(&hub.values, stored.item)
+        if slot.neighbor < 0:
+            pop(&hub.bounds)
+            continue
+        current = entry_for(graph, slot[0])
+        if graph.states[stored.item] & IS_FROZEN:
+            hub.frozen_key = max(hub.frozen_key, current.key)
+            pop(&hub.bounds)
+        elif (current.key == stored.key and current.tie == stored.tie) or (
+            slack > 1 and current.key * slack >= stored.key
+        ):
+            best.neighbor = stored.item
+            best.similarity = best.bound = slot.value / (
+                divisor(graph, cluster) * divisor(graph, stored.item)
+            )
+            if stored.key > current.key:
+                best.bound = stored.key / divisor(graph, cluster)
+            break
+        else:
+            n_corrected += 1
+            # Left alone, repeats of an entry would each be corrected at every turn.
+            while is_repeated(&hub.bounds):
+                pop(&hub.bounds)
+            replace_top(&hub.bounds, current)
+    graph.n_read += 1 + n_corrected
+    best.frozen = hub.frozen_key / divisor(graph, cluster)
+    return demote_if_costly(graph, cluster, n_corrected * CORRECTION_COST)
+
+
+cdef inline int demote_if_costly(
+    ClusterGraph* graph, int32_t cluster, int64_t cost
+) except -1 nogil:
+    """Demote a hub whose queries keep costing more than scans. One burst does not."""
+    cdef Hub* hub = hub_of(graph, cluster)
+    cdef int64_t scan = hub.values.count + HUB_DEGREE
+    hub.excess_cost = max(0, hub.excess_cost + min(cost - scan, scan))
+    if hub.excess_cost > MAX_EXCESS_COST * scan:
+        demote(graph, cluster)
+        graph.rows[cluster].scans = -SCANS_BEFORE_RETRY
+    return 0
+
+
+# Both kinds
+
+
+cdef int find_best(
+    ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best
+) except -1 nogil:
+    """Find the most similar unfrozen neighbour, or one within `slack` of it.
+
+    With `owned_only`, edges that the other end owns may be passed over.
+    """
+    check_cancelled(graph.signal)
+    best[0] = Best(-1, -INFINITY, -INFINITY, -INFINITY)
+    if not graph.states[cluster] & IS_HUB:
+        refresh_or_promote(graph, cluster)
+    if graph.states[cluster] & IS_HUB:
+        query_hub(graph, cluster, slack, best)
+    else:
+        scan_row(graph, cluster, owned_only, best)
+    return 0
+
+
+cdef double weight_between(
+    ClusterGraph* graph, int32_t first, int32_t second
+) noexcept nogil:
+    """The total weight between two neighbours, from a hub or the shorter row."""
+    if graph.states[first] & IS_HUB:
+        return find_slot(&hub_of(graph, first).values, second).value
+    if graph.states[second] & IS_HUB:
+        return find_slot(&hub_of(graph, second).values, first).value
+    if graph.rows[second].length < graph.rows[first].length:
+        first, second = second, first
+    cdef Edge* edges = graph.rows[first].edges
+    cdef double total = 0
+    cdef int64_t index
+    for index in range(graph.rows[first].length):
+        total += edges[index].value * (find(graph, edges[index].neighbor) == second)
+    return total
+
+
+cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1 nogil:
+    """Unite two clusters, and return the one that stands for both."""
+    cdef int32_t kept = first, absorbed = second
+    if graph.rows[second].volume > graph.rows[first].volume:
+        kept, absorbed = second, first
+    if graph.states[absorbed] & IS_HUB:
+        demote(graph, absorbed)
+    if graph.states[kept] & IS_HUB:
+        if 4 * graph.rows[absorbed].length > hub_of(graph, kept).values.count + HUB_DEGREE:
+            demote(graph, kept)
+    # Weighted linkage depends on the order of folding, so no repeat may cross a merge.
+    if graph.reduction == Reduction.MEAN:
+        refresh_in_order(graph, kept)
+        refresh_in_order(graph, absorbed)
+        record_absorption(&graph.history, absorbed)
+
+    graph.parents[absorbed] = kept
+    graph.nodes[kept].size += graph.nodes[absorbed].size
+    graph.nodes[kept].name = max(graph.nodes[first].name, graph.nodes[second].name)
+    graph.rows[kept].volume += graph.rows[absorbed].volume
+    if graph.n_hubs > 0:
+        update_hubs(graph, absorbed, kept)
+    if not graph.states[kept] & IS_HUB:
+        append_edges(graph, &graph.rows[kept], &graph.rows[absorbed])
+    release(&graph.rows[absorbed])
+    if graph.reduction == Reduction.MEAN:
+        refresh(graph, kept, &graph.fold_scratch)
+    return kept
+
+
+cdef int update_hubs(ClusterGraph* graph, int32_t absorbed, int32_t kept) except -1 nogil:
+    cdef AdjacencyRow* row = &graph.rows[absorbed]
+    cdef int64_t index
+    cdef Edge edge
+    for index in range(row.length):
+        edge = Edge(find(graph, row.edges[index].neighbor), row.edges[index].value)
+        if graph.states[edge.neighbor] & IS_HUB:
+            redirect(graph, edge.neighbor, absorbed, kept)
+        if graph.states[kept] & IS_HUB and edge.neighbor != kept:
+            add_to_hub(graph, hub_of(graph, kept), edge)
+    return 0
+
+
+cdef int append_edges(
+    ClusterGraph* graph, AdjacencyRow* row, AdjacencyRow* other
+) except -1 nogil:
+    # Growth pays for scans: a row that doubles is no candidate for a hub.
+    if row.scans > 0:
+        row.scans = max(0, row.scans - 4 * HUB_SCANS * other.length // (row.length + 1))
+    reserve(&graph.pool, &graph.rows, row, row.length + other.length)
+    copy_n(other.edges, other.length, row.edges + row.length)
+    row.length += other.length
+    row.has_repeats = True
+    return 0

@@ -1,0 +1,79 @@
+"""Merge the most similar pair of the whole graph, again and again.
+
+From "Hierarchical Agglomerative Graph Clustering in Nearly-Linear Time". Exact with
+epsilon 0. Otherwise it takes any pair within 1 + epsilon of the heap's top.
+
+Invariant: the top of the heap is an upper bound on the similarity of every edge.
+
+Cost: with slack, an entry is corrected only after falling by sqrt(1 + epsilon), which
+makes the time near-linear on every graph.
+"""
+
+import numpy as np
+
+from ..tree import MERGE
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from ._edge_queue cimport EdgeQueue, enqueue, fill, pair_entry, rescan, take, upper_bound
+from .._core.heap cimport Entry, peek, precedes
+from ._locality cimport view_csr
+from .._core._kernels cimport Reduction, Task, advance
+from ..tree._merge cimport Merge
+
+
+def heap_merges(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, Reduction reduction,
+    double epsilon, double threshold,
+):
+    """Return the merges, made until no edge reaches the threshold, and the edges read."""
+    cdef ClusterGraph graph
+    cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
+    cdef int64_t count
+    with nogil:
+        load(
+            &graph, view_csr(offsets, neighbors, values, sizes), reduction,
+            &task.signal,
+        )
+        # Ties go to the lowest name. Were its edges held by their other ends, its merge
+        # would outdate all of their entries at once.
+        graph.lower_name_owns = epsilon == 0
+        count = merge_greedily(&graph, epsilon, threshold, &merges[0])
+    return merges.base[:count], graph.n_read
+
+
+cdef int64_t merge_greedily(
+    ClusterGraph* graph, double epsilon, double threshold, Merge* merges
+) except -1 nogil:
+    cdef EdgeQueue queue
+    cdef Best best
+    cdef Entry entry
+    cdef int32_t cluster
+    cdef int64_t count = 0
+    cdef double hub_slack = sqrt(1 + epsilon), rival
+    fill(&queue, graph)
+    while upper_bound(&queue, graph) >= threshold and not queue.heap.empty():
+        cluster = take(&queue)
+        find_best(graph, cluster, True, hub_slack, &best)
+        if best.neighbor < 0:
+            continue
+        entry = pair_entry(graph, cluster, &best)
+        rival = upper_bound(&queue, graph)
+        if (
+            rival == -INFINITY
+            or not precedes(peek(&queue.heap), entry)
+            or (epsilon > 0 and best.similarity * (1 + epsilon) >= rival)
+        ):
+            merges[count] = Merge(
+                graph.nodes[cluster].name,
+                graph.nodes[best.neighbor].name,
+                best.similarity,
+            )
+            count += 1
+            rescan(&queue, graph, merge(graph, cluster, best.neighbor), hub_slack)
+            advance(graph.signal, 1)
+        else:
+            enqueue(&queue, entry)
+    return count

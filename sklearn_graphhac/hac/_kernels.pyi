@@ -1,0 +1,76 @@
+import numpy as np
+
+from .._core import Reduction, Task
+
+def chain_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    reduction: Reduction,
+    threshold: float,
+) -> np.ndarray: ...
+def heap_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    reduction: Reduction,
+    epsilon: float,
+    threshold: float,
+) -> tuple[np.ndarray, int]: ...
+def parhac_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    epsilon: float,
+    threshold: float,
+    seed: int,
+) -> tuple[np.ndarray, int, int]: ...
+def path_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    threshold: float,
+) -> tuple[np.ndarray, int] | None: ...
+
+class Rounds:
+    merges: np.ndarray
+    n_vertices: int
+    n_edges: int
+    greatest: float
+    def __init__(
+        self,
+        task: Task,
+        offsets: np.ndarray,
+        neighbors: np.ndarray,
+        values: np.ndarray,
+        sizes: np.ndarray,
+    ) -> None: ...
+    def partition_by_affinity(
+        self, mark_from: float, keep_from: float, group_cap: int, part_cap: int
+    ) -> None: ...
+    def partition_by_labels(self, labels: np.ndarray, part_cap: int) -> None: ...
+    def make_good_merges(self, epsilon: float) -> None: ...
+    def merge_good_pairs(self, epsilon: float, part_cap: int) -> None: ...
+    def merge_groups(self) -> None: ...
+    def contract(self) -> None: ...
+    def finish(self, epsilon: float, threshold: float) -> None: ...
+
+def subgraph_merges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    outside: np.ndarray,
+    min_merge: np.ndarray,
+    epsilon: float,
+    threshold: float,
+) -> np.ndarray: ...

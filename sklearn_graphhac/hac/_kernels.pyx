@@ -1,0 +1,12 @@
+"""The kernels of this folder, compiled as one module."""
+
+include "_cluster_graph.pxi"
+include "_chain.pxi"
+include "_contraction.pxi"
+include "_heap.pxi"
+include "_matching.pxi"
+include "_parhac.pxi"
+include "_partition.pxi"
+include "_path.pxi"
+include "_rounds.pxi"
+include "_subgraph.pxi"

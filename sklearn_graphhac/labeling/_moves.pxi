@@ -1,0 +1,87 @@
+"""Move vertices to the neighbouring cluster that raises modularity most.
+
+This is the first phase of "Fast unfolding of communities in large networks". A vertex v
+goes to the cluster C with the largest cut(v, C) - resolution vol(v) vol(C) / vol(V).
+
+Invariant: a vertex only joins a cluster that it has an edge to, and every move of a
+labelled vertex raises the modularity. The order is fixed, and so is the result.
+
+Cost: only the neighbours of a vertex that moved are looked at again; a few passes in all.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from .._core.support cimport Buffer
+from .._core._kernels cimport Task, check_cancelled
+
+
+cdef enum:
+    MAX_PASSES = 50
+
+
+def move_vertices(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] weights, const double[::1] volumes, start, double resolution,
+    bint keeps_clusters,
+):
+    """Return the labels after the moves. Those that are -1 at the start are filled in.
+
+    With `keeps_clusters`, the last vertex of a cluster stays.
+    """
+    cdef int32_t[::1] labels = np.array(start, np.int32)
+    cdef int64_t n_vertices = labels.shape[0], entry, index, n_passes
+    cdef double[::1] totals = np.bincount(start + 1, volumes)[1:]
+    cdef int64_t[::1] counts = np.bincount(start + 1)[1:]
+    cdef double scale = resolution / (np.sum(volumes) or 1), gain, best_gain
+    cdef Buffer[double] cuts  # to each cluster; all 0 between vertices
+    cdef Buffer[uint8_t] is_queued
+    cdef Buffer[int32_t] queue, following
+    cdef int32_t vertex, own, best, label
+    with nogil:
+        cuts.assign(totals.shape[0], 0)
+        is_queued.assign(n_vertices, True)
+        for vertex in range(n_vertices):
+            queue.push_back(vertex)
+        n_passes = 0
+        while not queue.empty():
+            for index in range(queue.size()):
+                check_cancelled(&task.signal)
+                vertex = queue[index]
+                is_queued[vertex], own = False, labels[vertex]
+                if own >= 0 and (
+                    n_passes >= MAX_PASSES or (keeps_clusters and counts[own] == 1)
+                ):
+                    continue
+                for entry in range(offsets[vertex], offsets[vertex + 1]):
+                    if labels[neighbors[entry]] >= 0:
+                        cuts[labels[neighbors[entry]]] += weights[entry]
+                best, best_gain = own, -INFINITY
+                if own >= 0:
+                    best_gain = cuts[own] - scale * volumes[vertex] * (
+                        totals[own] - volumes[vertex]
+                    )
+                    best_gain += 1e-12 * volumes[vertex]
+                for entry in range(offsets[vertex], offsets[vertex + 1]):
+                    label = labels[neighbors[entry]]
+                    if label < 0 or cuts[label] == 0:
+                        continue
+                    gain, cuts[label] = cuts[label] - scale * volumes[vertex] * totals[label], 0
+                    if gain > best_gain and label != own:
+                        best, best_gain = label, gain
+                if best == own:
+                    continue
+                if own >= 0:
+                    totals[own], counts[own] = totals[own] - volumes[vertex], counts[own] - 1
+                totals[best], counts[best] = totals[best] + volumes[vertex], counts[best] + 1
+                labels[vertex] = best
+                for entry in range(offsets[vertex], offsets[vertex + 1]):
+                    if not is_queued[neighbors[entry]] and labels[neighbors[entry]] != best:
+                        is_queued[neighbors[entry]] = True
+                        following.push_back(neighbors[entry])
+            queue.swap(following)
+            following.clear()
+            n_passes += 1
+    return labels.base.astype(np.int64)

@@ -1,3 +1,0 @@
-import numpy as np
-
-def number_by_heap(children: np.ndarray, n_clusters: int) -> np.ndarray: ...

@@ -1,0 +1,51 @@
+"""Replay merges on a graph, and compare each with the best edge at its turn.
+
+Invariant: the queue's top is an upper bound on the similarity of every edge.
+
+Cost: at most that of the exact heap algorithm.
+"""
+
+from libc.stdint cimport int32_t, int64_t
+
+from ..hac._kernels cimport ClusterGraph, load, merge
+from ..hac._edge_queue cimport EdgeQueue, fill, rescan, take, upper_bound
+from ..hac._locality cimport view_csr
+from .._core.support cimport Buffer
+from .._core._kernels cimport Reduction, Task
+
+
+def worst_ratio(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const double[::1] values, const double[::1] sizes, const int64_t[:, ::1] children,
+    const double[::1] similarities,
+):
+    """Return the largest (best similarity in the graph) / (that of the row made)."""
+    cdef ClusterGraph graph
+    cdef EdgeQueue queue
+    cdef Buffer[int32_t] cluster_of
+    cdef int32_t cluster, row
+    cdef double worst = 1, bound
+    with nogil:
+        load(
+            &graph, view_csr(offsets, neighbors, values, sizes), Reduction.SUM,
+            &task.signal,
+        )
+        fill(&queue, &graph)
+        cluster_of.resize(sizes.shape[0])
+        for cluster in range(sizes.shape[0]):
+            cluster_of[graph.nodes[cluster].name] = cluster
+        for row in range(children.shape[0]):
+            # Only a bound that would raise the worst ratio needs to be made exact.
+            bound = upper_bound(&queue, &graph)
+            while bound > 0 and bound / similarities[row] > worst:
+                cluster = take(&queue)
+                rescan(&queue, &graph, cluster, 1)
+                if queue.keys[cluster] >= bound:
+                    worst = bound / similarities[row]
+                bound = upper_bound(&queue, &graph)
+            cluster = merge(
+                &graph, cluster_of[children[row, 0]], cluster_of[children[row, 1]]
+            )
+            cluster_of.push_back(cluster)
+            rescan(&queue, &graph, cluster, 1)
+    return worst

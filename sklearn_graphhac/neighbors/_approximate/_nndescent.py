@@ -1,0 +1,162 @@
+"""Approximate neighbours from pynndescent, which is imported only here, on demand.
+
+It works in float32, caps cosine distances, and marks unfilled slots in ways that
+depend on the metric. So it gets centred, scaled rows under a plain norm wherever
+that is possible, and only its indices are used.
+"""
+
+import logging
+import threading
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._core import Workers
+from .._exact_dense import rescale_rows
+from .._metric import MetricRecord, Norm, Rows
+from .._neighbors import Neighbors, all_but_self
+from .._points import Points
+from .._problem import SearchProblem, SearchResult
+from .._rescaling import Rescaling
+from ._recall import RecallSample
+
+# It is asked for these multiples of the neighbours in turn, until the recall holds.
+FACTORS = (1, 2, 4)
+# Its thresholds are absolute, and suit neighbours at distances of 1 or more.
+LARGEST_VALUE = 2.0**20
+# Neighbours nearer than this part of a row's length drown in float32's rounding.
+RESOLUTION = 2.0**-16
+
+logger = logging.getLogger("sklearn_graphhac")
+# Numba's default threading layer aborts when two threads enter it.
+lock = threading.Lock()
+announced: set[tuple[str, bool]] = set()
+
+
+def by_nndescent(problem: SearchProblem) -> SearchResult | None:
+    """Return None if even the longest lists do not reach the recall."""
+    count, generator = problem.count, np.random.default_rng(problem.seed)
+    problem.points.indexes.clear()  # choosing the route may have left an index
+    problem = replace(problem, points=problem.points.prepared())
+    steering, reporting = RecallSample.draw_two(problem, generator)
+    for factor in FACTORS:
+        if factor * count >= problem.n_rows - 1:
+            break
+        longer = search_by_nndescent(problem, factor * count)
+        nearest = np.argsort(longer.distances, kind="stable")[:, :count]
+        lists = Neighbors(*(np.take_along_axis(each, nearest, 1) for each in longer))
+        recall = steering.assured_recall(lists.distances[steering.rows])
+        if recall >= problem.min_recall:
+            recall = reporting.recalls(lists.distances[reporting.rows]).mean()
+            return SearchResult(lists, "nndescent", float(recall))
+    return None
+
+
+def search_by_nndescent(problem: SearchProblem, count: int) -> Neighbors:
+    """Take only the indices from pynndescent, and redo the rows that it cannot see."""
+    points, workers = problem.points, problem.workers
+    indices, resolutions = propose(points, count, workers, problem.seed)
+    is_unfilled = (indices < 0).any(axis=1)
+    indices[is_unfilled] = 0
+    vertices = np.repeat(np.arange(len(indices), dtype=np.int32), count)
+    distances = points.measure(vertices, indices.ravel(), workers).reshape(-1, count)
+
+    doubtful = np.flatnonzero(is_unfilled | (distances.max(axis=1) < resolutions))
+    if len(doubtful):
+        asked = points.rows[doubtful]
+        found = problem.search_exactly(points, asked, count + 1, workers)
+        kept = all_but_self(found.indices, found.distances, doubtful)
+        indices[doubtful] = found.indices[kept].reshape(-1, count)
+        distances[doubtful] = found.distances[kept].reshape(-1, count)
+    return Neighbors(indices, distances)
+
+
+def propose(
+    points: Points, count: int, workers: Workers, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return neighbours (-1 for none), and the least distance each row resolves."""
+    data, resolutions = _in_float32(points, workers)
+    record = points.metric.record
+    name = str(record.pynndescent_name)
+    if sparse.issparse(data) and record.is_angular:
+        name = "cosine"  # its angular trees split sparse rows far better
+    with lock, workers.progress("Finding neighbours (pynndescent)", 1):
+        _announce(name, sparse.issparse(data))
+        import numba
+        from pynndescent import NNDescent
+
+        threads_before = numba.get_num_threads()
+        try:
+            with warnings.catch_warnings():
+                # The caller searches those rows again.
+                warnings.filterwarnings("ignore", "Failed to correctly find")
+                indices, distances = NNDescent(
+                    data,
+                    metric=name,
+                    n_neighbors=count + 1,
+                    random_state=seed,
+                    n_jobs=min(workers.n_threads, threads_before),
+                ).neighbor_graph
+        finally:
+            numba.set_num_threads(threads_before)
+    kept = all_but_self(indices, distances, np.arange(len(indices)))
+    return indices[kept].reshape(-1, count).astype(np.int32), resolutions
+
+
+def _announce(name: str, is_sparse: bool) -> None:
+    if (name, is_sparse) not in announced:
+        announced.add((name, is_sparse))
+        logger.warning(
+            "Starting pynndescent, which may first compile for some minutes. "
+            "neighbor_search='exact' needs no compilation."
+        )
+
+
+def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
+    rows: Any = points.rows
+    n_rows = rows.shape[0]
+    if points.metric.norm is None:
+        return _without_loss(rows, points.metric.record), np.zeros(n_rows)
+    if sparse.issparse(rows):
+        scale = LARGEST_VALUE / (abs(rows.data).max(initial=0) or 1)
+        data = _narrow(rows * scale)
+        lengths = np.sqrt(rows.power(2).sum(axis=1))
+    else:
+        center, scale = Rescaling.fit(rows, LARGEST_VALUE)
+        order = np.arange(n_rows, dtype=np.int32)
+        data, squares = workers.run(rescale_rows, Rows(rows), order, center, scale)
+        lengths = np.sqrt(squares) / scale
+    resolution = np.maximum(lengths * RESOLUTION, 1e-3 / scale)
+    is_squared = points.metric.norm == Norm.SQUARED
+    return data, points.metric.from_norms(resolution**2 if is_squared else resolution)
+
+
+def _without_loss(rows: Any, record: MetricRecord) -> Any:
+    """Recode or rescale rows, as far as their metric allows, before the cast."""
+    values = rows.data if sparse.issparse(rows) else rows
+    if record.is_boolean:
+        values = values != 0
+    elif record.compares_values:
+        places = np.unique(values, return_inverse=True)[1]
+        # Consecutive bit patterns give float32 a billion distinct values; 0 stays.
+        patterns = places.reshape(values.shape).astype(np.int32) + np.float32(1).view(
+            np.int32
+        )
+        values = np.where(values == 0, 0, patterns.view(np.float32))
+    else:
+        values = values / (np.abs(values).max() or 1)
+    if sparse.issparse(rows):
+        return _narrow(
+            sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
+        )
+    return values.astype(np.float32)
+
+
+def _narrow(rows: sparse.csr_array) -> sparse.csr_matrix:
+    data = sparse.csr_matrix(rows, dtype=np.float32)
+    data.indices = data.indices.astype(np.int32)
+    data.indptr = data.indptr.astype(np.int32)
+    return data

@@ -1,0 +1,273 @@
+"""Exact Euclidean neighbours through float32 matrix products.
+
+A query's *cutoff* is half its squared distance to the farthest neighbour so far.
+
+Invariant: products only ever give bounds, made safe against rounding, and every distance
+that decides anything is measured again in float64. So the result is that of brute force,
+whatever the order of work.
+
+Cost: one product for each pair of rows, and about one distance for each neighbour.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
+from libc.stdint cimport uint8_t
+from libc.string cimport memchr
+from libcpp.algorithm cimport nth_element
+
+from ..._core.support cimport Buffer
+from ..._core._kernels cimport Task, advance, check_cancelled
+from ._lazy_nearest cimport measure_nearest, offer_product, underflow
+from .._metric._kernels cimport (
+    FeatureRow,
+    Norm,
+    Rows,
+    prefetch_row,
+    row_at,
+    row_distance,
+    value_at,
+)
+from ._tile_products cimport is_empty, mark_candidates, multiply
+
+
+def rescale_rows(
+    Task task, Rows rows, const int32_t[::1] order, const double[::1] center, double scale
+):
+    """Return dense rows in an order, rescaled and in float32, and their squared lengths."""
+    cdef int64_t count = order.shape[0], width = center.shape[0], place, index
+    cdef float[:, ::1] values = np.empty((count, width), np.float32)
+    cdef double[::1] squares = np.empty(count)
+    cdef FeatureRow origin = FeatureRow(&center[0], NULL, NULL, width, width), row
+    for place in prange(count, nogil=True, num_threads=task.n_threads, schedule="static"):
+        check_cancelled(&task.signal)
+        prefetch_row(row_at(&rows.matrix, order[min(place + 1, count - 1)]))
+        row = row_at(&rows.matrix, order[place])
+        for index in range(width):
+            values[place, index] = (value_at(row, index) - center[index]) * scale
+        squares[place] = row_distance(row, origin, Norm.SQUARED) * scale * scale
+    return values.base, squares.base
+
+
+cdef Float32Rows view_of(values, half_squared_norms):
+    cdef const float[:, ::1] rows = values
+    cdef const float[::1] lengths = half_squared_norms
+    return Float32Rows(&rows[0, 0], &lengths[0], rows.shape[1])
+
+
+cdef Side side_of(tiling, Rows originals):
+    cdef const int32_t[::1] order = tiling.order
+    cdef const int64_t[::1] starts = tiling.starts
+    return Side(
+        originals.matrix, view_of(tiling.values, tiling.half_squared_norms), &order[0],
+        &starts[0]
+    )
+
+
+cdef class TileSearch:
+    """The nearest rows of each query, improved one pair of tiles at a time.
+
+    If both tilings are the same, each pair of tiles serves both directions.
+    """
+
+    def __init__(self, queries, index, int64_t count):
+        rows = index.tiling
+        self.owners = queries, rows, Rows(queries.originals), Rows(rows.originals)
+        self.queries = side_of(queries, self.owners[2])
+        self.rows = side_of(rows, self.owners[3])
+        self.is_symmetric = queries is rows
+        self.margin = index.margin
+        self.candidates = Candidates(
+            self.rows.originals, self.rows.order, self.rows.whole.half_squared_norms,
+            index.rescaling.scale**2 / 2, 2 * self.margin / (1 - self.margin),
+        )
+        self.heaps = no_neighbors(len(queries.order), count)
+        self.cutoffs = np.full(len(queries.order), np.inf, np.float32)
+        self.tile_cutoffs = np.full(len(queries.starts) - 1, np.inf, np.float32)
+
+    def leave_out(self, int64_t first_place):
+        """Seek no neighbours for the queries from this place on."""
+        self.cutoffs[first_place:] = -INFINITY
+
+    def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
+        """Search pairs of tiles, given lower bounds on their distance as cutoffs.
+
+        Return the work. On several threads it depends on their timing.
+        """
+        cdef Buffer[TileScratch] scratch
+        cdef int64_t pair
+        cdef int thread
+        scratch.resize(task.n_threads)
+        for thread in range(task.n_threads):
+            scratch[thread].work = 0
+        for pair in prange(
+            pairs.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic"
+        ):
+            self.visit_pair(
+                pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[threadid()]
+            )
+            advance(&task.signal, 1)
+        return sum([scratch[thread].work for thread in range(task.n_threads)])
+
+    def measure_nearest(self, Task task):
+        """Return the nearest rows of each query, and their squared distances.
+
+        Those of queries that have no place, or were left out, stay unset.
+        """
+        cdef int64_t n_queries = self.heaps.shape[0], place
+        shape = self.queries.originals.n_rows, self.heaps.shape[1]
+        cdef int32_t[:, ::1] rows = np.empty(shape, np.int32)
+        cdef double[:, ::1] squares = np.empty(shape)
+        for place in prange(
+            n_queries, nogil=True, num_threads=task.n_threads, schedule="dynamic",
+            chunksize=64,
+        ):
+            check_cancelled(&task.signal)
+            if self.cutoffs[place] > -INFINITY:
+                measure_nearest(
+                    &self.candidates, self.query_at(place),
+                    &rows[self.queries.order[place], 0],
+                    &squares[self.queries.order[place], 0],
+                )
+        return rows.base, squares.base
+
+    cdef int prune(self, TileScratch* scratch, int64_t first, int64_t second) except -1 nogil:
+        """A subclass may drop rows from the selections of two tiles."""
+        return 0
+
+    cdef int multiply_tiles(
+        self, TileScratch* scratch, int64_t first, int64_t second
+    ) except -1 nogil:
+        return multiply(scratch, self.queries.whole, self.rows.whole)
+
+    cdef inline Query query_at(self, int32_t place) noexcept nogil:
+        return Query(
+            row_at(&self.queries.originals, self.queries.order[place]),
+            self.queries.whole.half_squared_norms[place], &self.heaps[place, 0],
+            self.heaps.shape[1],
+        )
+
+    cdef bint is_beyond_cutoff(self, int64_t tile, double gap) noexcept nogil:
+        self.locks.each[tile % N_LOCKS].lock()
+        cdef float cutoff = self.tile_cutoffs[tile]
+        self.locks.each[tile % N_LOCKS].unlock()
+        return gap > cutoff
+
+    cdef int visit_pair(
+        self, int64_t first, int64_t second, double gap, TileScratch* scratch
+    ) except -1 nogil:
+        cdef bint both_ways = self.is_symmetric and first != second
+        if self.is_beyond_cutoff(first, gap):
+            if not both_ways or self.is_beyond_cutoff(second, gap):
+                return 0
+        cdef Selection* left = &scratch.left
+        cdef Selection* right = &scratch.right
+        cdef float widest = max(
+            self.select_tile(left, &self.queries, first, True),
+            self.select_tile(right, &self.rows, second, both_ways),
+        )
+        if gap > widest:
+            return 0
+        if widest < INFINITY:
+            self.prune(scratch, first, second)
+            if is_empty(scratch):
+                return 0
+        self.multiply_tiles(scratch, first, second)
+        if widest == INFINITY:
+            self.estimate_cutoffs(scratch)
+        self.offer_candidates(scratch, first, second if both_ways else -1)
+        return 0
+
+    cdef float select_tile(
+        self, Selection* selection, Side* side, int64_t tile, bint is_searching
+    ) except -1 nogil:
+        """Select all rows of a tile, and return the greatest cutoff among them."""
+        cdef int64_t start = side.starts[tile], index
+        cdef int64_t length = side.starts[tile + 1] - start
+        cdef float widest = 0
+        selection.places.resize(length)
+        selection.positions.resize(length)
+        selection.cutoffs.assign(length, -INFINITY)
+        for index in range(length):
+            selection.places[index] = start + index
+        if is_searching:
+            self.locks.each[tile % N_LOCKS].lock()
+            for index in range(length):
+                selection.cutoffs[index] = self.cutoffs[start + index]
+                widest = max(widest, selection.cutoffs[index])
+            self.tile_cutoffs[tile] = widest
+            self.locks.each[tile % N_LOCKS].unlock()
+        return widest
+
+    cdef int estimate_cutoffs(self, TileScratch* scratch) except -1 nogil:
+        """Give rows without a cutoff an upper bound, so that few pairs are offered."""
+        cdef int64_t row, column, n_columns = scratch.right.places.size()
+        cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
+        if rank >= n_columns:
+            return 0
+        # Ranking the best of each of a few groups is almost as tight, and far cheaper.
+        cdef int64_t n_groups = min(4 * (rank + 1), n_columns), start
+        cdef float grow = (1 + self.margin) / (1 - self.margin)
+        cdef const float* half_squared_norms = scratch.right.half_squared_norms.data()
+        cdef const float* products
+        cdef float* bounds
+        for row in range(scratch.left.places.size()):
+            if scratch.left.cutoffs[row] < INFINITY:
+                continue
+            scratch.bounds.assign(n_groups, INFINITY)
+            bounds, products = scratch.bounds.data(), &scratch.products[row * n_columns]
+            start = 0
+            while start < n_columns:
+                for column in range(min(n_groups, n_columns - start)):
+                    bounds[column] = min(
+                        bounds[column],
+                        grow * half_squared_norms[start + column] - products[start + column],
+                    )
+                start += n_groups
+            nth_element(bounds, bounds + rank, bounds + n_groups)
+            scratch.left.cutoffs[row] = round_up(
+                bounds[rank] + grow * scratch.left.half_squared_norms[row]
+            )
+        return 0
+
+    cdef void offer_candidates(
+        self, TileScratch* scratch, int64_t first, int64_t second
+    ) noexcept nogil:
+        cdef Selection* left = &scratch.left
+        cdef Selection* right = &scratch.right
+        cdef int64_t row, column, n_columns = right.places.size()
+        cdef const uint8_t* marks = scratch.is_candidate.data()
+        cdef const uint8_t* mark
+        cdef float product
+        for row in range(left.places.size()):
+            if not mark_candidates(scratch, row):
+                continue
+            mark = <uint8_t*>memchr(marks, 1, n_columns)
+            while mark:
+                column = mark - marks
+                product = scratch.products[row * n_columns + column]
+                if not (self.is_symmetric and left.places[row] == right.places[column]):
+                    self.offer(left, row, first, right.places[column], product)
+                    if second >= 0:
+                        self.offer(right, column, second, left.places[row], product)
+                mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
+
+    cdef inline void offer(
+        self, Selection* selection, int64_t index, int64_t tile, int32_t other,
+        float product,
+    ) noexcept nogil:
+        cdef int32_t place = selection.places[index]
+        cdef float cutoff = selection.cutoffs[index]
+        cdef float own = selection.half_squared_norms[index]
+        if own + self.candidates.half_squared_norms[other] - product > cutoff:
+            return
+        self.locks.each[tile % N_LOCKS].lock()
+        offer_product(&self.candidates, self.query_at(place), other, product)
+        self.cutoffs[place] = round_up(self.heaps[place, 0].key * self.candidates.unit)
+        selection.cutoffs[index] = min(cutoff, self.cutoffs[place])
+        self.locks.each[tile % N_LOCKS].unlock()
+
+
+cdef inline float round_up(double cutoff) noexcept nogil:
+    return cutoff * (1 + 1e-6) + underflow() if cutoff < 1e38 else INFINITY

@@ -1,0 +1,140 @@
+"""The exact search among sparse rows: by lists of rows, or by tiles, query by query."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._core import Workers
+from .._metric import Rows
+from ._kernels import search_postings
+from ._tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row
+
+# Tiles pay once a query's columns have this many entries for each row.
+TILED_ENTRIES = 0.2
+# The squared length of a unit row lies this close to 1.
+UNIT_ROUNDING = 1e-14
+# Among rows of one length that share nothing with a query, rounding decides which are
+# nearest. A search of dense rows measures them all, which here could take quadratic
+# time. So the two agree wherever no more than this many rows tie.
+ROUNDED_TIES = 2000
+
+
+class SparseIndex:
+    """Exact Euclidean search among sparse rows."""
+
+    def __init__(self, rows: sparse.csr_array) -> None:
+        # Hashed features leave most columns empty, and each would cost an offset.
+        columns, counts = np.unique(rows.indices, return_counts=True)
+        # One more, without rows, stands for all the columns that only queries have.
+        self.columns, counts = np.append(columns, rows.shape[1]), np.append(counts, 0)
+        commonest = np.argsort(-counts, kind="stable")
+        self.ranks, self.counts = np.argsort(commonest), counts[commonest]
+        self.rows = self._rank(rows)
+        self.tiles: SparseTileIndex | None = None
+
+    @property
+    def mean_entries(self) -> float:
+        """How many entries the columns of a row hold, on average."""
+        return np.square(self.counts, dtype=float).sum() / self.rows.terms.shape[0]
+
+    def search(
+        self,
+        queries: sparse.csr_array | None,
+        count: int,
+        may_tile: bool,
+        workers: Workers,
+        stage: str,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nearest rows and squares: to each query, or else to each row."""
+        asked = self.rows if queries is None else self._rank(queries)
+        is_tiled = self._suits_tiles(asked.terms, count) & may_tile
+        shape = len(is_tiled), count
+        rows, squares = np.empty(shape, np.int32), np.empty(shape)
+        if is_tiled.any():
+            if queries is None:
+                tiles = SparseTileIndex(self.rows, self.counts, is_tiled, workers)
+                rows, squares = tiles.plan_own(count).run(workers, stage)
+            elif (tiles := self._tiles_for_queries(workers)).accepts(asked):
+                plan = tiles.plan(asked, is_tiled, count, workers)
+                rows, squares = plan.run(workers, stage)
+            else:
+                is_tiled[:] = False
+        listed = np.flatnonzero(~is_tiled)
+        if len(listed):
+            has_exact_ties = self._has_exact_ties(asked.originals)
+            rows[listed], squares[listed] = workers.run(
+                search_postings,
+                queries=Rows(asked.originals),
+                terms=Rows(asked.terms),
+                query_squares=_squared_lengths(asked.originals),
+                asked=listed,
+                **self._postings,
+                count=count,
+                skip_self=queries is None,
+                n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
+                stage=stage,
+                total=len(listed),
+            )
+        return rows, squares
+
+    def _rank(self, rows: sparse.csr_array) -> RankedRows:
+        places = np.searchsorted(self.columns, rows.indices)
+        places[self.columns[places] != rows.indices] = -1
+        shape = rows.shape[0], len(self.columns)
+        terms = sparse.csr_array((rows.data, self.ranks[places], rows.indptr), shape)
+        return RankedRows(rows, terms)
+
+    def _suits_tiles(self, terms: sparse.csr_array, count: int) -> np.ndarray:
+        shares = self.counts[terms.indices] / self.rows.terms.shape[0]
+        # Rows that share nothing with a query may all tie, and tiles measure ties.
+        # So one column must promise enough neighbours in the very first tile.
+        is_promised = sum_by_row(terms, shares * TILE_ROWS >= count) > 0
+        return is_promised & (sum_by_row(terms, shares) >= TILED_ENTRIES)
+
+    def _tiles_for_queries(self, workers: Workers) -> SparseTileIndex:
+        if self.tiles is None:
+            is_asked = np.zeros(self.rows.terms.shape[0], bool)
+            self.tiles = SparseTileIndex(self.rows, self.counts, is_asked, workers)
+        return self.tiles
+
+    def _has_exact_ties(self, queries: sparse.csr_array) -> bool:
+        """Integers have no rounding, and disjoint unit rows are all equally far."""
+        if self._has_integers and _are_integers(queries):
+            return True
+        return self._has_unit_rows and _are_unit_rows(queries)
+
+    @cached_property
+    def _has_integers(self) -> bool:
+        return _are_integers(self.rows.originals)
+
+    @cached_property
+    def _has_unit_rows(self) -> bool:
+        return _are_unit_rows(self.rows.originals)
+
+    @cached_property
+    def _postings(self) -> dict[str, Any]:
+        rows, terms = self.rows
+        squares = _squared_lengths(rows)
+        shortest = np.argsort(squares, kind="stable")
+        return {
+            "rows": Rows(rows),
+            "postings": Rows(terms.T.tocsr()),
+            "squares": squares,
+            "shortest": shortest,
+        }
+
+
+def _are_integers(rows: sparse.csr_array) -> bool:
+    return np.array_equal(rows.data, np.rint(rows.data))
+
+
+def _are_unit_rows(rows: sparse.csr_array) -> bool:
+    return bool(np.all(_squared_lengths(rows) == 1))
+
+
+def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:
+    """Unit rows all get the same, so that rounding does not rank them."""
+    squares = sum_by_row(rows, rows.data**2)
+    return np.where(np.abs(squares - 1) < UNIT_ROUNDING, 1.0, squares)

@@ -1,0 +1,171 @@
+"""Exact Euclidean neighbours of sparse rows, through the list of each column's rows.
+
+Of the rows that share no column with a query, only the shortest can be among its nearest.
+
+Invariant: products only rule rows out. Whatever they leave is measured from differences.
+
+Cost: the lengths of the query's lists, whatever the number of rows.
+"""
+
+from .._exact_dense import no_neighbors, split_heaps
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t, int64_t
+
+from ..._core.heap cimport Entry
+from ..._core.support cimport Buffer
+from ..._core._kernels cimport Task, advance
+from .._exact_dense._kernels cimport offer_neighbor
+from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, Rows, row_at, row_distance
+
+cdef double MARGIN = 1e-10  # more than rounding can move a sum of squares
+
+
+cdef struct Index:
+    RowMatrix rows
+    RowMatrix postings  # the transpose, over the columns in use
+    const double* squares  # of each row's length
+    const int64_t* shortest  # all rows, by those
+
+
+cdef struct Candidate:
+    int32_t row
+    double least  # that its squared distance can be
+
+
+cdef struct Search:
+    double square  # of the query
+    int64_t skipped
+    Buffer[double] products  # with each row; all 0 between queries
+    Buffer[Entry] bounds  # a heap of the least upper bounds
+    Buffer[Candidate] candidates
+
+
+def search_postings(
+    Task task, Rows queries, Rows terms, const double[::1] query_squares,
+    const int64_t[::1] asked, Rows rows, Rows postings, const double[::1] squares,
+    const int64_t[::1] shortest, int64_t count, bint skip_self, int64_t n_rounded_ties,
+):
+    """Return the nearest rows of the `asked` queries, and their squared distances.
+
+    `terms` is `queries` over the columns of `postings`. With `skip_self`, query i is
+    row i and is not its own neighbour. Up to `n_rounded_ties` rows are measured for each
+    query in case rounding puts them before one of the same length.
+    """
+    cdef Entry[:, ::1] nearest = no_neighbors(asked.shape[0], count)
+    cdef Index index = Index(rows.matrix, postings.matrix, &squares[0], &shortest[0])
+    cdef Buffer[Search] searches
+    cdef Search* search
+    cdef int64_t place, query
+    searches.resize(task.n_threads)
+    for place in prange(
+        asked.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic",
+        chunksize=16,
+    ):
+        search, query = &searches[threadid()], asked[place]
+        if search.products.empty():
+            search.products.assign(index.rows.n_rows, 0)
+        search.square, search.skipped = query_squares[query], query if skip_self else -1
+        search_one_query(
+            &index, search, row_at(&queries.matrix, query), row_at(&terms.matrix, query),
+            &nearest[place, 0], count,
+        )
+        offer_rounded_ties(
+            &index, search, row_at(&queries.matrix, query), &nearest[place, 0], count,
+            n_rounded_ties,
+        )
+        advance(&task.signal, 1)
+    return split_heaps(nearest.base)
+
+
+cdef int search_one_query(
+    Index* index, Search* search, FeatureRow query, FeatureRow terms, Entry* nearest,
+    int64_t count
+) except -1 nogil:
+    cdef int64_t n_entries = add_products_with_rows(index, terms, search.products.data())
+    cdef int64_t term, entry
+    cdef FeatureRow posting
+    cdef Candidate candidate
+    offer_disjoint_rows(index, search, query, nearest, count)
+    search.candidates.clear()
+    search.bounds.resize(count)
+    for entry in range(count):
+        search.bounds[entry] = nearest[entry]
+    if n_entries > index.rows.n_rows:
+        for entry in range(index.rows.n_rows):
+            consider(index, search, entry)
+    else:
+        for term in range(terms.length):
+            posting = row_at(&index.postings, terms.columns[term])
+            for entry in range(posting.length):
+                consider(index, search, posting.columns[entry])
+    for entry in range(search.candidates.size()):
+        candidate = search.candidates[entry]
+        if candidate.least <= search.bounds[0].key:
+            offer_neighbor(nearest, count, row_distance(
+                query, row_at(&index.rows, candidate.row), Norm.SQUARED
+            ), candidate.row)
+    return 0
+
+
+cdef int64_t add_products_with_rows(Index* index, FeatureRow terms, double* products) noexcept nogil:
+    """Return the number of entries in the query's lists."""
+    cdef int64_t term, entry, n_entries = 0
+    cdef double value
+    cdef FeatureRow posting
+    for term in range(terms.length):
+        posting, value = row_at(&index.postings, terms.columns[term]), terms.values[term]
+        n_entries += posting.length
+        for entry in range(posting.length):
+            products[posting.columns[entry]] += value * posting.values[entry]
+    return n_entries
+
+
+cdef void offer_disjoint_rows(
+    Index* index, Search* search, FeatureRow query, Entry* nearest, int64_t count
+) noexcept nogil:
+    """Offer the shortest rows whose product with the query is 0."""
+    cdef int64_t rank = 0, n_offered = 0, row
+    while rank < index.rows.n_rows and n_offered < count:
+        row = index.shortest[rank]
+        if search.products[row] == 0 and row != search.skipped:
+            offer_neighbor(
+                nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
+            )
+            n_offered += 1
+        rank += 1
+
+
+cdef void offer_rounded_ties(
+    Index* index, Search* search, FeatureRow query, Entry* nearest, int64_t count,
+    int64_t limit,
+) noexcept nogil:
+    """Offer the short rows that only rounding could bring nearer than the last found."""
+    cdef int64_t rank, row
+    for rank in range(min(limit, index.rows.n_rows)):
+        row = index.shortest[rank]
+        if (1 - MARGIN) * (search.square + index.squares[row]) > nearest[0].key:
+            return
+        if row != search.skipped and not is_listed(nearest, count, row):
+            offer_neighbor(
+                nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
+            )
+
+
+cdef inline bint is_listed(Entry* nearest, int64_t count, int64_t row) noexcept nogil:
+    cdef int64_t place
+    for place in range(count):
+        if nearest[place].item == row:
+            return True
+    return False
+
+
+cdef inline int consider(Index* index, Search* search, int32_t row) except -1 nogil:
+    """Note a row that rounding leaves a chance, and clear its product."""
+    cdef double product = search.products[row], total = search.square + index.squares[row]
+    cdef double least = (1 - MARGIN) * total - 2 * product
+    search.products[row] = 0
+    if least <= search.bounds[0].key and product != 0 and row != search.skipped:
+        search.candidates.push_back(Candidate(row, least))
+        offer_neighbor(search.bounds.data(), search.bounds.size(), least + 2 * MARGIN * total, row)
+    return 0

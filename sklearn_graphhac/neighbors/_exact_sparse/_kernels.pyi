@@ -1,0 +1,35 @@
+import numpy as np
+
+from ..._core import Task
+from .._exact_dense import TileSearch
+from .._metric import Rows, SetMetric
+
+class SparseSearch(TileSearch): ...
+
+def search_postings(
+    task: Task,
+    queries: Rows,
+    terms: Rows,
+    query_squares: np.ndarray,
+    asked: np.ndarray,
+    rows: Rows,
+    postings: Rows,
+    squares: np.ndarray,
+    shortest: np.ndarray,
+    count: int,
+    skip_self: bool,
+    n_rounded_ties: int,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def search_sets(
+    task: Task,
+    metric: SetMetric,
+    queries: Rows,
+    query_sizes: np.ndarray,
+    postings: Rows,
+    query_bits: np.ndarray,
+    bits: np.ndarray,
+    sizes: np.ndarray,
+    width: float,
+    count: int,
+    skip_self: bool,
+) -> tuple[np.ndarray, np.ndarray]: ...

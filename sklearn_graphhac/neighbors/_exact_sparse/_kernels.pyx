@@ -1,0 +1,5 @@
+"""The kernels of this folder, compiled as one module."""
+
+include "_tile_search.pxi"
+include "_inverted_index.pxi"
+include "_set_search.pxi"

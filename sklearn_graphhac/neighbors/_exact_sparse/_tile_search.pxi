@@ -1,0 +1,70 @@
+"""The products of two tiles of sparse rows: BLAS for common columns, then the rest.
+
+Invariant: together they are the whole product, within the index's rounding margin.
+
+Cost: pairs times common columns, and one term for each pair that shares a rare one.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from .._exact_dense._tile_products cimport TileScratch
+from .._exact_dense._kernels cimport TileSearch
+
+
+# The rare columns of all tiles. A run is what one tile has of one column.
+cdef struct Runs:
+    const int64_t* firsts  # of each tile
+    const int32_t* columns  # of each run; ascending within a tile
+    const int64_t* offsets  # of each run's entries
+    const int32_t* rows  # of each entry, within its tile
+    const float* values
+
+
+cdef Runs runs_of(tiling):
+    cdef const int64_t[::1] firsts = tiling.runs.firsts, offsets = tiling.runs.offsets
+    cdef const int32_t[::1] columns = tiling.runs.columns, rows = tiling.runs.rows
+    cdef const float[::1] values = tiling.runs.values
+    if rows.shape[0] == 0:
+        return Runs(&firsts[0], NULL, NULL, NULL, NULL)
+    return Runs(&firsts[0], &columns[0], &offsets[0], &rows[0], &values[0])
+
+
+@cython.final
+cdef class SparseSearch(TileSearch):
+    cdef Runs query_runs, row_runs
+
+    def __init__(self, queries, index, int64_t count):
+        TileSearch.__init__(self, queries, index, count)
+        self.query_runs, self.row_runs = runs_of(queries), runs_of(index.tiling)
+
+    cdef int multiply_tiles(
+        self, TileScratch* scratch, int64_t first, int64_t second
+    ) except -1 nogil:
+        cdef Runs left = self.query_runs, right = self.row_runs
+        cdef int64_t ours = left.firsts[first], our_end = left.firsts[first + 1]
+        cdef int64_t theirs = right.firsts[second], their_end = right.firsts[second + 1]
+        cdef int32_t our_column, their_column
+        TileSearch.multiply_tiles(self, scratch, first, second)
+        while ours < our_end and theirs < their_end:
+            our_column, their_column = left.columns[ours], right.columns[theirs]
+            if our_column == their_column:
+                add_products(
+                    &left, ours, &right, theirs, scratch.products.data(),
+                    scratch.right.places.size(),
+                )
+            ours += our_column <= their_column
+            theirs += our_column >= their_column
+        return 0
+
+
+cdef inline void add_products(
+    Runs* left, int64_t ours, Runs* right, int64_t theirs, float* products, int64_t width
+) noexcept nogil:
+    cdef int64_t entry, other
+    cdef float* row
+    cdef float value
+    for entry in range(left.offsets[ours], left.offsets[ours + 1]):
+        row, value = products + left.rows[entry] * width, left.values[entry]
+        for other in range(right.offsets[theirs], right.offsets[theirs + 1]):
+            row[right.rows[other]] += value * right.values[other]

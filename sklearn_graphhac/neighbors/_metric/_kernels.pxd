@@ -1,0 +1,5 @@
+"""The declarations of this folder's kernels. Other folders cimport them from here."""
+
+include "_rows.pxd"
+include "_formulas.pxd"
+include "_set_formulas.pxd"

@@ -1,0 +1,114 @@
+"""Transform rows so that a metric becomes a plain norm, or a comparison of floats."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._core import serial_blas
+from .._rescaling import row_chunks, squares
+from ._kernels import Rows, squared_lengths
+from ._records import Preparation
+
+# Up to here, the haversine formula and the chords agree in 12 decimals.
+LARGEST_ANGLE = 1000.0
+
+
+def _varies(X: np.ndarray, axis: int) -> np.ndarray:
+    """Whether the values along an axis differ by more than their rounding."""
+    low, high = X.min(axis=axis).astype(float), X.max(axis=axis).astype(float)
+    # Small integers are exact, however near they lie.
+    is_whole = (high - low >= 1) & (np.maximum(high, -low) < 2**24)
+    return is_whole | (high - low > 4 * np.finfo(X.dtype).eps * np.maximum(high, -low))
+
+
+def fit_whitening(
+    preparation: Preparation | None, X: np.ndarray, scale: float
+) -> np.ndarray:
+    """Return the whitening of the scaled rows. Constant directions are left out."""
+    if len(X) == 1:
+        return np.ones(X.shape[1])
+    varies, X = _varies(X, axis=0), X.astype(float) * scale
+    deviations = X.std(axis=0, ddof=1)
+    deviations = 1 / np.where(varies & (deviations > 0), deviations, np.inf)
+    if preparation == Preparation.STANDARDIZED:
+        return deviations
+    # On several threads, OpenBLAS crashes on the covariance of 20,000 features.
+    with serial_blas:
+        covariance = np.atleast_2d(np.cov(X * deviations, rowvar=False))
+    variances, axes = np.linalg.eigh(covariance)
+    variances[variances <= 1e-12 * variances.max()] = np.inf
+    return deviations[:, None] * axes / np.sqrt(variances)
+
+
+def unit_rows(X: Any, centered: bool) -> Any:
+    """An extra column marks the zero rows, at a right angle to all others."""
+    if sparse.issparse(X):
+        X, lengths = X.copy(), np.diff(X.indptr)
+        X.data /= np.repeat(abs(X).max(axis=1).toarray().ravel(), lengths)
+        is_zero = sparse.csr_array((lengths == 0)[:, None].astype(float))
+        X = sparse.csr_array(sparse.hstack([X, is_zero], format="csr"))
+        X.data /= np.repeat(np.sqrt(squared_lengths(Rows(X))), np.diff(X.indptr))
+        return X
+    units = np.zeros((len(X), X.shape[1] + 1))
+    body = units[:, :-1]
+    largest = np.maximum(X.max(axis=1), -X.min(axis=1))[:, None]
+    np.divide(X, largest, out=body, where=largest > 0, dtype=float)
+    if centered:
+        body -= body.mean(axis=1, keepdims=True)
+        body[~_varies(X, axis=1)] = 0
+    lengths = np.sqrt(squared_lengths(Rows(units)))
+    units[:, -1] = lengths == 0
+    body /= np.where(lengths > 0, lengths, 1)[:, None]
+    return units
+
+
+def unit_transforms(X: np.ndarray, centered: bool) -> np.ndarray:
+    """Return the scale, the shift and the extra column that make float32 unit rows."""
+    transforms = np.zeros((len(X), 3))
+    for chunk in row_chunks(X):
+        rows = X[chunk].astype(float)
+        means = rows.mean(axis=1) if centered else 0.0
+        if centered:
+            rows = (rows - rows.mean(axis=1, keepdims=True)) * _varies(
+                X[chunk], axis=1
+            )[:, None]
+        lengths = np.sqrt(squares(rows))
+        scales = 1 / np.where(lengths > 0, lengths, np.inf)
+        transforms[chunk] = np.column_stack([scales, means * scales, lengths == 0])
+    return transforms
+
+
+def without_whole_turns(places: np.ndarray) -> np.ndarray:
+    """Reduce angles so large that the difference of two would lose its digits."""
+    is_large = np.abs(places) > LARGEST_ANGLE
+    if not is_large.any():
+        return places
+    places = places.astype(float)
+    return np.where(is_large, np.arctan2(np.sin(places), np.cos(places)), places)
+
+
+def on_unit_sphere(places: np.ndarray) -> np.ndarray:
+    """Return unit vectors, whose chords are in the order of the places' arcs."""
+    latitudes, longitudes = places.astype(float).T
+    radii = np.cos(latitudes)
+    return np.column_stack(
+        [radii * np.cos(longitudes), radii * np.sin(longitudes), np.sin(latitudes)]
+    )
+
+
+def arcs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the haversine distances between places, which lie along the last axis."""
+    first, second = first.astype(float, copy=False), second.astype(float, copy=False)
+    sines = np.sin(0.5 * (first - second))
+    cosines = np.cos(first[..., 0]) * np.cos(second[..., 0])
+    squares = sines[..., 0] ** 2 + cosines * sines[..., 1] * sines[..., 1]
+    return 2 * np.arcsin(np.sqrt(squares.clip(0, 1)))
+
+
+def rank_codes(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Replace each value by its place among sorted codes, or by -1."""
+    if X.dtype != codes.dtype:  # NumPy would compare them as floats
+        X, codes = X.astype(object), codes.astype(object)
+    places = np.searchsorted(codes, X).clip(max=len(codes) - 1)
+    return np.where(codes[places] == X, places, -1).astype(float)

@@ -1,3 +1,0 @@
-from ._tile_search import TileSearch
-
-class SketchSearch(TileSearch): ...

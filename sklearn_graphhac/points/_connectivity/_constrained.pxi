@@ -1,0 +1,209 @@
+"""Linkage on points under a connectivity: a global heap merges the nearest connected pair.
+
+A merge may bring a cluster nearer to a new neighbour than to any it had, so no chain
+would do. Each link holds the exact distance between its two clusters. After a merge
+it follows from Lance and Williams' formula, after measuring whichever of
+the two old distances had no link.
+
+Invariant: the heap has a lower bound on the distance of every pair.
+
+Cost: a merge walks the pairs of both clusters.
+"""
+
+import numpy as np
+
+from ...tree import MERGE
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from ..._core.heap cimport Entry, Heap, pop, push
+from ..._core.support cimport Buffer
+from ..._core._kernels cimport Task, advance, check_cancelled
+from ...tree._merge cimport Merge
+from .._distances._kernels cimport (
+    ClusterDistance,
+    Clusters,
+    Union,
+    lance_williams,
+    measure_from,
+)
+
+
+cdef packed struct Pair:
+    int32_t ends  # the exclusive or of both names; 0 once it is folded away
+    double distance
+
+
+cdef struct NearestLink:
+    int32_t neighbor
+    double distance
+
+
+def link_pairs(
+    Task task, ClusterDistance cluster_distance, const int32_t[::1] firsts,
+    const int32_t[::1] seconds,
+    const double[::1] distances, double threshold,
+):
+    """Merge along distinct pairs of clusters, whose distances are given.
+
+    Return the merges, with negated distances for similarities.
+    """
+    cdef Linker linker = Linker()
+    cdef Merge[::1] merges = np.empty(cluster_distance.sizes.shape[0], MERGE)
+    cdef int64_t count = 0
+    cdef int32_t cluster
+    cdef NearestLink nearest
+    cdef Entry top
+    linker.cluster_distance, linker.task = cluster_distance, task
+    with nogil:
+        linker.load(firsts, seconds, distances)
+        while not linker.heap.empty():
+            check_cancelled(&task.signal)
+            top = pop(&linker.heap)
+            cluster = top.item
+            if top.key != linker.keys[cluster]:
+                continue
+            nearest = linker.nearest_to(cluster)
+            if nearest.neighbor < 0 or nearest.distance > -top.key:
+                linker.enqueue(cluster, nearest)
+            elif nearest.distance > threshold:
+                break
+            else:
+                merges[count] = Merge(cluster, nearest.neighbor, -nearest.distance)
+                count += 1
+                linker.merge(
+                    max(cluster, nearest.neighbor), min(cluster, nearest.neighbor),
+                    nearest.distance,
+                )
+    return merges.base[:count]
+
+
+@cython.final
+cdef class Linker:
+    cdef ClusterDistance cluster_distance
+    cdef Task task
+    cdef Buffer[Pair] links
+    cdef Buffer[Buffer[int64_t]] links_of
+    cdef Heap heap  # a link is covered by the entry of the end that changed last
+    cdef Buffer[double] keys  # of each cluster's valid entry
+    cdef Buffer[int64_t] link_to  # during a merge, from the kept cluster; else -1
+    cdef Buffer[int32_t] unmeasured  # neighbours of only one of the two
+    cdef Buffer[double] measured
+
+    cdef int load(
+        self, const int32_t[::1] firsts, const int32_t[::1] seconds,
+        const double[::1] distances,
+    ) except -1 nogil:
+        cdef int64_t link, n_names = self.cluster_distance.sizes.shape[0]
+        cdef int32_t cluster
+        self.links.resize(firsts.shape[0])
+        self.links_of.resize(n_names)
+        self.keys.resize(n_names)
+        self.link_to.assign(n_names, -1)
+        for link in range(firsts.shape[0]):
+            check_cancelled(&self.task.signal)
+            self.links[link] = Pair(firsts[link] ^ seconds[link], distances[link])
+            self.links_of[firsts[link]].push_back(link)
+            self.links_of[seconds[link]].push_back(link)
+        for cluster in range(n_names):
+            check_cancelled(&self.task.signal)
+            self.enqueue(cluster, self.nearest_to(cluster))
+        return 0
+
+    cdef NearestLink nearest_to(self, int32_t cluster) noexcept nogil:
+        cdef Buffer[int64_t]* own = &self.links_of[cluster]
+        cdef NearestLink nearest = NearestLink(-1, INFINITY)
+        cdef int64_t index
+        cdef Pair link
+        for index in range(own.size()):
+            link = self.links[own.data()[index]]
+            if link.ends and link.distance <= nearest.distance and (
+                link.distance < nearest.distance or link.ends ^ cluster < nearest.neighbor
+            ):
+                nearest = NearestLink(link.ends ^ cluster, link.distance)
+        return nearest
+
+    cdef int enqueue(self, int32_t cluster, NearestLink nearest) except -1 nogil:
+        self.keys[cluster] = -nearest.distance
+        if nearest.neighbor >= 0:
+            push(&self.heap, Entry(-nearest.distance, cluster, cluster))
+        return 0
+
+    cdef inline Union union_of(
+        self, int32_t first, int32_t second, double apart
+    ) noexcept nogil:
+        return Union(
+            self.cluster_distance.sizes[first], self.cluster_distance.sizes[second], apart
+        )
+
+    cdef int merge(self, int32_t kept, int32_t absorbed, double apart) except -1 nogil:
+        cdef Buffer[int64_t] shared, only_kept, only_absorbed
+        cdef int64_t index, number
+        cdef int32_t other
+        cdef Pair* link
+        for index in range(self.links_of[kept].size()):
+            number = self.links_of[kept][index]
+            if self.links[number].ends:
+                self.link_to[self.links[number].ends ^ kept] = number
+        self.links[self.link_to[absorbed]].ends = 0
+        self.link_to[absorbed] = -1
+
+        for index in range(self.links_of[absorbed].size()):
+            link = &self.links[self.links_of[absorbed][index]]
+            if link.ends:
+                other = link.ends ^ absorbed
+                number, self.link_to[other] = self.link_to[other], -1
+                if number < 0:
+                    only_absorbed.push_back(self.links_of[absorbed][index])
+                    continue
+                self.links[number].distance = lance_williams(
+                    self.cluster_distance.linkage, self.union_of(kept, absorbed, apart),
+                    self.links[number].distance, link.distance,
+                    self.cluster_distance.sizes[other],
+                )
+                link.ends = 0
+                shared.push_back(number)
+        for index in range(self.links_of[kept].size()):
+            link = &self.links[self.links_of[kept][index]]
+            if link.ends and self.link_to[link.ends ^ kept] >= 0:
+                self.link_to[link.ends ^ kept] = -1
+                only_kept.push_back(self.links_of[kept][index])
+
+        self.complete(&only_kept, kept, absorbed, apart, &shared)
+        self.complete(&only_absorbed, absorbed, kept, apart, &shared)
+        self.links_of[kept].swap(shared)
+        self.links_of[absorbed].release()
+        self.keys[absorbed] = -INFINITY
+        self.cluster_distance.unite(kept, absorbed)
+        self.enqueue(kept, self.nearest_to(kept))
+        return advance(&self.task.signal, 1)
+
+    cdef int complete(
+        self, Buffer[int64_t]* numbers, int32_t known, int32_t unknown, double apart,
+        Buffer[int64_t]* finished,
+    ) except -1 nogil:
+        """Update the links that only `known` had, and hand them to the union."""
+        cdef int64_t index, count = numbers.size()
+        cdef Pair* link
+        if count == 0:
+            return 0
+        self.unmeasured.resize(count)
+        self.measured.resize(count)
+        for index in range(count):
+            self.unmeasured[index] = self.links[numbers.data()[index]].ends ^ known
+        measure_from(
+            self.cluster_distance, unknown, Clusters(self.unmeasured.data(), count),
+            self.measured.data(), self.task,
+        )
+        for index in range(count):
+            link = &self.links[numbers.data()[index]]
+            link.ends = self.unmeasured[index] ^ max(known, unknown)
+            link.distance = lance_williams(
+                self.cluster_distance.linkage, self.union_of(known, unknown, apart),
+                link.distance, self.measured[index],
+                self.cluster_distance.sizes[self.unmeasured[index]],
+            )
+            finished.push_back(numbers.data()[index])
+        return 0

@@ -1,0 +1,13 @@
+"""The distance between two clusters of points, under each linkage and metric."""
+
+from ._kernels import (
+    CallbackDistance,
+    CentroidDistance,
+    ClusterDistance,
+    FormulaDistance,
+    Linkage,
+    MatrixDistance,
+    NarrowDistance,
+    NormDistance,
+    SetDistance,
+)

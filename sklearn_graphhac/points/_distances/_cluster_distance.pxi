@@ -1,0 +1,133 @@
+"""The linkage distance between clusters of points, as they merge.
+
+Invariant: a cluster goes by its highest point. Distances are between prepared rows, and
+Ward's are squared. They never depend on the number of threads.
+
+Cost: up to the subclass; one distance between means, or one for each pair of points.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.stdint cimport INT32_MAX
+from libcpp.algorithm cimport copy_n
+
+from ..._core._kernels cimport advance
+
+
+cdef enum:
+    VALUES_PER_BATCH = 1 << 14
+
+
+cdef class ClusterDistance:
+    def __init__(self, sizes, Linkage linkage, rows=None):
+        self.sizes, self.linkage = np.array(sizes, float), linkage
+        self.batch = INT32_MAX
+        if rows is not None:
+            self.batch = max(16, VALUES_PER_BATCH * rows.shape[0] // (rows.size + 1))
+
+    cdef int measure(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+    ) except -1 nogil:
+        """Fill a matrix of firsts by seconds. Threads may call this at once."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int bound_from_below(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+    ) except -1 nogil:
+        """Do the same in float32, rounding down, if it `has_cheap_bounds`."""
+        return self.measure(firsts, seconds, distances, signal)
+
+    cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
+        """Threads may call this at once, for distinct clusters."""
+        self.sizes[kept] += self.sizes[absorbed]
+        return 0
+
+    def measure_rows(
+        self, Task task, const int32_t[::1] firsts, const int64_t[::1] offsets,
+        const int32_t[::1] seconds,
+    ):
+        """Measure from each of `firsts` to its run of `seconds`."""
+        cdef double[::1] distances = np.empty(seconds.shape[0])
+        cdef int64_t row
+        for row in prange(
+            firsts.shape[0], nogil=True, num_threads=task.n_threads,
+            schedule="dynamic", chunksize=16,
+        ):
+            if offsets[row + 1] > offsets[row]:
+                self.measure(
+                    Clusters(&firsts[row], 1),
+                    Clusters(&seconds[offsets[row]], offsets[row + 1] - offsets[row]),
+                    &distances[offsets[row]],
+                    &task.signal,
+                )
+        return distances.base
+
+    cdef int64_t n_rows(self, int32_t cluster) noexcept nogil:
+        """How many rows it takes to measure from a cluster."""
+        return 1
+
+    def count_rows(self, const int32_t[::1] names):
+        cdef int64_t[::1] counts = np.empty(names.shape[0], np.int64)
+        cdef int64_t index
+        with nogil:
+            for index in range(names.shape[0]):
+                counts[index] = self.n_rows(names[index])
+        return counts.base
+
+    def measure_all(self, Task task, const int32_t[::1] names, const int64_t[::1] bands):
+        """Return the upper triangle of their matrix, filled band of rows by band."""
+        cdef int64_t count = names.shape[0], band
+        cdef double[::1] triangle = np.empty(triangle_start(count, count))
+        for band in prange(
+            bands.shape[0] - 1, nogil=True, num_threads=task.n_threads,
+            schedule="dynamic",
+        ):
+            measure_band(
+                self, Clusters(&names[0], count), bands[band], bands[band + 1],
+                &triangle[0], &task.signal,
+            )
+            advance(&task.signal, 1)
+        return triangle.base
+
+
+cdef int measure_from(
+    ClusterDistance cluster_distance, int32_t cluster, Clusters others, double* distances,
+    Task task
+) except -1 nogil:
+    """Measure from one cluster, in batches that do not depend on the threads."""
+    cdef int64_t n_batches = others.count // cluster_distance.batch, batch, start, stop
+    cdef Clusters own = Clusters(&cluster, 1)
+    if n_batches < 2:
+        return cluster_distance.measure(own, others, distances, &task.signal)
+    for batch in prange(n_batches, num_threads=task.n_threads, schedule="dynamic"):
+        start = others.count * batch // n_batches
+        stop = others.count * (batch + 1) // n_batches
+        cluster_distance.measure(
+            own, Clusters(others.names + start, stop - start), distances + start,
+            &task.signal,
+        )
+    return 0
+
+
+cdef int measure_band(
+    ClusterDistance cluster_distance, Clusters clusters, int64_t start, int64_t stop,
+    double* triangle,
+    Signal* signal,
+) except -1 nogil:
+    cdef int64_t row, width = clusters.count - start - 1
+    cdef Buffer[double] band
+    band.resize((stop - start) * width)
+    cluster_distance.measure(
+        Clusters(clusters.names + start, stop - start),
+        Clusters(clusters.names + start + 1, width),
+        band.data(),
+        signal,
+    )
+    for row in range(start, stop):
+        copy_n(
+            band.data() + (row - start) * (width + 1), clusters.count - row - 1,
+            triangle + triangle_start(row, clusters.count),
+        )
+    return 0

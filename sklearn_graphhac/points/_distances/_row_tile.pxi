@@ -1,0 +1,218 @@
+"""All distances between two short lists of rows, in float64.
+
+Invariant: a squared distance comes from a product only if that keeps about 11 digits.
+
+Cost: one BLAS product for wide dense rows; for sparse ones, a term for each shared column.
+"""
+
+from cython cimport floating
+from libc.stdint cimport int64_t
+from libcpp.algorithm cimport fill_n
+from scipy.linalg.cython_blas cimport dgemm, sdot, sgemm
+
+from ..._core.support cimport Edge, vectorised
+from ..._core.table cimport find_slot, make_room, occupy
+from ...neighbors._metric._kernels cimport add_term, prefetch_row, row_distance, value_at
+
+
+cdef enum:
+    PRODUCT_ROWS = 3  # fewer do not repay the copy for BLAS
+
+# Below this part of the squared lengths, a product has lost too many digits.
+cdef double CANCELLATION = 1e-4
+
+
+cdef int measure_tile(
+    RowTile* tile, Norm norm, bint may_round, double* distances
+) except -1 nogil:
+    """With `may_round`, distances may come from products."""
+    cdef bint is_sparse = tile.rows[0].columns != NULL
+    cdef int64_t n_fewer = min(tile.rows.size(), tile.columns.size())
+    if not is_sparse and tile.rows[0].length < WIDE:
+        tile.column_copies.values.resize(tile.rows[0].length * tile.columns.size())
+        return vectorised(measure_by_feature(tile, norm, distances))
+    if not (may_round and norm == Norm.SQUARED and n_fewer >= PRODUCT_ROWS):
+        return measure_each_pair(tile, norm, distances)
+    if tile.wants_bounds and not is_sparse:
+        return bound_by_products(tile, distances)
+    if is_sparse:
+        multiply_sparse(tile, distances)
+    else:
+        multiply_dense(tile, distances)
+    return vectorised(squares_from_products(tile, distances))
+
+
+cdef int measure_each_pair(RowTile* tile, Norm norm, double* distances) noexcept nogil:
+    cdef int64_t row, column, n_columns = tile.columns.size()
+    for column in range(n_columns):
+        prefetch_row(tile.columns[min(column + 1, n_columns - 1)])
+        for row in range(tile.rows.size()):
+            distances[row * n_columns + column] = row_distance(
+                tile.rows[row], tile.columns[column], norm
+            )
+    return 0
+
+
+cdef inline int measure_by_feature(RowTile* tile, Norm norm, double* distances) noexcept nogil:
+    """Transpose the columns, so that the inner loop is long enough to vectorise."""
+    cdef int64_t n_columns = tile.columns.size(), width = tile.rows[0].length
+    cdef int64_t row, column, feature
+    cdef double value
+    cdef double* transposed = tile.column_copies.values.data()
+    for column in range(n_columns):
+        for feature in range(width):
+            transposed[feature * n_columns + column] = value_at(tile.columns[column], feature)
+    for row in range(tile.rows.size()):
+        fill_n(distances, n_columns, 0)
+        for feature in range(width):
+            value = value_at(tile.rows[row], feature)
+            for column in range(n_columns):
+                distances[column] = add_term(
+                    distances[column], value - transposed[feature * n_columns + column], norm
+                )
+        distances += n_columns
+    return 0
+
+
+cdef int multiply_dense(RowTile* tile, double* products) except -1 nogil:
+    cdef int n_rows = tile.rows.size(), n_columns = tile.columns.size()
+    cdef int width = tile.rows[0].length
+    cdef double one = 1, zero = 0
+    # The first row is the origin, so that little cancels.
+    if tile.row_copies.squares.empty():
+        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, False)
+    copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, False)
+    dgemm(
+        b"T", b"N", &n_columns, &n_rows, &width, &one, tile.column_copies.values.data(),
+        &width, tile.row_copies.values.data(), &width, &zero, products, &n_columns,
+    )
+    return 0
+
+
+cdef int bound_by_products(RowTile* tile, double* bounds) except -1 nogil:
+    cdef int n_rows = tile.rows.size(), n_columns = tile.columns.size()
+    cdef int width = tile.rows[0].length
+    cdef float one = 1, zero = 0
+    if tile.row_copies.squares.empty():
+        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, True)
+    copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, True)
+    tile.single_products.resize(n_rows * n_columns)
+    sgemm(
+        b"T", b"N", &n_columns, &n_rows, &width, &one, tile.column_copies.singles.data(),
+        &width, tile.row_copies.singles.data(), &width, &zero, tile.single_products.data(),
+        &n_columns,
+    )
+    return vectorised(bounds_from_products(tile, bounds))
+
+
+cdef inline int bounds_from_products(RowTile* tile, double* bounds) noexcept nogil:
+    cdef int64_t row, column, n_columns = tile.columns.size()
+    cdef const double* squares = tile.column_copies.squares.data()
+    cdef const float* products = tile.single_products.data()
+    # Norms and products each err by a rounding for every term, and the casts by a few.
+    cdef double kept = 1 - (tile.rows[0].length + 8) * 2.0**-22, total, bound
+    for row in range(tile.rows.size()):
+        for column in range(n_columns):
+            total = tile.row_copies.squares[row] + squares[column]
+            bound = kept * total - 2 * <double>products[column]
+            # Outside float32's range nothing is known.
+            bounds[column] = bound if (bound > 1e-25) & (total < 1e37) else 0
+        bounds += n_columns
+        products += n_columns
+    return 0
+
+
+cdef int multiply_sparse(RowTile* tile, double* products) except -1 nogil:
+    cdef int64_t column, index, n_columns = tile.columns.size()
+    cdef int32_t place
+    cdef FeatureRow other
+    cdef Posting posting
+    cdef double value
+    cdef Edge* first
+    if tile.row_copies.squares.empty():
+        list_postings(tile)
+    fill_n(products, tile.rows.size() * n_columns, 0)
+    tile.column_copies.squares.resize(n_columns)
+    for column in range(n_columns):
+        other = tile.columns[column]
+        tile.column_copies.squares[column] = squared_norm(other.values, other.length)
+        for index in range(other.length):
+            first = find_slot(&tile.first_postings, other.columns[index])
+            value = other.values[index]
+            place = <int32_t>first.value if first.neighbor >= 0 else -1
+            while place >= 0:
+                posting = tile.postings[place]
+                products[posting.row * n_columns + column] += posting.value * value
+                place = posting.following
+    return 0
+
+
+cdef int list_postings(RowTile* tile) except -1 nogil:
+    cdef int64_t number, index
+    cdef FeatureRow row
+    cdef Edge* first
+    tile.postings.clear()
+    tile.first_postings.slots.clear()
+    for number in range(tile.rows.size()):
+        row = tile.rows[number]
+        tile.row_copies.squares.push_back(squared_norm(row.values, row.length))
+        make_room(&tile.first_postings, row.length)
+        for index in range(row.length):
+            first = find_slot(&tile.first_postings, row.columns[index])
+            if first.neighbor < 0:
+                occupy(&tile.first_postings, first, Edge(row.columns[index], -1))
+            tile.postings.push_back(Posting(number, <int32_t>first.value, row.values[index]))
+            first.value = tile.postings.size() - 1
+    return 0
+
+
+cdef inline int squares_from_products(RowTile* tile, double* distances) noexcept nogil:
+    cdef int64_t row, column, n_columns = tile.columns.size(), n_cancelled
+    cdef const double* squares = tile.column_copies.squares.data()
+    cdef double own, cancellation = CANCELLATION
+    for row in range(tile.rows.size()):
+        own, n_cancelled = tile.row_copies.squares[row], 0
+        for column in range(n_columns):
+            distances[column] = (own + squares[column]) - 2 * distances[column]
+            n_cancelled += distances[column] < cancellation * (own + squares[column])
+        for column in range(n_columns if n_cancelled else 0):
+            if distances[column] < cancellation * (own + squares[column]):
+                distances[column] = row_distance(
+                    tile.rows[row], tile.columns[column], Norm.SQUARED
+                )
+        distances += n_columns
+    return 0
+
+
+cdef int copy_shifted(
+    Buffer[FeatureRow]* rows, FeatureRow origin, Copies* copies, bint in_float32
+) except -1 nogil:
+    cdef int64_t count = rows.size(), index
+    cdef int width = origin.length, step = 1
+    cdef Buffer[double] center
+    cdef float* singles
+    cdef double* values
+    center.resize(width)
+    for index in range(width):
+        center[index] = value_at(origin, index)
+    copies.singles.resize(count * width if in_float32 else 0)
+    copies.values.resize(0 if in_float32 else count * width)
+    copies.squares.resize(count)
+    for index in range(count):
+        prefetch_row(rows.data()[min(index + 1, count - 1)])
+        if in_float32:
+            singles = &copies.singles[index * width]
+            vectorised(subtract(rows.data()[index], center.data(), singles))
+            copies.squares[index] = sdot(&width, singles, &step, singles, &step)
+        else:
+            values = &copies.values[index * width]
+            vectorised(subtract(rows.data()[index], center.data(), values))
+            copies.squares[index] = squared_norm(values, width)
+    return 0
+
+
+cdef inline int subtract(FeatureRow row, const double* center, floating* target) noexcept nogil:
+    cdef int64_t feature
+    for feature in range(row.length):
+        target[feature] = value_at(row, feature) - center[feature]
+    return 0

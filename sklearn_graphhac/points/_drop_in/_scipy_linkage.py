@@ -1,0 +1,107 @@
+"""SciPy's ``linkage``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import num_obs_y
+
+from ..._core import Workers
+from ..._validation import check_option
+from ...tree import Forest
+from .._distances import Linkage
+from ._trees import (
+    condensed_distances,
+    tree_of_condensed,
+    tree_of_features,
+    warn_if_distances,
+)
+
+NOT_REDUCIBLE = ("centroid", "median")
+METHODS = ("single", "complete", "average", "weighted", "ward", *NOT_REDUCIBLE)
+
+
+def linkage(
+    y: ArrayLike,
+    method: str = "single",
+    metric: Any = "euclidean",
+    optimal_ordering: bool = False,
+    *,
+    n_jobs: int | None = -1,
+) -> np.ndarray:
+    """Return SciPy's linkage matrix, sooner, and for many rows in linear memory.
+
+    It takes the place of :func:`scipy.cluster.hierarchy.linkage`. Ties fall as in SciPy
+    for a condensed vector, and for up to 6,000 observations. Up to 12,000, it may hold
+    all distances.
+
+    Parameters
+    ----------
+    y : array-like
+        Observations of shape (n, n_features), or condensed distances as from ``pdist``.
+        These are never made square, and stay as they are.
+    method : str, default="single"
+        ``"single"``, ``"complete"``, ``"average"``, ``"weighted"`` or ``"ward"``.
+        ``"centroid"`` and ``"median"`` are not reducible, and are handed to SciPy.
+    metric : str or callable, default="euclidean"
+        For observations: whatever ``pdist`` takes. A function, or a name that
+        scikit-learn lacks, needs all distances in memory.
+    optimal_ordering : bool, default=False
+        Whether to reorder the leaves so that neighbours are near. SciPy does that, in
+        quadratic memory and more than quadratic time.
+    n_jobs : int or None, default=-1
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Z : ndarray of shape (n - 1, 4)
+        For ``fcluster``, ``dendrogram`` and seaborn's ``clustermap(row_linkage=Z)``.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import linkage
+    >>> linkage([[0], [1], [5]], "average")
+    array([[0. , 1. , 1. , 2. ], [2. , 3. , 4.5, 3. ]])
+    """
+    check_option("method", method, METHODS)
+    if sparse.issparse(y):
+        raise ValueError(
+            "y is a sparse matrix, which linkage does not take. Pass y.toarray(), or "
+            "fit AgglomerativeClustering and call dendrogram_.to_linkage()."
+        )
+    workers, values = Workers.from_n_jobs(n_jobs), np.asarray(y)
+    if method in NOT_REDUCIBLE:
+        return hierarchy.linkage(values, method, metric, optimal_ordering)
+    if values.ndim not in (1, 2) or values.dtype.kind == "c":
+        raise ValueError("y must be real: a condensed vector, or rows of observations.")
+    rule = Linkage[method.upper()]
+    if values.ndim == 1:
+        n_points = num_obs_y(values)
+        is_read_only = rule == Linkage.SINGLE
+        condensed = values.astype(float, order="C", copy=not is_read_only)
+        tree = tree_of_condensed(condensed, n_points, rule, workers)
+    else:
+        values, n_points = _checked_observations(values, method, metric), len(values)
+        warn_if_distances(values)
+        tree = tree_of_features(values, rule, metric, workers)
+    children, heights, _ = tree.lower_first()
+    sizes = Forest.unscored(n_points, children).sums(np.ones(n_points))[n_points:]
+    Z = np.column_stack([children, heights, sizes])
+    if not optimal_ordering:
+        return Z
+    if values.ndim == 2:
+        values = condensed_distances(values, metric, workers)
+    return hierarchy.optimal_leaf_ordering(Z, values)
+
+
+def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.ndarray:
+    if method == "ward" and metric != "euclidean":
+        raise ValueError("method='ward' requires the distance metric to be Euclidean.")
+    if len(values) < 2 or values.shape[1] == 0:
+        raise ValueError(
+            f"y needs two observations and a feature, got the shape {values.shape}."
+        )
+    dtype = np.float32 if values.dtype == np.float32 else float
+    return np.ascontiguousarray(values, dtype)

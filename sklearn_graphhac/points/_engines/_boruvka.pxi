@@ -1,0 +1,178 @@
+"""A minimum spanning tree of points, by Borůvka's rounds over their neighbour lists.
+
+In a round, each component takes its shortest edge to another. A point whose list lies
+all within its own component knows only a radius, under which it has no such edge.
+
+Invariant: a component's shortest listed edge is *certified*, and so belongs to the tree,
+if no point of the component has a smaller radius. Only such points need a new search.
+
+Cost: a round is linear in the points, and reads a list only if its best entry is spent.
+"""
+
+import numpy as np
+
+from ...tree import MERGE
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from ..._core.support cimport Buffer, prefetch
+from ..._core._kernels cimport Task, advance, check_cancelled
+from ..._core.union_find cimport find_set, make_singletons
+from ...tree._merge cimport Merge
+
+
+cdef struct PointNeighbors:
+    const int32_t* neighbors  # -1 stands for none
+    const double* distances
+    int64_t length
+    double radius
+
+
+# The shortest edge out of a component that one of its points, or all, know of.
+cdef struct Exit:
+    int32_t source
+    int32_t target  # -1 if `distance` is only a lower bound
+    double distance
+
+
+@cython.final
+cdef class Boruvka:
+    cdef double threshold
+    cdef list arrays  # that the lists point into
+    cdef Buffer[PointNeighbors] lists
+    cdef Buffer[Exit] exits  # of each point
+    cdef Buffer[Exit] shortest  # of each component, among its listed edges
+    cdef Buffer[double] radii  # of each component: the least lower bound
+    cdef int32_t[::1] component_of
+    cdef Merge[::1] edges
+    cdef readonly int64_t n_components
+    cdef int64_t n_edges
+
+    def __init__(self, int32_t n_points, double threshold):
+        self.threshold, self.arrays, self.n_components = threshold, [], n_points
+        self.component_of = np.arange(n_points, dtype=np.int32)
+        self.edges = np.empty(n_points, MERGE)
+        self.lists.assign(n_points, PointNeighbors(NULL, NULL, 0, 0))
+        self.exits.assign(n_points, Exit(0, -1, 0))
+
+    @property
+    def components(self):
+        return self.component_of.base
+
+    @property
+    def tree(self):
+        """The edges so far, with negated distances for similarities."""
+        return self.edges.base[:self.n_edges]
+
+    def set_lists(
+        self, const int32_t[::1] points, const int64_t[::1] offsets,
+        const int32_t[::1] neighbors, const double[::1] distances, const double[::1] radii,
+    ):
+        """Give some points new lists. What these lack is no nearer than their radii."""
+        cdef int64_t index, start
+        self.arrays += [neighbors, distances]
+        with nogil:
+            for index in range(points.shape[0]):
+                start = offsets[index]
+                self.lists[points[index]] = PointNeighbors(
+                    &neighbors[start], &distances[start], offsets[index + 1] - start,
+                    radii[index]
+                )
+                # An edge to itself is spent, so the next round reads the list.
+                self.exits[points[index]].target = points[index]
+
+    def find_exits(self, Task task):
+        """Return how many components have a certified edge, and how many need a search."""
+        cdef int64_t point, n_certified = 0, n_uncertain = 0
+        cdef int32_t component
+        cdef Exit exit
+        with nogil:
+            for point in prange(
+                self.exits.size(), num_threads=task.n_threads, schedule="dynamic",
+                chunksize=4096
+            ):
+                check_cancelled(&task.signal)
+                self.update_exit(point)
+            self.shortest.assign(self.n_components, Exit(-1, -1, INFINITY))
+            self.radii.assign(self.n_components, INFINITY)
+            for point in range(self.exits.size()):
+                exit, component = self.exits[point], self.component_of[point]
+                if exit.target < 0:
+                    self.radii[component] = min(self.radii[component], exit.distance)
+                elif exit.distance < self.shortest[component].distance:
+                    self.shortest[component] = exit
+            for component in range(self.n_components):
+                n_certified = n_certified + self.is_certified(component)
+                n_uncertain = n_uncertain + (self.radii[component] < self.cutoff(component))
+        return n_certified, n_uncertain
+
+    cdef inline double cutoff(self, int32_t component) noexcept nogil:
+        return min(self.shortest[component].distance, self.threshold)
+
+    cdef inline bint is_certified(self, int32_t component) noexcept nogil:
+        return self.shortest[component].distance <= min(self.radii[component], self.threshold)
+
+    cdef inline void update_exit(self, int32_t point) noexcept nogil:
+        cdef const int32_t* component_of = &self.component_of[0]
+        cdef int32_t own = component_of[point], target = self.exits[point].target, other
+        cdef PointNeighbors listed = self.lists[point]
+        cdef double least = listed.radius
+        cdef int64_t index
+        if target < 0 or component_of[target] != own:
+            return
+        target = -1
+        for index in range(listed.length):
+            other = listed.neighbors[index]
+            if listed.distances[index] <= least and other >= 0 and component_of[other] != own:
+                if listed.distances[index] < least or target < 0:
+                    target, least = other, listed.distances[index]
+        self.exits[point] = Exit(point, target, least)
+
+    def find_uncertain(self):
+        """Return the points that must search, and each component's limit for that."""
+        cdef uint8_t[::1] is_uncertain = np.empty(self.exits.size(), np.uint8)
+        cdef double[::1] cutoffs = np.empty(self.n_components)
+        cdef int64_t point
+        cdef int32_t component
+        with nogil:
+            for component in range(self.n_components):
+                cutoffs[component] = self.cutoff(component)
+            for point in range(self.exits.size()):
+                is_uncertain[point] = self.exits[point].target < 0 and (
+                    self.exits[point].distance < cutoffs[self.component_of[point]]
+                )
+        return np.flatnonzero(is_uncertain).astype(np.int32), cutoffs.base
+
+    def add_certified_edges(self, Task task):
+        """Unite the components along them, and number those anew."""
+        cdef Buffer[int32_t] parents, numbers
+        cdef int32_t component, first, second, count = 0
+        cdef int64_t point, n_before = self.n_edges
+        cdef Exit exit
+        with nogil:
+            make_singletons(&parents, self.n_components)
+            for component in range(self.n_components):
+                exit = self.shortest[min(component + 16, self.n_components - 1)]
+                prefetch(&self.component_of[max(exit.target, 0)])
+                if not self.is_certified(component):
+                    continue
+                exit = self.shortest[component]
+                first = find_set(parents.data(), component)
+                second = find_set(parents.data(), self.component_of[exit.target])
+                # Certified edges form a cycle only if they are equally long.
+                if first != second:
+                    parents[max(first, second)] = min(first, second)
+                    self.edges[self.n_edges] = Merge(exit.source, exit.target, -exit.distance)
+                    self.n_edges += 1
+            numbers.resize(self.n_components)
+            for component in range(self.n_components):
+                numbers[component] = count
+                numbers[component] = numbers[parents[component]]
+                count += parents[component] == component
+            for point in range(self.exits.size()):
+                self.component_of[point] = numbers[self.component_of[point]]
+            self.n_components = count
+            advance(&task.signal, self.n_edges - n_before)

@@ -1,0 +1,96 @@
+"""The routes of single linkage: a minimum spanning tree, by Borůvka's method."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core import serial_blas
+from ...graph import CsrArrays
+from ...neighbors import Neighbors, build_kd_tree
+from .._distances import Linkage
+from .._problem import LinkageProblem, Merges
+from .._samples import NeighborLists
+from ._kernels import Boruvka, search_all_pairs, search_kd_tree
+
+KD_TREE_NEIGHBORS = 7  # searching again is cheap there
+LISTED_COMPONENTS = 16
+# A search waits until fewer than one in so many components can go on without.
+COMPONENTS_PER_EDGE = 8
+
+logger = logging.getLogger("sklearn_graphhac")
+Search = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
+    """Find the nearest points of other components in a k-d tree."""
+    samples, workers = problem.prepared, problem.workers
+    points, metric = samples.points, samples.metric
+    assert points is not None
+    assert metric.norm is not None
+    index = build_kd_tree(points.rows, metric.norm, workers)
+
+    def search(*question: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return workers.for_work(len(question[0])).run(
+            search_kd_tree, index, *question, metric.takes_root
+        )
+
+    count = min(KD_TREE_NEIGHBORS, len(samples.sizes) - 1)
+    indices, norms, _ = workers.run(index.search, None, count)
+    lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
+    # Its lists are sorted, so the last entry is the radius.
+    edges = CsrArrays.from_neighbors(Neighbors(indices, lengths))
+    return _spanning_tree(problem, search, NeighborLists(edges, lengths[:, -1].copy()))
+
+
+def by_spanning_lists(problem: LinkageProblem) -> Merges:
+    """Start from neighbour lists, and measure all points where those run out."""
+    samples, workers = problem.prepared, problem.workers
+    distance = samples.cluster_distance(Linkage.SINGLE, may_round=True)
+
+    def search(
+        queries: np.ndarray, components: np.ndarray, _: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return workers.run(
+            search_all_pairs, distance, queries, components, LISTED_COMPONENTS
+        )
+
+    lists = samples.neighbor_lists(LISTED_COMPONENTS, workers)
+    with serial_blas:
+        return _spanning_tree(problem, search, lists)
+
+
+def _spanning_tree(
+    problem: LinkageProblem, search: Search, lists: NeighborLists | None
+) -> Merges:
+    """Return the edges, shortest first. A tie shows as two of the same length."""
+    n_points, n_rounds = len(problem.prepared.sizes), 0
+    forest = Boruvka(n_points, problem.limit(is_squared=False))
+    workers = problem.workers.for_work(n_points)
+    if lists:
+        forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.edges, lists.radii)
+    with workers.progress("Merging", n_points - 1) as show:
+        while forest.n_components > 1:
+            n_certified, n_uncertain = workers.run(forest.find_exits)
+            if n_certified * COMPONENTS_PER_EDGE >= max(n_uncertain, 1):
+                workers.run(forest.add_certified_edges)
+            elif n_uncertain:
+                _search_again(forest, search)
+            else:
+                break
+            n_rounds += 1
+            show(n_points - forest.n_components)
+    logger.debug("single linkage took %d rounds", n_rounds)
+    return Merges(forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")])
+
+
+def _search_again(forest: Boruvka, search: Search) -> None:
+    queries, cutoffs = forest.find_uncertain()
+    components = forest.components[queries]
+    # The others will reach the component that would cost the most.
+    is_asked = components != np.bincount(components).argmax()
+    if is_asked.any():
+        queries, components = queries[is_asked], components[is_asked]
+    queries = queries[np.argsort(components, kind="stable")]
+    lists = NeighborLists.of(Neighbors(*search(queries, forest.components, cutoffs)))
+    forest.set_lists(queries, *lists.edges, lists.radii)

@@ -1,0 +1,201 @@
+"""Find a point's nearest points outside its own component, for Borůvka's rounds.
+
+Invariant: every foreign point that a result lacks is at least its radius away, or lies in
+a component from which the result has a nearer one.
+
+Cost: in a k-d tree, nodes within one component are skipped whole. Otherwise each query
+is measured against all foreign points.
+"""
+
+import numpy as np
+
+from ...neighbors import no_neighbors, split_heaps
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from ..._core.heap cimport Entry
+from ..._core.support cimport Buffer
+from ..._core._kernels cimport Signal, Task, check_cancelled
+from ...neighbors._exact_dense._kernels cimport (
+    MAX_LEAF,
+    KdIndex,
+    KdTree,
+    Pending,
+    Traversal,
+    descend,
+    first_leaf,
+    leaf_start,
+    measure_leaf,
+    next_node,
+    offer_neighbor,
+    start_at_place,
+)
+from .._distances._kernels cimport ClusterDistance, Clusters
+
+
+cdef enum:
+    MIXED = -1
+    PLACES_PER_PIECE = 2048
+    QUERIES_PER_BAND = 256
+    POINTS_PER_PIECE = 1024
+
+
+def search_kd_tree(
+    Task task, KdIndex index, const int32_t[::1] queries, const int32_t[::1] components,
+    const double[::1] cutoffs, bint takes_root,
+):
+    """Return one neighbour for each query, and its distance; or -1 and a radius.
+
+    Only distances under the cutoff of a query's component are sought.
+    """
+    cdef KdTree* tree = &index.tree
+    cdef int32_t[:, ::1] neighbors = np.empty((queries.shape[0], 1), np.int32)
+    cdef double[:, ::1] distances = np.empty((queries.shape[0], 1))
+    cdef Buffer[int32_t] query_of, labels, node_labels
+    cdef int64_t place, piece, n_places = tree.items.size()
+    cdef int32_t query, label
+    cdef double cutoff
+    cdef Entry found
+    with nogil:
+        query_of.assign(n_places, -1)
+        for query in range(queries.shape[0]):
+            query_of[queries[query]] = query
+        for place in range(n_places):
+            labels.push_back(components[tree.items[place]])
+        label_nodes(tree, labels.data(), &node_labels)
+        for piece in prange(
+            (n_places - 1) // PLACES_PER_PIECE + 1, num_threads=task.n_threads,
+            schedule="dynamic"
+        ):
+            label, cutoff = -1, 0
+            for place in range(
+                piece * PLACES_PER_PIECE, min((piece + 1) * PLACES_PER_PIECE, n_places)
+            ):
+                query = query_of[tree.items[place]]
+                if query < 0:
+                    continue
+                check_cancelled(&task.signal)
+                if labels[place] != label:
+                    label, cutoff = labels[place], cutoffs[labels[place]]
+                found = nearest_foreign(
+                    tree, place, labels.data(), node_labels.data(),
+                    cutoff * cutoff * (1 + 1e-15) if takes_root else cutoff,
+                )
+                # The next point of this component need only look for a shorter edge.
+                if found.item >= 0:
+                    cutoff = sqrt(found.key) if takes_root else found.key
+                neighbors[query, 0], distances[query, 0] = found.item, cutoff
+    return neighbors.base, distances.base
+
+
+cdef int label_nodes(
+    KdTree* tree, const int32_t* labels, Buffer[int32_t]* of_nodes
+) except -1 nogil:
+    cdef int64_t node, place
+    cdef int32_t label
+    of_nodes.resize(2 * first_leaf(tree))
+    for node in range(2 * first_leaf(tree) - 1, 0, -1):
+        if node >= first_leaf(tree):
+            label = labels[leaf_start(tree, node)]
+            for place in range(leaf_start(tree, node), leaf_start(tree, node + 1)):
+                label = label if labels[place] == label else MIXED
+        else:
+            label = of_nodes.data()[2 * node]
+            label = label if of_nodes.data()[2 * node + 1] == label else MIXED
+        of_nodes.data()[node] = label
+    return 0
+
+
+cdef Entry nearest_foreign(
+    KdTree* tree, int64_t place, const int32_t* labels, const int32_t* node_labels,
+    double cutoff,
+) noexcept nogil:
+    cdef Entry found = Entry(cutoff, 0, -1)
+    cdef double[MAX_LEAF] norms
+    cdef Traversal walk
+    cdef Pending pending
+    cdef int64_t index, start
+    walk.slack = 0
+    start_at_place(tree, &walk, place)
+    while walk.length:
+        pending = next_node(&walk)
+        if pending.gap >= found.key or node_labels[pending.node] == labels[place]:
+            continue
+        if pending.node < first_leaf(tree):
+            descend(tree, &walk, pending.node)
+            continue
+        start = leaf_start(tree, pending.node)
+        for index in range(measure_leaf(tree, &walk, pending.node, norms)):
+            if norms[index] < found.key and labels[start + index] != labels[place]:
+                found = Entry(norms[index], 0, tree.items[start + index])
+    return found
+
+
+def search_all_pairs(
+    Task task, ClusterDistance distance, const int32_t[::1] queries,
+    const int32_t[::1] components, int64_t count,
+):
+    """Return each query's nearest point in each of `count` nearest foreign components.
+
+    The queries must be sorted by component, and `distance` must have merged nothing.
+    """
+    order = np.argsort(components, kind="stable")
+    cdef const int32_t[::1] by_component = order.astype(np.int32)
+    cdef Entry[:, ::1] nearest = no_neighbors(queries.shape[0], count)
+    cdef int64_t band, start
+    for band in prange(
+        (queries.shape[0] - 1) // QUERIES_PER_BAND + 1, nogil=True, num_threads=task.n_threads,
+        schedule="dynamic",
+    ):
+        start = band * QUERIES_PER_BAND
+        search_band_of_points(
+            distance, Clusters(&queries[start], min(queries.shape[0] - start, QUERIES_PER_BAND)),
+            Clusters(&by_component[0], by_component.shape[0]), &components[0],
+            &nearest[start, 0], count, &task.signal,
+        )
+    return split_heaps(nearest.base)
+
+
+cdef int search_band_of_points(
+    ClusterDistance distance, Clusters band, Clusters points, const int32_t* components,
+    Entry* nearest, int64_t count, Signal* signal,
+) except -1 nogil:
+    cdef Buffer[double] distances
+    cdef Buffer[Entry] running  # each query's nearest in the component being passed
+    cdef Clusters piece
+    cdef int64_t number, row, column
+    cdef int32_t point, own = components[band.names[0]]
+    cdef Entry* best
+    running.assign(band.count, Entry(INFINITY, 0, -1))
+    if components[band.names[band.count - 1]] != own:
+        own = MIXED
+    for number in range((points.count - 1) // POINTS_PER_PIECE + 1):
+        piece.names = points.names + number * POINTS_PER_PIECE
+        piece.count = min(points.count - number * POINTS_PER_PIECE, POINTS_PER_PIECE)
+        if components[piece.names[0]] == components[piece.names[piece.count - 1]] == own:
+            continue
+        distances.resize(band.count * piece.count)
+        distance.measure(band, piece, distances.data(), signal)
+        for row in range(band.count):
+            best = &running[row]
+            for column in range(piece.count):
+                point = piece.names[column]
+                if distances[row * piece.count + column] >= nearest[row * count].key:
+                    continue
+                if components[point] == components[band.names[row]]:
+                    continue
+                if best.item >= 0 and components[best.item] != components[point]:
+                    keep(nearest + row * count, count, best)
+                if distances[row * piece.count + column] < best.key:
+                    best[0] = Entry(distances[row * piece.count + column], -point, point)
+    for row in range(band.count):
+        keep(nearest + row * count, count, &running[row])
+    return 0
+
+
+cdef inline void keep(Entry* nearest, int64_t count, Entry* best) noexcept nogil:
+    if best.item >= 0:
+        offer_neighbor(nearest, count, best.key, best.item)
+    best[0] = Entry(INFINITY, 0, -1)

@@ -1,0 +1,91 @@
+from enum import IntEnum
+
+import numpy as np
+
+from ..._core import Task
+from ...neighbors import KdIndex, Norm, Rows
+from .._distances import ClusterDistance, Linkage, NarrowDistance
+
+class ReciprocalMerging:
+    n_rounds: int
+    has_ties: bool
+    def merge_down_to(
+        self, task: Task, n_left: int
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+class Boruvka:
+    n_components: int
+    components: np.ndarray
+    tree: np.ndarray
+    def __init__(self, n_points: int, threshold: float) -> None: ...
+    def set_lists(
+        self,
+        points: np.ndarray,
+        offsets: np.ndarray,
+        neighbors: np.ndarray,
+        distances: np.ndarray,
+        radii: np.ndarray,
+    ) -> None: ...
+    def find_exits(self, task: Task) -> tuple[int, int]: ...
+    def find_uncertain(self) -> tuple[np.ndarray, np.ndarray]: ...
+    def add_certified_edges(self, task: Task) -> None: ...
+
+def search_kd_tree(
+    task: Task,
+    index: KdIndex,
+    queries: np.ndarray,
+    components: np.ndarray,
+    cutoffs: np.ndarray,
+    takes_root: bool,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def search_all_pairs(
+    task: Task,
+    distance: ClusterDistance,
+    queries: np.ndarray,
+    components: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]: ...
+
+class KdTreeMerging(ReciprocalMerging):
+    def __init__(
+        self,
+        rows: Rows,
+        sizes: np.ndarray,
+        norm: Norm,
+        linkage: Linkage,
+        pairwise: NarrowDistance | None,
+        threshold: float,
+    ) -> None: ...
+
+class ListMerging(ReciprocalMerging):
+    n_searches: int
+    def __init__(
+        self, distance: ClusterDistance, list_length: int, threshold: float
+    ) -> None: ...
+    def load(
+        self,
+        task: Task,
+        offsets: np.ndarray,
+        neighbors: np.ndarray,
+        distances: np.ndarray,
+        radii: np.ndarray,
+    ) -> None: ...
+
+class Convention(IntEnum):
+    HASHED_TIES = ...
+    ORDERED_TIES = ...
+    SCIPY = ...
+
+def link_matrix(
+    task: Task,
+    triangle: np.ndarray,
+    names: np.ndarray,
+    sizes: np.ndarray,
+    linkage: Linkage,
+    threshold: float,
+    convention: Convention,
+) -> tuple[np.ndarray, bool]: ...
+def prim_order(task: Task, triangle: np.ndarray, n_points: int) -> np.ndarray: ...
+def kruskal_edges(
+    task: Task, sources: np.ndarray, targets: np.ndarray, n_points: int
+) -> np.ndarray: ...

@@ -1,0 +1,410 @@
+"""Find each cluster's nearest in a list of near ones, under any metric.
+
+A list holds nodes of the tree, each with its distance or a lower bound on that. When
+neighbours have merged, Lance and Williams' formula brings it up to date. A bound is only
+measured once it could be the nearest.
+
+Invariant: whatever a list does not cover is at least its *radius* away. So an entry under
+the radius is certified. A cluster without one must search all clusters again.
+
+Cost: an update is about linear in the list. A search measures every other cluster, and
+fills a list whose length grows with the cluster, so memory stays linear.
+"""
+
+cimport cython
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
+from libcpp.algorithm cimport copy_n, nth_element, sort
+
+from ..._core.heap cimport Entry, Heap, peek, pop, push
+from ..._core.selection cimport select
+from ..._core.support cimport Buffer
+from ..._core._kernels cimport Task, check_cancelled
+from ...tree._merge cimport Merge
+from .._distances._kernels cimport (
+    ClusterDistance,
+    Clusters,
+    Union,
+    lance_williams,
+    tie_of,
+    up_to_rounding,
+)
+
+
+cdef enum:
+    BAND_ROWS = 512  # that search together
+    SEARCHED_COLUMNS = 2048  # at a time
+    THREADED_LISTS = 8
+
+
+cdef struct Neighbor:
+    int32_t node
+    bint is_exact
+    double distance
+
+
+cdef struct ClusterNeighbors:
+    Buffer[Neighbor] entries
+    double radius
+    int32_t node  # of its own cluster
+
+
+cdef struct Node:
+    int32_t parent  # -1 while it is a cluster
+    int32_t sibling
+    int32_t name
+    double size
+    double height
+
+
+cdef struct Ranked:
+    double distance
+    uint64_t tie
+    int32_t name
+
+
+cdef struct ListScratch:
+    Buffer[Neighbor] entries
+    Heap by_parent
+    char[64] padding  # keeps threads off each other's cache lines
+
+
+@cython.final
+cdef class ListMerging(ReciprocalMerging):
+    cdef ClusterDistance distance
+    cdef int64_t list_length
+    cdef Buffer[ClusterNeighbors] lists
+    cdef Buffer[Node] nodes
+    cdef Buffer[ListScratch] scratch
+    cdef readonly int64_t n_searches
+
+    def __init__(self, ClusterDistance distance, int64_t list_length, double threshold):
+        """A search lists `list_length` clusters for each row that it measures from."""
+        cdef int32_t point
+        ReciprocalMerging.__init__(self, distance.sizes.shape[0], threshold)
+        self.distance, self.list_length = distance, list_length
+        self.lists.resize(distance.sizes.shape[0])
+        for point in range(self.lists.size()):
+            self.lists[point].radius, self.lists[point].node = 0, point
+            self.nodes.push_back(Node(-1, -1, point, distance.sizes[point], 0))
+
+    def load(
+        self, Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+        const double[::1] distances, const double[::1] radii,
+    ):
+        """Start from the neighbours of the points, with their linkage distances."""
+        cdef int64_t point, entry
+        with nogil:
+            for point in range(self.lists.size()):
+                check_cancelled(&task.signal)
+                self.lists[point].radius = radii[point]
+                self.lists[point].entries.reserve(offsets[point + 1] - offsets[point])
+                for entry in range(offsets[point], offsets[point + 1]):
+                    self.lists[point].entries.push_back(
+                        Neighbor(neighbors[entry], True, distances[entry])
+                    )
+
+    cdef int find_nearest(self, Clusters clusters) except -1 nogil:
+        cdef int64_t index
+        self.scratch.resize(self.task.n_threads)
+        if clusters.count < THREADED_LISTS:
+            for index in range(clusters.count):
+                self.certify(clusters.names[index], &self.scratch[0])
+            return 0
+        for index in prange(
+            clusters.count, num_threads=self.task.n_threads, schedule="dynamic"
+        ):
+            check_cancelled(&self.task.signal)
+            self.certify(clusters.names[index], &self.scratch[threadid()])
+        return 0
+
+    cdef int certify(self, int32_t cluster, ListScratch* scratch) except -1 nogil:
+        cdef ClusterNeighbors* own = &self.lists[cluster]
+        self.update(cluster, scratch)
+        self.choose_nearest(cluster, min(own.radius, self.threshold))
+        if not self.is_certified(cluster):
+            self.states[cluster] = UNCERTAIN
+        return 0
+
+    cdef inline bint is_certified(self, int32_t cluster) noexcept nogil:
+        cdef double distance = up_to_rounding(self.nearest[cluster].distance)
+        return min(distance, self.threshold) < self.lists[cluster].radius
+
+    cdef int choose_nearest(self, int32_t cluster, double cutoff) except -1 nogil:
+        """Measure the bounds in ascending order, for as long as one could be nearest."""
+        cdef Buffer[Neighbor]* entries = &self.lists[cluster].entries
+        cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
+        cdef Neighbor* entry
+        cdef int32_t other
+        cdef int64_t index, count = 0
+        for index in range(entries.size()):
+            if entries.data()[index].is_exact:
+                cutoff = min(cutoff, up_to_rounding(entries.data()[index].distance))
+        for index in range(entries.size()):
+            entry = entries.data() + index
+            if entry.distance <= cutoff:
+                entry[0], entries.data()[count] = entries.data()[count], entry[0]
+                count += 1
+        if self.distance.has_costly_calls:
+            self.measure_together(cluster, entries.data(), count)
+        sort(entries.data(), entries.data() + count, is_less_distant)
+        for index in range(count):
+            entry = entries.data() + index
+            other = self.nodes[entry.node].name
+            if entry.distance > up_to_rounding(nearest.distance):
+                break
+            if not entry.is_exact:
+                self.distance.measure(
+                    Clusters(&cluster, 1), Clusters(&other, 1), &entry.distance,
+                    &self.task.signal
+                )
+                entry.is_exact = True
+            keep_if_nearer(&nearest, cluster, other, entry.distance)
+        if nearest.cluster >= 0:
+            nearest.version = self.versions[nearest.cluster]
+        self.nearest[cluster] = nearest
+        return 0
+
+    cdef int measure_together(
+        self, int32_t cluster, Neighbor* entries, int64_t count
+    ) except -1 nogil:
+        """Replace all bounds among some entries by their distances, in one call."""
+        cdef Buffer[int32_t] names
+        cdef Buffer[double] distances
+        cdef int64_t index, n_written = 0
+        for index in range(count):
+            if not entries[index].is_exact:
+                names.push_back(self.nodes[entries[index].node].name)
+        if names.empty():
+            return 0
+        distances.resize(names.size())
+        self.distance.measure(
+            Clusters(&cluster, 1), Clusters(names.data(), names.size()), distances.data(),
+            &self.task.signal,
+        )
+        for index in range(count):
+            if not entries[index].is_exact:
+                entries[index] = Neighbor(entries[index].node, True, distances[n_written])
+                n_written += 1
+        return 0
+
+    cdef int update(self, int32_t cluster, ListScratch* scratch) except -1 nogil:
+        """Replay the merges among a list's nodes, in their order, until all are clusters."""
+        cdef ClusterNeighbors* own = &self.lists[cluster]
+        cdef int64_t index
+        cdef Neighbor first, second
+        cdef Node node
+        scratch.entries.clear()
+        scratch.entries.swap(own.entries)
+        own.entries.reserve(scratch.entries.size())
+        for index in range(scratch.entries.size()):
+            self.file_entry(own, scratch, index)
+        while not scratch.by_parent.empty():
+            index = pop(&scratch.by_parent).item
+            first = scratch.entries[index]
+            node = self.nodes[first.node]
+            second = Neighbor(node.sibling, False, own.radius)
+            if not scratch.by_parent.empty() and peek(&scratch.by_parent).key == -node.parent:
+                second = scratch.entries[pop(&scratch.by_parent).item]
+            scratch.entries[index] = self.combine(
+                Union(node.size, self.nodes[node.sibling].size, self.nodes[node.parent].height),
+                first, second, node.parent, self.nodes[own.node].size,
+            )
+            self.file_entry(own, scratch, index)
+        return 0
+
+    cdef inline int file_entry(
+        self, ClusterNeighbors* own, ListScratch* scratch, int64_t index
+    ) except -1 nogil:
+        """Keep an entry, or queue it for its node's merge, unless it tells nothing."""
+        cdef Neighbor entry = scratch.entries[index]
+        cdef Node* node = &self.nodes[entry.node]
+        if not entry.is_exact and entry.distance >= own.radius:
+            return 0
+        if node.parent >= 0:
+            return push(&scratch.by_parent, Entry(-node.parent, entry.node, index))
+        if self.states[node.name] != FINISHED or self.is_merging(entry.node):
+            own.entries.push_back(entry)
+        return 0
+
+    cdef inline bint is_merging(self, int32_t node) noexcept nogil:
+        return self.nodes[node].sibling >= 0
+
+    cdef inline Neighbor combine(
+        self, Union parts, Neighbor first, Neighbor second, int32_t node, double other_size
+    ) noexcept nogil:
+        return Neighbor(node, first.is_exact and second.is_exact, lance_williams(
+            self.distance.linkage, parts, first.distance, second.distance, other_size
+        ))
+
+    cdef int unite(self, const Merge* pairs, int64_t count) except -1 nogil:
+        """All lists unite first, so that all of them see the clusters of before."""
+        cdef int64_t index
+        cdef int32_t first, second
+        for index in range(count):
+            first = self.lists[pairs[index].first].node
+            second = self.lists[pairs[index].second].node
+            self.nodes[first].sibling, self.nodes[second].sibling = second, first
+        if count < THREADED_LISTS:
+            for index in range(count):
+                self.unite_lists(pairs[index], &self.scratch[0])
+        else:
+            for index in prange(count, num_threads=self.task.n_threads, schedule="dynamic"):
+                check_cancelled(&self.task.signal)
+                self.unite_lists(pairs[index], &self.scratch[threadid()])
+        for index in range(count):
+            first = self.lists[pairs[index].first].node
+            second = self.lists[pairs[index].second].node
+            self.nodes[first].parent = self.nodes[second].parent = self.nodes.size()
+            self.lists[pairs[index].first].node = self.nodes.size()
+            self.nodes.push_back(Node(
+                -1, -1, pairs[index].first, self.nodes[first].size + self.nodes[second].size,
+                -pairs[index].similarity,
+            ))
+        return 0
+
+    cdef int unite_lists(self, Merge pair, ListScratch* scratch) except -1 nogil:
+        cdef ClusterNeighbors* ours = &self.lists[pair.first]
+        cdef ClusterNeighbors* theirs = &self.lists[pair.second]
+        cdef Union parts = Union(
+            self.nodes[ours.node].size, self.nodes[theirs.node].size, -pair.similarity
+        )
+        cdef int64_t left = 0, right = 0
+        cdef int32_t node
+        self.update(pair.first, scratch)
+        self.update(pair.second, scratch)
+        sort(ours.entries.data(), ours.entries.data() + ours.entries.size(), has_lower_node)
+        sort(
+            theirs.entries.data(), theirs.entries.data() + theirs.entries.size(),
+            has_lower_node
+        )
+        scratch.entries.clear()
+        while left < ours.entries.size() or right < theirs.entries.size():
+            node = min(node_at(ours, left), node_at(theirs, right))
+            scratch.entries.push_back(self.combine(
+                parts, take_entry(ours, &left, node), take_entry(theirs, &right, node), node,
+                self.nodes[node].size,
+            ))
+            if node == ours.node or node == theirs.node:
+                scratch.entries.pop_back()
+        ours.entries.swap(scratch.entries)
+        theirs.entries.release()
+        # Ward's formula is monotone in the other cluster's size, so one end is least.
+        ours.radius = min(
+            lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 1),
+            lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 2.0**31),
+        )
+        return self.distance.unite(pair.first, pair.second)
+
+    cdef int search(self, Clusters clusters) except -1 nogil:
+        cdef Buffer[int64_t] starts
+        cdef int64_t index, n_rows = 0, band_rows
+        for index in range(clusters.count):
+            n_rows += self.distance.n_rows(clusters.names[index])
+        # Large bands suit BLAS, but the threads want an even number of them.
+        band_rows = n_rows // (2 * (n_rows // (2 * BAND_ROWS) + 1)) + 1
+        n_rows = 0
+        for index in range(clusters.count):
+            if n_rows >= starts.size() * band_rows:
+                starts.push_back(index)
+            n_rows += self.distance.n_rows(clusters.names[index])
+        starts.push_back(clusters.count)
+        self.n_searches += clusters.count
+        for index in prange(
+            starts.size() - 1, num_threads=self.task.n_threads, schedule="dynamic"
+        ):
+            self.search_band(
+                Clusters(clusters.names + starts[index], starts[index + 1] - starts[index]),
+                self.distance.has_cheap_bounds,
+            )
+        return 0
+
+    cdef int search_band(self, Clusters band, bint by_bounds) except -1 nogil:
+        cdef Buffer[double] distances
+        cdef Buffer[int32_t] uncertain
+        cdef Clusters others
+        cdef int64_t row, piece
+        for row in range(band.count):
+            self.lists[band.names[row]].entries.clear()
+            self.lists[band.names[row]].radius = INFINITY
+        for piece in range((self.active.size() - 1) // SEARCHED_COLUMNS + 1):
+            others.names = &self.active[piece * SEARCHED_COLUMNS]
+            others.count = min(self.active.size() - piece * SEARCHED_COLUMNS, SEARCHED_COLUMNS)
+            distances.resize(band.count * others.count)
+            if by_bounds:
+                self.distance.bound_from_below(
+                    band, others, distances.data(), &self.task.signal
+                )
+            else:
+                self.distance.measure(band, others, distances.data(), &self.task.signal)
+            for row in range(band.count):
+                self.keep_nearest(
+                    band.names[row], others, &distances[row * others.count], not by_bounds
+                )
+        for row in range(band.count):
+            self.choose_nearest(band.names[row], self.threshold)
+            if by_bounds and not self.is_certified(band.names[row]):
+                uncertain.push_back(band.names[row])
+        if not uncertain.empty():
+            self.search_band(Clusters(uncertain.data(), uncertain.size()), False)
+        return 0
+
+    cdef int keep_nearest(
+        self, int32_t cluster, Clusters others, const double* distances, bint is_exact
+    ) except -1 nogil:
+        """Let the list hold the nearest of its entries and the others, by `is_nearer`."""
+        cdef ClusterNeighbors* own = &self.lists[cluster]
+        cdef int64_t length = self.list_length * self.distance.n_rows(cluster), index
+        cdef Buffer[Ranked] ranked
+        cdef Buffer[double] copy
+        cdef int32_t name
+        if own.radius == INFINITY and others.count > length + 1:
+            copy.resize(others.count)
+            copy_n(distances, others.count, copy.data())
+            own.radius = select(copy.data(), others.count, length + 1)
+        for index in range(others.count):
+            name = others.names[index]
+            if distances[index] <= own.radius and name != cluster:
+                ranked.push_back(Ranked(distances[index], tie_of(cluster, name), name))
+        for index in range(own.entries.size()):
+            name = self.nodes[own.entries[index].node].name
+            ranked.push_back(Ranked(own.entries[index].distance, tie_of(cluster, name), name))
+        if ranked.size() > length:
+            nth_element(
+                ranked.data(), ranked.data() + length, ranked.data() + ranked.size(),
+                ranks_before
+            )
+            own.radius = ranked[length].distance
+        own.entries.resize(min(length, ranked.size()))
+        for index in range(own.entries.size()):
+            own.entries[index] = Neighbor(
+                self.lists[ranked[index].name].node, is_exact, ranked[index].distance
+            )
+        return 0
+
+
+cdef inline bint ranks_before(Ranked first, Ranked second) noexcept nogil:
+    if first.distance != second.distance:
+        return first.distance < second.distance
+    return first.tie < second.tie
+
+
+cdef inline bint is_less_distant(Neighbor first, Neighbor second) noexcept nogil:
+    return first.distance < second.distance
+
+
+cdef inline bint has_lower_node(Neighbor first, Neighbor second) noexcept nogil:
+    return first.node < second.node
+
+
+cdef inline int32_t node_at(ClusterNeighbors* own, int64_t index) noexcept nogil:
+    return own.entries[index].node if index < own.entries.size() else INT32_MAX
+
+
+cdef inline Neighbor take_entry(ClusterNeighbors* own, int64_t* index, int32_t node) noexcept nogil:
+    """Return what a sorted list knows of a node, and step past it."""
+    if node_at(own, index[0]) != node:
+        return Neighbor(node, False, own.radius)
+    index[0] += 1
+    return own.entries[index[0] - 1]

@@ -1,0 +1,188 @@
+"""Merge clusters that are each other's nearest, many at a time.
+
+The linkages are reducible: a union is never nearer to a third cluster than the nearer of
+its parts was. So reciprocal pairs may merge in any order, and sorting the merges gives
+the greedy tree. A subclass says how a cluster finds its nearest.
+
+Invariant: a cluster's nearest stays its nearest until one of the two merges.
+
+Cost: a round is linear in the clusters, and threads share it. Where rounds find few pairs,
+a nearest-neighbour chain takes over for a fixed share of the clusters, with about three
+queries for each merge. Searches wait until nothing can merge without them, and
+then run in one batch. So there are O(log n) rounds, and one more for each batch.
+"""
+
+import numpy as np
+
+from ...tree import MERGE
+
+from libc.math cimport INFINITY
+
+from ..._core._kernels cimport advance, check_cancelled
+
+
+cdef enum:
+    CLUSTERS_PER_MERGE = 40  # in a round that still pays
+    CHAINED_SHARE = 8  # the chain merges one in so many clusters
+
+
+cdef enum Mark:
+    FREE
+    ON_CHAIN
+    BLOCKED  # its chain leads to a cluster that waits for a search
+
+
+cdef class ReciprocalMerging:
+    def __init__(self, int32_t n_points, double threshold):
+        cdef int32_t point
+        self.threshold, self.n_active = threshold, n_points
+        self.merges = np.empty(n_points, MERGE)
+        self.states.assign(n_points, ACTIVE)
+        self.versions.assign(n_points, 0)
+        self.nearest.assign(n_points, NearestCluster(-1, 0, INFINITY, False))
+        self.marks.resize(n_points)
+        for point in range(n_points):
+            self.active.push_back(point)
+
+    def merge_down_to(self, Task task, int64_t n_left):
+        """Return the merges, and the clusters that may merge further: `n_left` at most."""
+        cdef int64_t n_before, n_wanted
+        self.task = task
+        with nogil:
+            while self.n_active > n_left:
+                n_before = self.n_active
+                self.merge_in_round()
+                if (n_before - self.n_active) * CLUSTERS_PER_MERGE >= n_before:
+                    continue
+                n_wanted = max(n_left, n_before - 1 - n_before // CHAINED_SHARE)
+                self.merge_along_chains(n_wanted)
+                if self.n_active > n_wanted:
+                    self.search_uncertain()
+        is_active = np.asarray(<uint8_t[:self.states.size()]>self.states.data()) != FINISHED
+        return self.merges.base[:self.n_merges], np.flatnonzero(is_active).astype(np.int32)
+
+    cdef int find_nearest(self, Clusters clusters) except -1 nogil:
+        """Set each one's nearest cluster and its version, or else make it UNCERTAIN."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int search(self, Clusters clusters) except -1 nogil:
+        """Do the same for uncertain clusters, whatever it costs."""
+        return self.find_nearest(clusters)
+
+    cdef int unite(self, const Merge* pairs, int64_t count) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef int merge_in_round(self) except -1 nogil:
+        cdef Buffer[int32_t] pending
+        cdef int64_t index, n_before = self.n_merges
+        cdef int32_t cluster, other
+        self.n_rounds += 1
+        self.compact()
+        for index in range(self.active.size()):
+            cluster = self.active[index]
+            if self.states[cluster] == ACTIVE and not self.knows_nearest(cluster):
+                pending.push_back(cluster)
+        self.find_nearest(Clusters(pending.data(), pending.size()))
+        for index in range(pending.size()):
+            self.finish_if_isolated(pending[index])
+        for index in range(self.active.size()):
+            cluster = self.active[index]
+            other = self.nearest[cluster].cluster
+            if (
+                other > cluster
+                and self.states[cluster] == self.states[other] == ACTIVE
+                and self.nearest[other].cluster == cluster
+            ):
+                self.record_merge(cluster, other)
+        self.unite(&self.merges[n_before], self.n_merges - n_before)
+        return advance(&self.task.signal, self.n_merges - n_before)
+
+    cdef int merge_along_chains(self, int64_t n_left) except -1 nogil:
+        """Stop early if all chains lead to uncertain clusters."""
+        cdef Buffer[int32_t] chain
+        cdef int64_t index
+        cdef int32_t start
+        for index in range(self.active.size()):
+            self.marks[self.active[index]] = FREE
+        for index in range(self.active.size()):
+            start = self.active[index]
+            while self.states[start] != FINISHED and self.marks[start] == FREE:
+                chain.push_back(start)
+                while not chain.empty():
+                    if self.n_active <= n_left:
+                        return 0
+                    self.step(&chain)
+        return 0
+
+    cdef int step(self, Buffer[int32_t]* chain) except -1 nogil:
+        cdef int32_t last = chain.back(), before
+        check_cancelled(&self.task.signal)
+        self.marks[last] = ON_CHAIN
+        if self.states[last] == ACTIVE and not self.knows_nearest(last):
+            self.find_nearest(Clusters(&last, 1))
+            self.finish_if_isolated(last)
+        cdef int32_t nearest = self.nearest[last].cluster
+        if self.states[last] != ACTIVE or self.marks[nearest] == BLOCKED:
+            self.marks[last] = BLOCKED
+            chain.pop_back()
+        elif self.marks[nearest] == FREE:
+            chain.push_back(nearest)
+        else:  # the one before, but for rounding or approximate neighbours
+            chain.pop_back()
+            before = chain.back()
+            chain.pop_back()
+            self.marks[last] = self.marks[before] = FREE
+            self.record_merge(before, last)
+            self.unite(&self.merges[self.n_merges - 1], 1)
+            advance(&self.task.signal, 1)
+            if chain.empty():
+                chain.push_back(max(before, last))
+        return 0
+
+    cdef int search_uncertain(self) except -1 nogil:
+        cdef Buffer[int32_t] batch
+        cdef int64_t index
+        self.compact()
+        for index in range(self.active.size()):
+            if self.states[self.active[index]] == UNCERTAIN:
+                self.states[self.active[index]] = ACTIVE
+                batch.push_back(self.active[index])
+        self.search(Clusters(batch.data(), batch.size()))
+        for index in range(batch.size()):
+            self.finish_if_isolated(batch[index])
+        return 0
+
+    cdef bint knows_nearest(self, int32_t cluster) noexcept nogil:
+        cdef NearestCluster nearest = self.nearest[cluster]
+        return nearest.cluster >= 0 and self.versions[nearest.cluster] == nearest.version
+
+    cdef void finish_if_isolated(self, int32_t cluster) noexcept nogil:
+        cdef NearestCluster nearest = self.nearest[cluster]
+        if self.states[cluster] == ACTIVE and (
+            nearest.cluster < 0 or nearest.distance > self.threshold
+        ):
+            self.states[cluster] = FINISHED
+            self.versions[cluster] += 1
+            self.n_active -= 1
+
+    cdef void record_merge(self, int32_t first, int32_t second) noexcept nogil:
+        """The second must be the nearest of the first."""
+        cdef int32_t kept = max(first, second), absorbed = min(first, second)
+        self.merges[self.n_merges] = Merge(kept, absorbed, -self.nearest[first].distance)
+        self.has_ties |= self.nearest[first].is_tied or self.nearest[second].is_tied
+        self.n_merges += 1
+        self.n_active -= 1
+        self.states[kept], self.states[absorbed] = ACTIVE, FINISHED
+        self.nearest[kept].cluster = -1
+        self.versions[kept] += 1
+        self.versions[absorbed] += 1
+
+    cdef void compact(self) noexcept nogil:
+        cdef int64_t index, count = 0
+        for index in range(self.active.size()):
+            self.active[count] = self.active[index]
+            count += self.states[self.active[index]] != FINISHED
+        while self.active.size() > count:
+            self.active.pop_back()

@@ -1,0 +1,243 @@
+"""Distances as SciPy and scikit-learn compute them, to the bit and with their faults.
+
+Dense rows go to those libraries. Sparse rows, which they refuse, get the values of
+their dense copy: terms are added in the same order, and a zero adds nothing.
+"""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist
+from sklearn.metrics import DistanceMetric
+
+from ..._core import Workers, serial_blas
+from ...neighbors import (
+    MetricRecord,
+    Norm,
+    Preparation,
+    Rows,
+    measure_in_column_order,
+    record_of,
+    set_distances,
+)
+from .._samples import has_exact_products
+from ._products import (
+    cosine_distances,
+    products,
+    squared_lengths,
+    without_unused_columns,
+)
+
+NOT_FINITE = "The condensed distance matrix must contain only finite values."
+BAND_ROWS = 96
+# With fewer terms in all, one call of pdist is faster than bands on threads.
+THREADED_TERMS = 1 << 24
+# From this width, products of integers are faster than SciPy's loops.
+PRODUCT_FEATURES = 24
+
+
+@dataclass(frozen=True)
+class LibraryDistances:
+    """The rows of a drop-in's input, copies and all, under the library's formula."""
+
+    given: Any  # a dense array, or a canonical CSR array
+    metric: Any
+    # scikit-learn's own single linkage has other formulas, and passes over NaN.
+    is_scikit_learns_single: bool = False
+
+    @property
+    def record(self) -> MetricRecord:
+        """What the metric's name means."""
+        return record_of(self.metric)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.given.shape[0]
+
+    @cached_property
+    def rows(self) -> Any:
+        """The rows as the formula sees them."""
+        if self.is_scikit_learns_single and self.record.scikit_learn_binarizes:
+            return (self.given != 0).astype(float)
+        if self.record.is_centered:  # SciPy's correlation is the cosine of these
+            rows = np.asarray(self.given, float)
+            with np.errstate(over="ignore", invalid="ignore"):
+                return rows - rows.mean(axis=1, keepdims=True)
+        if sparse.issparse(self.given) and self.record.norm is not None:
+            return without_unused_columns(self.given)
+        return self.given
+
+    @cached_property
+    def fitted(self) -> dict[str, np.ndarray]:
+        """The keywords that pdist would learn from all rows."""
+        if not self.record.is_whitened:
+            return {}
+        rows = np.asarray(self.rows, float)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.record.preparation == Preparation.STANDARDIZED:
+                return {"V": np.var(rows, axis=0, ddof=1)}
+            if len(rows) <= rows.shape[1]:
+                raise ValueError(
+                    "metric='mahalanobis' needs more observations than features, or "
+                    f"their covariance is singular; got the shape {rows.shape}."
+                )
+            covariance = np.atleast_2d(np.cov(rows.T))
+        return {"VI": np.linalg.inv(covariance).T.copy()}
+
+    @cached_property
+    def is_zero_row(self) -> np.ndarray:
+        """Whether each row is all zeros."""
+        if sparse.issparse(self.rows):
+            return np.diff(self.rows.indptr) == 0
+        return ~self.rows.any(axis=1)
+
+    @cached_property
+    def is_binary(self) -> bool:
+        """Whether all values are 0 or 1."""
+        values = self.rows.data if sparse.issparse(self.rows) else self.rows
+        return bool(np.all((values == 0) | (values == 1)))
+
+    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return the checked distances between two lists of rows."""
+        block = self._measure(self.rows[first], self.rows[second])
+        block[first[:, None] == second] = 0
+        if (place := self._first_fault(block)) is not None:
+            row, column = divmod(place, len(second))
+            raise self._error(first[row], second[column])
+        return block
+
+    def condensed(self, workers: Workers) -> np.ndarray:
+        """Return what pdist does, checked, from bands of rows on several threads."""
+        rows, n_rows = self.rows.astype(float, copy=False), self.n_rows
+        is_little = n_rows * rows.size < THREADED_TERMS
+        if is_little and not sparse.issparse(rows) and not self._uses_distance_metric:
+            condensed = pdist(rows, self._scipy_name, **self.fitted)
+            self._check_condensed(condensed, 0)
+            return condensed
+        condensed = np.empty(n_rows * (n_rows - 1) // 2)
+
+        def fill(start: int) -> None:
+            band = self._measure(rows[start : start + BAND_ROWS], rows[start + 1 :])
+            values = band[np.arange(len(band))[:, None] <= np.arange(band.shape[1])]
+            first = start * (2 * n_rows - start - 1) // 2
+            self._check_condensed(values, first)
+            condensed[first : first + len(values)] = values
+
+        with serial_blas if self._uses_products else nullcontext():
+            workers.map(fill, range(0, n_rows - 1, BAND_ROWS))
+        return condensed
+
+    @property
+    def _scipy_name(self) -> str | None:
+        return "cosine" if self.record.is_centered else self.record.scipy_name
+
+    @property
+    def _uses_distance_metric(self) -> bool:
+        differs = self.record.scipy_differs_on_negatives
+        return self._scipy_name is None or (self.is_scikit_learns_single and differs)
+
+    @cached_property
+    def _uses_products(self) -> bool:
+        """Products of integers are exact, so BLAS gives the library's bits sooner."""
+        if self.record.norm != Norm.SQUARED or self.record.is_whitened:
+            return False
+        return self.rows.shape[1] >= PRODUCT_FEATURES and has_exact_products(self.rows)
+
+    def _measure(self, first: Any, second: Any) -> np.ndarray:
+        first, second = (
+            first.astype(float, copy=False),
+            second.astype(float, copy=False),
+        )
+        with np.errstate(all="ignore"):
+            if self._uses_distance_metric:
+                metric = DistanceMetric.get_metric(self.record.scikit_learn_name)
+                return metric.pairwise(first, second)
+            if not (sparse.issparse(first) or self._uses_products):
+                return cdist(first, second, self._scipy_name, **self.fitted)
+            if self.record.is_angular:
+                return cosine_distances(first, second)
+            if self.record.norm is not None:
+                norms = self._norms(first, second, self.record.norm)
+                return np.sqrt(norms, out=norms) if self.record.takes_root else norms
+            return self._sparse_set_distances(first, second)
+
+    def _norms(self, first: Any, second: Any, norm: Norm) -> np.ndarray:
+        if not self._uses_products:
+            return measure_in_column_order(Rows(first), Rows(second), norm)
+        squares = products(first, second)
+        squares *= -2
+        squares += squared_lengths(first)[:, None]
+        squares += squared_lengths(second)
+        return squares
+
+    def _sparse_set_distances(self, first: Any, second: Any) -> np.ndarray:
+        record = self.record
+        if record.scipy_differs_on_non_binary and not self.is_binary:
+            return self._by_dense_blocks(first, second)
+        assert record.set_metric is not None
+        distances = set_distances(first, second, record.set_metric)
+        if record.scipy_fails_on_zero_rows:
+            are_empty = np.diff(first.indptr) == 0, np.diff(second.indptr) == 0
+            distances[np.ix_(*are_empty)] = np.nan
+        return distances
+
+    def _by_dense_blocks(self, first: Any, second: Any) -> np.ndarray:
+        """Call SciPy on small dense copies, without the columns that are all zeros."""
+        blocks = []
+        for start in range(0, second.shape[0], BAND_ROWS):
+            both = sparse.vstack([first, second[start : start + BAND_ROWS]], "csr")
+            used, columns = np.unique(both.indices, return_inverse=True)
+            shape = both.shape[0], len(used) + 1  # SciPy needs at least one column
+            rows = sparse.csr_array((both.data, columns, both.indptr), shape).toarray()
+            n_first = first.shape[0]
+            blocks.append(cdist(rows[:n_first], rows[n_first:], self._scipy_name))
+        return np.hstack(blocks)
+
+    def _first_fault(self, distances: np.ndarray) -> int | None:
+        """Return the place of the first distance that the library would refuse."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = distances.sum()
+        if np.isfinite(total) or np.isfinite(distances).all():
+            return None
+        if self.is_scikit_learns_single:
+            distances[np.isnan(distances)] = np.inf
+            return None
+        return int(np.argmin(np.isfinite(distances)))
+
+    def _check_condensed(self, distances: np.ndarray, offset: int) -> None:
+        if (place := self._first_fault(distances)) is None:
+            return
+        stops = np.cumsum(np.arange(self.n_rows - 1, 0, -1))
+        row = int(np.searchsorted(stops, offset + place, side="right"))
+        raise self._error(row, self.n_rows - int(stops[row] - offset - place))
+
+    def _error(self, first: int, second: int) -> ValueError:
+        return ValueError(f"{NOT_FINITE} {self._cause(first, second)}")
+
+    def _cause(self, first: int, second: int) -> str:
+        record, name, given = self.record, f"metric={self.metric!r}", self.given
+        if not sparse.issparse(given) and not np.isfinite(given).all():
+            row = np.argmin(np.isfinite(given).all(axis=1))
+            return f"Row {row} contains NaN or infinity. Fill it in, or drop it."
+        zero_rows = [row for row in (first, second) if self.is_zero_row[row]]
+        if record.is_angular and zero_rows:
+            kind = "constant" if record.is_centered else "all zeros"
+            return f"Row {zero_rows[0]} is {kind}, so {name} is undefined. Drop it."
+        if len(zero_rows) == 2 and record.scipy_fails_on_zero_rows:
+            return (
+                f"Rows {first} and {second} are all zeros, so {name} is undefined. "
+                "Drop them."
+            )
+        if "V" in self.fitted and not self.fitted["V"].all():
+            column = np.argmin(self.fitted["V"])
+            return f"Column {column} has no variance, so {name} is undefined. Drop it."
+        return (
+            f"Under {name}, the distance between rows {first} and {second} is "
+            "undefined or overflows. Scale the data, or drop columns that depend on "
+            "others."
+        )
