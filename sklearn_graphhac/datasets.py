@@ -82,7 +82,8 @@ def make_sbm(
         raise ValueError("p and q are chances, and must lie from 0 to 1.")
 
     generator = np.random.default_rng(draw_seed(random_state))
-    starts, ends = np.cumsum(counts) - counts, []
+    starts = np.cumsum(counts) - counts
+    ends = []
     for block, (start, count) in enumerate(zip(starts, counts, strict=True)):
         rows, columns = _draw_cells(generator, count, count, p)
         ends.append(np.stack([rows, columns])[:, rows < columns] + start)
@@ -182,13 +183,15 @@ def make_rmat(
     chances = np.asarray(probabilities, float)
     if chances.shape != (4,) or chances.min() < 0 or not np.isclose(chances.sum(), 1):
         raise ValueError("probabilities must be four chances that add up to 1.")
-    generator, limits = np.random.default_rng(draw_seed(random_state)), chances.cumsum()
+    generator = np.random.default_rng(draw_seed(random_state))
+    limits = chances.cumsum()
     sources, targets = np.zeros((2, n_draws), np.int32)
     for _ in range(scale):
         draws = generator.random(n_draws)
         is_lower = draws >= limits[1]
         sources = 2 * sources + is_lower
-        targets = 2 * targets + ((draws >= limits[0]) ^ is_lower ^ (draws >= limits[2]))
+        is_right = draws >= np.where(is_lower, limits[2], limits[0])
+        targets = 2 * targets + is_right
     return _undirected(n_vertices, sources, targets, np.ones(n_draws))
 
 
@@ -220,7 +223,7 @@ def make_triangle_instance(graph: Any) -> sparse.csr_array:
     check_n_samples(t + t * t)
     signs = np.ones((t, t))
     signs[core.sources, core.neighbors] = -1
-    # Less than half the gap between two rounds.
+    # The second term is less than half the gap between the weights of two leaves.
     weights = 1 / np.arange(1, t + 1)[:, None] + signs / (4 * t * (t + 1))
     return _undirected(
         t + t * t,

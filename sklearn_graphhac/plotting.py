@@ -22,9 +22,13 @@ from .tree import Dendrogram, Forest, leaf_order
 
 __all__ = ["plot_cut_scores", "plot_dendrogram"]
 
-# Grey is left out, for the merges above a cut.
-COLORS = colormaps["tab20"]([i for i in np.r_[0:20:2, 1:20:2] if i // 2 != 7])
+# The dark shades come first, and then the light ones. Grey, which is 14 and 15, is kept
+# for the merges above a cut.
+COLORS = colormaps["tab20"](
+    [0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19]
+)
 GREY = (0.55, 0.55, 0.55, 1)
+# More leaves than these get no labels.
 LABELLED_LEAVES = 200
 ORIENTATIONS = ("top", "bottom", "left", "right")
 
@@ -79,23 +83,31 @@ def plot_dendrogram(
     if len(names) != n:
         raise ValueError(f"Got {len(names)} labels for {n} leaves.")
 
-    layout, is_upright = Layout.of(tree, n_shown), orientation in ("top", "bottom")
-    child, parent = layout.children.ravel(), layout.parents
-    x, y = layout.x, layout.y
+    layout = Layout.of(tree, n_shown)
+    is_upright = orientation in ("top", "bottom")
+    child = layout.children.ravel()
+    parent = layout.parents
+    x = layout.x
+    y = layout.y
     # Each node hangs from its parent by one elbow.
     elbows = np.stack(
         [x[[child, child, parent]].T, y[[child, parent, parent]].T], axis=-1
     )
-    colors, stems, level = COLORS[[0] * len(child)], None, None
+    colors = np.tile(COLORS[0], (len(child), 1))
+    stems = None
+    level = None
     if n_clusters is not None:
         count = check_integer("n_clusters", n_clusters)
         colors, is_inside = _cluster_colors(tree, layout, count)
-        colors, crosses = colors[child], is_inside[child] & ~is_inside[parent]
+        colors = colors[child]
+        crosses = is_inside[child] & ~is_inside[parent]
         if count > 1:
-            level = np.append(0, tree.heights)[n - count :][:2].mean()
+            below_and_above = np.append(0, tree.heights)[n - count : n - count + 2]
+            level = below_and_above.mean()
             # An elbow that crosses the cut keeps its colour only up to there.
             stems = elbows[crosses, :2], colors[crosses]
-            stems[0][:, 1, 1] = elbows[crosses, 0, 1] = level
+            stems[0][:, 1, 1] = level
+            elbows[crosses, 0, 1] = level
             colors[crosses] = GREY
 
     ax = _new_axes() if ax is None else ax
@@ -127,7 +139,8 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, tree: Dendrogram, n_shown: int) -> "Layout":
         """Put each node over the middle of its leaves."""
-        first_row, root = tree.n_leaves - n_shown, 2 * tree.n_leaves - 2
+        first_row = tree.n_leaves - n_shown
+        root = 2 * tree.n_leaves - 2
         nodes, children = np.unique(
             np.append(tree.children[first_row:], root), return_inverse=True
         )
@@ -162,10 +175,15 @@ def _cluster_colors(
 def _label_axes(
     ax: Axes, tree: Dendrogram, layout: Layout, names: np.ndarray, orientation: str
 ) -> None:
-    n, is_upright = tree.n_leaves, orientation in ("top", "bottom")
+    n = tree.n_leaves
+    is_upright = orientation in ("top", "bottom")
     leaves, heights = (ax.xaxis, ax.yaxis) if is_upright else (ax.yaxis, ax.xaxis)
-    limits = (-1, len(layout.order)), (0, 1.05 * layout.y.max() or 1)
-    ax.set(xlim=limits[not is_upright], ylim=limits[is_upright])
+    leaf_limits = -1, len(layout.order)
+    height_limits = 0, 1.05 * layout.y.max() or 1
+    if is_upright:
+        ax.set(xlim=leaf_limits, ylim=height_limits)
+    else:
+        ax.set(xlim=height_limits, ylim=leaf_limits)
     heights.set_label_text("distance" if tree.has_distances else "height")
     if orientation == "bottom":
         ax.invert_yaxis()

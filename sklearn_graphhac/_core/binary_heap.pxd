@@ -17,7 +17,7 @@ cdef struct WeightedPair:
 
 cdef struct BinaryHeap:
     Buffer[WeightedPair] entries
-    bint compares_ids  # to order equal weights
+    bint compares_ids  # whether equal weights go by their ids
 
 
 cdef inline bint is_less(BinaryHeap* heap, WeightedPair one, WeightedPair other) noexcept nogil:
@@ -32,23 +32,26 @@ cdef inline void climb(
     BinaryHeap* heap, int64_t top, int64_t hole, WeightedPair entry
 ) noexcept nogil:
     cdef WeightedPair* entries = heap.entries.data()
-    while hole > top and is_less(heap, entry, entries[(hole - 1) >> 1]):
-        entries[hole] = entries[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
+    while hole > top and is_less(heap, entry, entries[(hole - 1) // 2]):
+        entries[hole] = entries[(hole - 1) // 2]
+        hole = (hole - 1) // 2
     entries[hole] = entry
 
 
 cdef inline void replace_at(BinaryHeap* heap, int64_t top, WeightedPair entry) noexcept nogil:
     """Move the hole down to a leaf, the right child on a tie, and climb from there."""
     cdef WeightedPair* entries = heap.entries.data()
-    cdef int64_t hole = top, child = 2 * top + 1, length = heap.entries.size()
+    cdef int64_t hole = top
+    cdef int64_t child = 2 * top + 1
+    cdef int64_t length = heap.entries.size()
     while child < length:
         prefetch(entries + min(4 * child + 3, length))
         prefetch(entries + min(4 * child + 7, length))
         if child + 1 < length:
             child += not is_less(heap, entries[child], entries[child + 1])
         entries[hole] = entries[child]
-        hole, child = child, 2 * child + 1
+        hole = child
+        child = 2 * child + 1
     climb(heap, top, hole, entry)
 
 
@@ -65,7 +68,8 @@ cdef inline int push_pair(BinaryHeap* heap, WeightedPair entry) except -1 nogil:
 
 
 cdef inline WeightedPair pop_pair(BinaryHeap* heap) noexcept nogil:
-    cdef WeightedPair top = heap.entries[0], last = heap.entries.back()
+    cdef WeightedPair top = heap.entries[0]
+    cdef WeightedPair last = heap.entries.back()
     heap.entries.pop_back()
     if not heap.entries.empty():
         replace_at(heap, 0, last)

@@ -35,9 +35,9 @@ class SerialBlas:
             if self._callers == 0:
                 self._holder.enter_context(_held_by_another_thread())
             self._callers += 1
-            self._own.__dict__.setdefault("limits", []).append(
-                one_thread("blas").__enter__()
-            )
+            if not hasattr(self._own, "limits"):
+                self._own.limits = []
+            self._own.limits.append(one_thread("blas").__enter__())
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:

@@ -4,11 +4,14 @@ import numpy as np
 
 # What a similarity that underflows is raised to, since 0 means no edge.
 SMALLEST_POSITIVE = float(np.finfo(float).smallest_subnormal)
+# Float64 holds 2 to this power, but not to the next.
+LARGEST_EXPONENT = 1023
 
 
 def summable_unit(largest: float, n_terms: int) -> float:
     """Return the least power of 2, from 1 up, in which such a sum cannot overflow."""
-    return 2.0 ** max(int(np.frexp(largest)[1]) + n_terms.bit_length() - 1023, 0)
+    exponent_of_sum = int(np.frexp(largest)[1]) + n_terms.bit_length()
+    return 2.0 ** max(exponent_of_sum - LARGEST_EXPONENT, 0)
 
 
 def snap_to_decimals(values: np.ndarray) -> np.ndarray:

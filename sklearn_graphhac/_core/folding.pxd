@@ -3,15 +3,16 @@
 Time is linear in the row, and the first appearance of each vertex keeps its place.
 """
 
+from libc.math cimport signbit
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .support cimport Buffer, Edge, bits_of, hash_slot
+from .support cimport Buffer, Edge, hash_slot
 from ._kernels cimport Reduction
 
 
 cdef enum:
-    CACHED_TOTALS = 1 << 18
+    CACHED_TOTALS = 1 << 18  # one total for each of so many vertices fits the cache
 
 
 # Scratch space. Each thread has its own.
@@ -36,8 +37,8 @@ cdef inline int64_t fold_edges(
 ) except -1 nogil:
     """Fold in place, keeping the order of first appearance. Return the new length.
 
-    Edges to `own` go. Both ways give the same bits; totals need no branch, but are
-    faster only while they fit the cache.
+    Edges to `own` are dropped. Both ways give the same bits. An array of totals needs no
+    branch, but is faster than a hash table only while it fits the cache.
     """
     if reduction != Reduction.SUM or n_vertices > CACHED_TOTALS:
         length = drop_loops(edges, length, own)
@@ -50,7 +51,8 @@ cdef inline int64_t fold_edges(
 cdef inline int64_t sum_into_totals(
     Edge* edges, int64_t length, int32_t own, double* totals
 ) noexcept nogil:
-    cdef int64_t index, kept = 0
+    cdef int64_t kept = 0
+    cdef int64_t index
     cdef Edge edge
     for index in range(length):
         totals[edges[index].neighbor] += edges[index].value
@@ -59,13 +61,15 @@ cdef inline int64_t sum_into_totals(
         edge = Edge(edges[index].neighbor, totals[edges[index].neighbor])
         totals[edge.neighbor] = -0.0
         edges[kept] = edge
-        # No weight is negative, so adding any, even 0, has cleared the sign.
-        kept += ~bits_of(edge.value) >> 63
+        # No weight is negative, so adding any, even 0, clears the sign of -0.0. Only the
+        # first edge to a vertex sees that, and it is counted without a branch.
+        kept += not signbit(edge.value)
     return kept
 
 
 cdef inline int64_t drop_loops(Edge* edges, int64_t length, int32_t own) noexcept nogil:
-    cdef int64_t index, kept = 0
+    cdef int64_t kept = 0
+    cdef int64_t index
     cdef Edge edge
     for index in range(length):
         edge = edges[index]
@@ -74,11 +78,19 @@ cdef inline int64_t drop_loops(Edge* edges, int64_t length, int32_t own) noexcep
     return kept
 
 
+cdef inline int slots_per_edge(int64_t length) noexcept nogil:
+    """A sparse table has few collisions, but a long row's must still fit the cache."""
+    if length < 1024:
+        return 8
+    return 4 if length < 65536 else 2
+
+
 cdef inline int64_t fold_by_hashing(
     Edge* edges, int64_t length, Reduction reduction, Buffer[int32_t]* table
 ) except -1 nogil:
-    cdef int64_t index, slot, kept = 0
-    cdef int64_t wanted = (8 if length < 1024 else 4 if length < 65536 else 2) * length
+    cdef int64_t kept = 0
+    cdef int64_t index, slot
+    cdef int64_t wanted = slots_per_edge(length) * length
     cdef int32_t position
     cdef int bits = 4
     cdef Edge edge
@@ -87,7 +99,7 @@ cdef inline int64_t fold_by_hashing(
     if table.size() < (1LL << bits):
         table.resize(1LL << bits)
     cdef int32_t* positions = table.data()
-    memset(positions, 0xFF, sizeof(int32_t) << bits)
+    memset(positions, 0xFF, sizeof(int32_t) << bits)  # every slot is -1
 
     for index in range(length):
         edge = edges[index]
@@ -97,7 +109,8 @@ cdef inline int64_t fold_by_hashing(
             slot = (slot + 1) & ((1LL << bits) - 1)
             position = positions[slot]
         if position < 0:
-            positions[slot], edges[kept] = kept, edge
+            positions[slot] = kept
+            edges[kept] = edge
             kept += 1
         else:
             edges[position].value = fold(reduction, edges[position].value, edge.value)

@@ -73,7 +73,8 @@ cdef inline void replace_top(Heap* heap, Entry entry) noexcept nogil:
 
 
 cdef inline Entry pop(Heap* heap) noexcept nogil:
-    cdef Entry top = peek(heap), last = heap.back()
+    cdef Entry top = peek(heap)
+    cdef Entry last = heap.back()
     heap.pop_back()
     if not heap.empty():
         replace_top(heap, last)

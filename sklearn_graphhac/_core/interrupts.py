@@ -14,8 +14,9 @@ from .threads import memory_for_threads
 
 Result = TypeVar("Result")
 
+# How often the caller looks up, and how long it waits for a cancelled kernel to end.
 POLL_SECONDS = 0.05
-GRACE_SECONDS = 0.3  # for a cancelled kernel to end
+GRACE_SECONDS = 0.3
 
 
 def run_interruptibly(

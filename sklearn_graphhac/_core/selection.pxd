@@ -22,7 +22,9 @@ cdef inline double select(double* values, int64_t length, int64_t rank) noexcept
             if rank < n_equal or n_equal == 0:  # nothing equals a pivot that is NaN
                 return pivot
             n_below = n_equal
-        values, length, rank = values + n_below, length - n_below, rank - n_below
+        values = values + n_below
+        length = length - n_below
+        rank = rank - n_below
     return values[0]
 
 
@@ -34,10 +36,12 @@ cdef inline int64_t move_to_front(
     double* values, int64_t length, double pivot, bint or_equal
 ) noexcept nogil:
     """Move the values under the pivot, and return their number."""
-    cdef int64_t index, count = 0
+    cdef int64_t count = 0
+    cdef int64_t index
     cdef double value
     for index in range(length):
         value = values[index]
-        values[index], values[count] = values[count], value
-        count += value <= pivot if or_equal else value < pivot
+        values[index] = values[count]
+        values[count] = value
+        count += (value <= pivot) if or_equal else (value < pivot)
     return count

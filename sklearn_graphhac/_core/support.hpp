@@ -76,9 +76,13 @@ struct UnzeroedAllocator {
     bool operator!=(const UnzeroedAllocator&) const { return false; }
 };
 
-// A vector whose resize leaves plain values uninitialised.
+// A vector whose resize leaves plain values uninitialised. Its sizes are signed, as the
+// kernels' indices are.
 template <class T>
 struct Buffer : std::vector<T, UnzeroedAllocator<T>> {
+    using Vector = std::vector<T, UnzeroedAllocator<T>>;
+    std::int64_t size() const { return static_cast<std::int64_t>(Vector::size()); }
+    std::int64_t capacity() const { return static_cast<std::int64_t>(Vector::capacity()); }
     void release() { Buffer().swap(*this); }
 };
 

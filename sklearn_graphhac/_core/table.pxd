@@ -46,8 +46,10 @@ cdef inline void occupy(Table* table, Edge* slot, Edge edge) noexcept nogil:
 
 cdef inline void vacate(Table* table, Edge* place) noexcept nogil:
     """Free a slot, and move later keys back so that no search stops short."""
-    cdef int64_t mask = table.slots.size() - 1, home
-    cdef int64_t hole = place - table.slots.data(), slot = (hole + 1) & mask
+    cdef int64_t mask = table.slots.size() - 1
+    cdef int64_t home
+    cdef int64_t hole = place - table.slots.data()
+    cdef int64_t slot = (hole + 1) & mask
     while table.slots[slot].neighbor >= 0:
         home = hash_slot(table.slots[slot].neighbor, table.shift)
         if ((slot - home) & mask) >= ((slot - hole) & mask):

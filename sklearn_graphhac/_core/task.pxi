@@ -1,4 +1,4 @@
-"""The line between a running kernel and the thread that waits for it.
+"""What a running kernel shares with the thread that waits for it.
 
 Invariant: both sides touch only atomic counters, so neither needs the GIL or a lock.
 

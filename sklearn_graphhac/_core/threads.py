@@ -27,7 +27,7 @@ def count_threads(n_jobs: int | None) -> int:
         )
     if n_jobs < 0:
         n_jobs = max(1, min(openmp_threads(), cpu_count()) + 1 + n_jobs)
-    # OpenMP aborts when the system refuses it a thread.
+    # OpenMP aborts when the system refuses it a thread, so their number has a limit.
     return min(int(n_jobs), 4 * cpu_count())
 
 
@@ -35,7 +35,7 @@ def count_threads(n_jobs: int | None) -> int:
 def memory_for_threads(n_threads: int) -> Iterator[None]:
     """Raise MemoryError if the threads that start inside would lack memory."""
     try:
-        each = STACK_BYTES + BLAS_BYTES * serial_blas.is_entered
+        each = STACK_BYTES + BLAS_BYTES if serial_blas.is_entered else STACK_BYTES
         mmap.mmap(-1, each * n_threads).close()
         yield
     except (OSError, RuntimeError) as error:

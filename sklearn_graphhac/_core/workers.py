@@ -11,7 +11,10 @@ from .interrupts import Result, run_interruptibly
 from .progress import progress_bar
 from .threads import count_threads, memory_for_threads
 
+# Work on fewer values than these is done on one thread.
 SMALL_WORK = 1 << 14
+# So are fewer pieces than these, since starting a pool of threads takes as long.
+FEW_PIECES = 4
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,11 @@ class Workers:
 
     def for_work(self, n_values: int) -> "Workers":
         """Use one thread for little work: on a busy machine, barriers cost more."""
-        return self if n_values >= SMALL_WORK else replace(self, n_threads=1)
+        return self if n_values >= SMALL_WORK else self.serial()
+
+    def serial(self) -> "Workers":
+        """Use one thread, for a kernel that has no parallel loop."""
+        return replace(self, n_threads=1)
 
     def run(
         self,
@@ -57,7 +64,7 @@ class Workers:
     ) -> list[Result]:
         """Share short pieces of NumPy work among the threads."""
         pieces = list(pieces)
-        if self.n_threads == 1 or len(pieces) < 4:
+        if self.n_threads == 1 or len(pieces) < FEW_PIECES:
             return list(map(function, pieces))
         with memory_for_threads(self.n_threads):
             pool = ThreadPoolExecutor(self.n_threads)
@@ -67,7 +74,9 @@ class Workers:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def chunks(self, total: int, length: int, stage: str | None) -> Iterator[slice]:
+    def chunks(
+        self, total: int, length: int, stage: str | None = None
+    ) -> Iterator[slice]:
         """Split a library's work, so that Ctrl-C and the bar get their turn."""
         with self.progress(stage, total) as show:
             for start in range(0, total, length):

@@ -41,6 +41,7 @@ def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
             ensure_all_finite={"": True, "NaN": "allow-nan", "infinity": False}[allow],
         )
     if allow == "infinity":
+        # The minimum shows any NaN or minus infinity, and the clip lets infinity pass.
         check_finite(X.min(keepdims=True).clip(max=0))
     return X
 

@@ -78,7 +78,8 @@ def _adjacency(
     if is_narrow and np.array_equal(values.astype(np.float32), values):
         values = values.astype(np.float32)
     if not is_directed:
-        ends, values = np.hstack([ends, ends[::-1]]), np.tile(values, 2)
+        ends = np.hstack([ends, ends[::-1]])
+        values = np.tile(values, 2)
     return sparse.coo_array((values, tuple(ends)), shape=(n_vertices, n_vertices))
 
 

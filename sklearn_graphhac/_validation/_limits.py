@@ -4,7 +4,8 @@ import os
 
 # A tree over n samples has 2 n - 1 nodes, and their ids are int32.
 MAX_SAMPLES = 2**30
-BYTES_PER_NEIGHBOR = 100  # at the peak of building a graph
+# The memory for each neighbour, at the peak of building a graph.
+BYTES_PER_NEIGHBOR = 100
 
 
 def check_n_samples(n_samples: int) -> None:
@@ -31,4 +32,4 @@ def _physical_memory() -> int:
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows does not say
-        return 1 << 38
+        return 256 << 30  # so only a graph beyond 256 GB is refused there

@@ -10,6 +10,8 @@ from ._containers import precision_of, rounding_of
 from ._warnings import warn
 
 PRECOMPUTED = ("precomputed", "precomputed_similarity")
+# The spectrum of at most this many rows decides on a warning of distances.
+SAMPLED_ROWS = 200
 
 
 def check_distances(X: Any) -> np.ndarray | sparse.coo_array:
@@ -22,7 +24,8 @@ def check_distances(X: Any) -> np.ndarray | sparse.coo_array:
 
 def check_new_distances(X: Any) -> np.ndarray | sparse.coo_array:
     """Return distances of any shape. A triangle of zeros is an omitted half."""
-    precision, X = precision_of(X), check_input(X, allow="infinity")
+    precision = precision_of(X)
+    X = check_input(X, allow="infinity")
     check_not_negative(X.data if sparse.issparse(X) else X, "distances", precision)
     if sparse.issparse(X):
         X.data = _greatest_float_as_infinity(X.data, precision)
@@ -45,7 +48,9 @@ def omitted_triangle(X: np.ndarray) -> str | None:
     if X.shape[0] != X.shape[1] or (X[1:, 0].any() and X[0, 1:].any()):
         return None
     n_below, n_above = linalg.bandwidth(X)
-    return None if bool(n_below) == bool(n_above) else "upper" if n_below else "lower"
+    if (n_below == 0) == (n_above == 0):
+        return None
+    return "lower" if n_below == 0 else "upper"
 
 
 def warn_of_distances(X: np.ndarray) -> None:
@@ -54,15 +59,15 @@ def warn_of_distances(X: np.ndarray) -> None:
     Negated and centred, distances have some large eigenvalues and hardly a negative
     one. Similarities have the opposite, and random or equal weights neither.
     """
-    block = X[:: len(X) // 200 + 1, :: len(X) // 200 + 1].astype(float)
+    step = len(X) // SAMPLED_ROWS + 1
+    block = X[::step, ::step].astype(float)
     # Negative weights are refused later, and here they could overflow.
     block = np.maximum(block, block.T).clip(min=0)
     block /= block.max() or 1
     if len(block) < 8 or block.diagonal().max() > 1e-3 or np.mean(block > 0) < 0.6:
         return
-    values = np.linalg.eigvalsh(
-        block.mean(0) + block.mean(1)[:, None] - block.mean() - block
-    )
+    centered = block - block.mean(axis=0) - block.mean(axis=1)[:, None] + block.mean()
+    values = np.linalg.eigvalsh(-centered)
     if values[-1] > max(-4 * values[0], 3 * np.median(values)):
         warn(
             "These weights look like distances: the diagonal is zero, and near samples "

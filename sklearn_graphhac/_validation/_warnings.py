@@ -23,7 +23,9 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Attribute the warning to the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, InputWarning, stacklevel=level)

@@ -9,13 +9,15 @@ from sklearn.utils.extmath import randomized_svd
 
 from .._core import Workers, serial_blas
 from ..neighbors import WITH_MISSING, Points
-from ..points import Linkage, Samples, link
+from ..points import Linkage, Vertices, link
 from ..tree import Forest
 
 # Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
+# Both numbers can change the order of the joins, but no merge.
 MANY_CENTROIDS = 2000
 PROJECTED_WIDTH = 4
-PIECE_VALUES = 1 << 23  # of dense rows that are widened to float64 at a time
+# Dense rows are widened to float64 in pieces of this many values.
+PIECE_VALUES = 1 << 23
 
 
 def join_near_first(
@@ -28,14 +30,13 @@ def join_near_first(
     shares = vertex_sizes / sizes[forest.components]
     mixing = sparse.csr_array((shares, (forest.components, np.arange(len(shares)))))
     is_projected = len(sizes) > MANY_CENTROIDS and (
-        sparse.issparse(points.rows)
-        or points.rows.shape[1] + points.is_raw > PROJECTED_WIDTH
+        sparse.issparse(points.rows) or points.width > PROJECTED_WIDTH
     )
     sums = sum(mixing[:, chunk] @ rows for chunk, rows in _pieces(points, is_projected))
     everything = np.arange(len(sizes))
     centroids = Points.fit(_canonical(sums), "euclidean", everything)
     return link(
-        Samples(centroids, sizes), Linkage.WARD, Workers(workers.n_threads)
+        Vertices(centroids, sizes), Linkage.WARD, Workers(workers.n_threads)
     ).children
 
 
@@ -45,9 +46,8 @@ def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:
     is_whole = sparse.issparse(points.rows) or points.metric.name == WITH_MISSING
     sampled = slice(None, None, max(1, n_rows // MANY_CENTROIDS))
     axes = None
-    for chunk in Workers().chunks(
-        n_rows, n_rows if is_whole else max(1, PIECE_VALUES // width), None
-    ):
+    length = n_rows if is_whole else max(1, PIECE_VALUES // width)
+    for chunk in Workers().chunks(n_rows, length):
         rows = points.take(chunk)
         if points.metric.name == WITH_MISSING:
             means = np.ma.masked_invalid(rows).mean(axis=0).filled(0)

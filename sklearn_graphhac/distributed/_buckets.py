@@ -14,6 +14,7 @@ from ._columns import Columns, run_starts
 from ._files import Folder
 from ._workdir import Round, file_name
 
+# The columns that hold each vertex's three most similar neighbours.
 BEST_EDGES = ("best", "second", "third")
 
 
@@ -64,7 +65,8 @@ def write_bucket(
     folder: Folder,
 ) -> Summary:
     """Write folded edges between places in ``ids``, and their sources, by rising id."""
-    own, sources = np.searchsorted(ids, vertices["vertex"]), edges.sources
+    own = np.searchsorted(ids, vertices["vertex"])
+    sources = edges.sources
     target_sizes = sizes[edges.neighbors]
     columns = {
         "target": ids[edges.neighbors],
@@ -73,8 +75,10 @@ def write_bucket(
     }
     folder.write_table(file_name("edges", bucket), columns)
 
-    degrees, greatest = np.diff(edges.offsets)[own], np.zeros(len(own))
-    vertices, has_edges = vertices | {"degree": degrees}, degrees > 0
+    degrees = np.diff(edges.offsets)[own]
+    greatest = np.zeros(len(own))
+    vertices = vertices | {"degree": degrees}
+    has_edges = degrees > 0
     similarities = edges.values / (sizes[sources] * target_sizes)
     for name in BEST_EDGES:  # a short row repeats its first edge
         best = strongest_entries(sources, similarities)

@@ -35,7 +35,8 @@ def concat(pieces: list[Columns]) -> Columns:
 def match(pieces: list[Columns], ids: np.ndarray) -> tuple[np.ndarray, Columns]:
     """Return which ids the column ``vertex`` holds, and the rows of those."""
     rows = concat(pieces)
-    if 2 * len(ids) < length(rows):  # a hash table of the fewer stays in the cache
+    # A hash table of the shorter side is the more likely to stay in the cache.
+    if 2 * len(ids) < length(rows):
         rows = take(rows, pd.Index(rows["vertex"], copy=False).isin(ids))
     places = pd.Index(rows["vertex"], copy=False).get_indexer(ids)
     is_found = places >= 0
@@ -64,5 +65,5 @@ def run_starts(values: np.ndarray) -> np.ndarray:
 
 
 def is_sampled(keys: np.ndarray, share: float) -> np.ndarray:
-    """Sample by a hash, so that neither order nor partitioning has a say."""
+    """Sample by a hash, so that the order and the partitions have no effect."""
     return hash_ids(keys) <= np.uint64(min(int(share * 2**64), 2**64 - 1))

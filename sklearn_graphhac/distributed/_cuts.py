@@ -15,14 +15,16 @@ from ._exchange import Exchange, Table, by_hash
 from ._pointers import follow_pointers, pointing
 from ._selection import select_row
 
+# The merges of a Dendrogram are in the order of these columns.
 ORDER_KEYS = ["least", "time", "name"]
 
 
-class Merges:
+class MergeTable:
     """The merges of a tree, grouped by the name that they kept, and its vertices."""
 
     def __init__(self, exchange: Exchange, nodes: Table, vertices: Table) -> None:
-        self.exchange, self.n_vertices = exchange, exchange.count(vertices)
+        self.exchange = exchange
+        self.n_vertices = exchange.count(vertices)
         self.n_buckets = exchange.n_buckets(self.n_vertices)
         self.vertices = exchange.index(vertices, self.n_vertices)
         self.nodes = exchange.map(_in_order, self._route(nodes, "kept"))
@@ -74,7 +76,8 @@ class Merges:
         while True:
             finals = exchange.map(_last_merges, nodes)
             beneath = exchange.fetch(finals, nodes, itemgetter("absorbed"))
-            before, nodes = nodes, exchange.map(_lower, nodes, beneath)
+            before = nodes
+            nodes = exchange.map(_lower, nodes, beneath)
             if all(exchange.gather(_has_same_least, before, nodes)):
                 return nodes
 

@@ -10,7 +10,7 @@ from .._core import SMALLEST_POSITIVE, round_to_precision
 from .._validation import check_n_clusters, check_n_samples, check_number, warn
 from ..tree import MERGE, Dendrogram, Forest, similarity_heights
 from ._columns import Columns, concat, match
-from ._cuts import Merges
+from ._cuts import MergeTable
 from ._exchange import Exchange, Table
 from ._files import Folder
 from ._workdir import Workdir, file_name
@@ -68,7 +68,9 @@ class DistributedDendrogram:
         precision: int = 64,
     ) -> None:
         self.threshold = threshold
-        self._workdir, self._exchange, self._precision = workdir, exchange, precision
+        self._workdir = workdir
+        self._exchange = exchange
+        self._precision = precision
 
     @property
     def rounds(self) -> pd.DataFrame:
@@ -119,8 +121,9 @@ class DistributedDendrogram:
             raise ValueError(
                 "Exactly one of similarity_threshold and n_clusters must be set."
             )
-        exchange, vertices = self._exchange, self._vertices()
-        merges = Merges(
+        exchange = self._exchange
+        vertices = self._vertices()
+        merges = MergeTable(
             exchange, exchange.map(_read_nodes, *self._node_files()), vertices
         )
         if n_clusters is None:
@@ -138,14 +141,14 @@ class DistributedDendrogram:
     def _checked_level(self, similarity_threshold: float | None) -> float:
         level = check_number("similarity_threshold", similarity_threshold, finite=False)
         level = round_to_precision(level, self._precision)
-        if level < (self.threshold or 0) and self.threshold is not None:
+        if self.threshold is not None and level < self.threshold:
             warn(
                 f"The tree lacks the merges under its threshold of {self.threshold:g}. "
                 "Run terahac again with a lower one."
             )
         return max(level, self.threshold or 0)
 
-    def _cut_into(self, merges: Merges, count: int) -> Table:
+    def _cut_into(self, merges: MergeTable, count: int) -> Table:
         labels = merges.labels_above(self.threshold or 0)
         n_components = merges.count_clusters(labels)
         if count > n_components:
@@ -169,7 +172,8 @@ class DistributedDendrogram:
         ids : ndarray of shape (n_vertices,)
             The vertex id of each leaf, in ascending order.
         """
-        exchange, vertices = self._exchange, self._vertices()
+        exchange = self._exchange
+        vertices = self._vertices()
         check_n_samples(exchange.count(vertices))
         ids = concat(exchange.client.gather(vertices))["vertex"]
         nodes = concat(exchange.gather(_read_nodes, *self._node_files()))

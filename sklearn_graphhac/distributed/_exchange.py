@@ -23,8 +23,11 @@ BucketOf = Callable[[Columns], np.ndarray]
 
 # A piece is split at most so many ways at once, or the tasks would be quadratic.
 FAN_OUT = 64
+# Ranges are set by a sample of so many rows for each bucket. They aim to fill this
+# share of a bucket's cap, which leaves room for the error of the sample.
 SAMPLES_PER_BUCKET = 200
-BUCKET_FILL = 0.6  # of the cap, where a sample sets the ranges
+BUCKET_FILL = 0.6
+# The column that says where a row is to go.
 ADDRESS = "bucket"
 
 
@@ -55,7 +58,9 @@ class Exchange:
     """
 
     def __init__(self, client: Client, cap: int) -> None:
-        self.client, self.cap, self.bytes_shuffled = client, cap, 0
+        self.client = client
+        self.cap = cap
+        self.bytes_shuffled = 0
         # Later steps go first, so that a piece is used before it is spilled to disk.
         self._priorities = count()
 
@@ -69,7 +74,7 @@ class Exchange:
     def gather(
         self, function: Callable[..., Any], *columns: Iterable, **shared: Any
     ) -> list:
-        """Do the same, and fetch the results, which must be small."""
+        """Run ``map``, and fetch the results, which must be small."""
         return self.client.gather(self.map(function, *columns, **shared))
 
     def unzip(self, results: Table, n_tables: int) -> list[Table]:
@@ -90,7 +95,9 @@ class Exchange:
         """Send each row to its bucket: by default, the one in its column ``bucket``."""
         if n_buckets == 1:
             return [table if bucket_of else self.map(_without_address, table)]
-        n_stages = math.ceil(math.log(n_buckets - 0.5, FAN_OUT))
+        n_stages = 1
+        while FAN_OUT**n_stages < n_buckets:
+            n_stages += 1
         fan_out = math.ceil(n_buckets ** (1 / n_stages))
         for stage in reversed(range(n_stages)):
             table = self.map(
@@ -114,10 +121,11 @@ class Exchange:
         futures = self.map(getitem, [splits[i] for _, i in keys], [b for b, _ in keys])
         totals = [sum(each.values()) for each in sizes]
         self.bytes_shuffled += sum(totals)
-        return [
+        pieces = [
             Piece(bucket, future, sizes[i][bucket], totals[i])
             for (bucket, i), future in zip(keys, futures, strict=True)
-        ], empties[0]
+        ]
+        return pieces, empties[0]
 
     def index(self, table: Table, n_rows: int) -> Table:
         """Make an index of a table that has at most about ``n_rows`` rows."""
@@ -165,12 +173,15 @@ class Piece(NamedTuple):
 
 def _batches(pieces: list[Piece]) -> Iterator[list[Future]]:
     """Group the pieces of each range into batches as large as a sender."""
-    limit, batch, n_bytes = max(piece.sender_bytes for piece in pieces), [pieces[0]], 0
+    limit = max(piece.sender_bytes for piece in pieces)
+    batch = [pieces[0]]
+    n_bytes = 0
     for piece in pieces[1:]:
         n_bytes += batch[-1].n_bytes
         if piece.bucket != batch[-1].bucket or n_bytes + piece.n_bytes > limit:
             yield [each.rows for each in batch]
-            batch, n_bytes = [], 0
+            batch = []
+            n_bytes = 0
         batch.append(piece)
     yield [each.rows for each in batch]
 
@@ -180,7 +191,7 @@ def _without_address(rows: Columns) -> Columns:
 
 
 def _split(rows: Columns, bucket_of: BucketOf, stride: int) -> dict[int, Columns]:
-    """Return the rows for each range of buckets; under -1, none."""
+    """Return the rows for each range of buckets, and an empty piece under -1."""
     buckets = bucket_of(rows) // stride
     rows = _without_address(rows) if stride == 1 else rows
     pieces = {-1: take(rows, buckets[:0])}

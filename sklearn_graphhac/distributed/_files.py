@@ -42,7 +42,8 @@ class Folder:
     """A folder that is written by whole files alone, and never by a rename."""
 
     def __init__(self, filesystem: fsspec.AbstractFileSystem, path: str) -> None:
-        self.filesystem, self.path = filesystem, path
+        self.filesystem = filesystem
+        self.path = path
 
     @classmethod
     def at(cls, url: str | os.PathLike[str], options: StorageOptions) -> "Folder":

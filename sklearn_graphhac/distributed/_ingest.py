@@ -32,8 +32,8 @@ class EdgeInput:
 
     partitions: list[Any]  # delayed frames
     n_rows: int
-    fingerprint: str  # whatever their order and partitioning
-    unit: float  # of weights, so that no sum overflows
+    fingerprint: str  # the same for any order and any partitions
+    unit: float  # of the weights, such that no sum overflows
     splits: np.ndarray  # ranges of ids that have equally many edges
     precision: int  # of the weights as they came, in bits
 
@@ -125,7 +125,8 @@ def _survey(edges: Columns, share: float) -> tuple[int, int, float, np.ndarray]:
 
 
 def _both_ways(edges: Columns, unit: float) -> Columns:
-    sources, targets = edges["source"], edges["target"]
+    sources = edges["source"]
+    targets = edges["target"]
     return {
         "source": np.concatenate([sources, targets]),
         "target": np.concatenate([targets, sources]),
@@ -152,14 +153,19 @@ def _write_input(bucket: int, pieces: list[Columns], folder: Folder) -> Summary:
 
 
 def _larger_direction(entries: EdgeList, is_reversed: np.ndarray) -> CsrArrays:
-    """Sum each direction apart, as an even and an odd number of its target."""
+    """Sum the repeats of each direction, and keep the larger of the two sums.
+
+    The directions stay apart while they are summed, since a vertex v is numbered 2 v as
+    a target in one, and 2 v + 1 in the other.
+    """
     n_vertices, sources, targets, weights = entries
     sums = add_repeats(
         EdgeList(2 * n_vertices, 2 * sources, 2 * targets + is_reversed, weights)
     )
-    firsts = run_starts(sums.sources.astype(np.int64) << 31 | sums.neighbors >> 1)
+    true_targets = sums.neighbors // 2
+    firsts = run_starts(sums.sources.astype(np.int64) * n_vertices + true_targets)
     return CsrArrays(
         np.searchsorted(firsts, sums.offsets[::2]),
-        sums.neighbors[firsts] >> 1,
+        true_targets[firsts],
         np.maximum.reduceat(sums.values, firsts),
     )

@@ -1,4 +1,7 @@
-"""Lists of neighbours by id, nearest first. An infinite distance is an empty place."""
+"""Lists of neighbours by id, nearest first. An infinite distance is an empty place.
+
+Unlike the kernels' lists, these hold int64 ids, and whole lists are merged at a time.
+"""
 
 import numpy as np
 

@@ -17,7 +17,9 @@ from ._columns import Columns, concat, hash_ids, match, number_ids, take
 from ._exchange import Exchange, Table, by_hash
 from ._pointers import follow_pointers, pointing
 
+# A rank has this many bits, and a hash fills the rest of a sort key.
 RANK_BITS = 32
+# The slack of the linkage that orders the groups. The order need only be rough.
 RANKING_EPSILON = 0.5
 
 
@@ -83,7 +85,7 @@ def _rank_by_linkage(pieces: list[Columns]) -> Columns:
     links = concat(pieces)
     ids, ends = number_ids(links["vertex"], links["other"])
     if len(ids):
-        graph = sparse.coo_array((links["count"], ends), (len(ids),) * 2)
+        graph = sparse.coo_array((links["count"], ends), (len(ids), len(ids)))
         tree = graph_hac(graph, epsilon=RANKING_EPSILON, n_jobs=1)
         ids = ids[tree.leaf_order()]
     return {"vertex": ids, "rank": np.arange(len(ids), dtype=np.int64)}
@@ -93,6 +95,6 @@ def _with_ranks(groups: Columns, ranked: list[Columns]) -> Columns:
     is_found, found = match(ranked, groups["pointer"])
     # A group without links may go anywhere, so it is spread by a hash.
     ranks = (hash_ids(groups["pointer"]) >> np.uint64(65 - RANK_BITS)).astype(np.int64)
-    ranks |= 1 << RANK_BITS - 1
+    ranks += 2 ** (RANK_BITS - 1)  # after all that are ranked
     ranks[is_found] = found["rank"]
     return groups | {"rank": ranks}

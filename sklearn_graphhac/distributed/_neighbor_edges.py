@@ -16,7 +16,8 @@ from ._search import search_cells
 from ._vectors import METRICS, Space, VectorInput
 from ._weights import NO_EDGES, weigh_lists
 
-BYTES_PER_NEIGHBOR = 48  # in the lists of a row, while they are merged
+# The memory of one entry in the list of a row, while two lists are merged.
+BYTES_PER_NEIGHBOR = 48
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -59,7 +60,7 @@ def neighbor_edges(
         The share of the true neighbours to find, as a sample of rows estimates it.
         1 compares all pairs.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the samples. The workers and the partitions of X have no say.
+        Seeds the samples. The workers and the partitions of X have no effect.
     vector_column : str, default=None
         By default, the table's only column of lists.
     id_column : str or None, default="auto"
@@ -94,7 +95,8 @@ def neighbor_edges(
     [2, 2, 2, 5, 5, 5]
     """
     check_option("metric", metric, METRICS)
-    count, seed = check_integer("n_neighbors", n_neighbors), draw_seed(random_state)
+    count = check_integer("n_neighbors", n_neighbors)
+    seed = draw_seed(random_state)
     options = GraphOptions(
         metric, count, similarity, bandwidth, "approximate", seed, min_recall
     )

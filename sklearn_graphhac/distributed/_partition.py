@@ -55,7 +55,7 @@ def _next_best_edges(vertices: Columns) -> Columns:
 def _with_tree_keys(vertices: Columns, trees: Columns) -> Columns:
     """Order by rank, then by a hash of the root. Trees that collide count as one."""
     hashes = (hash_ids(trees["pointer"]) >> np.uint64(RANK_BITS + 1)).astype(np.int64)
-    keys = trees["rank"] << 63 - RANK_BITS | hashes
+    keys = (trees["rank"] << (63 - RANK_BITS)) | hashes
     return project(vertices, "vertex", "degree", "greatest") | {"tree": keys}
 
 
@@ -66,7 +66,8 @@ def _sample_keys(vertices: Columns, share: float) -> np.ndarray:
 def _pack(pieces: list[Columns], cap: int) -> Columns:
     """Fill parts of ``cap`` rows, give or take one vertex or one hub's tree."""
     vertices = concat(pieces)
-    ids, degrees = vertices["vertex"], vertices["degree"]
+    ids = vertices["vertex"]
+    degrees = vertices["degree"]
     trees = np.unique(vertices["tree"], return_inverse=True)[1]
     loads = np.bincount(trees, degrees).astype(np.int64)
     starts = (np.cumsum(loads) - loads)[trees]
@@ -79,10 +80,8 @@ def _pack(pieces: list[Columns], cap: int) -> Columns:
     # Among ties they lead to lower ids, so it starts with the mutual pair.
     large = np.flatnonzero((loads > rooms)[trees])
     large = large[np.lexsort((ids[large], -vertices["greatest"][large], trees[large]))]
-    before, firsts = (
-        np.cumsum(degrees[large]) - degrees[large],
-        run_starts(trees[large]),
-    )
+    before = np.cumsum(degrees[large]) - degrees[large]
+    firsts = run_starts(trees[large])
     before -= np.repeat(before[firsts], np.diff(firsts, append=len(large)))
     starts[large] += before - before % rooms[trees[large]]
     parts = np.unique(starts // max(1, 3 * cap // 4), return_inverse=True)[1]

@@ -33,7 +33,8 @@ def _pending(rows: Columns) -> np.ndarray:
 
 def _jump(rows: Columns, answers: list[Columns]) -> Columns:
     pending = np.flatnonzero(~rows["is_done"])
-    own, pointers = rows["vertex"][pending], rows["pointer"][pending]
+    own = rows["vertex"][pending]
+    pointers = rows["pointer"][pending]
     _, ahead = match(answers, pointers)
     is_mutual = ahead["pointer"] == own
     rows = {name: column.copy() for name, column in rows.items()}

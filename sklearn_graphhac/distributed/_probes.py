@@ -25,8 +25,11 @@ from ._exchange import FAN_OUT, Exchange, Table
 from ._lists import merge_lists, no_lists
 from ._vectors import Space
 
+# k-means sees at least this many rows for each cell, even if they exceed one block.
 LEAST_SAMPLED_PER_CELL = 4
+# Rows probe fewer cells than one machine would only if that gives this recall.
 FULL_RECALL = 0.998
+# The pairs whose cells are ranked at a time. This changes the memory alone.
 PAIRS_PER_STEP = 256
 
 
@@ -73,7 +76,7 @@ def count_probes(
 
     def fewest_for(recall: float) -> int:
         return bisect.bisect_left(
-            range(n_cells), recall, 1, key=lambda n: assured_mean(recalls(n))
+            range(n_cells), recall, lo=1, key=lambda n: assured_mean(recalls(n))
         )
 
     # The pairs that a few probes miss all lie across borders, which would then show.
@@ -87,10 +90,8 @@ def _sample(rows: Columns, share: float, seed: int) -> Columns:
 
 
 def _place(pieces: list[Columns], n_cells: int, space: Space, seed: int) -> np.ndarray:
-    sample, generator = (
-        space.scaled(concat(pieces)["vector"]),
-        np.random.default_rng(seed),
-    )
+    sample = space.scaled(concat(pieces)["vector"])
+    generator = np.random.default_rng(seed)
     with serial_blas:
         return place_centers(sample, n_cells, generator, Workers())
 
@@ -120,18 +121,19 @@ def _probes_needed(
     """Return the query and the probes for each true neighbour among these rows."""
     asking, columns = np.nonzero(np.isin(nearest["neighbors"], rows["vertex"]))
     places = np.searchsorted(rows["vertex"], nearest["neighbors"][asking, columns])
-    middle, needed = np.median(centers, axis=0), np.empty(len(asking), np.int64)
+    middle = np.median(centers, axis=0)
+    needed = np.empty(len(asking), np.int64)
     centers = centers - middle
     squares = np.einsum("ij,ij->i", centers, centers)
+
+    def to_centers(vectors: np.ndarray) -> np.ndarray:
+        """Return squared distances, less a constant for each row."""
+        return squares - 2 * (space.scaled(vectors).to_points() - middle) @ centers.T
+
     with serial_blas:
-        for chunk in Workers().chunks(len(asking), PAIRS_PER_STEP, None):
-            first, second = (
-                squares - 2 * (space.scaled(vectors).to_points() - middle) @ centers.T
-                for vectors in (
-                    queries["vector"][asking[chunk]],
-                    rows["vector"][places[chunk]],
-                )
-            )
+        for chunk in Workers().chunks(len(asking), PAIRS_PER_STEP):
+            first = to_centers(queries["vector"][asking[chunk]])
+            second = to_centers(rows["vector"][places[chunk]])
             needed[chunk] = np.minimum(_rank(first, second), _rank(second, first))
     return np.array([asking, needed])
 

@@ -34,7 +34,8 @@ class RoundSettings:
 def run_round(exchange: Exchange, workdir: Workdir, settings: RoundSettings) -> Round:
     """Write the round that follows the last one in the workdir."""
     last = workdir.rounds[-1]
-    before, folder = workdir.folder(last.number), workdir.folder(last.number + 1)
+    before = workdir.folder(last.number)
+    folder = workdir.folder(last.number + 1)
     buckets = range(last.n_buckets)
     live = exchange.map(_read_live, buckets, folder=before, least=settings.keep_from)
     parts, n_parts = assign_parts(exchange, live)
@@ -143,7 +144,8 @@ def _write_part(
     is_live, found = match(names, leaving["target"])
     ids, (own, targets) = number_ids(clusters["vertex"], found["cluster"])
     sizes = np.empty(len(ids))
-    sizes[own], sizes[targets] = clusters["size"], found["size"]
+    sizes[own] = clusters["size"]
+    sizes[targets] = found["size"]
     entries = EdgeList(
         len(ids),
         own[np.concatenate([inside["source"], leaving["source"][is_live]])],

@@ -1,5 +1,7 @@
 """Search rows against the cells that they probe, on the workers.
 
+The cells are those of an inverted file (IVF); see ``neighbors/_cells``.
+
 Cells that lie near each other make up a block, which one task holds. A row lives in the
 block of its own cell, and a copy of it is sent to each other block that it probes.
 Copies go in batches as large as X, of which two exist at a time.
@@ -21,7 +23,8 @@ from ._exchange import ADDRESS, Exchange, Table
 from ._lists import merge_lists, no_lists
 from ._vectors import Space
 
-RADIUS_SLACK = 1.001  # for the rounding of float32 products
+# A squared radius is widened by this factor, for the rounding of float32 products.
+RADIUS_SLACK = 1.001
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,9 @@ def _search_other_blocks(
     exchange: Exchange, blocks: Table, lists: Table, n_batches: int, shared: dict
 ) -> Table:
     """Send each batch while the one before it is searched, so that no worker waits."""
-    n_blocks, settled, pending = len(blocks), lists, Table()
+    n_blocks = len(blocks)
+    settled = lists
+    pending = Table()
 
     def with_found(lists: Table, found: Table) -> Table:
         if not found:
@@ -88,7 +93,8 @@ def _search_other_blocks(
             exchange.map(_search_with_copies, blocks, lists, arrivals, **shared), 2
         )
         del arrivals
-        lists, pending = with_found(lists, pending), found
+        lists = with_found(lists, pending)
+        pending = found
     return with_found(lists, pending)
 
 
@@ -115,9 +121,8 @@ def _pack_cells(centers: np.ndarray, tallies: list[np.ndarray], cap: int) -> Cel
     starts = np.cumsum(sizes[order]) - sizes[order]
     n_blocks = math.ceil(sizes.sum() / cap)
     block_of = np.full(len(centers), -1, np.int32)
-    block_of[order] = np.unique(starts * n_blocks // sizes.sum(), return_inverse=True)[
-        1
-    ]
+    blocks = starts * n_blocks // sizes.sum()
+    block_of[order] = np.unique(blocks, return_inverse=True)[1]
     return CellBlocks(centers, block_of)
 
 
@@ -133,7 +138,8 @@ def _other_blocks(
     probed: np.ndarray, cells: CellBlocks
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair of a row and another block that it probes."""
-    own, blocks = cells.block_of[probed[:, :1]], np.sort(cells.block_of[probed])
+    own = cells.block_of[probed[:, :1]]
+    blocks = np.sort(cells.block_of[probed])
     is_wanted = (np.diff(blocks, prepend=-1) > 0) & (blocks != own)
     return np.nonzero(is_wanted)[0], blocks[is_wanted]
 
@@ -174,7 +180,8 @@ def _search_with_copies(
     count: int,
 ) -> tuple[Columns, Columns]:
     """Return the block's improved lists, and the copies' lists for their blocks."""
-    own, n_own = _with_radii(rows, lists), length(rows)
+    own = _with_radii(rows, lists)
+    n_own = length(rows)
     both = concat([own, *(project(each, *own) for each in pieces)])
     found = _probe(both, n_own, n_own, cells, space, count)
     is_own = found["place"] < n_own
@@ -198,13 +205,16 @@ def _probe(
 
     Return a list for the place of each row that found any other within its radius.
     """
-    scaled, n_cells = space.scaled(rows["vector"]), len(cells.centers)
-    source, workers = scaled.source, Workers()
-    lists = NearestLists(source, source, count)
+    scaled = space.scaled(rows["vector"])
+    n_cells = len(cells.centers)
+    view = scaled.view
+    workers = Workers()
+    lists = NearestLists(view, view, count)
     lists.limit(space.to_squares(rows["radius"]) * RADIUS_SLACK)
     members = rows_by_cell(rows["probed"][:n_members, :1], n_cells)
     # The nearest cell comes first, so that most later products fail the cutoffs.
-    for probed in np.hsplit(rows["probed"][first_query:], [1]):
+    all_probed = rows["probed"][first_query:]
+    for probed in (all_probed[:, :1], all_probed[:, 1:]):
         if probed.size:
             offsets, queries = rows_by_cell(probed, n_cells)
             queries += first_query
@@ -212,7 +222,7 @@ def _probe(
                 workers.run(lists.probe, *members, offsets, queries, cells.centers)
 
     places = np.flatnonzero(lists.indices[:, 0] >= 0)
-    squares = workers.run(source.measure, source, lists.indices)[places]
+    squares = workers.run(view.measure, view, lists.indices)[places]
     distances = space.metric.from_norms(squares / scaled.scale / scaled.scale)
     indices = lists.indices[places]
     distances[indices < 0] = np.inf

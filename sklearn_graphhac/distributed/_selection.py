@@ -8,6 +8,7 @@ import numpy as np
 from ._columns import Columns, take
 from ._exchange import Exchange, Table
 
+# This is radix selection, with digits of so many bits.
 DIGIT_BITS = 16
 
 

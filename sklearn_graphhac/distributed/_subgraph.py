@@ -33,7 +33,8 @@ class Subgraph(NamedTuple):
         order = np.argsort(vertices["vertex"])
         places = np.empty(len(order), np.int32)
         places[order] = np.arange(len(order))
-        sources, ids = np.repeat(places, vertices["degree"]), vertices["vertex"][order]
+        sources = np.repeat(places, vertices["degree"])
+        ids = vertices["vertex"][order]
         targets = pd.Index(ids).get_indexer(edges["target"])
         inside = np.flatnonzero(targets >= 0)
         offsets = np.searchsorted(inside, np.append(0, np.cumsum(vertices["degree"])))

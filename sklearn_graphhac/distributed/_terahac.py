@@ -20,6 +20,7 @@ from ._ingest import EdgeInput, ingest
 from ._round import RoundSettings, run_round
 from ._workdir import Round, Workdir
 
+# How often a round is tried before its error is raised.
 ATTEMPTS = 3
 
 logger = logging.getLogger("sklearn_graphhac")

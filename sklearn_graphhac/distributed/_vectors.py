@@ -13,7 +13,14 @@ import pyarrow as pa
 from pyarrow import compute
 
 from .._core import Workers
-from ..neighbors import Metric, Points, Rows, ScaledRows, collapse_copies, hash_rows
+from ..neighbors import (
+    MatrixView,
+    Metric,
+    Points,
+    TransformedMatrix,
+    collapse_copies,
+    hash_rows,
+)
 from ._columns import Columns, concat, take
 from ._exchange import ADDRESS, Exchange, Table
 from ._files import StorageOptions, open_parquet
@@ -37,15 +44,15 @@ class Space:
         metric = Metric.fit(metric_name, extremes)
         is_raw = metric.record.is_angular and dtype == np.float32
         stored = extremes if is_raw else metric.prepare(extremes)
-        return cls(metric, is_raw, ScaledRows.of(stored, metric, is_raw).scale)
+        return cls(metric, is_raw, TransformedMatrix.of(stored, metric, is_raw).scale)
 
     def store(self, vectors: np.ndarray) -> np.ndarray:
         """Return the form in which rows are kept."""
         return vectors if self.is_raw else self.metric.prepare(vectors)
 
-    def scaled(self, rows: np.ndarray) -> ScaledRows:
+    def scaled(self, rows: np.ndarray) -> TransformedMatrix:
         """View stored rows for the search by cells."""
-        return ScaledRows.of(rows, self.metric, self.is_raw, self.scale)
+        return TransformedMatrix.of(rows, self.metric, self.is_raw, self.scale)
 
     def to_squares(self, distances: np.ndarray) -> np.ndarray:
         """Return the squared distances between the points of the search by cells."""
@@ -59,7 +66,7 @@ class Space:
         return Points(rows, self.metric, is_raw=self.is_raw).prepared()
 
 
-class Survey(NamedTuple):
+class PartitionSummary(NamedTuple):
     """What one partition holds."""
 
     n_rows: int
@@ -131,7 +138,7 @@ class VectorInput:
     def distinct_rows(self, exchange: Exchange, space: Space) -> tuple[Table, Table]:
         """Return the distinct rows with their sizes, and the ids of their copies.
 
-        Rows are spread by their content, so the user's partitions have no say.
+        Rows are spread by their content, so the user's partitions have no effect.
         """
         n_buckets = exchange.n_buckets(sum(self.counts))
         firsts = np.cumsum([0, *self.counts[:-1]]).tolist()
@@ -184,7 +191,8 @@ def _check_widths(widths: Any) -> None:
 def _from_frame(frame: pd.DataFrame) -> Columns:
     if len(frame) == 0:
         return {"vector": np.empty((0, 0))}
-    name, lists = frame.columns[0], pa.array(frame.iloc[:, 0])
+    name = frame.columns[0]
+    lists = pa.array(frame.iloc[:, 0])
     if not _is_list(lists.type):
         raise ValueError(f"The column {name!r} must hold vectors, not {lists.type}.")
     if lists.null_count:
@@ -207,7 +215,7 @@ def _from_array(block: Any) -> Columns:
     return {"vector": np.ascontiguousarray(block, dtype)}
 
 
-def _survey(rows: Columns) -> Survey:
+def _survey(rows: Columns) -> PartitionSummary:
     vectors = rows["vector"]
     largest = float(np.maximum(vectors.max(initial=0), -vectors.min(initial=0)))
     if not np.isfinite(largest):
@@ -216,7 +224,7 @@ def _survey(rows: Columns) -> Survey:
         if "vertex" in rows:
             place = f"the row with id {rows['vertex'][row]}"
         raise ValueError(f"X contains NaN or infinity, in {place}. Drop such rows.")
-    return Survey(len(vectors), vectors.shape[1], vectors.dtype, largest)
+    return PartitionSummary(len(vectors), vectors.shape[1], vectors.dtype, largest)
 
 
 def _ids(rows: Columns) -> Columns:
@@ -234,7 +242,7 @@ def _check_unique(rows: Columns) -> None:
 
 def _address(rows: Columns, first: int, dtype: np.dtype, n_buckets: int) -> Columns:
     vectors = rows["vector"].astype(dtype, copy=False)
-    hashes = Workers().run(hash_rows, Rows(vectors)).view(np.uint64)
+    hashes = Workers().run(hash_rows, MatrixView(vectors)).view(np.uint64)
     return {
         "vertex": rows.get("vertex", first + np.arange(len(vectors), dtype=np.int64)),
         "vector": vectors,
@@ -246,9 +254,11 @@ def _collapse(pieces: list[Columns], space: Space) -> tuple[Columns, Columns]:
     """Of equal rows, the one with the lowest id stands for all."""
     rows = concat(pieces)
     rows = take(rows, np.argsort(rows["vertex"]))
-    ids, vectors = rows["vertex"], rows["vector"]
+    ids = rows["vertex"]
+    vectors = rows["vector"]
     kept, vertex_of = collapse_copies(vectors, Workers())
-    sizes, is_copy = np.bincount(vertex_of), kept[vertex_of] != np.arange(len(ids))
+    sizes = np.bincount(vertex_of)
+    is_copy = kept[vertex_of] != np.arange(len(ids))
     distinct = {
         "vertex": ids[kept],
         "size": sizes,

@@ -12,20 +12,20 @@ import pandas as pd
 from .._core import Reduction, Workers
 from ..graph import (
     NEAR,
-    Decay,
     EdgeList,
     GraphOptions,
-    call_similarity,
-    local_weights,
     overlap_factors,
     strengthen_near_copies,
+    weights_of_lengths,
 )
 from ._columns import Columns, concat, match, number_ids, project, take
 from ._exchange import Exchange, Table
 from ._selection import select_row
 
 NO_EDGES = {"source": np.int64, "target": np.int64, "weight": float}
-COPY_MARGIN = 2  # copies merge first under any epsilon up to 1
+# The edge of a copy outweighs all others by this factor, so that copies merge first
+# under any epsilon up to 1.
+COPY_MARGIN = 2
 
 
 def weigh_lists(
@@ -85,11 +85,9 @@ def _describe(lists: Columns, with_lists: bool) -> Columns:
         "radius": lengths.max(axis=1),
         "scale": lengths.sum(axis=1) / np.maximum(is_listed.sum(axis=1), 1),
     }
-    return (
-        vertices | {"neighbors": lists["neighbors"], "is_listed": is_listed}
-        if with_lists
-        else vertices
-    )
+    if with_lists:
+        vertices |= {"neighbors": lists["neighbors"], "is_listed": is_listed}
+    return vertices
 
 
 def _weigh(
@@ -101,18 +99,19 @@ def _weigh(
 ) -> tuple[Columns, Columns]:
     """Return the edges, and apart those that may belong to a group of near-copies."""
     is_listed = np.isfinite(lists["distances"])
-    places, lengths = np.nonzero(is_listed)[0], lists["distances"][is_listed]
-    own = take(_describe(lists, False), places)
+    places = np.nonzero(is_listed)[0]
+    lengths = lists["distances"][is_listed]
+    own = take(_describe(lists, with_lists=False), places)
     scalars = [project(each, *own) for each in known]
     other = match(scalars, lists["neighbors"][is_listed])[1]
-    if callable(similarity):
-        weights = call_similarity(similarity, lengths)
-    elif similarity == "local":
-        weights = local_weights(lengths, own["scale"], other["scale"])
-    else:
-        weights = Decay.of(similarity, bandwidth, usual)(lengths)
-    if similarity == "shared":
-        weights *= _overlaps(lists, known)
+    weights = weights_of_lengths(
+        lengths,
+        similarity,
+        bandwidth,
+        usual,
+        scales_of_ends=lambda: (own["scale"], other["scale"]),
+        overlaps=lambda: _overlaps(lists, known),
+    )
 
     edges = {"source": own["vertex"], "target": other["vertex"], "weight": weights}
     edges |= {"source_size": own["size"], "target_size": other["size"]}
@@ -120,10 +119,8 @@ def _weigh(
     is_near &= not callable(similarity)
     radii = {"source_radius": own["radius"], "target_radius": other["radius"]}
     alone = lists["vertex"][~is_listed.any(axis=1)]  # a loop keeps it a vertex
-    loops = dict.fromkeys(edges, np.zeros(len(alone))) | {
-        "source": alone,
-        "target": alone,
-    }
+    loops = dict.fromkeys(edges, np.zeros(len(alone)))
+    loops |= {"source": alone, "target": alone}
     return (
         concat([take(edges, ~is_near), loops]),
         take(edges | radii | {"length": lengths}, is_near),
@@ -133,16 +130,14 @@ def _weigh(
 def _overlaps(lists: Columns, known: list[Columns]) -> np.ndarray:
     """Return the factor of shared neighbours for each listed edge."""
     outside = np.setdiff1d(_listed(lists), lists["vertex"])
-    rows = concat([_describe(lists, True), match(known, outside)[1]])
+    rows = concat([_describe(lists, with_lists=True), match(known, outside)[1]])
     # The rows are numbered first, in their order, and then all that they list.
     ends = np.concatenate([rows["vertex"], rows["neighbors"][rows["is_listed"]]])
     places, ids = pd.factorize(ends)
     counts = np.zeros(len(ids) + 1, np.int64)
     counts[1 : len(rows["vertex"]) + 1] = rows["is_listed"].sum(axis=1)
-    offsets, neighbors = (
-        np.cumsum(counts),
-        places[len(rows["vertex"]) :].astype(np.int32),
-    )
+    offsets = np.cumsum(counts)
+    neighbors = places[len(rows["vertex"]) :].astype(np.int32)
     n_own = offsets[len(lists["vertex"])]
     return Workers().run(
         overlap_factors, offsets, neighbors, offsets.clip(max=n_own), neighbors[:n_own]
@@ -154,8 +149,10 @@ def _strengthen(pieces: list[Columns], usual: float) -> Columns:
     edges = concat(pieces)
     ids, (sources, targets) = number_ids(edges["source"], edges["target"])
     sizes, radii = np.empty((2, len(ids)))
-    sizes[sources], radii[sources] = edges["source_size"], edges["source_radius"]
-    sizes[targets], radii[targets] = edges["target_size"], edges["target_radius"]
+    sizes[sources] = edges["source_size"]
+    radii[sources] = edges["source_radius"]
+    sizes[targets] = edges["target_size"]
+    radii[targets] = edges["target_radius"]
     lengths, weights = (
         EdgeList(len(ids), sources, targets, edges[name]).compress(
             Reduction.MAX, Workers(), mirror=True

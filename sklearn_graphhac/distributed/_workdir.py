@@ -44,7 +44,8 @@ class Workdir:
     """The rounds of one run. It never removes a file that it did not write."""
 
     def __init__(self, url: str | os.PathLike[str], options: StorageOptions) -> None:
-        self.name, self.rounds = os.fspath(url), list[Round]()
+        self.name = os.fspath(url)
+        self.rounds: list[Round] = []
         with reaching("workdir", url):
             self.root = Folder.at(url, options)
             self.root.make()
@@ -107,8 +108,10 @@ class Workdir:
     def _tidy(self) -> None:
         """Remove the graph that the last round replaced, but not round 0's ids."""
         replaced = len(self.rounds) - 2
-        if replaced >= 0:
-            self._remove(replaced, "edges", "vertices" if replaced else "edges")
+        if replaced > 0:
+            self._remove(replaced, "edges", "vertices")
+        elif replaced == 0:
+            self._remove(replaced, "edges")
 
     def _remove(self, number: int, *tables: str) -> None:
         folder = self.folder(number)

@@ -20,14 +20,14 @@ from ..graph import (
 )
 from ..hac import HacOptions, grow_on_graph
 from ..neighbors import distinct_points, record_of
-from ..points import Samples, needs_no_graph, settle_threshold
+from ..points import Vertices, needs_no_graph, settle_threshold
 from ..tree import Dendrogram
 from ._base import BaseGraphTree
 from ._cache import cached
 from ._on_points import (
     PointsOptions,
     grow_on_points,
-    samples_of_graph,
+    vertices_of_graph,
 )
 from ._plan import InputKind, Plan
 
@@ -233,8 +233,10 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     def _grow_on_graph(
         self, plan: Plan, options: GraphOptions, workers: Workers
     ) -> Dendrogram:
-        graph, stop = self.graph_, plan.stop
-        points, lengths = graph.provenance.points, graph.provenance.lengths
+        graph = self.graph_
+        stop = plan.stop
+        points = graph.provenance.points
+        lengths = graph.provenance.lengths
         if stop is not None and plan.criterion == "distance_threshold":
             assert lengths is not None
             distance = round_to_precision(stop, options.precision)
@@ -267,16 +269,17 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         decay = None
         if self._deferred_graph is not None:
             vertex_of = self._deferred_graph.vertex_of
-            samples = Samples(self._deferred_graph.points, np.bincount(vertex_of))
+            vertices = Vertices(self._deferred_graph.points, np.bincount(vertex_of))
         else:
-            graph, vertex_of = self.graph_, self.graph_.vertex_of
+            graph = self.graph_
+            vertex_of = self.graph_.vertex_of
             n_listed = (
                 options.count_neighbors(graph.n_vertices) if plan.is_searched else 0
             )
-            samples = samples_of_graph(graph, X, n_listed, workers)
+            vertices = vertices_of_graph(graph, X, n_listed, workers)
             if plan.keeps_similarities and graph.provenance.lengths is not None:
                 decay = graph.provenance.lengths.decay
-        if options.neighbor_search == "auto" and samples.neighbor_search != "exact":
+        if options.neighbor_search == "auto" and vertices.neighbor_search != "exact":
             warn(
                 "On so many rows, neighbor_search='auto' searched approximately, so "
                 "the tree on points may differ a little from scikit-learn's. Use "
@@ -290,7 +293,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             self.memory,
             ("tree on points", X, options, method),
             lambda: grow_on_points(
-                method, samples=samples, vertex_of=vertex_of, workers=workers
+                method, vertices=vertices, vertex_of=vertex_of, workers=workers
             ),
         )
 

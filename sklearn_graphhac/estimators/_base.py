@@ -59,9 +59,12 @@ from ..neighbors import (
 from ._cache import cached
 from ._tree_estimator import TreeEstimator
 
+# The most samples of which ``score`` takes the silhouette.
 SCORE_SAMPLES = 2000
+# After a fit that needed no graph, reading one of these builds it.
 GRAPH_ATTRIBUTES = ("graph_", "n_connected_components_")
-TIE_NEIGHBORS = 15  # who vote on a tie in predict, if n_neighbors is None
+# So many neighbours vote on a tie in ``predict``, if n_neighbors is None.
+TIE_NEIGHBORS = 15
 
 
 class BaseGraphTree(TreeEstimator, ABC):
@@ -142,22 +145,21 @@ class BaseGraphTree(TreeEstimator, ABC):
         workers: Workers,
     ) -> None:
         """Set ``labels_``. ``is_searched`` tells whether the graph lists neighbours."""
-        tree, size, refines = (
-            self.dendrogram_,
-            int(self.min_cluster_size),
-            bool(self.refine),
-        )
+        tree = self.dendrogram_
+        size = int(self.min_cluster_size)
+        refines = bool(self.refine)
         is_count = criterion == "n_clusters"
         if not (refines or value == "auto" or (is_count and size > 1)):
             self.labels_ = tree.cut(**{criterion: value}, min_cluster_size=size)
             return
+        n_wider = 0
+        if is_count and value != "auto":
+            n_wider = min(max(SCALES), tree.n_leaves // value)
         fitted = FittedTree(
             tree=tree,
             graph=self.graph_,
             n_neighbors=options.n_neighbors if is_searched else None,
-            n_wider=0
-            if value == "auto" or not is_count
-            else min(max(SCALES), tree.n_leaves // value),
+            n_wider=n_wider,
             grow=partial(graph_hac, n_jobs=workers.n_threads),
             workers=workers,
         )
@@ -186,7 +188,8 @@ class BaseGraphTree(TreeEstimator, ABC):
         tree = self.dendrogram_
         self.n_clusters_ = int(self.labels_.max()) + 1
         self.n_leaves_ = tree.n_leaves
-        self.children_, self.distances_ = tree.children.copy(), tree.heights.copy()
+        self.children_ = tree.children.copy()
+        self.distances_ = tree.heights.copy()
         self._takes_similarities = options.metric == "precomputed_similarity"
         self._n_voters = int(options.n_neighbors or TIE_NEIGHBORS)
         if self._deferred_graph is not None:
@@ -201,7 +204,7 @@ class BaseGraphTree(TreeEstimator, ABC):
 
     def _count_components(self) -> None:
         self.n_connected_components_ = Workers().run(
-            count_components, *CsrArrays.of(self.graph_.matrix)[:2]
+            count_components, *CsrArrays.of(self.graph_.matrix).pattern
         )
 
     def __getattr__(self, name: str) -> Any:
@@ -339,9 +342,8 @@ class BaseGraphTree(TreeEstimator, ABC):
         if not 1 < len(np.unique(labels)) < len(labels):
             return -1.0
         distances = distance_matrix(points, X)
-        np.minimum(
-            distances, distances.max(where=distances < np.inf, initial=0), out=distances
-        )
+        largest_finite = distances.max(where=distances < np.inf, initial=0)
+        np.minimum(distances, largest_finite, out=distances)
         return float(silhouette_score(distances, labels, metric="precomputed"))
 
     def __sklearn_tags__(self) -> Tags:

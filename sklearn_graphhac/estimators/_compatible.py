@@ -106,30 +106,28 @@ class CompatibleTree(TreeEstimator):
         check_parameters(self._namesake, self.get_params(deep=False))
 
     def _check_rows(self, X: Any, **options: Any) -> Any:
-        data = unwrap_features(X) if self._takes_sparse() else unwrap(X)
-        if data is not X:
-            validate_data(
-                self, X, skip_check_array=True, reset=options.pop("reset", True)
-            )
-            return check_array(
-                as_rows(check_input(data)),
-                accept_sparse=self._takes_sparse() and "csr",
-                **options,
-            )
+        takes_sparse = self._takes_sparse()
+        options["accept_sparse"] = "csr" if takes_sparse else False
+        data = unwrap_features(X) if takes_sparse else unwrap(X)
+        if data is not X:  # the names of the columns are in the container
+            reset = options.pop("reset", True)
+            validate_data(self, X, skip_check_array=True, reset=reset)
+            return check_array(as_rows(check_input(data)), **options)
         if sparse.issparse(X):
-            X = as_rows(check_input(X))  # its structure, before SciPy follows an index
-        return validate_data(
-            self, X, accept_sparse=self._takes_sparse() and "csr", **options
-        )
+            # This checks its structure, before SciPy follows an index.
+            X = as_rows(check_input(X))
+        return validate_data(self, X, **options)
 
     def _takes_sparse(self) -> bool:
         return not (isinstance(self.metric, str) and self.metric == "precomputed")
 
     def _cluster_rows(self, X: Any) -> None:
         self._check_combination()
-        workers, n_leaves = Workers.from_n_jobs(self.n_jobs, self.verbose), X.shape[0]
+        workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
+        n_leaves = X.shape[0]
         self._check_shape(X)
-        pairs, is_full = self._read_connectivity(X), self._needs_full_tree(n_leaves)
+        pairs = self._read_connectivity(X)
+        is_full = self._needs_full_tree(n_leaves)
         n_merges = n_leaves - (1 if is_full else self.n_clusters)
         key = X, pairs, self.linkage, self.metric, n_merges, self.neighbor_search
 
@@ -153,7 +151,8 @@ class CompatibleTree(TreeEstimator):
             )
 
         self._heights = rows.heights.copy()
-        self.children_, self.n_leaves_ = rows.children, n_leaves
+        self.children_ = rows.children
+        self.n_leaves_ = n_leaves
         self.dendrogram_ = rows.to_dendrogram(n_leaves)
         self.n_clusters_: Any = self.n_clusters
         if self.distance_threshold is not None:
@@ -189,16 +188,13 @@ class CompatibleTree(TreeEstimator):
             raise ValueError(
                 f"Distance matrix should be square, got matrix of shape {X.shape}"
             )
-        if (
-            self.metric == "cosine"
-            and not (np.diff(X.indptr) if sparse.issparse(X) else X.any(axis=1)).all()
-        ):
+        if self.metric == "cosine" and _has_zero_row(X):
             raise ValueError(
                 "Cosine affinity cannot be used when X contains zero vectors"
             )
-        omitted = self.metric == "precomputed" and omitted_triangle(
-            X.astype(float, copy=False)
-        )
+        omitted = None
+        if self.metric == "precomputed":
+            omitted = omitted_triangle(X.astype(float, copy=False))
         if omitted == "upper" or (omitted and self.connectivity is not None):
             warn(
                 f"The {omitted} triangle of the distances is all zeros, and is read as "
@@ -213,12 +209,12 @@ class CompatibleTree(TreeEstimator):
     def _read_connectivity(self, X: Any) -> Any:
         if self.connectivity is None:
             return None
-        given = (
-            self.connectivity(X) if callable(self.connectivity) else self.connectivity
-        )
+        given = self.connectivity
+        if callable(given):
+            given = given(X)
         given = unwrap(given)
         given = check_input(given) if sparse.issparse(given) else check_array(given)
-        if given.shape != (X.shape[0],) * 2:
+        if given.shape != (X.shape[0], X.shape[0]):
             raise ValueError(
                 f"Wrong shape for connectivity matrix: {given.shape} "
                 f"when X is {X.shape}"
@@ -241,7 +237,8 @@ class CompatibleTree(TreeEstimator):
         workers: Workers,
     ) -> tuple[TreeRows, int]:
         """Return the tree, and the number of components of the connectivity."""
-        rule, metric = Linkage[self.linkage.upper()], self.metric
+        rule = Linkage[self.linkage.upper()]
+        metric = self.metric
         if pairs is not None:
             X = rows_for_connectivity(X, metric)
             pairs, count = connect_components(X, pairs, metric, workers)
@@ -250,7 +247,7 @@ class CompatibleTree(TreeEstimator):
             return tree_of_square(X, rule, workers), 1
         if callable(metric):
             distances = np.asarray(metric(X))
-            if distances.shape != (X.shape[0],) * 2:
+            if distances.shape != (X.shape[0], X.shape[0]):
                 raise ValueError(
                     "Without a connectivity, a callable metric must return the square "
                     f"matrix of X's distances, got the shape {distances.shape}."
@@ -274,6 +271,12 @@ class CompatibleTree(TreeEstimator):
         )
         tags.input_tags.pairwise = self.metric == "precomputed"
         return tags
+
+
+def _has_zero_row(X: Any) -> bool:
+    if sparse.issparse(X):
+        return bool(np.any(np.diff(X.indptr) == 0))
+    return not X.any(axis=1).all()
 
 
 def _count_clusters(heights: np.ndarray, n_leaves: int, threshold: Any) -> int:

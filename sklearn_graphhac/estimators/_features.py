@@ -140,8 +140,10 @@ class FeatureAgglomeration(
             In the order of the labels.
         """
         check_is_fitted(self)
-        X, labels = self._check_rows(X, reset=False), self.labels_
-        sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+        X = self._check_rows(X, reset=False)
+        labels = self.labels_
+        sizes = np.bincount(labels)
+        order = np.argsort(labels, kind="stable")
         if self.pooling_func is np.mean:
             members = sparse.csr_array(
                 (np.ones(len(labels)), order, np.append(0, sizes.cumsum()))
@@ -166,11 +168,9 @@ class FeatureAgglomeration(
             With each cluster's value repeated.
         """
         check_is_fitted(self)
-        return (
-            X.tocsr()[:, self.labels_]
-            if sparse.issparse(X)
-            else np.asarray(X)[..., self.labels_]
-        )
+        if sparse.issparse(X):
+            return X.tocsr()[:, self.labels_]
+        return np.asarray(X)[..., self.labels_]
 
     @property
     def fit_predict(self) -> NoReturn:

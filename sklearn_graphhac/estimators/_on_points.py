@@ -13,22 +13,23 @@ from ..graph import (
     first_samples,
     select_in_rows,
 )
-from ..points import DistanceMatrix, Linkage, NeighborLists, Samples, link
+from ..points import DistanceMatrix, Linkage, NeighborLists, Vertices, link
 from ..tree import Dendrogram
 
 
-def samples_of_graph(
+def vertices_of_graph(
     graph: SimilarityGraph, X: Any, n_neighbors: int, workers: Workers
-) -> Samples:
+) -> Vertices:
     """Return the vertices: points and their neighbours, or rows of the distances X."""
-    points, lengths = graph.provenance.points, graph.provenance.lengths
+    points = graph.provenance.points
+    lengths = graph.provenance.lengths
     if points is None:
-        return Samples(DistanceMatrix.of(X, first_samples(graph)), graph.sizes)
+        return Vertices(DistanceMatrix.of(X, first_samples(graph)), graph.sizes)
     search = graph.neighbor_search or "exact"
     has_lists = 0 < n_neighbors <= np.diff(graph.matrix.indptr).min()
     # The lengths between rows that had to be scaled may have lost digits to underflow.
     if lengths is None or not has_lists or points.metric.scale != 1:
-        return Samples(points.prepared(), graph.sizes)
+        return Vertices(points.prepared(), graph.sizes)
     # A row holds the vertex's own neighbours, and some farther ones.
     edges = CsrArrays.of(graph.matrix)._replace(
         values=points.metric.to_prepared_units(lengths.values)
@@ -36,7 +37,7 @@ def samples_of_graph(
     radii = workers.for_work(len(edges.values)).run(
         select_in_rows, edges.offsets, edges.values, n_neighbors - 1
     )
-    return Samples(points.prepared(), graph.sizes, NeighborLists(edges, radii), search)
+    return Vertices(points.prepared(), graph.sizes, NeighborLists(edges, radii), search)
 
 
 class PointsOptions(NamedTuple):
@@ -50,14 +51,18 @@ class PointsOptions(NamedTuple):
 
 
 def grow_on_points(
-    options: PointsOptions, *, samples: Samples, vertex_of: np.ndarray, workers: Workers
+    options: PointsOptions,
+    *,
+    vertices: Vertices,
+    vertex_of: np.ndarray,
+    workers: Workers,
 ) -> Dendrogram:
     """Build the tree over all samples."""
     linkage, threshold, connectivity, decay, precision = options
     if threshold is not None:
         threshold = round_to_precision(threshold, precision)
     forest = link(
-        samples,
+        vertices,
         Linkage[linkage.upper()],
         workers,
         threshold=np.inf if threshold is None else threshold,
@@ -70,7 +75,7 @@ def grow_on_points(
         vertex_of,
         -forest.scores,
         similarities=None if decay is None else decay(-forest.scores),
-        joins=join_near_first(forest, samples.points, samples.sizes, workers),
+        joins=join_near_first(forest, vertices.points, vertices.sizes, workers),
         has_distances=True,
         stop_similarity=stop_similarity,
         stop_distance=threshold,

@@ -156,7 +156,8 @@ class AgglomerativeClustering(CompatibleTree):
             A tie goes to the cluster that holds more of the sample's neighbours.
         """
         check_is_fitted(self)
-        X, points = as_rows(check_input(self._check_rows(X, reset=False))), self._points
+        X = as_rows(check_input(self._check_rows(X, reset=False)))
+        points = self._points
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         vertices = LabelledVertices(
             labels=self.labels_,
@@ -197,7 +198,8 @@ def _assign_by_any_distances(
 def _call_on_matrices(function: Any, new: Any, training: Any) -> np.ndarray:
     """Return the distances from new to training rows, by a function of matrices."""
     training = training.astype(np.result_type(new.dtype, training.dtype))
-    n_new, n_training = new.shape[0], training.shape[0]
+    n_new = new.shape[0]
+    n_training = training.shape[0]
     with suppress(TypeError, ValueError):
         distances = np.asarray(function(new, training), float)
         if distances.shape == (n_new, n_training):

@@ -161,14 +161,8 @@ class SpectralDasguptaTree(BaseGraphTree):
         n_clusters = check_n_clusters("n_clusters", self.n_clusters, X.shape[0])
         n_parts = n_clusters if self.n_parts is None else self.n_parts
         counts = check_n_parts(n_parts, X.shape[0])
-        self.graph_ = self._build_graph(X, options, None, workers)
-        (
-            self.dendrogram_,
-            self.spectral_labels_,
-            self.buckets_,
-            self.eigenvalues_,
-            self.dasgupta_cost_,
-        ) = cached(
+        self.graph_ = self._build_graph(X, options, connectivity=None, workers=workers)
+        result = cached(
             self.memory,
             ("spectral tree", self.graph_, counts, spectral_options),
             lambda: grow_spectral(
@@ -179,4 +173,9 @@ class SpectralDasguptaTree(BaseGraphTree):
                 workers=workers,
             ),
         )
+        self.dendrogram_ = result.tree
+        self.spectral_labels_ = result.parts
+        self.buckets_ = result.buckets
+        self.eigenvalues_ = result.eigenvalues
+        self.dasgupta_cost_ = result.cost
         self._label("n_clusters", n_clusters, options, self._searches(X), workers)

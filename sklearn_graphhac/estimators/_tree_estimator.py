@@ -14,6 +14,7 @@ from .._core import FORMAT, check_format
 from ..graph import DeferredGraph, SimilarityGraph
 from ..tree import Dendrogram
 
+# A pickle holds the states of these attributes, and never their classes.
 STORED_TYPES: dict[str, type[Any]] = {
     "dendrogram_": Dendrogram,
     "graph_": SimilarityGraph,

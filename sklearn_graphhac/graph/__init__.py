@@ -13,8 +13,8 @@ from ._graph import (
     total_weights,
 )
 from ._kernels import count_components, overlap_factors, select_in_rows
-from ._similarity import Decay, EdgeLengths, call_similarity, local_weights
+from ._near_copies import NEAR, strengthen_near_copies
+from ._similarity import Decay, EdgeLengths, weights_of_lengths
+from ._weights import OwnEdges, weigh_edges
 
 __all__ = ["GraphOptions", "Points", "SimilarityGraph", "as_graph", "similarity_graph"]
-from ._near_copies import NEAR, strengthen_near_copies
-from ._weights import OwnEdges, weigh_edges

@@ -20,6 +20,9 @@ from .._validation import (
 from ..neighbors import Neighbors
 from ._kernels import compress_edges, is_canonical
 
+# No share of the total volume is less, so that the product of two cannot underflow.
+LEAST_SHARE = 1e-150
+
 
 class CsrArrays(NamedTuple):
     """A CSR matrix in the types that kernels take."""
@@ -50,6 +53,11 @@ class CsrArrays(NamedTuple):
         vertices = np.arange(len(self.offsets) - 1, dtype=np.int32)
         return np.repeat(vertices, np.diff(self.offsets))
 
+    @property
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets and the neighbours, without the values."""
+        return self.offsets, self.neighbors
+
     def to_edges(self) -> "EdgeList":
         """List the entries."""
         return EdgeList(
@@ -58,7 +66,8 @@ class CsrArrays(NamedTuple):
 
     def to_matrix(self) -> sparse.csr_array:
         """View the arrays as a square matrix."""
-        n_vertices, offsets = len(self.offsets) - 1, self.offsets
+        n_vertices = len(self.offsets) - 1
+        offsets = self.offsets
         # SciPy would otherwise widen the neighbours to match.
         if offsets[-1] < 2**31:
             offsets = offsets.astype(np.int32)
@@ -101,7 +110,8 @@ def canonical_weights(X: Any, workers: Workers) -> sparse.csr_array:
         arrays = CsrArrays.of(X)
         if workers.for_work(X.nnz).run(is_canonical, *arrays):
             return arrays.to_matrix()
-    if isinstance(X := check_input(X), np.ndarray):
+    X = check_input(X)
+    if isinstance(X, np.ndarray):
         warn_of_distances(X)
     entries = sparse.coo_array(X)
     directed = EdgeList(entries.shape[0], entries.row, entries.col, entries.data)
@@ -129,11 +139,10 @@ def _may_be_canonical(X: Any) -> bool:
 def normalized_by_volumes(edges: CsrArrays) -> tuple[CsrArrays, np.ndarray]:
     """Return weights and sizes under which average linkage is normalized linkage.
 
-    Both are shares of the total volume. A floor keeps their products within float64.
+    Both are shares of the total volume.
     """
     shares = edges.values / edges.values.max(initial=SMALLEST_POSITIVE)
-    shares = np.maximum(shares / (shares.sum() or 1), 1e-150)
+    shares = np.maximum(shares / (shares.sum() or 1), LEAST_SHARE)
     edges = edges._replace(values=shares)
-    return edges, np.maximum(
-        edges.to_matrix() @ np.ones(len(edges.offsets) - 1), 1e-150
-    )
+    volumes = edges.to_matrix() @ np.ones(len(edges.offsets) - 1)
+    return edges, np.maximum(volumes, LEAST_SHARE)

@@ -151,7 +151,7 @@ class GraphOptions:
     @property
     def has_decay(self) -> bool:
         """Whether weights order the edges as their lengths do."""
-        is_plain = self.similarity in ("inverse", "gaussian")
+        is_plain = self.similarity in _similarity.DECAYS
         return is_plain and self.metric != "precomputed_similarity"
 
     def unwrap(self, X: Any) -> Any:
@@ -191,13 +191,18 @@ def build_graph(
         return wrap_canonical(
             X.copy(), provenance=Provenance(precision=options.precision)
         )
-    workers, samples = workers.for_work(X.size), np.arange(X.shape[0])
+    workers = workers.for_work(X.size)
+    samples = np.arange(X.shape[0])
     if options.metric == "precomputed":
         return _graph_of_distances(X, options, connectivity, workers)
     if connectivity is None:
-        is_lean = may_approximate(X.shape, options.neighbor_search)
+        keeps_float32 = may_approximate(X.shape, options.neighbor_search)
         distinct = distinct_points(
-            X, options.metric, workers, is_lean=is_lean, is_own=options.is_converted
+            X,
+            options.metric,
+            workers,
+            keeps_float32=keeps_float32,
+            is_private_copy=options.is_converted,
         )
         return connect_points(*distinct, options, workers)
     # Equal rows need not be connected, so they stay apart.
@@ -228,7 +233,8 @@ def connect_points(
             options.seed,
             options.min_recall,
         )
-    found, points = result.neighbors, replace(points, cells=result.cells)
+    found = result.neighbors
+    points = replace(points, cells=result.cells)
     own = OwnEdges.of_search(found)
     # On dense rows under a norm, both ends give an edge the same length.
     is_symmetric = points.metric.norm is not None and not sparse.issparse(points.rows)
@@ -236,7 +242,8 @@ def connect_points(
         mirrored = workers.run(symmetrize, found.indices, found.distances)
         own = own._replace(symmetric=CsrArrays(*mirrored))
     graph = _weigh(own, vertex_of, options, points, workers)
-    graph.neighbor_search, graph.recall = result.method, result.recall
+    graph.neighbor_search = result.method
+    graph.recall = result.recall
     return graph
 
 
@@ -270,7 +277,8 @@ def read_connectivity(connectivity: Any, n_samples: int, workers: Workers) -> Cs
             f"got {entries.shape}."
         )
     is_edge = entries.data != 0
-    sources, targets = entries.row[is_edge], entries.col[is_edge]
+    sources = entries.row[is_edge]
+    targets = entries.col[is_edge]
     pattern = EdgeList(n_samples, sources, targets, np.ones(len(sources)))
     return pattern.compress(Reduction.MAX, workers, mirror=True)
 

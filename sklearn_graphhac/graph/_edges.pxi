@@ -30,7 +30,9 @@ def is_canonical(
     adds the hash of its edge from one end and subtracts it from the other, and an
     asymmetric graph leaves 0 with a chance of 2 ** -64.
     """
-    cdef int64_t n_vertices = offsets.shape[0] - 1, vertex, start, n_faults = 0
+    cdef int64_t n_vertices = offsets.shape[0] - 1
+    cdef int64_t n_faults = 0
+    cdef int64_t vertex, start
     cdef uint64_t checksum = 0
     cdef RowCheck check
     for vertex in prange(
@@ -56,7 +58,9 @@ cdef struct RowCheck:
 cdef inline RowCheck check_row(
     int64_t vertex, const int32_t* neighbors, const double* weights, int64_t degree
 ) noexcept nogil:
-    cdef int64_t index = 0, previous = -1, descents = 0
+    cdef int64_t index = 0
+    cdef int64_t previous = -1
+    cdef int64_t descents = 0
     cdef uint64_t checksum = 0
     while index < degree and neighbors[index] < vertex:
         checksum += hash_edge(neighbors[index], vertex, weights[index])
@@ -64,7 +68,9 @@ cdef inline RowCheck check_row(
     cdef bint has_loop = index < degree and neighbors[index] == vertex
     for index in range(index, degree):
         checksum -= hash_edge(vertex, neighbors[index], weights[index])
-    # Positive, finite floats are those whose bits, less 1, lie under the largest's.
+    # These checks have no branch. A float is positive and finite if its bits, less 1, are
+    # under those of the largest float. A neighbour that does not exceed the one before it
+    # sets the sign bit of `descents`.
     cdef uint64_t highest = 0
     for index in range(degree):
         highest = max(highest, bits_of(weights[index]) - 1)
@@ -77,20 +83,26 @@ cdef inline uint64_t hash_edge(uint64_t lower, uint64_t upper, double weight) no
     return mix_bits(bits_of(weight) ^ (lower << 32 | upper) * 0x9E3779B97F4A7C15ULL)
 
 
+cdef struct RowCopy:
+    Buffer[double] values
+    char[64] padding  # keeps threads off each other's cache lines
+
+
 def select_in_rows(
     Task task, const int64_t[::1] offsets, const double[::1] values, int64_t rank
 ):
     """Return the value of that rank in each row. Every row must be long enough."""
     cdef double[::1] selected = np.empty(offsets.shape[0] - 1)
-    cdef Buffer[Buffer[double]] copies
+    cdef Buffer[RowCopy] copies
     cdef Buffer[double]* copy
     cdef int64_t row, length
-    copies.resize(4 * task.n_threads)  # spaced, for the cache lines
+    copies.resize(task.n_threads)
     for row in prange(
         selected.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
     ):
         check_cancelled(&task.signal)
-        copy, length = &copies[4 * threadid()], offsets[row + 1] - offsets[row]
+        copy = &copies[threadid()].values
+        length = offsets[row + 1] - offsets[row]
         copy.resize(length)
         copy_n(&values[offsets[row]], length, copy.data())
         selected[row] = select(copy.data(), length, rank)
@@ -99,7 +111,9 @@ def select_in_rows(
 
 def count_components(Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors):
     """Return the number of components of a canonical graph."""
-    cdef int32_t n_vertices = offsets.shape[0] - 1, count = n_vertices, vertex, own, other
+    cdef int32_t n_vertices = offsets.shape[0] - 1
+    cdef int32_t count = n_vertices
+    cdef int32_t vertex, own, other
     cdef int64_t entry
     cdef Buffer[int32_t] parents
     with nogil:
@@ -111,7 +125,8 @@ def count_components(Task task, const int64_t[::1] offsets, const int32_t[::1] n
                 if neighbors[entry] > vertex:
                     break
                 other = find_set(parents.data(), neighbors[entry])
-                count -= own != other
+                if own != other:
+                    count -= 1
                 parents[max(own, other)] = min(own, other)
                 own = min(own, other)
     return count
@@ -129,7 +144,8 @@ def compress_edges(
     cdef int64_t[::1] offsets = np.zeros(n_vertices + 1, np.int64)
     cdef Buffer[int64_t] ends
     cdef Buffer[Edge] edges
-    cdef int64_t index, vertex, start, last = sources.shape[0] - 1
+    cdef int64_t last = sources.shape[0] - 1
+    cdef int64_t index, vertex, start
     with nogil:
         ends.assign(n_vertices + 1, 0)
         for index in range(sources.shape[0]):
@@ -183,7 +199,8 @@ cdef inline bint sorts_before(Edge first, Edge second) noexcept nogil:
 cdef int64_t sort_and_fold(
     Edge* row, int64_t length, int32_t vertex, Reduction reduction
 ) noexcept nogil:
-    cdef int64_t index, kept = 0
+    cdef int64_t kept = 0
+    cdef int64_t index
     sort(row, row + length, sorts_before)
     for index in range(length):
         if kept and row[kept - 1].neighbor == row[index].neighbor:

@@ -166,7 +166,8 @@ def wrap_canonical(
 ) -> SimilarityGraph:
     """Make a graph of a canonical matrix, without a check or a copy."""
     graph = SimilarityGraph.__new__(SimilarityGraph)
-    graph.matrix, graph.provenance = matrix, provenance or Provenance()
+    graph.matrix = matrix
+    graph.provenance = provenance or Provenance()
     graph.sizes, graph.vertex_of = _checked_samples(matrix.shape[0], None, vertex_of)
     return graph
 
@@ -182,12 +183,12 @@ def similarity_of_copies(graph: SimilarityGraph) -> float:
 
 def lacks_pairs(graph: SimilarityGraph, labels: np.ndarray) -> bool:
     """Whether some cluster of samples has two vertices without an edge."""
-    clusters, edges = labels[first_samples(graph)], CsrArrays.of(graph.matrix)
+    clusters = labels[first_samples(graph)]
+    edges = CsrArrays.of(graph.matrix)
     counts = np.bincount(clusters[clusters >= 0])
     own = clusters[edges.sources]
-    return np.count_nonzero(
-        (own == clusters[edges.neighbors]) & (own >= 0)
-    ) < counts @ (counts - 1)
+    is_inside = (own == clusters[edges.neighbors]) & (own >= 0)
+    return np.count_nonzero(is_inside) < counts @ (counts - 1)
 
 
 def first_samples(graph: SimilarityGraph) -> np.ndarray:

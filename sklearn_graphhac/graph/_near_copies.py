@@ -11,8 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ._adjacency import CsrArrays
 
-NEAR = 0.02  # of the usual length of an edge
-SEPARATION = 8  # the shortest edge out of a group, over the longest one that it lists
+# Both numbers decide which weights are raised, and so can change the tree.
+# Near-copies lie within this share of the median length of an edge.
+NEAR = 0.02
+# The shortest edge out of their group is this many times the longest that they list.
+SEPARATION = 8
 
 
 def strengthen_near_copies(
@@ -36,7 +39,8 @@ def strengthen_near_copies(
     groups = group_of[lengths.sources]
     is_inside = groups == group_of[lengths.neighbors]
 
-    widest, gaps = np.zeros(n_groups), np.full(n_groups, usual_length)
+    widest = np.zeros(n_groups)
+    gaps = np.full(n_groups, usual_length)
     np.maximum.at(widest, group_of, radii)
     np.minimum.at(gaps, groups[~is_inside], lengths.values[~is_inside])
     is_tight = (widest <= limit) & (SEPARATION * widest <= gaps)

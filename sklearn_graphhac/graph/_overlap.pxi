@@ -33,7 +33,8 @@ def overlap_factors(
 ):
     """Return the factor of each symmetric edge. The own lists have no loop or repeat."""
     cdef double[::1] factors = np.empty(neighbors.shape[0])
-    cdef int64_t n_vertices = offsets.shape[0] - 1, vertex, entry
+    cdef int64_t n_vertices = offsets.shape[0] - 1
+    cdef int64_t vertex, entry
     cdef Buffer[OverlapScratch] scratch
     cdef uint8_t* is_listed
     if neighbors.shape[0] == 0:
@@ -68,7 +69,9 @@ cdef inline void mark(
 cdef inline double factor(
     CsrPattern own, int32_t vertex, int32_t other, const uint8_t* is_listed
 ) noexcept nogil:
-    cdef int64_t entry, n_shared = is_listed[other], n_ways = is_listed[other]
+    cdef int64_t n_shared = is_listed[other]
+    cdef int64_t n_ways = is_listed[other]
+    cdef int64_t entry
     for entry in range(own.offsets[other], own.offsets[other + 1]):
         n_shared += is_listed[own.neighbors[entry]]
         n_ways += own.neighbors[entry] == vertex

@@ -10,7 +10,9 @@ import numpy as np
 from ._near_copies import NEAR
 
 SIMILARITIES = ("inverse", "gaussian", "local", "shared")
-# An edge stays an edge, and its average over large clusters stays above 0.
+# Under these, the weight of an edge follows from its length alone.
+DECAYS = ("inverse", "gaussian")
+# No weight is less, so that an edge's average over large clusters stays above 0.
 LEAST_WEIGHT = 1e-280
 
 
@@ -28,13 +30,16 @@ class Decay:
         return cls(name, usual if bandwidth == "auto" else float(bandwidth))
 
     def __call__(self, distances: np.ndarray) -> np.ndarray:
-        # In place: on a large graph, temporaries would take most of the time.
+        # This works in place, since on a large graph new arrays take most of the time.
         with np.errstate(over="ignore", under="ignore"):
             weights = distances / self.bandwidth
             if self.name == "inverse":
-                np.reciprocal(np.add(weights, 1, out=weights), out=weights)
+                weights += 1
+                np.reciprocal(weights, out=weights)
             else:
-                np.exp(np.square(weights, out=weights) / -2, out=weights)
+                weights *= weights
+                weights /= -2
+                np.exp(weights, out=weights)
         return np.maximum(weights, LEAST_WEIGHT, out=weights)
 
     def distance_at(self, weight: float) -> float:
@@ -58,9 +63,8 @@ class EdgeLengths(NamedTuple):
             return False
         # Among near-copies, the weights were raised above what any length gives.
         is_near = (weights > 1) & (self.values <= NEAR * self.values.max(initial=0))
-        return bool(
-            np.all(is_near | np.isclose(self.decay(self.values), weights, 1e-12, 0))
-        )
+        is_close = np.isclose(self.decay(self.values), weights, rtol=1e-12, atol=0)
+        return bool(np.all(is_near | is_close))
 
 
 def median_positive(distances: np.ndarray) -> float:
@@ -76,7 +80,31 @@ def median_positive(distances: np.ndarray) -> float:
     return float((distances[:upper].max() + distances[upper]) / 2)
 
 
-def local_weights(
+def weights_of_lengths(
+    lengths: np.ndarray,
+    similarity: str | Callable[[np.ndarray], np.ndarray],
+    bandwidth: str | float,
+    usual_length: float,
+    *,
+    scales_of_ends: Callable[[], tuple[np.ndarray, np.ndarray]],
+    overlaps: Callable[[], np.ndarray],
+) -> np.ndarray:
+    """Return the weight of each edge, on one machine or in a task on Dask.
+
+    The last two give what the edges' ends know: their mean distances to a neighbour,
+    and the factors of their shared neighbours. Each is only called if it is needed.
+    """
+    if callable(similarity):
+        return _call_similarity(similarity, lengths)
+    if similarity == "local":
+        return _local_weights(lengths, *scales_of_ends())
+    weights = Decay.of(similarity, bandwidth, usual_length)(lengths)
+    if similarity == "shared":
+        weights *= overlaps()
+    return weights
+
+
+def _local_weights(
     distances: np.ndarray, first_scales: np.ndarray, second_scales: np.ndarray
 ) -> np.ndarray:
     """Return exp(-d² / (s_i s_j)), which is the same to the bit from both ends."""
@@ -86,7 +114,7 @@ def local_weights(
     return np.fmax(weights, LEAST_WEIGHT)
 
 
-def call_similarity(
+def _call_similarity(
     similarity: Callable[[np.ndarray], np.ndarray], distances: np.ndarray
 ) -> np.ndarray:
     """Apply the user's function, and check what it returns."""

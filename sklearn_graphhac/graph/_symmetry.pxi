@@ -80,11 +80,13 @@ cdef inline int mark_one_way(NeighborTable lists, int64_t row, uint8_t* is_one_w
     cdef const int32_t* ahead = lists.indices + min(row + 2, lists.n_rows - 1) * lists.count
     cdef const int32_t* theirs
     cdef int64_t column, index
-    cdef int32_t is_listed, name = row
+    cdef int32_t name = row
+    cdef int32_t is_listed
     for column in range(lists.count):
         prefetch(lists.indices + ahead[column] * lists.count)
         prefetch(lists.indices + (ahead[column] + 1) * lists.count - 1)
-        theirs, is_listed = lists.indices + own[column] * lists.count, 0
+        theirs = lists.indices + own[column] * lists.count
+        is_listed = 0
         for index in range(lists.count):
             is_listed |= theirs[index] == name
         is_one_way[column] = not is_listed
@@ -96,7 +98,8 @@ cdef int reverse_one_way(
 ) except -1 nogil:
     """A counting sort of the marked edges by their targets."""
     cdef Buffer[int64_t] marked
-    cdef int64_t entry, index, row, count = 0
+    cdef int64_t count = 0
+    cdef int64_t entry, index, row
     marked.resize(lists.n_rows * lists.count + 1)
     for entry in range(lists.n_rows * lists.count):
         marked[count] = entry
@@ -119,7 +122,8 @@ cdef int reverse_one_way(
 cdef int gather_row(
     NeighborTable lists, int64_t row, const Edge* incoming, int64_t n_incoming, Buffer[Edge]* edges
 ) except -1 nogil:
-    cdef int64_t column, start = row * lists.count
+    cdef int64_t start = row * lists.count
+    cdef int64_t column
     edges.resize(lists.count + n_incoming)
     for column in range(lists.count):
         edges.data()[column] = Edge(
@@ -139,11 +143,13 @@ cdef inline int write_sorted(
 ) noexcept nogil:
     cdef Edge* edges = row.data()
     cdef int32_t[RANKED_LENGTH + 8] ids
-    cdef int32_t index, other, rank, length = row.size()
+    cdef int32_t length = row.size()
+    cdef int32_t index, other, rank
     if length > RANKED_LENGTH:
         sort(edges, edges + length, has_lower_neighbor)
         for index in range(length):
-            neighbors[index], lengths[index] = edges[index].neighbor, edges[index].value
+            neighbors[index] = edges[index].neighbor
+            lengths[index] = edges[index].value
         return 0
     for index in range(length):
         ids[index] = edges[index].neighbor
@@ -154,5 +160,6 @@ cdef inline int write_sorted(
         rank = 0
         for other in range((length + 7) & ~7):
             rank += ids[other] < ids[index]
-        neighbors[rank], lengths[rank] = ids[index], edges[index].value
+        neighbors[rank] = ids[index]
+        lengths[rank] = edges[index].value
     return 0

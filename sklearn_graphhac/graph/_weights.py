@@ -36,34 +36,36 @@ def weigh_edges(
     lengths = own.symmetric or directed.to_edges().compress(
         Reduction.MIN, workers, mirror=True
     )
-    if callable(similarity):
-        weights = _similarity.call_similarity(similarity, lengths.values)
-        matrix = canonical_weights(
-            lengths._replace(values=weights).to_matrix(), workers
-        )
-        return (
-            matrix,
-            None,
-            _similarity.weight_of_copies(similarity) if sizes.max() > 1 else 0,
-        )
+    # The median reorders the lengths, which "local" has yet to read.
+    own_lengths = directed.values.copy() if similarity == "local" else directed.values
+    usual = _similarity.median_positive(own_lengths)
 
-    known = None
-    if similarity == "local":
+    def scales_of_ends() -> tuple[np.ndarray, np.ndarray]:
         scales = _mean_lengths(directed, lengths, workers)
-        weights = _similarity.local_weights(
-            lengths.values, scales[lengths.sources], scales[lengths.neighbors]
-        )
-    usual = _similarity.median_positive(directed.values)  # reorders them, so not before
-    if similarity != "local":
-        decay = Decay.of(similarity, bandwidth, usual)
-        weights = decay(lengths.values)
-        if similarity == "shared":
-            weights *= workers.run(overlap_factors, *directed[:2], *lengths[:2])
-        else:
-            known = EdgeLengths(lengths.values, decay)
+        return scales[lengths.sources], scales[lengths.neighbors]
+
+    def overlaps() -> np.ndarray:
+        return workers.run(overlap_factors, *directed.pattern, *lengths.pattern)
+
+    weights = _similarity.weights_of_lengths(
+        lengths.values,
+        similarity,
+        bandwidth,
+        usual,
+        scales_of_ends=scales_of_ends,
+        overlaps=overlaps,
+    )
+    edges = lengths._replace(values=weights)
+    if callable(similarity):
+        at_zero = _similarity.weight_of_copies(similarity) if sizes.max() > 1 else 0
+        # The user's function may have returned zeros, which are no edges.
+        return canonical_weights(edges.to_matrix(), workers), None, at_zero
     if own.radii is not None:
         strengthen_near_copies(weights, lengths, own.radii, usual, sizes)
-    return lengths._replace(values=weights).to_matrix(), known, 1.0
+    known = None
+    if similarity in _similarity.DECAYS:
+        known = EdgeLengths(lengths.values, Decay.of(similarity, bandwidth, usual))
+    return edges.to_matrix(), known, 1.0
 
 
 def _without_infinite(edges: CsrArrays) -> CsrArrays:
@@ -76,9 +78,8 @@ def _without_infinite(edges: CsrArrays) -> CsrArrays:
 
 def _mean_lengths(own: CsrArrays, lengths: CsrArrays, workers: Workers) -> np.ndarray:
     """Average over a vertex's own neighbours; if some have none, over both ways."""
-    own = own.to_edges().compress(
-        Reduction.MIN, workers, mirror=False
-    )  # sorts the sums
+    # Sorted rows make the sums the same, in whatever order a search has left them.
+    own = own.to_edges().compress(Reduction.MIN, workers, mirror=False)
     if not np.diff(own.offsets).all():
         own = lengths
     counts = np.maximum(np.diff(own.offsets), 1)

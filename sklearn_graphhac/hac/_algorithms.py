@@ -22,24 +22,33 @@ GRAPH_LINKAGES = {
 }
 ALL_LINKAGE_ALGORITHMS = ("auto", "chain", "heap")
 
-# Entries of a part, two for each edge: few enough to stay in a core's cache.
+# These change the time, and which of the permitted merges are made if epsilon > 0.
+# A part has so many entries, two for each edge, that it stays in a core's cache.
 PART_CAP = 1 << 13
-# With fewer edges left, or less progress in a round, one part is faster.
+# Rounds end once so few edges are left, or one removes under this share of the
+# vertices.
 FINISH_EDGES = 1 << 16
 STALLED_SHARE = 0.1
-# An exact tree of more vertices leaves the cache, and is faster in rounds.
+
+# These choose among the exact algorithms.
+# The tree of more vertices than this leaves the cache, and is faster in rounds.
 CHAIN_VERTICES = 1 << 17
+# Rounds are not used if this share of so many sampled rows has two equal weights.
 SAMPLED_ROWS = 2048
-TIED_SHARE = 0.01  # of the rows
+TIED_SHARE = 0.01
+# The algorithm for paths is used while the weights differ by less than this factor.
 PATH_RANGE = 1e6
+
+# The levels of SCC. They shape its tree.
 SCC_ROUNDS = 100
+# A cap that no group reaches.
 NO_CAP = 2**62
 
 logger = logging.getLogger("sklearn_graphhac")
 
 
 @dataclass(frozen=True)
-class LinkageProblem:
+class GraphProblem:
     """A graph in the kernels' units, and what is asked of it."""
 
     arrays: CsrArrays
@@ -59,7 +68,7 @@ class LinkageProblem:
         return self.threshold if self.epsilon == 0 else -np.inf
 
 
-def chain(task: Task, problem: LinkageProblem) -> np.ndarray:
+def chain(task: Task, problem: GraphProblem) -> np.ndarray:
     """Follow nearest neighbours. The tree is exact, whatever epsilon allows."""
     n_vertices = len(problem.sizes)
     is_complete = len(problem.arrays.values) == n_vertices * (n_vertices - 1)
@@ -73,7 +82,7 @@ def chain(task: Task, problem: LinkageProblem) -> np.ndarray:
     )
 
 
-def heap(task: Task, problem: LinkageProblem) -> np.ndarray:
+def heap(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge the best pair of the whole graph, or one within epsilon of it."""
     merges, n_read = heap_merges(
         task,
@@ -87,19 +96,22 @@ def heap(task: Task, problem: LinkageProblem) -> np.ndarray:
     return merges
 
 
-def terahac(task: Task, problem: LinkageProblem) -> np.ndarray:
+def terahac(task: Task, problem: GraphProblem) -> np.ndarray:
     """Make good merges within the parts of a partition, round after round."""
 
     def merge(rounds: Rounds) -> None:
         rounds.partition_by_affinity(
-            -np.inf, problem.exact_threshold, PART_CAP, PART_CAP
+            mark_from=-np.inf,
+            keep_from=problem.exact_threshold,
+            group_cap=PART_CAP,
+            part_cap=PART_CAP,
         )
         rounds.make_good_merges(problem.epsilon)
 
     return _merge_while_rounds_pay(task, problem, "terahac", merge)
 
 
-def matching(task: Task, problem: LinkageProblem) -> np.ndarray:
+def matching(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge disjoint good pairs: more rounds than terahac's, but far cheaper ones."""
 
     def merge(rounds: Rounds) -> None:
@@ -109,9 +121,10 @@ def matching(task: Task, problem: LinkageProblem) -> np.ndarray:
 
 
 def _merge_while_rounds_pay(
-    task: Task, problem: LinkageProblem, name: str, merge: Callable[[Rounds], None]
+    task: Task, problem: GraphProblem, name: str, merge: Callable[[Rounds], None]
 ) -> np.ndarray:
-    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
+    rounds = Rounds(task, *problem.arrays, problem.sizes)
+    n_rounds = 0
     while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
         n_vertices = rounds.n_vertices
         merge(rounds)
@@ -126,7 +139,7 @@ def _merge_while_rounds_pay(
     return rounds.merges
 
 
-def parhac(task: Task, problem: LinkageProblem) -> np.ndarray:
+def parhac(task: Task, problem: GraphProblem) -> np.ndarray:
     """Contract one layer of weights after another."""
     merges, n_read, n_rounds = parhac_merges(
         task,
@@ -140,7 +153,7 @@ def parhac(task: Task, problem: LinkageProblem) -> np.ndarray:
     return merges
 
 
-def path(task: Task, problem: LinkageProblem) -> np.ndarray:
+def path(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge the subchains of a union of paths."""
     refusal = "algorithm='path' needs a union of paths, but {}. Use algorithm='auto'."
     if np.diff(problem.arrays.offsets).max() > 2:
@@ -152,14 +165,21 @@ def path(task: Task, problem: LinkageProblem) -> np.ndarray:
     return result[0]
 
 
-def affinity(task: Task, problem: LinkageProblem) -> np.ndarray:
-    """Merge every cluster along its best edge, round after round."""
+def affinity(task: Task, problem: GraphProblem) -> np.ndarray:
+    """Merge every cluster along its best edge, round after round.
+
+    From "Affinity Clustering: Hierarchical Clustering at Scale".
+    """
     return _merge_along_best_edges(task, problem, "affinity", np.empty(0))
 
 
-def scc(task: Task, problem: LinkageProblem) -> np.ndarray:
-    """Do the same, but only above a level that falls geometrically."""
-    arrays, sizes = problem.arrays, problem.sizes
+def scc(task: Task, problem: GraphProblem) -> np.ndarray:
+    """Merge along best edges, but only above a level that falls geometrically.
+
+    From "Scalable Hierarchical Agglomerative Clustering".
+    """
+    arrays = problem.arrays
+    sizes = problem.sizes
     similarities = arrays.values / (sizes[arrays.sources] * sizes[arrays.neighbors])
     levels = np.empty(0)
     if len(similarities):
@@ -171,14 +191,17 @@ def scc(task: Task, problem: LinkageProblem) -> np.ndarray:
 
 
 def _merge_along_best_edges(
-    task: Task, problem: LinkageProblem, name: str, levels: np.ndarray
+    task: Task, problem: GraphProblem, name: str, levels: np.ndarray
 ) -> np.ndarray:
-    rounds, n_rounds = Rounds(task, *problem.arrays, problem.sizes), 0
+    rounds = Rounds(task, *problem.arrays, problem.sizes)
+    n_rounds = 0
     remaining = iter(levels)
     while rounds.n_edges and rounds.greatest >= problem.threshold:
         level = next(remaining, -np.inf)
         if level <= rounds.greatest:
-            rounds.partition_by_affinity(level, -np.inf, NO_CAP, PART_CAP)
+            rounds.partition_by_affinity(
+                mark_from=level, keep_from=-np.inf, group_cap=NO_CAP, part_cap=PART_CAP
+            )
             rounds.merge_groups()
             rounds.contract()
             n_rounds += 1
@@ -196,8 +219,8 @@ def merge_within_groups(
     return rounds.merges
 
 
-def auto(task: Task, problem: LinkageProblem) -> np.ndarray:
-    """Run what suits such a graph on any number of threads, which have no say."""
+def auto(task: Task, problem: GraphProblem) -> np.ndarray:
+    """Choose an algorithm by the graph alone, and never by the number of threads."""
     if problem.reduction != Reduction.SUM:
         return chain(task, problem)
     if problem.epsilon > 0:
@@ -219,12 +242,13 @@ def _has_many_ties(arrays: CsrArrays) -> bool:
     step = max(1, (len(arrays.offsets) - 1) // SAMPLED_ROWS)
     sample = arrays.to_matrix()[::step].tocoo()
     order = np.lexsort((sample.data, sample.row))
-    rows, weights = sample.row[order], sample.data[order]
+    rows = sample.row[order]
+    weights = sample.data[order]
     is_repeat = (rows[1:] == rows[:-1]) & (weights[1:] == weights[:-1])
     return len(np.unique(rows[1:][is_repeat])) > TIED_SHARE * sample.shape[0]
 
 
-ALGORITHMS: dict[str, Callable[[Task, LinkageProblem], np.ndarray]] = {
+ALGORITHMS: dict[str, Callable[[Task, GraphProblem], np.ndarray]] = {
     function.__name__: function
     for function in (auto, chain, heap, terahac, matching, parhac, path, affinity, scc)
 }

@@ -31,7 +31,8 @@ cdef struct Chain:
 
 cdef inline int open_chain(Chain* chain, ClusterGraph* graph, Merge* merges) except -1 nogil:
     cdef int32_t vertex
-    chain.graph, chain.merges = graph, merges
+    chain.graph = graph
+    chain.merges = merges
     chain.n_started = chain.n_merges = 0
     chain.contains.assign(graph.nodes.size(), False)
     chain.place_in_starts.resize(graph.nodes.size())

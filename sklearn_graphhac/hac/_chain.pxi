@@ -40,8 +40,10 @@ def chain_merges(
 cdef int walk_to_reciprocal_pair(Chain* chain, double threshold) except -1 nogil:
     """Return whether the last two clusters may merge; if not, the chain is empty."""
     cdef Best best
+    cdef int32_t last
     while not chain.links.empty():
-        find_best(chain.graph, chain.links.back().cluster, False, 1, &best)
+        last = chain.links.back().cluster
+        find_best(chain.graph, last, owned_only=False, slack=1, best=&best)
         chain.links.back().similarity = best.similarity
         if best.neighbor < 0 or best.similarity < threshold:
             freeze_last(chain)

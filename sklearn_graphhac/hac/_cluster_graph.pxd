@@ -10,7 +10,7 @@ from .._core._kernels cimport Reduction, Signal
 from .._core.table cimport Table
 
 
-cdef packed struct Node:
+cdef packed struct ClusterInfo:
     int32_t name
     double size
 
@@ -28,14 +28,16 @@ cdef enum State:
 
 
 cdef enum:
+    # A row of more edges than this becomes a hub after so many scans, which take about
+    # as long as building and updating a hub. Sums may then round differently.
     HUB_DEGREE = 64
-    HUB_SCANS = 24  # about what building and feeding a hub costs, in scans
+    HUB_SCANS = 24
 
 
 cdef struct ClusterGraph:
     Reduction reduction
     Buffer[int32_t] parents  # a vertex is its own, while it stands for a cluster
-    Buffer[Node] nodes
+    Buffer[ClusterInfo] nodes
     Buffer[AdjacencyRow] rows
     Buffer[uint8_t] states
     Buffer[Hub] hubs
@@ -83,7 +85,8 @@ cdef inline int32_t find(ClusterGraph* graph, int32_t vertex) noexcept nogil:
 
 
 cdef inline int32_t find_root(const int32_t* parents, int32_t vertex) noexcept nogil:
-    # Two blind steps nearly always arrive, which keeps the branch predictable.
+    # Two steps nearly always reach the root. Taking both at once keeps the branch of the
+    # loop predictable.
     cdef int32_t cluster = parents[parents[vertex]]
     while parents[cluster] != cluster:
         cluster = parents[cluster]
@@ -101,12 +104,15 @@ cdef inline bint suits_hub(ClusterGraph* graph, int32_t cluster) noexcept nogil:
     )
 
 
-cdef inline bint owns(ClusterGraph* graph, Node first, Node second) noexcept nogil:
+cdef inline bint owns(
+    ClusterGraph* graph, ClusterInfo first, ClusterInfo second
+) noexcept nogil:
     """Whether `first` answers for the edge between them: the larger cluster does.
 
     A queue that covers each edge from this end alone need not revisit all the
     leaves of a star whenever its centre grows.
     """
+    # The answer cannot be predicted, so these operators avoid a branch.
     return (first.size > second.size) | (
         (first.size == second.size) & ((first.name > second.name) ^ graph.lower_name_owns)
     )

@@ -23,7 +23,7 @@ from libcpp.algorithm cimport copy_n
 from .._core.folding cimport fold, fold_edges
 from .._core.heap cimport Entry, heapify, is_repeated, peek, pop, push, replace_top
 from ._history cimport record_absorption, replay_absorptions, start_history
-from ._locality cimport Numbering, copy_row, renumber
+from ._locality cimport Numbering, copy_row, number_breadth_first
 from ._row_pool cimport open_pool, release, reserve
 from .._core.support cimport prefetch
 from .._core.table cimport find_slot, make_room, occupy, vacate
@@ -31,9 +31,12 @@ from .._core._kernels cimport check_cancelled
 
 
 cdef enum:
-    CORRECTION_COST = 8  # in scanned edges
-    MAX_EXCESS_COST = 3  # in scans
-    SCANS_BEFORE_RETRY = 8 * HUB_SCANS  # for a hub that did not pay
+    # Correcting one of a hub's bounds takes as long as scanning so many edges.
+    CORRECTION_COST = 8
+    # A hub that has cost so many scans more than a row would have becomes a row again.
+    MAX_EXCESS_COST = 3
+    # It must then be scanned this often before it gets another try.
+    SCANS_BEFORE_RETRY = 8 * HUB_SCANS
 
 
 cdef int reset(
@@ -60,8 +63,11 @@ cdef void set_vertex(
 ) noexcept nogil:
     """The edges must lie in the graph's pool."""
     graph.parents[vertex] = vertex
-    graph.nodes[vertex] = Node(name, size)
-    graph.rows[vertex] = AdjacencyRow(edges, degree, degree, degree + 1, -1, 0, False)
+    graph.nodes[vertex] = ClusterInfo(name, size)
+    graph.rows[vertex] = AdjacencyRow(
+        edges=edges, length=degree, capacity=degree, volume=degree + 1, hub=-1, scans=0,
+        has_repeats=False,
+    )
 
 
 cdef int load(
@@ -70,7 +76,7 @@ cdef int load(
     """Copy a graph. Vertices are renumbered; their names are their old numbers."""
     cdef Numbering numbering
     cdef int32_t place, vertex
-    renumber(csr, &numbering, signal)
+    number_breadth_first(csr, &numbering, signal)
     reset(graph, csr.n_vertices, reduction, signal)
     open_pool(&graph.pool, csr.offsets[csr.n_vertices], csr.n_vertices)
     for place in range(csr.n_vertices):
@@ -93,10 +99,12 @@ cdef int refresh(
     """Leave one edge for each neighbouring cluster. Writes to this row alone."""
     cdef AdjacencyRow* row = &graph.rows[cluster]
     cdef Edge* edges = row.edges
-    cdef int64_t index, length = row.length
+    cdef int64_t length = row.length
+    cdef int64_t index
     cdef const int32_t* parents = graph.parents.data()
-    cdef const Node* nodes = graph.nodes.data()
-    cdef int32_t neighbor, changes = row.has_repeats
+    cdef const ClusterInfo* nodes = graph.nodes.data()
+    cdef int32_t changes = row.has_repeats
+    cdef int32_t neighbor
     for index in range(min(length, 16)):
         prefetch(parents + edges[index].neighbor)
     for index in range(length):
@@ -105,6 +113,7 @@ cdef int refresh(
             prefetch(parents + edges[index + 16].neighbor)
         neighbor = find_root(parents, edges[index].neighbor)
         prefetch(nodes + neighbor)
+        # This is nonzero if the neighbour has merged, or is now the cluster itself.
         changes |= (neighbor ^ edges[index].neighbor) | (neighbor == cluster)
         edges[index].neighbor = neighbor
     if changes:
@@ -137,9 +146,11 @@ cdef void scan_row(
     ClusterGraph* graph, int32_t cluster, bint owned_only, Best* best
 ) noexcept nogil:
     cdef Edge* edges = graph.rows[cluster].edges
-    cdef Node own = graph.nodes[cluster], other
+    cdef ClusterInfo own = graph.nodes[cluster]
+    cdef ClusterInfo other
     cdef bint is_average = graph.reduction == Reduction.SUM
-    cdef double similarity, greatest = -INFINITY
+    cdef double greatest = -INFINITY
+    cdef double similarity
     cdef int32_t name = 0
     cdef int64_t index
     for index in range(graph.rows[cluster].length):
@@ -152,7 +163,9 @@ cdef void scan_row(
         if graph.states[edges[index].neighbor] & IS_FROZEN:
             best.frozen = max(best.frozen, similarity)
         elif similarity > greatest or other.name < name:
-            best.neighbor, greatest, name = edges[index].neighbor, similarity, other.name
+            best.neighbor = edges[index].neighbor
+            greatest = similarity
+            name = other.name
     best.similarity = best.bound = greatest
     graph.n_read += graph.rows[cluster].length
 
@@ -200,7 +213,8 @@ cdef int promote(ClusterGraph* graph, int32_t cluster) except -1 nogil:
         occupy(&hub.values, find_slot(&hub.values, edge.neighbor), edge)
     release(row)
     rebuild_bounds(graph, hub)
-    hub.frozen_key, hub.excess_cost = -INFINITY, 0
+    hub.frozen_key = -INFINITY
+    hub.excess_cost = 0
     graph.states[cluster] |= IS_HUB
     graph.n_hubs += 1
     return 0
@@ -324,7 +338,7 @@ cdef int find_best(
 cdef double weight_between(
     ClusterGraph* graph, int32_t first, int32_t second
 ) noexcept nogil:
-    """The total weight between two neighbours, from a hub or the shorter row."""
+    """Return the total weight between two neighbours, from a hub or the shorter row."""
     if graph.states[first] & IS_HUB:
         return find_slot(&hub_of(graph, first).values, second).value
     if graph.states[second] & IS_HUB:
@@ -335,15 +349,18 @@ cdef double weight_between(
     cdef double total = 0
     cdef int64_t index
     for index in range(graph.rows[first].length):
-        total += edges[index].value * (find(graph, edges[index].neighbor) == second)
+        if find(graph, edges[index].neighbor) == second:
+            total += edges[index].value
     return total
 
 
 cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1 nogil:
     """Unite two clusters, and return the one that stands for both."""
-    cdef int32_t kept = first, absorbed = second
+    cdef int32_t kept = first
+    cdef int32_t absorbed = second
     if graph.rows[second].volume > graph.rows[first].volume:
-        kept, absorbed = second, first
+        kept = second
+        absorbed = first
     if graph.states[absorbed] & IS_HUB:
         demote(graph, absorbed)
     if graph.states[kept] & IS_HUB:
@@ -385,7 +402,8 @@ cdef int update_hubs(ClusterGraph* graph, int32_t absorbed, int32_t kept) except
 cdef int append_edges(
     ClusterGraph* graph, AdjacencyRow* row, AdjacencyRow* other
 ) except -1 nogil:
-    # Growth pays for scans: a row that doubles is no candidate for a hub.
+    # A hub only pays for a row that is scanned far more often than it grows. So growth
+    # takes back some of the scans that were counted.
     if row.scans > 0:
         row.scans = max(0, row.scans - 4 * HUB_SCANS * other.length // (row.length + 1))
     reserve(&graph.pool, &graph.rows, row, row.length + other.length)

@@ -65,7 +65,7 @@ cdef inline int make_places(RoundClusters* merged, int64_t n_places) except -1 n
     return 0
 
 
-cdef inline void prefetch_row(
+cdef inline void prefetch_rows_ahead(
     RoundGraph* graph, Buffer[int32_t]* order, int32_t place
 ) noexcept nogil:
     """Fetch the rows that come some places after `place`."""
@@ -83,8 +83,12 @@ cdef inline void mark_best(
 ) noexcept nogil:
     """Of equally similar neighbours, the one with the lowest name is best."""
     cdef const double* sizes = graph.sizes.data()
-    cdef int32_t degree = graph.vertices[vertex].degree, index, first = -1
-    cdef int64_t key, greatest = -1, runner_up = -1
+    cdef int32_t degree = graph.vertices[vertex].degree
+    cdef int32_t first = -1
+    cdef int32_t index
+    cdef int64_t greatest = -1
+    cdef int64_t runner_up = -1
+    cdef int64_t key
     cdef double size = sizes[vertex]
     # Positive floats order as their bits do, and integers compare without a branch.
     for index in range(degree):
@@ -92,16 +96,20 @@ cdef inline void mark_best(
         first = index if key > greatest else first
         runner_up = max(runner_up, min(greatest, key))
         greatest = max(greatest, key)
-    graph.best[vertex], graph.best_similarity[vertex] = -1, -INFINITY
+    graph.best[vertex] = -1
+    graph.best_similarity[vertex] = -INFINITY
     if first < 0:
         return
-    cdef int32_t best = row[first].neighbor, neighbor
+    cdef int32_t best = row[first].neighbor
+    cdef int32_t neighbor
     cdef double similarity = row[first].value / (size * sizes[best])
-    for index in range(first + 1, degree if runner_up == greatest else 0):
-        neighbor = row[index].neighbor
-        if (
-            row[index].value / (size * sizes[neighbor]) == similarity
-            and graph.vertices[neighbor].name < graph.vertices[best].name
-        ):
-            best = neighbor
-    graph.best[vertex], graph.best_similarity[vertex] = best, similarity
+    if runner_up == greatest:
+        for index in range(first + 1, degree):
+            neighbor = row[index].neighbor
+            if (
+                row[index].value / (size * sizes[neighbor]) == similarity
+                and graph.vertices[neighbor].name < graph.vertices[best].name
+            ):
+                best = neighbor
+    graph.best[vertex] = best
+    graph.best_similarity[vertex] = similarity

@@ -12,7 +12,7 @@ from libcpp.algorithm cimport copy_n
 from libcpp.atomic cimport atomic
 
 from .._core.folding cimport FoldScratch, fold_edges
-from ._locality cimport Numbering, copy_row, renumber
+from ._locality cimport Numbering, copy_row, number_breadth_first
 from ._row_pool cimport pool_size
 from .._core._kernels cimport Reduction, check_cancelled
 
@@ -29,7 +29,7 @@ cdef int load_round(
     """Copy a graph. Vertices are renumbered; their names are their old numbers."""
     cdef Numbering numbering
     cdef int32_t place
-    renumber(csr, &numbering, signal)
+    number_breadth_first(csr, &numbering, signal)
     allocate(graph, csr.n_vertices, csr.offsets[csr.n_vertices])
     for place in prange(csr.n_vertices, num_threads=n_threads, schedule="static"):
         graph.sizes[place] = csr.sizes[numbering.order[place]]
@@ -51,7 +51,8 @@ cdef int contract(
     int n_threads, Signal* signal,
 ) except -1 nogil:
     """Make each cluster a vertex of `result`. Edges to dropped vertices go."""
-    cdef int32_t n_parts = merged.n_clusters.size(), part
+    cdef int32_t n_parts = merged.n_clusters.size()
+    cdef int32_t part
     cdef Buffer[int32_t] firsts, successors
     cdef Buffer[ContractionScratch] scratch
     cdef atomic[int64_t] n_written
@@ -97,7 +98,8 @@ cdef void name_successors(
     int32_t* successors,
 ) noexcept nogil:
     """Make the clusters of the part at `start` the vertices from `first` to `stop`."""
-    cdef int32_t cluster, place = start
+    cdef int32_t place = start
+    cdef int32_t cluster
     for cluster in range(first, stop):
         result.vertices[cluster] = merged.clusters[start + cluster - first]
         result.sizes[cluster] = merged.sizes[start + cluster - first]
@@ -113,14 +115,16 @@ cdef int contract_part(
 ) except -1 nogil:
     """Write the rows of the clusters from `first` to `stop`, after those written so far."""
     cdef int32_t cluster, neighbor, index
-    cdef int64_t degree, length = 0
+    cdef int64_t length = 0
+    cdef int64_t degree
     cdef Vertex member
     cdef Edge* row
     cdef const Edge* source
     for cluster in range(first, stop):
-        row, degree = scratch.edges.data() + length, 0
+        row = scratch.edges.data() + length
+        degree = 0
         while place < result.vertices[cluster].start:
-            prefetch_row(graph, members, place)
+            prefetch_rows_ahead(graph, members, place)
             member = graph.vertices[members.data()[place]]
             source = graph.edges.data() + member.start
             for index in range(member.degree):
@@ -148,7 +152,8 @@ cdef int contract_part(
 
 cdef void summarise(RoundGraph* graph) noexcept nogil:
     cdef int32_t vertex
-    graph.n_entries, graph.greatest = 0, -INFINITY
+    graph.n_entries = 0
+    graph.greatest = -INFINITY
     for vertex in range(graph.vertices.size()):
         graph.n_entries += graph.vertices[vertex].degree
         graph.greatest = max(graph.greatest, graph.best_similarity[vertex])

@@ -25,9 +25,8 @@ from ..graph import (
     total_weights,
 )
 from ..tree import Dendrogram, Forest, similarity_heights
-from ._algorithms import ALGORITHMS, GRAPH_LINKAGES, LinkageProblem, check_method
+from ._algorithms import ALGORITHMS, GRAPH_LINKAGES, GraphProblem, check_method
 
-# They only compare weights, so they can run on the distances instead.
 # These only compare weights, so their heights can be the lengths of the edges.
 ORDINAL_LINKAGES = ("single", "complete")
 
@@ -91,12 +90,14 @@ def graph_hac(
     check_method(linkage, epsilon, algorithm)
     if threshold is not None:
         threshold = check_number("threshold", threshold, finite=False)
-    seed, workers = draw_seed(random_state), Workers.from_n_jobs(n_jobs, verbose)
+    seed = draw_seed(random_state)
+    workers = Workers.from_n_jobs(n_jobs, verbose)
     checked = as_graph(graph, workers)
-    points, lengths = checked.provenance[:2]
-    if linkage not in ORDINAL_LINKAGES or not (
-        lengths and lengths.explain(checked.matrix.data)
-    ):
+    points = checked.provenance.points
+    lengths = checked.provenance.lengths
+    if linkage not in ORDINAL_LINKAGES:
+        lengths = None
+    if lengths is not None and not lengths.explain(checked.matrix.data):
         lengths = None
     options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
     return grow_on_graph(
@@ -135,7 +136,8 @@ def grow_on_graph(
             threshold=round_to_precision(options.threshold, precision)
         )
     problem, unit = _pose_problem(graph, options, lengths)
-    workers, threshold = workers.for_work(graph.matrix.nnz), options.threshold
+    workers = workers.for_work(graph.matrix.nnz)
+    threshold = options.threshold
     merges = workers.run(
         ALGORITHMS[options.algorithm],
         problem,
@@ -148,12 +150,14 @@ def grow_on_graph(
     if threshold is not None:
         forest = forest.reaching(problem.threshold if lengths else threshold / unit)
 
-    copy_similarity, stop_distance = similarity_of_copies(graph), None
+    copy_similarity = similarity_of_copies(graph)
+    stop_distance = None
     if lengths is None:
         similarities = np.maximum(forest.scores * unit, SMALLEST_POSITIVE)
         heights = similarity_heights(similarities, copy_similarity)
     else:
-        similarities, heights = lengths.decay(-forest.scores), -forest.scores
+        similarities = lengths.decay(-forest.scores)
+        heights = -forest.scores
         if points is not None:
             heights = points.metric.snap(heights, is_mean=False)
         if threshold is not None:
@@ -178,14 +182,13 @@ def _snap_means(forest: Forest, graph: SimilarityGraph) -> np.ndarray:
 
 def _pose_problem(
     graph: SimilarityGraph, options: HacOptions, lengths: EdgeLengths | None
-) -> tuple[LinkageProblem, float]:
+) -> tuple[GraphProblem, float]:
     """Return the graph and the threshold in the kernels' units, and that unit."""
-    arrays, unit = CsrArrays.of(graph.matrix), 1.0
+    arrays = CsrArrays.of(graph.matrix)
+    unit = 1.0
     threshold = -np.inf if options.threshold is None else options.threshold
-    sizes, is_mean = (
-        graph.sizes.astype(float),
-        GRAPH_LINKAGES[options.linkage] == Reduction.SUM,
-    )
+    sizes = graph.sizes.astype(float)
+    is_mean = GRAPH_LINKAGES[options.linkage] == Reduction.SUM
     if lengths is not None:
         if options.threshold is not None:
             threshold = -lengths.values[arrays.values >= threshold].max(initial=-1)
@@ -194,8 +197,9 @@ def _pose_problem(
         arrays, unit = total_weights(graph)
         threshold *= 1 - 1e-13  # the rounding of means is undone afterwards
     if options.linkage == "normalized":
-        (arrays, sizes), unit = normalized_by_volumes(arrays), 1.0
-    problem = LinkageProblem(
+        arrays, sizes = normalized_by_volumes(arrays)
+        unit = 1.0
+    problem = GraphProblem(
         arrays=arrays,
         sizes=sizes,
         reduction=GRAPH_LINKAGES[options.linkage],

@@ -16,8 +16,9 @@ from ..tree import MERGE
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from ._edge_queue cimport EdgeQueue, enqueue, fill, pair_entry, rescan, take, upper_bound
+from ._edge_queue cimport enqueue_all, merge_and_rescan, pair_entry
 from .._core.heap cimport Entry, peek, precedes
+from .._core.lazy_queue cimport LazyQueue, enqueue, take_top, top_key
 from ._locality cimport view_csr
 from .._core._kernels cimport Reduction, Task, advance
 from ..tree._merge cimport Merge
@@ -47,20 +48,21 @@ def heap_merges(
 cdef int64_t merge_greedily(
     ClusterGraph* graph, double epsilon, double threshold, Merge* merges
 ) except -1 nogil:
-    cdef EdgeQueue queue
+    cdef LazyQueue queue
     cdef Best best
     cdef Entry entry
     cdef int32_t cluster
     cdef int64_t count = 0
-    cdef double hub_slack = sqrt(1 + epsilon), rival
-    fill(&queue, graph)
-    while upper_bound(&queue, graph) >= threshold and not queue.heap.empty():
-        cluster = take(&queue)
-        find_best(graph, cluster, True, hub_slack, &best)
+    cdef double hub_slack = sqrt(1 + epsilon)
+    cdef double rival
+    enqueue_all(&queue, graph)
+    while top_key(&queue) >= threshold and not queue.heap.empty():
+        cluster = take_top(&queue)
+        find_best(graph, cluster, owned_only=True, slack=hub_slack, best=&best)
         if best.neighbor < 0:
             continue
         entry = pair_entry(graph, cluster, &best)
-        rival = upper_bound(&queue, graph)
+        rival = top_key(&queue)
         if (
             rival == -INFINITY
             or not precedes(peek(&queue.heap), entry)
@@ -72,7 +74,7 @@ cdef int64_t merge_greedily(
                 best.similarity,
             )
             count += 1
-            rescan(&queue, graph, merge(graph, cluster, best.neighbor), hub_slack)
+            merge_and_rescan(&queue, graph, cluster, best.neighbor, hub_slack)
             advance(graph.signal, 1)
         else:
             enqueue(&queue, entry)

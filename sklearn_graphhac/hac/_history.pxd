@@ -37,7 +37,8 @@ cdef inline int replay_absorptions(
     History* history, const int32_t* parents, AdjacencyRow* row
 ) except -1 nogil:
     """Lead every edge to a cluster, with repeats in the order in which they fold."""
-    cdef int64_t index, length = row.length
+    cdef int64_t length = row.length
+    cdef int64_t index
     cdef Entry first
     cdef Edge edge
     history.stale.clear()

@@ -7,7 +7,8 @@ from .._core._kernels cimport Signal, check_cancelled
 
 
 cdef enum:
-    CACHED_VERTICES = 1 << 17  # what is kept of so few stays in the cache in any order
+    # So few vertices stay in the cache in any order, and keep their numbers.
+    CACHED_VERTICES = 1 << 17
 
 
 cdef struct Csr:
@@ -33,8 +34,12 @@ cdef inline Csr view_csr(
     return Csr(sizes.shape[0], &offsets[0], &neighbors[0], &values[0], &sizes[0])
 
 
-cdef inline int renumber(Csr csr, Numbering* numbering, Signal* signal) except -1 nogil:
-    cdef int32_t place, vertex, neighbor, n_seen = 0, seed = 0
+cdef inline int number_breadth_first(
+    Csr csr, Numbering* numbering, Signal* signal
+) except -1 nogil:
+    cdef int32_t n_seen = 0
+    cdef int32_t seed = 0
+    cdef int32_t place, vertex, neighbor
     cdef int64_t entry
     cdef Buffer[uint64_t] seen  # one bit for each vertex stays in the cache
     seen.assign(csr.n_vertices // 64 + 1, 0)
@@ -80,7 +85,8 @@ cdef inline int64_t copy_row(
 ) noexcept nogil:
     """Copy a row to its new offset in the pool, and return its length."""
     cdef int32_t vertex = numbering.order[place]
-    cdef int64_t start = csr.offsets[vertex], index, ahead
+    cdef int64_t start = csr.offsets[vertex]
+    cdef int64_t index, ahead
     cdef int64_t degree = csr.offsets[vertex + 1] - start
     cdef const int32_t* number_of = numbering.number_of.data()
     cdef Edge* row = pool + numbering.offsets[place]

@@ -21,7 +21,8 @@ cdef int64_t merge_good_pairs(
     RoundClusters* merged, Merge* merges,
 ) except -1 nogil:
     """Leave the clusters in parts of about `cap` edges; return the number of merges."""
-    cdef int32_t n_vertices = graph.vertices.size(), vertex, best
+    cdef int32_t n_vertices = graph.vertices.size()
+    cdef int32_t vertex, best
     cdef int64_t count = 0
     cdef Buffer[int32_t] partners
     partners.assign(n_vertices, UNMATCHED)
@@ -35,13 +36,14 @@ cdef int64_t merge_good_pairs(
             and partners[vertex] == partners[best] == UNMATCHED
             and may_merge_with_best(graph, vertex, epsilon)
         ):
-            partners[vertex], partners[best] = best, SECOND_OF_PAIR
+            partners[vertex] = best
+            partners[best] = SECOND_OF_PAIR
             merges[count] = Merge(
                 graph.vertices[vertex].name, graph.vertices[best].name,
                 graph.best_similarity[vertex],
             )
             count += 1
-    lay_out(graph, partners.data(), cap, partition, merged)
+    form_clusters(graph, partners.data(), cap, partition, merged)
     return count
 
 
@@ -63,13 +65,16 @@ cdef inline double min_merge_with_best(RoundGraph* graph, int32_t vertex) noexce
     )
 
 
-cdef int lay_out(
+cdef int form_clusters(
     RoundGraph* graph, const int32_t* partners, int64_t cap, Partition* partition,
     RoundClusters* merged,
 ) except -1 nogil:
     """Keep the order of the vertices, so that most rows are read in sequence."""
-    cdef int32_t n_vertices = graph.vertices.size(), vertex, partner
-    cdef int32_t start = 0, place = 0, n_clusters = 0
+    cdef int32_t n_vertices = graph.vertices.size()
+    cdef int32_t vertex, partner
+    cdef int32_t start = 0
+    cdef int32_t place = 0
+    cdef int32_t n_clusters = 0
     cdef int64_t load = 0
     cdef Vertex cluster, other
     partition.part_starts.assign(1, 0)
@@ -77,7 +82,8 @@ cdef int lay_out(
     merged.n_clusters.clear()
     make_places(merged, n_vertices)
     for vertex in range(n_vertices):
-        partner, cluster = partners[vertex], graph.vertices[vertex]
+        partner = partners[vertex]
+        cluster = graph.vertices[vertex]
         if partner != SECOND_OF_PAIR and cluster.degree > 0:
             merged.members[place] = vertex
             merged.sizes[start + n_clusters] = graph.sizes[vertex]
@@ -98,6 +104,8 @@ cdef int lay_out(
             partition.part_starts.push_back(place)
             partition.part_loads.push_back(load)
             merged.n_clusters.push_back(n_clusters)
-            start, n_clusters, load = place, 0, 0
+            start = place
+            n_clusters = 0
+            load = 0
     merged.members.resize(place)
     return 0

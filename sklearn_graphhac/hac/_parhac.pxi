@@ -8,7 +8,7 @@ proposals in random order until it has grown by 1 + delta. Every merge is thus w
 
 A heap of upper bounds hands out the clusters of a layer, so no other is touched.
 Threads share the scans of their rows, and the draws of the proposals. Random numbers
-are hashes of (seed, round, name), so the threads have no say in the result.
+are hashes of (seed, round, name), so the result does not depend on the threads.
 
 Without slack there may be a layer for each merge, and a long row would be scanned in all
 of them. Such a row becomes a hub, which gives the layer its best edge alone.
@@ -29,7 +29,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libcpp.algorithm cimport sort
 
 from .._core.folding cimport FoldScratch
-from .._core.heap cimport Entry, Heap, peek, pop, push
+from .._core.heap cimport Entry, peek, pop
+from .._core.lazy_queue cimport LazyQueue, enqueue, is_current, open_queue
 from ._locality cimport view_csr
 from ._row_pool cimport AdjacencyRow
 from .._core.support cimport Buffer, mix_bits, prefetch
@@ -38,7 +39,8 @@ from ..tree._merge cimport Merge
 
 
 cdef enum:
-    CLUSTERS_PER_THREAD = 64  # fewer are not worth waking a thread
+    # Less work than this is not worth waking a thread.
+    CLUSTERS_PER_THREAD = 64
     EDGES_PER_THREAD = 2048
     NO_PROPOSAL = 0
 
@@ -76,7 +78,9 @@ def parhac_merges(
 ):
     """Return the merges, made down to the threshold, the edges read and the rounds."""
     cdef ParHAC run = ParHAC()
-    run.task, run.seed, run.growth = task, seed, sqrt(1 + epsilon)
+    run.task = task
+    run.seed = seed
+    run.growth = sqrt(1 + epsilon)
     run.merges = np.empty(sizes.shape[0], MERGE)
     with nogil:
         load(
@@ -96,8 +100,8 @@ cdef class ParHAC:
     cdef uint64_t seed
     cdef double growth  # 1 + delta
     cdef double floor  # of the layer
-    cdef Heap waiting  # clusters below the layer, by their best owned edge
-    cdef Buffer[double] keys  # of each cluster's valid entry there
+    # The clusters below the layer, by their best owned edge. A scan writes their keys.
+    cdef LazyQueue waiting
     cdef Buffer[int32_t] active  # clusters whose rows are to be scanned
     cdef Buffer[uint8_t] is_active
     cdef Buffer[LayerEdge] layer_edges
@@ -106,26 +110,31 @@ cdef class ParHAC:
     cdef Buffer[LayerScratch] scratch
 
     cdef int contract_layers(self, double threshold) except -1 nogil:
-        cdef int32_t cluster, n_vertices = self.graph.nodes.size()
+        cdef int32_t n_vertices = self.graph.nodes.size()
+        cdef int32_t cluster
         cdef Entry top
         self.scratch.resize(self.task.n_threads)
-        self.keys.resize(n_vertices)
+        open_queue(&self.waiting, n_vertices)
         self.is_active.assign(n_vertices, False)
         self.proposal_of.assign(n_vertices, -1)
         for cluster in range(n_vertices):
             self.activate(cluster)
         self.floor = INFINITY
         self.scan_active()
-        while not self.waiting.empty() and peek(&self.waiting).key >= threshold:
-            self.floor = peek(&self.waiting).key / self.growth
-            while not self.waiting.empty() and peek(&self.waiting).key >= self.floor:
-                top = pop(&self.waiting)
-                if top.key == self.keys[top.item]:
+        while self.has_waiting(threshold):
+            self.floor = peek(&self.waiting.heap).key / self.growth
+            while self.has_waiting(self.floor):
+                top = pop(&self.waiting.heap)
+                if is_current(&self.waiting, top):
                     self.activate(top.item)
             while self.scan_active():
                 while self.propose():
                     self.accept()
         return 0
+
+    cdef inline bint has_waiting(self, double least) noexcept nogil:
+        """Whether some entry, even an outdated one, is at least this similar."""
+        return not self.waiting.heap.empty() and peek(&self.waiting.heap).key >= least
 
     cdef inline int activate(self, int32_t cluster) except -1 nogil:
         if not self.is_active[cluster]:
@@ -138,8 +147,11 @@ cdef class ParHAC:
 
         Clusters that own none go back to wait.
         """
-        cdef int64_t index, thread, kept = 0, count = self.active.size()
+        cdef int64_t kept = 0
+        cdef int64_t count = self.active.size()
+        cdef int64_t index, thread
         cdef int32_t cluster
+        cdef double key
         cdef int n_threads = max(1, min(self.task.n_threads, count // CLUSTERS_PER_THREAD))
         for index in prange(count, num_threads=n_threads, schedule="dynamic", chunksize=16):
             check_cancelled(self.graph.signal)
@@ -158,20 +170,23 @@ cdef class ParHAC:
                 self.query_hub(cluster)
             else:
                 self.count_scan(cluster)
-            if self.keys[cluster] >= self.floor:
+            key = self.waiting.keys[cluster]
+            if key >= self.floor:
                 self.active[kept] = cluster
                 kept += 1
                 continue
             self.is_active[cluster] = False
-            if self.keys[cluster] > -INFINITY:
-                push(&self.waiting, Entry(self.keys[cluster], cluster, cluster))
+            if key > -INFINITY:
+                enqueue(&self.waiting, Entry(key=key, tie=cluster, item=cluster))
         self.active.resize(kept)
         return not self.layer_edges.empty()
 
     cdef int scan(self, int32_t cluster, LayerScratch* scratch) except -1 nogil:
-        cdef Node own = self.graph.nodes[cluster], other
+        cdef ClusterInfo own = self.graph.nodes[cluster]
+        cdef ClusterInfo other
         cdef AdjacencyRow* row = &self.graph.rows[cluster]
-        cdef double similarity, greatest = -INFINITY
+        cdef double greatest = -INFINITY
+        cdef double similarity
         cdef int64_t index
         if is_cluster(&self.graph, cluster):
             refresh(&self.graph, cluster, &scratch.fold_scratch)
@@ -186,18 +201,19 @@ cdef class ParHAC:
                     scratch.layer_edges.push_back(LayerEdge(
                         cluster, row.edges[index].neighbor, row.edges[index].value, NO_PROPOSAL
                     ))
-        self.keys[cluster] = greatest
+        self.waiting.keys[cluster] = greatest
         return 0
 
     cdef inline void count_scan(self, int32_t cluster) noexcept nogil:
         cdef AdjacencyRow* row = &self.graph.rows[cluster]
         self.graph.n_read += row.length
-        row.scans += self.growth == 1 and row.length > HUB_DEGREE
+        if self.growth == 1 and row.length > HUB_DEGREE:
+            row.scans += 1
 
     cdef int query_hub(self, int32_t cluster) except -1 nogil:
         cdef Best best
-        find_best(&self.graph, cluster, True, 1, &best)
-        self.keys[cluster] = best.similarity
+        find_best(&self.graph, cluster, owned_only=True, slack=1, best=&best)
+        self.waiting.keys[cluster] = best.similarity
         if best.similarity >= self.floor:
             self.layer_edges.push_back(
                 self.oriented(
@@ -214,6 +230,7 @@ cdef class ParHAC:
         return LayerEdge(first, second, weight, NO_PROPOSAL)
 
     cdef inline uint64_t draw(self, int32_t first, int32_t second) noexcept nogil:
+        """Return this round's random number for a pair of clusters."""
         return mix_bits(
             mix_bits(self.seed << 32 ^ self.n_rounds)
             ^ <uint64_t>self.graph.nodes[first].name << 32
@@ -225,7 +242,7 @@ cdef class ParHAC:
 
     cdef inline void draw_proposal(self, LayerEdge* edge) noexcept nogil:
         """Bring an edge up to date. If it leads from blue to red, give it a priority."""
-        cdef const Node* nodes = self.graph.nodes.data()
+        cdef const ClusterInfo* nodes = self.graph.nodes.data()
         cdef int32_t first = find(&self.graph, edge.larger)
         cdef int32_t second = find(&self.graph, edge.smaller)
         if first == second or (
@@ -235,14 +252,16 @@ cdef class ParHAC:
             return
         edge[0] = self.oriented(first, second, edge.weight)
         if self.is_red(edge.larger) and not self.is_red(edge.smaller):
-            edge.priority = self.draw(edge.larger, edge.smaller) | 1
+            edge.priority = self.draw(edge.larger, edge.smaller) | 1  # never 0
 
     cdef int propose(self) except -1 nogil:
         """Let each blue cluster choose the red neighbour with the lowest draw.
 
         Return whether any edge is left in the layer.
         """
-        cdef int64_t index, kept = 0, count = self.layer_edges.size()
+        cdef int64_t kept = 0
+        cdef int64_t count = self.layer_edges.size()
+        cdef int64_t index
         cdef int n_threads = max(1, min(self.task.n_threads, count // EDGES_PER_THREAD))
         cdef LayerEdge edge
         self.n_rounds += 1
@@ -257,7 +276,8 @@ cdef class ParHAC:
                 if edge.priority != NO_PROPOSAL:
                     self.keep_lowest(Proposal(edge.larger, edge.smaller, edge.priority))
         self.layer_edges.resize(kept)
-        self.n_rounds -= kept == 0
+        if kept == 0:
+            self.n_rounds -= 1  # nothing was left to propose
         sort(
             self.proposals.data(), self.proposals.data() + self.proposals.size(),
             by_red_then_priority,
@@ -274,8 +294,10 @@ cdef class ParHAC:
         return 0
 
     cdef int accept(self) except -1 nogil:
-        cdef int64_t index, n_before = self.n_merges
-        cdef int32_t red = -1, cluster, blue
+        cdef int64_t n_before = self.n_merges
+        cdef int64_t index
+        cdef int32_t red = -1
+        cdef int32_t cluster, blue
         cdef double limit = 0
         for index in range(self.proposals.size()):
             check_cancelled(self.graph.signal)

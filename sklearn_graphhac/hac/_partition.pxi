@@ -1,7 +1,9 @@
 """Split the vertices of a round into parts, along their best edges.
 
-Invariant: a reciprocal pair stays in one part, so every round makes a merge. The number
-of threads has no say.
+These are the groups of "Affinity Clustering: Hierarchical Clustering at Scale", with a cap.
+
+Invariant: a reciprocal pair stays in one part, so every round makes a merge. The parts do
+not depend on the number of threads.
 
 Cost: linear in the vertices.
 """
@@ -25,7 +27,8 @@ cdef int32_t group_by_affinity(
     it would take its neighbour's group over `cap` edges. It is dropped if it has no
     edge that reaches `keep_from`.
     """
-    cdef int32_t n_vertices = graph.vertices.size(), start, vertex, group
+    cdef int32_t n_vertices = graph.vertices.size()
+    cdef int32_t start, vertex, group
     cdef Buffer[int32_t] trail
     cdef Buffer[int64_t] loads
     partition.groups.resize(n_vertices)
@@ -67,7 +70,9 @@ cdef int arrange(
     RoundGraph* graph, int32_t n_groups, int64_t cap, Partition* partition
 ) except -1 nogil:
     """Sort the vertices by group, and pack whole groups into parts of `cap` edges."""
-    cdef int32_t n_vertices = graph.vertices.size(), vertex, group, place = 0, count
+    cdef int32_t n_vertices = graph.vertices.size()
+    cdef int32_t place = 0
+    cdef int32_t vertex, group, count
     cdef int64_t load = 0
     cdef Buffer[int32_t] next_place
     cdef Buffer[int64_t] loads
@@ -82,7 +87,8 @@ cdef int arrange(
     partition.part_starts.assign(1, 0)
     partition.part_loads.clear()
     for group in range(n_groups):
-        count, next_place[group] = next_place[group], place
+        count = next_place[group]
+        next_place[group] = place
         place += count
         load += loads[group]
         if group + 1 == n_groups or load + loads[group + 1] > cap:
@@ -93,7 +99,8 @@ cdef int arrange(
     partition.order.resize(place)
     partition.placements.resize(n_vertices)
     for vertex in range(n_vertices):
-        group, place = partition.groups[vertex], DROPPED
+        group = partition.groups[vertex]
+        place = DROPPED
         if group != DROPPED:
             place = next_place[group]
             next_place[group] += 1

@@ -51,6 +51,12 @@ cdef enum:
     NO_GATE = 2
 
 
+# The bits of the answer of `simulate`.
+cdef enum:
+    LEFT_GATE_STAYS = 1
+    RIGHT_GATE_STAYS = 2
+
+
 cdef struct PathScratch:
     Buffer[Segment] segments
     char[64] padding  # keeps threads off each other's cache lines
@@ -66,7 +72,8 @@ def path_merges(
     """
     cdef Paths paths = Paths()
     cdef int64_t n_phases = 0
-    paths.task, paths.merges = task, np.empty(sizes.shape[0], MERGE)
+    paths.task = task
+    paths.merges = np.empty(sizes.shape[0], MERGE)
     with nogil:
         list_segments(offsets, neighbors, values, sizes, &paths.segments)
     if paths.segments.size() < sizes.shape[0]:
@@ -93,7 +100,8 @@ cdef int list_segments(
     for end in range(sizes.shape[0]):
         vertex = end if offsets[end + 1] - offsets[end] < 2 and not is_seen[end] else -1
         while vertex >= 0:
-            is_seen[vertex], following = True, -1
+            is_seen[vertex] = True
+            following = -1
             segments.push_back(Segment(sizes[vertex], -INFINITY, vertex))
             for entry in range(offsets[vertex], offsets[vertex + 1]):
                 if not is_seen[neighbors[entry]]:
@@ -109,7 +117,8 @@ cdef inline double similarity_after(const Segment* segment) noexcept nogil:
 
 cdef inline int64_t best_edge(const Segment* segments, int64_t length) noexcept nogil:
     """Return the segment before the most similar edge; of equal ones, the leftmost."""
-    cdef int64_t index, best = 0
+    cdef int64_t best = 0
+    cdef int64_t index
     for index in range(1, length - 1):
         if similarity_after(segments + index) > similarity_after(segments + best):
             best = index
@@ -140,7 +149,8 @@ cdef class Paths:
 
     cdef int start_phase(self, double threshold) except -1 nogil:
         """Set the floor of the next phase, and return whether there is one."""
-        cdef int64_t index, length = self.segments.size()
+        cdef int64_t length = self.segments.size()
+        cdef int64_t index
         cdef double greatest = -INFINITY
         check_cancelled(&self.task.signal)
         self.similarities.assign(length + 2, -INFINITY)
@@ -172,7 +182,9 @@ cdef class Paths:
         for segment in range(self.segments.size() + 1):
             follows_edge = self.similarities[segment] >= self.floor
             precedes_edge = self.similarities[segment + 1] >= self.floor
-            border.segment, border.stronger, border.side = segment, NO_GATE, RIGHT
+            border.segment = segment
+            border.stronger = NO_GATE
+            border.side = RIGHT
             if follows_edge and precedes_edge:
                 border.stronger = self.stronger_side(segment)
                 if border.stronger != NO_GATE:
@@ -185,7 +197,8 @@ cdef class Paths:
         return 0
 
     cdef int decide_sides(self) except -1 nogil:
-        cdef int64_t index, count = self.borders.size()
+        cdef int64_t count = self.borders.size()
+        cdef int64_t index
         cdef Border* borders = self.borders.data()
         cdef Buffer[PathScratch] scratch
         scratch.resize(self.task.n_threads)
@@ -203,35 +216,42 @@ cdef class Paths:
         """Find out what becomes of the gates that lean into a subchain."""
         cdef Border* right = left + 1
         cdef int side, taken
+        cdef int64_t start, stop
         if left.stronger == RIGHT and right.stronger == LEFT:
-            taken = self.simulate(left.segment, right.segment + 1, True, True, scratch)
-            left.side = RIGHT if taken & 1 else LEFT
-            right.side = LEFT if taken & 2 else RIGHT
+            taken = self.simulate(
+                left.segment, right.segment + 1, left_open=True, right_open=True,
+                scratch=scratch,
+            )
+            left.side = RIGHT if taken & LEFT_GATE_STAYS else LEFT
+            right.side = LEFT if taken & RIGHT_GATE_STAYS else RIGHT
         elif right.stronger == LEFT:
             for side in range(2):
+                start = left.segment + 1 if side == LEFT else left.segment
                 taken = self.simulate(
-                    left.segment + (side == LEFT), right.segment + 1, False, True, scratch
+                    start, right.segment + 1, left_open=False, right_open=True, scratch=scratch
                 )
-                right.side_after[side] = LEFT if taken & 2 else RIGHT
+                right.side_after[side] = LEFT if taken & RIGHT_GATE_STAYS else RIGHT
         elif left.stronger == RIGHT:
             for side in range(2):
+                stop = right.segment
+                if side == LEFT and right.stronger != NO_GATE:
+                    stop += 1
                 taken = self.simulate(
-                    left.segment,
-                    right.segment + (side == LEFT and right.stronger != NO_GATE),
-                    True, False, scratch,
+                    left.segment, stop, left_open=True, right_open=False, scratch=scratch
                 )
-                left.side_after[side] = RIGHT if taken & 1 else LEFT
+                left.side_after[side] = RIGHT if taken & LEFT_GATE_STAYS else LEFT
         return 0
 
     cdef int simulate(
         self, int64_t start, int64_t stop, bint left_open, bint right_open,
         Buffer[Segment]* scratch,
     ) except -1 nogil:
-        """Merge a copy, and return which open gates stay: 1 for left, 2 for right.
+        """Merge a copy, and return which open gates stay in this subchain.
 
         An open gate leaves when the edge on its far side has its turn.
         """
-        cdef int64_t length = stop - start, index, best
+        cdef int64_t length = stop - start
+        cdef int64_t index, best
         cdef int taken = 0
         cdef double similarity
         cdef double left_turn = self.similarities[start] if left_open else -INFINITY
@@ -244,24 +264,35 @@ cdef class Paths:
             best = best_edge(segments, length)
             similarity = similarity_after(segments + best)
             if left_open and left_turn >= max(similarity, right_turn):
-                segments, length = segments + 1, length - 1
-                left_open, left_turn = False, -INFINITY
+                segments = segments + 1
+                length = length - 1
+                left_open = False
+                left_turn = -INFINITY
             elif right_open and right_turn > similarity:
-                length, right_open, right_turn = length - 1, False, -INFINITY
+                length = length - 1
+                right_open = False
+                right_turn = -INFINITY
             else:
                 if left_open and best == 0:
-                    taken, left_open, left_turn = taken | 1, False, -INFINITY
+                    taken = taken | LEFT_GATE_STAYS
+                    left_open = False
+                    left_turn = -INFINITY
                 if right_open and best == length - 2:
-                    taken, right_open, right_turn = taken | 2, False, -INFINITY
+                    taken = taken | RIGHT_GATE_STAYS
+                    right_open = False
+                    right_turn = -INFINITY
                 merge_with_next(segments, length, best)
                 length -= 1
         return taken
 
     cdef inline int64_t start_of(self, int64_t subchain) noexcept nogil:
-        return self.borders[subchain].segment + (self.borders[subchain].side == LEFT)
+        cdef Border border = self.borders[subchain]
+        return border.segment + 1 if border.side == LEFT else border.segment
 
     cdef int merge_subchains(self) except -1 nogil:
-        cdef int64_t subchain, count = self.borders.size() - 1, index, kept = 0, start
+        cdef int64_t count = self.borders.size() - 1
+        cdef int64_t kept = 0
+        cdef int64_t subchain, index, start
         cdef int64_t n_before = self.n_merges
         self.phase_merges.resize(self.segments.size())
         self.counts.resize(count)
@@ -282,7 +313,8 @@ cdef class Paths:
 
     cdef int32_t merge_subchain(self, int64_t start, int64_t stop) noexcept nogil:
         cdef Segment* segments = self.segments.data() + start
-        cdef int64_t length = stop - start, best
+        cdef int64_t length = stop - start
+        cdef int64_t best
         cdef int32_t count = 0
         while length > 1:
             best = best_edge(segments, length)
@@ -292,5 +324,6 @@ cdef class Paths:
                 segments[best].name, segments[best + 1].name, similarity_after(segments + best)
             )
             merge_with_next(segments, length, best)
-            length, count = length - 1, count + 1
+            length = length - 1
+            count = count + 1
         return count

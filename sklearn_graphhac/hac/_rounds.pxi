@@ -83,7 +83,8 @@ cdef class Rounds:
 
     def partition_by_labels(self, const int32_t[::1] labels, int64_t part_cap):
         """Take the groups as given: a label from 0 upwards for each name."""
-        cdef int32_t n_groups = np.max(labels) + 1, vertex
+        cdef int32_t n_groups = np.max(labels) + 1
+        cdef int32_t vertex
         with nogil:
             self.partition.groups.resize(self.graph.vertices.size())
             for vertex in range(self.graph.vertices.size()):
@@ -93,7 +94,7 @@ cdef class Rounds:
     def make_good_merges(self, double epsilon):
         """Merge within each part, heeding the neighbours outside it."""
         with nogil:
-            self.merge_parts(epsilon, False)
+            self.merge_parts(epsilon, isolate_groups=False)
 
     def merge_good_pairs(self, double epsilon, int64_t part_cap):
         """Merge disjoint pairs. This needs no partition."""
@@ -109,7 +110,7 @@ cdef class Rounds:
     def merge_groups(self):
         """Build the exact tree of each group, as if nothing else were there."""
         with nogil:
-            self.merge_parts(0, True)
+            self.merge_parts(epsilon=0, isolate_groups=True)
 
     def contract(self):
         cdef RoundGraph* result = self.spare_graph()
@@ -124,7 +125,8 @@ cdef class Rounds:
         """Make the remaining merges in one part. This uses up the graph."""
         cdef Part part
         cdef Vertex vertex
-        cdef int32_t index, n_vertices = self.graph.vertices.size()
+        cdef int32_t n_vertices = self.graph.vertices.size()
+        cdef int32_t index
         with nogil:
             self.spare_graph().edges.release()
             reset(&part.graph, n_vertices, Reduction.SUM, &self.task.signal)
@@ -144,11 +146,14 @@ cdef class Rounds:
             )
 
     cdef RoundGraph* spare_graph(self) noexcept nogil:
-        return &self.graphs[self.graph == &self.graphs[0]]
+        """Two graphs take turns as the input and the result of a contraction."""
+        return &self.graphs[1] if self.graph == &self.graphs[0] else &self.graphs[0]
 
     cdef int merge_parts(self, double epsilon, bint isolate_groups) except -1 nogil:
-        cdef int32_t n_parts = self.partition.part_starts.size() - 1, part
-        cdef int64_t n_places = self.partition.order.size(), index
+        cdef int32_t n_parts = self.partition.part_starts.size() - 1
+        cdef int32_t part
+        cdef int64_t n_places = self.partition.order.size()
+        cdef int64_t index
         cdef Buffer[PartScratch] scratch
         cdef Buffer[Merge] merges
         cdef Buffer[int32_t] counts
@@ -177,8 +182,11 @@ cdef class Rounds:
     ) except -1 nogil:
         """Copy the edges within a part; of the others, keep each vertex's strongest."""
         cdef Partition* partition = &self.partition
-        cdef int32_t start = partition.part_starts[number], place, vertex, degree
-        cdef int32_t stop = partition.part_starts[number + 1], low = start, high = stop
+        cdef int32_t start = partition.part_starts[number]
+        cdef int32_t place, vertex, degree
+        cdef int32_t stop = partition.part_starts[number + 1]
+        cdef int32_t low = start
+        cdef int32_t high = stop
         reset(&part.graph, stop - start, Reduction.SUM, &self.task.signal)
         part.outside.resize(stop - start)
         part.min_merge.resize(stop - start)
@@ -188,8 +196,9 @@ cdef class Rounds:
             high = start
         for place in range(start, stop):
             if place == high:
-                low, high = place, end_of_group(partition, place)
-            prefetch_row(self.graph, &partition.order, place)
+                low = place
+                high = end_of_group(partition, place)
+            prefetch_rows_ahead(self.graph, &partition.order, place)
             vertex = partition.order[place]
             degree = split_row(
                 self.graph, partition.placements.data(), vertex, start, low, high,
@@ -208,7 +217,9 @@ cdef class Rounds:
 
     cdef int record_clusters(self, int32_t number, PartScratch* scratch) except -1 nogil:
         cdef Part* part = &scratch.part
-        cdef int32_t start = self.partition.part_starts[number], index, count = 0
+        cdef int32_t start = self.partition.part_starts[number]
+        cdef int32_t count = 0
+        cdef int32_t index
         cdef int32_t cluster
         scratch.numbers.resize(part.graph.nodes.size())
         for index in range(part.graph.nodes.size()):
@@ -232,7 +243,9 @@ cdef void sort_members(
     Partition* partition, RoundClusters* merged, int32_t part, const int32_t* numbers
 ) noexcept nogil:
     """A counting sort, given each cluster's number of members in its `start`."""
-    cdef int32_t start = partition.part_starts[part], place = start, cluster
+    cdef int32_t start = partition.part_starts[part]
+    cdef int32_t place = start
+    cdef int32_t cluster
     cdef Vertex* clusters = merged.clusters.data() + start
     for cluster in range(merged.n_clusters[part]):
         clusters[cluster].start, place = place, place + clusters[cluster].start
@@ -258,11 +271,14 @@ cdef inline int32_t split_row(
 ) noexcept nogil:
     """Copy the edges to places from `low` to `high`, and return their number."""
     cdef Edge* row = graph.edges.data() + graph.vertices[vertex].start
-    cdef int32_t index, degree = graph.vertices[vertex].degree, count = 0
+    cdef int32_t degree = graph.vertices[vertex].degree
+    cdef int32_t count = 0
+    cdef int32_t index
     cdef double strongest = 0
     cdef Placement placement
     cdef int is_inside
-    # Without branches: which side an edge is on cannot be predicted.
+    # Which side an edge is on cannot be predicted, so there is no branch. As an unsigned
+    # number, a place under `low` is huge, so one comparison checks both ends.
     for index in range(degree):
         placement = placements[row[index].neighbor]
         is_inside = <unsigned int>(placement.place - low) < <unsigned int>(high - low)

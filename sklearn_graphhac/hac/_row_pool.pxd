@@ -60,7 +60,8 @@ cdef inline void move_to_end(RowPool* pool, AdjacencyRow* row, int64_t capacity)
     cdef Edge* place = pool.edges.data() + pool.n_used
     if row.length:
         memmove(place, row.edges, row.length * sizeof(Edge))
-    row.edges, row.capacity = place, capacity
+    row.edges = place
+    row.capacity = capacity
     pool.n_used += capacity
 
 
@@ -69,7 +70,8 @@ cdef inline int compact(
 ) except -1 nogil:
     cdef Buffer[pair[size_t, int32_t]] by_address
     cdef Buffer[Edge] outgrown
-    cdef int64_t index, n_entries = 0
+    cdef int64_t n_entries = 0
+    cdef int64_t index
     cdef AdjacencyRow* row
     for index in range(rows.size()):
         row = rows.data() + index

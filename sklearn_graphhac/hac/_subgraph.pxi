@@ -58,7 +58,8 @@ cdef int64_t make_good_merges(
             outside = part.outside[(last - 1).cluster] + part.outside[last.cluster]
             min_merge = min_merge_of_last_two(part, last)
             kept = merge_last_two(&part.chain)
-            part.outside[kept], part.min_merge[kept] = outside, min_merge
+            part.outside[kept] = outside
+            part.min_merge[kept] = min_merge
     return close_chain(&part.chain)
 
 
@@ -71,7 +72,7 @@ cdef int walk_to_good_pair(Part* part, double epsilon, double threshold) except 
     cdef ChainLink* last
     while not chain.links.empty():
         last = &chain.links.back()
-        find_best(&part.graph, last.cluster, False, hub_slack, &best)
+        find_best(&part.graph, last.cluster, owned_only=False, slack=hub_slack, best=&best)
         last.similarity = best.similarity
         last.external = max(
             best.frozen, part.outside[last.cluster] / part.graph.nodes[last.cluster].size
@@ -95,7 +96,8 @@ cdef int walk_to_good_pair(Part* part, double epsilon, double threshold) except 
             # A hub's rough answer may have closed the loop: ask again, exactly.
             while chain.links.size() > 1:
                 retract(chain)
-            hub_slack, may_be_inexact = 1, False
+            hub_slack = 1
+            may_be_inexact = False
         elif is_reciprocal(last):
             return True
         else:

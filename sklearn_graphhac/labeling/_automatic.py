@@ -6,14 +6,19 @@ from ._fitted import FittedTree
 from ._kernels import best_pruning, heaviest_below
 from ._partitions import Network, renumber
 
-# At resolution 1, modularity splits any large cluster of a neighbour graph, since its
-# samples have no edge to most of it.
+# All these numbers change the labels, and were chosen on the sets of the benchmarks.
+# The resolution of modularity on a neighbour graph. At 1 it would split any large
+# cluster, since a sample has no edge to most of its cluster.
 POINTS_RESOLUTION = 0.6
-FINE_RESOLUTION = 50  # times that, for the small subtrees from which the moves start
-JOIN_GAP = 3.0  # in log height, between the last merge and the joins of components
+# On a network, the moves start from small subtrees, which are best at this resolution.
+FINE_RESOLUTION = 50
+# The joins of components count as this much higher than the last merge, in log height.
+JOIN_GAP = 3.0
+# A merge is a bottleneck if its weight is under this share of the heaviest merge within
+# each of its two sides.
 BOTTLENECK_RATIO = 0.07
-# In log radius: how much sparser than both sides a border must be, and what chance adds
-# to that for a border of one edge.
+# A border is a valley if its samples' log distances to their neighbours exceed those of
+# both sides by the first number. Chance adds the second, for a border of one edge.
 VALLEY_DEPTH = 0.1
 VALLEY_NOISE = 0.45
 
@@ -27,11 +32,8 @@ def choose_clusters(fitted: FittedTree, refines: bool) -> np.ndarray:
     resolution = POINTS_RESOLUTION if fitted.n_neighbors else 1.0
     if not refines:
         return _prune(fitted, Network.of(fitted.graph.matrix), resolution)
-    labels = _prune(
-        fitted,
-        fitted.network,
-        resolution * (1 if fitted.n_neighbors else FINE_RESOLUTION),
-    )
+    first_resolution = resolution if fitted.n_neighbors else FINE_RESOLUTION
+    labels = _prune(fitted, fitted.network, first_resolution)
     for _ in range(2):
         labels = _move_and_merge(fitted, labels, resolution)
     return fitted.network.move(labels, fitted.workers, resolution, keeps_clusters=False)
@@ -52,13 +54,15 @@ def _move_and_merge(
     fitted: FittedTree, labels: np.ndarray, resolution: float
 ) -> np.ndarray:
     """Move vertices, then whole clusters, and so on: Louvain's method."""
-    network, start = fitted.network, labels
+    network = fitted.network
+    start = labels
     cluster_of = np.arange(len(labels))
     while True:
         moved = renumber(
             network.move(start, fitted.workers, resolution, keeps_clusters=False)
         )
-        cluster_of, start = moved[cluster_of], np.arange(moved.max() + 1)
+        cluster_of = moved[cluster_of]
+        start = np.arange(moved.max() + 1)
         if len(start) == len(moved):
             return cluster_of
         network = network.contract(moved)
@@ -66,7 +70,8 @@ def _move_and_merge(
 
 def _part_at_gaps(fitted: FittedTree) -> np.ndarray:
     """Cut at the widest gap in the heights, and below at bottlenecks and valleys."""
-    forest, n_rows = fitted.forest, fitted.forest.n_leaves - 1
+    forest = fitted.forest
+    n_rows = fitted.forest.n_leaves - 1
     edges = Network.of(fitted.graph.matrix).edges
     cuts = forest.weights_between(edges, fitted.workers)
     counts = forest.sums(np.ones(forest.n_leaves))[forest.children]
@@ -82,14 +87,16 @@ def _part_at_gaps(fitted: FittedTree) -> np.ndarray:
         depths = forest.weights_between(weighted, fitted.workers) - cuts * sparser_side
         is_border |= depths > VALLEY_DEPTH * cuts + VALLEY_NOISE * np.sqrt(cuts)
     is_border &= counts.min(axis=1) >= (fitted.n_neighbors or 0)
-    is_split = heaviest_below(forest.children, is_border / 1)[forest.n_leaves :] > 0
+    has_border_below = heaviest_below(forest.children, is_border.astype(float)) > 0
+    is_split = has_border_below[forest.n_leaves :]
     is_split[n_rows + 1 - _count_at_widest_gap(fitted) :] = True
     return forest.clusters_of(~is_split)
 
 
 def _count_at_widest_gap(fitted: FittedTree) -> int:
     """Among k clusters, gaps shrink by chance, so each counts with the root of k."""
-    n_joins, n_leaves = fitted.tree.n_components - 1, fitted.forest.n_leaves
+    n_joins = fitted.tree.n_components - 1
+    n_leaves = fitted.forest.n_leaves
     n_merges = max(3, min(int(2 * n_leaves**0.5), n_leaves // 5))
     heights = -fitted.forest.scores[::-1][: n_joins + n_merges]
     if len(heights) < n_joins + 2:

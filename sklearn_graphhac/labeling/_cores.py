@@ -17,7 +17,8 @@ def cut_to_cores(
     Smaller ones get -1. If the count is out of reach, the most that there can be stay.
     With ``components``, a smaller component counts as large, so each keeps a cluster.
     """
-    n_leaves, totals = forest.n_leaves, forest.sums(sizes)
+    n_leaves = forest.n_leaves
+    totals = forest.sums(sizes)
     is_large = totals >= least
     if components is not None:
         whole = np.bincount(components, sizes)

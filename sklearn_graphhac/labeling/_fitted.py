@@ -15,10 +15,12 @@ from ..neighbors import Neighbors, find_neighbors
 from ..tree import Dendrogram, Forest
 from ._partitions import Network
 
-SEARCHED_VERTICES = 20_000  # beyond, a second search would double the time of a fit
+# Beyond this many vertices, a second search would double the time of a fit.
+SEARCHED_VERTICES = 20_000
 # Neighbours list each other this often only in up to about four dimensions. There,
 # clusters are shapes parted by gaps; in more, they overlap, and some samples are hubs.
 MUTUAL_IN_FEW_DIMENSIONS = 0.705
+# In the graph for moves, the neighbour of this rank has half the weight of the nearest.
 RANKS_PER_HALVING = 3
 
 
@@ -65,7 +67,8 @@ class FittedTree:
     @cached_property
     def lists(self) -> Neighbors | None:
         """Each vertex's neighbours in order, where a second search is cheap."""
-        points, n_vertices = self.graph.provenance.points, self.graph.n_vertices
+        points = self.graph.provenance.points
+        n_vertices = self.graph.n_vertices
         if (
             points is None
             or not self.n_neighbors

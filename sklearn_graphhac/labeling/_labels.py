@@ -22,7 +22,8 @@ def label_by_count(
     fitted: FittedTree, n_clusters: int, min_size: int, refines: bool
 ) -> np.ndarray:
     """Give exactly so many clusters, of ``min_size`` samples or more, if there are."""
-    tree, graph = fitted.tree, fitted.graph
+    tree = fitted.tree
+    graph = fitted.graph
     if refines and n_clusters <= graph.n_vertices:
         labels = refine(fitted, n_clusters, min_size)
         if labels is not None:

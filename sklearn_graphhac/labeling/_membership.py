@@ -11,7 +11,8 @@ def weights_inside(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each sample's edge weight within its cluster, and in all, in one unit."""
     matrix = graph.matrix / (graph.matrix.data.max(initial=0) or 1)
-    vertex_of, columns = graph.vertex_of, labels + 1
+    vertex_of = graph.vertex_of
+    columns = labels + 1
     members = sparse.csr_array((np.ones(len(labels)), (vertex_of, columns)))
     inside = (matrix @ members)[vertex_of, columns]
     return np.ravel(inside), (matrix @ graph.sizes)[vertex_of]

@@ -19,7 +19,7 @@ from .._core._kernels cimport Task, check_cancelled
 
 
 cdef enum:
-    MAX_PASSES = 50
+    MAX_PASSES = 50  # after these, only vertices without a label move
 
 
 def move_vertices(
@@ -32,10 +32,12 @@ def move_vertices(
     With `keeps_clusters`, the last vertex of a cluster stays.
     """
     cdef int32_t[::1] labels = np.array(start, np.int32)
-    cdef int64_t n_vertices = labels.shape[0], entry, index, n_passes
+    cdef int64_t n_vertices = labels.shape[0]
+    cdef int64_t entry, index, n_passes
     cdef double[::1] totals = np.bincount(start + 1, volumes)[1:]
     cdef int64_t[::1] counts = np.bincount(start + 1)[1:]
-    cdef double scale = resolution / (np.sum(volumes) or 1), gain, best_gain
+    cdef double scale = resolution / (np.sum(volumes) or 1)
+    cdef double gain, best_gain
     cdef Buffer[double] cuts  # to each cluster; all 0 between vertices
     cdef Buffer[uint8_t] is_queued
     cdef Buffer[int32_t] queue, following
@@ -50,7 +52,8 @@ def move_vertices(
             for index in range(queue.size()):
                 check_cancelled(&task.signal)
                 vertex = queue[index]
-                is_queued[vertex], own = False, labels[vertex]
+                is_queued[vertex] = False
+                own = labels[vertex]
                 if own >= 0 and (
                     n_passes >= MAX_PASSES or (keeps_clusters and counts[own] == 1)
                 ):
@@ -58,7 +61,8 @@ def move_vertices(
                 for entry in range(offsets[vertex], offsets[vertex + 1]):
                     if labels[neighbors[entry]] >= 0:
                         cuts[labels[neighbors[entry]]] += weights[entry]
-                best, best_gain = own, -INFINITY
+                best = own
+                best_gain = -INFINITY
                 if own >= 0:
                     best_gain = cuts[own] - scale * volumes[vertex] * (
                         totals[own] - volumes[vertex]
@@ -68,14 +72,18 @@ def move_vertices(
                     label = labels[neighbors[entry]]
                     if label < 0 or cuts[label] == 0:
                         continue
-                    gain, cuts[label] = cuts[label] - scale * volumes[vertex] * totals[label], 0
+                    gain = cuts[label] - scale * volumes[vertex] * totals[label]
+                    cuts[label] = 0
                     if gain > best_gain and label != own:
-                        best, best_gain = label, gain
+                        best = label
+                        best_gain = gain
                 if best == own:
                     continue
                 if own >= 0:
-                    totals[own], counts[own] = totals[own] - volumes[vertex], counts[own] - 1
-                totals[best], counts[best] = totals[best] + volumes[vertex], counts[best] + 1
+                    totals[own] = totals[own] - volumes[vertex]
+                    counts[own] = counts[own] - 1
+                totals[best] = totals[best] + volumes[vertex]
+                counts[best] = counts[best] + 1
                 labels[vertex] = best
                 for entry in range(offsets[vertex], offsets[vertex + 1]):
                     if not is_queued[neighbors[entry]] and labels[neighbors[entry]] != best:

@@ -17,7 +17,8 @@ from .._core.binary_heap cimport BinaryHeap, WeightedPair, push_pair, replace_at
 
 def number_by_heap(const int64_t[:, ::1] children, int64_t n_clusters):
     """Return the labels of a full tree's cut."""
-    cdef int64_t n_leaves = children.shape[0] + 1, row
+    cdef int64_t n_leaves = children.shape[0] + 1
+    cdef int64_t row
     cdef int64_t[::1] labels = np.empty(2 * n_leaves - 1, np.int64)
     cdef BinaryHeap heap
     heap.compares_ids = False

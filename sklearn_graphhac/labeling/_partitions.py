@@ -38,7 +38,7 @@ class Network(NamedTuple):
         keeps_clusters: bool = True,
     ) -> np.ndarray:
         """Move vertices while that raises the modularity, and label those at -1."""
-        return workers.for_work(0).run(
+        return workers.serial().run(
             move_vertices,
             *self.edges,
             self.volumes,
@@ -59,7 +59,8 @@ class Network(NamedTuple):
 
     def cuts_and_volumes(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return both for each cluster, as shares of the total volume."""
-        own, total = labels[self.edges.sources], self.volumes.sum() or 1
+        own = labels[self.edges.sources]
+        total = self.volumes.sum() or 1
         volumes = np.bincount(labels, self.volumes)
         leaving = self.edges.values * (own != labels[self.edges.neighbors])
         return np.bincount(own, leaving, len(volumes)) / total, volumes / total
@@ -83,8 +84,6 @@ class Network(NamedTuple):
         cuts, volumes = self.cuts_and_volumes(labels)
         if not 0 < cuts.sum() < 1 - volumes @ volumes:
             return 1.0
-        inside, between = (
-            (1 - cuts.sum()) / (volumes @ volumes),
-            cuts.sum() / (1 - volumes @ volumes),
-        )
+        inside = (1 - cuts.sum()) / (volumes @ volumes)
+        between = cuts.sum() / (1 - volumes @ volumes)
         return (inside - between) / np.log(inside / between)

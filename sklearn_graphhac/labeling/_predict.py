@@ -9,15 +9,16 @@ from scipy import sparse
 from .._core import Workers
 from ..graph import CsrArrays, EdgeList
 from ..neighbors import (
+    MatrixView,
     Points,
-    Rows,
     clamp,
     hash_rows,
     search_new_rows,
     select_from_blocks,
 )
 
-BATCH_VALUES = 1 << 25  # bounds the copies that preparing a batch makes
+# New rows are labelled in batches of this many values, which bounds their copies.
+BATCH_VALUES = 1 << 25
 
 
 class LabelledVertices(NamedTuple):
@@ -39,7 +40,7 @@ def assign_features(
 
     count = min(vertices.n_voters, len(vertices.labels))
     assigned = np.empty(X.shape[0], vertices.labels.dtype)
-    for batch in workers.chunks(X.shape[0], _batch_length(points, count), None):
+    for batch in workers.chunks(X.shape[0], _batch_length(points, count)):
         found = search_new_rows(points, X[batch], count, workers)
         edges = CsrArrays.from_neighbors(found).to_edges()
         assigned[batch] = _vote(edges, -edges.values, weigh, vertices.labels)
@@ -77,7 +78,7 @@ def assign_by_distances(
 def fingerprint_rows(X: Any, workers: Workers) -> np.ndarray:
     """Hash each row of a precomputed matrix whose structure was checked."""
     rows = sparse.csr_array(X, dtype=float) if sparse.issparse(X) else X
-    return workers.for_work(rows.size).run(hash_rows, Rows(rows))
+    return workers.for_work(rows.size).run(hash_rows, MatrixView(rows))
 
 
 def recognize_training_rows(
@@ -111,7 +112,8 @@ def _vote(
     closest = np.full(edges.n_vertices, -np.inf)
     np.maximum.at(closest, edges.sources, closeness)
     is_closest = (closeness == closest[edges.sources]) & (closeness > -np.inf)
-    queries, clusters = edges.sources[is_closest], labels[edges.targets[is_closest]]
+    queries = edges.sources[is_closest]
+    clusters = labels[edges.targets[is_closest]]
     assigned = np.full(edges.n_vertices, -1, labels.dtype)
     assigned[queries] = clusters
     if np.array_equal(assigned[queries], clusters):

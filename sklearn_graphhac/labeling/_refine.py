@@ -38,7 +38,8 @@ def refine(fitted: FittedTree, n_clusters: int, least: int) -> np.ndarray | None
 def _candidates(
     fitted: FittedTree, n_clusters: int, least: int
 ) -> tuple[list[np.ndarray], Callable[[np.ndarray], float]]:
-    network, workers = fitted.network, fitted.workers
+    network = fitted.network
+    workers = fitted.workers
 
     def moved(forest: Forest, share: float) -> np.ndarray:
         return _move_from_cores(fitted, forest, n_clusters, share, least)
@@ -52,15 +53,12 @@ def _candidates(
             cut_to_cores(each, fitted.graph.sizes, n_clusters, least)
             for each in forests
         ]
-        return [
-            *cuts,
-            *(moved(each, SMALL_STRAY_SHARE) for each in forests),
-        ], network.normalized_cut
+        with_moves = [moved(each, SMALL_STRAY_SHARE) for each in forests]
+        return cuts + with_moves, network.normalized_cut
     if fitted.n_neighbors:
         forests = list(_forests(fitted, SCALES, n_clusters))
-        return [
-            moved(each, STRAY_SHARE) for each in forests
-        ], lambda labels: -network.modularity(labels)
+        with_moves = [moved(each, STRAY_SHARE) for each in forests]
+        return with_moves, lambda labels: -network.modularity(labels)
     # A network's communities differ widely in size, which modularity would even out.
     average = vertex_forest(
         fitted.grow(fitted.graph.matrix), np.arange(fitted.graph.n_vertices)
@@ -92,14 +90,15 @@ def _forests(
 def _move_from_cores(
     fitted: FittedTree, forest: Forest, n_clusters: int, share: float, least: int
 ) -> np.ndarray:
-    sizes, components = fitted.graph.sizes, fitted.components
+    sizes = fitted.graph.sizes
+    components = fitted.components
     # While the count allows it, each component keeps a cluster, unless it may be noise.
     kept = components if least == 1 and components.max() < n_clusters else None
     size = max(share * sizes.sum() / n_clusters, least)
-    while (
-        cores := cut_to_cores(forest, sizes, n_clusters, size, kept)
-    ).max() + 1 < n_clusters and size > least:
+    cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
+    while cores.max() + 1 < n_clusters and size > least:
         size = max(size / 2, least)
+        cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
     labels = fitted.network.move(cores, fitted.workers)
     if least == 1 and labels.min() < 0:  # components join their neighbours in the tree
         order = leaf_order(fitted.forest.children)

@@ -12,6 +12,7 @@ from ..graph import SimilarityGraph, as_graph, normalized_by_volumes, total_weig
 from ..tree import Dendrogram, Forest, children_of
 from ._kernels import worst_ratio
 
+# A ratio within this of 1 is reported as 1, since rounding explains it.
 ROUNDING = 1e-12
 
 
@@ -84,7 +85,8 @@ def approximation_ratio(
     if isinstance(tree, Dendrogram) and tree.stop_similarity is not None:
         forest = forest.take(np.arange(forest.n_leaves - tree.n_components))
     check_option("linkage", linkage, ("average", "normalized"))
-    edges, leaf_sizes = total_weights(graph)[0], graph.sizes.astype(float)
+    edges = total_weights(graph)[0]
+    leaf_sizes = graph.sizes.astype(float)
     if linkage == "normalized":
         edges, leaf_sizes = normalized_by_volumes(edges)
     sizes = forest.sums(leaf_sizes)[forest.children]

@@ -91,10 +91,12 @@ def cut_scores(y: ArrayLike, tree: Dendrogram | ArrayLike) -> CutScores:
     n_samples = len(first) + 1
 
     # Pairs of samples: together in both partitions, in the cut, and in the classes.
-    both, in_cut = _still_to_merge(pairs), _still_to_merge(first * second)
+    both = _still_to_merge(pairs)
+    in_cut = _still_to_merge(first * second)
     both, in_cut, in_classes = both[-1] - both, in_cut[-1] - in_cut, both[-1]
     n_pairs = n_samples * (n_samples - 1) / 2
-    only_cut, only_classes = in_cut - both, in_classes - both
+    only_cut = in_cut - both
+    only_classes = in_classes - both
     agreement = both * (n_pairs - in_cut - only_classes) - only_cut * only_classes
     spread = in_classes * (n_pairs - in_cut) + in_cut * (n_pairs - in_classes)
     is_equal = (only_cut == 0) & (only_classes == 0)
@@ -120,7 +122,8 @@ def _count(
     y: ArrayLike, tree: Dendrogram | ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sizes of the classes and of each row's children, and the gains."""
-    children, labels = children_of(tree), np.asarray(y)
+    children = children_of(tree)
+    labels = np.asarray(y)
     n_leaves = len(children) + 1
     if labels.shape != (n_leaves,):
         raise ValueError(

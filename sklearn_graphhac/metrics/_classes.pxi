@@ -23,7 +23,8 @@ cdef struct Gains:
 
 def gains_of_merges(Task task, const int64_t[:, ::1] children, const int64_t[::1] classes):
     """Return the three gains of each row, as columns."""
-    cdef int64_t n_leaves = classes.shape[0], row, side, child
+    cdef int64_t n_leaves = classes.shape[0]
+    cdef int64_t row, side, child
     cdef double[:, ::1] gains = np.zeros((n_leaves - 1, 3))
     cdef Buffer[Table] tables  # one for each row that starts from two leaves
     cdef Buffer[int32_t] table_of
@@ -74,7 +75,9 @@ cdef int add(Table* table, Edge count, Gains* gains) except -1 nogil:
     if slot.neighbor < 0:
         occupy(table, slot, count)
         return 0
-    cdef double first = slot.value, second = count.value, total = first + second
+    cdef double first = slot.value
+    cdef double second = count.value
+    cdef double total = first + second
     gains.pairs += first * second
     gains.pure_pairs += first * second * total
     gains.information += first * log(total / first) + second * log(total / second)

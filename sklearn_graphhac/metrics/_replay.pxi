@@ -7,9 +7,10 @@ Cost: at most that of the exact heap algorithm.
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..hac._kernels cimport ClusterGraph, load, merge
-from ..hac._edge_queue cimport EdgeQueue, fill, rescan, take, upper_bound
+from ..hac._kernels cimport ClusterGraph, load
+from ..hac._edge_queue cimport enqueue_all, merge_and_rescan, rescan
 from ..hac._locality cimport view_csr
+from .._core.lazy_queue cimport LazyQueue, take_top, top_key
 from .._core.support cimport Buffer
 from .._core._kernels cimport Reduction, Task
 
@@ -21,31 +22,30 @@ def worst_ratio(
 ):
     """Return the largest (best similarity in the graph) / (that of the row made)."""
     cdef ClusterGraph graph
-    cdef EdgeQueue queue
+    cdef LazyQueue queue
     cdef Buffer[int32_t] cluster_of
-    cdef int32_t cluster, row
-    cdef double worst = 1, bound
+    cdef int32_t cluster, first, second, row
+    cdef double worst = 1
+    cdef double bound
     with nogil:
         load(
             &graph, view_csr(offsets, neighbors, values, sizes), Reduction.SUM,
             &task.signal,
         )
-        fill(&queue, &graph)
+        enqueue_all(&queue, &graph)
         cluster_of.resize(sizes.shape[0])
         for cluster in range(sizes.shape[0]):
             cluster_of[graph.nodes[cluster].name] = cluster
         for row in range(children.shape[0]):
             # Only a bound that would raise the worst ratio needs to be made exact.
-            bound = upper_bound(&queue, &graph)
+            bound = top_key(&queue)
             while bound > 0 and bound / similarities[row] > worst:
-                cluster = take(&queue)
-                rescan(&queue, &graph, cluster, 1)
+                cluster = take_top(&queue)
+                rescan(&queue, &graph, cluster, slack=1)
                 if queue.keys[cluster] >= bound:
                     worst = bound / similarities[row]
-                bound = upper_bound(&queue, &graph)
-            cluster = merge(
-                &graph, cluster_of[children[row, 0]], cluster_of[children[row, 1]]
-            )
-            cluster_of.push_back(cluster)
-            rescan(&queue, &graph, cluster, 1)
+                bound = top_key(&queue)
+            first = cluster_of[children[row, 0]]
+            second = cluster_of[children[row, 1]]
+            cluster_of.push_back(merge_and_rescan(&queue, &graph, first, second, slack=1))
     return worst

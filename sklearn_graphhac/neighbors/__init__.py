@@ -1,12 +1,10 @@
 """Points under a metric, and every search for their nearest neighbours."""
 
-from ._approximate import (
-    FIRST_PROBES,
+from ._approximate import FIRST_PROBES, SAMPLED_ROWS, assured_mean
+from ._cells import (
     SAMPLED_PER_CELL,
-    SAMPLED_ROWS,
     NearestLists,
-    ScaledRows,
-    assured_mean,
+    TransformedMatrix,
     count_cells,
     nearest_cells,
     place_centers,
@@ -27,11 +25,11 @@ from ._metric import (
     METRICS,
     WITH_MISSING,
     Formula,
+    MatrixView,
     Metric,
     MetricRecord,
     Norm,
     Preparation,
-    Rows,
     SetMetric,
     check_container,
     check_features,

@@ -13,8 +13,8 @@ from ._cells import Cells
 from ._metric import (
     WITH_MISSING,
     Matrix,
+    MatrixView,
     Metric,
-    Rows,
     arcs,
     checked_distances,
     find_first_copies,
@@ -24,6 +24,7 @@ from ._metric import (
 )
 from ._rescaling import row_chunks
 
+# A metric without a norm measures this many pairs at a time, among all their ends.
 PAIRS_PER_CALL = 256
 # Kernels treat dense rows of fewer features in ways of their own, which round and break
 # ties differently. Sparse rows that narrow are made dense, and so get the same result.
@@ -64,9 +65,8 @@ class Points:
 
     def take(self, places: np.ndarray | slice) -> Matrix:
         """Return some of the rows, prepared."""
-        return (
-            self.metric.prepare(self.rows[places]) if self.is_raw else self.rows[places]
-        )
+        rows = self.rows[places]
+        return self.metric.prepare(rows) if self.is_raw else rows
 
     def prepared(self) -> "Points":
         """Return the same points with prepared rows, and no search structure."""
@@ -103,7 +103,9 @@ class Points:
             return self.prepared().measure(firsts, seconds, workers)
         norm = self.metric.norm
         if norm is not None:
-            norms = workers.run(measure_pairs, Rows(self.rows), firsts, seconds, norm)
+            norms = workers.run(
+                measure_pairs, MatrixView(self.rows), firsts, seconds, norm
+            )
             return self.metric.from_norms(norms)
         if callable(self.metric.name):
             return checked_distances(
@@ -127,14 +129,15 @@ def chords(places: np.ndarray) -> Points:
 
 def distance_matrix(points: Points, X: Matrix) -> np.ndarray:
     """Return all distances among a few new rows, under the points' metric."""
-    rows, metric = points.prepare_queries(X), points.metric
+    rows = points.prepare_queries(X)
+    metric = points.metric
     if has_nan(X):
         distances = Metric(WITH_MISSING, metric.scale).pairwise(rows, rows)
     elif metric.norm is None:
         distances = metric.pairwise(rows, rows)
     else:
         firsts, seconds = np.tril_indices(rows.shape[0], -1)
-        distances = np.zeros((rows.shape[0],) * 2)
+        distances = np.zeros((rows.shape[0], rows.shape[0]))
         distances[firsts, seconds] = Points(rows, metric).measure(
             firsts.astype(np.int32), seconds.astype(np.int32), Workers()
         )
@@ -150,7 +153,7 @@ def pack_points(points: Points) -> dict[str, Any]:
         "rows": pack_matrix(points.rows),
         "metric": (metric.name, metric.scale, metric.whitening, metric.codes),
         "is_raw": points.is_raw,
-        "cells": points.cells and tuple(points.cells),
+        "cells": None if points.cells is None else tuple(points.cells),
     }
 
 
@@ -170,31 +173,31 @@ def distinct_points(
     metric_name: str | Callable[..., float],
     workers: Workers,
     *,
-    is_lean: bool = False,
-    is_own: bool = False,
+    keeps_float32: bool = False,
+    is_private_copy: bool = False,
 ) -> tuple[Points, np.ndarray]:
     """Return the points of checked rows, and the vertex of each row.
 
-    With ``is_lean``, float32 rows stay as they are if their metric allows it; with
-    ``is_own`` too, X is no caller's array, and need not be copied.
+    With ``keeps_float32``, float32 rows stay as they are if their metric allows it. If
+    X also ``is_private_copy``, which no caller holds, it is not copied again.
     """
     if X.dtype.kind != "f":  # codes, which are only equal if their ranks are
         every = Points.fit(X, metric_name, np.arange(len(X)))
         kept, vertex_of = collapse_copies(every.rows, workers)
         return Points(every.rows[kept], every.metric), vertex_of
     kept, vertex_of = collapse_copies(X, workers)
-    if is_lean and isinstance(X, np.ndarray) and X.dtype == np.float32:
+    if keeps_float32 and isinstance(X, np.ndarray) and X.dtype == np.float32:
         metric = Metric.fit(metric_name, X)
         is_raw = metric.record.is_angular
         if is_raw or (metric.scale == 1 and metric.whitening is None):
-            rows = X if is_own and len(kept) == len(X) else X[kept]
+            rows = X if is_private_copy and len(kept) == len(X) else X[kept]
             return Points(rows, metric, is_raw=is_raw), vertex_of
     return Points.fit(X, metric_name, kept), vertex_of
 
 
 def collapse_copies(X: Matrix, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
     """Return the first sample of each vertex, and the vertex of each sample."""
-    firsts = workers.run(find_first_copies, Rows(X))
+    firsts = workers.run(find_first_copies, MatrixView(X))
     is_first = firsts == np.arange(len(firsts))
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[firsts]
 

@@ -12,6 +12,7 @@ from ._metric import Matrix
 from ._neighbors import Neighbors
 from ._points import Points
 
+# The values of neighbor_search, and the default of min_recall.
 SEARCHES = ("auto", "exact", "approximate", "nndescent")
 MIN_RECALL = 0.95
 

@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# Rows are scaled up to this size. Their squares then leave float32 the most room on
+# both sides.
+LARGEST_VALUE = 2.0**36
+# A query may reach this size in the same scale before its products could overflow.
+LARGEST_QUERY = 2.0**50
+# The centre is a median of this many rows. Any centre near the data would do.
 CENTER_ROWS = 255
+# NumPy works on this many values at a time, which fit the cache.
 CHUNK_VALUES = 1 << 17
 
 
@@ -19,7 +26,8 @@ class Rescaling(NamedTuple):
     def fit(cls, rows: np.ndarray, largest: float) -> "Rescaling":
         """Bring the values of dense rows to at most ``largest``."""
         center = robust_center(sample(rows, CENTER_ROWS))
-        return cls(center, scale_to(largest, cls(center, 1).extent(rows)))
+        extent = cls(center, scale=1.0).extent(rows)
+        return cls(center, scale_to(largest, extent))
 
     def apply(self, rows: np.ndarray) -> np.ndarray:
         """Return the rescaled rows in float64."""
@@ -29,7 +37,8 @@ class Rescaling(NamedTuple):
 
     def extent(self, rows: np.ndarray) -> float:
         """Return the greatest difference from the centre, before scaling."""
-        above, below = rows.max(axis=0) - self.center, self.center - rows.min(axis=0)
+        above = rows.max(axis=0) - self.center
+        below = self.center - rows.min(axis=0)
         return max(above.max(), below.max())
 
 
@@ -45,7 +54,8 @@ def scale_to(largest: float, extent: float) -> float:
 
 def sample(rows: Any, count: int) -> Any:
     """Draw the same rows every time, from a dense or sparse array."""
-    n_rows, generator = rows.shape[0], np.random.default_rng(0)
+    n_rows = rows.shape[0]
+    generator = np.random.default_rng(0)
     return rows[generator.choice(n_rows, min(count, n_rows), replace=False)]
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._core import Route, RouteTable
 from ._approximate import by_cells, by_nndescent
 from ._exact_dense import (
-    Survey,
+    SketchModel,
     by_blocks,
     by_kd_tree,
     by_pairs,
@@ -21,8 +21,8 @@ from ._exact_dense import (
     by_scan,
     by_tiles,
     sketch_index,
+    sketch_model,
     suits_kd_tree,
-    survey_of,
 )
 from ._exact_sparse import (
     by_inverted_index,
@@ -75,7 +75,7 @@ def prunes_within(problem: SearchProblem, work: float) -> bool:
     """Whether a trial says that the pruned tiles need no more than this work."""
     if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
         return False
-    if not survey_of(problem).has_structure:
+    if not sketch_model(problem).has_structure:
         return False
     return sketch_index(problem).searches_within(work, problem.count)
 
@@ -169,11 +169,13 @@ def _nndescent_cost(problem: SearchProblem) -> float:
 def _tiles_pay(problem: SearchProblem) -> bool:
     if problem.queries is None or problem.n_queries >= TILE_QUERIES:
         return True
-    return Survey.of in problem.prepared.indexes  # an earlier batch has built them
+    return (
+        SketchModel.fit in problem.prepared.indexes
+    )  # an earlier batch has built them
 
 
 def _pruning_pays(problem: SearchProblem) -> bool:
-    return _tiles_pay(problem) and survey_of(problem).has_structure
+    return _tiles_pay(problem) and sketch_model(problem).has_structure
 
 
 def _cells_pay(problem: SearchProblem) -> bool:

@@ -88,7 +88,8 @@ def _solve(problem: SearchProblem) -> SearchResult:
 
 def _solve_by_chords(problem: SearchProblem) -> SearchResult:
     """Chords find the neighbours of places, and their arcs are measured afterwards."""
-    places, queries = problem.points, problem.queries
+    places = problem.points
+    queries = problem.queries
     indices = search_exactly(
         places.index(chords),
         None if queries is None else on_unit_sphere(queries),
@@ -101,7 +102,8 @@ def _solve_by_chords(problem: SearchProblem) -> SearchResult:
 
 def _with_missing_values(problem: SearchProblem) -> SearchProblem:
     """Queries may lack values that all training rows had. No norm serves those."""
-    metric, rows = problem.points.metric, problem.points.rows
+    metric = problem.points.metric
+    rows = problem.points.rows
     if metric.norm is None or not metric.record.takes_nan:
         return problem
     if not has_nan(problem.queries):

@@ -13,5 +13,5 @@ from ._drop_in import (
 from ._linking import link, needs_no_graph
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES
-from ._samples import DistanceMatrix, NeighborLists, Samples
 from ._tree_rows import TreeRows
+from ._vertices import DistanceMatrix, NeighborLists, Vertices

@@ -21,12 +21,12 @@ from ._library import LARGEST_ROOT, LibraryDistances, PreparedRows, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES
-from ._samples import ORDINAL, OVERFLOW, Samples
 from ._tree_rows import TreeRows
+from ._vertices import ORDINAL, OVERFLOW, Vertices
 
 
 def link(
-    samples: Samples,
+    vertices: Vertices,
     linkage: Linkage,
     workers: Workers,
     *,
@@ -38,23 +38,24 @@ def link(
     The threshold and the forest's scores, which are negated heights, are in the
     user's units.
     """
-    metric, n_points = samples.metric, len(samples.sizes)
+    metric = vertices.metric
+    n_points = len(vertices.sizes)
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
     problem = LinkageProblem(
         linkage,
         workers.for_work(n_points**2),
-        lambda: _for_routes(samples, linkage, n_points),
+        lambda: _for_routes(vertices, linkage, n_points),
         threshold=_to_prepared_units(threshold, metric, linkage),
         connectivity=connectivity,
     )
     route = LINKAGE_ROUTES.choose(problem).name
     merges = _merges_by(route, problem)
-    forest = _to_forest(merges, samples, linkage)
+    forest = _to_forest(merges, vertices, linkage)
     if route == "matrix" or connectivity is not None or not is_small(n_points):
         return forest
     if merges.has_ties or Rounding.of(metric.record).could_reorder(-forest.scores):
-        return _to_forest(_merges_by("matrix", problem), samples, linkage)
+        return _to_forest(_merges_by("matrix", problem), vertices, linkage)
     return forest
 
 
@@ -62,16 +63,19 @@ def link_as_library(
     library: LibraryDistances, linkage: Linkage, neighbor_search: str, workers: Workers
 ) -> TreeRows:
     """Return the library's tree; under single linkage, in the order of Prim's steps."""
-    n_rows, workers = library.n_rows, workers.for_work(library.n_rows**2)
+    n_rows = library.n_rows
+    workers = workers.for_work(library.n_rows**2)
     prepare = cache(lambda: prepare_rows(library, linkage, neighbor_search, workers))
 
-    def make_samples() -> Samples | None:
+    def make_vertices() -> Vertices | None:
         prepared = prepare()
         if prepared is None:
             return None
-        return _for_routes(prepared.samples, linkage, n_rows)
+        return _for_routes(prepared.vertices, linkage, n_rows)
 
-    merges = LINKAGE_ROUTES.run(LinkageProblem(linkage, workers, make_samples, library))
+    merges = LINKAGE_ROUTES.run(
+        LinkageProblem(linkage, workers, make_vertices, library)
+    )
     if isinstance(merges, TreeRows):
         return merges
     prepared = prepare()
@@ -103,18 +107,18 @@ def link_connected_as_library(
 ) -> TreeRows:
     """Return scikit-learn's first merges under a connectivity."""
 
-    def make_samples() -> Samples | None:
+    def make_vertices() -> Vertices | None:
         # Only Ward's linkage sees all points of a cluster, as the package's routes do.
         if linkage != Linkage.WARD:
             return None
         rows = as_rows(check_input(library.given))
         points = Points.fit(rows, "euclidean", np.arange(library.n_rows))
-        return Samples(points, np.ones(library.n_rows))
+        return Vertices(points, np.ones(library.n_rows))
 
     problem = LinkageProblem(
         linkage,
         workers,
-        make_samples,
+        make_vertices,
         library,
         connectivity=connectivity,
         n_merges=n_merges,
@@ -151,13 +155,13 @@ def _goes_by_chords(metric: Metric, linkage: Linkage) -> bool:
     return metric.record.is_on_sphere and linkage in ORDINAL
 
 
-def _for_routes(samples: Samples, linkage: Linkage, n_points: int) -> Samples:
+def _for_routes(vertices: Vertices, linkage: Linkage, n_points: int) -> Vertices:
     """Return the samples as every route takes them."""
-    if is_small(n_points) and samples.neighbor_search != "exact":
-        samples = replace(samples, lists=None, neighbor_search="exact")
-    if samples.points is not None and _goes_by_chords(samples.metric, linkage):
-        return Samples(chords(samples.points.rows), samples.sizes)
-    return samples
+    if is_small(n_points) and vertices.neighbor_search != "exact":
+        vertices = replace(vertices, lists=None, neighbor_search="exact")
+    if vertices.points is not None and _goes_by_chords(vertices.metric, linkage):
+        return Vertices(chords(vertices.points.rows), vertices.sizes)
+    return vertices
 
 
 def _to_prepared_units(threshold: float, metric: Metric, linkage: Linkage) -> float:
@@ -176,13 +180,14 @@ def _to_user_units(
     return metric.to_user_units(distances)
 
 
-def _to_forest(merges: Merges, samples: Samples, linkage: Linkage) -> Forest:
+def _to_forest(merges: Merges, vertices: Vertices, linkage: Linkage) -> Forest:
     """Put the merges in greedy order, with their heights in the user's units."""
-    n_points, metric = len(samples.sizes), samples.metric
+    n_points = len(vertices.sizes)
+    metric = vertices.metric
     name_merges(merges.pairs, n_points)
     forest = Forest.from_merges(merges.pairs, n_points)
     heights = _to_user_units(-forest.scores, merges.is_squared, metric, linkage)
-    is_mean = are_means(linkage, forest.sums(samples.sizes)[n_points:])
+    is_mean = are_means(linkage, forest.sums(vertices.sizes)[n_points:])
     return Forest(n_points, forest.children, -metric.snap(heights, is_mean))
 
 
@@ -190,17 +195,20 @@ def _to_library_rows(
     merges: Merges, prepared: PreparedRows, linkage: Linkage
 ) -> TreeRows:
     """Put the copies below the merges, and refuse what the library would."""
-    samples, vertex_of, rounding = prepared
-    metric, n_points = samples.metric, len(samples.sizes)
+    vertices, vertex_of, rounding = prepared
+    metric = vertices.metric
+    n_points = len(vertices.sizes)
     if len(merges.pairs) < n_points - 1:  # the rest is infinitely far apart
         raise ValueError(OVERFLOW)
     if linkage == Linkage.SINGLE:
         rows = TreeRows.of_edges(_directed_as_prim(merges.pairs, n_points), n_points)
         heights = _to_user_units(rows.heights, merges.is_squared, metric, linkage)
-        children, heights = rows.children, metric.snap(heights, is_mean=False)
+        children = rows.children
+        heights = metric.snap(heights, is_mean=False)
     else:
-        forest = _to_forest(merges, samples, linkage)
-        children, heights = forest.children, -forest.scores
+        forest = _to_forest(merges, vertices, linkage)
+        children = forest.children
+        heights = -forest.scores
     if linkage == Linkage.WARD and heights.max(initial=0) > LARGEST_ROOT:
         raise ValueError(OVERFLOW)
     if len(vertex_of) == n_points:

@@ -11,7 +11,7 @@ from .._core import Workers
 from ..graph import CsrArrays
 from ._distances import Linkage
 from ._library import LibraryDistances
-from ._samples import Samples
+from ._vertices import Vertices
 
 # Up to this many points the tree is exact, and its ties fall as in SciPy's chain, which
 # needs a matrix. Any route may run, and the matrix takes over only if it met a tie.
@@ -31,7 +31,7 @@ class LinkageProblem:
     workers: Workers
     # A drop-in prepares its samples only if a route asks. It has none if only the
     # library's own method can serve its input.
-    make_samples: Callable[[], Samples | None]
+    make_vertices: Callable[[], Vertices | None]
     # Set for the drop-ins, whose ties and rounding are SciPy's and scikit-learn's.
     library: LibraryDistances | None = None
     threshold: float = np.inf  # between prepared rows
@@ -39,15 +39,15 @@ class LinkageProblem:
     n_merges: int | None = None  # at which a drop-in stops under a connectivity
 
     @cached_property
-    def samples(self) -> Samples | None:
+    def vertices(self) -> Vertices | None:
         """The distinct samples."""
-        return self.make_samples()
+        return self.make_vertices()
 
     @property
-    def prepared(self) -> Samples:
+    def prepared(self) -> Vertices:
         """The same, for a route that applies only if there are some."""
-        assert self.samples is not None
-        return self.samples
+        assert self.vertices is not None
+        return self.vertices
 
     @property
     def n_points(self) -> int:

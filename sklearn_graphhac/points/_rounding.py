@@ -10,7 +10,7 @@ import numpy as np
 from ..neighbors import MetricRecord
 from ..tree import Dendrogram
 from ._distances import Linkage
-from ._samples import ORDINAL
+from ._vertices import ORDINAL
 
 # Under this distance squares underflow, and SciPy's distances lose their digits.
 SMALLEST_ROOT = 1e-150

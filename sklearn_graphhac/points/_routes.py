@@ -34,7 +34,7 @@ MATRIX_POINTS = 12_000
 def _suits_library_matrix(problem: LinkageProblem) -> bool:
     if problem.library is None or problem.connectivity is not None:
         return False
-    return problem.n_points <= MATRIX_POINTS or problem.samples is None
+    return problem.n_points <= MATRIX_POINTS or problem.vertices is None
 
 
 def _suits_matrix(problem: LinkageProblem) -> bool:
@@ -43,20 +43,20 @@ def _suits_matrix(problem: LinkageProblem) -> bool:
     return is_small(problem.n_points)
 
 
-def _has_free_samples(problem: LinkageProblem) -> bool:
+def _has_free_vertices(problem: LinkageProblem) -> bool:
     """Whether there are samples to merge, and any two of them may."""
-    return problem.connectivity is None and problem.samples is not None
+    return problem.connectivity is None and problem.vertices is not None
 
 
 def _fits_kd_tree(problem: LinkageProblem) -> bool:
     points = problem.prepared.points
-    return (
-        points is not None and len(problem.prepared.sizes) > 1 and suits_kd_tree(points)
-    )
+    if points is None or len(problem.prepared.sizes) == 1:
+        return False
+    return suits_kd_tree(points)
 
 
 def _suits_lists(problem: LinkageProblem) -> bool:
-    return _has_free_samples(problem) and problem.linkage != Linkage.SINGLE
+    return _has_free_vertices(problem) and problem.linkage != Linkage.SINGLE
 
 
 def _suits_kd_tree(problem: LinkageProblem) -> bool:
@@ -64,7 +64,7 @@ def _suits_kd_tree(problem: LinkageProblem) -> bool:
 
 
 def _suits_spanning_lists(problem: LinkageProblem) -> bool:
-    return _has_free_samples(problem) and problem.linkage == Linkage.SINGLE
+    return _has_free_vertices(problem) and problem.linkage == Linkage.SINGLE
 
 
 def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
@@ -80,18 +80,17 @@ def _suits_edge_heap(problem: LinkageProblem) -> bool:
 
 
 def _suits_connected_clusters(problem: LinkageProblem) -> bool:
-    return problem.connectivity is not None and problem.samples is not None
+    return problem.connectivity is not None and problem.vertices is not None
 
 
 def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
     """Copies in a small input are sure to tie, and an odd formula has no shortcut."""
     if not _suits_library_matrix(problem):
         return True
-    samples = problem.prepared
-    has_copies = len(samples.sizes) < problem.n_points
-    return samples.points is not None and not (
-        has_copies and is_small(problem.n_points)
-    )
+    vertices = problem.prepared
+    has_copies = len(vertices.sizes) < problem.n_points
+    must_tie = has_copies and is_small(problem.n_points)
+    return vertices.points is not None and not must_tie
 
 
 def _record(problem: LinkageProblem) -> MetricRecord:
@@ -140,7 +139,8 @@ def _kd_tree_cost(problem: LinkageProblem) -> float:
 
 
 def _lists_cost(problem: LinkageProblem) -> float:
-    n_pairs, terms = problem.n_points**2 / 2, _terms_of_a_pair(problem)
+    n_pairs = problem.n_points**2 / 2
+    terms = _terms_of_a_pair(problem)
     stops_early = problem.threshold < np.inf
     if stops_early and problem.prepared.lists and not _fits_kd_tree(problem):
         searches = 0.0  # the lists of a graph seldom run out before a threshold

@@ -9,8 +9,10 @@ from ..hac import graph_hac
 from ..tree import Forest
 from ._kernels import exact_splits, sweep_cut
 
+# Both limits can change the tree. Every cut of up to so many buckets is tried.
 EXACT_BUCKETS = 24
-FIEDLER_BUCKETS = 200  # beyond, an eigenvector for each split costs too much
+# Up to so many, a sweep follows the Fiedler vector too. Beyond, that costs too much.
+FIEDLER_BUCKETS = 200
 
 
 def caterpillar(sizes: np.ndarray, components: np.ndarray) -> Forest:
@@ -39,10 +41,13 @@ def recursive_sparsest_cut(
 
     # Large groups are swept one by one; one kernel then takes all the small ones.
     order = np.argsort(components, kind="stable")
-    stops, is_large = np.cumsum(counts), counts > EXACT_BUCKETS
+    stops = np.cumsum(counts)
+    is_large = counts > EXACT_BUCKETS
     pending = [order[stops[i] - counts[i] : stops[i]] for i in np.flatnonzero(is_large)]
-    groups, n_groups = components.astype(np.int64), len(counts)
-    names, sparsities = [], []
+    groups = components.astype(np.int64)
+    n_groups = len(counts)
+    names = []
+    sparsities = []
     while pending:
         members = pending.pop()
         block = weights[members][:, members]
@@ -51,7 +56,8 @@ def recursive_sparsest_cut(
         names.append([each.max() for each in sides])
         crossing = side @ (block @ ~side)
         sparsities.append(crossing / sizes[sides[0]].sum() / sizes[sides[1]].sum())
-        groups[sides[0]], n_groups = n_groups, n_groups + 1
+        groups[sides[0]] = n_groups
+        n_groups = n_groups + 1
         pending += [each for each in sides if len(each) > EXACT_BUCKETS]
     exact_names, exact_sparsities = _split_exactly(weights, sizes, groups)
     every = np.concatenate([np.array(names, np.int64).reshape(-1, 2), exact_names])
@@ -63,7 +69,8 @@ def recursive_sparsest_cut(
 def _split_exactly(
     weights: sparse.csr_array, sizes: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    counts, order = np.bincount(groups), np.argsort(-groups, kind="stable")
+    counts = np.bincount(groups)
+    order = np.argsort(-groups, kind="stable")
     members = order[counts[groups[order]] > 1]
     starts = np.append(0, np.cumsum(counts[counts > 1][::-1]))
     return Workers().run(exact_splits, *CsrArrays.of(weights), sizes, members, starts)

@@ -25,7 +25,8 @@ def caterpillar_log_beta(log_degrees: np.ndarray, parts: np.ndarray) -> float:
     """Estimate the largest ratio of degrees within a cluster, generously."""
     ranked = log_degrees[np.lexsort((log_degrees, parts))]
     counts = np.bincount(parts)
-    starts, skipped = np.cumsum(counts) - counts, (counts * OUTLYING / 2).astype(int)
+    starts = np.cumsum(counts) - counts
+    skipped = (counts * OUTLYING / 2).astype(int)
     spans = ranked[starts + counts - 1 - skipped] - ranked[starts + skipped]
     # Doubling takes in the tails that are not outliers.
     return float(2 * spans.max() + np.log(2))
@@ -45,7 +46,8 @@ def bucket_around_heaviest(
 ) -> np.ndarray:
     """Take the reference whose own bucket has the greatest volume."""
     order = np.lexsort((log_degrees, parts))
-    ranked, ranked_parts = log_degrees[order], parts[order]
+    ranked = log_degrees[order]
+    ranked_parts = parts[order]
     largest = ranked[np.cumsum(np.bincount(parts)) - 1]
     volumes = sizes[order] * np.exp(ranked - largest[ranked_parts])
     below = np.concatenate([[0], np.cumsum(volumes)])

@@ -19,14 +19,20 @@ from ._multigrid import multigrid_cycle
 from ._operator import ThreadedMatrix
 
 EIGEN_SOLVERS = ("auto", "dense", "arpack", "lobpcg", "amg")
+# The numbers below choose a solver and its precision, and so can change the parts.
+# Up to this many vertices, the dense solver is the fastest.
 DENSE_VERTICES = 600
-# A graph this many edges across has tiny gaps, and few dimensions for multigrid.
+# A graph that is this many edges across has tiny gaps between its eigenvalues, and so
+# few dimensions that multigrid suits it.
 DEEP_GRAPH = 60
-DEEP_BULK = 15  # without the nearest and the farthest tenth, which may be a tail
-# k-means needs far less than full precision.
+# Without its nearest and farthest tenth, which may be a tail, it must span this many.
+DEEP_BULK = 15
+# k-means needs far less than full precision. The roughest tolerance is for the check
+# that Lanczos has missed no eigenvector.
 LANCZOS_TOLERANCE = 1e-6
 PROBE_TOLERANCE = 1e-2
 LOBPCG_TOLERANCE = 1e-4
+# After so many steps, the next solver takes over.
 LANCZOS_RESTARTS = 300
 LOBPCG_ITERATIONS = 200
 
@@ -70,7 +76,9 @@ def leading_eigenpairs(
             vectors = attempt(problem, guess)
             break
         except NotConverged as failure:
-            vectors = guess = guess if failure.guess is None else failure.guess
+            if failure.guess is not None:
+                guess = failure.guess
+            vectors = guess
     else:
         warnings.warn(
             "The eigensolver did not converge, so the spectral clusters are rough. "
@@ -88,7 +96,8 @@ def _is_deep(problem: Eigenproblem) -> bool:
     components = problem.known.indices
     start = np.argmax(components == np.bincount(components).argmax())
     order, parents = csgraph.breadth_first_order(problem.matrix.csr, start)
-    parents[start], tenth = start, len(order) // 10
+    parents[start] = start
+    tenth = len(order) // 10
 
     def ancestor(vertex: int, steps: int) -> int:
         for _ in range(steps):
@@ -122,7 +131,8 @@ def _lanczos(problem: Eigenproblem, guess: np.ndarray) -> np.ndarray:
             break
         value, vector = _arpack(without_found, vector[:, 0], 1, LANCZOS_TOLERANCE)
         weakest = values.argmin()
-        values[weakest], vectors[:, weakest] = value[0], vector[:, 0]
+        values[weakest] = value[0]
+        vectors[:, weakest] = vector[:, 0]
     return vectors
 
 
@@ -134,7 +144,7 @@ def _arpack(
 ) -> tuple[np.ndarray, np.ndarray]:
     # The shift keeps the eigenvalues from 0, where the tolerance is relative.
     shifted = LinearOperator(
-        (len(start),) * 2, lambda x: multiply(x) + 2 * x, dtype=float
+        (len(start), len(start)), lambda x: multiply(x) + 2 * x, dtype=float
     )
     # Newer SciPy restarts from an unseeded vector unless it is given a seed.
     seed = {"rng": 0} if "rng" in inspect.signature(eigsh).parameters else {}
@@ -158,7 +168,9 @@ def _lobpcg(
     problem: Eigenproblem, guess: np.ndarray, preconditioner: Any = None
 ) -> np.ndarray:
     """Tighten the tolerance until it is small beside the Laplacian's eigenvalues."""
-    vectors, tolerance, known = guess, LOBPCG_TOLERANCE, problem.known.toarray()
+    vectors = guess
+    tolerance = LOBPCG_TOLERANCE
+    known = problem.known.toarray()
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):  # residuals are judged below
@@ -174,10 +186,8 @@ def _lobpcg(
         except (linalg.LinAlgError, ValueError) as error:
             raise NotConverged from error
         residuals = problem.matrix @ vectors - vectors * (1 - values)
-        residual, wanted = (
-            np.linalg.norm(residuals, axis=0).max(),
-            max(values.max() / 3, 1e-9),
-        )
+        residual = np.linalg.norm(residuals, axis=0).max()
+        wanted = max(values.max() / 3, 1e-9)
         if not residual < 3 * tolerance:
             raise NotConverged(vectors if np.isfinite(residual) else None)
         if min(residual, tolerance) <= wanted:

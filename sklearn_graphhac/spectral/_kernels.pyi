@@ -13,7 +13,7 @@ def move_leaves(
     values: np.ndarray,
     n_passes: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
-def multiply(
+def sparse_product(
     offsets: np.ndarray,
     neighbors: np.ndarray,
     values: np.ndarray,

@@ -20,18 +20,20 @@ from .._core._kernels cimport Task, advance, check_cancelled
 
 
 cdef enum:
-    # Beside larger nodes, leaves of low degree would pile up into one long chain.
+    # A leaf moves only beside a node of at most so many times its size. Beside larger
+    # ones, leaves of low degree would pile up into one long chain.
     LARGEST_SIBLING = 16
+    # A leaf stays put if its neighbours have more ancestors than this for each edge.
     ANCESTORS_PER_EDGE = 128
     NONE = -1
 
 
-cdef struct Node:
+cdef struct MovableNode:
     int32_t parent
     bint is_listed
     double size
     double weight  # between its children
-    double to_leaf  # d, while it is listed
+    double to_leaf  # d(A) in the header's terms; valid while it is listed
     double cost_above  # what its ancestors would add, likewise
 
 
@@ -44,12 +46,14 @@ def move_leaves(
 
     `sizes` are those of all nodes, and the last `n_fixed` rows are fixed.
     """
-    cdef Tree tree = Tree(children, sizes, weights, n_fixed)
+    cdef MovableTree tree = MovableTree(children, sizes, weights, n_fixed)
     cdef int32_t leaf
-    cdef int64_t n_moves = 1, start
+    cdef int64_t n_moves = 1
+    cdef int64_t start
     with nogil:
         while n_passes and n_moves:
-            n_passes, n_moves = n_passes - 1, 0
+            n_passes = n_passes - 1
+            n_moves = 0
             for leaf in range(tree.n_leaves):
                 check_cancelled(&task.signal)
                 start = offsets[leaf]
@@ -62,9 +66,9 @@ def move_leaves(
 
 
 @cython.final
-cdef class Tree:
+cdef class MovableTree:
     cdef int64_t[:, ::1] children
-    cdef Buffer[Node] nodes
+    cdef Buffer[MovableNode] nodes
     cdef Buffer[int32_t] listed  # parents come before their children
     cdef Buffer[int32_t] path
     cdef int32_t n_leaves, first_fixed
@@ -78,7 +82,7 @@ cdef class Tree:
         self.n_leaves = sizes.shape[0] - children.shape[0]
         self.first_fixed = sizes.shape[0] - n_fixed
         for node in range(sizes.shape[0]):
-            self.nodes.push_back(Node(NONE, False, sizes[node], 0, 0, 0))
+            self.nodes.push_back(MovableNode(NONE, False, sizes[node], 0, 0, 0))
         for row in range(children.shape[0]):
             self.nodes[children[row, 0]].parent = self.n_leaves + row
             self.nodes[children[row, 1]].parent = self.n_leaves + row
@@ -96,8 +100,10 @@ cdef class Tree:
         self, int32_t leaf, const int32_t* neighbors, const double* values, int64_t degree
     ) except -1 nogil:
         """Return whether the leaf found a cheaper place."""
-        cdef int32_t joint = self.nodes[leaf].parent, sibling, best
-        cdef int64_t index, limit = ANCESTORS_PER_EDGE * (degree + 1)
+        cdef int32_t joint = self.nodes[leaf].parent
+        cdef int32_t sibling, best
+        cdef int64_t limit = ANCESTORS_PER_EDGE * (degree + 1)
+        cdef int64_t index
         if joint == NONE or joint >= self.first_fixed:
             return False
         best = sibling = self.other_child(joint, leaf)
@@ -126,10 +132,13 @@ cdef class Tree:
         return self.children[row, 0] + self.children[row, 1] - child
 
     cdef inline void replace_child(self, int32_t old, int32_t new) noexcept nogil:
-        cdef int32_t parent = self.nodes[old].parent, row = parent - self.n_leaves
+        cdef int32_t parent = self.nodes[old].parent
+        cdef int32_t row = parent - self.n_leaves
+        cdef int side
         self.nodes[new].parent = parent
         if parent != NONE:
-            self.children[row, self.children[row, 1] == old] = new
+            side = 0 if self.children[row, 0] == old else 1
+            self.children[row, side] = new
 
     cdef int list_ancestors(self, int32_t node, int64_t limit) except -1 nogil:
         """List a node and all above it; return False if that passes the limit."""
@@ -142,14 +151,15 @@ cdef class Tree:
         while not self.path.empty():
             node = self.path.back()
             self.path.pop_back()
-            self.nodes[node].is_listed, self.nodes[node].to_leaf = True, 0
+            self.nodes[node].is_listed = True
+            self.nodes[node].to_leaf = 0
             self.listed.push_back(node)
         return True
 
     cdef void sum_weights_to_leaf(
         self, const int32_t* neighbors, const double* values, int64_t degree
     ) noexcept nogil:
-        cdef Node* node
+        cdef MovableNode* node
         cdef int64_t index
         for index in range(degree):
             self.nodes[neighbors[index]].to_leaf = values[index]
@@ -160,7 +170,7 @@ cdef class Tree:
 
     cdef void count_leaf_above(self, int32_t child, int32_t leaf, int sign) noexcept nogil:
         """Add a leaf to the sizes and weights above its sibling, or subtract it."""
-        cdef Node* node
+        cdef MovableNode* node
         while self.nodes[child].parent != NONE:
             node = &self.nodes[self.nodes[child].parent]
             node.size += sign * self.nodes[leaf].size
@@ -168,11 +178,13 @@ cdef class Tree:
             child = self.nodes[child].parent
 
     cdef int32_t cheapest_sibling(self, int32_t leaf, int32_t present) noexcept nogil:
-        cdef double size = self.nodes[leaf].size, cost, least
-        cdef int32_t best = present, number
+        cdef double size = self.nodes[leaf].size
+        cdef double cost, least
+        cdef int32_t best = present
+        cdef int32_t number
         cdef int64_t index
-        cdef Node* node
-        cdef Node* parent
+        cdef MovableNode* node
+        cdef MovableNode* parent
         for index in range(self.listed.size()):
             node = &self.nodes[self.listed[index]]
             node.cost_above = 0
@@ -188,9 +200,10 @@ cdef class Tree:
             ):
                 cost = self.cost_beside(number, size)
                 if cost < least:
-                    best, least = number, cost
+                    best = number
+                    least = cost
         return best
 
     cdef inline double cost_beside(self, int32_t number, double size) noexcept nogil:
-        cdef Node* node = &self.nodes[number]
+        cdef MovableNode* node = &self.nodes[number]
         return node.cost_above + node.to_leaf * (node.size + size)

@@ -8,8 +8,11 @@ from scipy import linalg, sparse
 from .._core import Workers
 from ._operator import ThreadedMatrix
 
+# Coarsening ends at this many vertices.
 COARSEST = 200
-DAMPING = 1.6  # of Jacobi steps scaled by absolute row sums; under 2 they converge
+# The weight of a Jacobi step, relative to the absolute sums of the rows. Any value
+# under 2 converges.
+DAMPING = 1.6
 
 
 def multigrid_cycle(

@@ -15,6 +15,8 @@ from ..graph import CsrArrays
 from ._eigen import Eigenproblem, leading_eigenpairs
 from ._operator import ThreadedMatrix
 
+# The best of so many runs of k-means gives the parts. They are a result, so unlike the
+# cells of a search they come from scikit-learn's k-means, which runs to convergence.
 K_MEANS_STARTS = 3
 
 
@@ -42,7 +44,8 @@ class Embedding:
         roots = np.sqrt(np.where(degrees > 0, degrees, 1))
         trivial = roots / np.sqrt(np.bincount(components, roots**2))[components]
         count = max(0, min(n_parts, len(degrees)) - n_components)
-        values, vectors = np.empty(0), np.zeros((len(degrees), count))
+        values = np.empty(0)
+        vectors = np.zeros((len(degrees), count))
         if count:
             scaled = edges.values / np.repeat(roots, np.diff(edges.offsets))
             scaled /= roots.take(edges.neighbors)
@@ -75,7 +78,8 @@ class Embedding:
     def cluster(self, n_parts: int, sizes: np.ndarray, seed: int) -> np.ndarray:
         """Return parts that lie within components: at least one for each."""
         vectors = self.vectors[:, : max(0, n_parts - self.n_components)]
-        parts, n_used = self.components.astype(np.int64), self.n_components
+        parts = self.components.astype(np.int64)
+        n_used = self.n_components
         extra = self._share_out(vectors)
         for component in np.flatnonzero(extra):
             members = np.flatnonzero(self.components == component)

@@ -11,12 +11,13 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
 
-def multiply(
+def sparse_product(
     const int64_t[::1] offsets, const int32_t[::1] neighbors, const double[::1] values,
     const double[:, ::1] vectors, int n_threads,
 ):
     """Return the product. The matrix must have an entry, and `vectors` a column."""
-    cdef int64_t row, start, width = vectors.shape[1]
+    cdef int64_t width = vectors.shape[1]
+    cdef int64_t row, start
     cdef double[:, ::1] product = np.empty((offsets.shape[0] - 1, width))
     for row in prange(
         product.shape[0], nogil=True, num_threads=n_threads, schedule="dynamic",

@@ -15,13 +15,13 @@ from .._core._kernels cimport Signal, Task, check_cancelled
 
 
 cdef enum:
-    LOW_BITS = 10  # vertices whose subsets are tabulated
+    LOW_BITS = 10  # the first so many vertices are "low": their subsets are tabulated
     N_LOW_SUBSETS = 1 << LOW_BITS
     MAX_VERTICES = 63  # a side is the bits of one word
-    MAX_PASSES = 20
+    MAX_PASSES = 20  # of single moves after a sweep
 
 
-cdef struct Block:
+cdef struct DenseGraph:
     int n_vertices
     bint has_edges
     int[MAX_VERTICES] places  # in the group
@@ -39,11 +39,13 @@ def exact_splits(
     A group runs from one of the `starts` to the next, in ascending order. Return the
     highest vertex of both sides, and the sparsity, for each split after its parent's.
     """
-    cdef int64_t n_splits = members.shape[0] - (starts.shape[0] - 1), group, split = 0
+    cdef int64_t n_splits = members.shape[0] - (starts.shape[0] - 1)
+    cdef int64_t split = 0
+    cdef int64_t group
     cdef int64_t[:, ::1] names = np.empty((n_splits, 2), np.int64)
     cdef double[::1] sparsities = np.empty(n_splits)
     cdef Buffer[uint64_t] pending
-    cdef Block block
+    cdef DenseGraph block
     cdef uint64_t side
     cdef uint64_t[2] sides
     cdef int index, which
@@ -51,7 +53,7 @@ def exact_splits(
         for group in range(starts.shape[0] - 1):
             pending.assign(1, (1ULL << (starts[group + 1] - starts[group])) - 1)
             while not pending.empty():
-                gather(
+                copy_dense_graph(
                     &block, &members[starts[group]], pending.back(), offsets, neighbors,
                     values, sizes
                 )
@@ -64,19 +66,24 @@ def exact_splits(
                     names[split, which] = members[starts[group] + block.places[index]]
                 split += 1
                 for which in range(2):
-                    if sides[which] & (sides[which] - 1):
+                    if has_several_bits(sides[which]):
                         pending.push_back(sides[which])
     return names.base, sparsities.base
 
 
-cdef void gather(
-    Block* block, const int64_t* members, uint64_t chosen, const int64_t[::1] offsets,
+cdef inline bint has_several_bits(uint64_t side) noexcept nogil:
+    return (side & (side - 1)) != 0
+
+
+cdef void copy_dense_graph(
+    DenseGraph* block, const int64_t* members, uint64_t chosen, const int64_t[::1] offsets,
     const int32_t[::1] neighbors, const double[::1] values, const double[::1] sizes,
 ) noexcept nogil:
     """Make a dense block of the members whose bits are `chosen`."""
     cdef int place, first, second
     cdef int64_t vertex, entry
-    block.n_vertices, block.has_edges = 0, False
+    block.n_vertices = 0
+    block.has_edges = False
     for place in range(MAX_VERTICES):
         if chosen >> place & 1:
             block.places[block.n_vertices] = place
@@ -88,10 +95,11 @@ cdef void gather(
             block.weights[first][second] = 0
             for entry in range(offsets[vertex], offsets[vertex + 1]):
                 if neighbors[entry] == members[block.places[second]]:
-                    block.weights[first][second], block.has_edges = values[entry], True
+                    block.weights[first][second] = values[entry]
+                    block.has_edges = True
 
 
-cdef uint64_t sparsest_side(Block* block, double* best, Signal* signal) except 0 nogil:
+cdef uint64_t sparsest_side(DenseGraph* block, double* best, Signal* signal) except 0 nogil:
     """Try every cut, and return one side of the sparsest.
 
     The weight of a cut is only ever added up, never updated by a difference, so a
@@ -100,29 +108,34 @@ cdef uint64_t sparsest_side(Block* block, double* best, Signal* signal) except 0
     """
     cdef int n_free = block.n_vertices - 1  # the last vertex stays outside
     cdef int n_low = min(n_free, LOW_BITS)
-    cdef uint64_t high, low, best_side = 1
-    cdef double total = size_of(block, ~0ULL), least = INFINITY, high_size, size, sparsity
+    cdef uint64_t best_side = 1
+    cdef uint64_t high, low, first_low
+    cdef double total = size_of(block, ~0ULL)
+    cdef double least = INFINITY
+    cdef double high_size, size, sparsity
     cdef double[N_LOW_SUBSETS] within_low, low_sizes, across
     if not block.has_edges:
         best[0] = 0
-        return (1ULL << block.n_vertices // 2) - 1
+        return (1ULL << (block.n_vertices // 2)) - 1  # the first half
     for low in range(1ULL << n_low):
         within_low[low] = weight_within(block, low, 0, n_low)
         low_sizes[low] = size_of(block, low)
     for high in range(1ULL << (n_free - n_low)):
         check_cancelled(signal)
         high_size = size_of(block, high << n_low)
-        tabulate(block, high << n_low, n_low, across)
-        for low in range(high == 0, 1ULL << n_low):
+        tabulate_cuts(block, high << n_low, n_low, across)
+        first_low = 1 if high == 0 else 0  # the empty side is no cut
+        for low in range(first_low, 1ULL << n_low):
             size = high_size + low_sizes[low]
             sparsity = (within_low[low] + across[low]) / (size * (total - size))
             if sparsity < least:
-                least, best_side = sparsity, high << n_low | low
+                least = sparsity
+                best_side = high << n_low | low
     best[0] = least
     return best_side
 
 
-cdef double size_of(Block* block, uint64_t side) noexcept nogil:
+cdef double size_of(DenseGraph* block, uint64_t side) noexcept nogil:
     cdef double total = 0
     cdef int vertex
     for vertex in range(block.n_vertices):
@@ -131,7 +144,7 @@ cdef double size_of(Block* block, uint64_t side) noexcept nogil:
 
 
 cdef double weight_within(
-    Block* block, uint64_t side, int start, int stop
+    DenseGraph* block, uint64_t side, int start, int stop
 ) noexcept nogil:
     """The weight of the cut, among the vertices from `start` to `stop`."""
     cdef double total = 0
@@ -142,8 +155,8 @@ cdef double weight_within(
     return total
 
 
-cdef void tabulate(
-    Block* block, uint64_t side, int n_low, double* across
+cdef void tabulate_cuts(
+    DenseGraph* block, uint64_t side, int n_low, double* across
 ) noexcept nogil:
     """For each subset of the low vertices, sum the cut edges that touch a high one."""
     cdef int vertex, other, subset
@@ -179,21 +192,27 @@ def sweep_cut(
     cdef Cut cut = Cut(
         &offsets[0], &neighbors[0], &weights[0], &sizes[0], &side[0], 0, 0, np.sum(sizes)
     )
-    cdef int64_t index, best_length = 1, vertex, n_moves = 1, n_passes = 0
+    cdef int64_t best_length = 1
+    cdef int64_t n_moves = 1
+    cdef int64_t n_passes = 0
+    cdef int64_t index, vertex
     cdef double best = INFINITY
     with nogil:
         for index in range(order.shape[0] - 1):
             move(&cut, order[index])
             if sparsity_of(&cut) < best:
-                best, best_length = sparsity_of(&cut), index + 1
+                best = sparsity_of(&cut)
+                best_length = index + 1
         for index in range(best_length, order.shape[0] - 1):
             move(&cut, order[index])
         while n_moves and n_passes < MAX_PASSES:
-            n_moves, n_passes = 0, n_passes + 1
+            n_moves = 0
+            n_passes = n_passes + 1
             for vertex in range(sizes.shape[0]):
                 move(&cut, vertex)
                 if sparsity_of(&cut) < best * (1 - 1e-9):
-                    best, n_moves = sparsity_of(&cut), n_moves + 1
+                    best = sparsity_of(&cut)
+                    n_moves = n_moves + 1
                 else:
                     move(&cut, vertex)
     return side.base.view(bool), best

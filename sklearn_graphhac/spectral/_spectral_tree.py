@@ -90,7 +90,8 @@ def spectral_tree(
     >>> adjusted_rand_score(blocks, spectral_tree(graph, 3).cut(3))
     1.0
     """
-    seed, workers = draw_seed(random_state), Workers.from_n_jobs(n_jobs, verbose)
+    seed = draw_seed(random_state)
+    workers = Workers.from_n_jobs(n_jobs, verbose)
     options = SpectralOptions(
         method, beta, bucket_tree, eigen_solver, seed, local_passes
     )
@@ -182,8 +183,12 @@ def grow_spectral(
 
 
 def _strictly_rising(heights: np.ndarray) -> np.ndarray:
-    """SciPy cuts by height, so it cannot part merges that tie."""
-    bits, steps = heights.view(np.int64), np.arange(len(heights))
+    """Raise each height to at least the next float after the one before it.
+
+    SciPy cuts by height, so it could not part merges that tie.
+    """
+    bits = heights.view(np.int64)
+    steps = np.arange(len(heights))
     # Positive floats order as their bits do.
     return (np.maximum.accumulate(bits - steps) + steps).view(float)
 

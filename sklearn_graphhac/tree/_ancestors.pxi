@@ -1,11 +1,12 @@
 """Find the row in which the two ends of each edge meet.
 
 With the leaves laid out from left to right, each row lies in the gap between its two
-children. Two leaves meet in the highest row of the gaps between them.
+children. Two leaves meet in the highest row of the gaps between them. This reduces the
+lowest common ancestor to a range maximum, as in "The LCA Problem Revisited".
 
 Invariant: a row has a higher number than all rows beneath it.
 
-Cost: constant for each edge, after O(n) to tabulate the maxima of blocks of gaps.
+Cost: constant for each edge, after O(n) to tabulate_maxima the maxima of blocks of gaps.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._core._kernels cimport Task, check_cancelled
 
 
 cdef enum:
-    BLOCK = 32
+    BLOCK = 32  # gaps; a range within one block is scanned
     NO_ROW = 0x7FFFFFFF  # between two trees
 
 
@@ -27,7 +28,7 @@ cdef struct Leaf:
     int32_t highest_after
 
 
-cdef struct Layout:
+cdef struct LeafLayout:
     Buffer[Leaf] leaves
     Buffer[int32_t] gaps  # the row after each place
     Buffer[int32_t] maxima  # for each level, of the 2 ** level blocks from each block on
@@ -40,13 +41,15 @@ def weigh_merges(
     const int32_t[::1] neighbors, const double[::1] weights,
 ):
     """Return the total weight between the two children of each row of a forest."""
-    cdef int32_t n_leaves = offsets.shape[0] - 1, vertex, row
+    cdef int32_t n_leaves = offsets.shape[0] - 1
+    cdef int32_t vertex, row
     cdef double[::1] totals = np.zeros(children.shape[0])
-    cdef Layout layout
-    cdef int64_t entry, last = neighbors.shape[0] - 1
+    cdef LeafLayout layout
+    cdef int64_t last = neighbors.shape[0] - 1
+    cdef int64_t entry
     with nogil:
-        lay_out(children, n_leaves, &layout)
-        tabulate(&layout)
+        lay_out_leaves(children, n_leaves, &layout)
+        tabulate_maxima(&layout)
         for vertex in range(n_leaves):
             check_cancelled(&task.signal)
             for entry in range(offsets[vertex], offsets[vertex + 1]):
@@ -58,10 +61,11 @@ def weigh_merges(
     return totals.base
 
 
-cdef int lay_out(
-    const int64_t[:, ::1] children, int32_t n_leaves, Layout* layout
+cdef int lay_out_leaves(
+    const int64_t[:, ::1] children, int32_t n_leaves, LeafLayout* layout
 ) except -1 nogil:
-    cdef int64_t n_nodes = n_leaves + children.shape[0], node, row
+    cdef int64_t n_nodes = n_leaves + children.shape[0]
+    cdef int64_t node, row
     cdef Buffer[int32_t] sizes, starts
     cdef int32_t n_placed = 0
     sizes.assign(n_nodes, 1)
@@ -73,7 +77,8 @@ cdef int lay_out(
     layout.leaves.resize(n_leaves)
     for node in range(n_nodes - 1, -1, -1):
         if starts[node] < 0:  # a root
-            starts[node], n_placed = n_placed, n_placed + sizes[node]
+            starts[node] = n_placed
+            n_placed = n_placed + sizes[node]
         if node < n_leaves:
             layout.leaves[node].place = starts[node]
         else:
@@ -84,9 +89,12 @@ cdef int lay_out(
     return 0
 
 
-cdef int tabulate(Layout* layout) except -1 nogil:
-    cdef Buffer[int32_t] before, after = layout.gaps
-    cdef int64_t place, block, count, width = 1, start = 0
+cdef int tabulate_maxima(LeafLayout* layout) except -1 nogil:
+    cdef Buffer[int32_t] after = layout.gaps
+    cdef Buffer[int32_t] before
+    cdef int64_t width = 1
+    cdef int64_t start = 0
+    cdef int64_t place, block, count
     cdef Leaf* leaf
     before.assign(after.size(), -1)
     for place in range(after.size()):
@@ -97,7 +105,8 @@ cdef int tabulate(Layout* layout) except -1 nogil:
             after[place - 1] = max(after[place - 1], after[place])
     for place in range(layout.leaves.size()):
         leaf = &layout.leaves[place]
-        leaf.highest_before, leaf.highest_after = before[leaf.place], after[leaf.place]
+        leaf.highest_before = before[leaf.place]
+        leaf.highest_after = after[leaf.place]
 
     layout.levels.assign(layout.n_blocks + 1, 0)
     for count in range(2, layout.n_blocks + 1):
@@ -110,16 +119,22 @@ cdef int tabulate(Layout* layout) except -1 nogil:
                 layout.maxima[start + block],
                 layout.maxima[start + min(block + width, layout.n_blocks - 1)],
             ))
-        start, width = start + layout.n_blocks, 2 * width
+        start = start + layout.n_blocks
+        width = 2 * width
     return 0
 
 
-cdef inline int32_t meeting_row(Layout* layout, int32_t first, int32_t second) noexcept nogil:
+cdef inline int32_t meeting_row(
+    LeafLayout* layout, int32_t first, int32_t second
+) noexcept nogil:
     cdef bint is_swapped = layout.leaves[second].place < layout.leaves[first].place
     cdef Leaf left = layout.leaves[second if is_swapped else first]
     cdef Leaf right = layout.leaves[first if is_swapped else second]
-    cdef int32_t start = left.place // BLOCK + 1, stop = right.place // BLOCK, place
-    cdef int32_t row = -1, level
+    cdef int32_t start = left.place // BLOCK + 1
+    cdef int32_t stop = right.place // BLOCK
+    cdef int32_t place
+    cdef int32_t row = -1
+    cdef int32_t level
     cdef const int32_t* maxima
     if start > stop:
         for place in range(left.place, right.place):

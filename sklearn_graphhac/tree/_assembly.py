@@ -31,9 +31,11 @@ class Forest:
         """Put a kernel's merges in greedy order; equal ones go by their names."""
         children = _kernels.link_names(merges, n_leaves)
         forest = cls(n_leaves, children, merges["similarity"].copy())
-        first, second = merges["first"], merges["second"]
+        first = merges["first"]
+        second = merges["second"]
         lower = np.minimum(first, second).astype(np.int64)
-        return forest.in_greedy_order(ties=lower << 32 | np.maximum(first, second))
+        both_names = (lower << 32) | np.maximum(first, second)
+        return forest.in_greedy_order(ties=both_names)
 
     @classmethod
     def unscored(cls, n_leaves: int, children: np.ndarray) -> "Forest":
@@ -145,8 +147,10 @@ class Forest:
 
         ``joins`` is a tree over the components; by default the smallest join first.
         """
-        children, n_samples = self.children, len(vertex_of)
-        n_copies, n_joins = n_samples - self.n_leaves, self.n_components - 1
+        children = self.children
+        n_samples = len(vertex_of)
+        n_copies = n_samples - self.n_leaves
+        n_joins = self.n_components - 1
         if n_joins:
             if joins is None:
                 sizes = np.bincount(self.components[vertex_of])

@@ -82,9 +82,8 @@ def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
             )
         return rows < tree.n_leaves - count
 
-    threshold = round_to_precision(
-        check_number(criterion, value, finite=False), tree.precision
-    )
+    threshold = check_number(criterion, value, finite=False)
+    threshold = round_to_precision(threshold, tree.precision)
     if criterion == "distance_threshold":
         if not tree.has_distances:
             raise ValueError(NO_DISTANCES)

@@ -21,7 +21,8 @@ def read_linkage(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError(
             f"A linkage matrix has the shape (n - 1, 4), got {matrix.shape}."
         )
-    ids, heights = matrix[:, :2], matrix[:, 2]
+    ids = matrix[:, :2]
+    heights = matrix[:, 2]
     if not np.all((np.abs(ids) < 2**31) & (ids == np.round(ids))):
         raise ValueError("The first two columns of a linkage matrix must be node ids.")
     if np.isnan(heights).any():
@@ -39,9 +40,11 @@ def sort_by_height(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Return rows with finite heights that never decrease, and the number of joins."""
     if np.any(heights[1:] < heights[:-1]):
-        n_leaves, no_ties = len(children) + 1, np.zeros(len(children), np.int64)
+        n_leaves = len(children) + 1
+        no_ties = np.zeros(len(children), np.int64)
         rows = _kernels.greedy_order(children, n_leaves, -heights, no_ties)
-        children, heights = _kernels.take_rows(children, n_leaves, rows), heights[rows]
+        children = _kernels.take_rows(children, n_leaves, rows)
+        heights = heights[rows]
     if np.any(heights < 0):
         raise ValueError("The heights of a linkage matrix must not be negative.")
     lifted = np.maximum.accumulate(heights)

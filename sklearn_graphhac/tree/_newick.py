@@ -24,7 +24,8 @@ def to_newick(
     lengths = np.empty(2 * n_leaves - 2)
     lengths[children] = heights[:, None] - node_heights[children]
 
-    # One piece for each node, then those for the tokens -2 and -1.
+    # There is one piece for each node. The last two are reached by the negative tokens.
+    # The root has no branch, and so no length.
     pieces = np.array([*labels, *[")"] * (n_leaves - 1), ",", "("], dtype=object)
     pieces[:-3] += np.array(list(map(":{!r}".format, lengths.tolist())), dtype=object)
     return "".join(pieces[_kernels.newick_tokens(children)]) + ";"

@@ -23,8 +23,10 @@ def name_merges(Merge[::1] merges, int32_t n_leaves):
     with nogil:
         make_singletons(&parents, n_leaves)
         for row in range(merges.shape[0]):
-            first = merges[row].first = find_set(parents.data(), merges[row].first)
-            second = merges[row].second = find_set(parents.data(), merges[row].second)
+            first = find_set(parents.data(), merges[row].first)
+            second = find_set(parents.data(), merges[row].second)
+            merges[row].first = first
+            merges[row].second = second
             parents[min(first, second)] = max(first, second)
 
 
@@ -51,7 +53,9 @@ def greedy_order(
     once. All other rows lead such a run, and one sort puts them in order. Equal
     scores go by `ties`, except that no row passes its children.
     """
-    cdef int64_t n_rows = children.shape[0], row, count = 0, index
+    cdef int64_t n_rows = children.shape[0]
+    cdef int64_t count = 0
+    cdef int64_t row, index
     cdef int64_t[::1] followers = np.full(n_rows, -1, np.int64)
     cdef int64_t[::1] order = np.empty(n_rows, np.int64)
     leaders = find_leaders(children, n_leaves, scores, ties, followers)
@@ -76,7 +80,9 @@ cdef struct Rank:
 cdef inline bint comes_before(Rank first, Rank second) noexcept nogil:
     if first.score != second.score:
         return first.score > second.score
-    return first.tie < second.tie if first.tie != second.tie else first.row < second.row
+    if first.tie != second.tie:
+        return first.tie < second.tie
+    return first.row < second.row
 
 
 cdef find_leaders(
@@ -84,16 +90,19 @@ cdef find_leaders(
     const int64_t[::1] ties, int64_t[::1] followers,
 ):
     cdef int64_t[::1] leaders = np.empty(children.shape[0], np.int64)
-    cdef int64_t row, side, child, latest, count = 0
+    cdef int64_t count = 0
+    cdef int64_t row, side, child, latest
     cdef Buffer[Rank] rank_of
     with nogil:
         rank_of.resize(children.shape[0])
         for row in range(children.shape[0]):
-            rank_of[row], latest = Rank(scores[row], ties[row], row), -1
+            rank_of[row] = Rank(scores[row], ties[row], row)
+            latest = -1
             for side in range(2):
                 child = children[row, side] - n_leaves
                 if child >= 0 and comes_before(rank_of[row], rank_of[child]):
-                    rank_of[row], latest = rank_of[child], child
+                    rank_of[row] = rank_of[child]
+                    latest = child
             if latest >= 0:
                 followers[latest] = row
             else:
@@ -106,7 +115,8 @@ cdef int order_equal_scores(
     int64_t[::1] rows, const double[::1] scores, const int64_t[::1] ties
 ) except -1 nogil:
     """NumPy's fast sort leaves equal scores in an order that depends on the CPU."""
-    cdef int64_t start = 0, stop, index
+    cdef int64_t start = 0
+    cdef int64_t stop, index
     cdef Buffer[Rank] run
     for stop in range(1, rows.shape[0] + 1):
         if stop < rows.shape[0] and scores[rows[stop]] == scores[rows[start]]:
@@ -133,7 +143,8 @@ def take_rows(const int64_t[:, ::1] children, int64_t n_leaves, const int64_t[::
         for index in range(rows.shape[0]):
             first = node_of[children[rows[index], 0]]
             second = node_of[children[rows[index], 1]]
-            taken[index, 0], taken[index, 1] = min(first, second), max(first, second)
+            taken[index, 0] = min(first, second)
+            taken[index, 1] = max(first, second)
     return taken.base
 
 
@@ -142,7 +153,10 @@ def join_smallest_first(const int64_t[::1] sizes):
 
     Joined clusters arise in order of size, so two queues do the work of a heap.
     """
-    cdef int64_t n_leaves = sizes.shape[0], row, side, leaf = 0, joined = 0
+    cdef int64_t n_leaves = sizes.shape[0]
+    cdef int64_t leaf = 0
+    cdef int64_t joined = 0
+    cdef int64_t row, side
     cdef int64_t[:, ::1] children = np.empty((n_leaves - 1, 2), np.int64)
     cdef int64_t[::1] leaves = np.argsort(sizes, kind="stable")
     cdef int64_t[::1] totals = np.zeros(n_leaves - 1, np.int64)
@@ -164,7 +178,10 @@ def join_smallest_first(const int64_t[::1] sizes):
 
 def balance_groups(const int64_t[::1] members, const int64_t[::1] group_sizes):
     """Return a balanced tree over each run of `members`, and the root of each."""
-    cdef int64_t n_leaves = members.shape[0], group, start = 0, stop, row = 0
+    cdef int64_t n_leaves = members.shape[0]
+    cdef int64_t start = 0
+    cdef int64_t row = 0
+    cdef int64_t group, stop
     cdef int64_t[:, ::1] children = np.empty(
         (n_leaves - group_sizes.shape[0], 2), np.int64
     )
@@ -178,8 +195,10 @@ def balance_groups(const int64_t[::1] members, const int64_t[::1] group_sizes):
             for front in range(start, stop):
                 pending.push_back(members[front])
             for front in range(0, 2 * (stop - start - 1), 2):
-                children[row, 0], children[row, 1] = pending[front], pending[front + 1]
+                children[row, 0] = pending[front]
+                children[row, 1] = pending[front + 1]
                 pending.push_back(n_leaves + row)
                 row += 1
-            roots[group], start = pending.back(), stop
+            roots[group] = pending.back()
+            start = stop
     return children.base, roots.base

@@ -14,9 +14,16 @@ from libcpp.algorithm cimport reverse
 from .._core.support cimport Buffer
 
 
+cdef enum:
+    OPENING = -1
+    COMMA = -2
+
+
 def count_leaves(const int64_t[:, ::1] children):
     """Return the size of each merge, or raise if the rows are no full binary tree."""
-    cdef int64_t n_leaves = children.shape[0] + 1, row, child, side, bad_row = -1
+    cdef int64_t n_leaves = children.shape[0] + 1
+    cdef int64_t bad_row = -1
+    cdef int64_t row, child, side
     cdef int64_t[::1] sizes = np.zeros(n_leaves - 1, np.int64)
     cdef Buffer[int32_t] unclaimed
     with nogil:
@@ -42,7 +49,8 @@ def count_leaves(const int64_t[:, ::1] children):
 
 def sum_leaves(const int64_t[:, ::1] children, leaf_values):
     """Return the sum of the leaves' values under every node, leaves included."""
-    cdef int64_t n_leaves = len(leaf_values), row
+    cdef int64_t n_leaves = len(leaf_values)
+    cdef int64_t row
     cdef double[::1] sums = np.concatenate([leaf_values, np.zeros(children.shape[0])])
     with nogil:
         for row in range(children.shape[0]):
@@ -52,7 +60,8 @@ def sum_leaves(const int64_t[:, ::1] children, leaf_values):
 
 def highest_leaves(const int64_t[:, ::1] children, leaf_values):
     """Return the greatest of the leaves' values under every node, leaves included."""
-    cdef int64_t n_leaves = len(leaf_values), row
+    cdef int64_t n_leaves = len(leaf_values)
+    cdef int64_t row
     cdef int64_t[::1] tops = np.concatenate(
         [leaf_values, np.zeros(children.shape[0], np.int64)]
     )
@@ -95,7 +104,8 @@ def find_tops(const int64_t[:, ::1] children, int64_t n_leaves, made):
 def number_by_appearance(const int64_t[::1] keys):
     """Replace keys by 0, 1, ... in order of first appearance; negative ones by -1."""
     cdef int64_t[::1] labels = np.full(keys.shape[0], -1, np.int64)
-    cdef int64_t index, n_keys = np.max(keys, initial=0) + 1
+    cdef int64_t n_keys = np.max(keys, initial=0) + 1
+    cdef int64_t index
     cdef int32_t count = 0
     cdef Buffer[int32_t] label_of
     with nogil:
@@ -110,21 +120,24 @@ def number_by_appearance(const int64_t[::1] keys):
 
 
 def newick_tokens(const int64_t[:, ::1] children):
-    """Walk the tree depth first. A node's id closes it; -1 is '(' and -2 is ','."""
-    cdef int64_t n_leaves = children.shape[0] + 1, count = 0, token
+    """Walk the tree depth first. Return OPENING and COMMA, and the id that ends each node."""
+    cdef int64_t n_leaves = children.shape[0] + 1
+    cdef int64_t count = 0
+    cdef int64_t token
     cdef int64_t[::1] tokens = np.empty(4 * n_leaves - 3, np.int64)
     cdef Buffer[int64_t] pending
     with nogil:
-        # Written from the end, where a node's own token comes before its children.
+        # The tokens are written backwards, since a node's id then precedes its children.
         pending.push_back(2 * n_leaves - 2)
         while not pending.empty():
-            token = tokens[count] = pending.back()
+            token = pending.back()
+            tokens[count] = token
             pending.pop_back()
             count += 1
             if token >= n_leaves:
-                pending.push_back(-1)
+                pending.push_back(OPENING)
                 pending.push_back(children[token - n_leaves, 0])
-                pending.push_back(-2)
+                pending.push_back(COMMA)
                 pending.push_back(children[token - n_leaves, 1])
         reverse(&tokens[0], &tokens[0] + count)
     return tokens.base

@@ -95,7 +95,7 @@ KERNELS = [
     ("KdIndex", lambda: similarity_graph(X[:, :2])),
     ("search", lambda: similarity_graph(X[:, :2])),
     ("probe", by_cells),
-    ("join", by_cells),
+    ("join_locally", by_cells),
     ("measure", by_cells),
     ("symmetrize", lambda: similarity_graph(X)),
     ("overlap_factors", lambda: similarity_graph(X, similarity="shared")),

@@ -45,10 +45,10 @@ pytestmark = pytest.mark.filterwarnings("error::sklearn_graphhac.InputWarning")
         similarity_graph,
     ],
 )
-@pytest.mark.filterwarnings("ignore:X looks like a matrix of pairs")
 def test_a_graph_that_is_read_as_features_warns(read, graph):
-    with pytest.warns(InputWarning, match="is a graph.*precomputed_similarity"):
+    with pytest.warns(InputWarning, match="precomputed_similarity") as caught:
         read(graph)
+    assert "X is a graph" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from numpy.testing import assert_array_equal
 from oracles import assert_within, clusters, replayed_ratio
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from sklearn_graphhac._core.task import Task
 
 from sklearn_graphhac import SimilarityGraph, graph_hac
+from sklearn_graphhac._core import Task
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.hac._kernels import Rounds

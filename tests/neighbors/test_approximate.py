@@ -23,7 +23,8 @@ from sklearn_graphhac.neighbors import (
     _search,
     distinct_points,
 )
-from sklearn_graphhac.neighbors._approximate import _cell_search, _k_means, _recall
+from sklearn_graphhac.neighbors._approximate import _cell_search, _recall
+from sklearn_graphhac.neighbors._cells import _k_means
 
 K = 10
 
@@ -41,7 +42,7 @@ X = embeddings(5000)
 
 def search(data, metric="euclidean", min_recall=0.95, n_threads=2, seed=0, count=K):
     """Force the cells, since so few rows would be searched exactly."""
-    points = distinct_points(data, metric, Workers(), is_lean=True)[0]
+    points = distinct_points(data, metric, Workers(), keeps_float32=True)[0]
     with SEARCH_ROUTES.force("cells"):
         result = _search.search_neighbors(
             points, count, "approximate", Workers(n_threads), seed, min_recall
@@ -80,7 +81,7 @@ def test_min_recall_sets_the_effort():
 
 
 def test_probes_and_joins_find_what_their_definitions_say():
-    rows = _k_means.ScaledRows.of(X[:600], None, False)
+    rows = _k_means.TransformedMatrix.of(X[:600], None, False)
     cells = _cell_search.CellSearch(
         rows,
         _k_means.place_centers(rows, 150, np.random.default_rng(0), Workers()),

@@ -105,7 +105,7 @@ def test_other_ties_go_to_the_lowest_row():
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _sketches.Survey.of(X, Workers()).sketcher.keeps_most_variance
+    assert _sketches.SketchModel.fit(X, Workers()).sketcher.keeps_most_variance
     assert_exact(X)
 
 
@@ -113,9 +113,9 @@ def test_only_shapeless_rows_go_without_sketches(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
     blobs = make_blobs(1500, 700, centers=20, cluster_std=10, random_state=0)[0]
-    survey = _sketches.Survey.of(blobs, Workers())
-    assert survey.has_structure
-    assert not survey.sketcher.keeps_most_variance
+    model = _sketches.SketchModel.fit(blobs, Workers())
+    assert model.has_structure
+    assert not model.sketcher.keeps_most_variance
     queries = noise[:300] + noise[300:600]
     points = Points.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:
@@ -380,6 +380,7 @@ def test_texts_go_to_pynndescent_only_if_many_and_much_is_shared(
 ):
     monkeypatch.setattr(_routes, "APPROXIMATE_ROWS", 0)
     monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ROWS", limit)
+    monkeypatch.setattr(_routes, "SPARSE_SCAN_ROWS", limit // 10)
     monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ENTRIES", 50)
     points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
     assert first_route(points, method) == expected

@@ -1,8 +1,9 @@
 """Approximate neighbours from pynndescent, which is imported only here, on demand.
 
-It works in float32, caps cosine distances, and marks unfilled slots in ways that
-depend on the metric. So it gets centred, scaled rows under a plain norm wherever
-that is possible, and only its indices are used.
+It runs NN-descent, from "Efficient K-Nearest Neighbor Graph Construction for Generic
+Similarity Measures". It works in float32, caps cosine distances, and marks unfilled
+slots in ways that depend on the metric. So it gets centred, scaled rows under a plain
+norm wherever that is possible, and only its indices are used.
 """
 
 import logging
@@ -16,7 +17,7 @@ from scipy import sparse
 
 from ..._core import Workers
 from .._exact_dense import rescale_rows
-from .._metric import MetricRecord, Norm, Rows
+from .._metric import MatrixView, MetricRecord, Norm
 from .._neighbors import Neighbors, all_but_self
 from .._points import Points
 from .._problem import SearchProblem, SearchResult
@@ -27,7 +28,8 @@ from ._recall import RecallSample
 FACTORS = (1, 2, 4)
 # Its thresholds are absolute, and suit neighbours at distances of 1 or more.
 LARGEST_VALUE = 2.0**20
-# Neighbours nearer than this part of a row's length drown in float32's rounding.
+# Neighbours nearer than this share of a row's length are lost in float32's rounding,
+# so such a row is searched exactly.
 RESOLUTION = 2.0**-16
 
 logger = logging.getLogger("sklearn_graphhac")
@@ -38,7 +40,8 @@ announced: set[tuple[str, bool]] = set()
 
 def by_nndescent(problem: SearchProblem) -> SearchResult | None:
     """Return None if even the longest lists do not reach the recall."""
-    count, generator = problem.count, np.random.default_rng(problem.seed)
+    count = problem.count
+    generator = np.random.default_rng(problem.seed)
     problem.points.indexes.clear()  # choosing the route may have left an index
     problem = replace(problem, points=problem.points.prepared())
     steering, reporting = RecallSample.draw_two(problem, generator)
@@ -57,7 +60,8 @@ def by_nndescent(problem: SearchProblem) -> SearchResult | None:
 
 def search_by_nndescent(problem: SearchProblem, count: int) -> Neighbors:
     """Take only the indices from pynndescent, and redo the rows that it cannot see."""
-    points, workers = problem.points, problem.workers
+    points = problem.points
+    workers = problem.workers
     indices, resolutions = propose(points, count, workers, problem.seed)
     is_unfilled = (indices < 0).any(axis=1)
     indices[is_unfilled] = 0
@@ -127,7 +131,9 @@ def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
     else:
         center, scale = Rescaling.fit(rows, LARGEST_VALUE)
         order = np.arange(n_rows, dtype=np.int32)
-        data, squares = workers.run(rescale_rows, Rows(rows), order, center, scale)
+        data, squares = workers.run(
+            rescale_rows, MatrixView(rows), order, center, scale
+        )
         lengths = np.sqrt(squares) / scale
     resolution = np.maximum(lengths * RESOLUTION, 1e-3 / scale)
     is_squared = points.metric.norm == Norm.SQUARED
@@ -142,9 +148,8 @@ def _without_loss(rows: Any, record: MetricRecord) -> Any:
     elif record.compares_values:
         places = np.unique(values, return_inverse=True)[1]
         # Consecutive bit patterns give float32 a billion distinct values; 0 stays.
-        patterns = places.reshape(values.shape).astype(np.int32) + np.float32(1).view(
-            np.int32
-        )
+        first_pattern = np.float32(1).view(np.int32)
+        patterns = first_pattern + places.reshape(values.shape).astype(np.int32)
         values = np.where(values == 0, 0, patterns.view(np.float32))
     else:
         values = values / (np.abs(values).max() or 1)

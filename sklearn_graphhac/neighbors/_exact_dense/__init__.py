@@ -1,7 +1,14 @@
 """The exact searches of dense rows: a k-d tree, matrix products, and plain scans."""
 
 from ._blocks import clamp, search_distances, select_from_blocks
-from ._kernels import KdIndex, TileSearch, no_neighbors, rescale_rows, split_heaps
+from ._kernels import (
+    KdIndex,
+    TileSearch,
+    no_neighbors,
+    rescale_rows,
+    rounding_margin,
+    split_heaps,
+)
 from ._low_dimensional import (
     break_ties_as_scipy,
     build_kd_tree,
@@ -16,16 +23,13 @@ from ._searches import (
     by_scan,
     by_tiles,
     sketch_index,
-    survey_of,
+    sketch_model,
 )
-from ._sketches import Survey
+from ._sketches import SketchModel
 from ._tiles import (
-    LARGEST_QUERY,
-    LARGEST_VALUE,
-    Plan,
     TileIndex,
+    TileSchedule,
     Tiling,
     even_starts,
     lower_half_squared_norms,
-    rounding_margin,
 )

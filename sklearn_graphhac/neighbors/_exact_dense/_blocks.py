@@ -10,7 +10,10 @@ from .._neighbors import STAGE, Neighbors
 from .._points import Points
 from ._kernels import no_neighbors, offer_pairs, select_nearest, split_heaps
 
+# The distances in one block. This changes the time and the memory alone.
 BLOCK_VALUES = 1 << 21
+# The pairs for a user's function between two chances for Ctrl-C.
+CALLED_PAIRS = 1 << 17
 
 
 def select_from_blocks(
@@ -28,22 +31,21 @@ def select_from_blocks(
         block = np.array(distances_of(chunk), float, order="C")
         if skip_self:
             np.fill_diagonal(block[:, chunk], 0)
-        nearest[chunk] = select_nearest(
-            check(block), count, chunk.start if skip_self else -1
-        )
+        nearest[chunk] = select_nearest(check(block), count, chunk.start, skip_self)
     return Neighbors(*split_heaps(nearest))
 
 
 def clamp(distances: np.ndarray) -> np.ndarray:
-    """Raise the rounding of checked distances to 0."""
+    """Return checked distances, with 0 for those that rounding made negative."""
     return np.maximum(distances, 0)
 
 
 def select_from_pairs(points: Points, count: int, workers: Workers) -> Neighbors:
-    """Measure each pair of points once, for a metric whose every call is dear."""
+    """Measure each pair of points once, for a metric whose every call is slow."""
     n_rows = points.rows.shape[0]
-    nearest, quiet = no_neighbors(n_rows, count), Workers()
-    for chunk in workers.chunks(n_rows, max(1, BLOCK_VALUES // 16 // n_rows), STAGE):
+    nearest = no_neighbors(n_rows, count)
+    quiet = Workers()
+    for chunk in workers.chunks(n_rows, max(1, CALLED_PAIRS // n_rows), STAGE):
         is_later = np.arange(n_rows)[chunk, None] < np.arange(n_rows)
         firsts, seconds = np.array(np.nonzero(is_later), np.int32)
         firsts += chunk.start
@@ -55,14 +57,13 @@ def search_distances(
     distances: np.ndarray, samples: np.ndarray, count: int, workers: Workers
 ) -> Neighbors:
     """Find the nearest among some samples of a square matrix, by their places."""
-    is_whole = len(samples) == len(distances)
+
+    def distances_of(chunk: slice) -> np.ndarray:
+        if len(samples) == len(distances):
+            return distances[chunk]
+        return distances[np.ix_(samples[chunk], samples)]
+
+    shape = len(samples), len(samples)
     return select_from_blocks(
-        lambda chunk: (
-            distances[chunk] if is_whole else distances[np.ix_(samples[chunk], samples)]
-        ),
-        (len(samples), len(samples)),
-        count,
-        workers,
-        skip_self=True,
-        check=clamp,
+        distances_of, shape, count, workers, skip_self=True, check=clamp
     )

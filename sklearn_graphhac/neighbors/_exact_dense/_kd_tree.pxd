@@ -2,12 +2,12 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task
-from .._metric._kernels cimport Norm, add_term
+from .._metric._kernels cimport Columns, Norm, add_term, norms_to_columns
 
 
 cdef enum:
-    MAX_WIDTH = 10
-    MAX_LEAF = 32
+    MAX_WIDTH = 10  # the most features that a tree takes
+    MAX_LEAF = 32  # the most points in a leaf
 
 
 # Node 1 is the root, and node i has the children 2 i and 2 i + 1. All leaves lie at
@@ -64,7 +64,8 @@ cdef inline double* box_of(KdTree* tree, int64_t node) noexcept nogil:
 cdef inline Pending pending_at(KdTree* tree, Traversal* walk, int64_t node) noexcept nogil:
     cdef const double* low = box_of(tree, node)
     cdef const double* high = low + tree.width
-    cdef double gap = 0, outside
+    cdef double gap = 0
+    cdef double outside
     cdef int feature
     for feature in range(tree.width):
         outside = max(low[feature] - walk.query[feature], walk.query[feature] - high[feature])
@@ -73,12 +74,13 @@ cdef inline Pending pending_at(KdTree* tree, Traversal* walk, int64_t node) noex
 
 
 cdef inline double positive_part(double value) noexcept nogil:
-    """Without a branch, which could not be predicted."""
+    """Return max(value, 0) without a branch, which the processor could not predict."""
     return (value + abs(value)) / 2
 
 
 cdef inline void start_at_root(Traversal* walk) noexcept nogil:
-    walk.stack[0], walk.length = Pending(1, 0), 1
+    walk.stack[0] = Pending(1, 0)
+    walk.length = 1
 
 
 cdef inline void start_at_place(KdTree* tree, Traversal* walk, int64_t place) noexcept nogil:
@@ -89,7 +91,8 @@ cdef inline void start_at_place(KdTree* tree, Traversal* walk, int64_t place) no
         walk.query[feature] = column_of(tree, feature)[place]
     for level in range(tree.depth):
         walk.stack[level] = pending_at(tree, walk, (leaf >> (tree.depth - 1 - level)) ^ 1)
-    walk.stack[tree.depth], walk.length = Pending(leaf, 0), tree.depth + 1
+    walk.stack[tree.depth] = Pending(leaf, 0)
+    walk.length = tree.depth + 1
 
 
 cdef inline Pending next_node(Traversal* walk) noexcept nogil:
@@ -100,6 +103,7 @@ cdef inline Pending next_node(Traversal* walk) noexcept nogil:
 cdef inline void descend(KdTree* tree, Traversal* walk, int64_t node) noexcept nogil:
     cdef Pending left = pending_at(tree, walk, 2 * node)
     cdef Pending right = pending_at(tree, walk, 2 * node + 1)
+    # The nearer child goes on top. A branch here could not be predicted.
     cdef int is_left_nearer = left.gap <= right.gap
     walk.stack[walk.length + is_left_nearer] = left
     walk.stack[walk.length + 1 - is_left_nearer] = right
@@ -110,16 +114,10 @@ cdef inline int64_t measure_leaf(
     KdTree* tree, Traversal* walk, int64_t leaf, double* norms
 ) noexcept nogil:
     """Write the norm from the query to each point of a leaf, and return their number."""
-    cdef int64_t start = leaf_start(tree, leaf), index
-    cdef int64_t length = leaf_start(tree, leaf + 1) - start
-    cdef const double* column
-    cdef double value
-    cdef Norm norm = tree.norm
-    cdef int feature
-    for feature in range(tree.width):
-        column, value = column_of(tree, feature) + start, walk.query[feature]
-        for index in range(length):
-            norms[index] = add_term(
-                norms[index] if feature else 0, column[index] - value, norm
-            )
-    return length
+    cdef int64_t start = leaf_start(tree, leaf)
+    cdef Columns points = Columns(
+        values=tree.columns.data() + start, stride=tree.items.size(),
+        n_points=leaf_start(tree, leaf + 1) - start, width=tree.width,
+    )
+    norms_to_columns(walk.query, points, tree.norm, norms)
+    return points.n_points

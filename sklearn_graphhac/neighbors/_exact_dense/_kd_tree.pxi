@@ -1,5 +1,8 @@
 """A balanced k-d tree: each node splits its points at the median of their widest feature.
 
+The tree and its search are from "An Algorithm for Finding Best Matches in Logarithmic
+Expected Time".
+
 Invariant: a node's box holds all its points, and the norm to a box is computed as that
 to a point is. So even after rounding it is a lower bound.
 
@@ -14,8 +17,9 @@ from libcpp.algorithm cimport copy_n
 
 from ..._core.selection cimport select
 from ..._core.support cimport vectorised
+from ..._core.top_k cimport belongs_before, insert_sorted
 from ..._core._kernels cimport advance, check_cancelled
-from .._metric._kernels cimport RowMatrix, Rows, row_at, value_at
+from .._metric._kernels cimport RowMatrix, MatrixView, row_at, value_at
 
 
 cdef enum:
@@ -37,10 +41,11 @@ cdef struct SortedNeighbors:
 cdef class KdIndex:
     """A tree over dense rows of at most `MAX_WIDTH` features."""
 
-    def __init__(self, Task task, Rows rows, Norm norm):
+    def __init__(self, Task task, MatrixView rows, Norm norm):
         cdef int64_t place
         cdef int feature
-        self.tree.norm, self.tree.width = norm, rows.matrix.first.length
+        self.tree.norm = norm
+        self.tree.width = rows.matrix.first.length
         with nogil:
             self.tree.items.resize(rows.matrix.n_rows)
             self.tree.columns.resize(rows.matrix.n_rows * self.tree.width)
@@ -57,7 +62,7 @@ cdef class KdIndex:
         """The row at each place. Near rows tend to have near places."""
         return np.array(<int32_t[:self.tree.items.size()]>self.tree.items.data())
 
-    def search(self, Task task, Rows queries, int64_t count):
+    def search(self, Task task, MatrixView queries, int64_t count):
         """Return the nearest rows and norms: to each query, or with None to each row.
 
         The third array tells for which queries a further row is as near as the last.
@@ -81,7 +86,7 @@ cdef class KdIndex:
                 check_cancelled(&task.signal)
                 # In the tree's own order, one query leaves the cache warm for the next.
                 query = self.tree.items[place] if is_own else place
-                is_tied[query] = search_one_query(
+                is_tied[query] = search_tree(
                     &self.tree, place, asked,
                     SortedNeighbors(&rows[query, 0], &norms[query, 0], count),
                 )
@@ -89,20 +94,22 @@ cdef class KdIndex:
         return rows.base, norms.base, is_tied.base.view(bool)
 
 
-cdef bint search_one_query(
+cdef bint search_tree(
     KdTree* tree, int64_t place, const RowMatrix* queries, SortedNeighbors nearest
 ) noexcept nogil:
     """Search for a query, or else for the point at that place. Say if the last ties."""
     cdef Traversal walk
     cdef int feature
+    cdef int64_t own_place = -1
     walk.slack = 0
     if not queries:
         start_at_place(tree, &walk, place)
+        own_place = place
     else:
         for feature in range(tree.width):
             walk.query[feature] = value_at(row_at(queries, place), feature)
         start_at_root(&walk)
-    return vectorised(collect_nearest(tree, &walk, -1 if queries else place, nearest))
+    return vectorised(collect_nearest(tree, &walk, own_place, nearest))
 
 
 cdef inline bint collect_nearest(
@@ -110,8 +117,10 @@ cdef inline bint collect_nearest(
 ) noexcept nogil:
     cdef double[MAX_LEAF] norms
     cdef int[MAX_LEAF + 1] close
-    cdef double cutoff = INFINITY, dropped = INFINITY
-    cdef int64_t start, index, n_close, n_found = 0
+    cdef double cutoff = INFINITY
+    cdef double dropped = INFINITY
+    cdef int64_t n_found = 0
+    cdef int64_t start, index, n_close
     cdef Pending pending
     while walk.length:
         pending = next_node(walk)
@@ -120,12 +129,14 @@ cdef inline bint collect_nearest(
         if pending.node < first_leaf(tree):
             descend(tree, walk, pending.node)
             continue
-        start, n_close = leaf_start(tree, pending.node), 0
+        start = leaf_start(tree, pending.node)
+        n_close = 0
+        # The points within the cutoff are listed first, without a branch.
         for index in range(measure_leaf(tree, walk, pending.node, norms)):
             close[n_close] = index
             n_close += (norms[index] <= cutoff) & (start + index != own_place)
         for index in range(n_close):
-            dropped = min(dropped, insert(
+            dropped = min(dropped, keep_if_room(
                 nearest, n_found, tree.items[start + close[index]], norms[close[index]]
             ))
             n_found = min(n_found + 1, nearest.count)
@@ -134,31 +145,19 @@ cdef inline bint collect_nearest(
     return dropped == cutoff
 
 
-cdef inline double insert(
+cdef inline double keep_if_room(
     SortedNeighbors nearest, int64_t n_found, int32_t row, double norm
 ) noexcept nogil:
-    """Return the norm of the row for which there is no room, if any."""
-    cdef int64_t hole = n_found
-    cdef double dropped = INFINITY
-    if n_found == nearest.count:
-        hole -= 1
-        if not comes_before(nearest, hole, row, norm):
-            return norm
-        dropped = nearest.norms[hole]
-    while hole > 0 and comes_before(nearest, hole - 1, row, norm):
-        nearest.rows[hole] = nearest.rows[hole - 1]
-        nearest.norms[hole] = nearest.norms[hole - 1]
-        hole -= 1
-    nearest.rows[hole], nearest.norms[hole] = row, norm
+    """Add a row to the list, and return the norm of the one that is left out, if any."""
+    if n_found < nearest.count:
+        insert_sorted(nearest.rows, nearest.norms, n_found, row, norm)
+        return INFINITY
+    cdef int64_t last = nearest.count - 1
+    cdef double dropped = nearest.norms[last]
+    if not belongs_before(nearest.rows, nearest.norms, last, row, norm):
+        return norm
+    insert_sorted(nearest.rows, nearest.norms, last, row, norm)
     return dropped
-
-
-cdef inline bint comes_before(
-    SortedNeighbors nearest, int64_t index, int32_t row, double norm
-) noexcept nogil:
-    return norm < nearest.norms[index] or (
-        norm == nearest.norms[index] and row < nearest.rows[index]
-    )
 
 
 cdef int build(KdTree* tree, int64_t leaf_size, Task task) except -1 nogil:
@@ -180,20 +179,28 @@ cdef int build(KdTree* tree, int64_t leaf_size, Task task) except -1 nogil:
     return 0
 
 
-cdef int split_node(KdTree* tree, int64_t node, int height, SplitScratch* scratch) except -1 nogil:
+cdef int split_node(
+    KdTree* tree, int64_t node, int height, SplitScratch* scratch
+) except -1 nogil:
     """Fit the node's box and, unless it is a leaf, share its points among its children."""
-    cdef int64_t start = leaf_start(tree, node << height), index
+    cdef int64_t start = leaf_start(tree, node << height)
+    cdef int64_t index
     cdef int64_t length = leaf_start(tree, (node + 1) << height) - start
     cdef double* low = box_of(tree, node)
     cdef double* high = low + tree.width
     cdef double* column
     cdef double least, greatest
-    cdef int feature, widest = 0
+    cdef int widest = 0
+    cdef int feature
     for feature in range(tree.width):
-        column, least, greatest = column_of(tree, feature) + start, INFINITY, -INFINITY
+        column = column_of(tree, feature) + start
+        least = INFINITY
+        greatest = -INFINITY
         for index in range(length):
-            least, greatest = min(least, column[index]), max(greatest, column[index])
-        low[feature], high[feature] = least, greatest
+            least = min(least, column[index])
+            greatest = max(greatest, column[index])
+        low[feature] = least
+        high[feature] = greatest
         if greatest - least > high[widest] - low[widest]:
             widest = feature
     if height == 0:
@@ -217,17 +224,23 @@ cdef int find_halves(
     const double* keys, int64_t length, int64_t n_lower, SplitScratch* scratch
 ) except -1 nogil:
     """List the places of the `n_lower` least keys, and then the others."""
-    cdef int64_t index, lower = 0, upper = n_lower, n_equal = n_lower
-    cdef int is_lower, is_equal
+    cdef int64_t next_lower = 0
+    cdef int64_t next_upper = n_lower
+    cdef int64_t index
+    cdef int64_t room_for_medians = n_lower  # in the lower half
+    cdef int goes_lower, is_lower_median
     scratch.values.resize(length)
     scratch.sources.resize(length)
     copy_n(keys, length, scratch.values.data())
     cdef double median = select(scratch.values.data(), length, n_lower)
     for index in range(length):
-        n_equal -= keys[index] < median
+        room_for_medians -= keys[index] < median
+    # The side of a key cannot be predicted, so it is chosen by arithmetic.
     for index in range(length):
-        is_equal = (keys[index] == median) & (n_equal > 0)
-        is_lower = (keys[index] < median) | is_equal
-        scratch.sources[upper + is_lower * (lower - upper)] = index
-        lower, upper, n_equal = lower + is_lower, upper + 1 - is_lower, n_equal - is_equal
+        is_lower_median = (keys[index] == median) & (room_for_medians > 0)
+        goes_lower = (keys[index] < median) | is_lower_median
+        scratch.sources[next_upper + goes_lower * (next_lower - next_upper)] = index
+        next_lower += goes_lower
+        next_upper += 1 - goes_lower
+        room_for_medians -= is_lower_median
     return 0

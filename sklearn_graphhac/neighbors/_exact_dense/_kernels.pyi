@@ -3,21 +3,26 @@ from typing import Any
 import numpy as np
 
 from ..._core import Task
-from .._metric import Norm, Rows
+from .._metric import MatrixView, Norm
 
 def no_neighbors(n_queries: int, count: int) -> np.ndarray: ...
 def split_heaps(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 def search_directly(
-    task: Task, queries: Rows, rows: Rows, count: int, norm: Norm, skip_self: bool
+    task: Task,
+    queries: MatrixView,
+    rows: MatrixView,
+    count: int,
+    norm: Norm,
+    skip_self: bool,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def select_nearest(
-    distances: np.ndarray, count: int, first_self: int
+    distances: np.ndarray, count: int, first_query: int, skip_self: bool
 ) -> np.ndarray: ...
 def offer_pairs(
     nearest: np.ndarray, firsts: np.ndarray, seconds: np.ndarray, distances: np.ndarray
 ) -> None: ...
 def rescale_rows(
-    task: Task, rows: Rows, order: np.ndarray, center: np.ndarray, scale: float
+    task: Task, rows: MatrixView, order: np.ndarray, center: np.ndarray, scale: float
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class TileSearch:
@@ -28,9 +33,11 @@ class TileSearch:
 
 class KdIndex:
     order: np.ndarray
-    def __init__(self, task: Task, rows: Rows, norm: Norm) -> None: ...
+    def __init__(self, task: Task, rows: MatrixView, norm: Norm) -> None: ...
     def search(
-        self, task: Task, queries: Rows | None, count: int
+        self, task: Task, queries: MatrixView | None, count: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
 
 class SketchSearch(TileSearch): ...
+
+def rounding_margin(n_terms: int) -> float: ...

@@ -1,7 +1,8 @@
 """The nearest rows of one query, among rows whose distances are known only roughly.
 
-Most rows that enter a heap are pushed out again. So an entry holds an upper bound,
-and is measured only at the end, or once the bounds cannot tell who has to leave.
+Most rows that enter a heap are pushed out again. So, unlike in `_core/top_k.pxd`, an
+entry holds an upper bound. It is measured only at the end, or once the bounds cannot tell
+which row has to leave.
 """
 
 from libc.stdint cimport int32_t, int64_t
@@ -11,7 +12,8 @@ from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, prefetch_row, row_a
 
 
 cdef enum:
-    UNMEASURED = 1  # in place of a tie, which is minus the row's number
+    # The tie of a measured entry is minus its row's number, and so is never this.
+    UNMEASURED = 1
 
 
 # The rows, by their place among the tiles. That is what an entry's item is.
@@ -31,7 +33,7 @@ cdef struct Query:
 
 
 cdef inline double underflow() noexcept nogil:
-    """More than the terms of a product can lose by being too small for float32."""
+    """Return more than a product can lose to terms that are too small for float32."""
     return 1e-30
 
 
@@ -44,7 +46,7 @@ cdef inline double summed_norms(
 cdef inline double bound_gap(
     Candidates* candidates, Query query, int32_t place
 ) noexcept nogil:
-    """The gap between the bounds."""
+    """Return the gap between the lower and the upper bound."""
     return candidates.spread * summed_norms(candidates, query, place) + 2 * underflow()
 
 
@@ -65,7 +67,8 @@ cdef inline void offer_product(
     """Keep the nearest rows, given the query's float32 product with one more."""
     cdef double lower = summed_norms(candidates, query, place) - product - underflow()
     cdef double upper = lower + bound_gap(candidates, query, place)
-    cdef Entry entry = Entry(upper / candidates.unit, UNMEASURED, place), farthest
+    cdef Entry entry = Entry(upper / candidates.unit, UNMEASURED, place)
+    cdef Entry farthest
     while True:
         if precedes(query.nearest[0], entry):
             farthest = query.nearest[0]
@@ -92,4 +95,5 @@ cdef inline void measure_nearest(
         entry = query.nearest[index]
         if entry.tie == UNMEASURED:
             entry = measured(candidates, query, entry.item)
-        rows[index], distances[index] = -entry.tie, entry.key
+        rows[index] = -entry.tie
+        distances[index] = entry.key

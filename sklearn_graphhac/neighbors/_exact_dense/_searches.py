@@ -1,21 +1,23 @@
 """The exact routes for dense rows, and the scans that serve any rows."""
 
-from .._metric import Rows
+from .._metric import MatrixView
 from .._neighbors import STAGE
 from .._problem import NearestNorms, SearchProblem, SearchResult
 from ._blocks import select_from_blocks, select_from_pairs
 from ._kernels import search_directly
 from ._low_dimensional import build_kd_tree
-from ._sketches import SketchIndex, Survey, index_without_sketches
+from ._sketches import SketchIndex, SketchModel, index_without_sketches
 from ._tiles import TileIndex
 
 
 def by_kd_tree(problem: SearchProblem) -> NearestNorms:
     """Search a k-d tree of the rows."""
-    points, queries, workers = problem.prepared, problem.queries, problem.workers
+    points = problem.prepared
+    queries = problem.queries
+    workers = problem.workers
     found = workers.for_work(problem.n_queries * problem.count).run(
         points.index(build_kd_tree, points.metric.norm, workers).search,
-        None if queries is None else Rows(queries),
+        None if queries is None else MatrixView(queries),
         problem.count,
         stage=STAGE,
         total=problem.n_queries,
@@ -23,14 +25,14 @@ def by_kd_tree(problem: SearchProblem) -> NearestNorms:
     return NearestNorms(*found)
 
 
-def survey_of(problem: SearchProblem) -> Survey:
-    """Return what samples tell of dense rows."""
-    return problem.prepared.index(Survey.of, problem.workers)
+def sketch_model(problem: SearchProblem) -> SketchModel:
+    """Return the projection and the cells of dense rows."""
+    return problem.prepared.index(SketchModel.fit, problem.workers)
 
 
 def sketch_index(problem: SearchProblem) -> SketchIndex:
     """Return dense rows in tiles of near ones."""
-    return problem.prepared.index(SketchIndex, survey_of(problem), problem.workers)
+    return problem.prepared.index(SketchIndex, sketch_model(problem), problem.workers)
 
 
 def by_pruned_tiles(problem: SearchProblem) -> NearestNorms | None:
@@ -40,24 +42,25 @@ def by_pruned_tiles(problem: SearchProblem) -> NearestNorms | None:
 
 def by_tiles(problem: SearchProblem) -> NearestNorms | None:
     """Multiply all tiles of dense rows."""
-    survey, workers = survey_of(problem), problem.workers
-    index = problem.prepared.index(index_without_sketches, survey, workers)
+    model = sketch_model(problem)
+    workers = problem.workers
+    index = problem.prepared.index(index_without_sketches, model, workers)
     return _search_tiles(index, problem)
 
 
 def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | None:
     if problem.queries is not None and not index.accepts(problem.queries):
         return None
-    plan = index.plan(problem.queries, problem.count, problem.workers)
-    return NearestNorms(*plan.run(problem.workers, STAGE))
+    schedule = index.schedule(problem.queries, problem.count, problem.workers)
+    return NearestNorms(*schedule.run(problem.workers, STAGE))
 
 
 def by_scan(problem: SearchProblem) -> NearestNorms:
     """Measure every pair from its differences."""
     found = problem.workers.run(
         search_directly,
-        queries=Rows(problem.asked),
-        rows=Rows(problem.prepared.rows),
+        queries=MatrixView(problem.asked),
+        rows=MatrixView(problem.prepared.rows),
         count=problem.count,
         norm=problem.points.metric.norm,
         skip_self=problem.queries is None,
@@ -76,7 +79,8 @@ def by_pairs(problem: SearchProblem) -> SearchResult:
 
 def by_blocks(problem: SearchProblem) -> SearchResult:
     """Evaluate the metric's formula on a few queries at a time."""
-    points, asked = problem.prepared, problem.asked
+    points = problem.prepared
+    asked = problem.asked
     found = select_from_blocks(
         lambda chunk: points.metric.pairwise(asked[chunk], points.rows),
         (problem.n_queries, problem.n_rows),

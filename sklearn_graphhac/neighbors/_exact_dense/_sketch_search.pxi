@@ -20,7 +20,7 @@ from ._tile_products cimport (
     TileScratch,
     is_empty,
     mark_candidates,
-    multiply,
+    multiply_selections,
 )
 
 
@@ -40,13 +40,14 @@ cdef class SketchSearch(TileSearch):
         TileSearch.__init__(self, queries, index, count)
         self.query_sketches = view_of(queries.sketches, queries.half_squared_norms)
         self.row_sketches = view_of(index.tiling.sketches, index.tiling.half_squared_norms)
-        self.query_centers, self.row_centers = queries.centers, index.tiling.centers
+        self.query_centers = queries.centers
+        self.row_centers = index.tiling.centers
         self.multiplies_sketches = index.sketcher.keeps_most_variance
 
     cdef int prune(self, TileScratch* scratch, int64_t first, int64_t second) except -1 nogil:
         self.keep_overlapping(scratch, first, second)
         if self.multiplies_sketches and not is_empty(scratch):
-            multiply(scratch, self.query_sketches, self.row_sketches)
+            multiply_selections(scratch, self.query_sketches, self.row_sketches)
             keep_needed(scratch)
         return 0
 
@@ -54,7 +55,8 @@ cdef class SketchSearch(TileSearch):
         self, TileScratch* scratch, int64_t first, int64_t second
     ) except -1 nogil:
         """Drop the rows that are beyond every cutoff, along the line between the tiles."""
-        cdef int width = self.row_sketches.width, index
+        cdef int width = self.row_sketches.width
+        cdef int index
         cdef const double* start = &self.query_centers[first, 0]
         cdef const double* end = &self.row_centers[second, 0]
         cdef double length = 1e-30
@@ -66,17 +68,23 @@ cdef class SketchSearch(TileSearch):
             scratch.direction[index] = (end[index] - start[index]) / length
         cdef float* direction = scratch.direction.data()
         cdef float margin = self.margin
-        cdef Extent left = project(&scratch.left, self.query_sketches, direction, 1, margin)
-        cdef Extent right = project(&scratch.right, self.row_sketches, direction, -1, margin)
+        cdef Extent left = place_on_line(
+            &scratch.left, self.query_sketches, direction, sign=1, margin=margin
+        )
+        cdef Extent right = place_on_line(
+            &scratch.right, self.row_sketches, direction, sign=-1, margin=margin
+        )
         keep_within(&scratch.left, right)
         return keep_within(&scratch.right, left)
 
 
-cdef inline Extent project(
+cdef inline Extent place_on_line(
     Selection* selection, Float32Rows view, float* direction, float sign, float margin
 ) noexcept nogil:
     """Place a whole tile along a line, rounding towards the other tile."""
-    cdef int length = selection.places.size(), step = 1, index
+    cdef int length = selection.places.size()
+    cdef int step = 1
+    cdef int index
     cdef int64_t start = selection.places[0]
     cdef float zero = 0
     cdef Extent extent = Extent(-INFINITY, -INFINITY)
@@ -98,12 +106,16 @@ cdef inline float radius(Selection* selection, int64_t index) noexcept nogil:
 
 
 cdef inline int keep_within(Selection* selection, Extent other) except -1 nogil:
+    """Keep the rows that the other tile's radii reach, or whose own radius reaches it.
+
+    The two tiles measure along opposite directions, so their positions add up.
+    """
     cdef int64_t index
+    cdef float reach
     selection.is_needed.resize(selection.places.size())
     for index in range(selection.places.size()):
-        selection.is_needed[index] = 0 <= selection.positions[index] + max(
-            other.cutoff, other.rows + radius(selection, index)
-        )
+        reach = max(other.cutoff, other.rows + radius(selection, index))
+        selection.is_needed[index] = selection.positions[index] + reach >= 0
     return narrow(selection)
 
 
@@ -111,7 +123,8 @@ cdef inline int keep_needed(TileScratch* scratch) except -1 nogil:
     """Narrow both selections to the rows that are in some candidate pair."""
     cdef Selection* left = &scratch.left
     cdef Selection* right = &scratch.right
-    cdef int64_t row, column, n_columns = right.places.size()
+    cdef int64_t n_columns = right.places.size()
+    cdef int64_t row, column
     left.is_needed.resize(left.places.size())
     right.is_needed.assign(n_columns, 0)
     cdef uint8_t* is_needed = right.is_needed.data()
@@ -126,7 +139,9 @@ cdef inline int keep_needed(TileScratch* scratch) except -1 nogil:
 
 
 cdef inline int narrow(Selection* selection) except -1 nogil:
-    cdef int64_t index, kept = 0
+    """Drop the rows that are not needed."""
+    cdef int64_t kept = 0
+    cdef int64_t index
     for index in range(selection.places.size()):
         selection.places[kept] = selection.places[index]
         selection.cutoffs[kept] = selection.cutoffs[index]

@@ -2,15 +2,13 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.algorithm cimport copy_n
-from scipy.linalg.cython_blas cimport sgemm, ssyrk
 
+from ..._core.products cimport multiply_rows
 from ..._core.support cimport Buffer, vectorised
 
 
 cdef enum:
-    SELECTION_COST = 32  # of looking at one product, in features
-    MIRROR_WIDTH = 192  # from which a product costs more than copying its mirror image
-    MIRROR_ROWS = 16  # together, they use all of each cache line that they fetch
+    SELECTION_COST = 32  # looking at one product takes as long as so many of its terms
 
 
 # Rows in float32. The half squared norms of two rows, less their product, are at most
@@ -38,17 +36,21 @@ cdef struct TileScratch:
     Buffer[float] products
     Buffer[uint8_t] is_candidate  # for one row of those
     Buffer[float] bounds
+    Buffer[double] minima
     Buffer[float] direction
     double work  # pairs of rows that were multiplied, times their cost in features
 
 
-cdef inline int gather(Selection* selection, Float32Rows view) except -1 nogil:
-    cdef int64_t index, length = selection.places.size(), width = view.width
+cdef inline int gather_rows(Selection* selection, Float32Rows view) except -1 nogil:
+    cdef int64_t length = selection.places.size()
+    cdef int64_t width = view.width
+    cdef int64_t index
     selection.half_squared_norms.resize(length)
     for index in range(length):
         selection.half_squared_norms[index] = view.half_squared_norms[selection.places[index]]
     selection.values = view.values + selection.places[0] * width
-    if selection.places.back() - selection.places[0] + 1 != length:
+    cdef bint is_contiguous = selection.places.back() - selection.places[0] + 1 == length
+    if not is_contiguous:
         selection.copies.resize(length * width)
         for index in range(length):
             copy_n(
@@ -63,40 +65,20 @@ cdef inline bint is_empty(TileScratch* scratch) noexcept nogil:
     return scratch.left.places.empty() or scratch.right.places.empty()
 
 
-cdef inline int multiply(
+cdef inline int multiply_selections(
     TileScratch* scratch, Float32Rows queries, Float32Rows rows
 ) except -1 nogil:
-    cdef int n_queries = scratch.left.places.size(), n_rows = scratch.right.places.size()
-    cdef float one = 1, zero = 0
-    gather(&scratch.left, queries)
-    gather(&scratch.right, rows)
+    cdef int n_queries = scratch.left.places.size()
+    cdef int n_rows = scratch.right.places.size()
+    gather_rows(&scratch.left, queries)
+    gather_rows(&scratch.right, rows)
     scratch.products.resize(<int64_t>n_queries * n_rows)
     scratch.is_candidate.resize(n_rows)
     scratch.work += <double>scratch.products.size() * (rows.width + SELECTION_COST)
-    if scratch.left.values == scratch.right.values and n_queries == n_rows:
-        if rows.width >= MIRROR_WIDTH:
-            return multiply_with_itself(scratch, rows.width)
-    sgemm(
-        b"T", b"N", &n_rows, &n_queries, &rows.width, &one,
-        <float*>scratch.right.values, &rows.width, <float*>scratch.left.values,
-        &rows.width, &zero, scratch.products.data(), &n_rows,
+    multiply_rows(
+        scratch.left.values, n_queries, scratch.right.values, n_rows, rows.width,
+        scratch.products.data(),
     )
-    return 0
-
-
-cdef inline int multiply_with_itself(TileScratch* scratch, int width) noexcept nogil:
-    cdef int n_rows = scratch.right.places.size()
-    cdef float one = 1, zero = 0
-    cdef float* products = scratch.products.data()
-    cdef int64_t band, row, column
-    ssyrk(
-        b"U", b"T", &n_rows, &width, &one, <float*>scratch.right.values, &width, &zero,
-        products, &n_rows,
-    )
-    for band in range((n_rows + MIRROR_ROWS - 1) // MIRROR_ROWS):
-        for column in range(band * MIRROR_ROWS, n_rows):
-            for row in range(band * MIRROR_ROWS, min((band + 1) * MIRROR_ROWS, column)):
-                products[row * n_rows + column] = products[column * n_rows + row]
     return 0
 
 
@@ -106,11 +88,13 @@ cdef inline bint mark_candidates(TileScratch* scratch, int64_t row) noexcept nog
 
 
 cdef inline int mark_row(TileScratch* scratch, int64_t row) noexcept nogil:
-    cdef int64_t n_columns = scratch.right.places.size(), column
+    cdef int64_t n_columns = scratch.right.places.size()
+    cdef int64_t column
     cdef const float* products = &scratch.products[row * n_columns]
     cdef const float* half_squared_norms = scratch.right.half_squared_norms.data()
     cdef const float* cutoffs = scratch.right.cutoffs.data()
-    cdef float own = scratch.left.half_squared_norms[row], cutoff = scratch.left.cutoffs[row]
+    cdef float own = scratch.left.half_squared_norms[row]
+    cdef float cutoff = scratch.left.cutoffs[row]
     cdef uint8_t* is_candidate = scratch.is_candidate.data()
     cdef uint8_t found = 0
     for column in range(n_columns):

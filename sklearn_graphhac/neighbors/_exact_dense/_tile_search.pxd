@@ -1,20 +1,13 @@
 from libc.stdint cimport int32_t, int64_t
-from libcpp.mutex cimport mutex
 
 from ..._core.heap cimport Entry
+from ..._core.locks cimport Locks
 from ._lazy_nearest cimport Candidates, Query
 from .._metric._kernels cimport RowMatrix
 from ._tile_products cimport Float32Rows, Selection, TileScratch
 
 
-cdef enum:
-    N_LOCKS = 256
-
-
-cdef struct Locks:
-    mutex[N_LOCKS] each
-
-
+# The queries, or the rows, as their `Tiling` holds them.
 cdef struct Side:
     RowMatrix originals
     Float32Rows whole
@@ -53,7 +46,7 @@ cdef class TileSearch:
     cdef void offer_candidates(
         self, TileScratch* scratch, int64_t first, int64_t second
     ) noexcept nogil
-    cdef inline void offer(
+    cdef inline void offer_pair(
         self, Selection* selection, int64_t index, int64_t tile, int32_t other,
         float product,
     ) noexcept nogil

@@ -1,4 +1,7 @@
-"""Exact Euclidean neighbours through float32 matrix products.
+"""Exact Euclidean neighbours by brute force, through float32 matrix products.
+
+Rows are cut into tiles, and BLAS multiplies two tiles at a time, as in the flat index of
+"Billion-Scale Similarity Search with GPUs".
 
 A query's *cutoff* is half its squared distance to the farthest neighbour so far.
 
@@ -15,31 +18,42 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr
-from libcpp.algorithm cimport nth_element
 
+from ..._core.locks cimport lock, unlock
+from ..._core.products cimport float32_margin
 from ..._core.support cimport Buffer
+from ..._core.top_k cimport bound_on_rank
 from ..._core._kernels cimport Task, advance, check_cancelled
 from ._lazy_nearest cimport measure_nearest, offer_product, underflow
 from .._metric._kernels cimport (
     FeatureRow,
     Norm,
-    Rows,
+    dense_row,
+    MatrixView,
     prefetch_row,
     row_at,
     row_distance,
     value_at,
 )
-from ._tile_products cimport is_empty, mark_candidates, multiply
+from ._tile_products cimport is_empty, mark_candidates, multiply_selections
+
+
+def rounding_margin(int64_t n_terms):
+    """Return the relative margin that makes a bound from a float32 product safe."""
+    return float32_margin(n_terms)
 
 
 def rescale_rows(
-    Task task, Rows rows, const int32_t[::1] order, const double[::1] center, double scale
+    Task task, MatrixView rows, const int32_t[::1] order, const double[::1] center, double scale
 ):
     """Return dense rows in an order, rescaled and in float32, and their squared lengths."""
-    cdef int64_t count = order.shape[0], width = center.shape[0], place, index
+    cdef int64_t count = order.shape[0]
+    cdef int64_t width = center.shape[0]
+    cdef int64_t place, index
     cdef float[:, ::1] values = np.empty((count, width), np.float32)
     cdef double[::1] squares = np.empty(count)
-    cdef FeatureRow origin = FeatureRow(&center[0], NULL, NULL, width, width), row
+    cdef FeatureRow origin = dense_row(&center[0], width)
+    cdef FeatureRow row
     for place in prange(count, nogil=True, num_threads=task.n_threads, schedule="static"):
         check_cancelled(&task.signal)
         prefetch_row(row_at(&rows.matrix, order[min(place + 1, count - 1)]))
@@ -56,7 +70,7 @@ cdef Float32Rows view_of(values, half_squared_norms):
     return Float32Rows(&rows[0, 0], &lengths[0], rows.shape[1])
 
 
-cdef Side side_of(tiling, Rows originals):
+cdef Side side_of(tiling, MatrixView originals):
     cdef const int32_t[::1] order = tiling.order
     cdef const int64_t[::1] starts = tiling.starts
     return Side(
@@ -73,14 +87,19 @@ cdef class TileSearch:
 
     def __init__(self, queries, index, int64_t count):
         rows = index.tiling
-        self.owners = queries, rows, Rows(queries.originals), Rows(rows.originals)
-        self.queries = side_of(queries, self.owners[2])
-        self.rows = side_of(rows, self.owners[3])
+        query_view = MatrixView(queries.originals)
+        row_view = MatrixView(rows.originals)
+        self.owners = queries, rows, query_view, row_view  # the structs point into these
+        self.queries = side_of(queries, query_view)
+        self.rows = side_of(rows, row_view)
         self.is_symmetric = queries is rows
         self.margin = index.margin
         self.candidates = Candidates(
-            self.rows.originals, self.rows.order, self.rows.whole.half_squared_norms,
-            index.rescaling.scale**2 / 2, 2 * self.margin / (1 - self.margin),
+            originals=self.rows.originals,
+            order=self.rows.order,
+            half_squared_norms=self.rows.whole.half_squared_norms,
+            unit=index.rescaling.scale**2 / 2,
+            spread=2 * self.margin / (1 - self.margin),
         )
         self.heaps = no_neighbors(len(queries.order), count)
         self.cutoffs = np.full(len(queries.order), np.inf, np.float32)
@@ -115,7 +134,8 @@ cdef class TileSearch:
 
         Those of queries that have no place, or were left out, stay unset.
         """
-        cdef int64_t n_queries = self.heaps.shape[0], place
+        cdef int64_t n_queries = self.heaps.shape[0]
+        cdef int64_t place
         shape = self.queries.originals.n_rows, self.heaps.shape[1]
         cdef int32_t[:, ::1] rows = np.empty(shape, np.int32)
         cdef double[:, ::1] squares = np.empty(shape)
@@ -139,7 +159,7 @@ cdef class TileSearch:
     cdef int multiply_tiles(
         self, TileScratch* scratch, int64_t first, int64_t second
     ) except -1 nogil:
-        return multiply(scratch, self.queries.whole, self.rows.whole)
+        return multiply_selections(scratch, self.queries.whole, self.rows.whole)
 
     cdef inline Query query_at(self, int32_t place) noexcept nogil:
         return Query(
@@ -149,9 +169,9 @@ cdef class TileSearch:
         )
 
     cdef bint is_beyond_cutoff(self, int64_t tile, double gap) noexcept nogil:
-        self.locks.each[tile % N_LOCKS].lock()
+        lock(&self.locks, tile)
         cdef float cutoff = self.tile_cutoffs[tile]
-        self.locks.each[tile % N_LOCKS].unlock()
+        unlock(&self.locks, tile)
         return gap > cutoff
 
     cdef int visit_pair(
@@ -183,7 +203,8 @@ cdef class TileSearch:
         self, Selection* selection, Side* side, int64_t tile, bint is_searching
     ) except -1 nogil:
         """Select all rows of a tile, and return the greatest cutoff among them."""
-        cdef int64_t start = side.starts[tile], index
+        cdef int64_t start = side.starts[tile]
+        cdef int64_t index
         cdef int64_t length = side.starts[tile + 1] - start
         cdef float widest = 0
         selection.places.resize(length)
@@ -192,51 +213,47 @@ cdef class TileSearch:
         for index in range(length):
             selection.places[index] = start + index
         if is_searching:
-            self.locks.each[tile % N_LOCKS].lock()
+            lock(&self.locks, tile)
             for index in range(length):
                 selection.cutoffs[index] = self.cutoffs[start + index]
                 widest = max(widest, selection.cutoffs[index])
             self.tile_cutoffs[tile] = widest
-            self.locks.each[tile % N_LOCKS].unlock()
+            unlock(&self.locks, tile)
         return widest
 
     cdef int estimate_cutoffs(self, TileScratch* scratch) except -1 nogil:
         """Give rows without a cutoff an upper bound, so that few pairs are offered."""
-        cdef int64_t row, column, n_columns = scratch.right.places.size()
+        cdef int64_t n_columns = scratch.right.places.size()
+        cdef int64_t row, column
         cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
         if rank >= n_columns:
             return 0
-        # Ranking the best of each of a few groups is almost as tight, and far cheaper.
-        cdef int64_t n_groups = min(4 * (rank + 1), n_columns), start
+        # This turns a half squared norm that was rounded down into one rounded up.
         cdef float grow = (1 + self.margin) / (1 - self.margin)
         cdef const float* half_squared_norms = scratch.right.half_squared_norms.data()
         cdef const float* products
-        cdef float* bounds
+        scratch.bounds.resize(n_columns)
+        cdef float* bounds = scratch.bounds.data()
         for row in range(scratch.left.places.size()):
             if scratch.left.cutoffs[row] < INFINITY:
                 continue
-            scratch.bounds.assign(n_groups, INFINITY)
-            bounds, products = scratch.bounds.data(), &scratch.products[row * n_columns]
-            start = 0
-            while start < n_columns:
-                for column in range(min(n_groups, n_columns - start)):
-                    bounds[column] = min(
-                        bounds[column],
-                        grow * half_squared_norms[start + column] - products[start + column],
-                    )
-                start += n_groups
-            nth_element(bounds, bounds + rank, bounds + n_groups)
+            products = &scratch.products[row * n_columns]
+            for column in range(n_columns):
+                bounds[column] = grow * half_squared_norms[column] - products[column]
             scratch.left.cutoffs[row] = round_up(
-                bounds[rank] + grow * scratch.left.half_squared_norms[row]
+                bound_on_rank(bounds, n_columns, rank, &scratch.minima)
+                + grow * scratch.left.half_squared_norms[row]
             )
         return 0
 
     cdef void offer_candidates(
         self, TileScratch* scratch, int64_t first, int64_t second
     ) noexcept nogil:
+        """Offer to the queries of the first tile, and to those of the second unless -1."""
         cdef Selection* left = &scratch.left
         cdef Selection* right = &scratch.right
-        cdef int64_t row, column, n_columns = right.places.size()
+        cdef int64_t n_columns = right.places.size()
+        cdef int64_t row, column
         cdef const uint8_t* marks = scratch.is_candidate.data()
         cdef const uint8_t* mark
         cdef float product
@@ -248,12 +265,12 @@ cdef class TileSearch:
                 column = mark - marks
                 product = scratch.products[row * n_columns + column]
                 if not (self.is_symmetric and left.places[row] == right.places[column]):
-                    self.offer(left, row, first, right.places[column], product)
+                    self.offer_pair(left, row, first, right.places[column], product)
                     if second >= 0:
-                        self.offer(right, column, second, left.places[row], product)
+                        self.offer_pair(right, column, second, left.places[row], product)
                 mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
 
-    cdef inline void offer(
+    cdef inline void offer_pair(
         self, Selection* selection, int64_t index, int64_t tile, int32_t other,
         float product,
     ) noexcept nogil:
@@ -262,12 +279,13 @@ cdef class TileSearch:
         cdef float own = selection.half_squared_norms[index]
         if own + self.candidates.half_squared_norms[other] - product > cutoff:
             return
-        self.locks.each[tile % N_LOCKS].lock()
+        lock(&self.locks, tile)
         offer_product(&self.candidates, self.query_at(place), other, product)
         self.cutoffs[place] = round_up(self.heaps[place, 0].key * self.candidates.unit)
         selection.cutoffs[index] = min(cutoff, self.cutoffs[place])
-        self.locks.each[tile % N_LOCKS].unlock()
+        unlock(&self.locks, tile)
 
 
 cdef inline float round_up(double cutoff) noexcept nogil:
+    """Return a float32 that is no less than the cutoff."""
     return cutoff * (1 + 1e-6) + underflow() if cutoff < 1e38 else INFINITY

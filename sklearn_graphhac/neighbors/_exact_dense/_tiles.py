@@ -3,19 +3,16 @@
 The layout only decides how much work there is. It never changes a result.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core import Workers, serial_blas
-from .._metric import Rows
-from .._rescaling import Rescaling
-from ._kernels import TileSearch, rescale_rows
-
-# Squares of this size leave float32 the most room on both sides.
-LARGEST_VALUE = 2.0**36
-LARGEST_QUERY = 2.0**50
+from .._metric import MatrixView
+from .._rescaling import LARGEST_QUERY, Rescaling
+from ._kernels import TileSearch, rescale_rows, rounding_margin
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class Tiling:
     half_squared_norms: np.ndarray  # less a margin for rounding
 
 
-class Plan(NamedTuple):
+class TileSchedule(NamedTuple):
     """A search, the pairs of tiles for it, and lower bounds on their distances."""
 
     search: TileSearch
@@ -37,29 +34,26 @@ class Plan(NamedTuple):
     gaps: np.ndarray
 
     @classmethod
-    def of_all_pairs(cls, search: TileSearch, queries: Tiling, rows: Tiling) -> "Plan":
-        """Order the pairs so that neighbouring ones share no lock."""
-        n_queries, n_rows = len(queries.starts) - 1, len(rows.starts) - 1
+    def of_all_pairs(
+        cls, search: TileSearch, queries: Tiling, rows: Tiling
+    ) -> "TileSchedule":
+        """Order the pairs so that threads at work together seldom share a lock."""
+        n_queries = len(queries.starts) - 1
+        n_rows = len(rows.starts) - 1
         if queries is rows:
             first, second = np.triu_indices(n_rows)
             pairs = np.column_stack([second - first, second])
         else:
-            second, first = np.indices((n_rows, n_queries)).reshape(2, -1)
+            second, first = np.indices((n_rows, n_queries), np.int64).reshape(2, -1)
             pairs = np.column_stack([first, second])
         return cls(search, pairs, np.zeros(len(pairs)))
 
-    def run(self, workers: Workers, stage: str) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, workers: Workers, stage: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the nearest rows of each query, and their squared distances."""
         search, pairs, gaps = self
         with serial_blas:
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
         return workers.run(search.measure_nearest)
-
-
-def rounding_margin(n_terms: int) -> float:
-    """Bound the relative error of a float32 product, its casts and a few more sums."""
-    first_order = (n_terms + 32) * 2.0**-24
-    return min(first_order * (1 + 2 * first_order), 0.5)
 
 
 def lower_half_squared_norms(squares: np.ndarray, margin: float) -> np.ndarray:
@@ -69,8 +63,8 @@ def lower_half_squared_norms(squares: np.ndarray, margin: float) -> np.ndarray:
 
 def even_starts(n_rows: int, tile_rows: int) -> np.ndarray:
     """Cut rows into tiles of at most ``tile_rows``, and of about one size."""
-    n_tiles = -(-n_rows // tile_rows)
-    return np.arange(n_tiles + 1) * n_rows // n_tiles
+    n_tiles = math.ceil(n_rows / tile_rows)
+    return np.arange(n_tiles + 1, dtype=np.int64) * n_rows // n_tiles
 
 
 class TileIndex:
@@ -79,7 +73,8 @@ class TileIndex:
     def __init__(
         self, rows: np.ndarray, rescaling: Rescaling, tile_rows: int, workers: Workers
     ) -> None:
-        self.rescaling, self.tile_rows = rescaling, tile_rows
+        self.rescaling = rescaling
+        self.tile_rows = tile_rows
         self.margin = rounding_margin(rows.shape[1])
         self.tiling = self._tile(rows, workers)
 
@@ -87,10 +82,14 @@ class TileIndex:
         """Whether float32 can hold the queries in this index's scale."""
         return self.rescaling.extent(queries) < LARGEST_QUERY / self.rescaling.scale
 
-    def plan(self, queries: np.ndarray | None, count: int, workers: Workers) -> Plan:
+    def schedule(
+        self, queries: np.ndarray | None, count: int, workers: Workers
+    ) -> TileSchedule:
         """Prepare the search for each query, or else for each row."""
         tiling = self.tiling if queries is None else self._tile(queries, workers)
-        return Plan.of_all_pairs(TileSearch(tiling, self, count), tiling, self.tiling)
+        return TileSchedule.of_all_pairs(
+            TileSearch(tiling, self, count), tiling, self.tiling
+        )
 
     def _tile(self, rows: np.ndarray, workers: Workers) -> Tiling:
         order = np.arange(len(rows), dtype=np.int32)
@@ -101,6 +100,6 @@ class TileIndex:
         self, rows: np.ndarray, order: np.ndarray, workers: Workers
     ) -> tuple[np.ndarray, np.ndarray]:
         values, squares = workers.for_work(rows.size).run(
-            rescale_rows, Rows(rows), order, *self.rescaling
+            rescale_rows, MatrixView(rows), order, *self.rescaling
         )
         return values, lower_half_squared_norms(squares, self.margin)

@@ -1,4 +1,4 @@
-"""The exact search among sparse rows: by lists of rows, or by tiles, query by query."""
+"""The exact search among sparse rows: each query takes an inverted index, or tiles."""
 
 from functools import cached_property
 from typing import Any
@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers
-from .._metric import Rows
+from .._metric import MatrixView
 from ._kernels import search_postings
 from ._tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row
 
-# Tiles pay once a query's columns have this many entries for each row.
+# Tiles pay once a query's postings have this many entries for each row of the index.
+# This changes the time alone.
 TILED_ENTRIES = 0.2
 # The squared length of a unit row lies this close to 1.
 UNIT_ROUNDING = 1e-14
@@ -27,10 +28,12 @@ class SparseIndex:
     def __init__(self, rows: sparse.csr_array) -> None:
         # Hashed features leave most columns empty, and each would cost an offset.
         columns, counts = np.unique(rows.indices, return_counts=True)
-        # One more, without rows, stands for all the columns that only queries have.
-        self.columns, counts = np.append(columns, rows.shape[1]), np.append(counts, 0)
+        # One more column, which has no rows, stands for those that only queries have.
+        self.columns = np.append(columns, rows.shape[1])
+        counts = np.append(counts, 0)
         commonest = np.argsort(-counts, kind="stable")
-        self.ranks, self.counts = np.argsort(commonest), counts[commonest]
+        self.ranks = np.argsort(commonest)
+        self.counts = counts[commonest]
         self.rows = self._rank(rows)
         self.tiles: SparseTileIndex | None = None
 
@@ -51,14 +54,16 @@ class SparseIndex:
         asked = self.rows if queries is None else self._rank(queries)
         is_tiled = self._suits_tiles(asked.terms, count) & may_tile
         shape = len(is_tiled), count
-        rows, squares = np.empty(shape, np.int32), np.empty(shape)
+        rows = np.empty(shape, np.int32)
+        squares = np.empty(shape)
         if is_tiled.any():
             if queries is None:
                 tiles = SparseTileIndex(self.rows, self.counts, is_tiled, workers)
-                rows, squares = tiles.plan_own(count).run(workers, stage)
-            elif (tiles := self._tiles_for_queries(workers)).accepts(asked):
-                plan = tiles.plan(asked, is_tiled, count, workers)
-                rows, squares = plan.run(workers, stage)
+                rows, squares = tiles.schedule_own(count).run(workers, stage)
+            elif self._tiles_for_queries(workers).accepts(asked):
+                tiles = self._tiles_for_queries(workers)
+                schedule = tiles.schedule(asked, is_tiled, count, workers)
+                rows, squares = schedule.run(workers, stage)
             else:
                 is_tiled[:] = False
         listed = np.flatnonzero(~is_tiled)
@@ -66,8 +71,8 @@ class SparseIndex:
             has_exact_ties = self._has_exact_ties(asked.originals)
             rows[listed], squares[listed] = workers.run(
                 search_postings,
-                queries=Rows(asked.originals),
-                terms=Rows(asked.terms),
+                queries=MatrixView(asked.originals),
+                terms=MatrixView(asked.terms),
                 query_squares=_squared_lengths(asked.originals),
                 asked=listed,
                 **self._postings,
@@ -119,8 +124,8 @@ class SparseIndex:
         squares = _squared_lengths(rows)
         shortest = np.argsort(squares, kind="stable")
         return {
-            "rows": Rows(rows),
-            "postings": Rows(terms.T.tocsr()),
+            "rows": MatrixView(rows),
+            "postings": MatrixView(terms.T.tocsr()),
             "squares": squares,
             "shortest": shortest,
         }

@@ -1,4 +1,4 @@
-"""Exact Euclidean neighbours of sparse rows, through the list of each column's rows.
+"""Exact Euclidean neighbours of sparse rows, through an inverted index.
 
 Of the rows that share no column with a query, only the shortest can be among its nearest.
 
@@ -15,35 +15,36 @@ from libc.stdint cimport int32_t, int64_t
 from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task, advance
-from .._exact_dense._kernels cimport offer_neighbor
-from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, Rows, row_at, row_distance
+from ..._core.top_k cimport offer_neighbor
+from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, MatrixView, row_at, row_distance
 
-cdef double MARGIN = 1e-10  # more than rounding can move a sum of squares
+# More than the relative error of a product or a sum of squares in float64.
+cdef double MARGIN = 1e-10
 
 
 cdef struct Index:
     RowMatrix rows
     RowMatrix postings  # the transpose, over the columns in use
-    const double* squares  # of each row's length
-    const int64_t* shortest  # all rows, by those
+    const double* squares  # the squared length of each row
+    const int64_t* shortest  # all rows, from the shortest to the longest
 
 
 cdef struct Candidate:
     int32_t row
-    double least  # that its squared distance can be
+    double least  # a lower bound on its squared distance
 
 
 cdef struct Search:
-    double square  # of the query
-    int64_t skipped
+    double square  # the squared length of the query
+    int64_t skipped  # the row that is the query itself, or -1
     Buffer[double] products  # with each row; all 0 between queries
     Buffer[Entry] bounds  # a heap of the least upper bounds
     Buffer[Candidate] candidates
 
 
 def search_postings(
-    Task task, Rows queries, Rows terms, const double[::1] query_squares,
-    const int64_t[::1] asked, Rows rows, Rows postings, const double[::1] squares,
+    Task task, MatrixView queries, MatrixView terms, const double[::1] query_squares,
+    const int64_t[::1] asked, MatrixView rows, MatrixView postings, const double[::1] squares,
     const int64_t[::1] shortest, int64_t count, bint skip_self, int64_t n_rounded_ties,
 ):
     """Return the nearest rows of the `asked` queries, and their squared distances.
@@ -62,10 +63,12 @@ def search_postings(
         asked.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic",
         chunksize=16,
     ):
-        search, query = &searches[threadid()], asked[place]
+        search = &searches[threadid()]
+        query = asked[place]
         if search.products.empty():
             search.products.assign(index.rows.n_rows, 0)
-        search.square, search.skipped = query_squares[query], query if skip_self else -1
+        search.square = query_squares[query]
+        search.skipped = query if skip_self else -1
         search_one_query(
             &index, search, row_at(&queries.matrix, query), row_at(&terms.matrix, query),
             &nearest[place, 0], count,
@@ -82,7 +85,9 @@ cdef int search_one_query(
     Index* index, Search* search, FeatureRow query, FeatureRow terms, Entry* nearest,
     int64_t count
 ) except -1 nogil:
-    cdef int64_t n_entries = add_products_with_rows(index, terms, search.products.data())
+    cdef int64_t n_terms = add_products_with_rows(
+        terms, &index.postings, search.products.data()
+    )
     cdef int64_t term, entry
     cdef FeatureRow posting
     cdef Candidate candidate
@@ -91,7 +96,8 @@ cdef int search_one_query(
     search.bounds.resize(count)
     for entry in range(count):
         search.bounds[entry] = nearest[entry]
-    if n_entries > index.rows.n_rows:
+    # Only rows with a product need a look. The shorter walk over them is taken.
+    if n_terms > index.rows.n_rows:
         for entry in range(index.rows.n_rows):
             consider(index, search, entry)
     else:
@@ -108,24 +114,13 @@ cdef int search_one_query(
     return 0
 
 
-cdef int64_t add_products_with_rows(Index* index, FeatureRow terms, double* products) noexcept nogil:
-    """Return the number of entries in the query's lists."""
-    cdef int64_t term, entry, n_entries = 0
-    cdef double value
-    cdef FeatureRow posting
-    for term in range(terms.length):
-        posting, value = row_at(&index.postings, terms.columns[term]), terms.values[term]
-        n_entries += posting.length
-        for entry in range(posting.length):
-            products[posting.columns[entry]] += value * posting.values[entry]
-    return n_entries
-
-
 cdef void offer_disjoint_rows(
     Index* index, Search* search, FeatureRow query, Entry* nearest, int64_t count
 ) noexcept nogil:
     """Offer the shortest rows whose product with the query is 0."""
-    cdef int64_t rank = 0, n_offered = 0, row
+    cdef int64_t rank = 0
+    cdef int64_t n_offered = 0
+    cdef int64_t row
     while rank < index.rows.n_rows and n_offered < count:
         row = index.shortest[rank]
         if search.products[row] == 0 and row != search.skipped:
@@ -161,11 +156,13 @@ cdef inline bint is_listed(Entry* nearest, int64_t count, int64_t row) noexcept 
 
 
 cdef inline int consider(Index* index, Search* search, int32_t row) except -1 nogil:
-    """Note a row that rounding leaves a chance, and clear its product."""
-    cdef double product = search.products[row], total = search.square + index.squares[row]
+    """Make a row a candidate unless its product rules it out, and clear that product."""
+    cdef double product = search.products[row]
+    cdef double total = search.square + index.squares[row]
     cdef double least = (1 - MARGIN) * total - 2 * product
+    cdef double greatest = least + 2 * MARGIN * total
     search.products[row] = 0
     if least <= search.bounds[0].key and product != 0 and row != search.skipped:
         search.candidates.push_back(Candidate(row, least))
-        offer_neighbor(search.bounds.data(), search.bounds.size(), least + 2 * MARGIN * total, row)
+        offer_neighbor(search.bounds.data(), search.bounds.size(), greatest, row)
     return 0

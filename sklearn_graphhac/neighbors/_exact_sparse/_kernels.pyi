@@ -2,18 +2,18 @@ import numpy as np
 
 from ..._core import Task
 from .._exact_dense import TileSearch
-from .._metric import Rows, SetMetric
+from .._metric import MatrixView, SetMetric
 
 class SparseSearch(TileSearch): ...
 
 def search_postings(
     task: Task,
-    queries: Rows,
-    terms: Rows,
+    queries: MatrixView,
+    terms: MatrixView,
     query_squares: np.ndarray,
     asked: np.ndarray,
-    rows: Rows,
-    postings: Rows,
+    rows: MatrixView,
+    postings: MatrixView,
     squares: np.ndarray,
     shortest: np.ndarray,
     count: int,
@@ -23,9 +23,9 @@ def search_postings(
 def search_sets(
     task: Task,
     metric: SetMetric,
-    queries: Rows,
+    queries: MatrixView,
     query_sizes: np.ndarray,
-    postings: Rows,
+    postings: MatrixView,
     query_bits: np.ndarray,
     bits: np.ndarray,
     sizes: np.ndarray,

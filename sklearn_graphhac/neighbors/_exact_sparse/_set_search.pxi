@@ -2,20 +2,20 @@
 
 Invariant: of equally near rows, the lowest numbers stay.
 
-Cost: a query walks the lists of its rare columns, and then looks at each row once, and
-at its bits for the common columns.
+Cost: a query walks the postings of its rare columns. It then looks at each row once, and
+at a bit set of its common columns.
 """
 
 from .._exact_dense import no_neighbors, split_heaps
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer, vectorised
 from ..._core._kernels cimport Task, advance
-from .._exact_dense._kernels cimport offer_neighbor
-from .._metric._kernels cimport FeatureRow, RowMatrix, Rows, SetMetric, row_at, set_distance
+from ..._core.top_k cimport offer_neighbor
+from .._metric._kernels cimport MatrixView, SetMetric, row_at, set_distance
 
 
 cdef extern from "<bitset>" nogil:
@@ -25,14 +25,14 @@ cdef extern from "<bitset>" nogil:
 
 
 cdef struct SetScratch:
-    Buffer[int32_t] shared  # with each row; all 0 between queries
+    Buffer[double] shared  # the members shared with each row; all 0 between queries
     Buffer[double] distances
     char[64] padding  # keeps threads off each other's cache lines
 
 
 def search_sets(
-    Task task, SetMetric metric, Rows queries, const double[::1] query_sizes, Rows postings,
-    const uint64_t[:, ::1] query_bits, const uint64_t[:, ::1] bits,
+    Task task, SetMetric metric, MatrixView queries, const double[::1] query_sizes,
+    MatrixView postings, const uint64_t[:, ::1] query_bits, const uint64_t[:, ::1] bits,
     const double[::1] sizes, double width, int64_t count, bint skip_self,
 ):
     """Return the nearest sets.
@@ -53,9 +53,12 @@ def search_sets(
         if own.shared.empty():
             own.shared.assign(sizes.shape[0], 0)
             own.distances.resize(sizes.shape[0])
-        count_shared(row_at(&queries.matrix, query), &postings.matrix, own.shared.data())
+        add_products_with_rows(
+            row_at(&queries.matrix, query), &postings.matrix, own.shared.data()
+        )
         for word in range(bits.shape[0]):
-            vectorised(count_bits(query_bits[query, word], &bits[word, 0], own))
+            if query_bits[query, word]:
+                vectorised(count_bits(query_bits[query, word], &bits[word, 0], own))
         vectorised(measure_all(metric, own, query_sizes[query], &sizes[0], width))
         for row in range(sizes.shape[0]):
             if own.distances[row] < nearest[query, 0].key and not (skip_self and row == query):
@@ -64,23 +67,12 @@ def search_sets(
     return split_heaps(nearest.base)
 
 
-cdef void count_shared(
-    FeatureRow query, const RowMatrix* postings, int32_t* shared
-) noexcept nogil:
-    cdef int64_t member, entry
-    cdef FeatureRow posting
-    for member in range(query.length):
-        posting = row_at(postings, query.columns[member])
-        for entry in range(posting.length):
-            shared[posting.columns[entry]] += 1
-
-
 cdef inline int count_bits(
     uint64_t query, const uint64_t* words, SetScratch* scratch
 ) noexcept nogil:
-    cdef int32_t* shared = scratch.shared.data()
+    cdef double* shared = scratch.shared.data()
     cdef int64_t row
-    for row in range(scratch.shared.size() if query else 0):
+    for row in range(scratch.shared.size()):
         shared[row] += Bits(query & words[row]).count()
     return 0
 
@@ -88,7 +80,7 @@ cdef inline int count_bits(
 cdef inline int measure_all(
     SetMetric metric, SetScratch* scratch, double size, const double* sizes, double width
 ) noexcept nogil:
-    cdef int32_t* shared = scratch.shared.data()
+    cdef double* shared = scratch.shared.data()
     cdef double* distances = scratch.distances.data()
     cdef int64_t row
     for row in range(scratch.shared.size()):

@@ -2,6 +2,7 @@
 
 A few common columns, such as the commonest words, cause most terms of the products.
 They are stored dense, for BLAS. Each tile lists its rows for the other columns.
+The constants change the time alone.
 """
 
 from dataclasses import dataclass
@@ -12,9 +13,7 @@ from scipy import sparse
 
 from ..._core import Workers
 from .._exact_dense import (
-    LARGEST_QUERY,
-    LARGEST_VALUE,
-    Plan,
+    TileSchedule,
     Tiling,
     even_starts,
     lower_half_squared_norms,
@@ -22,6 +21,8 @@ from .._exact_dense import (
 )
 from .._rescaling import (
     CENTER_ROWS,
+    LARGEST_QUERY,
+    LARGEST_VALUE,
     Rescaling,
     robust_center,
     sample,
@@ -30,8 +31,10 @@ from .._rescaling import (
 )
 from ._kernels import SparseSearch
 
-TILE_ROWS = 384  # the products of two tiles stay in the cache
-COMMON_SHARE = 0.1  # of the rows; a column that so many have is cheaper in BLAS
+# The rows of a tile: so few that the products of two tiles stay in the cache.
+TILE_ROWS = 384
+# A column that this share of the rows has is cheaper in BLAS than in lists.
+COMMON_SHARE = 0.1
 
 
 class RankedRows(NamedTuple):
@@ -57,7 +60,8 @@ class Runs(NamedTuple):
         numbers = np.arange(len(starts), dtype=np.min_scalar_type(len(starts)))
         tiles = np.repeat(numbers[:-1], np.diff(starts))[entries.row]
         order = np.argsort(tiles, kind="stable")
-        tiles, columns = tiles[order], entries.col[order].astype(np.int32)
+        tiles = tiles[order]
+        columns = entries.col[order].astype(np.int32)
         begins = np.ones(len(order) + 1, bool)
         begins[1:-1] = (tiles[1:] != tiles[:-1]) | (columns[1:] != columns[:-1])
         offsets = np.flatnonzero(begins)
@@ -93,7 +97,7 @@ class SparseTileIndex:
         center = robust_center(sample(terms, CENTER_ROWS)[:, :n_common].toarray())
         self.rescaling = Rescaling(center, scale_to(LARGEST_VALUE, 2 * _largest(terms)))
         self.margin = rounding_margin(n_common + np.diff(terms.indptr).max())
-        # Shuffled, each tile has its share of every column.
+        # A shuffle gives each tile its share of every column. The queries go first.
         order = np.random.default_rng(0).permutation(terms.shape[0])
         order = order[np.argsort(~is_asked[order], kind="stable")]
         self.tiling = self._tile(rows, order, workers)
@@ -103,35 +107,40 @@ class SparseTileIndex:
         """Whether float32 can hold the queries in this index's scale."""
         return _largest(queries.terms) < LARGEST_QUERY / self.rescaling.scale
 
-    def plan_own(self, count: int) -> Plan:
+    def schedule_own(self, count: int) -> TileSchedule:
         """Prepare the search for those of its rows that were to be queries."""
         rows = self.tiling
-        search, pairs, gaps = Plan.of_all_pairs(
+        search, pairs, gaps = TileSchedule.of_all_pairs(
             SparseSearch(rows, self, count), rows, rows
         )
         search.leave_out(self.n_asked)
         is_needed = rows.starts[pairs[:, 0]] < self.n_asked
-        return Plan(search, pairs[is_needed], gaps[is_needed])
+        return TileSchedule(search, pairs[is_needed], gaps[is_needed])
 
-    def plan(
+    def schedule(
         self, queries: RankedRows, is_asked: np.ndarray, count: int, workers: Workers
-    ) -> Plan:
+    ) -> TileSchedule:
         """Prepare the search for some of the queries."""
         asked = self._tile(queries, np.flatnonzero(is_asked), workers)
-        return Plan.of_all_pairs(SparseSearch(asked, self, count), asked, self.tiling)
+        return TileSchedule.of_all_pairs(
+            SparseSearch(asked, self, count), asked, self.tiling
+        )
 
     def _tile(
         self, rows: RankedRows, order: np.ndarray, workers: Workers
     ) -> SparseTiling:
-        terms, n_common = rows.terms[order], len(self.rescaling.center)
-        common, rare = terms[:, :n_common], terms[:, n_common:] * self.rescaling.scale
+        terms = rows.terms[order]
+        n_common = len(self.rescaling.center)
+        common = terms[:, :n_common]
+        rare = terms[:, n_common:] * self.rescaling.scale
         starts = even_starts(len(order), TILE_ROWS)
         values = np.empty(common.shape, np.float32)
         totals = sum_by_row(rare, rare.data**2)
 
         def fill(tile: int) -> None:
             places = slice(starts[tile], starts[tile + 1])
-            values[places] = rescaled = self.rescaling.apply(common[places].toarray())
+            rescaled = self.rescaling.apply(common[places].toarray())
+            values[places] = rescaled
             totals[places] += squares(rescaled)
 
         workers.map(fill, range(len(starts) - 1))

@@ -9,8 +9,8 @@ from ._features import (
 from ._fitted import Matrix, Metric, check_container, checked_distances, has_nan
 from ._kernels import (
     Formula,
+    MatrixView,
     Norm,
-    Rows,
     SetMetric,
     find_first_copies,
     hash_rows,

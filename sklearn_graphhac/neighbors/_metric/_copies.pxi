@@ -14,9 +14,11 @@ from ..._core.support cimport Buffer, bits_of, mix_bits
 from ..._core._kernels cimport Task, check_cancelled
 
 
-def find_first_copies(Task task, Rows rows):
+def find_first_copies(Task task, MatrixView rows):
     """Return, for each row, the first row that equals it."""
-    cdef int64_t n_rows = rows.matrix.n_rows, index, slot, mask = 1, other
+    cdef int64_t n_rows = rows.matrix.n_rows
+    cdef int64_t mask = 1
+    cdef int64_t index, slot, other
     cdef int64_t[::1] firsts = np.empty(n_rows, np.int64)
     cdef Buffer[uint64_t] hashes
     cdef Buffer[int32_t] slots
@@ -45,17 +47,19 @@ def find_first_copies(Task task, Rows rows):
 
 
 cdef bint are_equal(FeatureRow first, FeatureRow second) noexcept nogil:
-    """By their bits, so that NaN equals itself. Adding 0 turns -0.0 into 0.0."""
+    """Compare bits, so that NaN equals itself. Adding 0 turns -0.0 into 0.0."""
     cdef int64_t index
-    for index in range(first.length if first.length == second.length else 0):
+    if first.length != second.length:
+        return False
+    for index in range(first.length):
         if bits_of(value_at(first, index) + 0.0) != bits_of(value_at(second, index) + 0.0):
             return False
         if first.columns and first.columns[index] != second.columns[index]:
             return False
-    return first.length == second.length
+    return True
 
 
-def hash_rows(Task task, Rows rows):
+def hash_rows(Task task, MatrixView rows):
     """Hash the nonzero entries, so that dense and sparse rows agree. No entries give 0."""
     cdef uint64_t[::1] hashes = np.empty(rows.matrix.n_rows, np.uint64)
     cdef int64_t index
@@ -68,11 +72,13 @@ def hash_rows(Task task, Rows rows):
 
 
 cdef uint64_t hash_row(FeatureRow row) noexcept nogil:
-    cdef uint64_t total = 0, column
+    cdef uint64_t total = 0
+    cdef uint64_t column
     cdef int64_t index
     cdef double value
     for index in range(row.length):
         value = value_at(row, index)
         column = row.columns[index] if row.columns else index
+        # A product with 0 or 1 skips the zeros without a branch.
         total += mix_bits(bits_of(value) + column * 0x9E3779B97F4A7C15ULL) * (value != 0)
     return total

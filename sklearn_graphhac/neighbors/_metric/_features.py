@@ -10,7 +10,13 @@ from sklearn.metrics import pairwise
 from ..._validation import as_rows, check_input, unwrap_features, warn
 from ._records import record_of
 
-EXACT_INTEGERS = 2**53  # float64 holds all up to here
+# Float64 holds every integer up to this one.
+EXACT_INTEGERS = 2**53
+# The greatest latitude and longitude in radians, rounded up.
+LARGEST_RADIANS = (1.571, 6.284)
+# This many rows and columns are looked at to recognise a matrix of pairs.
+CORNER_ROWS = 500
+# The metric that each of scikit-learn's functions computes.
 PAIRWISE_FUNCTIONS = {
     "cosine_distances": "cosine",
     "euclidean_distances": "euclidean",
@@ -72,7 +78,7 @@ def warn_of_degrees(X: Any) -> None:
             "metric='haversine' is only valid in 2 dimensions, latitude and longitude; "
             f"got {X.shape[1]} features."
         )
-    if not sparse.issparse(X) and np.any(abs(X).max(axis=0) > [1.571, 6.284]):
+    if not sparse.issparse(X) and np.any(abs(X).max(axis=0) > LARGEST_RADIANS):
         warn(
             "metric='haversine' expects latitude and then longitude in radians, but X "
             "is out of their range. If it holds degrees, pass numpy.radians(X)."
@@ -83,14 +89,16 @@ def warn_of_pairwise_features(X: Any) -> None:
     """Warn of features that are square and symmetric, with a diagonal of zeros."""
     if X.shape[0] != X.shape[1] or X.shape[0] < 4 or X.dtype.kind != "f":
         return
-    corner = X[:500, :500].toarray() if sparse.issparse(X) else X[:500, :500]
+    corner = X[:CORNER_ROWS, :CORNER_ROWS]
+    if sparse.issparse(corner):
+        corner = corner.toarray()
     largest = corner.max(initial=0, where=np.isfinite(corner))
     if not (largest > 0 and corner.min() >= -1e-5 * largest):
         return
     is_hollow = corner.diagonal().max() <= 1e-3 * largest
     is_triangle = min(np.tril(corner).max(), np.triu(corner).max()) == 0
     is_triangle &= np.count_nonzero(corner) > corner.size / 4
-    if is_hollow and (is_triangle or np.allclose(corner, corner.T, 1e-3, 0)):
+    if is_hollow and (is_triangle or np.allclose(corner, corner.T, rtol=1e-3, atol=0)):
         warn(
             "X looks like a matrix of pairs, but is read as features. For distances, "
             "use metric='precomputed'; for an adjacency matrix, "

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..._core import snap_to_decimals
 from ..._validation import check_not_negative
-from ._kernels import Norm, Rows, evaluate_all
+from ._kernels import MatrixView, Norm, evaluate_all
 from ._preparation import fit_whitening, rank_codes, unit_rows, without_whole_turns
 from ._records import METRICS, WITH_MISSING, MetricRecord, record_of
 from ._set_distances import set_distances
@@ -125,7 +125,7 @@ class Metric:
         if record.formula is None or sparse.issparse(first):
             assert record.set_metric is not None
             return set_distances(first, second, record.set_metric)
-        distances = evaluate_all(record.formula, Rows(first), Rows(second))
+        distances = evaluate_all(record.formula, MatrixView(first), MatrixView(second))
         if self.scale != 1:
             with np.errstate(over="ignore"):
                 distances /= self.scale
@@ -158,19 +158,19 @@ def check_container(name: Any, X: Matrix) -> None:
 def scale_for_squares(largest: float) -> float:
     """Return a power of 2 under which sums of squares of such values fit float64."""
     exponent = int(np.frexp(float(largest))[1])
-    # No more than needed: beside an outlier, the other rows may be far smaller.
+    # The scale is no smaller than needed, since beside an outlier the other rows may be
+    # so small that they would underflow.
     return 2.0 ** (min(max(exponent, -100), 200) - exponent)
 
 
 def _rows_at(rows: Matrix, places: np.ndarray) -> Iterator[Any]:
     distinct, places = np.unique(places, return_inverse=True)
     chosen = rows[distinct].astype(float)
-    each = (
-        [chosen[[i]] for i in range(len(distinct))]
-        if sparse.issparse(rows)
-        else list(chosen)
-    )
-    return map(each.__getitem__, places.tolist())
+    if sparse.issparse(rows):
+        single_rows = [chosen[[place]] for place in range(len(distinct))]
+    else:
+        single_rows = list(chosen)
+    return (single_rows[place] for place in places.tolist())
 
 
 def has_nan(X: Matrix) -> bool:

@@ -25,7 +25,7 @@ cdef struct Sums:
     double[GROUP] divisors
 
 
-def evaluate_all(Formula formula, Rows firsts, Rows seconds):
+def evaluate_all(Formula formula, MatrixView firsts, MatrixView seconds):
     """Return all distances between two lists of rows."""
     cdef double[:, ::1] distances = np.empty((firsts.matrix.n_rows, seconds.matrix.n_rows))
     cdef Buffer[FeatureRow] left, right
@@ -46,7 +46,9 @@ cdef int evaluate(
     Formula formula, RowList firsts, RowList seconds, double* distances
 ) except -1 nogil:
     """Fill a matrix of firsts by seconds."""
-    cdef int64_t row, column, start = 0, feature, count, width = firsts.rows[0].width
+    cdef int64_t start = 0
+    cdef int64_t width = firsts.rows[0].width
+    cdef int64_t row, column, feature, count
     cdef Buffer[double] transposed
     if formula == Formula.HAVERSINE or firsts.rows[0].columns:
         for row in range(firsts.count):
@@ -83,7 +85,9 @@ cdef inline int evaluate_group(
     for feature in range(row.width):
         add_terms(formula, value_at(row, feature), transposed + feature * count, count, &sums)
     for index in range(count):
-        distances[index] = from_sums(formula, sums.terms[index], sums.divisors[index], row.width)
+        distances[index] = from_sums(
+            formula, sums.terms[index], sums.divisors[index], row.width
+        )
     return 0
 
 
@@ -142,7 +146,9 @@ cdef inline double haversine(FeatureRow first, FeatureRow second) noexcept nogil
 
 cdef inline int64_t count_unequal_sparse(FeatureRow first, FeatureRow second) noexcept nogil:
     """No zero is stored, so a value that only one row has is unequal."""
-    cdef int64_t left = 0, right = 0, count = first.length + second.length
+    cdef int64_t left = 0
+    cdef int64_t right = 0
+    cdef int64_t count = first.length + second.length
     while left < first.length and right < second.length:
         if first.columns[left] < second.columns[right]:
             left += 1

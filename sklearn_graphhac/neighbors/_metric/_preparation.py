@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._core import serial_blas
 from .._rescaling import row_chunks, squares
-from ._kernels import Rows, squared_lengths
+from ._kernels import MatrixView, squared_lengths
 from ._records import Preparation
 
 # Up to here, the haversine formula and the chords agree in 12 decimals.
@@ -16,7 +16,8 @@ LARGEST_ANGLE = 1000.0
 
 def _varies(X: np.ndarray, axis: int) -> np.ndarray:
     """Whether the values along an axis differ by more than their rounding."""
-    low, high = X.min(axis=axis).astype(float), X.max(axis=axis).astype(float)
+    low = X.min(axis=axis).astype(float)
+    high = X.max(axis=axis).astype(float)
     # Small integers are exact, however near they lie.
     is_whole = (high - low >= 1) & (np.maximum(high, -low) < 2**24)
     return is_whole | (high - low > 4 * np.finfo(X.dtype).eps * np.maximum(high, -low))
@@ -28,27 +29,28 @@ def fit_whitening(
     """Return the whitening of the scaled rows. Constant directions are left out."""
     if len(X) == 1:
         return np.ones(X.shape[1])
-    varies, X = _varies(X, axis=0), X.astype(float) * scale
+    varies = _varies(X, axis=0)
+    X = X.astype(float) * scale
     deviations = X.std(axis=0, ddof=1)
-    deviations = 1 / np.where(varies & (deviations > 0), deviations, np.inf)
+    scales = 1 / np.where(varies & (deviations > 0), deviations, np.inf)
     if preparation == Preparation.STANDARDIZED:
-        return deviations
+        return scales
     # On several threads, OpenBLAS crashes on the covariance of 20,000 features.
     with serial_blas:
-        covariance = np.atleast_2d(np.cov(X * deviations, rowvar=False))
+        covariance = np.atleast_2d(np.cov(X * scales, rowvar=False))
     variances, axes = np.linalg.eigh(covariance)
     variances[variances <= 1e-12 * variances.max()] = np.inf
-    return deviations[:, None] * axes / np.sqrt(variances)
+    return scales[:, None] * axes / np.sqrt(variances)
 
 
 def unit_rows(X: Any, centered: bool) -> Any:
-    """An extra column marks the zero rows, at a right angle to all others."""
+    """Return rows of length 1. Rows of zeros point along one more column."""
     if sparse.issparse(X):
         X, lengths = X.copy(), np.diff(X.indptr)
         X.data /= np.repeat(abs(X).max(axis=1).toarray().ravel(), lengths)
         is_zero = sparse.csr_array((lengths == 0)[:, None].astype(float))
         X = sparse.csr_array(sparse.hstack([X, is_zero], format="csr"))
-        X.data /= np.repeat(np.sqrt(squared_lengths(Rows(X))), np.diff(X.indptr))
+        X.data /= np.repeat(np.sqrt(squared_lengths(MatrixView(X))), np.diff(X.indptr))
         return X
     units = np.zeros((len(X), X.shape[1] + 1))
     body = units[:, :-1]
@@ -57,7 +59,7 @@ def unit_rows(X: Any, centered: bool) -> Any:
     if centered:
         body -= body.mean(axis=1, keepdims=True)
         body[~_varies(X, axis=1)] = 0
-    lengths = np.sqrt(squared_lengths(Rows(units)))
+    lengths = np.sqrt(squared_lengths(MatrixView(units)))
     units[:, -1] = lengths == 0
     body /= np.where(lengths > 0, lengths, 1)[:, None]
     return units
@@ -68,11 +70,11 @@ def unit_transforms(X: np.ndarray, centered: bool) -> np.ndarray:
     transforms = np.zeros((len(X), 3))
     for chunk in row_chunks(X):
         rows = X[chunk].astype(float)
-        means = rows.mean(axis=1) if centered else 0.0
+        means = np.zeros(len(rows))
         if centered:
-            rows = (rows - rows.mean(axis=1, keepdims=True)) * _varies(
-                X[chunk], axis=1
-            )[:, None]
+            means = rows.mean(axis=1)
+            rows -= means[:, None]
+            rows[~_varies(X[chunk], axis=1)] = 0
         lengths = np.sqrt(squares(rows))
         scales = 1 / np.where(lengths > 0, lengths, np.inf)
         transforms[chunk] = np.column_stack([scales, means * scales, lengths == 0])
@@ -99,7 +101,8 @@ def on_unit_sphere(places: np.ndarray) -> np.ndarray:
 
 def arcs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the haversine distances between places, which lie along the last axis."""
-    first, second = first.astype(float, copy=False), second.astype(float, copy=False)
+    first = first.astype(float, copy=False)
+    second = second.astype(float, copy=False)
     sines = np.sin(0.5 * (first - second))
     cosines = np.cos(first[..., 0]) * np.cos(second[..., 0])
     squares = sines[..., 0] ** 2 + cosines * sines[..., 1] * sines[..., 1]
@@ -109,6 +112,7 @@ def arcs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def rank_codes(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Replace each value by its place among sorted codes, or by -1."""
     if X.dtype != codes.dtype:  # NumPy would compare them as floats
-        X, codes = X.astype(object), codes.astype(object)
+        X = X.astype(object)
+        codes = codes.astype(object)
     places = np.searchsorted(codes, X).clip(max=len(codes) - 1)
     return np.where(codes[places] == X, places, -1).astype(float)

@@ -1,18 +1,11 @@
-from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from ..._core.support cimport prefetch
 
 
-cpdef enum Norm:
-    SQUARED  # the Euclidean distance, squared
-    MANHATTAN
-    CHEBYSHEV
-
-
 cdef struct FeatureRow:
     const double* values  # NULL if the row is in float32
-    const float* singles
+    const float* singles  # NULL if it is in float64
     const int32_t* columns  # ascending; NULL if the row is dense
     int64_t length  # the number of stored values
     int64_t width  # the number of columns
@@ -24,7 +17,7 @@ cdef struct RowMatrix:
     int64_t n_rows
 
 
-cdef class Rows:
+cdef class MatrixView:
     cdef RowMatrix matrix
     cdef object arrays
 
@@ -32,12 +25,8 @@ cdef class Rows:
 cdef double row_distance(FeatureRow first, FeatureRow second, Norm norm) noexcept nogil
 
 
-cdef inline double add_term(double total, double difference, Norm norm) noexcept nogil:
-    if norm == Norm.SQUARED:
-        return total + difference * difference
-    if norm == Norm.MANHATTAN:
-        return total + fabs(difference)
-    return max(total, fabs(difference))
+cdef inline FeatureRow dense_row(const double* values, int64_t width) noexcept nogil:
+    return FeatureRow(values=values, singles=NULL, columns=NULL, length=width, width=width)
 
 
 cdef inline FeatureRow row_at(const RowMatrix* matrix, int64_t index) noexcept nogil:

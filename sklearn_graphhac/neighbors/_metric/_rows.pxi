@@ -26,7 +26,7 @@ cdef enum:
 cdef double RIGHT_ANGLE_ROUNDING = 2e-14
 
 
-cdef class Rows:
+cdef class MatrixView:
     """A view of a C-ordered float array, or of a canonical float64 CSR array."""
 
     def __init__(self, rows):
@@ -46,7 +46,7 @@ cdef class Rows:
             self.matrix.first.values = &doubles[0, 0]
 
     def view_sparse(self, rows):
-        # An array without entries has no address to take.
+        # An empty array has no address, so a single zero stands in for it.
         cdef const double[::1] values = rows.data if rows.nnz else np.zeros(1)
         cdef const int32_t[::1] columns = (
             rows.indices if rows.nnz else np.zeros(1)
@@ -100,7 +100,8 @@ cdef inline double sum_lanes(
 ) noexcept nogil:
     cdef double[LANES] sums
     cdef double total = 0
-    cdef int64_t _block, lane, whole = length - length % LANES
+    cdef int64_t whole = length - length % LANES
+    cdef int64_t _block, lane
     for lane in range(LANES):
         sums[lane] = 0
     for _block in range(whole // LANES):
@@ -125,11 +126,14 @@ cdef inline double sparse_distance(
 ) noexcept nogil:
     """The first `n_in_lanes` columns go to their lanes, and the rest to one more sum."""
     cdef double[LANES + 1] sums
-    cdef int64_t left = 0, right = 0, index, lane
+    cdef int64_t left = 0
+    cdef int64_t right = 0
+    cdef int64_t index, lane
     cdef int takes_left, takes_right
     for lane in range(LANES + 1):
         sums[lane] = 0
     while left < first.length and right < second.length:
+        # Which row has the next column cannot be predicted, so there is no branch.
         takes_left = first.columns[left] <= second.columns[right]
         takes_right = first.columns[left] >= second.columns[right]
         lane = lane_of(min(first.columns[left], second.columns[right]), n_in_lanes)
@@ -153,7 +157,7 @@ cdef inline int64_t lane_of(uint64_t column, uint64_t n_in_lanes) noexcept nogil
     return column % LANES if column < n_in_lanes else LANES
 
 
-def squared_lengths(Rows rows):
+def squared_lengths(MatrixView rows):
     """Return the squared length of each row, the same in dense and sparse storage."""
     cdef double[::1] squares = np.empty(rows.matrix.n_rows)
     cdef FeatureRow origin = rows.matrix.first
@@ -170,7 +174,7 @@ def squared_lengths(Rows rows):
     return squares.base
 
 
-def measure_in_column_order(Rows firsts, Rows seconds, Norm norm):
+def measure_in_column_order(MatrixView firsts, MatrixView seconds, Norm norm):
     """Return all norms between two lists of sparse rows, summed as SciPy sums dense ones."""
     cdef double[:, ::1] norms = np.empty((firsts.matrix.n_rows, seconds.matrix.n_rows))
     cdef int64_t row, column
@@ -184,7 +188,7 @@ def measure_in_column_order(Rows firsts, Rows seconds, Norm norm):
 
 
 def measure_pairs(
-    Task task, Rows rows, const int32_t[::1] firsts, const int32_t[::1] seconds,
+    Task task, MatrixView rows, const int32_t[::1] firsts, const int32_t[::1] seconds,
     Norm norm,
 ):
     """Return the distance between each pair of rows."""

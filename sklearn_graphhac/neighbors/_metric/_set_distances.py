@@ -9,6 +9,7 @@ from ._kernels import SetMetric, distances_from_counts
 
 
 def count_members(rows: sparse.csr_array) -> np.ndarray:
+    """Return the size of each set."""
     return np.diff(rows.indptr).astype(float)
 
 
@@ -17,9 +18,9 @@ def as_members(
 ) -> list[sparse.csr_array]:
     """Return both as rows of ones, over the columns or (column, value) pairs in use."""
     both = sparse.csr_array(first), sparse.csr_array(second)
-    keys = [
-        rows.indices + 1j * rows.data if with_values else rows.indices for rows in both
-    ]
+    keys = [rows.indices for rows in both]
+    if with_values:  # a complex number holds a pair, and np.unique can sort those
+        keys = [rows.indices + 1j * rows.data for rows in both]
     used, places = np.unique(np.concatenate(keys), return_inverse=True)
     return [
         sparse.csr_array(
@@ -33,7 +34,8 @@ def set_distances(first: Any, second: Any, metric: SetMetric) -> np.ndarray:
     """Return all distances between two lists of rows."""
     width = first.shape[1]
     if not sparse.issparse(first):
-        left, right = (first != 0).astype(float), (second != 0).astype(float)
+        left = (first != 0).astype(float)
+        right = (second != 0).astype(float)
         return distances_from_counts(
             metric, left @ right.T, left.sum(axis=1), right.sum(axis=1), width
         )

@@ -11,7 +11,8 @@ cpdef enum SetMetric:
 cdef inline double set_distance(
     SetMetric metric, double shared, double first, double second, double width
 ) noexcept nogil:
-    cdef double differing = first + second - 2 * shared, crossed
+    cdef double differing = first + second - 2 * shared
+    cdef double crossed
     if metric == SetMetric.JACCARD:
         return differing / max(differing + shared, 1)
     if metric == SetMetric.DICE:

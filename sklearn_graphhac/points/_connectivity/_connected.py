@@ -15,10 +15,11 @@ from ...tree import MERGE
 from .._distances import Linkage
 from .._engines import kruskal_edges
 from .._problem import LinkageProblem, Merges
-from .._samples import OVERFLOW
 from .._tree_rows import TreeRows
+from .._vertices import OVERFLOW
 from ._kernels import link_pairs, merge_connected
 
+# The values that are measured at a time. This changes the time and the memory alone.
 BLOCK_VALUES = 1 << 22
 # The names that scikit-learn takes with a connectivity. Its paired_distances refuses
 # sparse rows, which these functions take.
@@ -45,10 +46,8 @@ def connect_components(
         stacklevel=2,
     )
     firsts, seconds = _nearest_pairs(X, labels, metric, workers)
-    sources, targets = (
-        np.append(pairs.sources, firsts),
-        np.append(pairs.neighbors, seconds),
-    )
+    sources = np.append(pairs.sources, firsts)
+    targets = np.append(pairs.neighbors, seconds)
     edges = EdgeList(len(labels), sources, targets, np.ones(len(sources)))
     return edges.compress(Reduction.MAX, workers, mirror=True), int(count)
 
@@ -57,12 +56,13 @@ def _nearest_pairs(
     X: Any, labels: np.ndarray, metric: Any, workers: Workers
 ) -> np.ndarray:
     """Of equally near pairs, the first of the later component's samples wins."""
-    order, count = np.argsort(labels, kind="stable"), labels.max() + 1
+    order = np.argsort(labels, kind="stable")
+    count = labels.max() + 1
     starts = np.searchsorted(labels[order], np.arange(count))
     least = np.full((count, count), np.nan)  # until a pair has been seen
     ends = np.zeros((2, count, count), np.int32)
     later = order[starts[1] :]
-    for chunk in workers.chunks(len(later), max(1, BLOCK_VALUES // len(labels)), None):
+    for chunk in workers.chunks(len(later), max(1, BLOCK_VALUES // len(labels))):
         rows = later[chunk]
         n_earlier = labels[rows[-1]]
         columns = order[: starts[n_earlier]]
@@ -98,12 +98,14 @@ def _least_of_runs(
 
 def by_connected_clusters(problem: LinkageProblem) -> Merges:
     """Merge connected clusters, measured on all their points."""
-    connectivity, workers = problem.connectivity, problem.workers
+    connectivity = problem.connectivity
+    workers = problem.workers
     assert connectivity is not None
     # Rounded products would choose among ties, and differently for sparse rows.
     distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
     is_upper = connectivity.sources < connectivity.neighbors
-    firsts, seconds = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
+    firsts = connectivity.sources[is_upper]
+    seconds = connectivity.neighbors[is_upper]
     points = np.arange(problem.n_points, dtype=np.int32)
     offsets = np.searchsorted(firsts, np.arange(len(points) + 1))
     distances = workers.run(distance.measure_rows, points, offsets, seconds)
@@ -124,11 +126,15 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
 
 def by_edge_heap(problem: LinkageProblem) -> TreeRows:
     """Take scikit-learn's steps. Under single linkage it makes all merges."""
-    library, pairs = problem.library, problem.connectivity
-    linkage, n_merges, workers = problem.linkage, problem.n_merges, problem.workers
+    library = problem.library
+    pairs = problem.connectivity
+    linkage = problem.linkage
+    n_merges = problem.n_merges
+    workers = problem.workers
     assert library is not None
     assert pairs is not None
-    X, metric = library.given, library.metric
+    X = library.given
+    metric = library.metric
     rows = np.empty((0, 0))
     if linkage == Linkage.WARD:
         rows = np.array(X, float, order="C")
@@ -136,7 +142,7 @@ def by_edge_heap(problem: LinkageProblem) -> TreeRows:
         pairs = _measured(X, pairs, metric, workers)
     if linkage == Linkage.SINGLE:
         return _single_linkage(pairs, workers)
-    children, heights = workers.for_work(0).run(
+    children, heights = workers.serial().run(
         merge_connected,
         *pairs,
         rows=rows,
@@ -154,11 +160,11 @@ def by_edge_heap(problem: LinkageProblem) -> TreeRows:
 
 
 def _has_ties(pairs: CsrArrays) -> bool:
-    """Whether the distances are other than distinct, each stored at both its ends."""
+    """Whether two edges have one length, or the two directions of an edge differ."""
     ranked = np.sort(pairs.values)
-    return bool(
-        np.any(ranked[::2] != ranked[1::2]) or np.any(ranked[2::2] == ranked[:-2:2])
-    )
+    forward = ranked[::2]
+    backward = ranked[1::2]
+    return bool(np.any(forward != backward) or np.any(forward[1:] == forward[:-1]))
 
 
 def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArrays:
@@ -166,11 +172,11 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
     if metric == "precomputed":
         return pairs._replace(values=X[pairs.sources, pairs.neighbors].astype(float))
     is_lower = pairs.neighbors < pairs.sources
-    firsts, seconds = pairs.sources[is_lower], pairs.neighbors[is_lower]
+    firsts = pairs.sources[is_lower]
+    seconds = pairs.neighbors[is_lower]
     lengths = np.empty(len(firsts))
-    for chunk in workers.chunks(
-        len(firsts), max(1, BLOCK_VALUES * X.shape[0] // (X.size + 1)), None
-    ):
+    pairs_per_chunk = max(1, BLOCK_VALUES * X.shape[0] // (X.size + 1))
+    for chunk in workers.chunks(len(firsts), pairs_per_chunk):
         ends = X[firsts[chunk]], X[seconds[chunk]]
         with np.errstate(over="ignore", invalid="ignore"):
             if callable(metric) and sparse.issparse(X):
@@ -188,9 +194,11 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
 
 
 def _single_linkage(pairs: CsrArrays, workers: Workers) -> TreeRows:
-    n_points, order = len(pairs.offsets) - 1, np.argsort(pairs.values, kind="stable")
-    sources, targets = pairs.sources[order], pairs.neighbors[order]
-    taken = workers.for_work(0).run(kruskal_edges, sources, targets, n_points)
+    n_points = len(pairs.offsets) - 1
+    order = np.argsort(pairs.values, kind="stable")
+    sources = pairs.sources[order]
+    targets = pairs.neighbors[order]
+    taken = workers.serial().run(kruskal_edges, sources, targets, n_points)
     edges = np.empty(len(taken), MERGE)
     edges["first"], edges["second"] = sources[taken], targets[taken]
     edges["similarity"] = -pairs.values[order[taken]]

@@ -1,9 +1,11 @@
 """Linkage on points under a connectivity: a global heap merges the nearest connected pair.
 
-A merge may bring a cluster nearer to a new neighbour than to any it had, so no chain
-would do. Each link holds the exact distance between its two clusters. After a merge
-it follows from Lance and Williams' formula, after measuring whichever of
-the two old distances had no link.
+A merge may bring a cluster nearer to a new neighbour than to any it had, so a
+nearest-neighbour chain would be wrong. This is the generic algorithm of "Modern Hierarchical,
+Agglomerative Clustering Algorithms", on the connected pairs alone.
+
+Each link holds the exact distance between its two clusters. After a merge it follows from
+Lance and Williams' formula, for which an old distance that had no link is measured.
 
 Invariant: the heap has a lower bound on the distance of every pair.
 
@@ -18,7 +20,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from ..._core.heap cimport Entry, Heap, pop, push
+from ..._core.heap cimport Entry
+from ..._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue, take_top, top_key
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task, advance, check_cancelled
 from ...tree._merge cimport Merge
@@ -31,8 +34,9 @@ from .._distances._kernels cimport (
 )
 
 
+# Two connected clusters. Each end knows its own name, so one number can hold both.
 cdef packed struct Pair:
-    int32_t ends  # the exclusive or of both names; 0 once it is folded away
+    int32_t ends  # the exclusive or of both names; 0 once a merge has removed the link
     double distance
 
 
@@ -43,8 +47,7 @@ cdef struct NearestLink:
 
 def link_pairs(
     Task task, ClusterDistance cluster_distance, const int32_t[::1] firsts,
-    const int32_t[::1] seconds,
-    const double[::1] distances, double threshold,
+    const int32_t[::1] seconds, const double[::1] distances, double threshold,
 ):
     """Merge along distinct pairs of clusters, whose distances are given.
 
@@ -55,19 +58,18 @@ def link_pairs(
     cdef int64_t count = 0
     cdef int32_t cluster
     cdef NearestLink nearest
-    cdef Entry top
-    linker.cluster_distance, linker.task = cluster_distance, task
+    cdef double bound
+    linker.cluster_distance = cluster_distance
+    linker.task = task
     with nogil:
         linker.load(firsts, seconds, distances)
-        while not linker.heap.empty():
+        while top_key(&linker.queue) > -INFINITY:
             check_cancelled(&task.signal)
-            top = pop(&linker.heap)
-            cluster = top.item
-            if top.key != linker.keys[cluster]:
-                continue
+            bound = -top_key(&linker.queue)
+            cluster = take_top(&linker.queue)
             nearest = linker.nearest_to(cluster)
-            if nearest.neighbor < 0 or nearest.distance > -top.key:
-                linker.enqueue(cluster, nearest)
+            if nearest.neighbor < 0 or nearest.distance > bound:
+                linker.enqueue_nearest(cluster, nearest)
             elif nearest.distance > threshold:
                 break
             else:
@@ -86,8 +88,7 @@ cdef class Linker:
     cdef Task task
     cdef Buffer[Pair] links
     cdef Buffer[Buffer[int64_t]] links_of
-    cdef Heap heap  # a link is covered by the entry of the end that changed last
-    cdef Buffer[double] keys  # of each cluster's valid entry
+    cdef LazyQueue queue  # a link is covered by the entry of the end that changed last
     cdef Buffer[int64_t] link_to  # during a merge, from the kept cluster; else -1
     cdef Buffer[int32_t] unmeasured  # neighbours of only one of the two
     cdef Buffer[double] measured
@@ -96,11 +97,12 @@ cdef class Linker:
         self, const int32_t[::1] firsts, const int32_t[::1] seconds,
         const double[::1] distances,
     ) except -1 nogil:
-        cdef int64_t link, n_names = self.cluster_distance.sizes.shape[0]
+        cdef int64_t n_names = self.cluster_distance.sizes.shape[0]
+        cdef int64_t link
         cdef int32_t cluster
         self.links.resize(firsts.shape[0])
         self.links_of.resize(n_names)
-        self.keys.resize(n_names)
+        open_queue(&self.queue, n_names)
         self.link_to.assign(n_names, -1)
         for link in range(firsts.shape[0]):
             check_cancelled(&self.task.signal)
@@ -109,7 +111,7 @@ cdef class Linker:
             self.links_of[seconds[link]].push_back(link)
         for cluster in range(n_names):
             check_cancelled(&self.task.signal)
-            self.enqueue(cluster, self.nearest_to(cluster))
+            self.enqueue_nearest(cluster, self.nearest_to(cluster))
         return 0
 
     cdef NearestLink nearest_to(self, int32_t cluster) noexcept nogil:
@@ -125,11 +127,11 @@ cdef class Linker:
                 nearest = NearestLink(link.ends ^ cluster, link.distance)
         return nearest
 
-    cdef int enqueue(self, int32_t cluster, NearestLink nearest) except -1 nogil:
-        self.keys[cluster] = -nearest.distance
-        if nearest.neighbor >= 0:
-            push(&self.heap, Entry(-nearest.distance, cluster, cluster))
-        return 0
+    cdef int enqueue_nearest(self, int32_t cluster, NearestLink nearest) except -1 nogil:
+        if nearest.neighbor < 0:
+            discard(&self.queue, cluster)
+            return 0
+        return enqueue(&self.queue, Entry(key=-nearest.distance, tie=cluster, item=cluster))
 
     cdef inline Union union_of(
         self, int32_t first, int32_t second, double apart
@@ -154,7 +156,8 @@ cdef class Linker:
             link = &self.links[self.links_of[absorbed][index]]
             if link.ends:
                 other = link.ends ^ absorbed
-                number, self.link_to[other] = self.link_to[other], -1
+                number = self.link_to[other]
+                self.link_to[other] = -1
                 if number < 0:
                     only_absorbed.push_back(self.links_of[absorbed][index])
                     continue
@@ -175,9 +178,9 @@ cdef class Linker:
         self.complete(&only_absorbed, absorbed, kept, apart, &shared)
         self.links_of[kept].swap(shared)
         self.links_of[absorbed].release()
-        self.keys[absorbed] = -INFINITY
+        discard(&self.queue, absorbed)
         self.cluster_distance.unite(kept, absorbed)
-        self.enqueue(kept, self.nearest_to(kept))
+        self.enqueue_nearest(kept, self.nearest_to(kept))
         return advance(&self.task.signal, 1)
 
     cdef int complete(
@@ -185,7 +188,8 @@ cdef class Linker:
         Buffer[int64_t]* finished,
     ) except -1 nogil:
         """Update the links that only `known` had, and hand them to the union."""
-        cdef int64_t index, count = numbers.size()
+        cdef int64_t count = numbers.size()
+        cdef int64_t index
         cdef Pair* link
         if count == 0:
             return 0

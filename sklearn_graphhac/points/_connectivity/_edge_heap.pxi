@@ -25,6 +25,7 @@ from ..._core.binary_heap cimport (
 )
 from ..._core.support cimport Buffer, Edge
 from ..._core._kernels cimport Task, advance, check_cancelled
+from ...neighbors._metric._kernels cimport Norm, norm_in_order
 from .._distances._kernels cimport Linkage, Union, lance_williams
 
 
@@ -37,7 +38,8 @@ def merge_connected(
 
     Ward takes `rows`, which it overwrites, and returns half the squared heights.
     """
-    cdef int32_t n_leaves = offsets.shape[0] - 1, row
+    cdef int32_t n_leaves = offsets.shape[0] - 1
+    cdef int32_t row
     cdef int64_t[:, ::1] children = np.empty((n_merges, 2), np.int64)
     cdef double[::1] heights = np.empty(n_merges)
     cdef EdgeHeap graph = EdgeHeap(n_leaves, rows, linkage, keeps_every_edge)
@@ -46,7 +48,8 @@ def merge_connected(
         graph.load(offsets, neighbors, distances, task)
         for row in range(n_merges):
             graph.take_nearest(&pair)
-            children[row, 0], children[row, 1] = pair.second, pair.first
+            children[row, 0] = pair.second
+            children[row, 1] = pair.first
             heights[row] = pair.weight
             graph.merge(pair, n_leaves + row)
             advance(&task.signal, 1)
@@ -56,17 +59,21 @@ def merge_connected(
 @cython.final
 cdef class EdgeHeap:
     cdef Linkage linkage
+    cdef bint keeps_every_edge
     cdef BinaryHeap heap
-    cdef Buffer[Buffer[Edge]] edges  # of each node, by ascending neighbour; some are spent
+    cdef Buffer[Buffer[Edge]] edges  # of each node, by neighbour; some lead to merged nodes
     cdef Buffer[int32_t] sizes  # 0 once a node has merged
-    cdef Buffer[int32_t] row_of  # each node's sums and mean
+    cdef Buffer[int32_t] row_of  # the row of each node in `sums` and `means`
     cdef double[:, ::1] sums, means
 
     def __init__(
         self, int32_t n_leaves, double[:, ::1] rows, Linkage linkage, bint keeps_every_edge
     ):
-        self.linkage, self.heap.compares_ids = linkage, not keeps_every_edge
-        self.sums, self.means = rows, np.array(rows)
+        self.linkage = linkage
+        self.keeps_every_edge = keeps_every_edge
+        self.heap.compares_ids = not keeps_every_edge
+        self.sums = rows
+        self.means = np.array(rows)
         self.edges.resize(2 * <int64_t>n_leaves)
         self.sizes.assign(self.edges.size(), 1)
         self.row_of.resize(self.edges.size())
@@ -89,11 +96,11 @@ cdef class EdgeHeap:
                     self.edges[leaf][entry - offsets[leaf]].value = self.ward(
                         leaf, neighbors[entry]
                     )
-                if not self.heap.compares_ids:
+                if self.keeps_every_edge:
                     self.heap.entries.push_back(
                         WeightedPair(distances[entry], leaf, neighbors[entry])
                     )
-            if self.heap.compares_ids:
+            if not self.keeps_every_edge:
                 self.push_best(leaf)
         make_heap(&self.heap)
         return 0
@@ -103,13 +110,14 @@ cdef class EdgeHeap:
             pair[0] = pop_pair(&self.heap)
             if self.sizes[pair.first] and self.sizes[pair.second]:
                 return 0
-            if self.heap.compares_ids and self.sizes[pair.first]:
+            if not self.keeps_every_edge and self.sizes[pair.first]:
                 self.push_best(pair.first)
         with gil:
             raise ValueError("The connectivity has no edge left, but clusters remain.")
 
     cdef int push_best(self, int32_t node) except -1 nogil:
-        cdef WeightedPair best = WeightedPair(0, node, -1), pair
+        cdef WeightedPair best = WeightedPair(0, node, -1)
+        cdef WeightedPair pair
         cdef int64_t index
         for index in range(self.edges[node].size()):
             pair = WeightedPair(
@@ -118,16 +126,17 @@ cdef class EdgeHeap:
             if pair.second < node and self.sizes[pair.second]:
                 if best.second < 0 or is_less(&self.heap, pair, best):
                     best = pair
-        return push_pair(&self.heap, best) if best.second >= 0 else 0
+        if best.second >= 0:
+            push_pair(&self.heap, best)
+        return 0
 
     cdef inline double ward(self, int32_t first, int32_t second) noexcept nogil:
         cdef const double* ours = &self.means[self.row_of[first], 0]
         cdef const double* theirs = &self.means[self.row_of[second], 0]
-        cdef double total = 0, size = self.sizes[first], other = self.sizes[second]
-        cdef int64_t feature
-        for feature in range(self.means.shape[1]):
-            total += (ours[feature] - theirs[feature]) * (ours[feature] - theirs[feature])
-        return total * (size * other / (size + other))
+        cdef double size = self.sizes[first]
+        cdef double other = self.sizes[second]
+        cdef double square = norm_in_order(ours, theirs, self.means.shape[1], Norm.SQUARED)
+        return square * (size * other / (size + other))
 
     cdef int merge(self, WeightedPair pair, int32_t node) except -1 nogil:
         cdef Union parts = Union(self.sizes[pair.first], self.sizes[pair.second], 0)
@@ -144,10 +153,12 @@ cdef class EdgeHeap:
             edge = &self.edges[node][index]
             if self.linkage == Linkage.WARD:
                 edge.value = self.ward(node, edge.neighbor)
-            if not self.heap.compares_ids:
+            if self.keeps_every_edge:
                 push_pair(&self.heap, WeightedPair(edge.value, node, edge.neighbor))
             self.append(&self.edges[edge.neighbor], Edge(node, edge.value))
-        return self.push_best(node) if self.heap.compares_ids else 0
+        if not self.keeps_every_edge:
+            self.push_best(node)
+        return 0
 
     cdef void unite_means(self, int32_t row, int32_t other, int32_t node) noexcept nogil:
         cdef int64_t feature
@@ -159,7 +170,8 @@ cdef class EdgeHeap:
     cdef int unite_edges(
         self, Buffer[Edge]* first, Buffer[Edge]* second, Union parts, Buffer[Edge]* united
     ) except -1 nogil:
-        cdef int64_t left = 0, right = 0
+        cdef int64_t left = 0
+        cdef int64_t right = 0
         cdef Edge edge
         united.reserve(first.size() + second.size())
         while left < first.size() or right < second.size():
@@ -167,14 +179,16 @@ cdef class EdgeHeap:
                 left < first.size()
                 and first.data()[left].neighbor <= second.data()[right].neighbor
             ):
-                edge, left = first.data()[left], left + 1
+                edge = first.data()[left]
+                left = left + 1
                 if right < second.size() and second.data()[right].neighbor == edge.neighbor:
                     edge.value = lance_williams(
                         self.linkage, parts, edge.value, second.data()[right].value, 1
                     )
                     right += 1
             else:
-                edge, right = second.data()[right], right + 1
+                edge = second.data()[right]
+                right = right + 1
             if self.sizes[edge.neighbor]:
                 united.push_back(edge)
         first.release()
@@ -182,8 +196,9 @@ cdef class EdgeHeap:
         return 0
 
     cdef inline int append(self, Buffer[Edge]* edges, Edge edge) except -1 nogil:
-        """Drop the spent edges before the list would have to grow."""
-        cdef int64_t index, count = 0
+        """Drop the edges to merged nodes before the list would have to grow."""
+        cdef int64_t count = 0
+        cdef int64_t index
         if edges.size() == edges.capacity():
             for index in range(edges.size()):
                 edges.data()[count] = edges.data()[index]

@@ -28,7 +28,8 @@ cdef inline double share_of_second(
 
 
 cdef inline Coordinate blend(Coordinate first, Coordinate second, double share) noexcept nogil:
-    cdef double step = share * (second.value - first.value), value = first.value + step
+    cdef double step = share * (second.value - first.value)
+    cdef double value = first.value + step
     cdef double carried = (1 - share) * first.remainder + share * second.remainder
     return Coordinate(value, ((first.value - value) + step) + carried)
 

@@ -9,12 +9,13 @@ Cost: one distance between rows for each pair of clusters.
 cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
+from ..._core.products cimport squared_norm
 from ..._core.support cimport Buffer, vectorised
 from ..._core._kernels cimport Signal, check_cancelled
 from ...neighbors._metric._kernels cimport (
     FeatureRow,
     Norm,
-    Rows,
+    MatrixView,
     row_at,
     row_distance,
     value_at,
@@ -29,7 +30,8 @@ from ._centroid cimport (
     united_moments,
 )
 
-# Under this part of the squared norms, the remainders matter in the twelfth digit.
+# If a squared distance is under this share of the squared norms, the remainders of the
+# means matter in its twelfth digit.
 cdef double NEAR = 1e-8
 
 
@@ -50,14 +52,15 @@ cdef struct Cursor:
 
 @cython.final
 cdef class CentroidDistance(ClusterDistance):
-    cdef Rows rows
+    cdef MatrixView rows
     cdef Buffer[Mean] means
     cdef bint may_round
 
     def __init__(self, rows, bint may_round, sizes, Linkage linkage):
         cdef int32_t point
         ClusterDistance.__init__(self, sizes, linkage, rows)
-        self.rows, self.may_round = Rows(rows), may_round
+        self.rows = MatrixView(rows)
+        self.may_round = may_round
         self.has_cheap_bounds = may_round and is_wide(row_at(&self.rows.matrix, 0))
         self.means.resize(len(sizes))
         for point in range(self.means.size()):
@@ -90,7 +93,8 @@ cdef class CentroidDistance(ClusterDistance):
         self, Clusters firsts, Clusters seconds, bint wants_bounds, double* distances,
         Signal* signal,
     ) except -1 nogil:
-        cdef int64_t start = 0, length, row, column
+        cdef int64_t start = 0
+        cdef int64_t length, row, column
         cdef RowTile tile
         cdef Buffer[double] squares
         cdef Buffer[Moments] moments
@@ -140,7 +144,8 @@ cdef class CentroidDistance(ClusterDistance):
                 squares[index] = self.refined(own, others.names[index], squares[index])
 
     cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
-        cdef Cursor first = self.cursor_at(kept), second = self.cursor_at(absorbed)
+        cdef Cursor first = self.cursor_at(kept)
+        cdef Cursor second = self.cursor_at(absorbed)
         cdef double share = share_of_second(
             self.linkage, self.sizes[kept], self.sizes[absorbed]
         )
@@ -193,7 +198,9 @@ cdef inline Coordinate take_coordinate(Cursor* cursor, int32_t column) noexcept 
 
 
 cdef double precise_square(Cursor first, Cursor second) noexcept nogil:
-    cdef double total = 0, step
+    """Return the squared distance between two means, with their remainders."""
+    cdef double total = 0
+    cdef double step
     cdef int32_t column = min(next_column(&first), next_column(&second))
     while column != INT32_MAX:
         step = difference(take_coordinate(&first, column), take_coordinate(&second, column))
@@ -210,14 +217,17 @@ cdef int blend_means(Cursor first, Cursor second, double share, Mean* mean) exce
         mean.remainders.resize(first.row.length)
         for index in range(first.row.length):
             blended = blend(coordinate_at(&first, index), coordinate_at(&second, index), share)
-            mean.values[index], mean.remainders[index] = blended.value, blended.remainder
+            mean.values[index] = blended.value
+            mean.remainders[index] = blended.remainder
         return 0
-    # One spare, so that even a mean without entries has an address.
+    # A spare place is reserved, so that even an empty mean has an address.
     mean.values.reserve(max(first.row.length, second.row.length) + 1)
     mean.columns.reserve(max(first.row.length, second.row.length) + 1)
     cdef int32_t column = min(next_column(&first), next_column(&second))
     while column != INT32_MAX:
-        blended = blend(take_coordinate(&first, column), take_coordinate(&second, column), share)
+        blended = blend(
+            take_coordinate(&first, column), take_coordinate(&second, column), share
+        )
         mean.columns.push_back(column)
         mean.values.push_back(blended.value)
         mean.remainders.push_back(blended.remainder)

@@ -45,7 +45,7 @@ cdef enum:
 
 
 cdef inline int64_t triangle_start(int64_t row, int64_t count) noexcept nogil:
-    """The place of a row in an upper triangle, without the diagonal."""
+    """Return the place of a row in an upper triangle, without the diagonal."""
     return row * (2 * count - row - 1) // 2
 
 
@@ -59,7 +59,10 @@ cdef struct Union:
 cdef inline double lance_williams(
     Linkage linkage, Union parts, double from_first, double from_second, double other_size
 ) noexcept nogil:
-    """The distance from a union to another cluster. It rises with both distances."""
+    """Return the distance from a union to another cluster. It rises with both distances.
+
+    The formula is from "A General Theory of Classificatory Sorting Strategies".
+    """
     if linkage == Linkage.SINGLE:
         return min(from_first, from_second)
     if linkage == Linkage.COMPLETE:
@@ -78,7 +81,7 @@ cdef inline double lance_williams(
 
 
 cdef inline double up_to_rounding(double distance) noexcept nogil:
-    """The greatest distance that ties with this one."""
+    """Return the greatest distance that ties with this one."""
     return distance * (1 + 1e-12)
 
 

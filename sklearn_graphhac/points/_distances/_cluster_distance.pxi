@@ -1,7 +1,7 @@
 """The linkage distance between clusters of points, as they merge.
 
-Invariant: a cluster goes by its highest point. Distances are between prepared rows, and
-Ward's are squared. They never depend on the number of threads.
+Invariant: a cluster is named by its highest point. Distances are between prepared rows,
+and Ward's are squared. They never depend on the number of threads.
 
 Cost: up to the subclass; one distance between means, or one for each pair of points.
 """
@@ -16,12 +16,14 @@ from ..._core._kernels cimport advance
 
 
 cdef enum:
+    # A thread measures from one cluster to so many values at a time.
     VALUES_PER_BATCH = 1 << 14
 
 
 cdef class ClusterDistance:
     def __init__(self, sizes, Linkage linkage, rows=None):
-        self.sizes, self.linkage = np.array(sizes, float), linkage
+        self.sizes = np.array(sizes, float)
+        self.linkage = linkage
         self.batch = INT32_MAX
         if rows is not None:
             self.batch = max(16, VALUES_PER_BATCH * rows.shape[0] // (rows.size + 1))
@@ -36,11 +38,11 @@ cdef class ClusterDistance:
     cdef int bound_from_below(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
-        """Do the same in float32, rounding down, if it `has_cheap_bounds`."""
+        """Fill it with lower bounds, which are faster if the class `has_cheap_bounds`."""
         return self.measure(firsts, seconds, distances, signal)
 
     cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
-        """Threads may call this at once, for distinct clusters."""
+        """Merge two clusters. Threads may call this at once, for distinct ones."""
         self.sizes[kept] += self.sizes[absorbed]
         return 0
 
@@ -65,7 +67,7 @@ cdef class ClusterDistance:
         return distances.base
 
     cdef int64_t n_rows(self, int32_t cluster) noexcept nogil:
-        """How many rows it takes to measure from a cluster."""
+        """Return the number of rows that stand for a cluster when it is measured."""
         return 1
 
     def count_rows(self, const int32_t[::1] names):
@@ -78,7 +80,8 @@ cdef class ClusterDistance:
 
     def measure_all(self, Task task, const int32_t[::1] names, const int64_t[::1] bands):
         """Return the upper triangle of their matrix, filled band of rows by band."""
-        cdef int64_t count = names.shape[0], band
+        cdef int64_t count = names.shape[0]
+        cdef int64_t band
         cdef double[::1] triangle = np.empty(triangle_start(count, count))
         for band in prange(
             bands.shape[0] - 1, nogil=True, num_threads=task.n_threads,
@@ -97,7 +100,8 @@ cdef int measure_from(
     Task task
 ) except -1 nogil:
     """Measure from one cluster, in batches that do not depend on the threads."""
-    cdef int64_t n_batches = others.count // cluster_distance.batch, batch, start, stop
+    cdef int64_t n_batches = others.count // cluster_distance.batch
+    cdef int64_t batch, start, stop
     cdef Clusters own = Clusters(&cluster, 1)
     if n_batches < 2:
         return cluster_distance.measure(own, others, distances, &task.signal)
@@ -116,7 +120,8 @@ cdef int measure_band(
     double* triangle,
     Signal* signal,
 ) except -1 nogil:
-    cdef int64_t row, width = clusters.count - start - 1
+    cdef int64_t width = clusters.count - start - 1
+    cdef int64_t row
     cdef Buffer[double] band
     band.resize((stop - start) * width)
     cluster_distance.measure(

@@ -14,12 +14,20 @@ from libc.stdint cimport int64_t
 from ..._core.support cimport vectorised_real
 from ..._core._kernels cimport check_cancelled
 from ...neighbors._exact_dense._kernels cimport MAX_WIDTH
-from ...neighbors._metric._kernels cimport Rows, add_term, row_at, value_at
+from ...neighbors._metric._kernels cimport (
+    Columns,
+    MatrixView,
+    add_term,
+    norm_in_order,
+    norms_to_columns,
+    row_at,
+    value_at,
+)
 
 
 cdef enum:
-    BLOCK = 128  # points that are transposed together; they stay in the first cache
-    FEW_PAIRS = 64  # pruning costs more than trying these
+    BLOCK = 128  # so many points are transposed together, and stay in the fastest cache
+    FEW_PAIRS = 64  # up to so many pairs, trying all is faster than pruning
 
 
 ctypedef const double* Point
@@ -32,18 +40,20 @@ cdef struct PointSet:
 
 cdef class NarrowDistance(ClusterDistance):
     def __init__(self, rows, Norm norm, bint takes_root, sizes, Linkage linkage):
-        cdef Rows view = Rows(rows)
+        cdef MatrixView view = MatrixView(rows)
         cdef int32_t point
         cdef int feature
-        cdef double value
+        cdef double value, weight
         ClusterDistance.__init__(self, sizes, linkage, rows)
-        self.norm, self.takes_root, self.width = norm, takes_root, rows.shape[1]
+        self.norm = norm
+        self.takes_root = takes_root
+        self.width = rows.shape[1]
         with nogil:
             self.members.resize(self.sizes.shape[0])
             for point in range(self.sizes.shape[0]):
                 self.members[point].resize(self.width + 1)
-                value = self.sizes[point] if linkage == Linkage.AVERAGE else 1
-                self.members[point][self.width] = value
+                weight = self.sizes[point] if linkage == Linkage.AVERAGE else 1
+                self.members[point][self.width] = weight
                 for feature in range(self.width):
                     value = value_at(row_at(&view.matrix, point), feature)
                     self.members[point][feature] = value
@@ -73,7 +83,8 @@ cdef class NarrowDistance(ClusterDistance):
         cdef Buffer[double]* ours = &self.members[first]
         cdef Buffer[double]* theirs = &self.members[second]
         cdef double total = 0
-        cdef int64_t block, stride = self.width + 1
+        cdef int64_t stride = self.width + 1
+        cdef int64_t block
         if self.linkage == Linkage.COMPLETE:
             total = farthest_of_clusters(
                 ours, theirs, cutoff * cutoff if self.takes_root else cutoff, self.width,
@@ -109,7 +120,8 @@ cdef class NarrowDistance(ClusterDistance):
         cdef Buffer[double]* theirs = &self.members[absorbed]
         cdef Interval* box = &self.boxes[<int64_t>kept * self.width]
         cdef Interval* other = &self.boxes[<int64_t>absorbed * self.width]
-        cdef int64_t index, start = max(ours.size(), theirs.size())
+        cdef int64_t start = max(ours.size(), theirs.size())
+        cdef int64_t index
         if ours.size() < theirs.size():
             ours.swap(theirs[0])
         ours.resize(start + theirs.size())
@@ -132,9 +144,11 @@ cdef inline double sum_block(
 ) noexcept nogil:
     """Add up the weighted distances from all members to a block of points."""
     cdef double[MAX_WIDTH][BLOCK] columns
+    cdef Columns others = Columns(&columns[0][0], stride=BLOCK, n_points=length, width=width)
     cdef double[BLOCK] norms, sums
     cdef const double* point
-    cdef double total = 0, weight
+    cdef double total = 0
+    cdef double weight
     cdef int64_t member, index
     cdef int feature
     for index in range(length):
@@ -143,13 +157,7 @@ cdef inline double sum_block(
             columns[feature][index] = block[index * (width + 1) + feature]
     for member in range(members.size() // (width + 1)):
         point = members.data() + member * (width + 1)
-        for index in range(length):
-            norms[index] = add_term(0, columns[0][index] - point[0], norm)
-        for feature in range(1, width):
-            for index in range(length):
-                norms[index] = add_term(
-                    norms[index], columns[feature][index] - point[feature], norm
-                )
+        norms_to_columns(point, others, norm, norms)
         weight = point[width]
         for index in range(length):
             sums[index] += weight * (sqrt(norms[index]) if takes_root else norms[index])
@@ -162,18 +170,11 @@ cdef inline double widest_span(Interval first, Interval second) noexcept nogil:
     return max(first.high - second.low, second.high - first.low)
 
 
-cdef inline double norm_between(Point first, Point second, int width, Norm norm) noexcept nogil:
-    cdef double total = 0
-    cdef int feature
-    for feature in range(width):
-        total = add_term(total, first[feature] - second[feature], norm)
-    return total
-
-
 cdef double farthest_of_clusters(
     Buffer[double]* first, Buffer[double]* second, double cutoff, int width, Norm norm
 ) except -1 nogil:
-    cdef int64_t n_first = first.size() // (width + 1), index
+    cdef int64_t n_first = first.size() // (width + 1)
+    cdef int64_t index
     cdef int64_t n_second = second.size() // (width + 1)
     cdef Buffer[Point] points
     points.resize(n_first + n_second)
@@ -198,7 +199,8 @@ cdef double farthest(
         for index in range(first.count):
             farthest_from(first.points[index], second, &wanted.low, width, norm)
         return wanted.low
-    # Going back and forth nearly always finds the answer; the rest proves it.
+    # The farthest point from a farthest point is nearly always an end of the answer. The
+    # boxes then rule out most other pairs.
     far = farthest_from(first.points[0], second, &wanted.low, width, norm)
     near = farthest_from(far, first, &wanted.low, width, norm)
     farthest_from(near, second, &wanted.low, width, norm)
@@ -222,14 +224,15 @@ cdef double farthest_by_halves(
     PointSet whole, const Interval* box, PointSet other, Interval wanted, int width, Norm norm
 ) noexcept nogil:
     cdef int feature = 0
-    cdef int64_t index, count = 0
+    cdef int64_t count = 0
+    cdef int64_t index
     while box[feature].high - box[feature].low < longest_side(box, width):
         feature += 1
     cdef double middle = (box[feature].low + box[feature].high) / 2
     for index in range(whole.count):
         whole.points[index], whole.points[count] = whole.points[count], whole.points[index]
         count += whole.points[count][feature] < middle
-    if count == 0:  # the box has no room between its sides
+    if count == 0:  # the side is so short that its middle was rounded to one end
         count = (whole.count + 1) // 2
     wanted.low = farthest(PointSet(whole.points, count), other, wanted, width, norm)
     return farthest(
@@ -241,13 +244,15 @@ cdef inline Point farthest_from(
     Point point, PointSet others, double* greatest, int width, Norm norm
 ) noexcept nogil:
     """Return the farthest of the others, and raise `greatest` to its norm."""
-    cdef double value, largest = -1
+    cdef double largest = -1
+    cdef double value
     cdef Point found = NULL
     cdef int64_t index
     for index in range(others.count):
-        value = norm_between(point, others.points[index], width, norm)
+        value = norm_in_order(point, others.points[index], width, norm)
         if value > largest:
-            found, largest = others.points[index], value
+            found = others.points[index]
+            largest = value
     greatest[0] = max(greatest[0], largest)
     return found
 
@@ -257,7 +262,8 @@ cdef inline void fit_box(PointSet points, Interval* box, int width) noexcept nog
     cdef int feature
     cdef double low, high
     for feature in range(width):
-        low, high = INFINITY, -INFINITY
+        low = INFINITY
+        high = -INFINITY
         for index in range(points.count):
             low = min(low, points.points[index][feature])
             high = max(high, points.points[index][feature])
@@ -276,16 +282,19 @@ cdef inline void keep_beyond(
     PointSet* points, const Interval* box, double least, int width, Norm norm
 ) noexcept nogil:
     """Keep the points from which some corner of the box is farther than `least`."""
-    cdef int64_t index, count = 0
+    cdef int64_t count = 0
+    cdef int64_t index
     cdef int feature
     cdef double total
     cdef Point point
     for index in range(points.count):
-        point, total = points.points[index], 0
+        point = points.points[index]
+        total = 0
         for feature in range(width):
             total = add_term(
                 total, widest_span(Interval(point[feature], point[feature]), box[feature]), norm
             )
-        points.points[index], points.points[count] = points.points[count], point
+        points.points[index] = points.points[count]
+        points.points[count] = point
         count += total > least
     points.count = count

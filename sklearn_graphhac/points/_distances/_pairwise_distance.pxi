@@ -17,7 +17,7 @@ from ...neighbors._metric._kernels cimport (
     Norm,
     RowList,
     RowMatrix,
-    Rows,
+    MatrixView,
     SetMetric,
     evaluate,
     row_at,
@@ -44,7 +44,7 @@ cdef struct Tile:
 cdef class PairwiseDistance(ClusterDistance):
     """Reduces the distances that a subclass gives for a tile of points."""
 
-    cdef Buffer[int32_t] following  # each cluster's points, as a ring
+    cdef Buffer[int32_t] following  # each cluster's points, as a circular linked list
     cdef Buffer[int32_t] n_points
     cdef Buffer[double] weights  # of each point within its cluster
 
@@ -134,7 +134,8 @@ cdef inline int reduce_tile(
     Tile* tile, Linkage linkage, double* distances, int64_t width
 ) noexcept nogil:
     """Fold each cluster's rows into its last one, which vectorises; then the columns."""
-    cdef int row, column, n_columns = tile.n_columns
+    cdef int n_columns = tile.n_columns
+    cdef int row, column
     cdef double* folded = tile.distances.data()
     cdef double* target
     cdef double weight = tile.rows[0].weight
@@ -172,7 +173,7 @@ cdef inline double fold_distances(
 cdef class NormDistance(PairwiseDistance):
     """For dense or sparse rows under a norm."""
 
-    cdef Rows rows
+    cdef MatrixView rows
     cdef Norm norm
     cdef bint takes_root, may_round
 
@@ -180,7 +181,9 @@ cdef class NormDistance(PairwiseDistance):
         self, rows, Norm norm, bint takes_root, bint may_round, sizes, Linkage linkage
     ):
         PairwiseDistance.__init__(self, sizes, linkage, rows)
-        self.rows, self.norm, self.takes_root = Rows(rows), norm, takes_root
+        self.rows = MatrixView(rows)
+        self.norm = norm
+        self.takes_root = takes_root
         self.may_round = may_round
         self.has_cheap_bounds = (
             may_round and norm == Norm.SQUARED and is_wide(row_at(&self.rows.matrix, 0))
@@ -229,7 +232,8 @@ cdef class SetDistance(NormDistance):
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         cdef double* distances = tile.distances.data()
-        cdef double first, second, shared, width = self.rows.matrix.first.width
+        cdef double width = self.rows.matrix.first.width
+        cdef double first, second, shared
         cdef int row, column
         NormDistance.fill(self, tile)
         for row in range(tile.n_rows):
@@ -245,12 +249,13 @@ cdef class SetDistance(NormDistance):
 cdef class FormulaDistance(PairwiseDistance):
     """For a named metric that has a formula of its own."""
 
-    cdef Rows rows
+    cdef MatrixView rows
     cdef Formula formula
 
     def __init__(self, rows, Formula formula, sizes, Linkage linkage):
         PairwiseDistance.__init__(self, sizes, linkage, rows)
-        self.rows, self.formula = Rows(rows), formula
+        self.rows = MatrixView(rows)
+        self.formula = formula
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         cdef RowTile* features = &tile.features
@@ -270,13 +275,15 @@ cdef class FormulaDistance(PairwiseDistance):
 cdef class MatrixDistance(PairwiseDistance):
     """For a dense matrix of distances, of which the smaller direction counts."""
 
-    cdef Rows matrix
+    cdef MatrixView matrix
     cdef const int64_t[::1] samples  # of each point
     cdef double scale
 
     def __init__(self, matrix, samples, double scale, sizes, Linkage linkage):
         PairwiseDistance.__init__(self, sizes, linkage)
-        self.matrix, self.samples, self.scale = Rows(matrix), samples, scale
+        self.matrix = MatrixView(matrix)
+        self.samples = samples
+        self.scale = scale
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         cdef int row, column

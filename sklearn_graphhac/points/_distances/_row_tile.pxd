@@ -1,5 +1,4 @@
 from libc.stdint cimport int32_t
-from scipy.linalg.cython_blas cimport ddot
 
 from ..._core.support cimport Buffer
 from ..._core.table cimport Table
@@ -7,9 +6,12 @@ from ...neighbors._metric._kernels cimport FeatureRow, Norm
 
 
 cdef enum:
+    # The distances of a tile of this size stay in the cache.
     TILE_ROWS = 512
     TILE_COLUMNS = 256
-    WIDE = 24  # features from which a single pair keeps the vector unit busy
+    # From this many features, a single pair keeps the vector unit busy. The sums of
+    # narrower rows have another order, so this can change the last digit of a height.
+    WIDE = 24
 
 
 # Copies of some rows in one precision, and their squared lengths.
@@ -44,11 +46,6 @@ cdef inline bint is_wide(FeatureRow row) noexcept nogil:
 cdef inline void clear_rows(RowTile* tile) noexcept nogil:
     tile.rows.clear()
     tile.row_copies.squares.clear()
-
-
-cdef inline double squared_norm(const double* values, int length) noexcept nogil:
-    cdef int step = 1
-    return ddot(&length, <double*>values, &step, <double*>values, &step)
 
 
 cdef int measure_tile(

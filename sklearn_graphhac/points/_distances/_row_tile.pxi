@@ -3,20 +3,28 @@
 Invariant: a squared distance comes from a product only if that keeps about 11 digits.
 
 Cost: one BLAS product for wide dense rows; for sparse ones, a term for each shared column.
+The searches keep an index of fixed rows. Here the rows may be the means of clusters, which
+change at every merge, so each tile copies or indexes its own.
 """
 
 from cython cimport floating
 from libc.stdint cimport int64_t
 from libcpp.algorithm cimport fill_n
-from scipy.linalg.cython_blas cimport dgemm, sdot, sgemm
 
+from ..._core.products cimport float32_margin, multiply_rows, squared_norm
 from ..._core.support cimport Edge, vectorised
 from ..._core.table cimport find_slot, make_room, occupy
-from ...neighbors._metric._kernels cimport add_term, prefetch_row, row_distance, value_at
+from ...neighbors._metric._kernels cimport (
+    Columns,
+    norms_to_columns,
+    prefetch_row,
+    row_distance,
+    value_at,
+)
 
 
 cdef enum:
-    PRODUCT_ROWS = 3  # fewer do not repay the copy for BLAS
+    PRODUCT_ROWS = 3  # fewer rows than these do not repay their copy for BLAS
 
 # Below this part of the squared lengths, a product has lost too many digits.
 cdef double CANCELLATION = 1e-4
@@ -43,7 +51,8 @@ cdef int measure_tile(
 
 
 cdef int measure_each_pair(RowTile* tile, Norm norm, double* distances) noexcept nogil:
-    cdef int64_t row, column, n_columns = tile.columns.size()
+    cdef int64_t n_columns = tile.columns.size()
+    cdef int64_t row, column
     for column in range(n_columns):
         prefetch_row(tile.columns[min(column + 1, n_columns - 1)])
         for row in range(tile.rows.size()):
@@ -55,62 +64,56 @@ cdef int measure_each_pair(RowTile* tile, Norm norm, double* distances) noexcept
 
 cdef inline int measure_by_feature(RowTile* tile, Norm norm, double* distances) noexcept nogil:
     """Transpose the columns, so that the inner loop is long enough to vectorise."""
-    cdef int64_t n_columns = tile.columns.size(), width = tile.rows[0].length
+    cdef int64_t n_columns = tile.columns.size()
+    cdef int64_t width = tile.rows[0].length
     cdef int64_t row, column, feature
-    cdef double value
+    cdef double[WIDE] point
     cdef double* transposed = tile.column_copies.values.data()
+    cdef Columns others = Columns(transposed, stride=n_columns, n_points=n_columns, width=width)
     for column in range(n_columns):
         for feature in range(width):
             transposed[feature * n_columns + column] = value_at(tile.columns[column], feature)
     for row in range(tile.rows.size()):
-        fill_n(distances, n_columns, 0)
         for feature in range(width):
-            value = value_at(tile.rows[row], feature)
-            for column in range(n_columns):
-                distances[column] = add_term(
-                    distances[column], value - transposed[feature * n_columns + column], norm
-                )
-        distances += n_columns
+            point[feature] = value_at(tile.rows[row], feature)
+        norms_to_columns(point, others, norm, distances + row * n_columns)
     return 0
 
 
 cdef int multiply_dense(RowTile* tile, double* products) except -1 nogil:
-    cdef int n_rows = tile.rows.size(), n_columns = tile.columns.size()
-    cdef int width = tile.rows[0].length
-    cdef double one = 1, zero = 0
-    # The first row is the origin, so that little cancels.
-    if tile.row_copies.squares.empty():
-        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, False)
-    copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, False)
-    dgemm(
-        b"T", b"N", &n_columns, &n_rows, &width, &one, tile.column_copies.values.data(),
-        &width, tile.row_copies.values.data(), &width, &zero, products, &n_columns,
+    copy_both_sides(tile, in_float32=False)
+    multiply_rows(
+        tile.row_copies.values.data(), tile.rows.size(), tile.column_copies.values.data(),
+        tile.columns.size(), tile.rows[0].length, products,
     )
     return 0
 
 
 cdef int bound_by_products(RowTile* tile, double* bounds) except -1 nogil:
-    cdef int n_rows = tile.rows.size(), n_columns = tile.columns.size()
-    cdef int width = tile.rows[0].length
-    cdef float one = 1, zero = 0
-    if tile.row_copies.squares.empty():
-        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, True)
-    copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, True)
-    tile.single_products.resize(n_rows * n_columns)
-    sgemm(
-        b"T", b"N", &n_columns, &n_rows, &width, &one, tile.column_copies.singles.data(),
-        &width, tile.row_copies.singles.data(), &width, &zero, tile.single_products.data(),
-        &n_columns,
+    copy_both_sides(tile, in_float32=True)
+    tile.single_products.resize(tile.rows.size() * tile.columns.size())
+    multiply_rows(
+        tile.row_copies.singles.data(), tile.rows.size(), tile.column_copies.singles.data(),
+        tile.columns.size(), tile.rows[0].length, tile.single_products.data(),
     )
     return vectorised(bounds_from_products(tile, bounds))
 
 
+cdef int copy_both_sides(RowTile* tile, bint in_float32) except -1 nogil:
+    """Take the first row as the origin, so that little cancels."""
+    if tile.row_copies.squares.empty():
+        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, in_float32)
+    return copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, in_float32)
+
+
 cdef inline int bounds_from_products(RowTile* tile, double* bounds) noexcept nogil:
-    cdef int64_t row, column, n_columns = tile.columns.size()
+    cdef int64_t n_columns = tile.columns.size()
+    cdef int64_t row, column
     cdef const double* squares = tile.column_copies.squares.data()
     cdef const float* products = tile.single_products.data()
-    # Norms and products each err by a rounding for every term, and the casts by a few.
-    cdef double kept = 1 - (tile.rows[0].length + 8) * 2.0**-22, total, bound
+    # The squared lengths are products in float32 too, so the margin counts twice.
+    cdef double kept = 1 - 2 * float32_margin(tile.rows[0].length)
+    cdef double total, bound
     for row in range(tile.rows.size()):
         for column in range(n_columns):
             total = tile.row_copies.squares[row] + squares[column]
@@ -123,7 +126,8 @@ cdef inline int bounds_from_products(RowTile* tile, double* bounds) noexcept nog
 
 
 cdef int multiply_sparse(RowTile* tile, double* products) except -1 nogil:
-    cdef int64_t column, index, n_columns = tile.columns.size()
+    cdef int64_t n_columns = tile.columns.size()
+    cdef int64_t column, index
     cdef int32_t place
     cdef FeatureRow other
     cdef Posting posting
@@ -148,6 +152,7 @@ cdef int multiply_sparse(RowTile* tile, double* products) except -1 nogil:
 
 
 cdef int list_postings(RowTile* tile) except -1 nogil:
+    """Index the rows: the table leads from a column to the first of its postings."""
     cdef int64_t number, index
     cdef FeatureRow row
     cdef Edge* first
@@ -167,19 +172,23 @@ cdef int list_postings(RowTile* tile) except -1 nogil:
 
 
 cdef inline int squares_from_products(RowTile* tile, double* distances) noexcept nogil:
-    cdef int64_t row, column, n_columns = tile.columns.size(), n_cancelled
+    cdef int64_t n_columns = tile.columns.size()
+    cdef int64_t row, column, n_cancelled
     cdef const double* squares = tile.column_copies.squares.data()
-    cdef double own, cancellation = CANCELLATION
+    cdef double cancellation = CANCELLATION
+    cdef double own
     for row in range(tile.rows.size()):
-        own, n_cancelled = tile.row_copies.squares[row], 0
+        own = tile.row_copies.squares[row]
+        n_cancelled = 0
         for column in range(n_columns):
             distances[column] = (own + squares[column]) - 2 * distances[column]
             n_cancelled += distances[column] < cancellation * (own + squares[column])
-        for column in range(n_columns if n_cancelled else 0):
-            if distances[column] < cancellation * (own + squares[column]):
-                distances[column] = row_distance(
-                    tile.rows[row], tile.columns[column], Norm.SQUARED
-                )
+        if n_cancelled:
+            for column in range(n_columns):
+                if distances[column] < cancellation * (own + squares[column]):
+                    distances[column] = row_distance(
+                        tile.rows[row], tile.columns[column], Norm.SQUARED
+                    )
         distances += n_columns
     return 0
 
@@ -187,23 +196,26 @@ cdef inline int squares_from_products(RowTile* tile, double* distances) noexcept
 cdef int copy_shifted(
     Buffer[FeatureRow]* rows, FeatureRow origin, Copies* copies, bint in_float32
 ) except -1 nogil:
-    cdef int64_t count = rows.size(), index
-    cdef int width = origin.length, step = 1
+    cdef int64_t count = rows.size()
+    cdef int64_t index
+    cdef int width = origin.length
     cdef Buffer[double] center
     cdef float* singles
     cdef double* values
     center.resize(width)
     for index in range(width):
         center[index] = value_at(origin, index)
-    copies.singles.resize(count * width if in_float32 else 0)
-    copies.values.resize(0 if in_float32 else count * width)
+    if in_float32:
+        copies.singles.resize(count * width)
+    else:
+        copies.values.resize(count * width)
     copies.squares.resize(count)
     for index in range(count):
         prefetch_row(rows.data()[min(index + 1, count - 1)])
         if in_float32:
             singles = &copies.singles[index * width]
             vectorised(subtract(rows.data()[index], center.data(), singles))
-            copies.squares[index] = sdot(&width, singles, &step, singles, &step)
+            copies.squares[index] = squared_norm(singles, width)
         else:
             values = &copies.values[index * width]
             vectorised(subtract(rows.data()[index], center.data(), values))

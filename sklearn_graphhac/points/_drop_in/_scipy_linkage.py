@@ -71,7 +71,8 @@ def linkage(
             "y is a sparse matrix, which linkage does not take. Pass y.toarray(), or "
             "fit AgglomerativeClustering and call dendrogram_.to_linkage()."
         )
-    workers, values = Workers.from_n_jobs(n_jobs), np.asarray(y)
+    workers = Workers.from_n_jobs(n_jobs)
+    values = np.asarray(y)
     if method in NOT_REDUCIBLE:
         return hierarchy.linkage(values, method, metric, optimal_ordering)
     if values.ndim not in (1, 2) or values.dtype.kind == "c":

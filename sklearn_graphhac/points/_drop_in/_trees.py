@@ -33,7 +33,7 @@ DENSE_COPY_VALUES = 1 << 22
 def tree_of_condensed(
     condensed: np.ndarray, n_points: int, linkage: Linkage, workers: Workers
 ) -> TreeRows:
-    """Return SciPy's tree. But for single linkage, the distances are overwritten."""
+    """Return SciPy's tree. All linkages except single overwrite the distances."""
     if not (np.isfinite(condensed.min()) and np.isfinite(condensed.max())):
         place = np.argmin(np.isfinite(condensed))
         raise ValueError(f"{NOT_FINITE} Its entry {place} is {condensed[place]}.")

@@ -1,12 +1,16 @@
 """A minimum spanning tree of points, by Borůvka's rounds over their neighbour lists.
 
+The use of lists and lower bounds follows "Fast Euclidean Minimum Spanning Tree: Algorithm,
+Analysis, and Applications", with one search for each point in place of two trees.
+
 In a round, each component takes its shortest edge to another. A point whose list lies
 all within its own component knows only a radius, under which it has no such edge.
 
 Invariant: a component's shortest listed edge is *certified*, and so belongs to the tree,
 if no point of the component has a smaller radius. Only such points need a new search.
 
-Cost: a round is linear in the points, and reads a list only if its best entry is spent.
+Cost: a round is linear in the points, and reads a list again only once its best entry
+has joined the point's own component.
 """
 
 import numpy as np
@@ -41,7 +45,7 @@ cdef struct Exit:
 @cython.final
 cdef class Boruvka:
     cdef double threshold
-    cdef list arrays  # that the lists point into
+    cdef list arrays  # keeps alive what the lists point into
     cdef Buffer[PointNeighbors] lists
     cdef Buffer[Exit] exits  # of each point
     cdef Buffer[Exit] shortest  # of each component, among its listed edges
@@ -52,7 +56,9 @@ cdef class Boruvka:
     cdef int64_t n_edges
 
     def __init__(self, int32_t n_points, double threshold):
-        self.threshold, self.arrays, self.n_components = threshold, [], n_points
+        self.threshold = threshold
+        self.arrays = []
+        self.n_components = n_points
         self.component_of = np.arange(n_points, dtype=np.int32)
         self.edges = np.empty(n_points, MERGE)
         self.lists.assign(n_points, PointNeighbors(NULL, NULL, 0, 0))
@@ -81,12 +87,14 @@ cdef class Boruvka:
                     &neighbors[start], &distances[start], offsets[index + 1] - start,
                     radii[index]
                 )
-                # An edge to itself is spent, so the next round reads the list.
+                # An edge to itself leaves no component, so the next round reads the list.
                 self.exits[points[index]].target = points[index]
 
     def find_exits(self, Task task):
         """Return how many components have a certified edge, and how many need a search."""
-        cdef int64_t point, n_certified = 0, n_uncertain = 0
+        cdef int64_t n_certified = 0
+        cdef int64_t n_uncertain = 0
+        cdef int64_t point
         cdef int32_t component
         cdef Exit exit
         with nogil:
@@ -99,7 +107,8 @@ cdef class Boruvka:
             self.shortest.assign(self.n_components, Exit(-1, -1, INFINITY))
             self.radii.assign(self.n_components, INFINITY)
             for point in range(self.exits.size()):
-                exit, component = self.exits[point], self.component_of[point]
+                exit = self.exits[point]
+                component = self.component_of[point]
                 if exit.target < 0:
                     self.radii[component] = min(self.radii[component], exit.distance)
                 elif exit.distance < self.shortest[component].distance:
@@ -117,7 +126,9 @@ cdef class Boruvka:
 
     cdef inline void update_exit(self, int32_t point) noexcept nogil:
         cdef const int32_t* component_of = &self.component_of[0]
-        cdef int32_t own = component_of[point], target = self.exits[point].target, other
+        cdef int32_t own = component_of[point]
+        cdef int32_t target = self.exits[point].target
+        cdef int32_t other
         cdef PointNeighbors listed = self.lists[point]
         cdef double least = listed.radius
         cdef int64_t index
@@ -128,7 +139,8 @@ cdef class Boruvka:
             other = listed.neighbors[index]
             if listed.distances[index] <= least and other >= 0 and component_of[other] != own:
                 if listed.distances[index] < least or target < 0:
-                    target, least = other, listed.distances[index]
+                    target = other
+                    least = listed.distances[index]
         self.exits[point] = Exit(point, target, least)
 
     def find_uncertain(self):
@@ -149,8 +161,10 @@ cdef class Boruvka:
     def add_certified_edges(self, Task task):
         """Unite the components along them, and number those anew."""
         cdef Buffer[int32_t] parents, numbers
-        cdef int32_t component, first, second, count = 0
-        cdef int64_t point, n_before = self.n_edges
+        cdef int32_t count = 0
+        cdef int32_t component, first, second
+        cdef int64_t n_before = self.n_edges
+        cdef int64_t point
         cdef Exit exit
         with nogil:
             make_singletons(&parents, self.n_components)
@@ -169,9 +183,11 @@ cdef class Boruvka:
                     self.n_edges += 1
             numbers.resize(self.n_components)
             for component in range(self.n_components):
-                numbers[component] = count
-                numbers[component] = numbers[parents[component]]
-                count += parents[component] == component
+                if parents[component] == component:
+                    numbers[component] = count
+                    count += 1
+                else:  # a parent is lower than its child, and so has its number already
+                    numbers[component] = numbers[parents[component]]
             for point in range(self.exits.size()):
                 self.component_of[point] = numbers[self.component_of[point]]
             self.n_components = count

@@ -6,10 +6,11 @@ from ..._core import Workers, serial_blas
 from ...tree import MERGE
 from .._distances import ClusterDistance, Linkage
 from .._problem import LinkageProblem, Merges
-from .._samples import OVERFLOW, has_exact_products
 from .._tree_rows import TreeRows
+from .._vertices import OVERFLOW, has_exact_products
 from ._kernels import Convention, link_matrix, prim_order
 
+# A thread fills this many rows of the matrix at a time.
 BAND_ROWS = 384
 
 
@@ -23,8 +24,8 @@ def by_library_matrix(problem: LinkageProblem) -> TreeRows:
 def link_condensed(
     condensed: np.ndarray, n_points: int, linkage: Linkage, workers: Workers
 ) -> TreeRows:
-    """Return SciPy's tree. But for single linkage, the distances are overwritten."""
-    serial = Workers(verbose=workers.verbose)
+    """Return SciPy's tree. All linkages except single overwrite the distances."""
+    serial = workers.serial()
     if linkage == Linkage.SINGLE:
         merges = serial.run(
             prim_order, condensed, n_points, stage="Merging", total=n_points - 1
@@ -48,14 +49,15 @@ def link_condensed(
 
 def by_matrix(problem: LinkageProblem) -> Merges:
     """Link the distinct samples, with the ties that SciPy's chain would choose."""
-    samples, is_squared = problem.prepared, problem.linkage == Linkage.WARD
+    vertices = problem.prepared
+    is_squared = problem.linkage == Linkage.WARD
     # Rounded products would choose among ties, and differently for sparse rows.
-    may_round = samples.points is not None and has_exact_products(samples.points.rows)
+    may_round = vertices.points is not None and has_exact_products(vertices.points.rows)
     with serial_blas:
         pairs, _ = link_clusters_in_matrix(
             problem,
-            samples.cluster_distance(problem.linkage, may_round=may_round),
-            np.arange(len(samples.sizes), dtype=np.int32),
+            vertices.cluster_distance(problem.linkage, may_round=may_round),
+            np.arange(len(vertices.sizes), dtype=np.int32),
             problem.limit(is_squared=is_squared),
             Convention.ORDERED_TIES,
         )
@@ -77,7 +79,8 @@ def link_clusters_in_matrix(
     band_rows = 1 if callable(problem.prepared.metric.name) else BAND_ROWS
     # Small clusters first: a band of rows is measured against all that follow it.
     order = np.argsort(n_rows, kind="stable")
-    clusters, band_of = clusters[order], np.cumsum(n_rows[order]) // band_rows
+    clusters = clusters[order]
+    band_of = np.cumsum(n_rows[order]) // band_rows
     bands = np.flatnonzero(np.diff(band_of, prepend=-1, append=-1))
     triangle = problem.workers.run(
         distance.measure_all,

@@ -9,19 +9,23 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import serial_blas
-from ...neighbors import Norm, Rows, build_kd_tree
+from ...neighbors import MatrixView, Norm, build_kd_tree
 from .._distances import ClusterDistance, Linkage, NarrowDistance
 from .._problem import LinkageProblem, Merges
 from ._by_matrix import link_clusters_in_matrix
 from ._kernels import Convention, KdTreeMerging, ListMerging, ReciprocalMerging
 
-# A matrix finishes the last clusters: many, where each search is a pass over points.
+# A matrix finishes the last clusters. It takes at most so many where a distance needs
+# all pairs of points, where it needs only means, and where a k-d tree finds the
+# nearest.
 LAST_BY_PAIRS = 8000
 LAST_BY_MEANS = 3000
 LAST_IN_KD_TREE = 1000
-LAST_PER_FEATURE = 16  # among dense rows, whose products cost by their width
+# Among dense Euclidean rows, it takes the last of those and so many for each feature.
+LAST_PER_FEATURE = 16
 # It gets at most this share of the points, or it would be most of the work.
 LAST_SHARE = 0.5
+# The length of a point's first list, and of a new one for each row of its cluster.
 FIRST_NEIGHBORS = 32
 LIST_LENGTH = 96
 
@@ -30,22 +34,25 @@ logger = logging.getLogger("sklearn_graphhac")
 
 def by_kd_tree(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a k-d tree of the clusters' means."""
-    samples, linkage = problem.prepared, problem.linkage
-    points, norm = samples.points, samples.metric.norm
+    vertices = problem.prepared
+    linkage = problem.linkage
+    points = vertices.points
+    norm = vertices.metric.norm
     assert points is not None
     assert norm is not None
     # With near points at near numbers, the kernel's arrays are read almost in order.
     order = build_kd_tree(points.rows, norm, problem.workers).order
-    rows, sizes = points.rows[order], samples.sizes[order].astype(float)
+    rows = points.rows[order]
+    sizes = vertices.sizes[order].astype(float)
     # The greatest square is the square of the greatest distance.
     is_complete = linkage == Linkage.COMPLETE
-    is_squared = linkage == Linkage.WARD or (is_complete and samples.metric.takes_root)
+    is_squared = linkage == Linkage.WARD or (is_complete and vertices.metric.takes_root)
     pairwise = None
-    if not samples.follows_from_means(linkage):
-        takes_root = samples.metric.takes_root and not is_squared
+    if not vertices.follows_from_means(linkage):
+        takes_root = vertices.metric.takes_root and not is_squared
         pairwise = NarrowDistance(rows, norm, takes_root, sizes, linkage)
     limit = problem.limit(is_squared=is_squared)
-    merging = KdTreeMerging(Rows(rows), sizes, norm, linkage, pairwise, limit)
+    merging = KdTreeMerging(MatrixView(rows), sizes, norm, linkage, pairwise, limit)
     # An average needs every pair once, and only the matrix never repeats one.
     n_last = 1 if pairwise is None or is_complete else LAST_IN_KD_TREE
     merges = _merge(problem, merging, pairwise, n_last, is_squared)
@@ -56,21 +63,23 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
 
 def by_lists(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a list of near ones."""
-    samples, linkage, workers = problem.prepared, problem.linkage, problem.workers
-    distance = samples.cluster_distance(linkage, may_round=True)
+    vertices = problem.prepared
+    linkage = problem.linkage
+    workers = problem.workers
+    distance = vertices.cluster_distance(linkage, may_round=True)
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
-    if lists := samples.neighbor_lists(FIRST_NEIGHBORS, workers):
+    if lists := vertices.neighbor_lists(FIRST_NEIGHBORS, workers):
         edges, radii = lists
         if linkage == Linkage.WARD:
-            sizes = samples.sizes
+            sizes = vertices.sizes
             factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
             edges = edges._replace(values=factors * edges.values**2)
             radii = _ward_factors(sizes, sizes.min()) * radii**2
         workers.run(merging.load, *edges, radii)
-    n_last = LAST_BY_MEANS if samples.follows_from_means(linkage) else LAST_BY_PAIRS
-    points = samples.points
-    has_products = samples.metric.norm == Norm.SQUARED
+    n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
+    points = vertices.points
+    has_products = vertices.metric.norm == Norm.SQUARED
     if has_products and points is not None and not sparse.issparse(points.rows):
         n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * points.width)
     with serial_blas:

@@ -1,4 +1,7 @@
-"""The routes of single linkage: a minimum spanning tree, by Borůvka's method."""
+"""The routes of single linkage: a minimum spanning tree, by Borůvka's method.
+
+The constants change the time, and which of two equally long edges is taken.
+"""
 
 import logging
 from collections.abc import Callable
@@ -10,10 +13,13 @@ from ...graph import CsrArrays
 from ...neighbors import Neighbors, build_kd_tree
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
-from .._samples import NeighborLists
+from .._vertices import NeighborLists
 from ._kernels import Boruvka, search_all_pairs, search_kd_tree
 
-KD_TREE_NEIGHBORS = 7  # searching again is cheap there
+# The length of a point's first list in a k-d tree. It is short, since searching again
+# is cheap there.
+KD_TREE_NEIGHBORS = 7
+# Without a tree, a search lists the nearest point of each of so many components.
 LISTED_COMPONENTS = 16
 # A search waits until fewer than one in so many components can go on without.
 COMPONENTS_PER_EDGE = 8
@@ -24,18 +30,22 @@ Search = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.nda
 
 def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     """Find the nearest points of other components in a k-d tree."""
-    samples, workers = problem.prepared, problem.workers
-    points, metric = samples.points, samples.metric
+    vertices = problem.prepared
+    workers = problem.workers
+    points = vertices.points
+    metric = vertices.metric
     assert points is not None
     assert metric.norm is not None
     index = build_kd_tree(points.rows, metric.norm, workers)
 
-    def search(*question: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return workers.for_work(len(question[0])).run(
-            search_kd_tree, index, *question, metric.takes_root
+    def search(
+        queries: np.ndarray, components: np.ndarray, cutoffs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return workers.for_work(len(queries)).run(
+            search_kd_tree, index, queries, components, cutoffs, metric.takes_root
         )
 
-    count = min(KD_TREE_NEIGHBORS, len(samples.sizes) - 1)
+    count = min(KD_TREE_NEIGHBORS, len(vertices.sizes) - 1)
     indices, norms, _ = workers.run(index.search, None, count)
     lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
     # Its lists are sorted, so the last entry is the radius.
@@ -45,8 +55,9 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
 
 def by_spanning_lists(problem: LinkageProblem) -> Merges:
     """Start from neighbour lists, and measure all points where those run out."""
-    samples, workers = problem.prepared, problem.workers
-    distance = samples.cluster_distance(Linkage.SINGLE, may_round=True)
+    vertices = problem.prepared
+    workers = problem.workers
+    distance = vertices.cluster_distance(Linkage.SINGLE, may_round=True)
 
     def search(
         queries: np.ndarray, components: np.ndarray, _: np.ndarray
@@ -55,7 +66,7 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
             search_all_pairs, distance, queries, components, LISTED_COMPONENTS
         )
 
-    lists = samples.neighbor_lists(LISTED_COMPONENTS, workers)
+    lists = vertices.neighbor_lists(LISTED_COMPONENTS, workers)
     with serial_blas:
         return _spanning_tree(problem, search, lists)
 
@@ -64,7 +75,8 @@ def _spanning_tree(
     problem: LinkageProblem, search: Search, lists: NeighborLists | None
 ) -> Merges:
     """Return the edges, shortest first. A tie shows as two of the same length."""
-    n_points, n_rounds = len(problem.prepared.sizes), 0
+    n_points = len(problem.prepared.sizes)
+    n_rounds = 0
     forest = Boruvka(n_points, problem.limit(is_squared=False))
     workers = problem.workers.for_work(n_points)
     if lists:
@@ -87,10 +99,11 @@ def _spanning_tree(
 def _search_again(forest: Boruvka, search: Search) -> None:
     queries, cutoffs = forest.find_uncertain()
     components = forest.components[queries]
-    # The others will reach the component that would cost the most.
+    # The component with the most queries is spared, since the others will find it.
     is_asked = components != np.bincount(components).argmax()
     if is_asked.any():
-        queries, components = queries[is_asked], components[is_asked]
+        queries = queries[is_asked]
+        components = components[is_asked]
     queries = queries[np.argsort(components, kind="stable")]
     lists = NeighborLists.of(Neighbors(*search(queries, forest.components, cutoffs)))
     forest.set_lists(queries, *lists.edges, lists.radii)

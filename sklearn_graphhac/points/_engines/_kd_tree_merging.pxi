@@ -1,5 +1,8 @@
 """Find each cluster's nearest through a k-d tree over the means, in few dimensions.
 
+The search by the means follows "ParChain: A Framework for Parallel Hierarchical
+Agglomerative Clustering using Nearest-Neighbor Chain".
+
 The distance between two means gives Ward's distance and the mean squared distance
 exactly. For the other linkages it is a lower bound, and few clusters pass it.
 
@@ -34,7 +37,7 @@ from ...neighbors._exact_dense._kernels cimport (
     next_node,
     start_at_place,
 )
-from ...neighbors._metric._kernels cimport Norm, Rows, add_term, row_at, value_at
+from ...neighbors._metric._kernels cimport Norm, MatrixView, add_term, row_at, value_at
 from ...tree._merge cimport Merge
 from .._distances._centroid cimport (
     Coordinate,
@@ -49,8 +52,8 @@ from .._distances._kernels cimport Clusters, Interval, Linkage, NarrowDistance, 
 
 
 cdef enum:
-    LEAF_SIZE = 8
-    THREADED_QUERIES = 32
+    LEAF_SIZE = 8  # small, since each cluster in a leaf is bounded on its own
+    THREADED_QUERIES = 32  # fewer than these do not repay waking the threads
 
 
 cdef struct QueryScratch:
@@ -71,15 +74,17 @@ cdef class KdTreeMerging(ReciprocalMerging):
     cdef Buffer[QueryScratch] scratch
 
     def __init__(
-        self, Rows rows, const double[::1] sizes, Norm norm, Linkage linkage,
+        self, MatrixView rows, const double[::1] sizes, Norm norm, Linkage linkage,
         NarrowDistance pairwise, double threshold,
     ):
         cdef int32_t point
         cdef int feature
         ReciprocalMerging.__init__(self, sizes.shape[0], threshold)
-        self.linkage, self.pairwise = linkage, pairwise
+        self.linkage = linkage
+        self.pairwise = pairwise
         self.takes_root = pairwise is not None and pairwise.takes_root
-        self.tree.norm, self.tree.width = norm, rows.matrix.first.length
+        self.tree.norm = norm
+        self.tree.width = rows.matrix.first.length
         with nogil:
             self.place_of.resize(sizes.shape[0])
             for point in range(sizes.shape[0]):
@@ -93,6 +98,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
         return &self.means[cluster * self.tree.width]
 
     cdef inline double norm_between(self, int32_t first, int32_t second) noexcept nogil:
+        """Return the norm between two means. Unlike rows, those have remainders."""
         cdef double total = 0
         cdef int feature
         for feature in range(self.tree.width):
@@ -103,7 +109,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
         return total
 
     cdef inline double lower_bound(self, Moments own, Moments other, double gap) noexcept nogil:
-        """A norm is convex, so no mean of distances is under that between the means."""
+        """Bound a distance by the norm between the means, by Jensen's inequality."""
         if self.takes_root:
             return sqrt(gap)
         if self.tree.norm == Norm.SQUARED:
@@ -132,7 +138,8 @@ cdef class KdTreeMerging(ReciprocalMerging):
 
     cdef int query(self, int32_t cluster, QueryScratch* scratch) except -1 nogil:
         cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
-        cdef double cutoff = self.collect_candidates(cluster, scratch), distance
+        cdef double cutoff = self.collect_candidates(cluster, scratch)
+        cdef double distance
         cdef pair[double, int32_t]* candidates = scratch.candidates.data()
         cdef int64_t index
         if self.pairwise is not None:
@@ -151,7 +158,9 @@ cdef class KdTreeMerging(ReciprocalMerging):
         self.nearest[cluster] = nearest
         return 0
 
-    cdef double collect_candidates(self, int32_t cluster, QueryScratch* scratch) except -1 nogil:
+    cdef double collect_candidates(
+        self, int32_t cluster, QueryScratch* scratch
+    ) except -1 nogil:
         """List the clusters that may be nearest, and return an upper bound on that one."""
         cdef KdTree* tree = &self.tree
         cdef Moments own = self.moments[cluster]
@@ -161,11 +170,12 @@ cdef class KdTreeMerging(ReciprocalMerging):
         cdef Interval bounds
         cdef int64_t place
         cdef int32_t other
+        cdef int feature
         # The tree holds the means without their remainders.
         walk.slack = 0
-        for place in range(tree.width):
+        for feature in range(tree.width):
             walk.slack = max(
-                walk.slack, 4 * DBL_EPSILON * fabs(self.mean_of(cluster)[place].value)
+                walk.slack, 4 * DBL_EPSILON * fabs(self.mean_of(cluster)[feature].value)
             )
         start_at_place(tree, &walk, self.place_of[cluster])
         scratch.candidates.clear()
@@ -196,7 +206,8 @@ cdef class KdTreeMerging(ReciprocalMerging):
         self, int32_t first, int32_t second, double cutoff
     ) noexcept nogil:
         cdef double gap = self.norm_between(first, second)
-        cdef Moments ours = self.moments[first], theirs = self.moments[second]
+        cdef Moments ours = self.moments[first]
+        cdef Moments theirs = self.moments[second]
         cdef double low = self.lower_bound(ours, theirs, gap)
         if low > cutoff or self.pairwise is None:
             return Interval(low, low)
@@ -214,28 +225,36 @@ cdef class KdTreeMerging(ReciprocalMerging):
         else:
             for index in prange(count, num_threads=self.task.n_threads, schedule="static"):
                 self.unite_pair(pairs[index].first, pairs[index].second)
-        for index in range(0 if self.is_due_for_rebuild() else count):
+        if self.is_due_for_rebuild():
+            return 0
+        for index in range(count):
             self.repair(leaf_of(&self.tree, self.place_of[pairs[index].first]))
             self.repair(leaf_of(&self.tree, self.place_of[pairs[index].second]))
         return 0
 
     cdef int unite_pair(self, int32_t kept, int32_t absorbed) except -1 nogil:
-        cdef Moments first = self.moments[kept], second = self.moments[absorbed]
-        cdef double share = share_of_second(self.linkage, first.size, second.size), value
+        cdef Moments first = self.moments[kept]
+        cdef Moments second = self.moments[absorbed]
+        cdef double share = share_of_second(self.linkage, first.size, second.size)
+        cdef double value
         cdef Coordinate mean
         cdef int feature
         self.moments[kept] = united_moments(
             first, second, share, self.norm_between(kept, absorbed)
         )
         # The union takes the place of its larger part, whose box then grows least.
-        cdef int32_t place = self.place_of[kept], freed = self.place_of[absorbed]
+        cdef int32_t place = self.place_of[kept]
+        cdef int32_t freed = self.place_of[absorbed]
         if second.size > first.size:
             place, freed = freed, place
-        self.place_of[kept], self.place_of[absorbed] = place, freed
-        self.tree.items[place], self.tree.items[freed] = kept, -1
+        self.place_of[kept] = place
+        self.place_of[absorbed] = freed
+        self.tree.items[place] = kept
+        self.tree.items[freed] = -1
         for feature in range(self.tree.width):
             mean = blend(self.mean_of(kept)[feature], self.mean_of(absorbed)[feature], share)
-            value = column_of(&self.tree, feature)[place] = mean.value + mean.remainder
+            value = mean.value + mean.remainder
+            column_of(&self.tree, feature)[place] = value
             mean.remainder += mean.value - value
             self.mean_of(kept)[feature] = Coordinate(value, mean.remainder)
         if self.pairwise is not None:
@@ -251,7 +270,8 @@ cdef class KdTreeMerging(ReciprocalMerging):
         tree.items.resize(self.active.size())
         tree.columns.resize(self.active.size() * tree.width)
         for place in range(self.active.size()):
-            tree.items[place], mean = self.active[place], self.mean_of(self.active[place])
+            tree.items[place] = self.active[place]
+            mean = self.mean_of(self.active[place])
             for feature in range(tree.width):
                 column_of(tree, feature)[place] = mean[feature].value
         build(tree, LEAF_SIZE, self.task)
@@ -269,12 +289,14 @@ cdef class KdTreeMerging(ReciprocalMerging):
     cdef bint refit(self, int64_t node) noexcept nogil:
         """Fit a node to its clusters or its children, and return whether it changed."""
         cdef KdTree* tree = &self.tree
-        cdef int feature, width = tree.width
+        cdef int width = tree.width
+        cdef int feature
         cdef double[2 * MAX_WIDTH] box
         cdef Moments least = Moments(INFINITY, INFINITY)
         cdef int64_t index
         for feature in range(width):
-            box[feature], box[width + feature] = INFINITY, -INFINITY
+            box[feature] = INFINITY
+            box[width + feature] = -INFINITY
         if node < first_leaf(tree):
             for index in range(2 * node, 2 * node + 2):
                 least = lesser(least, self.least[index])

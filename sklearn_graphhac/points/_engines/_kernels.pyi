@@ -3,7 +3,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..._core import Task
-from ...neighbors import KdIndex, Norm, Rows
+from ...neighbors import KdIndex, MatrixView, Norm
 from .._distances import ClusterDistance, Linkage, NarrowDistance
 
 class ReciprocalMerging:
@@ -49,7 +49,7 @@ def search_all_pairs(
 class KdTreeMerging(ReciprocalMerging):
     def __init__(
         self,
-        rows: Rows,
+        rows: MatrixView,
         sizes: np.ndarray,
         norm: Norm,
         linkage: Linkage,

@@ -2,7 +2,7 @@
 
 include "_reciprocal.pxi"
 include "_boruvka.pxi"
-include "_foreign_search.pxi"
+include "_component_search.pxi"
 include "_kd_tree_merging.pxi"
 include "_list_merging.pxi"
 include "_matrix_chain.pxi"

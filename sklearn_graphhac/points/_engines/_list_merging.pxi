@@ -1,5 +1,8 @@
 """Find each cluster's nearest in a list of near ones, under any metric.
 
+The rounds are those of "Scaling Hierarchical Agglomerative Clustering to Billion-sized
+Datasets". Lists with a radius keep them exact without a graph of all pairs.
+
 A list holds nodes of the tree, each with its distance or a lower bound on that. When
 neighbours have merged, Lance and Williams' formula brings it up to date. A bound is only
 measured once it could be the nearest.
@@ -33,9 +36,10 @@ from .._distances._kernels cimport (
 
 
 cdef enum:
-    BAND_ROWS = 512  # that search together
-    SEARCHED_COLUMNS = 2048  # at a time
-    THREADED_LISTS = 8
+    # A search measures about so many rows against so many clusters at a time.
+    BAND_ROWS = 512
+    SEARCHED_COLUMNS = 2048
+    THREADED_LISTS = 8  # fewer than these do not repay waking the threads
 
 
 cdef struct Neighbor:
@@ -50,7 +54,7 @@ cdef struct ClusterNeighbors:
     int32_t node  # of its own cluster
 
 
-cdef struct Node:
+cdef struct TreeNode:
     int32_t parent  # -1 while it is a cluster
     int32_t sibling
     int32_t name
@@ -75,7 +79,7 @@ cdef class ListMerging(ReciprocalMerging):
     cdef ClusterDistance distance
     cdef int64_t list_length
     cdef Buffer[ClusterNeighbors] lists
-    cdef Buffer[Node] nodes
+    cdef Buffer[TreeNode] nodes
     cdef Buffer[ListScratch] scratch
     cdef readonly int64_t n_searches
 
@@ -83,11 +87,13 @@ cdef class ListMerging(ReciprocalMerging):
         """A search lists `list_length` clusters for each row that it measures from."""
         cdef int32_t point
         ReciprocalMerging.__init__(self, distance.sizes.shape[0], threshold)
-        self.distance, self.list_length = distance, list_length
+        self.distance = distance
+        self.list_length = list_length
         self.lists.resize(distance.sizes.shape[0])
         for point in range(self.lists.size()):
-            self.lists[point].radius, self.lists[point].node = 0, point
-            self.nodes.push_back(Node(-1, -1, point, distance.sizes[point], 0))
+            self.lists[point].radius = 0
+            self.lists[point].node = point
+            self.nodes.push_back(TreeNode(-1, -1, point, distance.sizes[point], 0))
 
     def load(
         self, Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
@@ -137,7 +143,8 @@ cdef class ListMerging(ReciprocalMerging):
         cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
         cdef Neighbor* entry
         cdef int32_t other
-        cdef int64_t index, count = 0
+        cdef int64_t count = 0
+        cdef int64_t index
         for index in range(entries.size()):
             if entries.data()[index].is_exact:
                 cutoff = min(cutoff, up_to_rounding(entries.data()[index].distance))
@@ -172,7 +179,8 @@ cdef class ListMerging(ReciprocalMerging):
         """Replace all bounds among some entries by their distances, in one call."""
         cdef Buffer[int32_t] names
         cdef Buffer[double] distances
-        cdef int64_t index, n_written = 0
+        cdef int64_t n_written = 0
+        cdef int64_t index
         for index in range(count):
             if not entries[index].is_exact:
                 names.push_back(self.nodes[entries[index].node].name)
@@ -194,7 +202,7 @@ cdef class ListMerging(ReciprocalMerging):
         cdef ClusterNeighbors* own = &self.lists[cluster]
         cdef int64_t index
         cdef Neighbor first, second
-        cdef Node node
+        cdef TreeNode node
         scratch.entries.clear()
         scratch.entries.swap(own.entries)
         own.entries.reserve(scratch.entries.size())
@@ -219,7 +227,7 @@ cdef class ListMerging(ReciprocalMerging):
     ) except -1 nogil:
         """Keep an entry, or queue it for its node's merge, unless it tells nothing."""
         cdef Neighbor entry = scratch.entries[index]
-        cdef Node* node = &self.nodes[entry.node]
+        cdef TreeNode* node = &self.nodes[entry.node]
         if not entry.is_exact and entry.distance >= own.radius:
             return 0
         if node.parent >= 0:
@@ -239,13 +247,14 @@ cdef class ListMerging(ReciprocalMerging):
         ))
 
     cdef int unite(self, const Merge* pairs, int64_t count) except -1 nogil:
-        """All lists unite first, so that all of them see the clusters of before."""
+        """Unite all lists before any node changes, so that they see the same clusters."""
         cdef int64_t index
         cdef int32_t first, second
         for index in range(count):
             first = self.lists[pairs[index].first].node
             second = self.lists[pairs[index].second].node
-            self.nodes[first].sibling, self.nodes[second].sibling = second, first
+            self.nodes[first].sibling = second
+            self.nodes[second].sibling = first
         if count < THREADED_LISTS:
             for index in range(count):
                 self.unite_lists(pairs[index], &self.scratch[0])
@@ -258,7 +267,7 @@ cdef class ListMerging(ReciprocalMerging):
             second = self.lists[pairs[index].second].node
             self.nodes[first].parent = self.nodes[second].parent = self.nodes.size()
             self.lists[pairs[index].first].node = self.nodes.size()
-            self.nodes.push_back(Node(
+            self.nodes.push_back(TreeNode(
                 -1, -1, pairs[index].first, self.nodes[first].size + self.nodes[second].size,
                 -pairs[index].similarity,
             ))
@@ -270,7 +279,8 @@ cdef class ListMerging(ReciprocalMerging):
         cdef Union parts = Union(
             self.nodes[ours.node].size, self.nodes[theirs.node].size, -pair.similarity
         )
-        cdef int64_t left = 0, right = 0
+        cdef int64_t left = 0
+        cdef int64_t right = 0
         cdef int32_t node
         self.update(pair.first, scratch)
         self.update(pair.second, scratch)
@@ -290,7 +300,8 @@ cdef class ListMerging(ReciprocalMerging):
                 scratch.entries.pop_back()
         ours.entries.swap(scratch.entries)
         theirs.entries.release()
-        # Ward's formula is monotone in the other cluster's size, so one end is least.
+        # Ward's formula is monotone in the other cluster's size, so it is least for the
+        # smallest size or for the largest.
         ours.radius = min(
             lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 1),
             lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 2.0**31),
@@ -299,11 +310,13 @@ cdef class ListMerging(ReciprocalMerging):
 
     cdef int search(self, Clusters clusters) except -1 nogil:
         cdef Buffer[int64_t] starts
-        cdef int64_t index, n_rows = 0, band_rows
+        cdef int64_t n_rows = 0
+        cdef int64_t index, band_rows
         for index in range(clusters.count):
             n_rows += self.distance.n_rows(clusters.names[index])
         # Large bands suit BLAS, but the threads want an even number of them.
-        band_rows = n_rows // (2 * (n_rows // (2 * BAND_ROWS) + 1)) + 1
+        cdef int64_t n_bands = 2 * (n_rows // (2 * BAND_ROWS) + 1)
+        band_rows = n_rows // n_bands + 1
         n_rows = 0
         for index in range(clusters.count):
             if n_rows >= starts.size() * band_rows:
@@ -353,9 +366,14 @@ cdef class ListMerging(ReciprocalMerging):
     cdef int keep_nearest(
         self, int32_t cluster, Clusters others, const double* distances, bint is_exact
     ) except -1 nogil:
-        """Let the list hold the nearest of its entries and the others, by `is_nearer`."""
+        """Let the list hold the nearest of its entries and the others, by `is_nearer`.
+
+        These lists grow with their cluster, so one selection for a whole row of distances
+        is faster than the heap of `_core/top_k.pxd`.
+        """
         cdef ClusterNeighbors* own = &self.lists[cluster]
-        cdef int64_t length = self.list_length * self.distance.n_rows(cluster), index
+        cdef int64_t length = self.list_length * self.distance.n_rows(cluster)
+        cdef int64_t index
         cdef Buffer[Ranked] ranked
         cdef Buffer[double] copy
         cdef int32_t name
@@ -402,7 +420,9 @@ cdef inline int32_t node_at(ClusterNeighbors* own, int64_t index) noexcept nogil
     return own.entries[index].node if index < own.entries.size() else INT32_MAX
 
 
-cdef inline Neighbor take_entry(ClusterNeighbors* own, int64_t* index, int32_t node) noexcept nogil:
+cdef inline Neighbor take_entry(
+    ClusterNeighbors* own, int64_t* index, int32_t node
+) noexcept nogil:
     """Return what a sorted list knows of a node, and step past it."""
     if node_at(own, index[0]) != node:
         return Neighbor(node, False, own.radius)

@@ -1,5 +1,8 @@
 """Linkage on points over all pairs of clusters: a nearest-neighbour chain on a matrix.
 
+The chain is as in "Modern Hierarchical, Agglomerative Clustering Algorithms", which SciPy
+follows too.
+
 Invariant: no merge brings a cluster nearer to another than both its parts were. So two
 clusters that are each other's nearest may merge at once, in any order.
 
@@ -99,7 +102,9 @@ cdef class Triangle:
         Linkage linkage, Convention convention,
     ):
         cdef int32_t slot
-        self.linkage, self.convention, self.cells = linkage, convention, &triangle[0]
+        self.linkage = linkage
+        self.convention = convention
+        self.cells = &triangle[0]
         self.is_on_chain.assign(names.shape[0], False)
         for slot in range(names.shape[0]):
             self.slots.push_back(slot)
@@ -119,15 +124,20 @@ cdef class Triangle:
             prefetch(self.cell(self.slots[place + CELLS_AHEAD], slot))
 
     cdef int32_t nearest_to(self, int32_t slot, int32_t nearest) noexcept nogil:
+        """Return the nearest slot, given one to start from, or else -1."""
         cdef double least = self.cell(slot, nearest)[0] if nearest >= 0 else INFINITY
-        cdef double cutoff = max(least, up_to_rounding(least)), distance
-        cdef int64_t place, own_place = self.place_of(slot)
+        cdef double cutoff = max(least, up_to_rounding(least))
+        cdef double distance
+        cdef int64_t own_place = self.place_of(slot)
+        cdef int64_t place
+        cdef int32_t ahead
         cdef const int32_t* slots = self.slots.data()
         cdef const int64_t* origins = self.origins.data()
         cdef const double* row = self.cells + origins[slot]
         for place in range(self.slots.size()):
             if place < own_place:
-                prefetch(self.cells + origins[slots[min(place + CELLS_AHEAD, own_place - 1)]] + slot)
+                ahead = slots[min(place + CELLS_AHEAD, own_place - 1)]
+                prefetch(self.cells + origins[ahead] + slot)
                 distance = self.cells[origins[slots[place]] + slot]
             elif place > own_place:
                 distance = row[slots[place]]
@@ -136,7 +146,8 @@ cdef class Triangle:
             if distance <= cutoff and self.precedes(
                 slot, slots[place], distance, nearest, least
             ):
-                nearest, least = slots[place], distance
+                nearest = slots[place]
+                least = distance
                 cutoff = max(least, up_to_rounding(least))
         return nearest
 
@@ -160,7 +171,8 @@ cdef class Triangle:
         cdef Union parts = Union(
             self.sizes[kept], self.sizes[absorbed], self.cell(kept, absorbed)[0]
         )
-        cdef double first, second, to_third = INFINITY
+        cdef double to_third = INFINITY
+        cdef double first, second
         cdef int64_t place
         cdef int32_t other
         self.remove(absorbed)
@@ -169,7 +181,8 @@ cdef class Triangle:
             self.fetch_ahead(place, kept)
             self.fetch_ahead(place, absorbed)
             if other != kept:
-                first, second = self.cell(kept, other)[0], self.cell(absorbed, other)[0]
+                first = self.cell(kept, other)[0]
+                second = self.cell(absorbed, other)[0]
                 to_third = min(to_third, first, second)
                 self.cell(kept, other)[0] = self.update(parts, first, second, self.sizes[other])
         self.sizes[kept] += self.sizes[absorbed]

@@ -6,7 +6,7 @@ from ...tree._merge cimport Merge
 from .._distances._kernels cimport Clusters, are_tied, is_nearer
 
 
-cdef enum State:
+cdef enum Progress:
     ACTIVE
     UNCERTAIN  # only a search can tell its nearest cluster
     FINISHED  # absorbed, or further than the threshold from all others
@@ -51,11 +51,13 @@ cdef inline void keep_if_nearer(
     NearestCluster* nearest, int32_t own, int32_t other, double distance
 ) noexcept nogil:
     if nearest.cluster < 0:
-        nearest.cluster, nearest.distance = other, distance
+        nearest.cluster = other
+        nearest.distance = distance
         return
     cdef bint is_tied = are_tied(distance, nearest.distance)
     if is_nearer(own, other, distance, nearest.cluster, nearest.distance):
-        nearest.cluster, nearest.distance = other, distance
+        nearest.cluster = other
+        nearest.distance = distance
         nearest.is_tied = is_tied
     elif is_tied:
         nearest.is_tied = True

@@ -2,7 +2,8 @@
 
 The linkages are reducible: a union is never nearer to a third cluster than the nearer of
 its parts was. So reciprocal pairs may merge in any order, and sorting the merges gives
-the greedy tree. A subclass says how a cluster finds its nearest.
+the greedy tree; see "Scaling Hierarchical Agglomerative Clustering to Billion-sized
+Datasets". A subclass says how a cluster finds its nearest.
 
 Invariant: a cluster's nearest stays its nearest until one of the two merges.
 
@@ -22,8 +23,10 @@ from ..._core._kernels cimport advance, check_cancelled
 
 
 cdef enum:
-    CLUSTERS_PER_MERGE = 40  # in a round that still pays
-    CHAINED_SHARE = 8  # the chain merges one in so many clusters
+    # If a round merges fewer than one in so many clusters, the chain takes over.
+    CLUSTERS_PER_MERGE = 40
+    # It then merges one in so many clusters. Neither number changes the tree.
+    CHAINED_SHARE = 8
 
 
 cdef enum Mark:
@@ -35,7 +38,8 @@ cdef enum Mark:
 cdef class ReciprocalMerging:
     def __init__(self, int32_t n_points, double threshold):
         cdef int32_t point
-        self.threshold, self.n_active = threshold, n_points
+        self.threshold = threshold
+        self.n_active = n_points
         self.merges = np.empty(n_points, MERGE)
         self.states.assign(n_points, ACTIVE)
         self.versions.assign(n_points, 0)
@@ -76,7 +80,8 @@ cdef class ReciprocalMerging:
 
     cdef int merge_in_round(self) except -1 nogil:
         cdef Buffer[int32_t] pending
-        cdef int64_t index, n_before = self.n_merges
+        cdef int64_t n_before = self.n_merges
+        cdef int64_t index
         cdef int32_t cluster, other
         self.n_rounds += 1
         self.compact()
@@ -117,7 +122,8 @@ cdef class ReciprocalMerging:
         return 0
 
     cdef int step(self, Buffer[int32_t]* chain) except -1 nogil:
-        cdef int32_t last = chain.back(), before
+        cdef int32_t last = chain.back()
+        cdef int32_t before
         check_cancelled(&self.task.signal)
         self.marks[last] = ON_CHAIN
         if self.states[last] == ACTIVE and not self.knows_nearest(last):
@@ -129,7 +135,9 @@ cdef class ReciprocalMerging:
             chain.pop_back()
         elif self.marks[nearest] == FREE:
             chain.push_back(nearest)
-        else:  # the one before, but for rounding or approximate neighbours
+        else:
+            # The nearest is on the chain. It is the link before, unless rounding or an
+            # approximate search has closed a longer loop.
             chain.pop_back()
             before = chain.back()
             chain.pop_back()
@@ -169,18 +177,21 @@ cdef class ReciprocalMerging:
 
     cdef void record_merge(self, int32_t first, int32_t second) noexcept nogil:
         """The second must be the nearest of the first."""
-        cdef int32_t kept = max(first, second), absorbed = min(first, second)
+        cdef int32_t kept = max(first, second)
+        cdef int32_t absorbed = min(first, second)
         self.merges[self.n_merges] = Merge(kept, absorbed, -self.nearest[first].distance)
         self.has_ties |= self.nearest[first].is_tied or self.nearest[second].is_tied
         self.n_merges += 1
         self.n_active -= 1
-        self.states[kept], self.states[absorbed] = ACTIVE, FINISHED
+        self.states[kept] = ACTIVE
+        self.states[absorbed] = FINISHED
         self.nearest[kept].cluster = -1
         self.versions[kept] += 1
         self.versions[absorbed] += 1
 
     cdef void compact(self) noexcept nogil:
-        cdef int64_t index, count = 0
+        cdef int64_t count = 0
+        cdef int64_t index
         for index in range(self.active.size()):
             self.active[count] = self.active[index]
             count += self.states[self.active[index]] != FINISHED

@@ -27,33 +27,40 @@ def prim_order(Task task, const double[::1] triangle, int32_t n_points):
     """
     cdef Merge[::1] steps = np.empty(n_points - 1, MERGE)
     cdef Buffer[int32_t] points  # not yet reached, ascending
-    cdef Buffer[double] distances  # of those, from the nearest that is
-    cdef int64_t step, index, place = 0, length, best
-    cdef int32_t current
+    cdef Buffer[double] distances  # from each of those to the nearest reached point
+    cdef int64_t place = 0
+    cdef int64_t step, index, length, best
+    cdef int32_t current, ahead
     cdef double least
     cdef const double* cells = &triangle[0]
     with nogil:
         make_singletons(&points, n_points)
         distances.assign(n_points, INFINITY)
         for step in range(n_points - 1):
-            current, length, least, best = points[place], n_points - 1 - step, INFINITY, 0
+            current = points[place]
+            length = n_points - 1 - step
+            least = INFINITY
+            best = 0
             for index in range(place):
-                prefetch(
-                    cells + cell_of(points[min(index + CELLS_AHEAD, place - 1)], current, n_points)
-                )
+                ahead = points[min(index + CELLS_AHEAD, place - 1)]
+                prefetch(cells + cell_of(ahead, current, n_points))
                 distances[index] = min(
                     distances[index], cells[cell_of(points[index], current, n_points)]
                 )
                 if distances[index] < least:
-                    best, least = index, distances[index]
+                    best = index
+                    least = distances[index]
+            # The points after the current one move up, and so take its place.
             for index in range(place, length):
                 points[index] = points[index + 1]
                 distances[index] = min(
                     distances[index + 1], cells[cell_of(current, points[index], n_points)]
                 )
                 if distances[index] < least:
-                    best, least = index, distances[index]
-            steps[step], place = Merge(current, points[best], -least), best
+                    best = index
+                    least = distances[index]
+            steps[step] = Merge(current, points[best], -least)
+            place = best
             advance(&task.signal, 1)
     return steps.base
 
@@ -68,7 +75,8 @@ def kruskal_edges(
     """Return the places of the edges that close no cycle with earlier ones."""
     cdef int64_t[::1] taken = np.empty(n_points, np.int64)
     cdef Buffer[int32_t] parents
-    cdef int64_t index, count = 0
+    cdef int64_t count = 0
+    cdef int64_t index
     cdef int32_t first, second
     with nogil:
         make_singletons(&parents, n_points)
@@ -76,6 +84,8 @@ def kruskal_edges(
             check_cancelled(&task.signal)
             first = find_set(parents.data(), sources[index])
             second = find_set(parents.data(), targets[index])
-            parents[max(first, second)], taken[count] = min(first, second), index
-            count += first != second
+            if first != second:
+                parents[max(first, second)] = min(first, second)
+                taken[count] = index
+                count += 1
     return taken.base[:count]

@@ -16,15 +16,15 @@ from sklearn.metrics import DistanceMetric
 
 from ..._core import Workers, serial_blas
 from ...neighbors import (
+    MatrixView,
     MetricRecord,
     Norm,
     Preparation,
-    Rows,
     measure_in_column_order,
     record_of,
     set_distances,
 )
-from .._samples import has_exact_products
+from .._vertices import has_exact_products
 from ._products import (
     cosine_distances,
     products,
@@ -33,6 +33,7 @@ from ._products import (
 )
 
 NOT_FINITE = "The condensed distance matrix must contain only finite values."
+# A thread measures this many rows at a time. None of these numbers changes a distance.
 BAND_ROWS = 96
 # With fewer terms in all, one call of pdist is faster than bands on threads.
 THREADED_TERMS = 1 << 24
@@ -113,7 +114,8 @@ class LibraryDistances:
 
     def condensed(self, workers: Workers) -> np.ndarray:
         """Return what pdist does, checked, from bands of rows on several threads."""
-        rows, n_rows = self.rows.astype(float, copy=False), self.n_rows
+        rows = self.rows.astype(float, copy=False)
+        n_rows = self.n_rows
         is_little = n_rows * rows.size < THREADED_TERMS
         if is_little and not sparse.issparse(rows) and not self._uses_distance_metric:
             condensed = pdist(rows, self._scipy_name, **self.fitted)
@@ -149,10 +151,8 @@ class LibraryDistances:
         return self.rows.shape[1] >= PRODUCT_FEATURES and has_exact_products(self.rows)
 
     def _measure(self, first: Any, second: Any) -> np.ndarray:
-        first, second = (
-            first.astype(float, copy=False),
-            second.astype(float, copy=False),
-        )
+        first = first.astype(float, copy=False)
+        second = second.astype(float, copy=False)
         with np.errstate(all="ignore"):
             if self._uses_distance_metric:
                 metric = DistanceMetric.get_metric(self.record.scikit_learn_name)
@@ -168,7 +168,7 @@ class LibraryDistances:
 
     def _norms(self, first: Any, second: Any, norm: Norm) -> np.ndarray:
         if not self._uses_products:
-            return measure_in_column_order(Rows(first), Rows(second), norm)
+            return measure_in_column_order(MatrixView(first), MatrixView(second), norm)
         squares = products(first, second)
         squares *= -2
         squares += squared_lengths(first)[:, None]
@@ -220,7 +220,9 @@ class LibraryDistances:
         return ValueError(f"{NOT_FINITE} {self._cause(first, second)}")
 
     def _cause(self, first: int, second: int) -> str:
-        record, name, given = self.record, f"metric={self.metric!r}", self.given
+        record = self.record
+        name = f"metric={self.metric!r}"
+        given = self.given
         if not sparse.issparse(given) and not np.isfinite(given).all():
             row = np.argmin(np.isfinite(given).all(axis=1))
             return f"Row {row} contains NaN or infinity. Fill it in, or drop it."

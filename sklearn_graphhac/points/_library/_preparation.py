@@ -13,17 +13,18 @@ from ..._core import Workers, serial_blas
 from ...neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies
 from .._distances import Linkage
 from .._rounding import SMALLEST_ROOT, Rounding
-from .._samples import LARGEST_DISTANCE, PairFunction, Samples
+from .._vertices import LARGEST_DISTANCE, PairFunction, Vertices
 from ._distances import BAND_ROWS, LibraryDistances
 
 EPSILON = float(np.finfo(float).eps)
+# The greatest distance whose square float64 holds.
 LARGEST_ROOT = float(np.finfo(float).max) ** 0.5
 
 
 class PreparedRows(NamedTuple):
-    """Samples, the sample of each row, and the rounding of the library's heights."""
+    """The vertices, that of each row, and the rounding of the library's heights."""
 
-    samples: Samples
+    vertices: Vertices
     vertex_of: np.ndarray
     rounding: Rounding
 
@@ -32,7 +33,9 @@ def prepare_rows(
     library: LibraryDistances, linkage: Linkage, neighbor_search: str, workers: Workers
 ) -> PreparedRows | None:
     """Return None if distances may be negative, which only the matrix can hold."""
-    record, rows, metric = library.record, library.rows, library.metric
+    record = library.record
+    rows = library.rows
+    metric = library.metric
     if record.scipy_differs_on_non_binary:
         values = _values_of(rows)
         if values.min(initial=0) < 0 or values.max(initial=0) > 1:
@@ -46,15 +49,16 @@ def prepare_rows(
         whitened = _whiten(library)
         if whitened is None:
             return _by_formula(library)
-        (rows, rounding), metric = whitened, "euclidean"
+        (rows, rounding) = whitened
+        metric = "euclidean"
     elif record.is_centered:
         metric = "cosine"
     kept = vertex_of = np.arange(library.n_rows)
     if record.is_zero_on_copies:
         kept, vertex_of = collapse_copies(library.rows, workers.for_work(rows.size))
     points = Points.fit(rows, metric, kept)
-    samples = Samples(points, np.bincount(vertex_of), neighbor_search=neighbor_search)
-    return PreparedRows(samples, vertex_of, rounding)
+    vertices = Vertices(points, np.bincount(vertex_of), neighbor_search=neighbor_search)
+    return PreparedRows(vertices, vertex_of, rounding)
 
 
 def _values_of(rows: Any) -> np.ndarray:
@@ -62,15 +66,20 @@ def _values_of(rows: Any) -> np.ndarray:
 
 
 def _by_formula(library: LibraryDistances) -> PreparedRows:
-    samples = Samples(PairFunction(library.between), np.ones(library.n_rows, np.int64))
-    return PreparedRows(samples, np.arange(library.n_rows), Rounding())
+    vertices = Vertices(
+        PairFunction(library.between), np.ones(library.n_rows, np.int64)
+    )
+    return PreparedRows(vertices, np.arange(library.n_rows), Rounding())
 
 
 def _has_ordinary_values(library: LibraryDistances) -> bool:
     """Whether the library's formula is finite, and equals the package's."""
-    record, rows = library.record, library.rows
-    values, width = _values_of(rows), rows.shape[1]
-    least, greatest = float(values.min(initial=0)), float(values.max(initial=0))
+    record = library.record
+    rows = library.rows
+    values = _values_of(rows)
+    width = rows.shape[1]
+    least = float(values.min(initial=0))
+    greatest = float(values.max(initial=0))
     limit = LARGEST_DISTANCE / width
     if record.norm == Norm.SQUARED:
         limit = LARGEST_ROOT / 2 / width**0.5
@@ -89,7 +98,7 @@ def _has_ordinary_values(library: LibraryDistances) -> bool:
 
 def _check_all_pairs(library: LibraryDistances, workers: Workers) -> None:
     everything = np.arange(library.n_rows)
-    for band in workers.chunks(library.n_rows, BAND_ROWS, None):
+    for band in workers.chunks(library.n_rows, BAND_ROWS):
         library.between(everything[band], everything[band.start :])
 
 
@@ -100,7 +109,8 @@ def _whiten(library: LibraryDistances) -> tuple[np.ndarray, Rounding] | None:
     if not np.all((variances > SMALLEST_ROOT**2) & np.isfinite(variances)):
         return None
     deviations = np.sqrt(variances)
-    rows, condition = (rows - rows.mean(axis=0)) / deviations, 1.0
+    rows = (rows - rows.mean(axis=0)) / deviations
+    condition = 1.0
     if "VI" in library.fitted:
         inverse = library.fitted["VI"] * np.outer(deviations, deviations)
         if not np.isfinite(inverse).all():

@@ -44,7 +44,8 @@ def squared_lengths(rows: Any) -> np.ndarray:
     """Return the dot product of each row with itself."""
     if not sparse.issparse(rows):
         return np.einsum("ij,ij->i", rows, rows)
-    total, ones = np.zeros(rows.shape[0]), np.ones(rows.shape[1])
+    total = np.zeros(rows.shape[0])
+    ones = np.ones(rows.shape[1])
     for part in _split_by_sum(rows):
         total += part.power(2) @ ones
     return total

@@ -1,5 +1,7 @@
 """Find a point's nearest points outside its own component, for Borůvka's rounds.
 
+A point of another component is called *foreign*.
+
 Invariant: every foreign point that a result lacks is at least its radius away, or lies in
 a component from which the result has a nearer one.
 
@@ -17,6 +19,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer
+from ..._core.top_k cimport offer_neighbor
 from ..._core._kernels cimport Signal, Task, check_cancelled
 from ...neighbors._exact_dense._kernels cimport (
     MAX_LEAF,
@@ -29,14 +32,14 @@ from ...neighbors._exact_dense._kernels cimport (
     leaf_start,
     measure_leaf,
     next_node,
-    offer_neighbor,
     start_at_place,
 )
 from .._distances._kernels cimport ClusterDistance, Clusters
 
 
 cdef enum:
-    MIXED = -1
+    MIXED = -1  # in place of the component of points that have several
+    # The sizes of one thread's pieces of work.
     PLACES_PER_PIECE = 2048
     QUERIES_PER_BAND = 256
     POINTS_PER_PIECE = 1024
@@ -54,7 +57,8 @@ def search_kd_tree(
     cdef int32_t[:, ::1] neighbors = np.empty((queries.shape[0], 1), np.int32)
     cdef double[:, ::1] distances = np.empty((queries.shape[0], 1))
     cdef Buffer[int32_t] query_of, labels, node_labels
-    cdef int64_t place, piece, n_places = tree.items.size()
+    cdef int64_t n_places = tree.items.size()
+    cdef int64_t place, piece
     cdef int32_t query, label
     cdef double cutoff
     cdef Entry found
@@ -69,7 +73,8 @@ def search_kd_tree(
             (n_places - 1) // PLACES_PER_PIECE + 1, num_threads=task.n_threads,
             schedule="dynamic"
         ):
-            label, cutoff = -1, 0
+            label = -1
+            cutoff = 0
             for place in range(
                 piece * PLACES_PER_PIECE, min((piece + 1) * PLACES_PER_PIECE, n_places)
             ):
@@ -78,7 +83,8 @@ def search_kd_tree(
                     continue
                 check_cancelled(&task.signal)
                 if labels[place] != label:
-                    label, cutoff = labels[place], cutoffs[labels[place]]
+                    label = labels[place]
+                    cutoff = cutoffs[labels[place]]
                 found = nearest_foreign(
                     tree, place, labels.data(), node_labels.data(),
                     cutoff * cutoff * (1 + 1e-15) if takes_root else cutoff,
@@ -86,13 +92,15 @@ def search_kd_tree(
                 # The next point of this component need only look for a shorter edge.
                 if found.item >= 0:
                     cutoff = sqrt(found.key) if takes_root else found.key
-                neighbors[query, 0], distances[query, 0] = found.item, cutoff
+                neighbors[query, 0] = found.item
+                distances[query, 0] = cutoff
     return neighbors.base, distances.base
 
 
 cdef int label_nodes(
     KdTree* tree, const int32_t* labels, Buffer[int32_t]* of_nodes
 ) except -1 nogil:
+    """Give each node the component of its points, or MIXED."""
     cdef int64_t node, place
     cdef int32_t label
     of_nodes.resize(2 * first_leaf(tree))
@@ -144,14 +152,15 @@ def search_all_pairs(
     order = np.argsort(components, kind="stable")
     cdef const int32_t[::1] by_component = order.astype(np.int32)
     cdef Entry[:, ::1] nearest = no_neighbors(queries.shape[0], count)
-    cdef int64_t band, start
+    cdef int64_t band, start, length
     for band in prange(
         (queries.shape[0] - 1) // QUERIES_PER_BAND + 1, nogil=True, num_threads=task.n_threads,
         schedule="dynamic",
     ):
         start = band * QUERIES_PER_BAND
+        length = min(queries.shape[0] - start, QUERIES_PER_BAND)
         search_band_of_points(
-            distance, Clusters(&queries[start], min(queries.shape[0] - start, QUERIES_PER_BAND)),
+            distance, Clusters(&queries[start], length),
             Clusters(&by_component[0], by_component.shape[0]), &components[0],
             &nearest[start, 0], count, &task.signal,
         )
@@ -166,7 +175,8 @@ cdef int search_band_of_points(
     cdef Buffer[Entry] running  # each query's nearest in the component being passed
     cdef Clusters piece
     cdef int64_t number, row, column
-    cdef int32_t point, own = components[band.names[0]]
+    cdef int32_t own = components[band.names[0]]
+    cdef int32_t point
     cdef Entry* best
     running.assign(band.count, Entry(INFINITY, 0, -1))
     if components[band.names[band.count - 1]] != own:
@@ -187,15 +197,16 @@ cdef int search_band_of_points(
                 if components[point] == components[band.names[row]]:
                     continue
                 if best.item >= 0 and components[best.item] != components[point]:
-                    keep(nearest + row * count, count, best)
+                    close_component(nearest + row * count, count, best)
                 if distances[row * piece.count + column] < best.key:
                     best[0] = Entry(distances[row * piece.count + column], -point, point)
     for row in range(band.count):
-        keep(nearest + row * count, count, &running[row])
+        close_component(nearest + row * count, count, &running[row])
     return 0
 
 
-cdef inline void keep(Entry* nearest, int64_t count, Entry* best) noexcept nogil:
+cdef inline void close_component(Entry* nearest, int64_t count, Entry* best) noexcept nogil:
+    """Offer the nearest point of the component that was passed, and start afresh."""
     if best.item >= 0:
         offer_neighbor(nearest, count, best.key, best.item)
     best[0] = Entry(INFINITY, 0, -1)

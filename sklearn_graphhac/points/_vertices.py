@@ -28,8 +28,10 @@ from ._distances import (
     SetDistance,
 )
 
-ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)  # they only compare distances
-LARGEST_DISTANCE = 1e290  # sums of these cannot overflow
+# These linkages only compare distances, and never add them.
+ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)
+# No sum of distances under this size can overflow.
+LARGEST_DISTANCE = 1e290
 OVERFLOW = "The distances overflow float64. Scale the data down."
 
 
@@ -68,7 +70,7 @@ class NeighborLists(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Samples:
+class Vertices:
     """The distinct samples, how often each occurs, and their neighbours if known."""
 
     source: Points | DistanceMatrix | PairFunction
@@ -112,12 +114,14 @@ class Samples:
 
         With ``may_round``, distances may come from products, which keep 11 digits.
         """
-        source, sizes = self.source, self.sizes
+        source = self.source
+        sizes = self.sizes
         if isinstance(source, DistanceMatrix):
             return MatrixDistance(*source, sizes, linkage)
         if isinstance(source, PairFunction):
             return _by_callback(source.between, sizes, linkage)
-        rows, record = source.rows, source.metric.record
+        rows = source.rows
+        record = source.metric.record
         if self.follows_from_means(linkage):
             return CentroidDistance(rows, may_round, sizes, linkage)
         if record.norm is not None:

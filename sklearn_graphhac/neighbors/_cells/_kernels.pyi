@@ -2,16 +2,16 @@ import numpy as np
 
 from ..._core import Task
 
-class PointSource:
+class TransformedView:
     def __init__(self, rows: np.ndarray, transforms: np.ndarray) -> None: ...
     def measure(
-        self, task: Task, queries: PointSource, indices: np.ndarray
+        self, task: Task, queries: TransformedView, indices: np.ndarray
     ) -> np.ndarray: ...
 
 class NearestLists:
     indices: np.ndarray
     def __init__(
-        self, queries: PointSource, rows: PointSource, length: int
+        self, queries: TransformedView, rows: TransformedView, length: int
     ) -> None: ...
     def limit(self, squares: np.ndarray) -> None: ...
     def probe(
@@ -23,4 +23,4 @@ class NearestLists:
         queries: np.ndarray,
         centers: np.ndarray,
     ) -> None: ...
-    def join(self, task: Task, order: np.ndarray) -> int: ...
+    def join_locally(self, task: Task, order: np.ndarray) -> int: ...

@@ -1,0 +1,96 @@
+"""What each route gains on a real input, beside the best other route for that input.
+
+A route must gain a fifth somewhere to be worth its code. The scans and the blocks are
+missing here, since some metrics have no other route.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.neighbors import kneighbors_graph
+
+from sklearn_graphhac import (
+    AgglomerativeClustering,
+    GraphAgglomerativeClustering,
+    linkage,
+    similarity_graph,
+)
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.points import LINKAGE_ROUTES
+
+from . import data
+from .measure import Table, best_of
+
+# The route, its rival, the name of the input, and the call.
+Case = tuple[str, str, str, Callable[[], Any]]
+
+
+def search_cases() -> Iterator[Case]:
+    """Yield a call of ``similarity_graph`` for each search."""
+    images = data.fashion()[0]
+    exact = partial(similarity_graph, images)
+    yield "pruned_tiles", "tiles", "Fashion-MNIST", exact
+    approximate = partial(exact, neighbor_search="approximate")
+    yield "cells", "pruned_tiles", "Fashion-MNIST", approximate
+    sentences = partial(similarity_graph, data.embeddings("bbc"), metric="cosine")
+    yield "tiles", "pruned_tiles", "bbc, embedded", sentences
+    shapes = data.real("battery/other_chameleon_t7_10k")["X"]
+    yield "kd_tree", "pruned_tiles", "chameleon", partial(similarity_graph, shapes)
+    texts = partial(similarity_graph, data.tf_idf("banking77")[0], metric="cosine")
+    yield "sparse_tiles", "inverted_index", "banking77, TF-IDF", texts
+    yield "inverted_index", "scan", "banking77, TF-IDF", texts
+    yield "sets", "blocks", "banking77, Jaccard", partial(texts, metric="jaccard")
+    by_function = partial(similarity_graph, shapes[:500], metric=largest_difference)
+    yield "pairs", "blocks", "500 of chameleon, a function", by_function
+
+
+def largest_difference(first: np.ndarray, second: np.ndarray) -> float:
+    """Return a distance that the package cannot recognise."""
+    return np.abs(first - second).max()
+
+
+def linkage_cases() -> Iterator[Case]:
+    """Yield a call for each route of linkage on points."""
+    shapes = data.real("battery/other_chameleon_t7_10k")["X"]
+    yield "kd_tree", "lists", "chameleon, Ward", partial(linkage, shapes, "ward")
+    single = partial(linkage, shapes, "single")
+    yield "spanning_kd_tree", "spanning_lists", "chameleon, single", single
+    digits = data.real("points/mnist_test10k")["X"].astype(np.float32)
+    yield "lists", "library_matrix", "MNIST, Ward", partial(linkage, digits, "ward")
+    single = partial(linkage, digits, "single")
+    yield "spanning_lists", "library_matrix", "MNIST, single", single
+    pixels = data.real("points/satellite")["X"].astype(float)
+    small = partial(linkage, pixels[:1000], "average")
+    yield "library_matrix", "lists", "1,000 of satellite, average", small
+    model = GraphAgglomerativeClustering(linkage_on="points")
+    small = partial(model.fit, pixels[:1000])
+    yield "matrix", "lists", "1,000 of satellite, average", small
+    model = AgglomerativeClustering(connectivity=kneighbors_graph(pixels, 10))
+    connected = partial(model.fit, pixels)
+    yield "edge_heap", "connected_clusters", "satellite, Ward", connected
+
+
+def gains_of_routes() -> Table:
+    """Force each route and then its rival, and time the whole call."""
+    tables = [
+        ("search", SEARCH_ROUTES, search_cases),
+        ("linkage", LINKAGE_ROUTES, linkage_cases),
+    ]
+    for kind, routes, cases in tables:
+        for name, rival, input_name, call in cases():
+            seconds = {}
+            for each in (name, rival):
+                with routes.force(each) as taken:
+                    seconds[each] = best_of(call)[0]
+                assert each in taken
+            yield {
+                "route": f"{kind}: {name}",
+                "input": input_name,
+                "in place of": rival,
+                "times faster": seconds[rival] / seconds[name],
+            }
+
+
+TABLES = [gains_of_routes]

@@ -1,0 +1,63 @@
+"""Keep the k nearest of many rows. Of equally near rows, the lowest numbers stay.
+
+A list has one of two forms. A heap takes a row in O(log k) steps, and so serves any k.
+A sorted list takes O(k) steps, but is faster where most offered rows enter near its end,
+and its order is what NN-descent and Borůvka's rounds read.
+"""
+
+from cython cimport floating
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from .heap cimport Entry, precedes, sink
+from .selection cimport select
+from .support cimport Buffer
+
+
+cdef inline void offer_neighbor(
+    Entry* nearest, int64_t count, double distance, int32_t row
+) noexcept nogil:
+    """Offer a row to a heap of `count` entries, which has the farthest on top."""
+    cdef Entry entry = Entry(key=distance, tie=-<int64_t>row, item=row)
+    if precedes(nearest[0], entry):
+        sink(nearest, count, 0, entry)
+
+
+cdef inline bint belongs_before(
+    const int32_t* rows, const floating* distances, int64_t place, int32_t row,
+    floating distance,
+) noexcept nogil:
+    """Whether a row belongs before the one at that place of a sorted list."""
+    return distance < distances[place] or (distance == distances[place] and row < rows[place])
+
+
+cdef inline void insert_sorted(
+    int32_t* rows, floating* distances, int64_t hole, int32_t row, floating distance
+) noexcept nogil:
+    """Put a row into a sorted list, at `hole` or before. The entry at `hole` is lost."""
+    while hole > 0 and belongs_before(rows, distances, hole - 1, row, distance):
+        rows[hole] = rows[hole - 1]
+        distances[hole] = distances[hole - 1]
+        hole -= 1
+    rows[hole] = row
+    distances[hole] = distance
+
+
+cdef inline float bound_on_rank(
+    const float* values, int64_t count, int64_t rank, Buffer[double]* minima
+) except? -1 nogil:
+    """Return a value that is at least the one which sorting would put at `rank`.
+
+    It gives an empty list a first cutoff, so that few rows are offered to it. Ranking the
+    least value of each of a few groups is almost as tight as ranking all, and far cheaper.
+    """
+    cdef int64_t n_groups = min(4 * (rank + 1), count)
+    cdef int64_t start = 0
+    cdef int64_t group
+    minima.assign(n_groups, INFINITY)
+    cdef double* least = minima.data()
+    while start < count:
+        for group in range(min(n_groups, count - start)):
+            least[group] = min(least[group], <double>values[start + group])
+        start += n_groups
+    return select(least, n_groups, rank)
