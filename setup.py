@@ -31,7 +31,11 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
-    "binding": False,  # the stubs give the signatures, and this compiles sooner
+    # These three shorten the build. The stubs give the signatures, and no kernel calls
+    # a Python method in a loop.
+    "binding": False,
+    "emit_code_comments": False,
+    "optimize.unpack_method_calls": False,
 }
 
 # pip builds with new copies of Cython and SciPy each time, and their dates would make
@@ -102,9 +106,11 @@ class BuildKernels(build_ext):
             return compile_flags, link_flags
         # Fused multiply-adds would round differently from one CPU to the next.
         compile_flags += ["-std=c++17", "-ffp-contract=off", "-fno-math-errno"]
+        compile_flags += ["-DCYTHON_CLINE_IN_TRACEBACK=0"]  # nobody reads the C++ lines
         if SANITIZE:
             compile_flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *SANITIZERS]
             return compile_flags, [*link_flags, *SANITIZERS]
+        # -O2 would save a seventh of the compiler's time, but vectorises few loops.
         return [*compile_flags, "-O3", "-g0"], link_flags
 
     def probe_openmp(self) -> tuple[list[str], list[str]]:

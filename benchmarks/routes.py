@@ -29,15 +29,13 @@ Case = tuple[str, str, str, Callable[[], Any]]
 
 def search_cases() -> Iterator[Case]:
     """Yield a call of ``similarity_graph`` for each search."""
-    images = data.fashion()[0]
-    exact = partial(similarity_graph, images)
-    yield "pruned_tiles", "tiles", "Fashion-MNIST", exact
-    approximate = partial(exact, neighbor_search="approximate")
-    yield "cells", "pruned_tiles", "Fashion-MNIST", approximate
-    sentences = partial(similarity_graph, data.embeddings("bbc"), metric="cosine")
-    yield "tiles", "pruned_tiles", "bbc, embedded", sentences
+    images = partial(similarity_graph, data.fashion(10_000)[0])
+    yield "tiles", "scan", "10,000 of Fashion-MNIST", images
+    sentences = data.embeddings("wordnet")
+    approximate = partial(similarity_graph, sentences, neighbor_search="approximate")
+    yield "cells", "tiles", "wordnet, embedded", approximate
     shapes = data.real("battery/other_chameleon_t7_10k")["X"]
-    yield "kd_tree", "pruned_tiles", "chameleon", partial(similarity_graph, shapes)
+    yield "kd_tree", "tiles", "chameleon", partial(similarity_graph, shapes)
     texts = partial(similarity_graph, data.tf_idf("banking77")[0], metric="cosine")
     yield "sparse_tiles", "inverted_index", "banking77, TF-IDF", texts
     yield "inverted_index", "scan", "banking77, TF-IDF", texts

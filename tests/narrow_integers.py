@@ -8,9 +8,24 @@ import numpy as np
 
 # What these make of Python's integers, or of narrower arrays, has the default type.
 FUNCTIONS = (
-    "append arange array asarray column_stack concatenate cumsum full hstack indices "
-    "prod repeat sum tile tril_indices triu_indices where"
-).split()
+    "append",
+    "arange",
+    "array",
+    "asarray",
+    "column_stack",
+    "concatenate",
+    "cumsum",
+    "full",
+    "hstack",
+    "indices",
+    "prod",
+    "repeat",
+    "sum",
+    "tile",
+    "tril_indices",
+    "triu_indices",
+    "where",
+)
 # These have the default type whatever the type of their arguments.
 FROM_SHAPES = ("indices", "tril_indices", "triu_indices")
 

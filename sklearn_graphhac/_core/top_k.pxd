@@ -1,8 +1,8 @@
 """Keep the k nearest of many rows. Of equally near rows, the lowest numbers stay.
 
 A list has one of two forms. A heap takes a row in O(log k) steps, and so serves any k.
-A sorted list takes O(k) steps, but is faster where most offered rows enter near its end,
-and its order is what NN-descent and Borůvka's rounds read.
+A sorted list takes O(k) steps, but few where rows come nearly in order. With a heap, a graph
+from a k-d tree takes a quarter longer, and NN-descent needs the ranks.
 """
 
 from cython cimport floating

@@ -44,6 +44,7 @@ from ._graph import Provenance, SimilarityGraph, wrap_canonical
 from ._kernels import symmetrize
 from ._weights import OwnEdges, weigh_edges
 
+# Lists of up to this length are made symmetric by their own, faster kernel.
 SHORT_LISTS = 64
 NO_NEIGHBORS = Neighbors(np.empty((1, 0), np.int32), np.empty((1, 0)))  # of one vertex
 

@@ -1,7 +1,8 @@
 """Make neighbour lists symmetric, without a transposition.
 
 Most neighbours list each other. So each row looks itself up in its neighbours' lists,
-and only the edges that one end lacks are sent across.
+and only the edges that one end lacks are sent across. `compress_edges` gives the same
+result for any edges, but a graph in few dimensions then takes two fifths longer.
 
 Invariant: the result is canonical, if both ends give an edge the same length.
 
@@ -11,7 +12,7 @@ Cost: one list is read for each edge, so this suits short lists.
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
 from libcpp.algorithm cimport sort
 
 from .._core.support cimport Buffer, Edge, prefetch, vectorised
@@ -75,7 +76,9 @@ def symmetrize(Task task, const int32_t[:, ::1] indices, const double[:, ::1] di
     return offsets.base, neighbors.base, lengths.base
 
 
-cdef inline int mark_one_way(NeighborTable lists, int64_t row, uint8_t* is_one_way) noexcept nogil:
+cdef inline int mark_one_way(
+    NeighborTable lists, int64_t row, uint8_t* is_one_way
+) noexcept nogil:
     cdef const int32_t* own = lists.indices + row * lists.count
     cdef const int32_t* ahead = lists.indices + min(row + 2, lists.n_rows - 1) * lists.count
     cdef const int32_t* theirs
@@ -94,7 +97,8 @@ cdef inline int mark_one_way(NeighborTable lists, int64_t row, uint8_t* is_one_w
 
 
 cdef int reverse_one_way(
-    NeighborTable lists, const uint8_t* is_one_way, Buffer[Edge]* incoming, Buffer[int64_t]* ends
+    NeighborTable lists, const uint8_t* is_one_way, Buffer[Edge]* incoming,
+    Buffer[int64_t]* ends,
 ) except -1 nogil:
     """A counting sort of the marked edges by their targets."""
     cdef Buffer[int64_t] marked
@@ -120,7 +124,8 @@ cdef int reverse_one_way(
 
 
 cdef int gather_row(
-    NeighborTable lists, int64_t row, const Edge* incoming, int64_t n_incoming, Buffer[Edge]* edges
+    NeighborTable lists, int64_t row, const Edge* incoming, int64_t n_incoming,
+    Buffer[Edge]* edges,
 ) except -1 nogil:
     cdef int64_t start = row * lists.count
     cdef int64_t column
@@ -154,11 +159,12 @@ cdef inline int write_sorted(
     for index in range(length):
         ids[index] = edges[index].neighbor
     # Padding lets the count run over whole vectors.
+    cdef int32_t padded_length = (length + 7) // 8 * 8
     for index in range(8):
-        ids[length + index] = 0x7FFFFFFF
+        ids[length + index] = INT32_MAX
     for index in range(length):
         rank = 0
-        for other in range((length + 7) & ~7):
+        for other in range(padded_length):
             rank += ids[other] < ids[index]
         neighbors[rank] = ids[index]
         lengths[rank] = edges[index].value

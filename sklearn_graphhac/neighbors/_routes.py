@@ -13,15 +13,13 @@ from scipy import sparse
 from .._core import Route, RouteTable
 from ._approximate import by_cells, by_nndescent
 from ._exact_dense import (
-    SketchModel,
+    SketchIndex,
     by_blocks,
     by_kd_tree,
     by_pairs,
-    by_pruned_tiles,
     by_scan,
     by_tiles,
     sketch_index,
-    sketch_model,
     suits_kd_tree,
 )
 from ._exact_sparse import (
@@ -72,10 +70,8 @@ def may_approximate(shape: tuple[int, int], method: str) -> bool:
 
 
 def prunes_within(problem: SearchProblem, work: float) -> bool:
-    """Whether a trial says that the pruned tiles need no more than this work."""
+    """Whether a trial says that the tiles need no more than this work."""
     if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
-        return False
-    if not sketch_model(problem).has_structure:
         return False
     return sketch_index(problem).searches_within(work, problem.count)
 
@@ -169,13 +165,7 @@ def _nndescent_cost(problem: SearchProblem) -> float:
 def _tiles_pay(problem: SearchProblem) -> bool:
     if problem.queries is None or problem.n_queries >= TILE_QUERIES:
         return True
-    return (
-        SketchModel.fit in problem.prepared.indexes
-    )  # an earlier batch has built them
-
-
-def _pruning_pays(problem: SearchProblem) -> bool:
-    return _tiles_pay(problem) and sketch_model(problem).has_structure
+    return SketchIndex in problem.prepared.indexes  # an earlier batch has built them
 
 
 def _cells_pay(problem: SearchProblem) -> bool:
@@ -206,13 +196,6 @@ def _lacks_norm(problem: SearchProblem) -> bool:
 
 SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
     Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
-    Route(
-        "pruned_tiles",
-        _has_dense_squares,
-        _product_cost,
-        by_pruned_tiles,
-        pays=_pruning_pays,
-    ),
     Route("tiles", _has_dense_squares, _product_cost, by_tiles, pays=_tiles_pay),
     Route(
         "sparse_tiles",

@@ -105,17 +105,14 @@ def test_other_ties_go_to_the_lowest_row():
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _sketches.SketchModel.fit(X, Workers()).sketcher.keeps_most_variance
+    assert _sketches.SketchIndex(X, Workers()).sketcher.keeps_most_variance
     assert_exact(X)
 
 
-def test_only_shapeless_rows_go_without_sketches(monkeypatch):
+def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
-    blobs = make_blobs(1500, 700, centers=20, cluster_std=10, random_state=0)[0]
-    model = _sketches.SketchModel.fit(blobs, Workers())
-    assert model.has_structure
-    assert not model.sketcher.keeps_most_variance
+    assert not _sketches.SketchIndex(noise, Workers()).sketcher.keeps_most_variance
     queries = noise[:300] + noise[300:600]
     points = Points.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:
@@ -362,7 +359,7 @@ def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(small_tiles, monkey
     monkeypatch.setattr(_routes, "APPROXIMATE_ROWS", 0)
     noise = np.random.default_rng(0).normal(size=(n, width))
     blobs = make_blobs(n, width, centers=20, random_state=0)[0]
-    for X, expected in [(noise, "cells"), (blobs, "pruned_tiles")]:
+    for X, expected in [(noise, "cells"), (blobs, "tiles")]:
         assert first_route(Points.fit(X, "l2", np.arange(n)), "auto") == expected
 
 

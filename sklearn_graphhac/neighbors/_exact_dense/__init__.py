@@ -19,13 +19,11 @@ from ._searches import (
     by_blocks,
     by_kd_tree,
     by_pairs,
-    by_pruned_tiles,
     by_scan,
     by_tiles,
     sketch_index,
-    sketch_model,
 )
-from ._sketches import SketchModel
+from ._sketches import SketchIndex
 from ._tiles import (
     TileIndex,
     TileSchedule,

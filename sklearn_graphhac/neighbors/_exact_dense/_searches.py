@@ -6,8 +6,7 @@ from .._problem import NearestNorms, SearchProblem, SearchResult
 from ._blocks import select_from_blocks, select_from_pairs
 from ._kernels import search_directly
 from ._low_dimensional import build_kd_tree
-from ._sketches import SketchIndex, SketchModel, index_without_sketches
-from ._tiles import TileIndex
+from ._sketches import SketchIndex
 
 
 def by_kd_tree(problem: SearchProblem) -> NearestNorms:
@@ -25,30 +24,14 @@ def by_kd_tree(problem: SearchProblem) -> NearestNorms:
     return NearestNorms(*found)
 
 
-def sketch_model(problem: SearchProblem) -> SketchModel:
-    """Return the projection and the cells of dense rows."""
-    return problem.prepared.index(SketchModel.fit, problem.workers)
-
-
 def sketch_index(problem: SearchProblem) -> SketchIndex:
     """Return dense rows in tiles of near ones."""
-    return problem.prepared.index(SketchIndex, sketch_model(problem), problem.workers)
-
-
-def by_pruned_tiles(problem: SearchProblem) -> NearestNorms | None:
-    """Multiply the tiles of dense rows that lower bounds do not rule out."""
-    return _search_tiles(sketch_index(problem), problem)
+    return problem.prepared.index(SketchIndex, problem.workers)
 
 
 def by_tiles(problem: SearchProblem) -> NearestNorms | None:
-    """Multiply all tiles of dense rows."""
-    model = sketch_model(problem)
-    workers = problem.workers
-    index = problem.prepared.index(index_without_sketches, model, workers)
-    return _search_tiles(index, problem)
-
-
-def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | None:
+    """Multiply the tiles of dense rows that lower bounds do not rule out."""
+    index = sketch_index(problem)
     if problem.queries is not None and not index.accepts(problem.queries):
         return None
     schedule = index.schedule(problem.queries, problem.count, problem.workers)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import Workers, serial_blas
-from .._cells import TransformedMatrix, nearest_cells, place_centers
+from .._cells import SAMPLED_PER_CELL, TransformedMatrix, nearest_cells, place_centers
 from .._metric import MatrixView
 from .._rescaling import LARGEST_VALUE, Rescaling, row_chunks, sample, squares
 from ._kernels import SketchSearch, rescale_rows
@@ -21,19 +21,12 @@ from ._tiles import TileIndex, TileSchedule, Tiling
 
 # The mean rows of a tile. With so many, BLAS is near its peak speed.
 TILE_ROWS = 640
-# Where no bound prunes, tiles grow up to this size, while the threads keep so many.
-LARGE_TILE_ROWS = 2000
-LEAST_LARGE_TILES = 12
 # The principal components in a sketch. With the length of the rest, it has 64 values.
 SKETCH_WIDTH = 63
 # From this many features, multiplying the sketches first can save time.
 WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
 # The rows from which the principal directions are estimated.
 SAMPLE_ROWS = 2000
-# The rows for each cell in the sample that tells whether there are clusters.
-SAMPLED_PER_TILE = 40
-# There are, if the means of the cells account for this share of the variance.
-CLUSTERED_SHARE = 0.05
 # The tiles whose search estimates the work of all.
 TRIAL_TILES = 16
 
@@ -85,50 +78,6 @@ class Sketcher:
 
 
 @dataclass(frozen=True)
-class SketchModel:
-    """The projection and the cells, both fitted to samples of the rows."""
-
-    sketcher: Sketcher
-    centers: np.ndarray
-    has_structure: bool  # whether bounds will rule out enough pairs to repay their cost
-
-    @classmethod
-    def fit(cls, rows: np.ndarray, workers: Workers) -> "SketchModel":
-        """Sketch a sample of the rows, and look for clusters in it."""
-        rescaling = Rescaling.fit(rows, LARGEST_VALUE)
-        n_cells = max(1, len(rows) // TILE_ROWS)
-        with serial_blas:
-            sketcher = Sketcher.fit(rows, rescaling, workers)
-            sketches = sketcher.apply(sample(rows, SAMPLED_PER_TILE * n_cells), workers)
-            points = TransformedMatrix.scaled(sketches, 1.0)
-            centers = place_centers(points, n_cells, np.random.default_rng(0), workers)
-            cell_of = nearest_cells(points, centers, 1, workers)[:, 0]
-        has_structure = (
-            rows.shape[1] < WIDE_ROWS
-            or sketcher.keeps_most_variance
-            or _has_clusters(sketches.astype(float), cell_of)
-        )
-        return cls(sketcher, centers, has_structure)
-
-
-def _has_clusters(sketches: np.ndarray, cell_of: np.ndarray) -> bool:
-    sums = np.zeros((cell_of.max() + 1, sketches.shape[1] - 1))
-    # The last value of a sketch is a length, which is large in every cell.
-    np.add.at(sums, cell_of, sketches[:, :-1])
-    means = sums / np.maximum(np.bincount(cell_of), 1)[:, None]
-    explained = np.median(squares(means)[cell_of])
-    return bool(explained >= CLUSTERED_SHARE * squares(sketches).mean())
-
-
-def index_without_sketches(
-    rows: np.ndarray, model: SketchModel, workers: Workers
-) -> TileIndex:
-    """Return large tiles, for rows among which no bound prunes."""
-    larger = min(LARGE_TILE_ROWS, len(rows) // LEAST_LARGE_TILES)
-    return TileIndex(rows, model.sketcher.rescaling, max(TILE_ROWS, larger), workers)
-
-
-@dataclass(frozen=True)
 class SketchTiling(Tiling):
     """Tiles of near rows, with a ball around each tile's sketches."""
 
@@ -142,10 +91,22 @@ class SketchIndex(TileIndex):
 
     tiling: SketchTiling
 
-    def __init__(self, rows: np.ndarray, model: SketchModel, workers: Workers) -> None:
-        self.sketcher = model.sketcher
-        self.cell_centers = model.centers
-        super().__init__(rows, model.sketcher.rescaling, 2 * TILE_ROWS, workers)
+    def __init__(self, rows: np.ndarray, workers: Workers) -> None:
+        """Fit the projection and the cells to samples, and then lay out all rows."""
+        rescaling = Rescaling.fit(rows, LARGEST_VALUE)
+        n_cells = max(1, len(rows) // TILE_ROWS)
+        with serial_blas:
+            self.sketcher = Sketcher.fit(rows, rescaling, workers)
+            sampled = self.sketcher.apply(
+                sample(rows, SAMPLED_PER_CELL * n_cells), workers
+            )
+            self.cell_centers = place_centers(
+                TransformedMatrix.scaled(sampled, 1.0),
+                n_cells,
+                np.random.default_rng(0),
+                workers,
+            )
+        super().__init__(rows, rescaling, 2 * TILE_ROWS, workers)
 
     def schedule(
         self, queries: np.ndarray | None, count: int, workers: Workers

@@ -68,7 +68,10 @@ def even_starts(n_rows: int, tile_rows: int) -> np.ndarray:
 
 
 class TileIndex:
-    """Exact Euclidean search among dense rows, through the product of every pair."""
+    """Exact Euclidean search among dense rows, through the product of every pair.
+
+    It suits rows that are searched once, by few queries. ``SketchIndex`` adds pruning.
+    """
 
     def __init__(
         self, rows: np.ndarray, rescaling: Rescaling, tile_rows: int, workers: Workers

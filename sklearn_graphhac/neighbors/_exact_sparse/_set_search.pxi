@@ -67,13 +67,17 @@ def search_sets(
     return split_heaps(nearest.base)
 
 
+cdef inline int count_ones(uint64_t word) noexcept nogil:
+    return Bits(word).count()
+
+
 cdef inline int count_bits(
     uint64_t query, const uint64_t* words, SetScratch* scratch
 ) noexcept nogil:
     cdef double* shared = scratch.shared.data()
     cdef int64_t row
     for row in range(scratch.shared.size()):
-        shared[row] += Bits(query & words[row]).count()
+        shared[row] += count_ones(query & words[row])
     return 0
 
 

@@ -53,7 +53,9 @@ from .._distances._kernels cimport Clusters, Interval, Linkage, NarrowDistance, 
 
 cdef enum:
     LEAF_SIZE = 8  # small, since each cluster in a leaf is bounded on its own
-    THREADED_QUERIES = 32  # fewer than these do not repay waking the threads
+    # Fewer queries than these run without OpenMP. A chain asks for one at a time, and would
+    # take six times as long.
+    THREADED_QUERIES = 32
 
 
 cdef struct QueryScratch:
