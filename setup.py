@@ -38,6 +38,19 @@ DIRECTIVES = {
     "optimize.unpack_method_calls": False,
 }
 
+# Most of the compiled code only checks arguments, and optimising it takes most of the
+# build. So only the folders with vectorised loops get the highest level, and those
+# whose kernels make a few passes over a tree or a graph get the lowest.
+VECTORISED_LOOPS = (
+    "_cells",
+    "_distances",
+    "_exact_dense",
+    "_exact_sparse",
+    "_metric",
+    "graph",
+)
+LINEAR_PASSES = ("_core", "labeling", "metrics", "tree")
+
 # pip builds with new copies of Cython and SciPy each time, and their dates would make
 # everything compile again. So the last modules are kept, under a hash of their inputs.
 CACHE = Path("build", "cache")
@@ -85,12 +98,11 @@ class BuildKernels(build_ext):
         self.force = self.force or not cache.parent.exists()
         translate(self.extensions, force=self.force)
         for extension in self.extensions:
-            if extension.name != SHARED_UTILITY:
-                extension.extra_compile_args = compile_flags
-                extension.extra_link_args = link_flags
-            elif self.compiler.compiler_type != "msvc":
-                # It is C, and runs in no loop of a kernel.
-                extension.extra_compile_args = ["-O1", "-g0"]
+            if extension.name != SHARED_UTILITY:  # which is C, and has no threads
+                extension.extra_compile_args += compile_flags
+                extension.extra_link_args += link_flags
+            if self.compiler.compiler_type != "msvc" and not SANITIZE:
+                extension.extra_compile_args += [optimisation_of(extension.name), "-g0"]
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
         shutil.rmtree(CACHE, ignore_errors=True)
@@ -110,8 +122,7 @@ class BuildKernels(build_ext):
         if SANITIZE:
             compile_flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *SANITIZERS]
             return compile_flags, [*link_flags, *SANITIZERS]
-        # -O2 would save a seventh of the compiler's time, but vectorises few loops.
-        return [*compile_flags, "-O3", "-g0"], link_flags
+        return compile_flags, link_flags
 
     def probe_openmp(self) -> tuple[list[str], list[str]]:
         """Return the first flags with which an OpenMP program compiles and links."""
@@ -141,6 +152,16 @@ class BuildKernels(build_ext):
         return True
 
 
+def optimisation_of(module: str) -> str:
+    """Return the lowest level at which the module is as fast as at the highest."""
+    folder = module.split(".")[-2]
+    if module == SHARED_UTILITY:
+        return "-O0"
+    if folder in LINEAR_PASSES:
+        return "-O1"
+    return "-O3" if folder in VECTORISED_LOOPS else "-O2"
+
+
 def translate(extensions: list[Extension], *, force: bool) -> None:
     """Replace the Cython source of each module by its translation into C++."""
     translated = cythonize(
@@ -160,8 +181,9 @@ def hash_of_tools(flags: list[str]) -> str:
     """Return a hash of all but the sources that the compiled modules depend on."""
     versions = sys.version, version("Cython"), version("scipy")
     platform = sysconfig.get_platform(), sysconfig.get_config_var("EXT_SUFFIX")
+    script = Path(__file__).read_text("utf-8")
     variables = [os.environ.get(name) for name in BUILD_VARIABLES]
-    description = repr([flags, DIRECTIVES, versions, platform, variables])
+    description = repr([flags, script, versions, platform, variables])
     return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
@@ -198,6 +220,6 @@ extensions = [
     )
     for source in sorted(PACKAGE.rglob("*.pyx"), key=size_of_folder, reverse=True)
 ]
-extensions.append(Extension(SHARED_UTILITY, sources=[]))
+extensions.insert(0, Extension(SHARED_UTILITY, sources=[]))
 
 setup(cmdclass={"build_ext": BuildKernels}, ext_modules=extensions)

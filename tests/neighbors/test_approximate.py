@@ -95,7 +95,7 @@ def test_probes_and_joins_find_what_their_definitions_say():
     assert cells.nearest.shape[1] == _cell_search.FIRST_PROBES
     before = cells.lists.indices.copy()
     assert_allclose(np.take_along_axis(distances, before, 1), expected, rtol=1e-4)
-    cells.join()
+    cells.join_locally()
     lists = (before[:, :, None] == np.arange(600)).any(axis=1)
     siblings = nearest_distances(
         np.where(meets | meets.T | (lists.T @ lists), distances, np.inf), 4
