@@ -1,8 +1,15 @@
+import gc
 import os
+
+# Idle threads would spin on the core that the other test process needs. The libraries
+# read these as they load, and child processes inherit them.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from narrow_integers import narrow_default_integers
 
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.points import _problem, _routes
@@ -22,6 +29,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection the objects of all the imports."""
+    gc.freeze()
+
+
+@pytest.fixture(autouse="GRAPHHAC_NARROW_INTEGERS" in os.environ)
+def narrow_integers():
+    """With that variable set, every test runs as under NumPy 1 on Windows."""
+    with narrow_default_integers():
+        yield
 
 
 @pytest.fixture

@@ -356,17 +356,17 @@ def try_entry(arguments):
 
 
 @contextlib.contextmanager
-def client_for(entry):
-    if entry not in distributed.__all__:
+def client_for(entries):
+    if set(entries).isdisjoint(distributed.__all__):
         yield None
         return
     with start_cluster(1) as cluster, Client(cluster) as client:
         yield client
 
 
-def try_seeds(entry, first, stop):
+def try_seeds(entry, first, stop, client):
     """Print each call before it starts, so that the last line names a fatal one."""
-    with tempfile.TemporaryDirectory() as folder, client_for(entry) as client:
+    with tempfile.TemporaryDirectory() as folder:
         for seed in range(first, stop):
             print(entry, seed, end=" ", flush=True)
             faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
@@ -382,6 +382,7 @@ if __name__ == "__main__":
     faulthandler.enable()
     warnings.simplefilter("ignore")
     logging.disable()
-    for place in range(1, len(sys.argv), 3):
-        entry, first, stop = sys.argv[place : place + 3]
-        try_seeds(entry, int(first), int(stop))
+    entries, firsts, stops = sys.argv[1::3], sys.argv[2::3], sys.argv[3::3]
+    with client_for(entries) as client:
+        for entry, first, stop in zip(entries, firsts, stops, strict=True):
+            try_seeds(entry, int(first), int(stop), client)

@@ -141,7 +141,7 @@ class VectorInput:
         Rows are spread by their content, so the user's partitions have no effect.
         """
         n_buckets = exchange.n_buckets(sum(self.counts))
-        firsts = np.cumsum([0, *self.counts[:-1]]).tolist()
+        firsts = np.cumsum([0, *self.counts[:-1]], dtype=np.int64).tolist()
         addressed = [
             dask.delayed(_address)(part, first, self.dtype, n_buckets)
             for part, first in zip(self.partitions, firsts, strict=True)

@@ -193,7 +193,7 @@ def lacks_pairs(graph: SimilarityGraph, labels: np.ndarray) -> bool:
 
 def first_samples(graph: SimilarityGraph) -> np.ndarray:
     """Return the first sample of each vertex."""
-    firsts = np.full(graph.n_vertices, graph.n_samples)
+    firsts = np.full(graph.n_vertices, graph.n_samples, np.int64)
     np.minimum.at(firsts, graph.vertex_of, np.arange(graph.n_samples))
     return firsts
 

@@ -72,7 +72,7 @@ def _without_infinite(edges: CsrArrays) -> CsrArrays:
     if edges.values.max(initial=0) < np.inf:
         return edges
     is_finite = np.isfinite(edges.values)
-    offsets = np.append(0, np.cumsum(is_finite))[edges.offsets]
+    offsets = np.append(0, np.cumsum(is_finite, dtype=np.int64))[edges.offsets]
     return CsrArrays(offsets, edges.neighbors[is_finite], edges.values[is_finite])
 
 

@@ -31,4 +31,4 @@ def cut_to_cores(
     is_core = counted >= least
     if components is not None:
         is_core[labels] |= counted[labels] >= whole[components]
-    return np.where(is_core[labels], np.cumsum(is_core)[labels] - 1, -1)
+    return np.where(is_core[labels], np.cumsum(is_core, dtype=np.int64)[labels] - 1, -1)

@@ -73,6 +73,7 @@ class Forest:
 
     def take(self, rows: np.ndarray) -> "Forest":
         """Select rows, each of which must come after those beneath it."""
+        rows = rows.astype(np.int64, copy=False)
         children = _kernels.take_rows(self.children, self.n_leaves, rows)
         return Forest(self.n_leaves, children, self.scores[rows])
 

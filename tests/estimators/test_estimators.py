@@ -82,6 +82,7 @@ def test_score_is_the_silhouette(Model):
     ("name", "values"),
     [("similarity_threshold", [0.4, 1e-9]), ("distance_threshold", [3, 12])],
 )
+@pytest.mark.xdist_group("joblib")  # so that its processes start only once
 def test_grid_search(scoring, name, values):
     grid = {"epsilon": [0, 0.1], name: values}
     search = GridSearchCV(

@@ -123,14 +123,15 @@ class SketchIndex(TileIndex):
             np.fill_diagonal(distances, -1)  # so each tile meets itself first
             first, second = np.triu_indices(len(distances))
         else:
-            first, second = np.indices(distances.shape, np.int64).reshape(2, -1)
+            first, second = np.indices(distances.shape).reshape(2, -1)
         order = np.argsort(distances[first, second])
         first = first[order]
         second = second[order]
         radii = asked.radii[first] + rows.radii[second]
         gaps = np.maximum(distances[first, second] - radii, 0)
         search = SketchSearch(asked, self, count)
-        return TileSchedule(search, np.column_stack([first, second]), gaps**2 / 2)
+        pairs = np.column_stack([first, second]).astype(np.int64)
+        return TileSchedule(search, pairs, gaps**2 / 2)
 
     def searches_within(self, limit: float, count: int) -> bool:
         """Whether a trial of a few tiles says that the work stays under the limit."""

@@ -44,9 +44,9 @@ class TileSchedule(NamedTuple):
             first, second = np.triu_indices(n_rows)
             pairs = np.column_stack([second - first, second])
         else:
-            second, first = np.indices((n_rows, n_queries), np.int64).reshape(2, -1)
+            second, first = np.indices((n_rows, n_queries)).reshape(2, -1)
             pairs = np.column_stack([first, second])
-        return cls(search, pairs, np.zeros(len(pairs)))
+        return cls(search, pairs.astype(np.int64), np.zeros(len(pairs)))
 
     def run(self, workers: Workers, stage: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the nearest rows of each query, and their squared distances."""

@@ -212,7 +212,7 @@ class LibraryDistances:
     def _check_condensed(self, distances: np.ndarray, offset: int) -> None:
         if (place := self._first_fault(distances)) is None:
             return
-        stops = np.cumsum(np.arange(self.n_rows - 1, 0, -1))
+        stops = np.cumsum(np.arange(self.n_rows - 1, 0, -1, dtype=np.int64))
         row = int(np.searchsorted(stops, offset + place, side="right"))
         raise self._error(row, self.n_rows - int(stops[row] - offset - place))
 

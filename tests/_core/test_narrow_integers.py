@@ -1,0 +1,50 @@
+"""Every kernel gets the types that it needs where NumPy's integers have 32 bits."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse
+from test_faults import KERNELS
+
+from sklearn_graphhac import GraphAgglomerativeClustering
+from sklearn_graphhac._core import workers
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.tree import _assembly
+
+pytestmark = pytest.mark.usefixtures("narrow_integers")
+
+
+def test_the_default_is_narrow_and_an_explicit_type_is_kept():
+    assert _assembly.np.arange(3).dtype == np.int32
+    assert _assembly.np.arange(3, dtype=np.int64).dtype == np.int64
+    assert _assembly.np.cumsum(np.arange(3, dtype=np.int64)).dtype == np.int64
+
+
+class Returned(Exception):
+    """The kernel took its arguments, so the rest of the call is not needed."""
+
+
+@pytest.mark.parametrize(("name", "call"), KERNELS, ids=[name for name, _ in KERNELS])
+def test_every_kernel_takes_its_arguments(monkeypatch, name, call):
+    run = workers.Workers.run
+
+    def run_and_stop(self, kernel, *arguments, **options):
+        result = run(self, kernel, *arguments, **options)
+        if kernel.__name__ == name:
+            raise Returned
+        return result
+
+    monkeypatch.setattr(workers.Workers, "run", run_and_stop)
+    with pytest.raises(Returned):
+        call()
+
+
+@pytest.mark.parametrize("route", ["tiles", "sparse_tiles", "inverted_index"])
+def test_a_search_serves_a_fit_and_new_rows(rng, route):
+    X = rng.random((200, 40)) * (rng.random((200, 40)) < 0.5)
+    if route != "tiles":
+        X = sparse.csr_array(X)
+    with SEARCH_ROUTES.force(route) as taken:
+        model = GraphAgglomerativeClustering(5, min_cluster_size=2).fit(X)
+        assert_array_equal(model.predict(X), model.labels_)
+    assert taken == [route, route]
