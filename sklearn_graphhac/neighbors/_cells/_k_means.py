@@ -68,6 +68,8 @@ def nearest_cells(
     """Return each row's nearest cells, in order."""
     n_rows = len(rows.rows)
     n_cells = len(centers)
+    if n_cells == 1:  # starting the kernel would take a fifth of a small fit
+        return np.zeros((n_rows, 1), np.int32)
     transforms = np.column_stack([np.ones(n_cells), np.zeros(n_cells), centers[:, -1]])
     view = TransformedView(np.ascontiguousarray(centers[:, :-1]), transforms)
     lists = NearestLists(rows.view, view, min(count, n_cells))
