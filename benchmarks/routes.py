@@ -31,6 +31,8 @@ def search_cases() -> Iterator[Case]:
     """Yield a call of ``similarity_graph`` for each search."""
     images = partial(similarity_graph, data.fashion(10_000)[0])
     yield "tiles", "scan", "10,000 of Fashion-MNIST", images
+    few_images = partial(similarity_graph, data.fashion(2000)[0])
+    yield "unpruned_tiles", "tiles", "2,000 of Fashion-MNIST", few_images
     sentences = data.embeddings("wordnet")
     approximate = partial(similarity_graph, sentences, neighbor_search="approximate")
     yield "cells", "tiles", "wordnet, embedded", approximate

@@ -19,6 +19,8 @@ from ._exact_dense import (
     by_pairs,
     by_scan,
     by_tiles,
+    by_unpruned_tiles,
+    repays_sketches,
     sketch_index,
     suits_kd_tree,
 )
@@ -168,6 +170,13 @@ def _tiles_pay(problem: SearchProblem) -> bool:
     return SketchIndex in problem.prepared.indexes  # an earlier batch has built them
 
 
+def _unpruned_tiles_pay(problem: SearchProblem) -> bool:
+    has_many_queries = problem.queries is None or problem.n_queries >= TILE_QUERIES
+    return has_many_queries and not repays_sketches(
+        problem.n_rows, problem.points.width
+    )
+
+
 def _cells_pay(problem: SearchProblem) -> bool:
     if problem.new_rows is not None:
         return True
@@ -196,6 +205,13 @@ def _lacks_norm(problem: SearchProblem) -> bool:
 
 SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
     Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
+    Route(
+        "unpruned_tiles",
+        _has_dense_squares,
+        _product_cost,
+        by_unpruned_tiles,
+        pays=_unpruned_tiles_pay,
+    ),
     Route("tiles", _has_dense_squares, _product_cost, by_tiles, pays=_tiles_pay),
     Route(
         "sparse_tiles",

@@ -106,7 +106,18 @@ def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
     assert _sketches.SketchIndex(X, Workers()).sketcher.keeps_most_variance
-    assert_exact(X)
+    with SEARCH_ROUTES.force("tiles") as taken:
+        assert_exact(X)
+    assert set(taken) == {"tiles"}
+
+
+@pytest.mark.parametrize(
+    ("shape", "expected"),
+    [((4479, 192), "unpruned_tiles"), ((4480, 192), "tiles"), ((4479, 191), "tiles")],
+)
+def test_few_wide_rows_go_without_sketches(shape, expected):
+    X = np.random.default_rng(0).normal(size=shape)
+    assert first_route(Points.fit(X, "l2", np.arange(len(X))), "exact") == expected
 
 
 def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):

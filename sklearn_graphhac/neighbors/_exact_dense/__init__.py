@@ -21,9 +21,10 @@ from ._searches import (
     by_pairs,
     by_scan,
     by_tiles,
+    by_unpruned_tiles,
     sketch_index,
 )
-from ._sketches import SketchIndex
+from ._sketches import SketchIndex, repays_sketches
 from ._tiles import (
     TileIndex,
     TileSchedule,

@@ -6,7 +6,8 @@ from .._problem import NearestNorms, SearchProblem, SearchResult
 from ._blocks import select_from_blocks, select_from_pairs
 from ._kernels import search_directly
 from ._low_dimensional import build_kd_tree
-from ._sketches import SketchIndex
+from ._sketches import SketchIndex, index_without_sketches
+from ._tiles import TileIndex
 
 
 def by_kd_tree(problem: SearchProblem) -> NearestNorms:
@@ -31,7 +32,16 @@ def sketch_index(problem: SearchProblem) -> SketchIndex:
 
 def by_tiles(problem: SearchProblem) -> NearestNorms | None:
     """Multiply the tiles of dense rows that lower bounds do not rule out."""
-    index = sketch_index(problem)
+    return _search_tiles(sketch_index(problem), problem)
+
+
+def by_unpruned_tiles(problem: SearchProblem) -> NearestNorms | None:
+    """Multiply all tiles of dense rows."""
+    index = problem.prepared.index(index_without_sketches, problem.workers)
+    return _search_tiles(index, problem)
+
+
+def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | None:
     if problem.queries is not None and not index.accepts(problem.queries):
         return None
     schedule = index.schedule(problem.queries, problem.count, problem.workers)

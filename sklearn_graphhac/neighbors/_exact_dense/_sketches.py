@@ -29,6 +29,8 @@ WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
 SAMPLE_ROWS = 2000
 # The tiles whose search estimates the work of all.
 TRIAL_TILES = 16
+# Wide rows that fill fewer tiles are multiplied sooner than they are sketched.
+LEAST_PRUNED_TILES = 7
 
 
 @dataclass(frozen=True)
@@ -173,6 +175,16 @@ class SketchIndex(TileIndex):
         return SketchTiling(
             rows, order, starts, values, half_squared_norms, sketches, centers, radii
         )
+
+
+def repays_sketches(n_rows: int, width: int) -> bool:
+    """Whether pruning saves more than it costs to sketch rows of this shape."""
+    return width < WIDE_ROWS or n_rows >= LEAST_PRUNED_TILES * TILE_ROWS
+
+
+def index_without_sketches(rows: np.ndarray, workers: Workers) -> TileIndex:
+    """Return the rows in tiles, in the order in which they come."""
+    return TileIndex(rows, Rescaling.fit(rows, LARGEST_VALUE), TILE_ROWS, workers)
 
 
 def _tile_starts(cell_sizes: np.ndarray, largest: int) -> np.ndarray:
