@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import fsspec
 import graphs
@@ -21,13 +22,23 @@ MARKS = [
 ]
 
 
+# Dask's own monitors would take a tenth of a core for as long as a cluster lives.
+WITHOUT_MONITORS = {
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.admin.tick.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "2s",
+    "distributed.worker.profile.enabled": False,
+}
+
+
 def start_cluster(n_workers):
-    return LocalCluster(
-        n_workers=n_workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-    )
+    with dask.config.set(WITHOUT_MONITORS):
+        return LocalCluster(
+            n_workers=n_workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+        )
 
 
 def ids_for(n):

@@ -53,7 +53,7 @@ class DistributedDendrogram:
     >>> from distributed import Client
     >>> from sklearn_graphhac.distributed import terahac
     >>> columns = {"source": [10, 20], "target": [20, 70], "weight": [0.9, 0.2]}
-    >>> client = Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    >>> client = Client(processes=False, host="tcp://127.0.0.1", dashboard_address=None)
     >>> with client, tempfile.TemporaryDirectory() as folder:
     ...     tree, ids = terahac(dd.from_dict(columns, 1), workdir=folder).collect()
     >>> tree.similarities, ids
@@ -111,7 +111,9 @@ class DistributedDendrogram:
         >>> from distributed import Client
         >>> from sklearn_graphhac.distributed import terahac
         >>> columns = {"source": [10, 20], "target": [20, 70], "weight": [0.2, 0.9]}
-        >>> client = Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+        >>> client = Client(
+        ...     processes=False, host="tcp://127.0.0.1", dashboard_address=None
+        ... )
         >>> with client, tempfile.TemporaryDirectory() as folder:
         ...     tree = terahac(dd.from_dict(columns, 1), workdir=folder)
         ...     tree.cut(n_clusters=2).compute().values.tolist()

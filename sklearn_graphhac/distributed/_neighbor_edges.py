@@ -88,7 +88,7 @@ def neighbor_edges(
     >>> from distributed import Client
     >>> from sklearn_graphhac.distributed import neighbor_edges, terahac
     >>> X = da.from_array([[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]])
-    >>> client = Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    >>> client = Client(processes=False, host="tcp://127.0.0.1", dashboard_address=None)
     >>> with client, tempfile.TemporaryDirectory() as folder:
     ...     tree = terahac(neighbor_edges(X), workdir=folder)
     ...     tree.cut(n_clusters=2).compute()["cluster"].tolist()

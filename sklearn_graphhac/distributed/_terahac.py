@@ -77,7 +77,7 @@ def terahac(
     >>> from distributed import Client
     >>> from sklearn_graphhac.distributed import terahac
     >>> columns = {"source": [10, 20], "target": [20, 70], "weight": [0.9, 0.2]}
-    >>> client = Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    >>> client = Client(processes=False, host="tcp://127.0.0.1", dashboard_address=None)
     >>> with client, tempfile.TemporaryDirectory() as folder:
     ...     tree = terahac(dd.from_dict(columns, npartitions=1), workdir=folder)
     ...     tree.cut(0.5).compute().values.tolist()
