@@ -5,6 +5,7 @@ sanitizers. GRAPHHAC_OPENMP=0 builds without threads.
 """
 
 import hashlib
+import multiprocessing
 import os
 import shutil
 import sys
@@ -164,9 +165,14 @@ def optimisation_of(module: str) -> str:
 
 def translate(extensions: list[Extension], *, force: bool) -> None:
     """Replace the Cython source of each module by its translation into C++."""
+    # Workers that are not forked would run this script again, and Python 3.14 no longer
+    # forks by default.
+    can_fork = sys.platform == "linux"
+    if can_fork:
+        multiprocessing.set_start_method("fork", force=True)
     translated = cythonize(
         extensions,
-        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # it needs fork
+        nthreads=os.cpu_count() if can_fork else 0,
         build_dir="build/sanitized" if SANITIZE else "build/cython",
         shared_utility_qualified_name=SHARED_UTILITY,
         compiler_directives=DIRECTIVES,

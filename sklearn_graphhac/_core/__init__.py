@@ -9,6 +9,7 @@ except ImportError as error:
     ) from error
 
 from ._kernels import Reduction, Task
+from .alignment import aligned
 from .blas import one_thread, serial_blas
 from .floats import (
     SMALLEST_POSITIVE,

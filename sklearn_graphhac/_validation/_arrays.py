@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._core import aligned
 from ._containers import precision_of, unwrap
 from ._limits import check_n_samples
 from ._sparse import check_entries, check_finite
@@ -43,7 +44,7 @@ def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
     if allow == "infinity":
         # The minimum shows any NaN or minus infinity, and the clip lets infinity pass.
         check_finite(X.min(keepdims=True).clip(max=0))
-    return X
+    return aligned(X)
 
 
 def as_rows(X: np.ndarray | sparse.coo_array) -> Any:

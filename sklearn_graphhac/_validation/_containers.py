@@ -1,11 +1,14 @@
 """Take arrays out of the containers that users hold them in."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ._warnings import warn
+
+SPARSE_ARRAYS = ("data", "indices", "indptr", "row", "col")
 
 # NumPy, pandas and polars name the bits of a float. Arrow has words for them.
 ARROW_FLOATS = {"halffloat": 16, "float": 32}
@@ -18,6 +21,8 @@ def is_graph_object(X: Any) -> bool:
 
 def unwrap(X: Any) -> Any:
     """Return graph objects and sparse frames as matrices, and all else as it is."""
+    if sparse.issparse(X):
+        return _with_aligned_arrays(X)
     if _is_networkx(X):
         places = dict(zip(X, range(len(X)), strict=True))
         edges = list(X.edges(data="weight", default=None))
@@ -46,6 +51,14 @@ def unwrap_features(X: Any, *, takes_nan: bool = False) -> Any:
     if takes_nan and _has_sparse_columns(X) and _omits_nan(X):
         return X.to_numpy(f"float{precision_of(X)}")
     return unwrap(X)
+
+
+def _with_aligned_arrays(X: Any) -> Any:
+    """Copy a sparse matrix if an array of it starts where a kernel cannot read it."""
+    arrays = [getattr(X, name, None) for name in SPARSE_ARRAYS]
+    if all(each.flags.aligned for each in arrays if isinstance(each, np.ndarray)):
+        return X
+    return copy.deepcopy(X)  # unlike X.copy(), this follows no unchecked index
 
 
 def _comes_from(X: Any, library: str) -> bool:

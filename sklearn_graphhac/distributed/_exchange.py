@@ -7,14 +7,17 @@ the way, so a task that Dask repeats gives the same result.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import count
 from operator import getitem, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dask.utils import funcname
 from distributed import Client, Future, get_client
 
+from .._core import aligned
 from ._columns import Columns, concat, hash_ids, length, match, run_starts, take
 
 Table = list[Future]
@@ -69,7 +72,9 @@ class Exchange:
     ) -> Table:
         """Start one task for each row of arguments. None is served from a cache."""
         options: dict[str, Any] = {"pure": False, "priority": next(self._priorities)}
-        return self.client.map(function, *map(list, columns), **options, **shared)
+        options["key"] = funcname(function)
+        task = partial(_call_aligned, function)
+        return self.client.map(task, *map(list, columns), **options, **shared)
 
     def gather(
         self, function: Callable[..., Any], *columns: Iterable, **shared: Any
@@ -169,6 +174,23 @@ class Piece(NamedTuple):
     rows: Future
     n_bytes: int
     sender_bytes: int
+
+
+def _call_aligned(
+    function: Callable[..., Any], /, *arguments: Any, **shared: Any
+) -> Any:
+    """Arrays that Dask has sent lie anywhere in its messages, and kernels read them."""
+    return function(*_all_aligned(arguments), **_all_aligned(shared))
+
+
+def _all_aligned(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return aligned(value)
+    if isinstance(value, dict):
+        return {name: _all_aligned(each) for name, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_all_aligned, value))
+    return value
 
 
 def _batches(pieces: list[Piece]) -> Iterator[list[Future]]:

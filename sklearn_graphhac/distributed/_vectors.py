@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from .._core import Workers
+from .._core import Workers, aligned
 from ..neighbors import (
     MatrixView,
     Metric,
@@ -241,7 +241,7 @@ def _check_unique(rows: Columns) -> None:
 
 
 def _address(rows: Columns, first: int, dtype: np.dtype, n_buckets: int) -> Columns:
-    vectors = rows["vector"].astype(dtype, copy=False)
+    vectors = aligned(rows["vector"].astype(dtype, copy=False))
     hashes = Workers().run(hash_rows, MatrixView(vectors)).view(np.uint64)
     return {
         "vertex": rows.get("vertex", first + np.arange(len(vectors), dtype=np.int64)),

@@ -201,4 +201,8 @@ def test_the_errors_are_scikit_learns(options):
         cluster.AgglomerativeClustering(**options).fit(X)
     with pytest.raises(theirs.type) as ours:
         AgglomerativeClustering(**options).fit(X)
-    assert str(ours.value) == str(theirs.value)
+    # Older versions of scikit-learn end one message before its parenthesis.
+    assert str(theirs.value) in (
+        str(ours.value),
+        str(ours.value).replace(" (i.e. 'euclidean' and 'l2')", ""),
+    )

@@ -1,7 +1,7 @@
 """scikit-learn's installed tests, with our classes in place of its own.
 
-Every case that names one of the classes runs, and none is left out. The others test its
-functions ``ward_tree``, ``linkage_tree`` and their private helpers.
+Every case that names one of the classes runs, but for one that only version 1.6 has.
+The others test its functions ``ward_tree``, ``linkage_tree`` and their private helpers.
 """
 
 import inspect
@@ -41,6 +41,7 @@ def adopt(module_name):
 
 
 ADOPTED = dict([*adopt("test_hierarchical"), *adopt("test_feature_agglomeration")])
+ADOPTED.pop("test_inverse_transform_Xt_deprecation", None)  # we never took Xt
 globals().update(ADOPTED)
 
 

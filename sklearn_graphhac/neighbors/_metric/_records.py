@@ -157,7 +157,11 @@ METRICS = {
     "dice": _boolean(
         SetMetric.DICE, scipy_fails_on_zero_rows=True, scipy_differs_on_non_binary=True
     ),
-    "jaccard": _boolean(SetMetric.JACCARD),
+    # Older versions of SciPy count two unequal nonzero values as a difference.
+    "jaccard": _boolean(
+        SetMetric.JACCARD,
+        scipy_differs_on_non_binary=bool(distance.pdist([[1], [2]], "jaccard")[0]),
+    ),
     "rogerstanimoto": _boolean(SetMetric.ROGERSTANIMOTO),
     "russellrao": _boolean(SetMetric.RUSSELLRAO, is_zero_on_copies=False),
     # SciPy 1.17 dropped this name, which always meant Rogers and Tanimoto's distance.

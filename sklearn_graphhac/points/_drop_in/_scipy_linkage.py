@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import num_obs_y
 
-from ..._core import Workers
+from ..._core import Workers, aligned
 from ..._validation import check_option
 from ...tree import Forest
 from .._distances import Linkage
@@ -21,6 +22,12 @@ from ._trees import (
 
 NOT_REDUCIBLE = ("centroid", "median")
 METHODS = ("single", "complete", "average", "weighted", "ward", *NOT_REDUCIBLE)
+# Older versions write out of bounds if a distance between centroids is not finite.
+SCIPY_CHECKS_UPDATES = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
+# Squares of values up to this size stay finite when multiplied by the clusters' sizes.
+LARGEST_FOR_CENTROIDS = 1e140
+# A distance that is negative by less than this share of the largest is a rounded zero.
+ROUNDED_ZERO = 1e-6
 
 
 def linkage(
@@ -72,8 +79,9 @@ def linkage(
             "fit AgglomerativeClustering and call dendrogram_.to_linkage()."
         )
     workers = Workers.from_n_jobs(n_jobs)
-    values = np.asarray(y)
+    values = aligned(np.asarray(y))
     if method in NOT_REDUCIBLE:
+        values = values if SCIPY_CHECKS_UPDATES else _without_invalid_updates(values)
         return hierarchy.linkage(values, method, metric, optimal_ordering)
     if values.ndim not in (1, 2) or values.dtype.kind == "c":
         raise ValueError("y must be real: a condensed vector, or rows of observations.")
@@ -95,6 +103,21 @@ def linkage(
     if values.ndim == 2:
         values = condensed_distances(values, metric, workers)
     return hierarchy.optimal_leaf_ordering(Z, values)
+
+
+def _without_invalid_updates(values: np.ndarray) -> np.ndarray:
+    """Refuse what would give a squared distance that is infinite or negative."""
+    values = values.astype(float, copy=False)
+    largest = np.abs(values).max(initial=0)
+    if largest > LARGEST_FOR_CENTROIDS:
+        raise ValueError(
+            f"y holds {largest:g}, which is too large for centroid or median linkage."
+        )
+    if values.ndim != 1 or values.min(initial=0) >= 0:
+        return values
+    if values.min() < -ROUNDED_ZERO * largest:
+        raise ValueError("Centroid and median linkage take no negative distances.")
+    return np.maximum(values, 0)
 
 
 def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.ndarray:
