@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import wasserstein_distance
 from sklearn.neighbors import kneighbors_graph
 
 from sklearn_graphhac import (
@@ -42,13 +43,10 @@ def search_cases() -> Iterator[Case]:
     yield "sparse_tiles", "inverted_index", "banking77, TF-IDF", texts
     yield "inverted_index", "scan", "banking77, TF-IDF", texts
     yield "sets", "blocks", "banking77, Jaccard", partial(texts, metric="jaccard")
-    by_function = partial(similarity_graph, shapes[:500], metric=largest_difference)
-    yield "pairs", "blocks", "500 of chameleon, a function", by_function
-
-
-def largest_difference(first: np.ndarray, second: np.ndarray) -> float:
-    """Return a distance that the package cannot recognise."""
-    return np.abs(first - second).max()
+    # It halves the calls, which gains little where the function takes a microsecond.
+    few_rows = data.fashion(150)[0]
+    by_function = partial(similarity_graph, few_rows, metric=wasserstein_distance)
+    yield "pairs", "blocks", "150 of Fashion-MNIST, a function", by_function
 
 
 def linkage_cases() -> Iterator[Case]:
