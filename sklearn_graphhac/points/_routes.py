@@ -127,7 +127,11 @@ def _with_risk_of_ties(problem: LinkageProblem, cost: float) -> float:
 
 def _matrix_cost(problem: LinkageProblem) -> float:
     linking = 22 if problem.linkage == Linkage.SINGLE else 42
-    return problem.n_points**2 / 2 * (linking + 0.7 * _terms_of_a_pair(problem))
+    terms = _terms_of_a_pair(problem)
+    measuring = 0.7 * terms
+    if problem.library is not None and _record(problem).scipy_name == "mahalanobis":
+        measuring += 0.15 * terms**2  # SciPy multiplies each pair by a square matrix
+    return problem.n_points**2 / 2 * (linking + measuring)
 
 
 def _kd_tree_cost(problem: LinkageProblem) -> float:

@@ -14,6 +14,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.datasets import make_blobs
 
+import sklearn_graphhac
 from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import Neighbors, search_exactly
@@ -81,6 +82,15 @@ def test_equals_scipy_just_beyond_the_real_boundary(linkage, width, route):
     with LINKAGE_ROUTES.force(None) as taken:
         assert_is_scipys(fit(X, linkage=linkage), X, linkage)
     assert taken == [route]
+
+
+def test_mahalanobis_leaves_the_matrix_sooner_than_a_cheaper_metric():
+    X = np.random.default_rng(0).random((1500, 40))
+    with LINKAGE_ROUTES.force(None) as taken:
+        sklearn_graphhac.linkage(X, "average")
+        found = sklearn_graphhac.linkage(X, "average", "mahalanobis")
+    assert taken == ["library_matrix", "lists"]
+    assert_allclose(found, hierarchy.linkage(X, "average", "mahalanobis"))
 
 
 @settings(max_examples=250)
