@@ -16,6 +16,10 @@ Arrays = dict[str, np.ndarray]
 UCI = "https://archive.ics.uci.edu/dataset"
 SNAP = "https://snap.stanford.edu/data"
 DEBIAN_DATA = Path("/usr/share")
+FORTUNE_SUBJECTS = (
+    "art computers drugs education food law linux literature politics science sports "
+    "startrek"
+)
 BATTERY = {
     "fcps": "atom chainlink engytime hepta lsun target tetra twodiamonds wingnut",
     "graves": "dense fuzzyx line parabolic ring ring_noisy ring_outliers zigzag "
@@ -99,6 +103,48 @@ def bbc_texts(folder: Path) -> tuple[list[str], np.ndarray]:
     )
 
 
+def labelled_lines(name: str) -> Callable:
+    """Read a file whose lines hold a class, a tab and a text."""
+
+    def read(folder: Path) -> tuple[list[str], np.ndarray]:
+        lines = find(folder, name).read_text("utf-8").splitlines()
+        rows = [line.split("\t", 1) for line in lines if line]
+        return [text for _, text in rows], codes([label for label, _ in rows])
+
+    return read
+
+
+def stackoverflow_titles(folder: Path) -> tuple[list[str], np.ndarray]:
+    """Read the titles of questions, and their tags from a second file."""
+    titles = find(folder, "title_StackOverflow.txt").read_text("utf-8")
+    tags = np.loadtxt(find(folder, "label_StackOverflow.txt"), int)
+    return titles.removesuffix("\n").split("\n"), codes(tags)
+
+
+def fortunes(_: Path) -> tuple[list[str], np.ndarray]:
+    """Read the quotations on twelve subjects, each of which has a file."""
+    texts, classes = [], []
+    for subject in FORTUNE_SUBJECTS.split():
+        path = find(DEBIAN_DATA / "games" / "fortunes", subject)
+        quotations = path.read_text("latin1").split("\n%\n")
+        found = [" ".join(each.split()) for each in quotations if each.strip()]
+        texts += found
+        classes += [subject] * len(found)
+    return texts, codes(classes)
+
+
+def sampled_senses(first: int, last: int) -> Callable:
+    """Draw 8,000 of WordNet's senses from a range of its lexicographer files."""
+
+    def read(folder: Path) -> tuple[list[str], np.ndarray]:
+        texts, classes = word_senses(folder)
+        places = np.flatnonzero((classes >= first) & (classes <= last))
+        chosen = np.random.default_rng(0).choice(places, 8000, replace=False)
+        return [texts[place] for place in chosen], codes(classes[chosen])
+
+    return read
+
+
 def word_senses(_: Path) -> tuple[list[str], np.ndarray]:
     """Read WordNet's senses as 'word: gloss', classed by their lexicographer files."""
     texts, classes = [], []
@@ -146,6 +192,18 @@ def embedded(read_texts: Callable) -> Callable:
         bundled = Path(wordllama.__file__).parent
         model = wordllama.WordLlama.load(cache_dir=bundled, disable_download=True)
         return {"X": model.embed(texts, norm=True), "y": y}
+
+    return read
+
+
+def by_minilm(read_texts: Callable) -> Callable:
+    """Embed texts with all-MiniLM-L6-v2, which is downloaded from Hugging Face."""
+
+    def read(folder: Path) -> Arrays:
+        texts, y = read_texts(folder)
+        from .minilm import embed
+
+        return {"X": embed(texts), "y": y}
 
     return read
 
@@ -200,6 +258,8 @@ def lfr(mixing: float) -> Callable:
 
 BANKING77 = "https://github.com/PolyAI-LDN/task-specific-datasets"
 BBC = "http://mlg.ucd.ie/files/datasets/bbc-fulltext.zip"
+SHORT_TEXTS = "https://github.com/rashadulrakib/short-text-clustering-enhancement"
+WORDNET = "Debian's wordnet-base"
 WITH_HEADER = {"delimiter": ",", "skiprows": 1}
 SOURCES = {
     "points/pendigits": Source(
@@ -220,7 +280,25 @@ SOURCES = {
     "text/bbc": Source(word_counts(bbc_texts, 2), BBC),
     "embeddings/banking77": Source(embedded(banking77_texts), BANKING77),
     "embeddings/bbc": Source(embedded(bbc_texts), BBC),
-    "embeddings/wordnet": Source(embedded(word_senses), "Debian's wordnet-base"),
+    "minilm/banking": Source(by_minilm(banking77_texts), BANKING77),
+    "minilm/bbc": Source(by_minilm(bbc_texts), BBC),
+    "minilm/stackoverflow": Source(
+        by_minilm(stackoverflow_titles), "https://github.com/jacoxu/StackOverflow"
+    ),
+    "minilm/googlenews": Source(
+        by_minilm(labelled_lines("googlenews.tsv")),
+        f"the Google News titles of {SHORT_TEXTS}, as lines of class, tab and text",
+    ),
+    "minilm/agnews": Source(
+        by_minilm(labelled_lines("agnews.tsv")),
+        f"the 8,000 AG News texts of {SHORT_TEXTS}, as lines of class, tab and text",
+    ),
+    "minilm/nouns": Source(by_minilm(sampled_senses(3, 28)), WORDNET),
+    "minilm/verbs": Source(by_minilm(sampled_senses(29, 43)), WORDNET),
+    "minilm/fortunes": Source(by_minilm(fortunes), "Debian's fortunes"),
+    "text/nouns": Source(word_counts(sampled_senses(3, 28), 2), WORDNET),
+    "embeddings/nouns": Source(embedded(sampled_senses(3, 28)), WORDNET),
+    "embeddings/wordnet": Source(embedded(word_senses), WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"
     ),
