@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "components": "_core neighbors tree points",
     "hac": "_core _validation graph tree components",
     "spectral": "_core _validation graph tree components hac",
-    "labeling": "_core _validation neighbors graph tree",
+    "labeling": "_core _validation neighbors graph tree hac points components",
     "metrics": "_core _validation graph tree hac",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points components hac "

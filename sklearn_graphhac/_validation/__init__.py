@@ -15,6 +15,7 @@ from ._parameters import (
     check_number,
     check_option,
     draw_seed,
+    is_auto,
 )
 from ._precomputed import (
     PRECOMPUTED,

@@ -39,6 +39,11 @@ def check_number(
     return number
 
 
+def is_auto(value: Any) -> bool:
+    """Whether a parameter, which may as well be an array, is ``"auto"``."""
+    return isinstance(value, str) and value == "auto"
+
+
 def check_n_clusters(name: str, value: Any, n_samples: int) -> int:
     """Require a count from 1 to the number of samples."""
     count = check_integer(name, value)

@@ -26,18 +26,24 @@ def join_near_first(
     """Return the children of Ward's tree on the centroids; None without features."""
     if points is None or forest.n_components <= 2:
         return None
-    sizes = np.bincount(forest.components, vertex_sizes)
-    shares = vertex_sizes / sizes[forest.components]
-    mixing = sparse.csr_array((shares, (forest.components, np.arange(len(shares)))))
+    tree = ward_tree_of_clusters(forest.components, points, vertex_sizes, workers)
+    return tree.children
+
+
+def ward_tree_of_clusters(
+    labels: np.ndarray, points: Points, vertex_sizes: np.ndarray, workers: Workers
+) -> Forest:
+    """Return Ward's tree on the centroids of the clusters."""
+    sizes = np.bincount(labels, vertex_sizes)
+    shares = vertex_sizes / sizes[labels]
+    mixing = sparse.csr_array((shares, (labels, np.arange(len(shares)))))
     is_projected = len(sizes) > MANY_CENTROIDS and (
         sparse.issparse(points.rows) or points.width > PROJECTED_WIDTH
     )
     sums = sum(mixing[:, chunk] @ rows for chunk, rows in _pieces(points, is_projected))
     everything = np.arange(len(sizes))
     centroids = Points.fit(_canonical(sums), "euclidean", everything)
-    return link(
-        Vertices(centroids, sizes), Linkage.WARD, Workers(workers.n_threads)
-    ).children
+    return link(Vertices(centroids, sizes), Linkage.WARD, Workers(workers.n_threads))
 
 
 def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:

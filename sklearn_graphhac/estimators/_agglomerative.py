@@ -85,7 +85,12 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         Samples in smaller clusters get the label -1, and those clusters do not count.
     refine : bool, default=False
         Whether to improve the cut: strays do not use up the count, and samples at the
-        borders move. ``labels_`` is then no cut of ``dendrogram_``.
+        borders move. ``labels_`` is then no cut of ``dendrogram_``. It may even come
+        from another tree, such as one on the features, if that fits the graph better.
+    resolution : float or "auto", default="auto"
+        For ``n_clusters="auto"`` and :meth:`layers`: the resolution of modularity.
+        A larger one gives more clusters; try 0.5, 1, 2 and 4. ``"auto"`` is 1 on a
+        network. On points it follows the data, and can find shapes or one cluster.
     memory : str, path or joblib.Memory, default=None
         Caches the graph and the tree apart, for grid searches.
     n_jobs : int or None, default=-1
@@ -150,6 +155,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         min_recall: float = 0.95,
         min_cluster_size: int = 1,
         refine: bool = False,
+        resolution: float | str = "auto",
         memory: Any = None,
         n_jobs: int | None = -1,
         random_state: Any = 0,
@@ -172,6 +178,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         self.min_recall = min_recall
         self.min_cluster_size = min_cluster_size
         self.refine = refine
+        self.resolution = resolution
         self.memory = memory
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -218,7 +225,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             tree = settle_threshold(tree, threshold, plan.linkage, record)
         self.dendrogram_ = tree
 
-        self._label(plan.criterion, value, options, plan.is_searched, workers)
+        self._label(plan.criterion, value, workers)
         if not plan.is_on_points:
             self._warn_of_graph_linkage(plan)
 

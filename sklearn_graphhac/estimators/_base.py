@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +19,9 @@ from .._validation import (
     check_integer,
     check_new_distances,
     check_not_negative,
+    check_number,
     draw_seed,
+    is_auto,
     precision_of,
     unwrap,
 )
@@ -29,21 +31,22 @@ from ..graph import (
     DeferredGraph,
     GraphOptions,
     SimilarityGraph,
+    as_graph,
     build_graph,
     count_components,
     first_samples,
 )
-from ..hac import graph_hac
 from ..labeling import (
-    SCALES,
     FittedTree,
     LabelledVertices,
+    LabelOptions,
     assign_by_distances,
     assign_by_similarities,
     assign_features,
     fingerprint_rows,
     label_automatically,
     label_by_count,
+    label_layers,
     medoids,
     membership_shares,
     recognize_training_rows,
@@ -78,6 +81,7 @@ class BaseGraphTree(TreeEstimator, ABC):
     min_recall: float
     min_cluster_size: int
     refine: bool
+    resolution: float | str
     memory: Any
     n_jobs: int | None
     random_state: Any
@@ -118,9 +122,7 @@ class BaseGraphTree(TreeEstimator, ABC):
             draw_seed(self.random_state),
             self.min_recall,
         )
-        check_integer("min_cluster_size", self.min_cluster_size)
-        if not isinstance(self.refine, bool | np.bool_):
-            raise ValueError(f"refine must be True or False, got {self.refine!r}.")
+        self._label_options()
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         with self._fitting() as draft:
             if hasattr(X, "columns"):  # their names may be refused, so before any work
@@ -136,41 +138,64 @@ class BaseGraphTree(TreeEstimator, ABC):
                 draft._row_hashes = fingerprint_rows(rows, workers)
         return self
 
-    def _label(
-        self,
-        criterion: str,
-        value: Any,
-        options: GraphOptions,
-        is_searched: bool,
-        workers: Workers,
-    ) -> None:
-        """Set ``labels_``. ``is_searched`` tells whether the graph lists neighbours."""
+    def _label_options(self) -> LabelOptions:
+        check_integer("min_cluster_size", self.min_cluster_size)
+        if not isinstance(self.refine, bool | np.bool_):
+            raise ValueError(f"refine must be True or False, got {self.refine!r}.")
+        resolution = None
+        if not is_auto(self.resolution):
+            name = "resolution, if not 'auto',"
+            resolution = check_number(name, self.resolution, above=0)
+        return LabelOptions(int(self.min_cluster_size), bool(self.refine), resolution)
+
+    def _label(self, criterion: str, value: Any, workers: Workers) -> None:
+        """Set ``labels_``."""
         tree = self.dendrogram_
-        size = int(self.min_cluster_size)
-        refines = bool(self.refine)
+        options = self._label_options()
         is_count = criterion == "n_clusters"
-        if not (refines or value == "auto" or (is_count and size > 1)):
-            self.labels_ = tree.cut(**{criterion: value}, min_cluster_size=size)
+        counts_large_ones = is_count and options.min_size > 1
+        if not (options.refines or is_auto(value) or counts_large_ones):
+            cut = {criterion: value}
+            self.labels_ = tree.cut(**cut, min_cluster_size=options.min_size)
             return
-        n_wider = 0
-        if is_count and value != "auto":
-            n_wider = min(max(SCALES), tree.n_leaves // value)
-        fitted = FittedTree(
-            tree=tree,
-            graph=self.graph_,
-            n_neighbors=options.n_neighbors if is_searched else None,
-            n_wider=n_wider,
-            grow=partial(graph_hac, n_jobs=workers.n_threads),
-            workers=workers,
-        )
-        if value == "auto":
-            self.labels_ = label_automatically(fitted, size, refines)
+        fitted = FittedTree(tree, self.graph_, workers)
+        if is_auto(value):
+            self.labels_ = label_automatically(fitted, options)
         elif is_count:
-            self.labels_ = label_by_count(fitted, value, size, refines)
+            self.labels_ = label_by_count(fitted, value, options)
         else:
-            self.labels_ = refine_threshold_cut(
-                fitted, tree.cut(**{criterion: value}), size
-            )
+            labels = tree.cut(**{criterion: value})
+            self.labels_ = refine_threshold_cut(fitted, labels, options)
+
+    def layers(self) -> np.ndarray:
+        """Return a few nested partitions that the data supports, from fine to coarse.
+
+        One of them is that of ``n_clusters="auto"``, whatever ``n_clusters`` is. They
+        follow ``resolution``, ``refine`` and ``min_cluster_size``. The estimator does
+        not change.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples, n_layers)
+            From one to six columns. Samples that share a cluster in one column do so
+            in all later ones; -1 is noise, and may join a cluster in a later column.
+
+        Examples
+        --------
+        Three groups in each of two regions:
+
+        >>> from sklearn.datasets import make_blobs
+        >>> from sklearn_graphhac import GraphAgglomerativeClustering
+        >>> centers = [[0, 0], [0, 20], [20, 0], [200, 0], [200, 20], [220, 0]]
+        >>> X, _ = make_blobs(900, centers=centers, random_state=0)
+        >>> GraphAgglomerativeClustering().fit(X).layers().max(axis=0) + 1
+        array([6, 2])
+        """
+        check_is_fitted(self)
+        options = self._label_options()
+        workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
+        graph = as_graph(self.graph_, workers)
+        return label_layers(FittedTree(self.dendrogram_, graph, workers), options)
 
     @cached_property
     def probabilities_(self) -> np.ndarray:
@@ -302,10 +327,6 @@ class BaseGraphTree(TreeEstimator, ABC):
             decay=lengths.decay if lengths else Decay("inverse", 1.0),
             n_voters=self._n_voters,
         )
-
-    def _searches(self, X: Any) -> bool:
-        """Whether the edges of checked input come from a search for neighbours."""
-        return self._takes_features() or not sparse.issparse(X)
 
     def _takes_features(self) -> bool:
         return not (isinstance(self.metric, str) and self.metric in PRECOMPUTED)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import check_n_clusters, check_number, check_option
+from .._validation import check_n_clusters, check_number, check_option, is_auto
 from ..graph import GraphOptions
 from ..hac import ALGORITHMS, GRAPH_LINKAGES, ORDINAL_LINKAGES, check_method
 from ..neighbors import record_of
@@ -98,7 +98,7 @@ class Plan:
             or self.keeps_similarities
             or self.has_connectivity
             or self.refine
-            or self._is_automatic
+            or is_auto(self.n_clusters)
             or self.min_cluster_size > 1
         )
 
@@ -113,7 +113,7 @@ class Plan:
         """Return the checked count or threshold, or ``"auto"``."""
         if self.criterion != "n_clusters":
             return self._threshold
-        if self._is_automatic:
+        if is_auto(self.n_clusters):
             return "auto"
         return check_n_clusters("n_clusters", self.n_clusters, n_samples)
 
@@ -151,10 +151,6 @@ class Plan:
     def _threshold(self) -> float:
         return check_number(*self._cut, finite=False)
 
-    @property
-    def _is_automatic(self) -> bool:
-        return isinstance(self.n_clusters, str) and self.n_clusters == "auto"
-
     def _check_on_points(self, metric: Any) -> None:
         if self.linkage == "normalized":
             raise ValueError(
@@ -188,8 +184,7 @@ class Plan:
 
     def _check_compute_full_tree(self) -> None:
         value = self.compute_full_tree
-        is_auto = isinstance(value, str) and value == "auto"
-        if not (is_auto or isinstance(value, bool | np.bool_)):
+        if not (is_auto(value) or isinstance(value, bool | np.bool_)):
             raise ValueError(
                 f"compute_full_tree must be True, False or 'auto', got {value!r}."
             )

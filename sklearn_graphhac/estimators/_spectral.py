@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._core import Workers
-from .._validation import check_n_clusters
+from .._validation import check_n_clusters, is_auto
 from ..graph import GraphOptions
+from ..hac import graph_hac
+from ..labeling import FittedTree, label_automatically
 from ..spectral import SpectralOptions, check_n_parts, grow_spectral
 from ._base import BaseGraphTree
 from ._cache import cached
+
+# Each part costs an eigenvector. More clusters are found further down the tree.
+MOST_AUTOMATIC_PARTS = 64
 
 
 class SpectralDasguptaTree(BaseGraphTree):
@@ -21,11 +26,12 @@ class SpectralDasguptaTree(BaseGraphTree):
 
     Parameters
     ----------
-    n_clusters : int, default=2
-        The number of clusters.
+    n_clusters : int or "auto", default=2
+        The number of clusters; ``"auto"`` chooses them from the tree and the graph.
     n_parts : int, sequence of int or None, default=None
         The number of spectral clusters; None is ``n_clusters``. Of a sequence, the
-        cheapest tree is kept.
+        cheapest tree is kept. If neither gives a number, it is the count that
+        ``"auto"`` finds on a tree of normalized linkage, but at most 64.
     method : {"wrsc", "caterpillar"}, default="wrsc"
         How buckets are joined: by recursive sparsest cuts, or by size.
     beta : float or "auto", default="auto"
@@ -56,7 +62,12 @@ class SpectralDasguptaTree(BaseGraphTree):
         Samples in smaller clusters get the label -1, and those clusters do not count.
     refine : bool, default=False
         Whether to improve the cut: strays do not use up the count, and samples at the
-        borders move. ``labels_`` is then no cut of ``dendrogram_``.
+        borders move. ``labels_`` is then no cut of ``dendrogram_``. It may even come
+        from another tree, such as one on the features, if that fits the graph better.
+    resolution : float or "auto", default="auto"
+        For ``n_clusters="auto"`` and :meth:`layers`: the resolution of modularity.
+        A larger one gives more clusters; try 0.5, 1, 2 and 4. ``"auto"`` is 1 on a
+        network. On points it follows the data, and can find shapes or one cluster.
     memory : str, path or joblib.Memory, default=None
         Caches the graph and the tree apart, for grid searches.
     n_jobs : int or None, default=-1
@@ -107,7 +118,7 @@ class SpectralDasguptaTree(BaseGraphTree):
 
     def __init__(
         self,
-        n_clusters: int = 2,
+        n_clusters: int | str = 2,
         *,
         n_parts: int | Sequence[int] | None = None,
         method: str = "wrsc",
@@ -123,6 +134,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         min_recall: float = 0.95,
         min_cluster_size: int = 1,
         refine: bool = False,
+        resolution: float | str = "auto",
         memory: Any = None,
         n_jobs: int | None = -1,
         random_state: Any = 0,
@@ -143,6 +155,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         self.min_recall = min_recall
         self.min_cluster_size = min_cluster_size
         self.refine = refine
+        self.resolution = resolution
         self.memory = memory
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -158,10 +171,16 @@ class SpectralDasguptaTree(BaseGraphTree):
             self.local_passes,
         )
         X = options.check_input(X, workers)
-        n_clusters = check_n_clusters("n_clusters", self.n_clusters, X.shape[0])
+        n_clusters = self.n_clusters
+        if not is_auto(n_clusters):
+            n_clusters = check_n_clusters("n_clusters", n_clusters, X.shape[0])
         n_parts = n_clusters if self.n_parts is None else self.n_parts
-        counts = check_n_parts(n_parts, X.shape[0])
+        counts_parts = self.n_parts is None and is_auto(n_clusters)
+        if not counts_parts:
+            counts = check_n_parts(n_parts, X.shape[0])
         self.graph_ = self._build_graph(X, options, connectivity=None, workers=workers)
+        if counts_parts:
+            counts = check_n_parts(self._count_parts(workers), X.shape[0])
         result = cached(
             self.memory,
             ("spectral tree", self.graph_, counts, spectral_options),
@@ -178,4 +197,11 @@ class SpectralDasguptaTree(BaseGraphTree):
         self.buckets_ = result.buckets
         self.eigenvalues_ = result.eigenvalues
         self.dasgupta_cost_ = result.cost
-        self._label("n_clusters", n_clusters, options, self._searches(X), workers)
+        self._label("n_clusters", n_clusters, workers)
+
+    def _count_parts(self, workers: Workers) -> int:
+        """Count the clusters on a tree that needs no count."""
+        tree = graph_hac(self.graph_, linkage="normalized", n_jobs=workers.n_threads)
+        options = self._label_options()._replace(min_size=1, refines=True)
+        labels = label_automatically(FittedTree(tree, self.graph_, workers), options)
+        return min(int(labels.max()) + 1, MOST_AUTOMATIC_PARTS)

@@ -58,6 +58,11 @@ class CsrArrays(NamedTuple):
         """The offsets and the neighbours, without the values."""
         return self.offsets, self.neighbors
 
+    def select(self, is_kept: np.ndarray) -> "CsrArrays":
+        """Return some of the entries."""
+        offsets = np.append(0, np.cumsum(is_kept, dtype=np.int64))[self.offsets]
+        return CsrArrays(offsets, self.neighbors[is_kept], self.values[is_kept])
+
     def to_edges(self) -> "EdgeList":
         """List the entries."""
         return EdgeList(

@@ -17,6 +17,7 @@ from .._validation import (
     check_number,
     check_option,
     draw_seed,
+    is_auto,
     precision_of,
     unwrap,
     unwrap_features,
@@ -40,7 +41,7 @@ from ..neighbors import (
 )
 from . import _similarity
 from ._adjacency import CsrArrays, EdgeList, canonical_weights
-from ._graph import Provenance, SimilarityGraph, wrap_canonical
+from ._graph import Provenance, SearchedEdges, SimilarityGraph, wrap_canonical
 from ._kernels import symmetrize
 from ._weights import OwnEdges, weigh_edges
 
@@ -143,7 +144,7 @@ class GraphOptions:
             check_integer("n_neighbors", self.n_neighbors)
         if not callable(self.similarity):
             check_option("similarity", self.similarity, _similarity.SIMILARITIES)
-        if not (isinstance(self.bandwidth, str) and self.bandwidth == "auto"):
+        if not is_auto(self.bandwidth):
             check_number("bandwidth, if not 'auto',", self.bandwidth, above=0)
         check_option("neighbor_search", self.neighbor_search, SEARCHES)
         if check_number("min_recall", self.min_recall, above=0) > 1:
@@ -291,11 +292,16 @@ def _weigh(
     points: Points | None,
     workers: Workers,
 ) -> SimilarityGraph:
-    matrix, lengths, copy_similarity = weigh_edges(
+    matrix, distances, decay, copy_similarity = weigh_edges(
         own, np.bincount(vertex_of), options.similarity, options.bandwidth, workers
     )
+    lengths = searched = None
+    if decay is not None:
+        lengths = _similarity.EdgeLengths(distances, decay)
+    if own.radii is not None:
+        searched = SearchedEdges(distances, int(own.directed.offsets[1]))
     return wrap_canonical(
         matrix,
         vertex_of,
-        Provenance(points, lengths, copy_similarity, options.precision),
+        Provenance(points, lengths, copy_similarity, options.precision, searched),
     )

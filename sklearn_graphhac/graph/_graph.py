@@ -22,6 +22,13 @@ from ._adjacency import CsrArrays, canonical_weights
 from ._similarity import Decay, EdgeLengths
 
 
+class SearchedEdges(NamedTuple):
+    """The distance along each stored edge, and the neighbours that were asked for."""
+
+    distances: np.ndarray
+    n_neighbors: int
+
+
 class Provenance(NamedTuple):
     """What a graph was made from. An entry point hands each stage what it needs."""
 
@@ -29,6 +36,7 @@ class Provenance(NamedTuple):
     lengths: EdgeLengths | None = None
     copy_similarity: float = 0.0  # the weight at distance 0, if it is known
     precision: int = 64  # the bits of precomputed floats
+    searched: SearchedEdges | None = None  # if the edges come from a search
 
 
 class SimilarityGraph:
@@ -97,7 +105,7 @@ class SimilarityGraph:
         return len(self.vertex_of)
 
     def __getstate__(self) -> dict[str, Any]:
-        points, lengths, copy_similarity, precision = self.provenance
+        points, lengths, copy_similarity, precision, searched = self.provenance
         state: dict[str, Any] = {
             "format": FORMAT,
             "matrix": pack_matrix(self.matrix),
@@ -109,6 +117,8 @@ class SimilarityGraph:
         if lengths is not None:
             state["decay"] = lengths.decay.name, lengths.decay.bandwidth
             state["distances"] = lengths.values
+        if searched is not None:
+            state["distances"], state["n_neighbors"] = searched
         if points is not None:
             state |= pack_points(points)
         return state
@@ -120,13 +130,19 @@ class SimilarityGraph:
             self.n_vertices, None, state["vertex_of"]
         )
         self.neighbor_search, self.recall = state.get("search", (None, None))
-        points = lengths = None
+        points = lengths = searched = None
         if "decay" in state:
             lengths = EdgeLengths(state["distances"], Decay(*state["decay"]))
+        if "n_neighbors" in state:
+            searched = SearchedEdges(state["distances"], state["n_neighbors"])
         if "rows" in state:
             points = unpack_points(state)
         self.provenance = Provenance(
-            points, lengths, state["copy_similarity"], state.get("precision", 64)
+            points,
+            lengths,
+            state["copy_similarity"],
+            state.get("precision", 64),
+            searched,
         )
 
     def __copy__(self) -> "SimilarityGraph":
@@ -155,7 +171,10 @@ def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
     )
     points = graph.provenance.points
     if points is not None and points.rows.shape[0] != checked.n_vertices:
-        checked.provenance = graph.provenance._replace(points=None)
+        checked.provenance = checked.provenance._replace(points=None)
+    searched = graph.provenance.searched
+    if searched is not None and searched.distances.shape != (checked.matrix.nnz,):
+        checked.provenance = checked.provenance._replace(searched=None)
     return checked
 
 

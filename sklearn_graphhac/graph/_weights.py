@@ -11,7 +11,7 @@ from . import _similarity
 from ._adjacency import CsrArrays, canonical_weights
 from ._kernels import overlap_factors
 from ._near_copies import strengthen_near_copies
-from ._similarity import Decay, EdgeLengths
+from ._similarity import Decay
 
 
 class OwnEdges(NamedTuple):
@@ -28,10 +28,19 @@ class OwnEdges(NamedTuple):
         return cls(CsrArrays.from_neighbors(found), radii=radii)
 
 
+class WeighedEdges(NamedTuple):
+    """A canonical matrix of weights, and what they were made from."""
+
+    matrix: sparse.csr_array
+    distances: np.ndarray  # along each stored edge
+    decay: Decay | None  # if the weights follow from the distances alone
+    copy_similarity: float  # the weight at distance 0
+
+
 def weigh_edges(
     own: OwnEdges, sizes: np.ndarray, similarity: Any, bandwidth: Any, workers: Workers
-) -> tuple[sparse.csr_array, EdgeLengths | None, float]:
-    """Return the weights, the lengths if a decay gave them, and the weight at 0."""
+) -> WeighedEdges:
+    """Make the edges symmetric, and weigh them."""
     directed = _without_infinite(own.directed)
     lengths = own.symmetric or directed.to_edges().compress(
         Reduction.MIN, workers, mirror=True
@@ -59,21 +68,30 @@ def weigh_edges(
     if callable(similarity):
         at_zero = _similarity.weight_of_copies(similarity) if sizes.max() > 1 else 0
         # The user's function may have returned zeros, which are no edges.
-        return canonical_weights(edges.to_matrix(), workers), None, at_zero
+        matrix = canonical_weights(edges.to_matrix(), workers)
+        distances = lengths.values
+        if matrix.nnz < len(distances):
+            distances = _values_at(lengths, CsrArrays.of(matrix))
+        return WeighedEdges(matrix, distances, None, at_zero)
     if own.radii is not None:
         strengthen_near_copies(weights, lengths, own.radii, usual, sizes)
-    known = None
+    decay = None
     if similarity in _similarity.DECAYS:
-        known = EdgeLengths(lengths.values, Decay.of(similarity, bandwidth, usual))
-    return edges.to_matrix(), known, 1.0
+        decay = Decay.of(similarity, bandwidth, usual)
+    return WeighedEdges(edges.to_matrix(), lengths.values, decay, 1.0)
+
+
+def _values_at(edges: CsrArrays, subset: CsrArrays) -> np.ndarray:
+    """Return the values of some of the edges."""
+    if len(subset.neighbors) == 0:  # SciPy would return a sparse array
+        return np.empty(0)
+    return edges.to_matrix()[subset.sources, subset.neighbors]
 
 
 def _without_infinite(edges: CsrArrays) -> CsrArrays:
     if edges.values.max(initial=0) < np.inf:
         return edges
-    is_finite = np.isfinite(edges.values)
-    offsets = np.append(0, np.cumsum(is_finite, dtype=np.int64))[edges.offsets]
-    return CsrArrays(offsets, edges.neighbors[is_finite], edges.values[is_finite])
+    return edges.select(np.isfinite(edges.values))
 
 
 def _mean_lengths(own: CsrArrays, lengths: CsrArrays, workers: Workers) -> np.ndarray:

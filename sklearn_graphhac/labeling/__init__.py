@@ -2,7 +2,13 @@
 
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
-from ._labels import label_automatically, label_by_count, refine_threshold_cut
+from ._labels import (
+    LabelOptions,
+    label_automatically,
+    label_by_count,
+    label_layers,
+    refine_threshold_cut,
+)
 from ._membership import medoids, membership_shares
 from ._predict import (
     LabelledVertices,
@@ -12,4 +18,3 @@ from ._predict import (
     fingerprint_rows,
     recognize_training_rows,
 )
-from ._refine import SCALES

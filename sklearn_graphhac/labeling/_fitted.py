@@ -1,27 +1,18 @@
 """A fitted tree and its graph, vertex by vertex."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._core import Workers
-from ..graph import CsrArrays, OwnEdges, SimilarityGraph, weigh_edges
-from ..neighbors import Neighbors, find_neighbors
+from ..graph import SimilarityGraph
+from ..hac import graph_hac
 from ..tree import Dendrogram, Forest
 from ._partitions import Network
-
-# Beyond this many vertices, a second search would double the time of a fit.
-SEARCHED_VERTICES = 20_000
-# Neighbours list each other this often only in up to about four dimensions. There,
-# clusters are shapes parted by gaps; in more, they overlap, and some samples are hubs.
-MUTUAL_IN_FEW_DIMENSIONS = 0.705
-# In the graph for moves, the neighbour of this rank has half the weight of the nearest.
-RANKS_PER_HALVING = 3
+from ._ranks import RankedNeighbors
 
 
 def vertex_forest(tree: Dendrogram, vertex_of: np.ndarray) -> Forest:
@@ -39,9 +30,6 @@ class FittedTree:
 
     tree: Dendrogram
     graph: SimilarityGraph
-    n_neighbors: int | None  # None unless the graph comes from a search
-    n_wider: int  # the neighbours of a second search
-    grow: Callable[[Any], Dendrogram]  # average linkage on a matrix of weights
     workers: Workers
 
     @cached_property
@@ -51,53 +39,49 @@ class FittedTree:
 
     @cached_property
     def components(self) -> np.ndarray:
-        """The component of each vertex."""
+        """The graph's component of each vertex."""
         return connected_components(self.graph.matrix, connection="strong")[1]
 
-    @property
-    def has_few_dimensions(self) -> bool:
-        """Whether most neighbours list each other, so that few edges were added."""
-        if not self.n_neighbors:
-            return False
-        n_listed = self.graph.n_vertices * min(
-            self.n_neighbors, self.graph.n_vertices - 1
-        )
-        return self.graph.matrix.nnz <= (2 - MUTUAL_IN_FEW_DIMENSIONS) * n_listed
+    @cached_property
+    def tree_components(self) -> np.ndarray:
+        """The clusters under the tree's joins. A full tree on points has just one."""
+        rows = np.arange(self.forest.n_leaves - 1)
+        n_merges = self.forest.n_leaves - self.tree.n_components
+        return self.forest.clusters_of(rows < n_merges)
 
     @cached_property
-    def lists(self) -> Neighbors | None:
-        """Each vertex's neighbours in order, where a second search is cheap."""
-        points = self.graph.provenance.points
-        n_vertices = self.graph.n_vertices
-        if (
-            points is None
-            or not self.n_neighbors
-            or not self.n_neighbors < n_vertices <= SEARCHED_VERTICES
-        ):
-            return None
-        count = min(max(self.n_wider, self.n_neighbors), n_vertices - 1)
-        found = find_neighbors(points, count, "exact", self.workers, seed=0)
-        if np.isinf(found.distances).any():
-            return None
-        order = np.lexsort((found.indices, found.distances))
-        return Neighbors(*(np.take_along_axis(each, order, 1) for each in found))
-
-    def shared_weights(self, count: int) -> sparse.csr_array:
-        """Return the graph of another number of neighbours, from the lists."""
-        assert self.lists is not None
-        found = Neighbors(*(each[:, :count].copy() for each in self.lists))
-        return weigh_edges(
-            OwnEdges.of_search(found), self.graph.sizes, "shared", "auto", self.workers
-        )[0]
+    def neighbors(self) -> RankedNeighbors | None:
+        """The lists of the search. A graph that was given has none."""
+        return RankedNeighbors.of(self.graph, self.workers)
 
     @cached_property
     def network(self) -> Network:
-        """The graph for moves. Weights by rank make dense regions no heavier."""
-        if self.lists is None or self.n_neighbors is None:
+        """The graph for moves."""
+        if self.neighbors is None:
             return Network.of(self.graph.matrix)
-        indices = self.lists.indices[:, : self.n_neighbors]
-        weights = np.tile(
-            1 / (1 + np.arange(indices.shape[1]) / RANKS_PER_HALVING), (len(indices), 1)
-        )
-        directed = CsrArrays.from_neighbors(Neighbors(indices, weights)).to_matrix()
-        return Network.of(sparse.csr_array(directed + directed.T).sorted_indices())
+        return self.neighbors.network
+
+    @property
+    def natural_network(self) -> Network:
+        """The graph on which the number of clusters is chosen."""
+        if self.neighbors is None:
+            return self.network
+        return self.neighbors.natural_network
+
+    @cached_property
+    def natural_cuts(self) -> np.ndarray:
+        """Its weight between the two sides of each merge."""
+        return self.forest.weights_between(self.natural_network.edges, self.workers)
+
+    def is_within(self, labels: np.ndarray) -> np.ndarray:
+        """Whether each node of the tree lies within one cluster."""
+        return self.forest.maxima(labels) == -self.forest.maxima(-labels)
+
+    def subtrees_within(self, labels: np.ndarray) -> np.ndarray:
+        """Return the largest subtrees that lie within the clusters."""
+        return self.forest.clusters_of(self.is_within(labels)[self.forest.n_leaves :])
+
+    def average_linkage(self, matrix: sparse.csr_array) -> Forest:
+        """Grow another tree over the vertices."""
+        tree = graph_hac(matrix, n_jobs=self.workers.n_threads)
+        return Forest.unscored(tree.n_leaves, tree.children)

@@ -2,6 +2,21 @@ import numpy as np
 
 from .._core import Task
 
+def assign_to_centers(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    rows: np.ndarray,
+    centers: np.ndarray,
+    start: np.ndarray,
+) -> np.ndarray: ...
+def nearest_in_rows(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    lengths: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]: ...
 def move_vertices(
     task: Task,
     offsets: np.ndarray,
@@ -15,3 +30,4 @@ def move_vertices(
 def number_by_heap(children: np.ndarray, n_clusters: int) -> np.ndarray: ...
 def best_pruning(children: np.ndarray, gains: np.ndarray) -> np.ndarray: ...
 def heaviest_below(children: np.ndarray, values: np.ndarray) -> np.ndarray: ...
+def sum_below(children: np.ndarray, values: np.ndarray) -> np.ndarray: ...

@@ -1,5 +1,7 @@
 """The kernels of this folder, compiled as one module."""
 
+include "_lloyd.pxi"
 include "_moves.pxi"
+include "_nearest.pxi"
 include "_numbering.pxi"
 include "_pruning.pxi"

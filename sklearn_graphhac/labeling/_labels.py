@@ -1,37 +1,73 @@
 """From the estimators' parameters to the label of each sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._validation import warn
-from ..tree import Forest, number_by_appearance
-from ._automatic import choose_clusters
+from ..tree import number_by_appearance, warn_of_joins
+from ._automatic import AutomaticChoice
 from ._cores import cut_to_cores
 from ._fitted import FittedTree
+from ._layers import choose_layers
 from ._refine import refine
 
 
-def label_automatically(fitted: FittedTree, min_size: int, refines: bool) -> np.ndarray:
+class LabelOptions(NamedTuple):
+    """The checked parameters that bear on the labels, and not on the tree."""
+
+    min_size: int
+    refines: bool
+    resolution: float | None  # None leaves it to the data
+
+
+def label_automatically(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
     """Choose the count too."""
-    labels = choose_clusters(fitted, refines)
-    if refines and fitted.has_few_dimensions:
-        labels = _moved(fitted, labels)
-    return _without_small(labels[fitted.graph.vertex_of], min_size)
+    labels = AutomaticChoice(fitted, options.refines).clusters(options.resolution)
+    return _without_small(labels[fitted.graph.vertex_of], options.min_size)
+
+
+def label_layers(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
+    """Return a column of labels for each layer, from fine to coarse."""
+    layers = choose_layers(AutomaticChoice(fitted, options.refines), options.resolution)
+    vertex_of = fitted.graph.vertex_of
+    columns = [_without_small(each[vertex_of], options.min_size) for each in layers]
+    # Noise can make a layer empty, or the same as the one before.
+    useful: list[np.ndarray] = []
+    for labels in columns:
+        if labels.max() >= 0 and not (useful and np.array_equal(labels, useful[-1])):
+            useful.append(labels)
+    return np.column_stack(useful or columns[:1])
 
 
 def label_by_count(
-    fitted: FittedTree, n_clusters: int, min_size: int, refines: bool
+    fitted: FittedTree, n_clusters: int, options: LabelOptions
 ) -> np.ndarray:
     """Give exactly so many clusters, of ``min_size`` samples or more, if there are."""
-    tree = fitted.tree
-    graph = fitted.graph
-    if refines and n_clusters <= graph.n_vertices:
+    min_size = options.min_size
+    labels = None
+    if options.refines and n_clusters <= fitted.graph.n_vertices:
         labels = refine(fitted, n_clusters, min_size)
-        if labels is not None:
-            return number_by_appearance(labels[graph.vertex_of])
-    if min_size == 1:
-        return tree.cut(n_clusters)
-    forest = Forest.unscored(tree.n_leaves, tree.children)
-    labels = cut_to_cores(forest, np.ones(tree.n_leaves), n_clusters, min_size)
+    if labels is None and min_size == 1:
+        return fitted.tree.cut(n_clusters)
+    if labels is None:
+        labels = _cut_without_small(fitted, n_clusters, min_size)
+    if len(np.unique(fitted.tree_components[labels >= 0])) > n_clusters:
+        warn_of_joins(fitted.tree, n_clusters)
+    return number_by_appearance(labels[fitted.graph.vertex_of])
+
+
+def _cut_without_small(
+    fitted: FittedTree, n_clusters: int, min_size: int
+) -> np.ndarray:
+    """Cut the tree of the vertices, so that equal rows stay together."""
+    sizes = fitted.graph.sizes
+    components = fitted.tree_components
+    # A join is no merge, so small components do not add up to a cluster.
+    is_noise = (np.bincount(components, sizes) < min_size)[components]
+    counted = np.where(is_noise, 0, sizes)
+    labels = cut_to_cores(fitted.forest, counted, n_clusters, min_size)
+    labels[is_noise] = -1
     if labels.max() + 1 < n_clusters:
         warn(
             f"No cut has more than {labels.max() + 1} clusters of {min_size} samples. "
@@ -41,19 +77,14 @@ def label_by_count(
 
 
 def refine_threshold_cut(
-    fitted: FittedTree, labels: np.ndarray, min_size: int
+    fitted: FittedTree, labels: np.ndarray, options: LabelOptions
 ) -> np.ndarray:
     """Move the borders of a cut."""
     vertex_of = fitted.graph.vertex_of
     of_vertices = np.empty(fitted.graph.n_vertices, np.int64)
     of_vertices[vertex_of] = labels
-    return _without_small(_moved(fitted, of_vertices)[vertex_of], min_size)
-
-
-def _moved(fitted: FittedTree, labels: np.ndarray) -> np.ndarray:
-    """Keep the moves only if they make the clusters more distinct."""
-    moved = fitted.network.move(labels, fitted.workers)
-    return min(labels, moved, key=fitted.network.normalized_cut)
+    moved = fitted.network.sharpen(of_vertices, fitted.workers)
+    return _without_small(moved[vertex_of], options.min_size)
 
 
 def _without_small(labels: np.ndarray, min_size: int) -> np.ndarray:

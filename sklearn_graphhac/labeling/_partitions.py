@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._core import Workers
 from ..graph import CsrArrays
@@ -13,6 +14,16 @@ from ._kernels import move_vertices
 def renumber(labels: np.ndarray) -> np.ndarray:
     """Close the gaps between labels."""
     return np.unique(labels, return_inverse=True)[1]
+
+
+def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the clusters on which both agree."""
+    return renumber(first.astype(np.int64) * (second.max() + 1) + second)
+
+
+def membership(labels: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """Return the matrix that adds up the weighted rows of each cluster."""
+    return sparse.csr_array((weights, (labels, np.arange(len(labels)))))
 
 
 class Network(NamedTuple):
@@ -47,11 +58,24 @@ class Network(NamedTuple):
             keeps_clusters=keeps_clusters,
         )
 
+    def sharpen(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
+        """Move vertices, but only if that makes the clusters more distinct."""
+        return min(labels, self.move(labels, workers), key=self.normalized_cut)
+
+    def connected_pieces(self, labels: np.ndarray) -> np.ndarray:
+        """Split each cluster into its components."""
+        inside = self.within(labels).edges.to_matrix()
+        # On a symmetric matrix the strong components are the same, with no transpose.
+        return connected_components(inside, connection="strong")[1].astype(np.int64)
+
+    def within(self, labels: np.ndarray) -> "Network":
+        """Drop the edges between clusters. The volumes stay."""
+        is_inside = labels[self.edges.sources] == labels[self.edges.neighbors]
+        return Network(self.edges.select(is_inside), self.volumes)
+
     def contract(self, labels: np.ndarray) -> "Network":
         """Make each cluster a vertex."""
-        members = sparse.csr_array(
-            (np.ones(len(labels)), (labels, np.arange(len(labels))))
-        )
+        members = membership(labels, np.ones(len(labels)))
         matrix = members @ self.edges.to_matrix() @ members.T
         matrix = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
         matrix.sort_indices()

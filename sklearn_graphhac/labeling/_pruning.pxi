@@ -36,3 +36,16 @@ def heaviest_below(const int64_t[:, ::1] children, const double[::1] values):
                 values[row], heaviest[children[row, 0]], heaviest[children[row, 1]]
             )
     return heaviest.base
+
+
+def sum_below(const int64_t[:, ::1] children, const double[::1] values):
+    """Return, for each node, the sum of the rows' values at or under it; 0 for a leaf."""
+    cdef int64_t n_leaves = children.shape[0] + 1
+    cdef int64_t row
+    cdef double[::1] sums = np.zeros(2 * n_leaves - 1)
+    with nogil:
+        for row in range(children.shape[0]):
+            sums[n_leaves + row] = (
+                values[row] + sums[children[row, 0]] + sums[children[row, 1]]
+            )
+    return sums.base

@@ -1,30 +1,35 @@
 """Improve a cut: strays do not use up the count, and borders move.
 
-Several cuts are tried, and the best by a score on the graph is kept.
+A few starts go through the same moves, and the best by a score on the graph is kept.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ..tree import Forest, leaf_order
 from ._cores import cut_to_cores
-from ._fitted import FittedTree, vertex_forest
+from ._fitted import FittedTree
 from ._partitions import Network, renumber
+from ._shapes import narrow_weights
+from ._smoothed import cluster_smoothed_features, has_features
 
-# The neighbours of the other trees: narrow ones part thin shapes, and wide ones hold
-# broad classes together.
-SHAPE_SCALES = (8, 25)
-SCALES = (8, 25, 40, 64, 100)
 # A stray has less than this share of an even cluster's samples.
 STRAY_SHARE = 0.3
 SMALL_STRAY_SHARE = 0.05  # where sizes may differ widely
 
+# Labels for the vertices, and a function of labels whose least value is the best.
+Candidates = tuple[list[np.ndarray], Callable[[np.ndarray], float]]
+
 
 def refine(fitted: FittedTree, n_clusters: int, least: int) -> np.ndarray | None:
     """Return a label for each vertex, or None if no refinement keeps the promises."""
-    candidates, score = _candidates(fitted, n_clusters, least)
-    # Wider graphs reach components that are too small for a cluster; those stay noise.
+    if fitted.neighbors is None:
+        candidates, cost = _for_network(fitted, n_clusters, least)
+    elif fitted.neighbors.has_few_dimensions:
+        candidates, cost = _for_shapes(fitted, n_clusters, least)
+    else:
+        candidates, cost = _from_two_starts(fitted, n_clusters, least)
     is_noise = np.bincount(fitted.components, fitted.graph.sizes) < least
     candidates = [
         np.where(is_noise[fitted.components], -1, each) for each in candidates
@@ -32,59 +37,47 @@ def refine(fitted: FittedTree, n_clusters: int, least: int) -> np.ndarray | None
     valid = [
         labels for labels in candidates if _is_valid(labels, fitted, n_clusters, least)
     ]
-    return min(valid, key=lambda labels: score(labels + 1), default=None)
+    return min(valid, key=lambda labels: cost(labels + 1), default=None)
 
 
-def _candidates(
-    fitted: FittedTree, n_clusters: int, least: int
-) -> tuple[list[np.ndarray], Callable[[np.ndarray], float]]:
+def _from_two_starts(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+    """Classes of images follow the tree, and topics of texts follow the features."""
     network = fitted.network
-    workers = fitted.workers
+    moved = [_move_from_cores(fitted, fitted.forest, n_clusters, STRAY_SHARE, least)]
+    if has_features(fitted.graph.provenance.points):
+        start = cluster_smoothed_features(fitted, n_clusters)
+        moved.append(network.move(start, fitted.workers))
+    return moved, lambda labels: -network.modularity(labels)
 
-    def moved(forest: Forest, share: float) -> np.ndarray:
-        return _move_from_cores(fitted, forest, n_clusters, share, least)
 
-    if fitted.has_few_dimensions:
-        # Gaps tell where shapes part, and the narrowest graph sees them best.
-        forests = list(_forests(fitted, SHAPE_SCALES, n_clusters))
-        if fitted.lists is not None:
-            network = Network.of(fitted.shared_weights(SHAPE_SCALES[0]))
-        cuts = [
-            cut_to_cores(each, fitted.graph.sizes, n_clusters, least)
-            for each in forests
-        ]
-        with_moves = [moved(each, SMALL_STRAY_SHARE) for each in forests]
-        return cuts + with_moves, network.normalized_cut
-    if fitted.n_neighbors:
-        forests = list(_forests(fitted, SCALES, n_clusters))
-        with_moves = [moved(each, STRAY_SHARE) for each in forests]
-        return with_moves, lambda labels: -network.modularity(labels)
-    # A network's communities differ widely in size, which modularity would even out.
-    average = vertex_forest(
-        fitted.grow(fitted.graph.matrix), np.arange(fitted.graph.n_vertices)
-    )
+def _for_shapes(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+    """Gaps tell where shapes part, and a graph of few neighbours sees them best."""
+    narrow = narrow_weights(fitted)
+    forests = (fitted.forest, fitted.average_linkage(narrow))
+    cuts = [
+        cut_to_cores(forest, fitted.graph.sizes, n_clusters, least)
+        for forest in forests
+    ]
+    moved = [
+        _move_from_cores(fitted, forest, n_clusters, SMALL_STRAY_SHARE, least)
+        for forest in forests
+    ]
+    return cuts + moved, Network.of(narrow).normalized_cut
+
+
+def _for_network(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+    """Communities differ widely in size, which modularity would even out."""
+    network = fitted.network
     starts = [
-        moved(forest, share)
-        for forest in (fitted.forest, average)
+        _move_from_cores(fitted, forest, n_clusters, share, least)
+        for forest in (fitted.forest, fitted.average_linkage(fitted.graph.matrix))
         for share in (STRAY_SHARE, SMALL_STRAY_SHARE)
     ]
     tuned = [
-        network.move(each, workers, network.fitting_resolution(each + 1))
+        network.move(each, fitted.workers, network.fitting_resolution(each + 1))
         for each in starts
     ]
     return starts + tuned, network.normalized_cut
-
-
-def _forests(
-    fitted: FittedTree, scales: tuple[int, ...], n_clusters: int
-) -> Iterator[Forest]:
-    yield fitted.forest
-    n_vertices = fitted.graph.n_vertices
-    for count in scales:
-        if fitted.lists is not None and count < n_vertices / n_clusters:
-            yield vertex_forest(
-                fitted.grow(fitted.shared_weights(count)), np.arange(n_vertices)
-            )
 
 
 def _move_from_cores(
@@ -100,6 +93,9 @@ def _move_from_cores(
         size = max(size / 2, least)
         cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
     labels = fitted.network.move(cores, fitted.workers)
+    if labels.min() < 0:  # the graph may have more neighbours than the moves read
+        filled = Network.of(fitted.graph.matrix).move(labels, fitted.workers)
+        labels = np.where(labels < 0, filled, labels)
     if least == 1 and labels.min() < 0:  # components join their neighbours in the tree
         order = leaf_order(fitted.forest.children)
         known = np.flatnonzero(labels[order] >= 0)

@@ -20,6 +20,7 @@ from .._validation import (
     check_number,
     check_option,
     draw_seed,
+    is_auto,
 )
 from ..components import join_near_first
 from ..graph import CsrArrays, Points, SimilarityGraph, as_graph, total_weights
@@ -115,7 +116,7 @@ class SpectralOptions:
 
     def __post_init__(self) -> None:
         check_option("method", self.method, ("wrsc", "caterpillar"))
-        if not (isinstance(self.beta, str) and self.beta == "auto"):
+        if not is_auto(self.beta):
             check_number("beta, if not 'auto',", self.beta, above=1)
         check_option("bucket_tree", self.bucket_tree, ("average", "balanced"))
         check_option("eigen_solver", self.eigen_solver, EIGEN_SOLVERS)

@@ -1,7 +1,7 @@
 """The dendrogram: ordering, joining components, cuts, export and saving."""
 
 from ._assembly import MERGE, Forest, similarity_heights
-from ._cuts import NO_DISTANCES, NO_SIMILARITIES, choose_criterion
+from ._cuts import NO_DISTANCES, NO_SIMILARITIES, choose_criterion, warn_of_joins
 from ._dendrogram import Dendrogram, children_of
 from ._kernels import (
     join_smallest_first,

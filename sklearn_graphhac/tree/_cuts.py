@@ -70,16 +70,21 @@ def cut(
     return labels
 
 
+def warn_of_joins(tree: Tree, n_clusters: int) -> None:
+    """Warn that so few clusters cross the components."""
+    _warn(
+        tree,
+        f"The tree has {tree.n_components} components, so a cut at {n_clusters} "
+        "joins clusters that no merge connects.",
+    )
+
+
 def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
     rows = np.arange(tree.n_leaves - 1)
     if criterion == "n_clusters":
         count = check_n_clusters(criterion, value, tree.n_leaves)
         if count < tree.n_components:
-            _warn(
-                tree,
-                f"The tree has {tree.n_components} components, so a cut at {count} "
-                "joins clusters that no merge connects.",
-            )
+            warn_of_joins(tree, count)
         return rows < tree.n_leaves - count
 
     threshold = check_number(criterion, value, finite=False)

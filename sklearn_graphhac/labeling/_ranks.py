@@ -1,0 +1,134 @@
+"""Each vertex's nearest neighbours in order, and the network of their ranks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._core import Workers
+from ..graph import CsrArrays, SimilarityGraph
+from ._kernels import nearest_in_rows
+from ._partitions import Network
+
+# The labels read at most so many neighbours, which is the estimators' default. The
+# constants of this folder hold for that number.
+MOST_NEIGHBORS = 15
+# The neighbour of this rank has half the weight of the nearest, whose rank is 0.
+RANK_OF_HALF_WEIGHT = 3
+# Neighbours list each other this often only in up to about four dimensions. There,
+# clusters are shapes parted by gaps; in more, they overlap, and some samples are hubs.
+MUTUAL_IN_FEW_DIMENSIONS = 0.705
+
+
+@dataclass(frozen=True)
+class RankedNeighbors:
+    """Sorted lists of neighbours. A short list ends with -1, at infinite distance."""
+
+    indices: np.ndarray
+    distances: np.ndarray
+    sizes: np.ndarray  # the samples in each vertex
+
+    @classmethod
+    def of(cls, graph: SimilarityGraph, workers: Workers) -> "RankedNeighbors | None":
+        """Read the lists back from a graph. None if no search made its edges."""
+        searched = graph.provenance.searched
+        if searched is None or graph.matrix.nnz == 0:
+            return None
+        indices, distances = workers.for_work(graph.matrix.nnz).run(
+            nearest_in_rows,
+            *CsrArrays.of(graph.matrix).pattern,
+            searched.distances,
+            min(searched.n_neighbors, MOST_NEIGHBORS),
+        )
+        return cls(indices, distances, graph.sizes)
+
+    @cached_property
+    def network(self) -> Network:
+        """The graph for moves. Weights by rank make dense regions no heavier."""
+        return Network.of(self._symmetric(self.indices >= 0))
+
+    @property
+    def has_few_dimensions(self) -> bool:
+        """Whether most neighbours list each other, so that few edges were added."""
+        n_listed = np.count_nonzero(self.indices >= 0)
+        n_edges = len(self.network.edges.neighbors)
+        return bool(n_edges <= (2 - MUTUAL_IN_FEW_DIMENSIONS) * n_listed)
+
+    @cached_property
+    def log_radii(self) -> np.ndarray:
+        """The log of each vertex's mean distance to a neighbour: low where dense."""
+        is_listed = self.indices >= 0
+        counts = np.maximum(is_listed.sum(axis=1), 1)
+        radii = np.sum(self.distances / counts[:, None], axis=1, where=is_listed)
+        return np.log(np.maximum(radii, 1e-300))
+
+    @cached_property
+    def dimension(self) -> float:
+        """The intrinsic dimension, from how fast the distances grow along a list.
+
+        From "Maximum Likelihood Estimation of Intrinsic Dimension", with the median
+        over the vertices. It is at least 1.
+        """
+        lengths = self.distances[self.indices[:, -1] >= 0]
+        if lengths.size == 0:
+            return 1.0
+        logs = np.log(np.maximum(lengths, 1e-300))
+        growth = np.median((logs[:, -1:] - logs).sum(axis=1))
+        return max(1.0, (logs.shape[1] - 1) / max(growth, 1e-3))
+
+    @cached_property
+    def natural_network(self) -> Network:
+        """The network without the neighbours that are listed only to fill a list.
+
+        A group that is smaller than a list must name strangers, however far they are.
+        Those edges are dropped where the data shows such groups, in one of two ways.
+        """
+        is_own = self.distances < self._distance_between_groups()
+        # The copies of a row list only each other, if they are many beside the number
+        # of distinct rows. A large set that is merely repeated thus keeps its clusters.
+        is_pile = (self.sizes - 1) * MOST_NEIGHBORS >= len(self.sizes)
+        is_own &= ~is_pile[:, None]
+        if np.array_equal(is_own, self.indices >= 0):
+            return self.network
+        matrix = self._symmetric(is_own)
+        volumes = matrix.sum(axis=1)
+        volumes[is_pile] += 2 * self.sizes[is_pile] * self.rank_weights.sum()
+        return Network(CsrArrays.of(matrix), volumes)
+
+    def _distance_between_groups(self) -> float:
+        """Return the distance from which all edges lead out of a group, or infinity.
+
+        Below it lies a gap among the listed distances, which is wider than the upper
+        half of all shorter ones.
+        """
+        lengths = np.sort(self.distances[self.indices >= 0])
+        # At least as many lie below the gap as there are vertices, as among pairs.
+        lasts = np.arange(len(self.indices) - 1, len(lengths) - 1)
+        spreads = lengths[lasts] - lengths[lasts // 2]
+        is_gap = lengths[lasts + 1] - lengths[lasts] > spreads
+        for last in lasts[is_gap][:1]:
+            is_short = self.distances <= lengths[last]
+            groups = connected_components(self._directed(is_short), directed=False)[1]
+            # Distances on a grid have gaps too, but their long edges stay in a group.
+            is_inside = (groups[self.indices] == groups[:, None]) & (self.indices >= 0)
+            if np.array_equal(is_inside, is_short):
+                return lengths[last + 1]
+        return np.inf
+
+    @property
+    def rank_weights(self) -> np.ndarray:
+        """The weight of each place in a list."""
+        return 1 / (1 + np.arange(self.indices.shape[1]) / RANK_OF_HALF_WEIGHT)
+
+    def _directed(self, is_kept: np.ndarray) -> sparse.csr_array:
+        # Each copy of a row lists the same neighbours.
+        weights = np.outer(self.sizes, self.rank_weights)
+        offsets = np.append(0, np.cumsum(is_kept.sum(axis=1)))
+        return CsrArrays(offsets, self.indices[is_kept], weights[is_kept]).to_matrix()
+
+    def _symmetric(self, is_kept: np.ndarray) -> sparse.csr_array:
+        # A transpose has sorted rows, and so has the sum of two sorted matrices.
+        incoming = self._directed(is_kept).T.tocsr()
+        return incoming + incoming.T.tocsr()

@@ -1,0 +1,112 @@
+"""Clusters of the features, after they are smoothed over the graph.
+
+Topics of texts are broad, overlapping clouds, which k-means finds better than a tree on
+the graph does. The steps: principal components, a low-pass filter on the graph as in
+"Attributed Graph Clustering via Adaptive Graph Convolution", Ward's linkage for a start,
+and Lloyd's iterations. Each step is linear in the rows and the edges.
+"""
+
+import numpy as np
+from scipy import sparse
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import randomized_svd
+
+from .._core import Workers, serial_blas
+from ..graph import CsrArrays
+from ..neighbors import WITH_MISSING, Points
+from ..points import Linkage, Vertices, link
+from ._fitted import FittedTree
+from ._kernels import assign_to_centers
+from ._partitions import Network, membership
+
+# Twice as many components or steps gave the same quality, and took longer.
+N_COMPONENTS = 50
+SMOOTHING_STEPS = 4
+LLOYD_STEPS = 10
+# The principal axes are estimated from about so many rows.
+SAMPLED_ROWS = 2000
+# Rows are projected so many at a time.
+CHUNK_ROWS = 512
+# Ward's linkage starts from subtrees of up to so many vertices. From single vertices it
+# gave the same quality, and took four times as long.
+SUBTREE_VERTICES = 16
+
+
+def has_features(points: Points | None) -> bool:
+    """Whether the metric is a norm of the rows, so that their means make sense."""
+    if points is None:
+        return False
+    return points.metric.norm is not None or points.metric.name == WITH_MISSING
+
+
+def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray:
+    """Return a label for each vertex; more clusters only if the edges allow no fewer."""
+    points = fitted.graph.provenance.points
+    assert points is not None
+    rows = smooth(_principal_components(points, fitted.workers), fitted.network)
+    # Smoothing draws some rows nearer to the middle than others. As in spectral
+    # clustering, only their direction from there counts.
+    rows = normalize(rows - rows.mean(axis=0), copy=False)
+    labels = _ward_clusters(fitted, rows, n_clusters)
+    for _ in range(LLOYD_STEPS):
+        centers = _means(rows, labels, fitted.graph.sizes)
+        labels = fitted.workers.serial().run(
+            assign_to_centers, *fitted.network.edges.pattern, rows, centers, labels
+        )
+    return labels
+
+
+def smooth(rows: np.ndarray, network: Network) -> np.ndarray:
+    """Replace each row by the weighted mean of its neighbours, a few times."""
+    edges = network.edges
+    shares = edges.values / network.volumes[edges.sources]
+    averaging = edges._replace(values=shares).to_matrix()
+    for _ in range(SMOOTHING_STEPS):
+        rows = averaging @ rows
+    return rows
+
+
+def _principal_components(points: Points, workers: Workers) -> np.ndarray:
+    """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
+    n_rows = points.rows.shape[0]
+    if points.metric.name == WITH_MISSING:
+        means = np.ma.masked_invalid(points.rows).mean(axis=0).filled(0)
+        filled = np.where(np.isnan(points.rows), means, points.rows)
+        points = Points.fit(filled, "euclidean", np.arange(n_rows))
+    if points.width <= N_COMPONENTS:
+        rows = points.take(slice(None)).astype(float)
+        return rows.toarray() if sparse.issparse(rows) else rows
+    sample = points.take(slice(None, None, max(1, n_rows // SAMPLED_ROWS)))
+    chunks = workers.chunks(n_rows, CHUNK_ROWS)
+    with serial_blas:
+        axes = randomized_svd(
+            sample.astype(float), N_COMPONENTS, n_iter=2, random_state=0
+        )[2]
+        axes = np.ascontiguousarray(axes.T)
+        return np.vstack(workers.map(lambda chunk: points.take(chunk) @ axes, chunks))
+
+
+def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Merge small subtrees that share an edge, by Ward's rule on their means."""
+    forest = fitted.forest
+    sizes = fitted.graph.sizes
+    # Each cluster is made of several subtrees, so that the features have a say.
+    largest = min(SUBTREE_VERTICES, len(rows) // (8 * n_clusters))
+    counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
+    subtrees = forest.clusters_of(counts <= largest)
+    means = _means(rows, subtrees, sizes)
+    points = Points.fit(means, "euclidean", np.arange(len(means)))
+    touching: CsrArrays = fitted.network.contract(subtrees).edges
+    merged = link(
+        Vertices(points, np.bincount(subtrees, sizes)),
+        Linkage.WARD,
+        Workers(fitted.workers.n_threads),
+        connectivity=touching,
+    )
+    is_made = np.arange(len(merged.children)) < len(means) - n_clusters
+    return merged.clusters_of(is_made)[subtrees]
+
+
+def _means(rows: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    shares = sizes / np.bincount(labels, sizes)[labels]
+    return membership(labels, shares) @ rows
