@@ -39,9 +39,9 @@ class AutomaticChoice:
 
     def confirm(self, labels: np.ndarray) -> np.ndarray:
         """Undo the splits of the components that show no clusters."""
-        if self._evidence is None:
+        if self.evidence is None:
             return labels
-        confirmed = self._evidence.confirm(labels)
+        confirmed = self.evidence.confirm(labels)
         return confirmed if self.refines else self.fitted.subtrees_within(confirmed)
 
     def _at(self, resolution: float) -> np.ndarray:
@@ -51,7 +51,7 @@ class AutomaticChoice:
         return self.search.improve(self.search.network, start, resolution)
 
     @cached_property
-    def _evidence(self) -> Evidence | None:
-        """A network has no densities, and its communities need no bottlenecks."""
+    def evidence(self) -> Evidence | None:
+        """None on a network, which has no densities."""
         lists = self.fitted.neighbors
         return None if lists is None else Evidence(self.fitted, lists)

@@ -4,6 +4,8 @@ Each finer or coarser layer comes from a range of resolutions: the one at which 
 pruning of the tree changes least.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..components import ward_tree_of_clusters
@@ -15,13 +17,26 @@ from ._smoothed import has_features
 MOST_LAYERS = 6
 # The ranges, as powers of 2 times the automatic resolution. Near ones are narrow, since
 # the classes of real data are mostly near.
-FINER_RANGES = ((0.5, 1), (1.5, 3), (3.5, 7))
-COARSER_RANGES = ((-1, -0.5), (-4, -1.5))
+FINER_RANGES = ((0.5, 1.0), (1.5, 3.0), (3.5, 7.0))
+COARSER_RANGES = ((-1.0, -0.5), (-4.0, -1.5))
 STEP = 0.5
 # In a layer, the median vertex is in a cluster of at least so many.
 LEAST_TYPICAL_SIZE = 3
+# A finer layer without valleys must be this steady. Pieces of one cloud seldom are.
+LEAST_STEADINESS = 0.8
+# A coarser layer that keeps more than this share of the clusters adds too little.
+MOST_KEPT_CLUSTERS = 0.9
 # Clusters that no edge connects form a layer where Ward's heights jump by this factor.
 LEAST_JUMP = 2
+
+
+class Plateau(NamedTuple):
+    """A resolution around which the best pruning changes little."""
+
+    resolution: float
+    # The share of its size that a vertex's cluster keeps, on average, from a step below
+    # the resolution to a step above.
+    steadiness: float
 
 
 def choose_layers(
@@ -33,20 +48,24 @@ def choose_layers(
         resolution = choice.search.automatic_resolution
     layers = [middle]
     for powers in FINER_RANGES:
-        steadiest = _steadiest(choice.search, resolution, powers)
-        if steadiest is not None:
-            layers.insert(0, _split(choice, layers[0], steadiest))
+        plateau = _steadiest(choice.search, resolution, powers)
+        if plateau is not None:
+            finer = _split(choice, layers[0], plateau.resolution)
+            if _is_supported(choice, finer, layers[0], plateau):
+                layers.insert(0, finer)
     for powers in COARSER_RANGES:
-        steadiest = _steadiest(choice.search, resolution, powers)
-        if steadiest is not None:
-            layers.append(_merge(choice, layers[-1], steadiest))
+        plateau = _steadiest(choice.search, resolution, powers)
+        if plateau is not None:
+            coarser = _merge(choice, layers[-1], plateau.resolution)
+            if coarser.max() <= MOST_KEPT_CLUSTERS * layers[-1].max():
+                layers.append(coarser)
     layers += _group_by_centroids(choice, layers[-1])
     return _most_distinct(layers, middle)
 
 
 def _steadiest(
     search: ModularitySearch, resolution: float, powers: tuple[float, float]
-) -> float | None:
+) -> Plateau | None:
     """Return the resolution in a range around which the clusters shrink least."""
     lowest, highest = powers
     resolutions = resolution * 2 ** np.arange(lowest - STEP, highest + 2 * STEP, STEP)
@@ -58,7 +77,17 @@ def _steadiest(
     is_useful &= np.median(sizes[1:-1], axis=1) >= LEAST_TYPICAL_SIZE
     if not is_useful.any():
         return None
-    return resolutions[1:-1][np.argmax(kept_shares * is_useful)]
+    best = np.argmax(kept_shares * is_useful)
+    return Plateau(resolutions[1:-1][best], kept_shares[best])
+
+
+def _is_supported(
+    choice: AutomaticChoice, finer: np.ndarray, coarser: np.ndarray, plateau: Plateau
+) -> bool:
+    """Whether the new borders are more than cuts through a cloud."""
+    if choice.evidence is None or plateau.steadiness >= LEAST_STEADINESS:
+        return True
+    return bool(choice.evidence.valley_margins(finer, coarser).sum() > 0)
 
 
 def _split(

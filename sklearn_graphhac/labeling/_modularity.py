@@ -11,8 +11,8 @@ from ._partitions import Network
 
 # Among k even clusters, modularity at resolution r merges two whose edges to each other
 # hold over r / k of the weight of one. So a resolution of this share times k keeps
-# clusters apart that under 4% of their weight links, however many there are. The quality
-# is the same from 3% to 6%.
+# clusters apart that under 4% of their weight links, however many there are. The
+# quality is the same from 3% to 6%.
 LINKING_SHARE = 0.04
 # In a few hundred rows, the lists reach across clusters, so more weight links them.
 LEAST_RESOLUTION = 0.4

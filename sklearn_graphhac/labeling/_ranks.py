@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._core import Workers
 from ..graph import CsrArrays, SimilarityGraph
 from ._kernels import nearest_in_rows
 from ._partitions import Network
+from ._small_groups import is_in_own_group, listed_edges
 
 # The labels read at most so many neighbours, which is the estimators' default. The
 # constants of this folder hold for that number.
@@ -80,12 +80,8 @@ class RankedNeighbors:
 
     @cached_property
     def natural_network(self) -> Network:
-        """The network without the neighbours that are listed only to fill a list.
-
-        A group that is smaller than a list must name strangers, however far they are.
-        Those edges are dropped where the data shows such groups, in one of two ways.
-        """
-        is_own = self.distances < self._distance_between_groups()
+        """The network without the neighbours that are listed only to fill a list."""
+        is_own = is_in_own_group(self.indices, self.distances)
         # The copies of a row list only each other, if they are many beside the number
         # of distinct rows. A large set that is merely repeated thus keeps its clusters.
         is_pile = (self.sizes - 1) * MOST_NEIGHBORS >= len(self.sizes)
@@ -97,38 +93,14 @@ class RankedNeighbors:
         volumes[is_pile] += 2 * self.sizes[is_pile] * self.rank_weights.sum()
         return Network(CsrArrays.of(matrix), volumes)
 
-    def _distance_between_groups(self) -> float:
-        """Return the distance from which all edges lead out of a group, or infinity.
-
-        Below it lies a gap among the listed distances, which is wider than the upper
-        half of all shorter ones.
-        """
-        lengths = np.sort(self.distances[self.indices >= 0])
-        # At least as many lie below the gap as there are vertices, as among pairs.
-        lasts = np.arange(len(self.indices) - 1, len(lengths) - 1)
-        spreads = lengths[lasts] - lengths[lasts // 2]
-        is_gap = lengths[lasts + 1] - lengths[lasts] > spreads
-        for last in lasts[is_gap][:1]:
-            is_short = self.distances <= lengths[last]
-            groups = connected_components(self._directed(is_short), directed=False)[1]
-            # Distances on a grid have gaps too, but their long edges stay in a group.
-            is_inside = (groups[self.indices] == groups[:, None]) & (self.indices >= 0)
-            if np.array_equal(is_inside, is_short):
-                return lengths[last + 1]
-        return np.inf
-
     @property
     def rank_weights(self) -> np.ndarray:
         """The weight of each place in a list."""
         return 1 / (1 + np.arange(self.indices.shape[1]) / RANK_OF_HALF_WEIGHT)
 
-    def _directed(self, is_kept: np.ndarray) -> sparse.csr_array:
+    def _symmetric(self, is_kept: np.ndarray) -> sparse.csr_array:
         # Each copy of a row lists the same neighbours.
         weights = np.outer(self.sizes, self.rank_weights)
-        offsets = np.append(0, np.cumsum(is_kept.sum(axis=1)))
-        return CsrArrays(offsets, self.indices[is_kept], weights[is_kept]).to_matrix()
-
-    def _symmetric(self, is_kept: np.ndarray) -> sparse.csr_array:
         # A transpose has sorted rows, and so has the sum of two sorted matrices.
-        incoming = self._directed(is_kept).T.tocsr()
+        incoming = listed_edges(self.indices, weights, is_kept).T.tocsr()
         return incoming + incoming.T.tocsr()

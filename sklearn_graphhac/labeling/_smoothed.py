@@ -2,8 +2,8 @@
 
 Topics of texts are broad, overlapping clouds, which k-means finds better than a tree on
 the graph does. The steps: principal components, a low-pass filter on the graph as in
-"Attributed Graph Clustering via Adaptive Graph Convolution", Ward's linkage for a start,
-and Lloyd's iterations. Each step is linear in the rows and the edges.
+"Attributed Graph Clustering via Adaptive Graph Convolution", Ward's linkage for a
+start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 """
 
 import numpy as np
@@ -12,7 +12,6 @@ from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
 from .._core import Workers, serial_blas
-from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Points
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
@@ -40,7 +39,7 @@ def has_features(points: Points | None) -> bool:
 
 
 def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray:
-    """Return a label for each vertex; more clusters only if the edges allow no fewer."""
+    """Return a label for each vertex. No cluster crosses the components."""
     points = fitted.graph.provenance.points
     assert points is not None
     rows = smooth(_principal_components(points, fitted.workers), fitted.network)
@@ -96,7 +95,7 @@ def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.
     subtrees = forest.clusters_of(counts <= largest)
     means = _means(rows, subtrees, sizes)
     points = Points.fit(means, "euclidean", np.arange(len(means)))
-    touching: CsrArrays = fitted.network.contract(subtrees).edges
+    touching = fitted.network.contract(subtrees).edges
     merged = link(
         Vertices(points, np.bincount(subtrees, sizes)),
         Linkage.WARD,
