@@ -33,7 +33,6 @@ from ..graph import (
     SimilarityGraph,
     as_graph,
     build_graph,
-    count_components,
     first_samples,
 )
 from ..labeling import (
@@ -228,9 +227,8 @@ class BaseGraphTree(TreeEstimator, ABC):
             self._voter_labels = self.labels_[first_samples(self.graph_)]
 
     def _count_components(self) -> None:
-        self.n_connected_components_ = Workers().run(
-            count_components, *CsrArrays.of(self.graph_.matrix).pattern
-        )
+        components = CsrArrays.of(self.graph_.matrix).components()
+        self.n_connected_components_ = int(components.max()) + 1
 
     def __getattr__(self, name: str) -> Any:
         if name in GRAPH_ATTRIBUTES and self._deferred_graph is not None:

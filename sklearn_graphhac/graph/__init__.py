@@ -12,7 +12,7 @@ from ._graph import (
     similarity_of_copies,
     total_weights,
 )
-from ._kernels import count_components, overlap_factors, select_in_rows
+from ._kernels import overlap_factors, select_in_rows
 from ._near_copies import NEAR, strengthen_near_copies
 from ._similarity import Decay, EdgeLengths, weights_of_lengths
 from ._weights import OwnEdges, weigh_edges

@@ -18,7 +18,7 @@ from .._validation import (
     warn_of_distances,
 )
 from ..neighbors import Neighbors
-from ._kernels import compress_edges, is_canonical
+from ._kernels import compress_edges, find_components, is_canonical
 
 # No share of the total volume is less, so that the product of two cannot underflow.
 LEAST_SHARE = 1e-150
@@ -57,6 +57,12 @@ class CsrArrays(NamedTuple):
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The offsets and the neighbours, without the values."""
         return self.offsets, self.neighbors
+
+    def components(self, clusters: np.ndarray | None = None) -> np.ndarray:
+        """Number the components of a canonical graph, or those of its ``clusters``."""
+        if clusters is None:
+            clusters = np.zeros(len(self.offsets) - 1, np.int64)
+        return Workers().run(find_components, *self.pattern, clusters)
 
     def select(self, is_kept: np.ndarray) -> "CsrArrays":
         """Return some of the entries."""

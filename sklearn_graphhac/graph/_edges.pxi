@@ -109,10 +109,14 @@ def select_in_rows(
     return selected.base
 
 
-def count_components(Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors):
-    """Return the number of components of a canonical graph."""
+def find_components(
+    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
+    const int64_t[::1] clusters,
+):
+    """Number the components of a canonical graph, without the edges between clusters."""
     cdef int32_t n_vertices = offsets.shape[0] - 1
-    cdef int32_t count = n_vertices
+    cdef int64_t[::1] components = np.empty(n_vertices, np.int64)
+    cdef int64_t count = 0
     cdef int32_t vertex, own, other
     cdef int64_t entry
     cdef Buffer[int32_t] parents
@@ -124,12 +128,18 @@ def count_components(Task task, const int64_t[::1] offsets, const int32_t[::1] n
             for entry in range(offsets[vertex], offsets[vertex + 1]):
                 if neighbors[entry] > vertex:
                     break
-                other = find_set(parents.data(), neighbors[entry])
-                if own != other:
-                    count -= 1
-                parents[max(own, other)] = min(own, other)
-                own = min(own, other)
-    return count
+                if clusters[neighbors[entry]] == clusters[vertex]:
+                    other = find_set(parents.data(), neighbors[entry])
+                    parents[max(own, other)] = min(own, other)
+                    own = min(own, other)
+        # A parent is lower than its child, and so has its number first.
+        for vertex in range(n_vertices):
+            if parents[vertex] == vertex:
+                components[vertex] = count
+                count += 1
+            else:
+                components[vertex] = components[parents[vertex]]
+    return components.base
 
 
 def compress_edges(

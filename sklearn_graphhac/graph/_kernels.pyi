@@ -17,7 +17,9 @@ def compress_edges(
 def select_in_rows(
     task: Task, offsets: np.ndarray, values: np.ndarray, rank: int
 ) -> np.ndarray: ...
-def count_components(task: Task, offsets: np.ndarray, neighbors: np.ndarray) -> int: ...
+def find_components(
+    task: Task, offsets: np.ndarray, neighbors: np.ndarray, clusters: np.ndarray
+) -> np.ndarray: ...
 def overlap_factors(
     task: Task,
     own_offsets: np.ndarray,

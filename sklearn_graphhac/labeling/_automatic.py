@@ -32,7 +32,7 @@ class AutomaticChoice:
             if not self.refines:
                 return labels
             moved = search.network.sharpen(labels, self.fitted.workers)
-            return search.network.connected_pieces(moved)
+            return search.network.edges.components(moved)
         if resolution is None:
             return self.confirm(self._at(search.automatic_resolution))
         return self._at(resolution)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ._fitted import FittedTree
 from ._kernels import heaviest_below, sum_below
@@ -50,8 +49,7 @@ class Evidence:
 
     @cached_property
     def _components(self) -> np.ndarray:
-        matrix = self.lists.natural_network.edges.to_matrix()
-        return connected_components(matrix, connection="strong")[1]
+        return self.lists.natural_network.edges.components()
 
     @cached_property
     def _counts(self) -> np.ndarray:

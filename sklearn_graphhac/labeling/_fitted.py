@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._core import Workers
-from ..graph import SimilarityGraph
+from ..graph import CsrArrays, SimilarityGraph
 from ..hac import graph_hac
 from ..tree import Dendrogram, Forest
 from ._partitions import Network
@@ -40,7 +39,7 @@ class FittedTree:
     @cached_property
     def components(self) -> np.ndarray:
         """The graph's component of each vertex."""
-        return connected_components(self.graph.matrix, connection="strong")[1]
+        return CsrArrays.of(self.graph.matrix).components()
 
     @cached_property
     def tree_components(self) -> np.ndarray:

@@ -80,7 +80,7 @@ class ModularitySearch:
         """Move vertices, and part what their leaving has disconnected."""
         workers = self.fitted.workers
         moved = network.move(labels, workers, resolution, keeps_clusters=False)
-        return network.connected_pieces(moved)
+        return network.edges.components(moved)
 
     @cached_property
     def _expected_cuts(self) -> np.ndarray:

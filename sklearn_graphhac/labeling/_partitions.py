@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._core import Workers
 from ..graph import CsrArrays
@@ -61,12 +60,6 @@ class Network(NamedTuple):
     def sharpen(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
         """Move vertices, but only if that makes the clusters more distinct."""
         return min(labels, self.move(labels, workers), key=self.normalized_cut)
-
-    def connected_pieces(self, labels: np.ndarray) -> np.ndarray:
-        """Split each cluster into its components."""
-        inside = self.within(labels).edges.to_matrix()
-        # On a symmetric matrix the strong components are the same, with no transpose.
-        return connected_components(inside, connection="strong")[1].astype(np.int64)
 
     def within(self, labels: np.ndarray) -> "Network":
         """Drop the edges between clusters. The volumes stay."""

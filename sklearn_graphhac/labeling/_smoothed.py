@@ -21,14 +21,14 @@ from ._partitions import Network, membership
 # Twice as many components or steps gave the same quality, and took longer.
 N_COMPONENTS = 50
 SMOOTHING_STEPS = 4
-LLOYD_STEPS = 10
+LLOYD_STEPS = 5
 # The principal axes are estimated from about so many rows.
-SAMPLED_ROWS = 2000
+SAMPLED_ROWS = 1000
 # Rows are projected so many at a time.
 CHUNK_ROWS = 512
 # Ward's linkage starts from subtrees of up to so many vertices. From single vertices it
-# gave the same quality, and took four times as long.
-SUBTREE_VERTICES = 16
+# gave the same quality, and took several times as long.
+SUBTREE_VERTICES = 32
 
 
 def has_features(points: Points | None) -> bool:
