@@ -5,6 +5,7 @@ A reader takes a folder, and looks for its files by name anywhere beneath it.
 
 import csv
 import gzip
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ Arrays = dict[str, np.ndarray]
 UCI = "https://archive.ics.uci.edu/dataset"
 SNAP = "https://snap.stanford.edu/data"
 DEBIAN_DATA = Path("/usr/share")
+DICTIONARY_SUBJECTS = "Anat|Arch|Astron|Bot|Chem|Geol|Law|Math|Med|Mil|Min|Mus|Naut"
 FORTUNE_SUBJECTS = (
     "art computers drugs education food law linux literature politics science sports "
     "startrek"
@@ -169,6 +171,18 @@ def dictionary_entries(folder: Path) -> tuple[list[str], np.ndarray]:
     ], np.empty(0)
 
 
+def dictionary_subjects(_: Path) -> tuple[list[str], np.ndarray]:
+    """Read GCIDE's senses that are marked with a subject, without that mark."""
+    packed = find(DEBIAN_DATA / "dictd", "gcide.dict.dz").read_bytes()
+    pattern = re.compile(rf"\(({DICTIONARY_SUBJECTS})\.?\) ([^\[]{{40,300}})")
+    texts, classes = [], []
+    for paragraph in gzip.decompress(packed).decode("latin1").split("\n\n"):
+        if found := pattern.search(" ".join(paragraph.split())):
+            classes.append(found[1])
+            texts.append(found[2])
+    return texts[::2], codes(classes[::2])
+
+
 def word_counts(read_texts: Callable, least_texts: int) -> Callable:
     """Count words, and return the arrays of a CSR matrix."""
 
@@ -259,6 +273,7 @@ def lfr(mixing: float) -> Callable:
 BANKING77 = "https://github.com/PolyAI-LDN/task-specific-datasets"
 BBC = "http://mlg.ucd.ie/files/datasets/bbc-fulltext.zip"
 SHORT_TEXTS = "https://github.com/rashadulrakib/short-text-clustering-enhancement"
+GCIDE = "Debian's dict-gcide"
 WORDNET = "Debian's wordnet-base"
 WITH_HEADER = {"delimiter": ",", "skiprows": 1}
 SOURCES = {
@@ -296,6 +311,10 @@ SOURCES = {
     "minilm/nouns": Source(by_minilm(sampled_senses(3, 28)), WORDNET),
     "minilm/verbs": Source(by_minilm(sampled_senses(29, 43)), WORDNET),
     "minilm/fortunes": Source(by_minilm(fortunes), "Debian's fortunes"),
+    "minilm/subjects": Source(by_minilm(dictionary_subjects), GCIDE),
+    "text/subjects": Source(word_counts(dictionary_subjects, 2), GCIDE),
+    "embeddings/subjects": Source(embedded(dictionary_subjects), GCIDE),
+    "embeddings/fortunes": Source(embedded(fortunes), "Debian's fortunes"),
     "text/nouns": Source(word_counts(sampled_senses(3, 28), 2), WORDNET),
     "embeddings/nouns": Source(embedded(sampled_senses(3, 28)), WORDNET),
     "embeddings/wordnet": Source(embedded(word_senses), WORDNET),

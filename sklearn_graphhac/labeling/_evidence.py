@@ -1,9 +1,9 @@
 """Tell clusters from the pieces into which any method cuts a single cloud.
 
-A component of the neighbour graph has clusters if it has a bottleneck, or if the
-borders between its clusters run through valleys of the density. The limits lie just
-beyond what chance gave on Gaussian and uniform noise, of 100 to 5,000 rows in 2 to 384
-dimensions.
+A component of the neighbour graph has clusters if their borders are thin, or run through
+valleys of the density, or if some subtree lies behind a bottleneck. Each sign finds real
+clusters that the other two miss. The limits lie just beyond what chance gave on Gaussian
+and uniform noise, of 100 to 40,000 rows in 2 to 384 dimensions.
 """
 
 from dataclasses import dataclass
@@ -18,14 +18,19 @@ from ._ranks import RankedNeighbors
 
 # A subtree lies behind a bottleneck if all the weight that leaves it is under this
 # share of the heaviest merge inside it.
-BOTTLENECK_SHARE = 2 / 3
+BOTTLENECK_SHARE = 0.6
 # In a valley, the log of the density is this much lower than in the clusters beside it.
 LEAST_DEPTH = 0.2
 # In fewer dimensions than these, chance makes deeper valleys, in inverse proportion.
 STEADY_DIMENSIONS = 3
-# To show valleys, a component needs the vertices of so many lists for each dimension.
-# In a smaller one, real clusters have none either, so it keeps its clusters.
+# The borders of a cloud's pieces hold more than this share of the weight that chance
+# would put between them. It holds in many dimensions; at the second number, half of it.
+THIN_SHARE = 0.65
+DIMENSION_OF_HALF_SHARE = 7
+# A component is too small to be judged if it fills fewer lists than the first number
+# times its dimension, and fewer than the second. Real clusters show no sign there.
 LISTS_PER_DIMENSION = 3
+ENOUGH_LISTS = 12
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,13 @@ class Evidence:
     def confirm(self, labels: np.ndarray) -> np.ndarray:
         """Part the components, and make one cluster of each that shows no more."""
         n_listed = self.lists.indices.shape[1]
-        keeps = self._counts < LISTS_PER_DIMENSION * n_listed * self.lists.dimension
-        keeps |= self._has_bottleneck
+        least_lists = min(LISTS_PER_DIMENSION * self.lists.dimension, ENOUGH_LISTS)
+        keeps = self._counts < least_lists * n_listed
+        keeps |= self._has_thin_borders(labels)
         if not keeps.all():
             margins = self.valley_margins(labels, self._components)
             keeps |= np.bincount(self._components, margins) > 0
+            keeps |= self._has_bottleneck
         if len(self._counts) > 1:  # a well-parted group within one list stays whole
             keeps &= self._counts > n_listed
         return intersect(self._components, np.where(keeps[self._components], labels, 0))
@@ -54,6 +61,24 @@ class Evidence:
     @cached_property
     def _counts(self) -> np.ndarray:
         return np.bincount(self._components)
+
+    def _has_thin_borders(self, labels: np.ndarray) -> np.ndarray:
+        """Whether less weight crosses the borders than those of a cloud's pieces."""
+        network = self.lists.natural_network
+        clusters = intersect(self._components, labels)
+        component_of = np.empty(clusters.max() + 1, np.int64)
+        component_of[clusters] = self._components
+        cuts, volumes = network.cuts_and_volumes(clusters)
+        totals = np.maximum(np.bincount(component_of, volumes), 1e-300)
+        shares = volumes / totals[component_of]
+        crossing = np.bincount(component_of, cuts) / totals
+        inside_by_chance = np.bincount(component_of, shares**2)
+        # The larger a piece is, the less of it lies within a list's reach of its border.
+        dimension = self.lists.dimension
+        typical_sizes = np.maximum(inside_by_chance * self._counts, 1)
+        at_border = (self.lists.indices.shape[1] / typical_sizes) ** (1 / dimension)
+        thin = THIN_SHARE * dimension / (dimension + DIMENSION_OF_HALF_SHARE)
+        return crossing < thin * at_border * (1 - inside_by_chance)
 
     @cached_property
     def _has_bottleneck(self) -> np.ndarray:

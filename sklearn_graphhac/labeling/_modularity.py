@@ -9,15 +9,11 @@ from ._fitted import FittedTree
 from ._kernels import best_pruning
 from ._partitions import Network
 
-# Among k even clusters, modularity at resolution r merges two whose edges to each other
-# hold over r / k of the weight of one. So a resolution of this share times k keeps
-# clusters apart that under 4% of their weight links, however many there are. The
-# quality is the same from 3% to 6%.
-LINKING_SHARE = 0.04
-# In a few hundred rows, the lists reach across clusters, so more weight links them.
-LEAST_RESOLUTION = 0.4
-# On a network, the moves start from subtrees at this many times the resolution, since
-# its tree is right only near the leaves.
+# Clusters stay apart if under this share of their weight links them, beyond the stray
+# edges that link any two. The quality is the same from 2% to 4%.
+LINKING_SHARE = 0.03
+# The moves start from the subtrees that are best at this many times the resolution. A
+# tree is most reliable near its leaves, and Louvain's method cannot split a cluster.
 FINER_START = 50
 
 
@@ -34,13 +30,18 @@ class ModularitySearch:
 
     @cached_property
     def automatic_resolution(self) -> float:
-        """What ``resolution="auto"`` stands for."""
+        """What ``resolution="auto"`` stands for.
+
+        Among k even clusters, a resolution r merges two if over r / k of the weight of
+        one leads to the other. Stray edges that hold a share s of all weight lead about
+        s / k there. The best pruning at resolution 1 gives a first idea of k and s.
+        """
         if self.fitted.neighbors is None:
             return 1.0
-        shares = self.network.cuts_and_volumes(self.prune(1.0))[1]
-        # This is the inverse Simpson index: the count, if the clusters were even.
-        effective_count = 1 / (shares @ shares or 1)
-        return max(LINKING_SHARE * effective_count, LEAST_RESOLUTION)
+        cuts, volumes = self.network.cuts_and_volumes(self.prune(1.0))
+        # This is the inverse Simpson index, to which tiny clusters add little.
+        count = 1 / (volumes @ volumes or 1)
+        return cuts.sum() + LINKING_SHARE * count
 
     def prune(self, resolution: float) -> np.ndarray:
         """Return the subtrees of greatest modularity."""
@@ -50,8 +51,7 @@ class ModularitySearch:
 
     def start(self, resolution: float) -> np.ndarray:
         """Return the subtrees from which the moves start."""
-        is_network = self.fitted.neighbors is None
-        return self.prune(FINER_START * resolution if is_network else resolution)
+        return self.prune(FINER_START * resolution)
 
     def improve(
         self, network: Network, labels: np.ndarray, resolution: float
