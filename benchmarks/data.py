@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from sklearn.datasets import load_digits, make_blobs
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine, make_blobs
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import scale
 
 from sklearn_graphhac import SimilarityGraph, similarity_graph
 from sklearn_graphhac.datasets import degree_weights, make_rmat
@@ -140,17 +141,47 @@ def shaped(shape: str, m: int) -> sparse.csr_array:
     return from_edges(targets.max() + 1, sources, targets, weights)
 
 
+def minilm(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return texts embedded by MiniLM, for the cosine, and their classes."""
+    arrays = real(f"minilm/{name}")
+    return arrays["X"].astype(np.float32), arrays["y"]
+
+
 def real_sets() -> Iterator[tuple]:
-    """Yield ten labelled sets: the name, X, y and the metric."""
+    """Yield the 15 sets on which methods are chosen: name, X, y and the metric."""
+    for name in ("banking", "stackoverflow", "bbc", "googlenews", "agnews"):
+        yield f"{name}, MiniLM", *minilm(name), "cosine"
     yield "digits", *load_digits(return_X_y=True), "euclidean"
     yield "Fashion-MNIST, test", *fashion(part="t10k"), "euclidean"
     for name in ("pendigits", "mnist_test10k", "letter", "satellite"):
         arrays = real(f"points/{name}")
         yield name, arrays["X"].astype(np.float32), arrays["y"], "euclidean"
     for name in ("banking77", "bbc"):
-        X, y = tf_idf(name, sublinear_tf=True)
-        yield f"{name}, embedded", embeddings(name), y, "cosine"
-        yield f"{name}, TF-IDF", X, y, "cosine"
+        yield from _words_and_their_embeddings(name)
+
+
+def later_sets() -> Iterator[tuple]:
+    """Yield sets that had a say in ``"auto"``, but none where the count is given."""
+    for name in ("nouns", "verbs", "fortunes"):
+        yield f"{name}, MiniLM", *minilm(name), "cosine"
+    yield from _words_and_their_embeddings("nouns")
+    for name, load in (("wine", load_wine), ("breast cancer", load_breast_cancer)):
+        X, y = load(return_X_y=True)
+        yield name, scale(X), y, "euclidean"
+
+
+def held_out_sets() -> Iterator[tuple]:
+    """Yield sets on which nothing was chosen. To keep them so, tune on the others."""
+    yield "subjects, MiniLM", *minilm("subjects"), "cosine"
+    yield from _words_and_their_embeddings("subjects")
+    classes = real("embeddings/fortunes")["y"]
+    yield "fortunes, WordLlama", embeddings("fortunes"), classes, "cosine"
+
+
+def _words_and_their_embeddings(name: str) -> Iterator[tuple]:
+    X, y = tf_idf(name, sublinear_tf=True)
+    yield f"{name}, WordLlama", embeddings(name), y, "cosine"
+    yield f"{name}, TF-IDF", X, y, "cosine"
 
 
 def battery() -> list[sources.Arrays]:

@@ -1,11 +1,13 @@
 """How good the clusters are."""
 
 import random
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import igraph
 import numpy as np
+from evoc_rs import EVoC
 from genieclust import Genie
 from scipy import sparse
 from sklearn import datasets
@@ -45,36 +47,56 @@ def leiden(matrix: sparse.csr_array) -> np.ndarray:
     return np.array(graph.community_leiden("modularity", weights=upper.data).membership)
 
 
+def without_noise(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Give the noise of a peer to the nearest labelled row."""
+    if labels.max() >= 0 > labels.min():
+        nearest = KNeighborsClassifier(1).fit(rows[labels >= 0], labels[labels >= 0])
+        labels[labels < 0] = nearest.predict(rows[labels < 0])
+    return labels
+
+
 def labels_of_points(X: Any, k: int, metric: str) -> dict[str, np.ndarray]:
-    """Cluster one set in every way. Genie and HDBSCAN see 100 dimensions at most."""
+    """Cluster one set in every way. Several layers are the rows of one array.
+
+    Genie and HDBSCAN see 100 dimensions at most, and so does EVoC of sparse rows.
+    """
     ours = partial(GraphAgglomerativeClustering, metric=metric)
     best = partial(ours, similarity="shared", refine=True)
     rows = normalize(X) if metric == "cosine" else X
-    dense = rows
+    narrow = rows
     if X.shape[1] > 100:
-        dense = TruncatedSVD(100, random_state=0).fit_transform(rows)
-        dense = normalize(dense) if metric == "cosine" else dense
-    found = HDBSCAN(min_cluster_size=15, copy=True).fit_predict(dense)
-    if found.max() >= 0 > found.min():
-        nearest = KNeighborsClassifier(1).fit(dense[found >= 0], found[found >= 0])
-        found[found < 0] = nearest.predict(dense[found < 0])
-    graph = similarity_graph(X, metric=metric, n_neighbors=30, similarity="local")
+        narrow = TruncatedSVD(100, random_state=0).fit_transform(rows)
+        narrow = normalize(narrow) if metric == "cosine" else narrow
+    dense = (narrow if sparse.issparse(X) else rows).astype(np.float32)
+    evoc = EVoC(metric=metric).fit(dense)
+    by_density = HDBSCAN(min_cluster_size=15, copy=True).fit_predict(narrow)
+    graph = similarity_graph(X, metric=metric)
+    automatic = best("auto").fit(X)
     return {
         "default": ours(k).fit_predict(X),
-        "shared, refined": best(k).fit_predict(X),
+        "refined": best(k).fit_predict(X),
         "k-means": KMeans(k, n_init=3, random_state=0).fit_predict(rows),
-        "Genie": Genie(k).fit_predict(dense),
-        "auto": best("auto").fit_predict(X),
-        "HDBSCAN": found,
+        "Genie": Genie(k).fit_predict(narrow),
+        "auto": automatic.labels_,
         "Leiden": leiden(graph.matrix)[graph.vertex_of],
+        "HDBSCAN": without_noise(by_density, narrow),
+        "EVoC": without_noise(np.array(evoc.labels_), dense),
+        "best layer": automatic.layers().T,
+        "EVoC's best": np.array(
+            [without_noise(np.array(each), dense) for each in evoc.cluster_layers_]
+        ),
     }
 
 
 def score(labels: dict[str, np.ndarray], y: np.ndarray) -> dict[str, float]:
-    """Return each ARI, over the samples whose class is not negative."""
+    """Return each best ARI, over the samples whose class is not negative."""
+    is_scored = y >= 0
     return {
-        name: adjusted_rand_score(y[y >= 0], each[y >= 0])
-        for name, each in labels.items()
+        name: max(
+            adjusted_rand_score(y[is_scored], layer[is_scored])
+            for layer in np.atleast_2d(layers)
+        )
+        for name, layers in labels.items()
     }
 
 
@@ -83,13 +105,24 @@ def mean_of(rows: list[dict[str, float]]) -> dict[str, float]:
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
 
 
-def true_classes() -> Table:
-    """Score point sets against their classes. The last three get no count."""
+def score_sets(sets: Iterable[tuple], title: str) -> Table:
+    """Score each set against its classes, and end with the mean."""
     rows = []
-    for name, X, y, metric in data.real_sets():
+    for name, X, y, metric in sets:
         rows.append(score(labels_of_points(X, len(set(y)), metric), y.astype(int)))
         yield {"data": name} | rows[-1]
-    yield {"data": "mean of the ten"} | mean_of(rows)
+    yield {"data": title} | mean_of(rows)
+
+
+def further_classes() -> Table:
+    """Score sets on which little or nothing was chosen."""
+    yield from score_sets(data.later_sets(), "mean of these seven")
+    yield from score_sets(data.held_out_sets(), "mean of the four held out")
+
+
+def true_classes() -> Table:
+    """Score the sets on which the methods were chosen."""
+    yield from score_sets(data.real_sets(), "mean of the 15")
     battery = data.battery()
     rows = [
         score(
@@ -124,23 +157,40 @@ def communities() -> Table:
 
 
 def cost_of_options() -> Table:
-    """Time the options beside the default fit, and normalized linkage beside Paris."""
+    """Time a fit with all options, and its layers, relative to the default fit."""
+    titles = data.minilm("stackoverflow")[0]
+    wordnet = data.embeddings("wordnet")
+    inputs = [
+        ("10,000 titles, MiniLM", titles[::2], 20, "cosine"),
+        ("20,000 titles, MiniLM", titles, 20, "cosine"),
+        ("10,000 images", data.fashion(10_000)[0], 10, "euclidean"),
+        ("20,000 images", data.fashion(20_000)[0], 10, "euclidean"),
+        ("banking77, TF-IDF", data.tf_idf("banking77")[0], 77, "cosine"),
+        ("pendigits", data.real("points/pendigits")["X"], 10, "euclidean"),
+        ("letter", data.real("points/letter")["X"], 26, "euclidean"),
+        ("wordnet", wordnet, 45, "cosine"),
+    ]
+    for name, X, k, metric in inputs:
+        measure = timed if X is wordnet else best_of
+        ours = partial(GraphAgglomerativeClustering, metric=metric)
+        best = partial(ours, similarity="shared", refine=True, min_cluster_size=5)
+        default = measure(ours(k).fit, X)[0]
+        automatic = best("auto")
+        yield {
+            "data": name,
+            "default, s": default,
+            "count given": measure(best(k).fit, X)[0] / default,
+            "auto": measure(automatic.fit, X)[0] / default,
+            "layers() alone": measure(automatic.layers)[0] / default,
+        }
+
+
+def against_paris() -> Table:
+    """Time normalized linkage beside Paris, which has the same tree."""
     graph = data.network("fb_artist")
     paris = timed(Paris().fit, sparse.csr_matrix(graph))[0]
-    yield {
-        "ratio": "Paris over normalized linkage, fb_artist",
-        "value": paris / best_of(graph_hac, graph, linkage="normalized")[0],
-    }
-    X = data.fashion()[0]
-    default = timed(GraphAgglomerativeClustering(10).fit, X)[0]
-    for count in (10, "auto"):
-        model = GraphAgglomerativeClustering(
-            count, similarity="shared", refine=True, min_cluster_size=5
-        )
-        yield {
-            "ratio": f"all options over the default, 60,000 images, {count}",
-            "value": timed(model.fit, X)[0] / default,
-        }
+    ours = best_of(graph_hac, graph, linkage="normalized")[0]
+    yield {"network": "fb_artist", "Paris over normalized linkage": paris / ours}
 
 
 def papers() -> Table:
@@ -161,4 +211,11 @@ def papers() -> Table:
         }
 
 
-TABLES = [true_classes, communities, cost_of_options, papers]
+TABLES = [
+    true_classes,
+    further_classes,
+    communities,
+    cost_of_options,
+    against_paris,
+    papers,
+]

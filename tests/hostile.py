@@ -43,6 +43,7 @@ INTEGERS = [-(2**63), -1, 0, 1, 1, 2, 2, 3, 5, 40, 2**31, 2**63 - 1, 10**30]
 LINKAGES = ["average", "single", "complete", "weighted", "ward"]
 METHODS_OF_RESULTS = [
     "predict",
+    "layers",
     "score",
     "transform",
     "inverse_transform",
@@ -99,6 +100,9 @@ class Arguments:
 
     def number(self):
         return float(self.pick(*FLOATS))
+
+    def resolution(self):
+        return self.pick("auto", self.number())
 
     def integer(self):
         return self.pick(*INTEGERS)
@@ -302,6 +306,7 @@ class Arguments:
     edge_factor = block_size
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = distance_threshold = epsilon = number
+
     bandwidth = beta = min_recall = p = q = stop_similarity = stop_distance = number
     min_cluster_size = max_cluster_size = max_leaves = n_components = integer
     n_jobs = random_state = local_passes = max_part_edges = max_block_bytes = integer

@@ -67,6 +67,8 @@ SCORE_SAMPLES = 2000
 GRAPH_ATTRIBUTES = ("graph_", "n_connected_components_")
 # So many neighbours vote on a tie in ``predict``, if n_neighbors is None.
 TIE_NEIGHBORS = 15
+# No larger resolution parts more, and its multiples could overflow.
+LARGEST_RESOLUTION = 1e250
 
 
 class BaseGraphTree(TreeEstimator, ABC):
@@ -145,6 +147,7 @@ class BaseGraphTree(TreeEstimator, ABC):
         if not is_auto(self.resolution):
             name = "resolution, if not 'auto',"
             resolution = check_number(name, self.resolution, above=0)
+            resolution = min(resolution, LARGEST_RESOLUTION)
         return LabelOptions(int(self.min_cluster_size), bool(self.refine), resolution)
 
     def _label(self, criterion: str, value: Any, workers: Workers) -> None:

@@ -44,9 +44,15 @@ class AutomaticChoice:
         confirmed = self.evidence.confirm(labels)
         return confirmed if self.refines else self.fitted.subtrees_within(confirmed)
 
+    def connect(self, subtrees: np.ndarray) -> np.ndarray:
+        """Part the subtrees that are not connected, as a spectral tree's may be."""
+        if self.fitted.neighbors is not None:
+            return subtrees
+        return self.search.network.edges.components(subtrees)
+
     def _at(self, resolution: float) -> np.ndarray:
         if not self.refines:
-            return self.search.prune(resolution)
+            return self.connect(self.search.prune(resolution))
         start = self.search.start(resolution)
         return self.search.improve(self.search.network, start, resolution)
 

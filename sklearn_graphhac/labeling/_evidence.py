@@ -1,9 +1,9 @@
 """Tell clusters from the pieces into which any method cuts a single cloud.
 
-A component of the neighbour graph has clusters if their borders are thin, or run through
-valleys of the density, or if some subtree lies behind a bottleneck. Each sign finds real
-clusters that the other two miss. The limits lie just beyond what chance gave on Gaussian
-and uniform noise, of 100 to 40,000 rows in 2 to 384 dimensions.
+A component of the neighbour graph has clusters if their borders are thin, or run
+through valleys of the density, or if some subtree lies behind a bottleneck. Each sign
+finds real clusters that the other two miss. The limits lie just beyond what chance gave
+on Gaussian and uniform noise, of 100 to 40,000 rows in 2 to 384 dimensions.
 """
 
 from dataclasses import dataclass
@@ -18,19 +18,19 @@ from ._ranks import RankedNeighbors
 
 # A subtree lies behind a bottleneck if all the weight that leaves it is under this
 # share of the heaviest merge inside it.
-BOTTLENECK_SHARE = 0.6
+BOTTLENECK_SHARE = 0.5
 # In a valley, the log of the density is this much lower than in the clusters beside it.
 LEAST_DEPTH = 0.2
 # In fewer dimensions than these, chance makes deeper valleys, in inverse proportion.
-STEADY_DIMENSIONS = 3
+STEADY_DIMENSIONS = 4
 # The borders of a cloud's pieces hold more than this share of the weight that chance
 # would put between them. It holds in many dimensions; at the second number, half of it.
-THIN_SHARE = 0.65
-DIMENSION_OF_HALF_SHARE = 7
-# A component is too small to be judged if it fills fewer lists than the first number
-# times its dimension, and fewer than the second. Real clusters show no sign there.
+THIN_SHARE = 0.7
+DIMENSION_OF_HALF_SHARE = 9
+# To be judged, a component must fill so many lists for each dimension, within these
+# bounds. In a smaller one, real clusters show no sign either.
 LISTS_PER_DIMENSION = 3
-ENOUGH_LISTS = 12
+BOUNDS_ON_LISTS = (6, 12)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class Evidence:
     def confirm(self, labels: np.ndarray) -> np.ndarray:
         """Part the components, and make one cluster of each that shows no more."""
         n_listed = self.lists.indices.shape[1]
-        least_lists = min(LISTS_PER_DIMENSION * self.lists.dimension, ENOUGH_LISTS)
+        least_lists = np.clip(
+            LISTS_PER_DIMENSION * self.lists.dimension, *BOUNDS_ON_LISTS
+        )
         keeps = self._counts < least_lists * n_listed
         keeps |= self._has_thin_borders(labels)
         if not keeps.all():
@@ -73,7 +75,7 @@ class Evidence:
         shares = volumes / totals[component_of]
         crossing = np.bincount(component_of, cuts) / totals
         inside_by_chance = np.bincount(component_of, shares**2)
-        # The larger a piece is, the less of it lies within a list's reach of its border.
+        # The larger a piece is, the less of it is within a list's reach of its border.
         dimension = self.lists.dimension
         typical_sizes = np.maximum(inside_by_chance * self._counts, 1)
         at_border = (self.lists.indices.shape[1] / typical_sizes) ** (1 / dimension)

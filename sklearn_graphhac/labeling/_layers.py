@@ -99,7 +99,7 @@ def _split(
         start = intersect(coarser, search.start(resolution))
         labels = search.improve(search.network.within(coarser), start, resolution)
     else:
-        labels = search.prune(resolution)
+        labels = choice.connect(search.prune(resolution))
     return intersect(coarser, choice.confirm(labels))
 
 
@@ -113,7 +113,7 @@ def _merge(choice: AutomaticChoice, finer: np.ndarray, resolution: float) -> np.
     # Two subtrees are nested or disjoint, so each vertex takes the larger of its two.
     fitted = choice.fitted
     is_whole = fitted.is_within(finer) | fitted.is_within(search.prune(resolution))
-    return fitted.forest.clusters_of(is_whole[fitted.forest.n_leaves :])
+    return choice.connect(fitted.forest.clusters_of(is_whole[fitted.forest.n_leaves :]))
 
 
 def _group_by_centroids(choice: AutomaticChoice, finer: np.ndarray) -> list[np.ndarray]:

@@ -10,8 +10,8 @@ from ._kernels import best_pruning
 from ._partitions import Network
 
 # Clusters stay apart if under this share of their weight links them, beyond the stray
-# edges that link any two. The quality is the same from 2% to 4%.
-LINKING_SHARE = 0.03
+# edges that link any two. The quality is the about the same from 2% to 4%.
+LINKING_SHARE = 0.025
 # The moves start from the subtrees that are best at this many times the resolution. A
 # tree is most reliable near its leaves, and Louvain's method cannot split a cluster.
 FINER_START = 50
@@ -41,7 +41,9 @@ class ModularitySearch:
         cuts, volumes = self.network.cuts_and_volumes(self.prune(1.0))
         # This is the inverse Simpson index, to which tiny clusters add little.
         count = 1 / (volumes @ volumes or 1)
-        return cuts.sum() + LINKING_SHARE * count
+        # Of the stray edges, one in k happens to stay inside its cluster.
+        stray_share = cuts.sum() / (1 - 1 / count) if count > 1 else 0
+        return stray_share + LINKING_SHARE * count
 
     def prune(self, resolution: float) -> np.ndarray:
         """Return the subtrees of greatest modularity."""

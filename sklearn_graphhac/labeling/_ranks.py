@@ -20,6 +20,11 @@ RANK_OF_HALF_WEIGHT = 3
 # Neighbours list each other this often only in up to about four dimensions. There,
 # clusters are shapes parted by gaps; in more, they overlap, and some samples are hubs.
 MUTUAL_IN_FEW_DIMENSIONS = 0.705
+# Members of tight groups in many dimensions list each other too. If a group is smaller
+# than a list, its last neighbours do not: under a quarter, where shapes have a third.
+LAST_MUTUAL_IN_FEW_DIMENSIONS = 0.28
+# If it is larger, the distances show the dimension.
+MOST_FEW_DIMENSIONS = 8
 
 
 @dataclass(frozen=True)
@@ -49,12 +54,20 @@ class RankedNeighbors:
         """The graph for moves. Weights by rank make dense regions no heavier."""
         return Network.of(self._symmetric(self.indices >= 0))
 
-    @property
+    @cached_property
     def has_few_dimensions(self) -> bool:
-        """Whether most neighbours list each other, so that few edges were added."""
+        """Whether neighbours list each other as they do in few dimensions."""
         n_listed = np.count_nonzero(self.indices >= 0)
         n_edges = len(self.network.edges.neighbors)
-        return bool(n_edges <= (2 - MUTUAL_IN_FEW_DIMENSIONS) * n_listed)
+        # Each neighbour that does not list the vertex adds an edge.
+        if n_edges > (2 - MUTUAL_IN_FEW_DIMENSIONS) * n_listed:
+            return False
+        lasts = self.indices[:, -1]
+        vertices = np.arange(len(lasts))
+        is_mutual = (self.indices[lasts] == vertices[:, None]).any(axis=1) | (lasts < 0)
+        if is_mutual.mean() < LAST_MUTUAL_IN_FEW_DIMENSIONS:
+            return False
+        return self.dimension <= MOST_FEW_DIMENSIONS
 
     @cached_property
     def log_radii(self) -> np.ndarray:

@@ -8,10 +8,9 @@ start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 
 import numpy as np
 from scipy import sparse
-from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
-from .._core import Workers, serial_blas
+from .._core import SMALLEST_POSITIVE, Workers, serial_blas
 from ..neighbors import WITH_MISSING, Points
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
@@ -45,7 +44,8 @@ def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray
     rows = smooth(_principal_components(points, fitted.workers), fitted.network)
     # Smoothing draws some rows nearer to the middle than others. As in spectral
     # clustering, only their direction from there counts.
-    rows = normalize(rows - rows.mean(axis=0), copy=False)
+    rows -= rows.mean(axis=0)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=SMALLEST_POSITIVE)
     labels = _ward_clusters(fitted, rows, n_clusters)
     for _ in range(LLOYD_STEPS):
         centers = _means(rows, labels, fitted.graph.sizes)

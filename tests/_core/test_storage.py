@@ -176,6 +176,25 @@ def test_the_estimators_of_format_2_open(name):
         assert_array_equal(model.medoid_indices_, stored["medoids"])
 
 
+@pytest.mark.parametrize(
+    "path",
+    ["format1/dense", "format1/spectral", "format2/refined", "format2/precomputed"],
+)
+def test_earlier_estimators_gain_a_resolution_and_layers(path):
+    model = pickle.loads((STORED.parent / f"{path}.pickle").read_bytes())["model"]
+    assert model.get_params()["resolution"] == "auto"
+    layers = model.layers()
+    assert len(layers) == len(model.labels_)
+    assert layers.max() > 0
+
+
+def test_a_graph_of_format_3_keeps_the_ranks_of_its_neighbours():
+    stored = pickle.loads((STORED.with_name("format3") / "shared.pickle").read_bytes())
+    model = stored["model"]
+    assert_array_equal(model.layers(), clone(model).fit(stored["X"]).layers())
+    assert model.graph_.provenance.searched.n_neighbors == 7
+
+
 @pytest.mark.parametrize("name", ["deferred", "drop_in"])
 def test_the_estimators_of_format_3_open(name):
     stored = pickle.loads((STORED.with_name("format3") / f"{name}.pickle").read_bytes())

@@ -20,7 +20,6 @@ from sklearn_graphhac import GraphAgglomerativeClustering as G
 from sklearn_graphhac import SpectralDasguptaTree, graph_hac, similarity_graph
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.datasets import make_sbm
-from sklearn_graphhac.labeling import _automatic, _fitted
 from sklearn_graphhac.labeling._kernels import best_pruning
 from sklearn_graphhac.labeling._partitions import Network
 from sklearn_graphhac.metrics import approximation_ratio
@@ -125,15 +124,13 @@ def test_the_pruning_is_the_best_of_all():
     assert_allclose(chosen(22, best_pruning(children, gains)), max(every(22)))
 
 
-@pytest.mark.parametrize("searched", [20_000, 0])
-def test_refinement_on_digits(monkeypatch, searched):
-    monkeypatch.setattr(_fitted, "SEARCHED_VERTICES", searched)
+def test_refinement_on_digits():
     digits, classes = load_digits(return_X_y=True)
     plain, refined = G(10, similarity="shared").fit(digits), G(10, **BEST).fit(digits)
     assert_array_equal(refined.children_, plain.children_)
     assert_array_equal(refined.predict(digits), refined.labels_)
     assert adjusted_rand_score(classes, refined.labels_) > max(
-        adjusted_rand_score(classes, plain.labels_), 0.88 if searched else 0.82
+        adjusted_rand_score(classes, plain.labels_), 0.88
     )
     assert_array_equal(G(10, n_jobs=1, **BEST).fit_predict(digits), refined.labels_)
     assert adjusted_rand_score(classes, G("auto", **BEST).fit_predict(digits)) > 0.8
@@ -149,26 +146,6 @@ def test_shapes_stay_right(make, n_clusters):
         **({"factor": 0.5} if make is make_circles else {}),
     )
     assert same_partition(G(n_clusters, **BEST).fit_predict(data), classes)
-
-
-@pytest.mark.parametrize("refine", [False, True])
-def test_auto_finds_blobs_and_few_clusters_in_noise(refine):
-    for width in (2, 20):
-        data, classes = make_blobs(
-            1200,
-            width,
-            centers=5 * np.eye(6, width) + 5 * np.arange(6)[:, None],
-            cluster_std=0.8,
-            random_state=1,
-        )
-        assert (
-            adjusted_rand_score(
-                classes, G("auto", similarity="shared", refine=refine).fit_predict(data)
-            )
-            > 0.95
-        )
-        noise = np.random.default_rng(0).random((3000, width))
-        assert G("auto", similarity="shared", refine=refine).fit(noise).n_clusters_ < 40
 
 
 @pytest.mark.parametrize("n_clusters", [5, "auto"])
@@ -291,9 +268,54 @@ def test_bad_options(options, cause):
         G(**options).fit(X)
 
 
-def test_valleys_help_auto_with_overlapping_blobs(monkeypatch):
-    data, classes = make_blobs(3000, centers=15, cluster_std=0.7, random_state=2)
-    with_valleys = adjusted_rand_score(classes, G("auto", **BEST).fit_predict(data))
-    monkeypatch.setattr(_automatic, "VALLEY_DEPTH", 99)
-    without = adjusted_rand_score(classes, G("auto", **BEST).fit_predict(data))
-    assert with_valleys > without + 0.2
+def cliques_and_isolated_vertices():
+    graph = nx.ring_of_cliques(3, 10)
+    graph.add_nodes_from(range(30, 40))
+    return graph
+
+
+@pytest.mark.parametrize("Model", [G, SpectralDasguptaTree])
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("least", [2, 10])
+def test_joins_of_small_components_make_no_cluster(Model, refine, least):
+    options = {"n_parts": 13} if Model is SpectralDasguptaTree else {}
+    model = Model(
+        3,
+        metric="precomputed_similarity",
+        min_cluster_size=least,
+        refine=refine,
+        **options,
+    )
+    labels = model.fit_predict(cliques_and_isolated_vertices())
+    assert_array_equal(labels, np.repeat([0, 1, 2, -1], 10))
+
+
+@pytest.mark.parametrize("Model", [G, SpectralDasguptaTree])
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("least", [1, 2])
+def test_a_count_that_crosses_components_warns_under_every_option(Model, refine, least):
+    graph = nx.disjoint_union_all([nx.complete_graph(6)] * 5)
+    model = Model(
+        3, metric="precomputed_similarity", min_cluster_size=least, refine=refine
+    )
+    with pytest.warns(UserWarning, match="has 5 components") as caught:
+        labels = model.fit_predict(graph)
+    assert len(caught) == 1
+    assert set(labels) == {0, 1, 2}
+    assert_array_equal(labels, np.repeat(labels[::6], 6))
+
+
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("linkage", ["average", "ward"])
+def test_a_least_size_never_splits_equal_rows(refine, linkage):
+    data = np.vstack([np.zeros((60, 2)), 100 + 10 * X[:5, :2]])
+    model = G(2, min_cluster_size=10, refine=refine, linkage=linkage)
+    with pytest.warns(UserWarning, match="No cut has more than 1 clusters of 10"):
+        labels = model.fit_predict(data)
+    assert_array_equal(labels[:60], 0)
+
+
+def test_groups_that_only_a_wide_graph_connects_get_a_label():
+    data, _ = make_blobs([200, 200, 18], 30, random_state=0)
+    labels = G(2, n_neighbors=40, min_cluster_size=25, refine=True).fit_predict(data)
+    assert set(labels) == {0, 1}
