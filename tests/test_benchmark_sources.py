@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 # By its path: the checkout must not shadow the installed package.
-load = runpy.run_path(Path(__file__).parents[1] / "benchmarks" / "sources.py")["load"]
+SOURCES = runpy.run_path(Path(__file__).parents[1] / "benchmarks" / "sources.py")
+load = SOURCES["load"]
 
 PATH = {"u": [0, 1], "v": [1, 2], "n": 3, "y": [1, 0, 1]}
 CASES = {
@@ -90,3 +91,13 @@ def test_published_files_are_read(tmp_path, name):
     assert {
         key: array.tolist() for key, array in load(tmp_path, name).items()
     } == expected
+
+
+def test_short_texts_are_read(tmp_path):
+    (tmp_path / "agnews.tsv").write_text("4\tnew\tchip\n2\tcup final\n")
+    (tmp_path / "title_StackOverflow.txt").write_text("How?\nWhy?\n")
+    (tmp_path / "label_StackOverflow.txt").write_text("18\n3\n")
+    texts, classes = SOURCES["labelled_lines"]("agnews.tsv")(tmp_path)
+    assert (texts, classes.tolist()) == (["new\tchip", "cup final"], [1, 0])
+    texts, classes = SOURCES["stackoverflow_titles"](tmp_path)
+    assert (texts, classes.tolist()) == (["How?", "Why?"], [1, 0])

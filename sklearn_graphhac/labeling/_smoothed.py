@@ -99,7 +99,7 @@ def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.
     merged = link(
         Vertices(points, np.bincount(subtrees, sizes)),
         Linkage.WARD,
-        Workers(fitted.workers.n_threads),
+        Workers(),  # the rounds are too short to gain from threads
         connectivity=touching,
     )
     is_made = np.arange(len(merged.children)) < len(means) - n_clusters
