@@ -97,6 +97,12 @@ def test_a_few_samples_keep_their_clusters(options, width):
     assert same_partition(G("auto", **options).fit_predict(data), classes)
 
 
+@with_and_without_options
+def test_stray_edges_do_not_merge_two_clouds_in_many_dimensions(options):
+    data, classes = make_blobs(100, centers=4.5 * np.eye(2, 100), random_state=0)
+    assert adjusted_rand_score(classes, G("auto", **options).fit_predict(data)) > 0.9
+
+
 def test_valleys_part_overlapping_blobs(monkeypatch):
     data, classes = make_blobs(3000, centers=15, cluster_std=0.7, random_state=2)
     with_valleys = adjusted_rand_score(classes, G("auto", **BEST).fit_predict(data))
@@ -154,7 +160,7 @@ def test_a_far_outlier_is_no_cluster():
 
 @pytest.mark.parametrize("Model", [G, SpectralDasguptaTree])
 @pytest.mark.parametrize("refine", [False, True])
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 22])
 def test_communities_are_connected(Model, refine, seed):
     graph = nx.powerlaw_cluster_graph(1000, 2, 0.3, seed=seed)
     labels = Model("auto", refine=refine, **NETWORK).fit_predict(graph)
