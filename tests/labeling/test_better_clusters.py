@@ -318,5 +318,5 @@ def test_a_least_size_never_splits_equal_rows(refine, linkage):
 def test_groups_that_only_a_wide_graph_connects_get_a_label():
     centers = np.diag([4, 4, 50, *[0] * 27])[:3]
     data, _ = make_blobs([200, 200, 18], centers=centers, random_state=0)
-    labels = G(2, n_neighbors=40, min_cluster_size=25, refine=True).fit_predict(data)
-    assert set(labels) == {0, 1}
+    model = G(2, linkage="ward", n_neighbors=40, min_cluster_size=25, refine=True)
+    assert set(model.fit_predict(data)) == {0, 1}
