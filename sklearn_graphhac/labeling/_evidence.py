@@ -24,8 +24,9 @@ LEAST_DEPTH = 0.2
 # In fewer dimensions than these, chance makes deeper valleys, in inverse proportion.
 STEADY_DIMENSIONS = 4
 # The borders of a cloud's pieces hold more than this share of the weight that chance
-# would put between them. It holds in many dimensions; at the second number, half of it.
+# would put between them, if it has many dimensions.
 THIN_SHARE = 0.7
+# The share falls with the dimension, and is half as large at this one.
 DIMENSION_OF_HALF_SHARE = 9
 # To be judged, a component must fill so many lists for each dimension, within these
 # bounds. In a smaller one, real clusters show no sign either.
@@ -58,7 +59,7 @@ class Evidence:
 
     @cached_property
     def _components(self) -> np.ndarray:
-        return self.lists.natural_network.edges.components()
+        return self.lists.trimmed_network.edges.components()
 
     @cached_property
     def _counts(self) -> np.ndarray:
@@ -66,7 +67,7 @@ class Evidence:
 
     def _has_thin_borders(self, labels: np.ndarray) -> np.ndarray:
         """Whether less weight crosses the borders than those of a cloud's pieces."""
-        network = self.lists.natural_network
+        network = self.lists.trimmed_network
         clusters = intersect(self._components, labels)
         component_of = np.empty(clusters.max() + 1, np.int64)
         component_of[clusters] = self._components
@@ -85,8 +86,8 @@ class Evidence:
     @cached_property
     def _has_bottleneck(self) -> np.ndarray:
         forest = self.fitted.forest
-        cuts = self.fitted.natural_cuts
-        degrees = self.lists.natural_network.edges.to_matrix().sum(axis=1)
+        cuts = self.fitted.trimmed_cuts
+        degrees = self.lists.trimmed_network.edges.to_matrix().sum(axis=1)
         leaving = forest.sums(degrees) - 2 * sum_below(forest.children, cuts)
         is_behind = leaving < BOTTLENECK_SHARE * heaviest_below(forest.children, cuts)
         # Little leaves a subtree that is nearly all of its component, too.

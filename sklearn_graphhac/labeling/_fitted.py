@@ -61,16 +61,16 @@ class FittedTree:
         return self.neighbors.network
 
     @property
-    def natural_network(self) -> Network:
+    def trimmed_network(self) -> Network:
         """The graph on which the number of clusters is chosen."""
         if self.neighbors is None:
             return self.network
-        return self.neighbors.natural_network
+        return self.neighbors.trimmed_network
 
     @cached_property
-    def natural_cuts(self) -> np.ndarray:
-        """Its weight between the two sides of each merge."""
-        return self.forest.weights_between(self.natural_network.edges, self.workers)
+    def trimmed_cuts(self) -> np.ndarray:
+        """That graph's weight between the two sides of each merge."""
+        return self.forest.weights_between(self.trimmed_network.edges, self.workers)
 
     def is_within(self, labels: np.ndarray) -> np.ndarray:
         """Whether each node of the tree lies within one cluster."""

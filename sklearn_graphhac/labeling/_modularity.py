@@ -26,7 +26,7 @@ class ModularitySearch:
     @property
     def network(self) -> Network:
         """The graph whose modularity counts."""
-        return self.fitted.natural_network
+        return self.fitted.trimmed_network
 
     @cached_property
     def automatic_resolution(self) -> float:
@@ -48,7 +48,7 @@ class ModularitySearch:
     def prune(self, resolution: float) -> np.ndarray:
         """Return the subtrees of greatest modularity."""
         forest = self.fitted.forest
-        gains = self.fitted.natural_cuts - resolution * self._expected_cuts
+        gains = self.fitted.trimmed_cuts - resolution * self._expected_cuts
         return forest.clusters_of(best_pruning(forest.children, gains))
 
     def start(self, resolution: float) -> np.ndarray:

@@ -92,7 +92,7 @@ class RankedNeighbors:
         return max(1.0, (logs.shape[1] - 1) / max(growth, 1e-3))
 
     @cached_property
-    def natural_network(self) -> Network:
+    def trimmed_network(self) -> Network:
         """The network without the neighbours that are listed only to fill a list."""
         is_own = is_in_own_group(self.indices, self.distances)
         # The copies of a row list only each other, if they are many beside the number

@@ -47,13 +47,12 @@ def _closed_groups(indices: np.ndarray, distances: np.ndarray) -> np.ndarray:
     logs = np.log(distances.clip(1e-300, 1e300))
     n_near = np.diff(logs, axis=1).argmax(axis=1) + 1
     is_near = np.arange(n_listed) < n_near[:, None]
-    # Any member's own view names the group by its lowest vertex.
+    # Each vertex names its group by the lowest of itself and its near neighbours.
     lowest = indices.min(axis=1, where=is_near, initial=n_vertices)
     names = np.minimum(lowest, np.arange(n_vertices)).clip(min=0)
     is_same = names[indices] == names[:, None]
-    agrees = (is_same == is_near).all(axis=1) & (
-        np.bincount(names)[names] == n_near + 1
-    )
+    lists_all_members = np.bincount(names)[names] == n_near + 1
+    agrees = (is_same == is_near).all(axis=1) & lists_all_members
     is_closed = np.bincount(names, ~agrees)[names] == 0
     return np.where(is_closed, names, -1)
 
