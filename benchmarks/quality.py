@@ -159,7 +159,6 @@ def communities() -> Table:
 def cost_of_options() -> Table:
     """Time a fit with all options, and its layers, relative to the default fit."""
     titles = data.minilm("stackoverflow")[0]
-    wordnet = data.embeddings("wordnet")
     inputs = [
         ("10,000 titles, MiniLM", titles[::2], 20, "cosine"),
         ("20,000 titles, MiniLM", titles, 20, "cosine"),
@@ -168,20 +167,19 @@ def cost_of_options() -> Table:
         ("banking77, TF-IDF", data.tf_idf("banking77")[0], 77, "cosine"),
         ("pendigits", data.real("points/pendigits")["X"], 10, "euclidean"),
         ("letter", data.real("points/letter")["X"], 26, "euclidean"),
-        ("wordnet", wordnet, 45, "cosine"),
+        ("wordnet", data.embeddings("wordnet"), 45, "cosine"),
     ]
     for name, X, k, metric in inputs:
-        measure = timed if X is wordnet else best_of
         ours = partial(GraphAgglomerativeClustering, metric=metric)
         best = partial(ours, similarity="shared", refine=True, min_cluster_size=5)
-        default = measure(ours(k).fit, X)[0]
+        default = best_of(ours(k).fit, X)[0]
         automatic = best("auto")
         yield {
             "data": name,
             "default, s": default,
-            "count given": measure(best(k).fit, X)[0] / default,
-            "auto": measure(automatic.fit, X)[0] / default,
-            "layers() alone": measure(automatic.layers)[0] / default,
+            "count given": best_of(best(k).fit, X)[0] / default,
+            "auto": best_of(automatic.fit, X)[0] / default,
+            "layers() alone": best_of(automatic.layers)[0] / default,
         }
 
 

@@ -161,11 +161,16 @@ def word_senses(_: Path) -> tuple[list[str], np.ndarray]:
     return texts, np.array(classes)
 
 
-def dictionary_entries(folder: Path) -> tuple[list[str], np.ndarray]:
-    """Add the start of each of GCIDE's paragraphs to them. These have no classes."""
+def dictionary_paragraphs() -> list[str]:
+    """Read GCIDE's paragraphs, each as one line."""
     packed = find(DEBIAN_DATA / "dictd", "gcide.dict.dz").read_bytes()
     paragraphs = gzip.decompress(packed).decode("latin1").split("\n\n")
-    starts = (" ".join(each.split())[:300] for each in paragraphs)
+    return [" ".join(each.split()) for each in paragraphs]
+
+
+def dictionary_entries(folder: Path) -> tuple[list[str], np.ndarray]:
+    """Add the start of each of GCIDE's paragraphs to them. These have no classes."""
+    starts = (each[:300] for each in dictionary_paragraphs())
     return word_senses(folder)[0] + [
         each for each in starts if len(each) > 25
     ], np.empty(0)
@@ -173,11 +178,10 @@ def dictionary_entries(folder: Path) -> tuple[list[str], np.ndarray]:
 
 def dictionary_subjects(_: Path) -> tuple[list[str], np.ndarray]:
     """Read GCIDE's senses that are marked with a subject, without that mark."""
-    packed = find(DEBIAN_DATA / "dictd", "gcide.dict.dz").read_bytes()
     pattern = re.compile(rf"\(({DICTIONARY_SUBJECTS})\.?\) ([^\[]{{40,300}})")
     texts, classes = [], []
-    for paragraph in gzip.decompress(packed).decode("latin1").split("\n\n"):
-        if found := pattern.search(" ".join(paragraph.split())):
+    for paragraph in dictionary_paragraphs():
+        if found := pattern.search(paragraph):
             classes.append(found[1])
             texts.append(found[2])
     return texts[::2], codes(classes[::2])

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
 from .._core import Workers, serial_blas
-from ..neighbors import WITH_MISSING, Points
+from ..neighbors import WITH_MISSING, Points, fill_missing
 from ..points import Linkage, Vertices, link
 from ..tree import Forest
 
@@ -56,8 +56,7 @@ def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:
     for chunk in Workers().chunks(n_rows, length):
         rows = points.take(chunk)
         if points.metric.name == WITH_MISSING:
-            means = np.ma.masked_invalid(rows).mean(axis=0).filled(0)
-            rows = np.where(np.isnan(rows), means, rows)
+            rows = fill_missing(rows)
         if is_projected and sparse.issparse(rows):
             rows = rows[:, np.unique(np.append(rows[sampled].indices, 0))]
         if is_projected:

@@ -10,7 +10,7 @@ from ._kernels import best_pruning
 from ._partitions import Network
 
 # Clusters stay apart if under this share of their weight links them, beyond the stray
-# edges that link any two. The quality is the about the same from 2% to 4%.
+# edges that link any two. The quality is about the same from 2% to 4%.
 LINKING_SHARE = 0.025
 # The moves start from the subtrees that are best at this many times the resolution. A
 # tree is most reliable near its leaves, and Louvain's method cannot split a cluster.

@@ -93,7 +93,8 @@ def _move_from_cores(
         size = max(size / 2, least)
         cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
     labels = fitted.network.move(cores, fitted.workers)
-    if labels.min() < 0:  # the graph may have more neighbours than the moves read
+    # A searched graph may have more neighbours than the moves read.
+    if fitted.neighbors is not None and labels.min() < 0:
         filled = Network.of(fitted.graph.matrix).move(labels, fitted.workers)
         labels = np.where(labels < 0, filled, labels)
     if least == 1 and labels.min() < 0:  # components join their neighbours in the tree

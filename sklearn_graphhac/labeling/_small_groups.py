@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..graph import CsrArrays
+from ..neighbors import Neighbors
 
 # So large a share of the vertices must be in groups. Chance, and the duplicates in real
 # data, put under half in closed ones.
@@ -34,8 +35,8 @@ def listed_edges(
     indices: np.ndarray, weights: np.ndarray, is_kept: np.ndarray
 ) -> sparse.csr_array:
     """Return some entries of the lists as a directed graph."""
-    offsets = np.append(0, np.cumsum(is_kept.sum(axis=1)))
-    return CsrArrays(offsets, indices[is_kept], weights[is_kept]).to_matrix()
+    entries = CsrArrays.from_neighbors(Neighbors(indices, weights))
+    return entries.select(is_kept.ravel()).to_matrix()
 
 
 def _closed_groups(indices: np.ndarray, distances: np.ndarray) -> np.ndarray:

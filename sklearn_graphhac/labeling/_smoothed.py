@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
 from .._core import SMALLEST_POSITIVE, Workers, serial_blas
-from ..neighbors import WITH_MISSING, Points
+from ..neighbors import WITH_MISSING, Points, fill_missing
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
 from ._kernels import assign_to_centers
@@ -69,9 +69,7 @@ def _principal_components(points: Points, workers: Workers) -> np.ndarray:
     """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
     n_rows = points.rows.shape[0]
     if points.metric.name == WITH_MISSING:
-        means = np.ma.masked_invalid(points.rows).mean(axis=0).filled(0)
-        filled = np.where(np.isnan(points.rows), means, points.rows)
-        points = Points.fit(filled, "euclidean", np.arange(n_rows))
+        points = Points.fit(fill_missing(points.rows), "euclidean", np.arange(n_rows))
     if points.width <= N_COMPONENTS:
         rows = points.take(slice(None)).astype(float)
         return rows.toarray() if sparse.issparse(rows) else rows

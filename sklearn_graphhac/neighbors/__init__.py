@@ -49,6 +49,7 @@ from ._points import (
     collapse_copies,
     distance_matrix,
     distinct_points,
+    fill_missing,
     pack_points,
     unpack_points,
 )

@@ -122,6 +122,12 @@ class Points:
         return checked_distances(distances)
 
 
+def fill_missing(rows: np.ndarray) -> np.ndarray:
+    """Return the rows with each NaN replaced by the mean of its column."""
+    means = np.ma.masked_invalid(rows).mean(axis=0).filled(0)
+    return np.where(np.isnan(rows), means, rows)
+
+
 def chords(places: np.ndarray) -> Points:
     """Return places on a sphere as points in space."""
     return Points(on_unit_sphere(places), Metric("euclidean"))
