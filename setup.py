@@ -222,7 +222,7 @@ extensions = [
         [source.as_posix()],
         language="c++",
         include_dirs=[(PACKAGE / "_core").as_posix()],
-        depends=[(PACKAGE / "_core" / "support.hpp").as_posix()],
+        depends=[path.as_posix() for path in sorted(PACKAGE.glob("_core/*.hpp"))],
     )
     for source in sorted(PACKAGE.rglob("*.pyx"), key=size_of_folder, reverse=True)
 ]

@@ -226,6 +226,23 @@ def by_minilm(read_texts: Callable) -> Callable:
     return read
 
 
+def side_by_side(folder: Path) -> Arrays:
+    """Describe each of WordNet's senses by three embeddings, in 1,024 columns.
+
+    They are MiniLM's and WordLlama's of the whole sense, and MiniLM's of its word.
+    """
+    from .minilm import embed
+
+    texts, y = word_senses(folder)
+    words, word_of = np.unique([t.split(": ")[0] for t in texts], return_inverse=True)
+    parts = [
+        load(folder, "minilm/wordnet")["X"],
+        load(folder, "embeddings/wordnet")["X"],
+        embed(words.tolist())[word_of],
+    ]
+    return {"X": np.hstack(parts) / np.float32(len(parts) ** 0.5), "y": y}
+
+
 def simple_graph(ends: np.ndarray, classes: np.ndarray | None = None) -> Arrays:
     """Keep each edge once, without loops. ``classes`` has rows of id and class."""
     ids = np.unique(ends if classes is None else classes[:, 0])
@@ -322,6 +339,8 @@ SOURCES = {
     "text/nouns": Source(word_counts(sampled_senses(3, 28), 2), WORDNET),
     "embeddings/nouns": Source(embedded(sampled_senses(3, 28)), WORDNET),
     "embeddings/wordnet": Source(embedded(word_senses), WORDNET),
+    "minilm/wordnet": Source(by_minilm(word_senses), WORDNET),
+    "embeddings/side_by_side": Source(side_by_side, WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"
     ),

@@ -6,7 +6,6 @@ from a k-d tree takes a quarter longer, and NN-descent needs the ranks.
 """
 
 from cython cimport floating
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from .heap cimport Entry, precedes, sink
@@ -44,20 +43,22 @@ cdef inline void insert_sorted(
 
 
 cdef inline float bound_on_rank(
-    const float* values, int64_t count, int64_t rank, Buffer[double]* minima
+    float* values, int64_t count, int64_t rank, Buffer[double]* minima
 ) except? -1 nogil:
     """Return a value that is at least the one which sorting would put at `rank`.
 
     It gives an empty list a first cutoff, so that few rows are offered to it. Ranking the
     least value of each of a few groups is almost as tight as ranking all, and far cheaper.
+    The values are overwritten.
     """
     cdef int64_t n_groups = min(4 * (rank + 1), count)
-    cdef int64_t start = 0
+    cdef int64_t start = n_groups
     cdef int64_t group
-    minima.assign(n_groups, INFINITY)
-    cdef double* least = minima.data()
     while start < count:
         for group in range(min(n_groups, count - start)):
-            least[group] = min(least[group], <double>values[start + group])
+            values[group] = min(values[group], values[start + group])
         start += n_groups
-    return select(least, n_groups, rank)
+    minima.resize(n_groups)
+    for group in range(n_groups):
+        minima.data()[group] = values[group]
+    return select(minima.data(), n_groups, rank)

@@ -48,7 +48,8 @@ def ward_tree_of_clusters(
 
 def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:
     """Yield the prepared rows, or their projections, piece by piece."""
-    n_rows, width = points.rows.shape
+    n_rows = points.n_points
+    width = points.rows.shape[1]
     is_whole = sparse.issparse(points.rows) or points.metric.name == WITH_MISSING
     sampled = slice(None, None, max(1, n_rows // MANY_CENTROIDS))
     axes = None

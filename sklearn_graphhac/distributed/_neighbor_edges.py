@@ -104,7 +104,7 @@ def neighbor_edges(
     client = client or current_client("neighbor_edges")
     of_ids = Exchange(client, max(1, budget // BYTES_PER_NEIGHBOR))
     vectors = VectorInput.survey(X, (vector_column, id_column), storage_options, of_ids)
-    space = Space.fit(metric, vectors.dtype, vectors.largest)
+    space = Space.fit(metric, vectors.dtype, vectors.largest, min_recall)
     row_bytes = vectors.width * vectors.dtype.itemsize
     row_bytes += min(count, sum(vectors.counts)) * BYTES_PER_NEIGHBOR
     exchange = Exchange(client, max(1, budget // row_bytes))

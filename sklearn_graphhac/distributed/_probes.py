@@ -15,7 +15,7 @@ from ..neighbors import (
     FIRST_PROBES,
     SAMPLED_PER_CELL,
     SAMPLED_ROWS,
-    assured_mean,
+    assured_share,
     count_cells,
     place_centers,
     search_exactly,
@@ -74,10 +74,12 @@ def count_probes(
     def recalls(n_probes: int) -> np.ndarray:
         return np.bincount(queries, needed <= n_probes) / count
 
+    def assured_recall(n_probes: int) -> float:
+        shares = recalls(n_probes)
+        return assured_share(shares, np.ones(len(shares)))
+
     def fewest_for(recall: float) -> int:
-        return bisect.bisect_left(
-            range(n_cells), recall, lo=1, key=lambda n: assured_mean(recalls(n))
-        )
+        return bisect.bisect_left(range(n_cells), recall, lo=1, key=assured_recall)
 
     # The pairs that a few probes miss all lie across borders, which would then show.
     n_probes = max(fewest_for(min_recall), min(fewest_for(FULL_RECALL), FIRST_PROBES))
@@ -90,10 +92,8 @@ def _sample(rows: Columns, share: float, seed: int) -> Columns:
 
 
 def _place(pieces: list[Columns], n_cells: int, space: Space, seed: int) -> np.ndarray:
-    sample = space.scaled(concat(pieces)["vector"])
-    generator = np.random.default_rng(seed)
-    with serial_blas:
-        return place_centers(sample, n_cells, generator, Workers())
+    sample = space.encoded(concat(pieces)["vector"])
+    return place_centers(sample, n_cells, np.random.default_rng(seed), Workers())
 
 
 def _search_exactly(

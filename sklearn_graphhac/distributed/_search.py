@@ -14,17 +14,24 @@ import numpy as np
 import pandas as pd
 from distributed import Future
 
-from .._core import Workers, serial_blas
+from .._core import Workers
 from ..graph import similarity_graph
 from ..hac import graph_hac
-from ..neighbors import NearestLists, nearest_cells, rows_by_cell
+from ..neighbors import (
+    CENTER_ROWS,
+    SPARE_NEIGHBORS,
+    SURE_MARGIN,
+    NearestLists,
+    RowsByCell,
+    measure_nearest,
+    nearest_cells,
+    probe,
+    robust_center,
+)
 from ._columns import Columns, concat, length, project, take
 from ._exchange import ADDRESS, Exchange, Table
 from ._lists import merge_lists, no_lists
 from ._vectors import Space
-
-# A squared radius is widened by this factor, for the rounding of float32 products.
-RADIUS_SLACK = 1.001
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,10 @@ def _probed_cells(
 ) -> np.ndarray:
     if length(rows) == 0:
         return np.empty((0, min(count, len(centers))), np.int32)
-    with serial_blas:
-        return nearest_cells(space.scaled(rows["vector"]), centers, count, Workers())
+    # With the origin among the centres, the other rows of a task have no say.
+    codes = space.encoded(rows["vector"], robust_center(centers[:CENTER_ROWS]))
+    margin = min(space.margin, SURE_MARGIN)
+    return nearest_cells(codes, centers, count, Workers(), margin=margin)
 
 
 def _tally(probed: np.ndarray) -> np.ndarray:
@@ -205,31 +214,31 @@ def _probe(
 
     Return a list for the place of each row that found any other within its radius.
     """
-    scaled = space.scaled(rows["vector"])
-    n_cells = len(cells.centers)
-    view = scaled.view
     workers = Workers()
-    lists = NearestLists(view, view, count)
-    lists.limit(space.to_squares(rows["radius"]) * RADIUS_SLACK)
-    members = rows_by_cell(rows["probed"][:n_members, :1], n_cells)
-    # The nearest cell comes first, so that most later products fail the cutoffs.
+    codes = space.encoded(rows["vector"])
+    n_cells = len(cells.centers)
+    lists = NearestLists(
+        codes.view, codes.view, count + SPARE_NEIGHBORS, space.is_exact
+    )
+    lists.limit(space.to_squares(rows["radius"]))
+    members = RowsByCell.of(rows["probed"][:n_members, :1], n_cells)
+    # The nearest cell comes first, so that the signs have cutoffs for the others.
     all_probed = rows["probed"][first_query:]
-    for probed in (all_probed[:, :1], all_probed[:, 1:]):
+    # A block's own rows are both the members and the queries of their nearest cell.
+    steps = (all_probed[:, :1], first_query > 0), (all_probed[:, 1:], True)
+    for probed, both_ways in steps:
         if probed.size:
-            offsets, queries = rows_by_cell(probed, n_cells)
-            queries += first_query
-            with serial_blas:
-                workers.run(lists.probe, *members, offsets, queries, cells.centers)
+            ranges, places = RowsByCell.of(probed, n_cells)
+            queries = RowsByCell(ranges, places + first_query)
+            probe(lists, members, queries, space.margin, workers, both_ways=both_ways)
 
-    places = np.flatnonzero(lists.indices[:, 0] >= 0)
-    squares = workers.run(view.measure, view, lists.indices)[places]
-    distances = space.metric.from_norms(squares / scaled.scale / scaled.scale)
-    indices = lists.indices[places]
-    distances[indices < 0] = np.inf
+    points = codes.points
+    found = measure_nearest(points, points, lists.indices, count, space.metric, workers)
+    places = np.flatnonzero(found.indices[:, 0] >= 0)
     return {
         "place": places,
-        "neighbors": rows["vertex"][indices],
-        "distances": distances,
+        "neighbors": rows["vertex"][found.indices[places]],
+        "distances": found.distances[places],
     }
 
 

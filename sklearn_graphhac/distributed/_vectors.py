@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import dask
@@ -14,6 +15,7 @@ from pyarrow import compute
 
 from .._core import Workers, aligned
 from ..neighbors import (
+    Codes,
     MatrixView,
     Metric,
     Points,
@@ -27,24 +29,44 @@ from ._files import StorageOptions, open_parquet
 from ._ingest import checked_ids
 
 METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
+# Signs lose a pair right at its cutoff this often, as a share of what may be missed.
+LOST_TO_SIGNS = 0.05
+# With a margin of so many standard errors, every cosine may be 1.
+NO_PICKING = 200.0
 
 
 @dataclass(frozen=True)
 class Space:
-    """What takes the stored rows of every task to the same points."""
+    """What takes the stored rows of every task to the same points, and searches them."""
 
     metric: Metric
     is_raw: bool
     scale: float
+    min_recall: float
 
     @classmethod
-    def fit(cls, metric_name: str, dtype: np.dtype, largest: float) -> "Space":
+    def fit(
+        cls, metric_name: str, dtype: np.dtype, largest: float, min_recall: float
+    ) -> "Space":
         """Choose scales that suit values up to the largest."""
         extremes = np.array([[-largest, largest], [largest, -largest]], dtype)
         metric = Metric.fit(metric_name, extremes)
         is_raw = metric.record.is_angular and dtype == np.float32
         stored = extremes if is_raw else metric.prepare(extremes)
-        return cls(metric, is_raw, TransformedMatrix.of(stored, metric, is_raw).scale)
+        scale = TransformedMatrix.of(stored, metric, is_raw).scale
+        return cls(metric, is_raw, scale, min_recall)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every pair that could enter a list is measured."""
+        return self.min_recall == 1
+
+    @property
+    def margin(self) -> float:
+        """The margin of the signs. The recall is foretold as if they lost no pair."""
+        if self.is_exact:
+            return NO_PICKING
+        return NormalDist().inv_cdf(1 - (1 - self.min_recall) * LOST_TO_SIGNS)
 
     def store(self, vectors: np.ndarray) -> np.ndarray:
         """Return the form in which rows are kept."""
@@ -54,12 +76,13 @@ class Space:
         """View stored rows for the search by cells."""
         return TransformedMatrix.of(rows, self.metric, self.is_raw, self.scale)
 
+    def encoded(self, rows: np.ndarray, origin: np.ndarray | None = None) -> Codes:
+        """Return the codes of stored rows."""
+        return Codes.of(self.scaled(rows), Workers(), origin)
+
     def to_squares(self, distances: np.ndarray) -> np.ndarray:
         """Return the squared distances between the points of the search by cells."""
-        norms = self.metric.to_prepared_units(distances)
-        if self.metric.takes_root:
-            return (norms * self.scale) ** 2
-        return norms * self.scale * self.scale
+        return self.metric.to_norms(distances) * self.scale * self.scale
 
     def points(self, rows: np.ndarray) -> Points:
         """Prepare stored rows for the exact search."""

@@ -209,7 +209,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
 
         if _may_defer_graph(plan, X, options):
             points, vertex_of = distinct_points(X, options.metric, workers)
-            options.count_neighbors(points.rows.shape[0])  # refuses too large a graph
+            options.count_neighbors(points.n_points)  # refuses too large a graph
             self._deferred_graph = DeferredGraph(points, vertex_of, options)
         else:
             self.graph_ = self._build_graph(X, options, connectivity, workers)

@@ -34,6 +34,7 @@ from ..graph import (
     as_graph,
     build_graph,
     first_samples,
+    own_rows,
 )
 from ..labeling import (
     FittedTree,
@@ -134,6 +135,7 @@ class BaseGraphTree(TreeEstimator, ABC):
                 draft, X if hasattr(X, "columns") else data, skip_check_array=True
             )
             draft._describe_fit(options)
+            draft._own_rows(workers)
             if options.metric in PRECOMPUTED:
                 rows = data if sparse.issparse(data) else check_input(data, "infinity")
                 draft._row_hashes = fingerprint_rows(rows, workers)
@@ -228,6 +230,13 @@ class BaseGraphTree(TreeEstimator, ABC):
             self._voter_labels = self.labels_.copy()
         else:
             self._voter_labels = self.labels_[first_samples(self.graph_)]
+
+    def _own_rows(self, workers: Workers) -> None:
+        """Copy borrowed rows. That comes last, so that the fit reads just one copy."""
+        if (deferred := self._deferred_graph) is not None:
+            deferred.points = deferred.points.owned(workers)
+        else:
+            own_rows(self.graph_, workers)
 
     def _count_components(self) -> None:
         components = CsrArrays.of(self.graph_.matrix).components()

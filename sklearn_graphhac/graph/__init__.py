@@ -9,6 +9,7 @@ from ._graph import (
     as_graph,
     first_samples,
     lacks_pairs,
+    own_rows,
     similarity_of_copies,
     total_weights,
 )

@@ -41,7 +41,7 @@ from ..neighbors import (
 )
 from . import _similarity
 from ._adjacency import CsrArrays, EdgeList, canonical_weights
-from ._graph import Provenance, SearchedEdges, SimilarityGraph, wrap_canonical
+from ._graph import Provenance, SearchedEdges, SimilarityGraph, own_rows, wrap_canonical
 from ._kernels import symmetrize
 from ._weights import OwnEdges, weigh_edges
 
@@ -119,7 +119,9 @@ def similarity_graph(
     workers = Workers.from_n_jobs(n_jobs, verbose)
     data = options.unwrap(X)
     checked = options.check_input(data, workers)
-    return build_graph(checked, options.for_input(data), None, workers)
+    graph = build_graph(checked, options.for_input(data), None, workers)
+    own_rows(graph, workers)
+    return graph
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,16 @@ class GraphOptions:
             return replace(self, precision=precision_of(X))
         return replace(self, is_converted=isinstance(X, np.ndarray) and X.itemsize < 4)
 
+    def distinct_points(self, X: Any, workers: Workers) -> tuple[Points, np.ndarray]:
+        """Return the points of checked features, and the vertex of each row."""
+        return distinct_points(
+            X,
+            self.metric,
+            workers,
+            keeps_rows=may_approximate(X.shape, self.neighbor_search),
+            is_private_copy=self.is_converted,
+        )
+
     def count_neighbors(self, n_vertices: int) -> int:
         """Clamp ``n_neighbors`` to the other vertices."""
         count = min(int(self.n_neighbors or n_vertices), n_vertices - 1)
@@ -188,7 +200,10 @@ class GraphOptions:
 def build_graph(
     X: Any, options: GraphOptions, connectivity: CsrArrays | None, workers: Workers
 ) -> SimilarityGraph:
-    """Build the graph of checked input. A connectivity replaces the search."""
+    """Build the graph of checked input. A connectivity replaces the search.
+
+    The graph may borrow X, so it must pass ``own_rows`` before a user gets it.
+    """
     if options.metric == "precomputed_similarity":
         return wrap_canonical(
             X.copy(), provenance=Provenance(precision=options.precision)
@@ -198,15 +213,7 @@ def build_graph(
     if options.metric == "precomputed":
         return _graph_of_distances(X, options, connectivity, workers)
     if connectivity is None:
-        keeps_float32 = may_approximate(X.shape, options.neighbor_search)
-        distinct = distinct_points(
-            X,
-            options.metric,
-            workers,
-            keeps_float32=keeps_float32,
-            is_private_copy=options.is_converted,
-        )
-        return connect_points(*distinct, options, workers)
+        return connect_points(*options.distinct_points(X, workers), options, workers)
     # Equal rows need not be connected, so they stay apart.
     points = Points.fit(X, options.metric, samples)
     is_upper = connectivity.sources < connectivity.neighbors
@@ -226,7 +233,7 @@ def connect_points(
 ) -> SimilarityGraph:
     """Build the graph of distinct points."""
     result = SearchResult(NO_NEIGHBORS, "exact", 1.0)
-    if count := options.count_neighbors(points.rows.shape[0]):
+    if count := options.count_neighbors(points.n_points):
         result = search_neighbors(
             points,
             count,

@@ -41,7 +41,7 @@ class DeferredGraph:
     @cached_property
     def _usual_length(self) -> float:
         """The median distance to a neighbour, among evenly spaced points."""
-        n_points = self.points.rows.shape[0]
+        n_points = self.points.n_points
         step = math.ceil(n_points / SAMPLED_POINTS)
         sampled = self.points.take(np.arange(0, n_points, step))
         # Each point finds itself too, but a distance of 0 does not count.

@@ -170,7 +170,7 @@ def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
         checked.n_vertices, graph.sizes, graph.vertex_of
     )
     points = graph.provenance.points
-    if points is not None and points.rows.shape[0] != checked.n_vertices:
+    if points is not None and points.n_points != checked.n_vertices:
         checked.provenance = checked.provenance._replace(points=None)
     searched = graph.provenance.searched
     if searched is not None and searched.distances.shape != (checked.matrix.nnz,):
@@ -189,6 +189,12 @@ def wrap_canonical(
     graph.provenance = provenance or Provenance()
     graph.sizes, graph.vertex_of = _checked_samples(matrix.shape[0], None, vertex_of)
     return graph
+
+
+def own_rows(graph: SimilarityGraph, workers: Workers) -> None:
+    """Replace the rows that a graph has borrowed by a copy."""
+    if (points := graph.provenance.points) is not None:
+        graph.provenance = graph.provenance._replace(points=points.owned(workers))
 
 
 def similarity_of_copies(graph: SimilarityGraph) -> float:

@@ -67,7 +67,7 @@ def smooth(rows: np.ndarray, network: Network) -> np.ndarray:
 
 def _principal_components(points: Points, workers: Workers) -> np.ndarray:
     """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
-    n_rows = points.rows.shape[0]
+    n_rows = points.n_points
     if points.metric.name == WITH_MISSING:
         points = Points.fit(fill_missing(points.rows), "euclidean", np.arange(n_rows))
     if points.width <= N_COMPONENTS:

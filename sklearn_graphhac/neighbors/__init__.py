@@ -1,14 +1,19 @@
 """Points under a metric, and every search for their nearest neighbours."""
 
-from ._approximate import FIRST_PROBES, SAMPLED_ROWS, assured_mean
+from ._approximate import FIRST_PROBES, SAMPLED_ROWS, assured_share
 from ._cells import (
     SAMPLED_PER_CELL,
+    SPARE_NEIGHBORS,
+    SURE_MARGIN,
+    Codes,
     NearestLists,
+    RowsByCell,
     TransformedMatrix,
     count_cells,
+    measure_nearest,
     nearest_cells,
     place_centers,
-    rows_by_cell,
+    probe,
 )
 from ._exact_dense import (
     KdIndex,
@@ -54,5 +59,6 @@ from ._points import (
     unpack_points,
 )
 from ._problem import MIN_RECALL, SEARCHES, SearchResult
+from ._rescaling import CENTER_ROWS, robust_center
 from ._routes import SEARCH_ROUTES, may_approximate
 from ._search import find_neighbors, search_exactly, search_neighbors, search_new_rows

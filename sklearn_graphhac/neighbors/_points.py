@@ -1,7 +1,7 @@
 """The distinct rows of a training set, under a metric."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,23 @@ from scipy import sparse
 
 from .._core import Workers, pack_matrix, unpack_matrix
 from .._validation import as_rows, check_input
-from ._cells import Cells
+from ._cells import Cells, TransformedMatrix
 from ._metric import (
     WITH_MISSING,
     Matrix,
     MatrixView,
     Metric,
+    Norm,
     arcs,
     checked_distances,
     find_first_copies,
+    has_moderate_rows,
     has_nan,
     measure_pairs,
     on_unit_sphere,
 )
 from ._rescaling import row_chunks
+from ._row_copies import copy_in_memory, copy_on_disk, is_mapped
 
 # A metric without a norm measures this many pairs at a time, among all their ends.
 PAIRS_PER_CALL = 256
@@ -33,7 +36,10 @@ NARROW_FEATURES = 24
 
 @dataclass(frozen=True)
 class Points:
-    """Prepared rows that share no memory with the caller's, one for each vertex."""
+    """Prepared rows, one for each vertex.
+
+    They share no memory with the caller's, unless they are borrowed.
+    """
 
     rows: Matrix
     metric: Metric
@@ -42,6 +48,9 @@ class Points:
     # Unit rows need float64. To halve the memory, float32 rows may be kept as given.
     is_raw: bool = False
     cells: Cells | None = None  # of an approximate search
+    # A fit borrows rows that are in a file, since they may not fit into memory. These
+    # are then the caller's rows, and this has the row of each vertex.
+    borrowed: np.ndarray | None = None
 
     @classmethod
     def fit(
@@ -59,18 +68,42 @@ class Points:
         return cls(rows.copy() if rows is X else rows, metric)
 
     @property
+    def n_points(self) -> int:
+        """The number of vertices."""
+        return self.rows.shape[0] if self.borrowed is None else len(self.borrowed)
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether ``rows`` can be read as they are."""
+        return not self.is_raw and self.borrowed is None
+
+    @property
     def width(self) -> int:
         """The number of columns of the prepared rows."""
         return self.rows.shape[1] + 1 if self.is_raw else self.rows.shape[1]
 
     def take(self, places: np.ndarray | slice) -> Matrix:
         """Return some of the rows, prepared."""
-        rows = self.rows[places]
+        rows = self.rows[places if self.borrowed is None else self.borrowed[places]]
         return self.metric.prepare(rows) if self.is_raw else rows
 
     def prepared(self) -> "Points":
         """Return the same points with prepared rows, and no search structure."""
-        return Points(self.take(slice(None)) if self.is_raw else self.rows, self.metric)
+        return Points(
+            self.rows if self.is_prepared else self.take(slice(None)), self.metric
+        )
+
+    def transformed(self, scale: float | None = None) -> TransformedMatrix:
+        """Return dense points as the search by cells reads them."""
+        matrix = TransformedMatrix.of(self.rows, self.metric, self.is_raw, scale)
+        return matrix if self.borrowed is None else matrix.take(self.borrowed)
+
+    def owned(self, workers: Workers) -> "Points":
+        """Return the same points, safe from what the caller does to X after a fit."""
+        if self.borrowed is None:
+            return self
+        rows = copy_on_disk(self.rows, self.borrowed, workers)
+        return replace(self, rows=rows, borrowed=None, indexes={})
 
     def prepare_queries(self, X: Matrix) -> Matrix:
         """Return new rows in the form of the training rows, dense or sparse."""
@@ -99,7 +132,7 @@ class Points:
         self, firsts: np.ndarray, seconds: np.ndarray, workers: Workers
     ) -> np.ndarray:
         """Return the distance between each pair of vertices."""
-        if self.is_raw:
+        if not self.is_prepared:
             return self.prepared().measure(firsts, seconds, workers)
         norm = self.metric.norm
         if norm is not None:
@@ -156,7 +189,7 @@ def pack_points(points: Points) -> dict[str, Any]:
     """Return what a pickle holds of them: arrays, and no search structure."""
     metric = points.metric
     return {
-        "rows": pack_matrix(points.rows),
+        "rows": pack_matrix(points.owned(Workers()).rows),
         "metric": (metric.name, metric.scale, metric.whitening, metric.codes),
         "is_raw": points.is_raw,
         "cells": None if points.cells is None else tuple(points.cells),
@@ -179,26 +212,39 @@ def distinct_points(
     metric_name: str | Callable[..., float],
     workers: Workers,
     *,
-    keeps_float32: bool = False,
+    keeps_rows: bool = False,
     is_private_copy: bool = False,
 ) -> tuple[Points, np.ndarray]:
     """Return the points of checked rows, and the vertex of each row.
 
-    With ``keeps_float32``, float32 rows stay as they are if their metric allows it. If
-    X also ``is_private_copy``, which no caller holds, it is not copied again.
+    With ``keeps_rows``, rows in float32 or in a file stay as they are if their metric
+    allows it, and the latter are borrowed. If X ``is_private_copy``, which no caller
+    holds, it is not copied again.
     """
     if X.dtype.kind != "f":  # codes, which are only equal if their ranks are
         every = Points.fit(X, metric_name, np.arange(len(X)))
         kept, vertex_of = collapse_copies(every.rows, workers)
         return Points(every.rows[kept], every.metric), vertex_of
     kept, vertex_of = collapse_copies(X, workers)
-    if keeps_float32 and isinstance(X, np.ndarray) and X.dtype == np.float32:
+    if keeps_rows and (X.dtype == np.float32 or is_mapped(X)):
         metric = Metric.fit(metric_name, X)
         is_raw = metric.record.is_angular
-        if is_raw or (metric.scale == 1 and metric.whitening is None):
-            rows = X if is_private_copy and len(kept) == len(X) else X[kept]
-            return Points(rows, metric, is_raw=is_raw), vertex_of
+        if _can_stay(X, metric):
+            if is_mapped(X):
+                return Points(X, metric, is_raw=is_raw, borrowed=kept), vertex_of
+            if not is_private_copy or len(kept) < len(X):
+                X = copy_in_memory(X, kept, workers)
+            return Points(X, metric, is_raw=is_raw), vertex_of
     return Points.fit(X, metric_name, kept), vertex_of
+
+
+def _can_stay(X: Matrix, metric: Metric) -> bool:
+    """Whether the search by cells can prepare each row as it reads it."""
+    if metric.norm != Norm.SQUARED or sparse.issparse(X):
+        return False
+    if metric.record.is_angular:
+        return has_moderate_rows(X)
+    return metric.scale == 1 and metric.whitening is None
 
 
 def collapse_copies(X: Matrix, workers: Workers) -> tuple[np.ndarray, np.ndarray]:

@@ -34,11 +34,18 @@ class SearchProblem:
     method: str = "exact"
     seed: int = 0
     min_recall: float = MIN_RECALL
+    # Only neighbours within this distance are wanted. A route may find others too.
+    radius: float = np.inf
 
     @property
     def n_rows(self) -> int:
         """The number of points."""
-        return self.points.rows.shape[0]
+        return self.points.n_points
+
+    @property
+    def radius_as_norm(self) -> float:
+        """The radius, as the norm between prepared rows."""
+        return self.points.metric.to_norms(self.radius)
 
     @property
     def n_queries(self) -> int:
@@ -48,9 +55,9 @@ class SearchProblem:
     @property
     def prepared(self) -> Points:
         """The points with prepared rows. A copy is made once, and only if needed."""
-        if self.points.is_raw:
-            return self.points.index(_prepare, self.points)
-        return self.points
+        if self.points.is_prepared:
+            return self.points
+        return self.points.index(_prepare, self.points)
 
     @property
     def asked(self) -> Matrix:

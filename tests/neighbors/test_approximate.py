@@ -42,7 +42,7 @@ X = embeddings(5000)
 
 def search(data, metric="euclidean", min_recall=0.95, n_threads=2, seed=0, count=K):
     """Force the cells, since so few rows would be searched exactly."""
-    points = distinct_points(data, metric, Workers(), keeps_float32=True)[0]
+    points = distinct_points(data, metric, Workers(), keeps_rows=True)[0]
     with SEARCH_ROUTES.force("cells"):
         result = _search.search_neighbors(
             points, count, "approximate", Workers(n_threads), seed, min_recall

@@ -2,4 +2,4 @@
 
 from ._cell_search import FIRST_PROBES, by_cells
 from ._nndescent import by_nndescent
-from ._recall import SAMPLED_ROWS, assured_mean
+from ._recall import SAMPLED_ROWS, assured_share

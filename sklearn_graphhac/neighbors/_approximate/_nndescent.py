@@ -44,7 +44,13 @@ def by_nndescent(problem: SearchProblem) -> SearchResult | None:
     generator = np.random.default_rng(problem.seed)
     problem.points.indexes.clear()  # choosing the route may have left an index
     problem = replace(problem, points=problem.points.prepared())
-    steering, reporting = RecallSample.draw_two(problem, generator)
+    quiet = Workers(problem.workers.n_threads)
+
+    def true_distances(rows: np.ndarray, count: int) -> np.ndarray:
+        queries = problem.points.take(rows)
+        return problem.search_exactly(problem.points, queries, count, quiet).distances
+
+    steering, reporting = RecallSample.draw_two(problem, generator, true_distances)
     for factor in FACTORS:
         if factor * count >= problem.n_rows - 1:
             break
@@ -53,8 +59,8 @@ def by_nndescent(problem: SearchProblem) -> SearchResult | None:
         lists = Neighbors(*(np.take_along_axis(each, nearest, 1) for each in longer))
         recall = steering.assured_recall(lists.distances[steering.rows])
         if recall >= problem.min_recall:
-            recall = reporting.recalls(lists.distances[reporting.rows]).mean()
-            return SearchResult(lists, "nndescent", float(recall))
+            recall = reporting.recall(lists.distances[reporting.rows])
+            return SearchResult(lists, "nndescent", recall)
     return None
 
 

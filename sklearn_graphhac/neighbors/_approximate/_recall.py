@@ -1,85 +1,77 @@
-"""Estimate the recall of a search, on a sample of rows that are searched exactly."""
+"""Estimate the recall of a search, on a sample of rows whose neighbours are known."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..._core import Workers
-from .._exact_dense import TileIndex
-from .._metric import Norm
-from .._points import Points
 from .._problem import SearchProblem
-from .._rescaling import LARGEST_VALUE, Rescaling
 
 # This many rows tell the search when to stop, and as many others give the estimate.
 SAMPLED_ROWS = 500
+# Within a radius most rows have no neighbour. So each sample doubles until it has
+# SAMPLED_PAIRS, or until it has this many rows.
+SAMPLED_PAIRS = 1000
+MOST_SAMPLED_ROWS = 4000
 # The recall of the first sample must exceed the wanted one by so many standard errors.
 STANDARD_ERRORS = 2.5
-# The sample is searched among this many values at a time, in tiles of so many rows.
-# Both change the time and the memory alone.
-PIECE_VALUES = 1 << 20
-TILE_ROWS = 1024
+
+# Takes some rows and a count, and returns the distances to so many nearest rows.
+ExactDistances = Callable[[np.ndarray, int], np.ndarray]
 
 
 class RecallSample(NamedTuple):
-    """Some rows, and the distance of each to its last true neighbour."""
+    """Some rows, the number of each one's true neighbours, and how far the last is."""
 
     rows: np.ndarray
+    counts: np.ndarray
     radii: np.ndarray
 
     @classmethod
     def draw_two(
-        cls, problem: SearchProblem, generator: np.random.Generator
+        cls,
+        problem: SearchProblem,
+        generator: np.random.Generator,
+        search: ExactDistances,
     ) -> tuple["RecallSample", "RecallSample"]:
         """Return one sample to steer by, and another to report."""
-        n_rows = problem.n_rows
-        count = problem.count
-        rows = generator.choice(n_rows, min(2 * SAMPLED_ROWS, n_rows), replace=False)
-        # Each row finds itself too.
-        radii = np.sort(_nearest_distances(problem, rows, count + 1))[:, count]
-        return cls(rows[::2], radii[::2]), cls(rows[1::2], radii[1::2])
+        n_drawn = min(2 * MOST_SAMPLED_ROWS, problem.n_rows)
+        drawn = generator.choice(problem.n_rows, n_drawn, replace=False)
+        distances = np.empty((0, problem.count))
+        while len(distances) < n_drawn:
+            more = drawn[len(distances) : 2 * max(len(distances), SAMPLED_ROWS)]
+            # Each row finds itself too.
+            found = np.sort(search(more, problem.count + 1))[:, 1:]
+            distances = np.vstack([distances, found])
+            n_pairs = np.count_nonzero(distances <= problem.radius)
+            if n_pairs >= 2 * SAMPLED_PAIRS:
+                break
+        rows = drawn[: len(distances)]
+        counts = np.count_nonzero(distances <= problem.radius, axis=1)
+        radii = np.minimum(distances[:, -1], problem.radius)
+        steering = cls(rows[::2], counts[::2], radii[::2])
+        return steering, cls(rows[1::2], counts[1::2], radii[1::2])
 
-    def recalls(self, distances: np.ndarray) -> np.ndarray:
-        """Return each row's recall, given its found distances. A tie is as good."""
-        return np.mean(distances <= self.radii[:, None] * (1 + 1e-9), axis=1)
+    def recall(self, distances: np.ndarray) -> float:
+        """Return the share of the true neighbours, given the rows' found distances."""
+        if not self.counts.any():
+            return 1.0
+        return float(self._count_found(distances).sum() / self.counts.sum())
 
     def assured_recall(self, distances: np.ndarray) -> float:
         """Return a recall that all rows together are very likely to have."""
-        return assured_mean(self.recalls(distances))
+        return assured_share(self._count_found(distances), self.counts)
+
+    def _count_found(self, distances: np.ndarray) -> np.ndarray:
+        """A row that ties with a true neighbour is as good."""
+        is_near = distances <= self.radii[:, None] * (1 + 1e-9)
+        return np.minimum(np.count_nonzero(is_near, axis=1), self.counts)
 
 
-def assured_mean(sample: np.ndarray) -> float:
-    """Return a mean that the population of a sample is very likely to reach."""
-    return sample.mean() - STANDARD_ERRORS * sample.std() / np.sqrt(len(sample))
-
-
-def _nearest_distances(
-    problem: SearchProblem, rows: np.ndarray, count: int
-) -> np.ndarray:
-    points = problem.points
-    workers = problem.workers
-    queries = points.take(rows)
-    metric = points.metric
-    quiet = Workers(workers.n_threads)
-    if metric.norm != Norm.SQUARED or sparse.issparse(queries):
-        return problem.search_exactly(points, queries, count, quiet).distances
-    # Piece by piece, so that no second copy of the rows is made.
-    length = max(PIECE_VALUES // queries.shape[1], TILE_ROWS)
-    serial = Workers()
-
-    def search_piece(start: int) -> np.ndarray:
-        piece = points.take(slice(start, start + length))
-        index = TileIndex(piece, Rescaling.fit(piece, LARGEST_VALUE), TILE_ROWS, serial)
-        n_wanted = min(count, len(piece))
-        if not index.accepts(queries):
-            among = Points(piece, metric)
-            return problem.search_exactly(among, queries, n_wanted, serial).distances
-        _, squares = index.schedule(queries, n_wanted, serial).run(serial, stage=None)
-        return metric.from_norms(squares)
-
-    nearest = np.empty((len(rows), 0))
-    for chunk in workers.chunks(len(points.rows), 8 * length, "Sampling the recall"):
-        found = workers.map(search_piece, range(chunk.start, chunk.stop, length))
-        nearest = np.sort(np.hstack([nearest, *found]))[:, :count]
-    return nearest
+def assured_share(found: np.ndarray, wanted: np.ndarray) -> float:
+    """Return a ratio of sums that the population of a sample is very likely to reach."""
+    if not wanted.any():
+        return 1.0
+    share = found.sum() / wanted.sum()
+    standard_error = np.sqrt(np.sum((found - share * wanted) ** 2)) / wanted.sum()
+    return float(share - STANDARD_ERRORS * standard_error)

@@ -5,7 +5,15 @@ for Nearest Neighbor Search". To probe a cell is to measure a query against all 
 rows.
 """
 
-from ._cells import Cells, probe, rows_by_cell
-from ._k_means import SAMPLED_PER_CELL, count_cells, nearest_cells, place_centers
-from ._kernels import NearestLists
+from ._cells import SURE_MARGIN, Cells, RowsByCell, probe
+from ._codes import Codes
+from ._k_means import (
+    SAMPLED_PER_CELL,
+    count_cells,
+    nearest_cells,
+    place_centers,
+    without_crowded_centers,
+)
+from ._kernels import LocalJoins, NearestLists
+from ._measuring import SPARE_NEIGHBORS, measure_nearest
 from ._transformed import TransformedMatrix

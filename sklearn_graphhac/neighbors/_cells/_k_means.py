@@ -1,16 +1,18 @@
 """A few steps of Lloyd's k-means on a sample, to split dense points into cells.
 
 Cells need only be compact and of like size, so scikit-learn's ``KMeans`` would cost
-more than it saves. The constants change which neighbours an approximate search finds,
-but not the recall that it must reach, and nothing in an exact search.
+more than it saves, and its rounding would depend on the processor. The constants change
+which neighbours an approximate search finds, but not the recall that it must reach, and
+nothing in an exact search.
 """
 
 import numpy as np
-from scipy import sparse
 
 from ..._core import Workers
-from .._rescaling import CENTER_ROWS, squares
-from ._kernels import NearestLists, TransformedView
+from .._rescaling import squares
+from ._cells import RowsByCell, probe
+from ._codes import Codes
+from ._kernels import NearestLists
 from ._transformed import TransformedMatrix
 
 # An approximate search of n rows has this many cells, times the square root of n.
@@ -18,8 +20,15 @@ CELLS_PER_ROOT = 3
 # k-means sees this many rows for each cell, and takes this many steps.
 SAMPLED_PER_CELL = 16
 K_MEANS_STEPS = 3
-# A thread takes this many rows at a time.
-ROWS_PER_PIECE = 4096
+# The margin of the signs, in standard errors, when they pick among centres. It is
+# narrow, since a cell that is almost the nearest serves almost as well.
+CENTER_MARGIN = 0.5
+# All pairs of more rows than these take longer than small cells do, although each of
+# those is encoded again.
+MOST_TIGHT_ROWS = 100_000
+# A thread takes this many rows at a time, and this many rows have lists at a time.
+ROWS_PER_PIECE = 2048
+ROWS_PER_BATCH = 32 * ROWS_PER_PIECE
 
 
 def count_cells(n_rows: int) -> int:
@@ -28,64 +37,68 @@ def count_cells(n_rows: int) -> int:
 
 
 def place_centers(
-    rows: TransformedMatrix,
-    n_cells: int,
-    generator: np.random.Generator,
-    workers: Workers,
+    rows: Codes, n_cells: int, generator: np.random.Generator, workers: Workers
 ) -> np.ndarray:
     """Return the centres of the cells."""
-    n_sampled = min(len(rows.rows), SAMPLED_PER_CELL * n_cells)
-    sample = rows.take(generator.choice(len(rows.rows), n_sampled, replace=False))
-    centers = sample.take(slice(n_cells)).to_points()
-    middle = np.median(centers, axis=0)
+    n_sampled = min(rows.n_points, SAMPLED_PER_CELL * n_cells)
+    sample = rows.take(generator.choice(rows.n_points, n_sampled, replace=False))
+    points = sample.points.compacted()
+    centers = points.take(slice(n_cells)).to_points()
     for _ in range(K_MEANS_STEPS):
-        cell_of = nearest_cells(sample, centers, 1, workers)[:, 0]
+        members = RowsByCell.of(
+            nearest_cells(sample, centers, 1, workers), len(centers)
+        )
+        sums, lengths = workers.run(points.view.sum_cells, *members, rows.origin)
         # The old centre counts as one more member, so that no cell is empty.
-        sums = centers - middle
-        lengths = np.sqrt(squares(sums))
-        for chunk in workers.chunks(n_sampled, ROWS_PER_PIECE):
-            points = sample.take(chunk).to_points() - middle
-            entries = np.ones(len(points)), (cell_of[chunk], np.arange(len(points)))
-            members = sparse.csr_array(entries, (len(centers), len(points)))
-            sums += members @ points
-            lengths += members @ np.sqrt(squares(points))
-        # A mean lies nearer to the middle than its members do, and the more so the
+        centers -= rows.origin
+        sums += centers
+        lengths += np.sqrt(squares(centers))
+        # A mean lies nearer to the origin than its members do, and the more so the
         # wider its cell is. Such a cell would attract ever more rows. So each centre
         # keeps the direction of the mean, at the mean distance of its members.
-        lengths /= 1 + np.bincount(cell_of, minlength=len(centers))
+        lengths /= 1 + members.sizes
         stretches = lengths / np.maximum(np.sqrt(squares(sums)), 1e-30)
-        centers = middle + sums * stretches[:, None]
+        centers = rows.origin + sums * stretches[:, None]
     return centers
 
 
+def without_crowded_centers(
+    rows: Codes, centers: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Keep one of the centres that the codes cannot tell apart.
+
+    Rows that lie so near each other, such as near-copies, then make up one tight cell.
+    That is encoded again just once, and all its pairs are compared at full speed.
+    """
+    encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
+    firsts, counts = workers.run(encoded.view.find_unresolved)
+    is_too_large = counts * (rows.n_points / len(centers)) > MOST_TIGHT_ROWS
+    return centers[(firsts == np.arange(len(centers))) | is_too_large]
+
+
 def nearest_cells(
-    rows: TransformedMatrix,
+    rows: Codes,
     centers: np.ndarray,
     count: int,
     workers: Workers,
+    margin: float | None = None,
     stage: str | None = None,
 ) -> np.ndarray:
     """Return each row's nearest cells, in order."""
-    n_rows = len(rows.rows)
     n_cells = len(centers)
+    margin = CENTER_MARGIN if margin is None else margin
+    nearest = np.zeros((rows.n_points, min(count, n_cells)), np.int32)
     if n_cells == 1:  # starting the kernel would take a fifth of a small fit
-        return np.zeros((n_rows, 1), np.int32)
-    transforms = np.column_stack([np.ones(n_cells), np.zeros(n_cells), centers[:, -1]])
-    view = TransformedView(np.ascontiguousarray(centers[:, :-1]), transforms)
-    lists = NearestLists(rows.view, view, min(count, n_cells))
-    # The kernel for probes does this too, if each piece of the rows probes a cell of
-    # its own whose members are all the centres.
-    starts = np.append(np.arange(0, n_rows, ROWS_PER_PIECE, dtype=np.int64), n_rows)
-    n_pieces = len(starts) - 1
-    workers.run(
-        lists.probe,
-        member_offsets=np.arange(n_pieces + 1, dtype=np.int64) * n_cells,
-        members=np.tile(np.arange(n_cells, dtype=np.int32), n_pieces),
-        query_offsets=starts,
-        queries=np.arange(n_rows, dtype=np.int32),
-        centers=np.tile(np.median(centers[:CENTER_ROWS], axis=0), (n_pieces, 1)),
-        stage=stage,
-        total=n_pieces,
-    )
-    # A row whose products overflow has found no cell, and gets the first.
-    return np.maximum(lists.indices, 0, out=lists.indices)
+        return nearest
+    encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
+    for batch in workers.chunks(rows.n_points, ROWS_PER_BATCH, stage):
+        n_rows = batch.stop - batch.start
+        lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
+        # Each piece of the rows probes a cell whose members are all the centres.
+        starts = np.append(np.arange(0, n_rows, ROWS_PER_PIECE), n_rows)
+        pieces = RowsByCell.between(starts, np.arange(n_rows))
+        members = RowsByCell.all_in_each(n_cells, len(pieces.ranges))
+        probe(lists, members, pieces, margin, workers)
+        # A row whose squares overflow has found no cell, and gets the first.
+        nearest[batch] = np.maximum(lists.indices, 0)
+    return nearest

@@ -6,18 +6,20 @@ import numpy as np
 
 from .._metric import Metric, unit_transforms
 from .._rescaling import LARGEST_VALUE, Rescaling
+from .._row_copies import is_mapped
 from ._kernels import TransformedView
 
 
 class TransformedMatrix(NamedTuple):
-    """Stored rows, and the transform that takes each to a point.
+    """Stored rows, and the transforms that take some of them to points.
 
     The squares of those points fit float32. A point has one more coordinate than its
     row, which sets a row of zeros apart from all unit rows.
     """
 
     rows: np.ndarray
-    transforms: np.ndarray  # a scale, a shift and the last coordinate, for each row
+    places: np.ndarray  # the row of each point
+    transforms: np.ndarray  # a scale, a shift and the last coordinate, for each point
     scale: float  # of the points, relative to the prepared rows
 
     @classmethod
@@ -26,7 +28,8 @@ class TransformedMatrix(NamedTuple):
     ) -> "TransformedMatrix":
         """Take the scale from the rows, unless it is given."""
         if is_raw:
-            return cls(rows, unit_transforms(rows, metric.record.is_centered), 1.0)
+            transforms = unit_transforms(rows, metric.record.is_centered)
+            return cls(rows, _every(rows), transforms, 1.0)
         if scale is None:
             scale = float(Rescaling.fit(rows, LARGEST_VALUE).scale)
         return cls.scaled(rows, scale)
@@ -34,18 +37,45 @@ class TransformedMatrix(NamedTuple):
     @classmethod
     def scaled(cls, rows: np.ndarray, scale: float) -> "TransformedMatrix":
         """Multiply all rows by one number."""
-        return cls(rows, np.tile([scale, 0.0, 0.0], (len(rows), 1)), scale)
+        transforms = np.tile([scale, 0.0, 0.0], (len(rows), 1))
+        return cls(rows, _every(rows), transforms, scale)
+
+    @classmethod
+    def from_points(cls, points: np.ndarray) -> "TransformedMatrix":
+        """Undo ``to_points``."""
+        matrix = cls.scaled(np.ascontiguousarray(points[:, :-1]), 1.0)
+        matrix.transforms[:, -1] = points[:, -1]
+        return matrix
+
+    @property
+    def n_points(self) -> int:
+        """The number of points."""
+        return len(self.places)
 
     @property
     def view(self) -> TransformedView:
         """The same, for the kernels."""
-        return TransformedView(self.rows, self.transforms)
+        return TransformedView(self.rows, self.places, self.transforms)
 
-    def take(self, places: np.ndarray | slice) -> "TransformedMatrix":
-        """Return some of the rows."""
-        return TransformedMatrix(self.rows[places], self.transforms[places], self.scale)
+    def take(self, chosen: np.ndarray | slice) -> "TransformedMatrix":
+        """Return some of the points. No row is copied."""
+        return self._replace(
+            places=self.places[chosen], transforms=self.transforms[chosen]
+        )
+
+    def compacted(self) -> "TransformedMatrix":
+        """Return the same points, with a copy of their rows alone if those are in a file."""
+        if not is_mapped(self.rows):
+            return self
+        # In rising order, each part of the file is read just once.
+        places, new_places = np.unique(self.places, return_inverse=True)
+        return self._replace(rows=self.rows[places], places=new_places.astype(np.int64))
 
     def to_points(self) -> np.ndarray:
         """Return the points themselves, in float64."""
         scales, shifts, last_coordinates = np.hsplit(self.transforms, 3)
-        return np.hstack([self.rows * scales - shifts, last_coordinates])
+        return np.hstack([self.rows[self.places] * scales - shifts, last_coordinates])
+
+
+def _every(rows: np.ndarray) -> np.ndarray:
+    return np.arange(len(rows), dtype=np.int64)

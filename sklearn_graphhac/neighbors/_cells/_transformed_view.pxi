@@ -1,7 +1,6 @@
 """Read dense rows as the points of a `TransformedMatrix`.
 
-Invariant: a point is computed in float64, and cast to float32 only after some near origin
-has been subtracted, so that little cancels.
+Invariant: points and their distances are computed in float64, in a fixed order.
 
 Cost: linear in the values that are read. No copy of all rows is made.
 """
@@ -9,13 +8,13 @@ Cost: linear in the values that are read. No copy of all rows is made.
 import numpy as np
 
 cimport cython
-from cython cimport floating
 from cython.parallel cimport prange, threadid
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from ..._core._kernels cimport Task, check_cancelled
-from ..._core.products cimport squared_norm
 from ..._core.support cimport Buffer, prefetch, vectorised
+from ..._core.top_k cimport belongs_before, insert_sorted
 from .._metric._kernels cimport (
     FeatureRow,
     MatrixView,
@@ -35,93 +34,114 @@ cdef struct Transform:
     double last_coordinate
 
 
-# Some points in float32, side by side.
-cdef struct PointBlock:
-    const int32_t* ids
-    int count
-    Buffer[float] values
-    Buffer[float] squares
-    Buffer[float] cutoffs  # the last distance in each point's list, or more
+# Room for two points, of which the first is measured against many.
+cdef struct PointScratch:
+    Buffer[double] asked
+    Buffer[double] found
+    Buffer[int32_t] chosen  # which those are
+    char[64] padding  # keeps threads off each other's cache lines
 
 
 @cython.final
 cdef class TransformedView:
     cdef MatrixView rows
+    cdef const int64_t[::1] places
     cdef const double[:, ::1] transforms
-    cdef const double[::1] zeros
     cdef int width  # of a point
 
-    def __init__(self, rows, transforms):
+    def __init__(self, rows, places, transforms):
         self.rows = MatrixView(rows)
+        self.places = places
         self.transforms = transforms
         self.width = rows.shape[1] + 1
-        self.zeros = np.zeros(self.width)
 
-    cdef inline Transform transform_of(self, int32_t row) noexcept nogil:
-        return (<const Transform*>&self.transforms[row, 0])[0]
+    cdef inline void prefetch_point(self, int32_t point) noexcept nogil:
+        prefetch_row(row_at(&self.rows.matrix, self.places[point]))
+        prefetch(&self.transforms[point, 0])
 
-    cdef inline void read_point(self, int32_t row, double* point) noexcept nogil:
-        vectorised(write_point(
-            row_at(&self.rows.matrix, row), self.transform_of(row), &self.zeros[0], point
-        ))
+    cdef inline int read_point(self, int32_t point, Buffer[double]* values) except -1 nogil:
+        cdef Transform transform = (<const Transform*>&self.transforms[point, 0])[0]
+        cdef FeatureRow row = row_at(&self.rows.matrix, self.places[point])
+        values.resize(self.width)
+        return vectorised(write_point(row, transform, values.data()))
 
-    cdef int gather(
-        self, PointBlock* block, const int32_t* ids, int count, const double* origin
-    ) except -1 nogil:
-        """Fill a block with some points, less the origin."""
-        cdef int index
-        cdef int32_t ahead
-        cdef float* values
-        block.ids = ids
-        block.count = count
-        block.values.resize(<int64_t>count * self.width)
-        block.squares.resize(count)
-        for index in range(count):
-            ahead = ids[min(index + 2, count - 1)]
-            prefetch_row(row_at(&self.rows.matrix, ahead))
-            prefetch(&self.transforms[ahead, 0])
-            values = &block.values[<int64_t>index * self.width]
-            vectorised(write_point(
-                row_at(&self.rows.matrix, ids[index]), self.transform_of(ids[index]), origin,
-                values
-            ))
-            block.squares[index] = squared_norm(values, self.width)
-        return 0
+    cdef inline double square_to(self, int32_t point, PointScratch* scratch) except -1 nogil:
+        """Return the squared distance from the asked point."""
+        self.read_point(point, &scratch.found)
+        return row_distance(
+            dense_row(scratch.asked.data(), self.width),
+            dense_row(scratch.found.data(), self.width),
+            Norm.SQUARED,
+        )
 
-    def measure(self, Task task, TransformedView queries, const int32_t[:, ::1] indices):
-        """Return the squared distances from each query to some rows; 0 to the row -1."""
-        cdef double[:, ::1] squares = np.zeros((indices.shape[0], indices.shape[1]))
-        # Eight spare values keep the threads off each other's cache lines.
-        cdef double[:, ::1] points = np.empty((task.n_threads, 2 * self.width + 8))
-        cdef double* asked
-        cdef double* found
-        cdef int64_t query, column
-        for query in prange(
-            indices.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
+    def measure(
+        self, Task task, TransformedView queries, const int32_t[:, ::1] candidates,
+        const int32_t[::1] order, int32_t start, int32_t stop, int32_t[:, ::1] nearest,
+        double[:, ::1] squares,
+    ):
+        """Offer each query's candidates from `start` up to `stop` to its sorted list.
+
+        The queries are taken in the given order.
+        """
+        cdef Buffer[PointScratch] scratch
+        cdef PointScratch* own
+        cdef int64_t last = nearest.shape[1] - 1
+        cdef int64_t place, index
+        cdef int32_t query, point
+        cdef double square
+        scratch.resize(task.n_threads)
+        for place in prange(
+            order.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic",
+            chunksize=256,
         ):
             check_cancelled(&task.signal)
-            asked = &points[threadid(), 0]
-            found = asked + self.width
-            for column in range(indices.shape[1]):
-                prefetch_row(row_at(&self.rows.matrix, max(indices[query, column], 0)))
-            queries.read_point(query, asked)
-            for column in range(indices.shape[1]):
-                if indices[query, column] >= 0:
-                    self.read_point(indices[query, column], found)
-                    squares[query, column] = row_distance(
-                        dense_row(asked, self.width), dense_row(found, self.width),
-                        Norm.SQUARED,
-                    )
-        return squares.base
+            own = &scratch[threadid()]
+            query = order[place]
+            own.chosen.clear()
+            for index in range(candidates.shape[1]):
+                if start <= candidates[query, index] < stop:
+                    own.chosen.push_back(candidates[query, index])
+                    self.prefetch_point(candidates[query, index])
+            if not own.chosen.empty():
+                queries.read_point(query, &own.asked)
+            for index in range(own.chosen.size()):
+                point = own.chosen[index]
+                square = self.square_to(point, own)
+                if belongs_before(&nearest[query, 0], &squares[query, 0], last, point, square):
+                    insert_sorted(&nearest[query, 0], &squares[query, 0], last, point, square)
+
+    def sum_cells(
+        self, Task task, const int64_t[:, ::1] ranges, const int32_t[::1] members,
+        const double[::1] origin,
+    ):
+        """Return, for each cell, the sums of its points and of their lengths.
+
+        Both are taken from the origin. A range gives the part of `members` in one cell.
+        """
+        cdef int64_t n_cells = ranges.shape[0]
+        cdef double[:, ::1] sums = np.zeros((n_cells, self.width))
+        cdef double[::1] lengths = np.zeros(n_cells)
+        cdef Buffer[PointScratch] scratch
+        cdef Buffer[double]* point
+        cdef int64_t cell, entry, column
+        scratch.resize(task.n_threads)
+        for cell in prange(n_cells, nogil=True, num_threads=task.n_threads, schedule="static"):
+            check_cancelled(&task.signal)
+            point = &scratch[threadid()].found
+            for entry in range(ranges[cell, 0], ranges[cell, 1]):
+                self.read_point(members[entry], point)
+                for column in range(self.width):
+                    sums[cell, column] += point.data()[column] - origin[column]
+                lengths[cell] += sqrt(row_distance(
+                    dense_row(point.data(), self.width), dense_row(&origin[0], self.width),
+                    Norm.SQUARED,
+                ))
+        return sums.base, lengths.base
 
 
-cdef inline int write_point(
-    FeatureRow row, Transform transform, const double* origin, floating* point
-) noexcept nogil:
+cdef inline int write_point(FeatureRow row, Transform transform, double* point) noexcept nogil:
     cdef int64_t feature
-    cdef double coordinate
     for feature in range(row.length):
-        coordinate = value_at(row, feature) * transform.scale - transform.shift
-        point[feature] = coordinate - origin[feature]
-    point[row.length] = transform.last_coordinate - origin[row.length]
+        point[feature] = value_at(row, feature) * transform.scale - transform.shift
+    point[row.length] = transform.last_coordinate
     return 0

@@ -42,7 +42,7 @@ def clamp(distances: np.ndarray) -> np.ndarray:
 
 def select_from_pairs(points: Points, count: int, workers: Workers) -> Neighbors:
     """Measure each pair of points once, for a metric whose every call is slow."""
-    n_rows = points.rows.shape[0]
+    n_rows = points.n_points
     nearest = no_neighbors(n_rows, count)
     quiet = Workers()
     for chunk in workers.chunks(n_rows, max(1, CALLED_PAIRS // n_rows), STAGE):

@@ -13,7 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import Workers, serial_blas
-from .._cells import SAMPLED_PER_CELL, TransformedMatrix, nearest_cells, place_centers
+from .._cells import (
+    SAMPLED_PER_CELL,
+    Codes,
+    TransformedMatrix,
+    nearest_cells,
+    place_centers,
+)
 from .._metric import MatrixView
 from .._rescaling import LARGEST_VALUE, Rescaling, row_chunks, sample, squares
 from ._kernels import SketchSearch, rescale_rows
@@ -103,7 +109,7 @@ class SketchIndex(TileIndex):
                 sample(rows, SAMPLED_PER_CELL * n_cells), workers
             )
             self.cell_centers = place_centers(
-                TransformedMatrix.scaled(sampled, 1.0),
+                _encoded(sampled, workers),
                 n_cells,
                 np.random.default_rng(0),
                 workers,
@@ -155,8 +161,8 @@ class SketchIndex(TileIndex):
     def _tile(self, rows: np.ndarray, workers: Workers) -> SketchTiling:
         with serial_blas:
             sketches = self.sketcher.apply(rows, workers)
-            points = TransformedMatrix.scaled(sketches, 1.0)
-            cell_of = nearest_cells(points, self.cell_centers, 1, workers)[:, 0]
+        points = _encoded(sketches, workers)
+        cell_of = nearest_cells(points, self.cell_centers, 1, workers)[:, 0]
         order = np.argsort(cell_of, kind="stable").astype(np.int32)
         starts = _tile_starts(np.bincount(cell_of), self.tile_rows)
         sketches = sketches[order]
@@ -185,6 +191,10 @@ def repays_sketches(n_rows: int, width: int) -> bool:
 def index_without_sketches(rows: np.ndarray, workers: Workers) -> TileIndex:
     """Return the rows in tiles, in the order in which they come."""
     return TileIndex(rows, Rescaling.fit(rows, LARGEST_VALUE), TILE_ROWS, workers)
+
+
+def _encoded(sketches: np.ndarray, workers: Workers) -> Codes:
+    return Codes.of(TransformedMatrix.scaled(sketches, 1.0), workers)
 
 
 def _tile_starts(cell_sizes: np.ndarray, largest: int) -> np.ndarray:

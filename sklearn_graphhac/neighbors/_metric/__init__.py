@@ -17,6 +17,12 @@ from ._kernels import (
     measure_in_column_order,
     measure_pairs,
 )
-from ._preparation import LARGEST_ANGLE, arcs, on_unit_sphere, unit_transforms
+from ._preparation import (
+    LARGEST_ANGLE,
+    arcs,
+    has_moderate_rows,
+    on_unit_sphere,
+    unit_transforms,
+)
 from ._records import METRICS, WITH_MISSING, MetricRecord, Preparation, record_of
 from ._set_distances import as_members, count_members, set_distances

@@ -89,6 +89,12 @@ class Metric:
             np.sqrt(norms, out=norms) if self.takes_root else norms
         )
 
+    def to_norms(self, distances: Any) -> Any:
+        """Undo ``from_norms``."""
+        prepared = self.to_prepared_units(distances)
+        with np.errstate(over="ignore"):
+            return prepared * prepared if self.takes_root else prepared
+
     def to_user_units(self, distances: np.ndarray) -> np.ndarray:
         """Convert distances between prepared rows, in place."""
         if self._unit_exponent != 0:
