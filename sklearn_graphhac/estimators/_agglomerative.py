@@ -20,7 +20,7 @@ from ..graph import (
 )
 from ..hac import HacOptions, grow_on_graph
 from ..neighbors import distinct_points, record_of
-from ..points import Vertices, needs_no_graph, settle_threshold
+from ..points import Linkage, links_by_radius, needs_no_graph, settle_threshold
 from ..tree import Dendrogram
 from ._base import BaseGraphTree
 from ._cache import cached
@@ -28,6 +28,9 @@ from ._on_points import (
     PointsOptions,
     grow_on_points,
     vertices_of_graph,
+    vertices_without_graph,
+    warn_if_approximate,
+    with_similarities,
 )
 from ._plan import InputKind, Plan
 
@@ -207,10 +210,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         value = plan.cut_value(X.shape[0])
         connectivity = self._read_connectivity(X, workers)
 
-        if _may_defer_graph(plan, X, options):
-            points, vertex_of = distinct_points(X, options.metric, workers)
-            options.count_neighbors(points.n_points)  # refuses too large a graph
-            self._deferred_graph = DeferredGraph(points, vertex_of, options)
+        if (deferred := _defer_graph(plan, X, options, workers)) is not None:
+            self._deferred_graph = deferred
         else:
             self.graph_ = self._build_graph(X, options, connectivity, workers)
 
@@ -223,7 +224,13 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             threshold = round_to_precision(value, options.precision)
             record = record_of(options.metric)
             tree = settle_threshold(tree, threshold, plan.linkage, record)
-        self.dendrogram_ = tree
+        if plan.is_on_points and plan.keeps_similarities:
+            if self._deferred_graph is None:
+                tree = with_similarities(tree, self.graph_)
+            elif options.has_decay:
+                self._distance_tree = tree
+        if self._distance_tree is None:
+            self.dendrogram_ = tree
 
         self._label(plan.criterion, value, workers)
         if not plan.is_on_points:
@@ -273,10 +280,9 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         connectivity: CsrArrays | None,
         workers: Workers,
     ) -> Dendrogram:
-        decay = None
         if self._deferred_graph is not None:
             vertex_of = self._deferred_graph.vertex_of
-            vertices = Vertices(self._deferred_graph.points, np.bincount(vertex_of))
+            vertices = vertices_without_graph(self._deferred_graph, workers)
         else:
             graph = self.graph_
             vertex_of = self.graph_.vertex_of
@@ -284,18 +290,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
                 options.count_neighbors(graph.n_vertices) if plan.is_searched else 0
             )
             vertices = vertices_of_graph(graph, X, n_listed, workers)
-            if plan.keeps_similarities and graph.provenance.lengths is not None:
-                decay = graph.provenance.lengths.decay
-        if options.neighbor_search == "auto" and vertices.neighbor_search != "exact":
-            warn(
-                "On so many rows, neighbor_search='auto' searched approximately, so "
-                "the tree on points may differ a little from scikit-learn's. Use "
-                "neighbor_search='exact' for the same tree, or 'approximate' to keep "
-                "this one without a warning."
-            )
-        method = PointsOptions(
-            plan.linkage, plan.stop, connectivity, decay, options.precision
-        )
+        warn_if_approximate(options.neighbor_search, vertices.neighbor_search)
+        method = PointsOptions(plan.linkage, plan.stop, connectivity, options.precision)
         return cached(
             self.memory,
             ("tree on points", X, options, method),
@@ -334,9 +330,22 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         return tags
 
 
-def _may_defer_graph(plan: Plan, X: Any, options: GraphOptions) -> bool:
-    """Whether the fit is faster without a graph, which is then built on demand."""
+def _defer_graph(
+    plan: Plan, X: Any, options: GraphOptions, workers: Workers
+) -> DeferredGraph | None:
+    """Return what the graph can be built from later, if the fit is faster without it."""
     # A user's similarity may raise, and it should do so in the fit.
     if plan.needs_graph or callable(options.similarity):
-        return False
-    return needs_no_graph(X, options.metric, plan.linkage)
+        return None
+    if not plan.keeps_similarities and needs_no_graph(X, options.metric, plan.linkage):
+        distinct = distinct_points(X, options.metric, workers)
+        deferred = DeferredGraph(*distinct, options)
+    elif plan.stop is not None and plan.input_kind == InputKind.FEATURES:
+        deferred = DeferredGraph(*options.distinct_points(X, workers), options)
+        vertices = vertices_without_graph(deferred, workers)
+        if not links_by_radius(vertices, Linkage[plan.linkage.upper()], plan.stop):
+            return None
+    else:
+        return None
+    options.count_neighbors(deferred.points.n_points)  # refuses too large a graph
+    return deferred

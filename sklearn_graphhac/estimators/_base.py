@@ -59,7 +59,9 @@ from ..neighbors import (
     record_of,
     resolve_metric,
 )
+from ..tree import Dendrogram
 from ._cache import cached
+from ._on_points import with_similarities
 from ._tree_estimator import TreeEstimator
 
 # The most samples of which ``score`` takes the silhouette.
@@ -89,11 +91,18 @@ class BaseGraphTree(TreeEstimator, ABC):
     random_state: Any
     verbose: bool
 
-    _fitted_state = ("_voter_labels", "_deferred_graph", "_row_hashes")
+    _fitted_state = (
+        "_voter_labels",
+        "_deferred_graph",
+        "_distance_tree",
+        "_row_hashes",
+    )
     _row_hashes: np.ndarray | None = None  # of precomputed input
     # Set if the fit needed no graph. predict then uses this, whether or not the graph
     # has been built since.
     _deferred_graph: DeferredGraph | None = None
+    # Set if ``dendrogram_`` takes its similarities from that graph, and so waits for it.
+    _distance_tree: Dendrogram | None = None
     graph_: SimilarityGraph
 
     @abstractmethod
@@ -154,7 +163,7 @@ class BaseGraphTree(TreeEstimator, ABC):
 
     def _label(self, criterion: str, value: Any, workers: Workers) -> None:
         """Set ``labels_``."""
-        tree = self.dendrogram_
+        tree = self._tree_of_heights
         options = self._label_options()
         is_count = criterion == "n_clusters"
         counts_large_ones = is_count and options.min_size > 1
@@ -214,7 +223,7 @@ class BaseGraphTree(TreeEstimator, ABC):
         return medoids(self.graph_, self.labels_)
 
     def _describe_fit(self, options: GraphOptions) -> None:
-        tree = self.dendrogram_
+        tree = self._tree_of_heights
         self.n_clusters_ = int(self.labels_.max()) + 1
         self.n_leaves_ = tree.n_leaves
         self.children_ = tree.children.copy()
@@ -242,12 +251,18 @@ class BaseGraphTree(TreeEstimator, ABC):
         components = CsrArrays.of(self.graph_.matrix).components()
         self.n_connected_components_ = int(components.max()) + 1
 
+    @property
+    def _tree_of_heights(self) -> Dendrogram:
+        return self.dendrogram_ if self._distance_tree is None else self._distance_tree
+
     def __getattr__(self, name: str) -> Any:
         if name in GRAPH_ATTRIBUTES and self._deferred_graph is not None:
             if "graph_" not in vars(self):
                 workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
                 self.graph_ = self._deferred_graph.build(workers)
             self._count_components()
+        if name == "dendrogram_" and self._distance_tree is not None:
+            self.dendrogram_ = with_similarities(self._distance_tree, self.graph_)
         return object.__getattribute__(self, name)
 
     def _build_graph(

@@ -1,20 +1,25 @@
 """From a graph's vertices to the whole tree of a linkage on points."""
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import Workers, round_to_precision
+from .._validation import warn
 from ..components import join_near_first
 from ..graph import (
     CsrArrays,
-    Decay,
+    DeferredGraph,
     SimilarityGraph,
     first_samples,
     select_in_rows,
 )
+from ..neighbors import Neighbors
 from ..points import DistanceMatrix, Linkage, NeighborLists, Vertices, link
 from ..tree import Dendrogram
+
+logger = logging.getLogger("sklearn_graphhac")
 
 
 def vertices_of_graph(
@@ -40,13 +45,44 @@ def vertices_of_graph(
     return Vertices(points.prepared(), graph.sizes, NeighborLists(edges, radii), search)
 
 
+def vertices_without_graph(deferred: DeferredGraph, workers: Workers) -> Vertices:
+    """Return the points, with a search within a radius if their metric has one."""
+    points = deferred.points
+    metric = points.metric
+    sizes = np.bincount(deferred.vertex_of)
+
+    def search_within(radius: float) -> NeighborLists:
+        result = deferred.search_within(radius, workers)
+        warn_if_approximate(deferred.options.neighbor_search, result.method)
+        logger.info("Found %.4f of the pairs within the threshold", result.recall)
+        indices, distances = result.neighbors
+        found = Neighbors(indices, metric.to_prepared_units(distances))
+        return NeighborLists.within(found, float(metric.to_prepared_units(radius)))
+
+    has_search = metric.norm is not None or metric.record.set_metric is not None
+    # The distances between rows that had to be scaled may lose digits to underflow.
+    if has_search and metric.scale == 1 and len(sizes) > 1:
+        return Vertices(points, sizes, search_within=search_within)
+    return Vertices(points, sizes)
+
+
+def warn_if_approximate(asked: str, method: str) -> None:
+    """Say so if a search that the user left to "auto" was not exact."""
+    if asked == "auto" and method != "exact":
+        warn(
+            "On so many rows, neighbor_search='auto' searched approximately, so "
+            "the tree on points may differ a little from scikit-learn's. Use "
+            "neighbor_search='exact' for the same tree, or 'approximate' to keep "
+            "this one without a warning."
+        )
+
+
 class PointsOptions(NamedTuple):
     """The checked parameters of a linkage on points."""
 
     linkage: str
     threshold: float | None = None
     connectivity: CsrArrays | None = None
-    decay: Decay | None = None  # gives a tree of single linkage its similarities
     precision: int = 64
 
 
@@ -58,7 +94,7 @@ def grow_on_points(
     workers: Workers,
 ) -> Dendrogram:
     """Build the tree over all samples."""
-    linkage, threshold, connectivity, decay, precision = options
+    linkage, threshold, connectivity, precision = options
     if threshold is not None:
         threshold = round_to_precision(threshold, precision)
     forest = link(
@@ -68,16 +104,33 @@ def grow_on_points(
         threshold=np.inf if threshold is None else threshold,
         connectivity=connectivity,
     )
-    stop_similarity = None
-    if decay is not None and threshold is not None:
-        stop_similarity = float(decay(np.array([threshold]))[0])
     return forest.to_dendrogram(
         vertex_of,
         -forest.scores,
-        similarities=None if decay is None else decay(-forest.scores),
         joins=join_near_first(forest, vertices.points, vertices.sizes, workers),
         has_distances=True,
-        stop_similarity=stop_similarity,
         stop_distance=threshold,
         precision=precision,
+    )
+
+
+def with_similarities(tree: Dendrogram, graph: SimilarityGraph) -> Dendrogram:
+    """Let a tree of single linkage be cut by the weights of the graph too, if it can."""
+    if graph.provenance.lengths is None:
+        return tree
+    decay = graph.provenance.lengths.decay
+    similarities = decay(tree.heights)
+    similarities[tree.n_leaves - tree.n_components :] = 0
+    stop_similarity = None
+    if tree.stop_distance is not None:
+        stop_similarity = float(decay(np.array([tree.stop_distance]))[0])
+    return Dendrogram(
+        tree.children,
+        tree.heights,
+        similarities,
+        n_components=tree.n_components,
+        has_distances=True,
+        stop_similarity=stop_similarity,
+        stop_distance=tree.stop_distance,
+        precision=tree.precision,
     )

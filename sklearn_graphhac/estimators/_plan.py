@@ -92,14 +92,13 @@ class Plan:
 
     @property
     def needs_graph(self) -> bool:
-        """Whether the tree or its labels read the graph."""
+        """Whether the merges or the labels read the graph."""
         return (
             not self.is_on_points
-            or self.keeps_similarities
             or self.has_connectivity
             or self.refine
             or is_auto(self.n_clusters)
-            or self.min_cluster_size > 1
+            or (self.min_cluster_size > 1 and self.n_clusters is not None)
         )
 
     @property

@@ -17,6 +17,7 @@ from ..tree import Dendrogram
 # A pickle holds the states of these attributes, and never their classes.
 STORED_TYPES: dict[str, type[Any]] = {
     "dendrogram_": Dendrogram,
+    "_distance_tree": Dendrogram,
     "graph_": SimilarityGraph,
     "_deferred_graph": DeferredGraph,
 }
@@ -29,6 +30,11 @@ class TreeEstimator(ClusterMixin, BaseEstimator):
     dendrogram_: Dendrogram
     # What a fit may set, besides the attributes that end in an underscore.
     _fitted_state: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def _tree_of_heights(self) -> Dendrogram:
+        """The tree, for a reader that needs none of its similarities."""
+        return self.dendrogram_
 
     @contextmanager
     def _fitting(self) -> Iterator[Self]:
@@ -66,7 +72,9 @@ class TreeEstimator(ClusterMixin, BaseEstimator):
             A sequence of values gives one column for each.
         """
         check_is_fitted(self)
-        return self.dendrogram_.cut(
+        is_weighed = similarity_threshold is not None
+        tree = self.dendrogram_ if is_weighed else self._tree_of_heights
+        return tree.cut(
             n_clusters,
             similarity_threshold=similarity_threshold,
             distance_threshold=distance_threshold,

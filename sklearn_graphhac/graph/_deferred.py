@@ -1,14 +1,21 @@
 """A graph that a fit did not need, and that is built only if someone reads it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core import Workers
-from ..neighbors import Points, pack_points, search_exactly, unpack_points
+from ..neighbors import (
+    Points,
+    SearchResult,
+    pack_points,
+    search_exactly,
+    search_neighbors,
+    unpack_points,
+)
 from ._build import GraphOptions, connect_points
 from ._graph import SimilarityGraph
 from ._similarity import Decay, median_positive
@@ -28,6 +35,21 @@ class DeferredGraph:
     def build(self, workers: Workers) -> SimilarityGraph:
         """Search the neighbours of all points."""
         return connect_points(self.points, self.vertex_of, self.options, workers)
+
+    def search_within(self, radius: float, workers: Workers) -> SearchResult:
+        """Search only the neighbours within a distance, and keep any cells for predict."""
+        options = self.options
+        result = search_neighbors(
+            self.points,
+            options.count_neighbors(self.points.n_points),
+            options.neighbor_search,
+            workers,
+            options.seed,
+            options.min_recall,
+            radius,
+        )
+        self.points = replace(self.points, cells=result.cells)
+        return result
 
     def decay(self, distances: np.ndarray) -> np.ndarray:
         """Weigh distances about as the graph would, without building it."""

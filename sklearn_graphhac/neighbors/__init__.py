@@ -26,6 +26,7 @@ from ._exact_dense import (
     suits_kd_tree,
 )
 from ._metric import (
+    ANGULAR_ROUNDING,
     LARGEST_ANGLE,
     METRICS,
     WITH_MISSING,
@@ -61,4 +62,10 @@ from ._points import (
 from ._problem import MIN_RECALL, SEARCHES, SearchResult
 from ._rescaling import CENTER_ROWS, robust_center
 from ._routes import SEARCH_ROUTES, may_approximate
-from ._search import find_neighbors, search_exactly, search_neighbors, search_new_rows
+from ._search import (
+    find_neighbors,
+    radius_pays,
+    search_exactly,
+    search_neighbors,
+    search_new_rows,
+)

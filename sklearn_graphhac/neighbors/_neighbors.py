@@ -8,10 +8,19 @@ STAGE = "Finding neighbours"
 
 
 class Neighbors(NamedTuple):
-    """The nearest rows of each query, in no particular order."""
+    """The nearest rows of each query, in no particular order.
+
+    Within a radius a list may have empty places: the index -1, at an infinite distance.
+    """
 
     indices: np.ndarray
     distances: np.ndarray
+
+
+def nearest_of(candidates: Neighbors, count: int) -> Neighbors:
+    """Shorten each list. Of equally near rows, the first stay."""
+    nearest = np.lexsort(candidates)[:, :count]
+    return Neighbors(*(np.take_along_axis(each, nearest, 1) for each in candidates))
 
 
 def all_but_self(

@@ -26,10 +26,13 @@ from ._exact_dense import (
 )
 from ._exact_sparse import (
     by_inverted_index,
+    by_prefix_filter,
     by_sets,
     by_sparse_tiles,
     compares_sets,
+    prefix_filter_pays,
     sparse_index,
+    suits_prefix_filter,
 )
 from ._metric import Norm
 from ._problem import NearestNorms, SearchProblem, SearchResult
@@ -75,7 +78,9 @@ def prunes_within(problem: SearchProblem, work: float) -> bool:
     """Whether a trial says that the tiles need no more than this work."""
     if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
         return False
-    return sketch_index(problem).searches_within(work, problem.count)
+    return sketch_index(problem).searches_within(
+        work, problem.count, problem.radius_as_norm
+    )
 
 
 def _is_sparse(problem: SearchProblem) -> bool:
@@ -153,6 +158,11 @@ def _sparse_product_cost(problem: SearchProblem) -> float:
     return _cost_reaching_auto_work(problem, SPARSE_PRODUCT_ROWS)
 
 
+def _prefix_filter_cost(_: SearchProblem) -> float:
+    """The shape tells nothing, so its trial always gets the first word."""
+    return 0
+
+
 def _cells_cost(problem: SearchProblem) -> float:
     """An approximate route costs the exact work that the caller would rather accept."""
     if problem.new_rows is not None:
@@ -204,6 +214,13 @@ def _lacks_norm(problem: SearchProblem) -> bool:
 
 
 SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
+    Route(
+        "prefix_filter",
+        suits_prefix_filter,
+        _prefix_filter_cost,
+        by_prefix_filter,
+        pays=prefix_filter_pays,
+    ),
     Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
     Route(
         "unpruned_tiles",

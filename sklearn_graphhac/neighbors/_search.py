@@ -12,14 +12,20 @@ from scipy import sparse
 
 from .._core import Workers
 from ._exact_dense import break_ties_as_scipy, has_scipys_ties
+from ._exact_sparse import prefix_filter_pays, suits_prefix_filter
 from ._metric import WITH_MISSING, Matrix, Metric, Norm, arcs, has_nan, on_unit_sphere
 from ._neighbors import Neighbors
 from ._points import Points, chords
 from ._problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
+from ._rescaling import sample
 from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, prunes_within
 
 # An exact search that costs more than this, about half a minute, is announced.
 SLOW_WORK = 4e12
+# One row in so many, and no more rows than these, tell whether a radius leaves most
+# lists short.
+LEAST_SPACING = 15
+MOST_SAMPLED_ROWS = 1000
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -38,8 +44,9 @@ def search_neighbors(
     workers: Workers,
     seed: int,
     min_recall: float = MIN_RECALL,
+    radius: float = np.inf,
 ) -> SearchResult:
-    """Do the same, and say what ran."""
+    """Do the same, perhaps only within a radius, and say what ran."""
     record = points.metric.record
     if method == "nndescent" and not (record.pynndescent_name or record.is_on_sphere):
         raise ValueError(
@@ -56,9 +63,32 @@ def search_neighbors(
         method=method,
         seed=seed,
         min_recall=min_recall,
+        radius=radius,
     )
     _announce_if_slow(problem)
-    return _solve(problem)
+    result = _solve(problem)
+    if radius < np.inf:
+        indices, distances = result.neighbors
+        is_beyond = distances > radius
+        indices[is_beyond] = -1
+        distances[is_beyond] = np.inf
+    return result
+
+
+def radius_pays(points: Points, radius: float) -> bool:
+    """Whether a sample says that a search is much faster within this radius."""
+    problem = SearchProblem(points, 1, Workers(), search_exactly, radius=radius)
+    if suits_prefix_filter(problem):
+        return prefix_filter_pays(problem)
+    if points.metric.norm != Norm.SQUARED or sparse.issparse(points.rows):
+        return False
+    # A row with a neighbour in so thin a sample has enough to fill its list. The radius
+    # then bounds its search no better than its last neighbour does.
+    n_sampled = np.clip(points.n_points // LEAST_SPACING, 2, MOST_SAMPLED_ROWS)
+    places = np.sort(sample(np.arange(points.n_points), n_sampled))
+    sampled = Points(points.take(places), points.metric)
+    nearest = search_exactly(sampled, None, 1, Workers()).distances
+    return bool(np.median(nearest) > radius)
 
 
 def search_exactly(
@@ -120,13 +150,17 @@ def _to_distances(found: NearestNorms, problem: SearchProblem) -> Neighbors:
         if points.metric.norm == Norm.SQUARED and not points.metric.takes_root:
             # SciPy's tree returns roots, and released results have their rounding.
             found = found._replace(norms=np.sqrt(found.norms) ** 2)
-    return Neighbors(found.indices, points.metric.from_norms(found.norms))
+    is_empty = found.indices < 0
+    found.norms[is_empty] = 0
+    distances = points.metric.from_norms(found.norms)
+    distances[is_empty] = np.inf
+    return Neighbors(found.indices, distances)
 
 
 def _announce_if_slow(problem: SearchProblem) -> None:
     if problem.method not in ("auto", "exact"):
         return
-    if problem.points.metric.record.is_on_sphere:
+    if problem.points.metric.record.is_on_sphere or suits_prefix_filter(problem):
         return
     routes = SEARCH_ROUTES.routes.values()
     exact = replace(problem, method="exact")

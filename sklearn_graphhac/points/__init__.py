@@ -10,7 +10,7 @@ from ._drop_in import (
     tree_of_features,
     tree_of_square,
 )
-from ._linking import link, needs_no_graph
+from ._linking import link, links_by_radius, needs_no_graph
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows

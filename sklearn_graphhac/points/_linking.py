@@ -42,13 +42,7 @@ def link(
     n_points = len(vertices.sizes)
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
-    problem = LinkageProblem(
-        linkage,
-        workers.for_work(n_points**2),
-        lambda: _for_routes(vertices, linkage, n_points),
-        threshold=_to_prepared_units(threshold, metric, linkage),
-        connectivity=connectivity,
-    )
+    problem = _problem_of(vertices, linkage, workers, threshold, connectivity)
     route = LINKAGE_ROUTES.choose(problem).name
     merges = _merges_by(route, problem)
     forest = _to_forest(merges, vertices, linkage)
@@ -143,6 +137,29 @@ def needs_no_graph(X: Any, metric_name: Any, linkage: str) -> bool:
     if record.norm is None or (record.takes_nan and np.isnan(X.min())):
         return False
     return suits_kd_tree(Points.fit(X[:1], metric_name, np.arange(1)))
+
+
+def links_by_radius(vertices: Vertices, linkage: Linkage, threshold: float) -> bool:
+    """Whether ``link`` would search within the threshold, and so needs no graph."""
+    problem = _problem_of(vertices, linkage, Workers(), threshold, None)
+    return LINKAGE_ROUTES.choose(problem).name == "radius"
+
+
+def _problem_of(
+    vertices: Vertices,
+    linkage: Linkage,
+    workers: Workers,
+    threshold: float,
+    connectivity: CsrArrays | None,
+) -> LinkageProblem:
+    n_points = len(vertices.sizes)
+    return LinkageProblem(
+        linkage,
+        workers.for_work(n_points**2),
+        lambda: _for_routes(vertices, linkage, n_points),
+        threshold=_to_prepared_units(threshold, vertices.metric, linkage),
+        connectivity=connectivity,
+    )
 
 
 def _merges_by(route: str, problem: LinkageProblem) -> Merges:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Route, RouteTable
-from ..neighbors import MetricRecord, Norm, suits_kd_tree
+from ..neighbors import MetricRecord, Norm, radius_pays, suits_kd_tree
 from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
@@ -20,8 +20,10 @@ from ._engines import (
     by_library_matrix,
     by_lists,
     by_matrix,
+    by_radius,
     by_spanning_kd_tree,
     by_spanning_lists,
+    radius_of,
 )
 from ._problem import LinkageProblem, Merges, is_small
 from ._tree_rows import TreeRows
@@ -69,6 +71,26 @@ def _suits_spanning_lists(problem: LinkageProblem) -> bool:
 
 def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
     return _suits_spanning_lists(problem) and _fits_kd_tree(problem)
+
+
+def _suits_radius(problem: LinkageProblem) -> bool:
+    if problem.library is not None or not 0 < problem.threshold < np.inf:
+        return False
+    return problem.connectivity is None and problem.prepared.search_within is not None
+
+
+def _radius_pays(problem: LinkageProblem) -> bool:
+    """A k-d tree and the matrix of a small input need no search at all."""
+    points = problem.prepared.points
+    assert points is not None
+    if is_small(problem.n_points) or suits_kd_tree(points):
+        return False
+    return radius_pays(points, radius_of(problem))
+
+
+def _radius_cost(_: LinkageProblem) -> float:
+    """The shape tells nothing, so its sample always gets the first word."""
+    return 0
 
 
 def _suits_edge_heap(problem: LinkageProblem) -> bool:
@@ -163,6 +185,7 @@ def _edges_cost(problem: LinkageProblem) -> float:
 
 
 LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
+    Route("radius", _suits_radius, _radius_cost, by_radius, pays=_radius_pays),
     Route("library_matrix", _suits_library_matrix, _matrix_cost, by_library_matrix),
     Route("matrix", _suits_matrix, _matrix_cost, by_matrix),
     Route(

@@ -68,6 +68,12 @@ class NeighborLists(NamedTuple):
         """View the result of a search."""
         return cls(CsrArrays.from_neighbors(found), found.distances.max(axis=1))
 
+    @classmethod
+    def within(cls, found: Neighbors, radius: float) -> "NeighborLists":
+        """Drop the empty places of a search. A list that has some reaches the radius."""
+        edges, radii = cls.of(found)
+        return cls(edges.select(edges.neighbors >= 0), np.minimum(radii, radius))
+
 
 @dataclass(frozen=True)
 class Vertices:
@@ -77,6 +83,9 @@ class Vertices:
     sizes: np.ndarray
     lists: NeighborLists | None = None
     neighbor_search: str = "exact"  # that found the lists, or that is to find them
+    # Returns the lists within a distance in the user's units. With this, the points may
+    # be as a search takes them, and not yet prepared.
+    search_within: Callable[[float], NeighborLists] | None = None
 
     @property
     def points(self) -> Points | None:
@@ -120,7 +129,7 @@ class Vertices:
             return MatrixDistance(*source, sizes, linkage)
         if isinstance(source, PairFunction):
             return _by_callback(source.between, sizes, linkage)
-        rows = source.rows
+        rows = source.prepared().rows
         record = source.metric.record
         if self.follows_from_means(linkage):
             return CentroidDistance(rows, may_round, sizes, linkage)

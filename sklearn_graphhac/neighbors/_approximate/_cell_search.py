@@ -14,7 +14,6 @@ from statistics import NormalDist
 import numpy as np
 
 from .._cells import (
-    SURE_MARGIN,
     Cells,
     Codes,
     LocalJoins,
@@ -40,6 +39,8 @@ EARLY_STEPS = (1, 1, 2)
 LATER_STEP = 8
 # The least margin of the signs, in standard errors. With less, they save no more time.
 LEAST_MARGIN = 0.5
+# Within a radius, signs may lose this share of what the recall allows.
+LOST_AT_A_RADIUS = 0.05
 # With longer lists than this, a local join costs more than further probes.
 MOST_JOINED_NEIGHBORS = 64
 # Another local join follows only if the last found this share of what was missing.
@@ -117,12 +118,12 @@ class CellSearch:
         """With this, signs keep a pair right at its cutoff as often as recall asks.
 
         Most pairs are well inside their cutoff when they meet, since it is still
-        falling. A radius does not fall, but so few pairs come near it that signs can
-        afford to miss none.
+        falling. A radius does not fall, so there the signs may lose far fewer.
         """
+        may_lose = 1 - self.problem.min_recall
         if self.problem.radius < np.inf:
-            return SURE_MARGIN
-        return max(NormalDist().inv_cdf(self.problem.min_recall), LEAST_MARGIN)
+            may_lose *= LOST_AT_A_RADIUS
+        return max(-NormalDist().inv_cdf(min(may_lose, 0.5)), LEAST_MARGIN)
 
     def true_distances(self, rows: np.ndarray, count: int) -> np.ndarray:
         """Return the distances from some rows to their nearest, themselves included."""

@@ -90,10 +90,11 @@ cdef inline void measure_nearest(
     cdef Entry entry
     for index in range(query.count):
         entry = query.nearest[index]
-        prefetch_row(row_at(&candidates.originals, candidates.order[entry.item]))
+        if entry.tie == UNMEASURED:
+            prefetch_row(row_at(&candidates.originals, candidates.order[entry.item]))
     for index in range(query.count):
         entry = query.nearest[index]
         if entry.tie == UNMEASURED:
             entry = measured(candidates, query, entry.item)
-        rows[index] = -entry.tie
+        rows[index] = -entry.tie if entry.item >= 0 else -1
         distances[index] = entry.key

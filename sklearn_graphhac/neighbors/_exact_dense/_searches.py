@@ -44,7 +44,9 @@ def by_unpruned_tiles(problem: SearchProblem) -> NearestNorms | None:
 def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | None:
     if problem.queries is not None and not index.accepts(problem.queries):
         return None
-    schedule = index.schedule(problem.queries, problem.count, problem.workers)
+    schedule = index.schedule(
+        problem.queries, problem.count, problem.workers, problem.radius_as_norm
+    )
     return NearestNorms(*schedule.run(problem.workers, STAGE))
 
 

@@ -36,13 +36,13 @@ cdef class SketchSearch(TileSearch):
     cdef const double[:, ::1] query_centers, row_centers
     cdef bint multiplies_sketches
 
-    def __init__(self, queries, index, int64_t count):
+    def __init__(self, queries, index, int64_t count, bint multiplies_sketches):
         TileSearch.__init__(self, queries, index, count)
         self.query_sketches = view_of(queries.sketches, queries.half_squared_norms)
         self.row_sketches = view_of(index.tiling.sketches, index.tiling.half_squared_norms)
         self.query_centers = queries.centers
         self.row_centers = index.tiling.centers
-        self.multiplies_sketches = index.sketcher.keeps_most_variance
+        self.multiplies_sketches = multiplies_sketches
 
     cdef int prune(self, TileScratch* scratch, int64_t first, int64_t second) except -1 nogil:
         self.keep_overlapping(scratch, first, second)

@@ -45,7 +45,10 @@ class Sketcher:
 
     rescaling: Rescaling
     directions: np.ndarray  # orthonormal columns
-    keeps_most_variance: bool  # whether products of sketches are worth trying first
+    # The variance of the rescaled rows, and its part along the directions. Narrow rows
+    # leave both at 0, since they are multiplied as soon as their sketches are.
+    variance: float = 0.0
+    kept_variance: float = 0.0
 
     @classmethod
     def fit(
@@ -55,7 +58,7 @@ class Sketcher:
         n_rows, width = rows.shape
         if width <= SKETCH_WIDTH + 1 or n_rows < 2 * TILE_ROWS:
             first_columns = np.eye(width, min(width, SKETCH_WIDTH + 1))
-            return cls(rescaling, first_columns, keeps_most_variance=False)
+            return cls(rescaling, first_columns)
         chosen = sample(np.arange(n_rows, dtype=np.int32), SAMPLE_ROWS)
         drawn, lengths = workers.run(rescale_rows, MatrixView(rows), chosen, *rescaling)
         longest = max(lengths.max(), 1e-30)
@@ -66,9 +69,19 @@ class Sketcher:
         for dtype in (np.float32, np.float32, float):
             spanned = drawn.T @ (drawn @ directions)
             directions = np.linalg.qr(spanned.astype(dtype))[0]
-        kept_variance = squares(drawn @ directions.astype(np.float32)).sum()
-        keeps_half = bool(kept_variance > lengths.sum() / longest / 2)
-        return cls(rescaling, directions, keeps_half and width >= WIDE_ROWS)
+        if width < WIDE_ROWS:
+            return cls(rescaling, directions)
+        kept_variance = squares(drawn @ directions.astype(np.float32)).mean() * longest
+        return cls(rescaling, directions, float(lengths.mean()), float(kept_variance))
+
+    def rules_out_pairs(self, square: float) -> bool:
+        """Whether products of sketches are worth trying first, within a squared radius.
+
+        The squared distance of two sketches is twice the kept variance on average.
+        """
+        scale = float(self.rescaling.scale)
+        is_tight = float(square) * scale * scale < self.kept_variance
+        return is_tight or 2 * self.kept_variance > self.variance
 
     def apply(self, rows: np.ndarray, workers: Workers) -> np.ndarray:
         """Return the sketches."""
@@ -117,7 +130,11 @@ class SketchIndex(TileIndex):
         super().__init__(rows, rescaling, 2 * TILE_ROWS, workers)
 
     def schedule(
-        self, queries: np.ndarray | None, count: int, workers: Workers
+        self,
+        queries: np.ndarray | None,
+        count: int,
+        workers: Workers,
+        square: float = np.inf,
     ) -> TileSchedule:
         """Near tiles come first: they shrink the radii that rule the others out."""
         rows = self.tiling
@@ -137,11 +154,12 @@ class SketchIndex(TileIndex):
         second = second[order]
         radii = asked.radii[first] + rows.radii[second]
         gaps = np.maximum(distances[first, second] - radii, 0)
-        search = SketchSearch(asked, self, count)
+        search = SketchSearch(asked, self, count, self.sketcher.rules_out_pairs(square))
+        search.limit(square)
         pairs = np.column_stack([first, second]).astype(np.int64)
         return TileSchedule(search, pairs, gaps**2 / 2)
 
-    def searches_within(self, limit: float, count: int) -> bool:
+    def searches_within(self, limit: float, count: int, square: float) -> bool:
         """Whether a trial of a few tiles says that the work stays under the limit."""
         rows = self.tiling
         workers = Workers(n_threads=1)  # on more, the work depends on their timing
@@ -150,7 +168,7 @@ class SketchIndex(TileIndex):
         is_tried[sample(np.arange(len(sizes)), TRIAL_TILES)] = True
         queries = rows.originals[rows.order[np.repeat(is_tried, sizes)]]
         budget = limit * len(queries) / len(rows.order)
-        search, pairs, gaps = self.schedule(queries, count + 1, workers)
+        search, pairs, gaps = self.schedule(queries, count + 1, workers, square)
         with serial_blas:
             for chunk in workers.chunks(len(gaps), 4 * TRIAL_TILES):
                 budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])

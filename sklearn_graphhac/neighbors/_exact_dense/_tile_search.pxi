@@ -105,6 +105,14 @@ cdef class TileSearch:
         self.cutoffs = np.full(len(queries.order), np.inf, np.float32)
         self.tile_cutoffs = np.full(len(queries.starts) - 1, np.inf, np.float32)
 
+    def limit(self, double square):
+        """Seek only the rows within a squared distance. Empty places get the row -1."""
+        if square == INFINITY:
+            return
+        self.heaps.base["key"] = square
+        self.cutoffs[:] = round_up(square * self.candidates.unit)
+        self.tile_cutoffs[:] = round_up(square * self.candidates.unit)
+
     def leave_out(self, int64_t first_place):
         """Seek no neighbours for the queries from this place on."""
         self.cutoffs[first_place:] = -INFINITY

@@ -86,13 +86,17 @@ class TileIndex:
         return self.rescaling.extent(queries) < LARGEST_QUERY / self.rescaling.scale
 
     def schedule(
-        self, queries: np.ndarray | None, count: int, workers: Workers
+        self,
+        queries: np.ndarray | None,
+        count: int,
+        workers: Workers,
+        square: float = np.inf,
     ) -> TileSchedule:
-        """Prepare the search for each query, or else for each row."""
+        """Prepare the search for each query or else each row, within a squared radius."""
         tiling = self.tiling if queries is None else self._tile(queries, workers)
-        return TileSchedule.of_all_pairs(
-            TileSearch(tiling, self, count), tiling, self.tiling
-        )
+        search = TileSearch(tiling, self, count)
+        search.limit(square)
+        return TileSchedule.of_all_pairs(search, tiling, self.tiling)
 
     def _tile(self, rows: np.ndarray, workers: Workers) -> Tiling:
         order = np.arange(len(rows), dtype=np.int32)

@@ -6,7 +6,14 @@ from ._features import (
     warn_of_degrees,
     warn_of_pairwise_features,
 )
-from ._fitted import Matrix, Metric, check_container, checked_distances, has_nan
+from ._fitted import (
+    ANGULAR_ROUNDING,
+    Matrix,
+    Metric,
+    check_container,
+    checked_distances,
+    has_nan,
+)
 from ._kernels import (
     Formula,
     MatrixView,
@@ -16,6 +23,7 @@ from ._kernels import (
     hash_rows,
     measure_in_column_order,
     measure_pairs,
+    squared_lengths,
 )
 from ._preparation import (
     LARGEST_ANGLE,

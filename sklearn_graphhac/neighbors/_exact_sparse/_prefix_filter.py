@@ -1,0 +1,115 @@
+"""The route that finds sparse rows or sets within a radius, by a prefix filter."""
+
+import numpy as np
+from scipy import sparse
+
+from ..._core import Workers
+from .._exact_dense import no_neighbors, split_heaps
+from .._metric import MatrixView, Norm, SetMetric, squared_lengths
+from .._neighbors import STAGE, Neighbors, nearest_of
+from .._points import Points
+from .._problem import SearchProblem, SearchResult
+from .._rescaling import sample
+from ._kernels import PrefixSearch
+from ._prefix_index import UNFILTERED_PAIR_COST, PrefixIndex
+
+# A trial searches so many rows among each other, to tell whether the filter pays.
+TRIAL_ROWS = 3000
+# The time for the full product of two rows, where one posting takes 1.
+PRODUCT_COST = 40
+# The filter is taken if it needs at most this share of the time, to allow for the trial.
+MOST_SHARE = 0.5
+# The least cosine is lowered by this much, for the rounding of all that leads to it.
+COSINE_SLACK = 1e-9
+# Shorter rows than this have squares that may underflow.
+LEAST_LENGTH = 1e-100
+
+
+def suits_prefix_filter(problem: SearchProblem) -> bool:
+    """Whether rows within the radius are sure to have a positive cosine."""
+    if problem.queries is not None or problem.radius == np.inf:
+        return False
+    return _least_cosine(problem) > 0
+
+
+def prefix_filter_pays(problem: SearchProblem) -> bool:
+    """Whether it is much faster on a sample than a search without it would be."""
+    points = Points(sample(problem.points.rows, TRIAL_ROWS), problem.points.metric)
+    serial = Workers()
+    index = _build_index(points, _least_cosine(problem), serial)
+    search = PrefixSearch(index, no_neighbors(points.n_points, 1))
+    n_postings, n_products = serial.run(search.search_prefixes, index.n_uncrowded)
+    cost = n_postings + PRODUCT_COST * n_products
+    cost += UNFILTERED_PAIR_COST * len(index.crowded) ** 2
+    return cost <= MOST_SHARE * UNFILTERED_PAIR_COST * points.n_points**2
+
+
+def by_prefix_filter(problem: SearchProblem) -> SearchResult:
+    """Filter all pairs but those of two crowded rows, which another route searches."""
+    points = problem.points
+    workers = problem.workers
+    index = _build_index(points, _least_cosine(problem), workers)
+    heaps = no_neighbors(points.n_points, problem.count)
+    search = PrefixSearch(index, heaps)
+    n_queries = index.n_uncrowded
+    workers.run(search.search_prefixes, n_queries, stage=STAGE, total=n_queries)
+    found = Neighbors(*split_heaps(heaps))
+    if points.metric.norm is not None:
+        is_found = found.indices >= 0
+        found.distances[is_found] = points.metric.from_norms(found.distances[is_found])
+    _add_crowded_pairs(found, index.crowded, problem)
+    return SearchResult(found)
+
+
+def _add_crowded_pairs(
+    found: Neighbors, crowded: np.ndarray, problem: SearchProblem
+) -> None:
+    if len(crowded) < 2:
+        return
+    points = Points(problem.points.rows[crowded], problem.points.metric)
+    count = min(problem.count, len(crowded) - 1)
+    among = problem.search_exactly(points, None, count, problem.workers)
+    both = Neighbors(
+        np.hstack([found.indices[crowded], crowded[among.indices]]),
+        np.hstack([found.distances[crowded], among.distances]),
+    )
+    found.indices[crowded], found.distances[crowded] = nearest_of(both, problem.count)
+
+
+def _build_index(points: Points, least_cosine: float, workers: Workers) -> PrefixIndex:
+    record = points.metric.record
+    if record.norm is not None:
+        return PrefixIndex(points.rows, least_cosine, None, workers)
+    members = sparse.csr_array(points.rows != 0, dtype=float)
+    return PrefixIndex(members, least_cosine, record.set_metric, workers)
+
+
+def _least_cosine(problem: SearchProblem) -> float:
+    """Return a cosine that all pairs within the radius reach; 0 or less if none does."""
+    record = problem.points.metric.record
+    if record.norm == Norm.SQUARED and sparse.issparse(problem.points.rows):
+        cosine = _least_cosine_of_rows(problem)
+    elif record.set_metric == SetMetric.DICE and record.is_boolean:
+        # The geometric mean of two sizes is at most their arithmetic mean.
+        cosine = 1 - problem.radius
+    elif record.set_metric == SetMetric.JACCARD and record.is_boolean:
+        # Dice's similarity is 2 J / (1 + J), where J is Jaccard's.
+        jaccard = max(1 - problem.radius, 0)
+        cosine = 2 * jaccard / (1 + jaccard)
+    else:
+        return 0.0
+    return cosine - COSINE_SLACK
+
+
+def _least_cosine_of_rows(problem: SearchProblem) -> float:
+    """A squared distance is at least 2 (1 - cosine) times the product of the lengths."""
+    rows = problem.points.rows
+    square = float(problem.radius_as_norm)
+    if problem.points.metric.record.is_angular:
+        return 1 - square / 2
+    is_empty = np.diff(rows.indptr) == 0
+    least = float(squared_lengths(MatrixView(rows))[~is_empty].min(initial=np.inf))
+    # An empty row has no cosine, so it must be beyond the radius of all others.
+    if not LEAST_LENGTH**2 < least < np.inf or (is_empty.any() and least <= 2 * square):
+        return 0.0
+    return 1 - square / (2 * least)
