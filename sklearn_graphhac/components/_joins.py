@@ -1,23 +1,18 @@
 """Join the components of a forest, near ones first."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-from scipy import sparse
-from sklearn.utils.extmath import randomized_svd
 
-from .._core import Workers, serial_blas
-from ..neighbors import WITH_MISSING, Points, fill_missing
+from .._core import Workers
+from ..neighbors import Matrix, Metric, Points, search_exactly
 from ..points import Linkage, Vertices, link
 from ..tree import Forest
+from ._centroids import find_centroids, is_projected, mixing_of
 
-# Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
-# Both numbers can change the order of the joins, but no merge.
-MANY_CENTROIDS = 2000
-PROJECTED_WIDTH = 4
-# Dense rows are widened to float64 in pieces of this many values.
-PIECE_VALUES = 1 << 23
+# More projected centroids than these are first gathered around so many of them. Ward's
+# linkage of all would take longer than the whole search for duplicates. Both numbers can
+# change the order of the joins, but no merge.
+MOST_LINKED_CENTROIDS = 10_000
+N_GROUPS = 2000
 
 
 def join_near_first(
@@ -26,59 +21,36 @@ def join_near_first(
     """Return the children of Ward's tree on the centroids; None without features."""
     if points is None or forest.n_components <= 2:
         return None
-    tree = ward_tree_of_clusters(forest.components, points, vertex_sizes, workers)
-    return tree.children
+    centroids, sizes = find_centroids(forest.components, points, vertex_sizes, workers)
+    if len(sizes) <= MOST_LINKED_CENTROIDS or not is_projected(points, len(sizes)):
+        return _ward_tree(centroids, sizes, workers).children
+    within = Forest.balanced(_gather(centroids, sizes, workers))
+    group_sizes, mixing = mixing_of(within.components, sizes)
+    above = _ward_tree(mixing @ centroids, group_sizes, workers)
+    return within.with_rows_above(above.children)
 
 
 def ward_tree_of_clusters(
     labels: np.ndarray, points: Points, vertex_sizes: np.ndarray, workers: Workers
 ) -> Forest:
     """Return Ward's tree on the centroids of the clusters."""
-    sizes = np.bincount(labels, vertex_sizes)
-    shares = vertex_sizes / sizes[labels]
-    mixing = sparse.csr_array((shares, (labels, np.arange(len(shares)))))
-    is_projected = len(sizes) > MANY_CENTROIDS and (
-        sparse.issparse(points.rows) or points.width > PROJECTED_WIDTH
-    )
-    sums = sum(mixing[:, chunk] @ rows for chunk, rows in _pieces(points, is_projected))
-    everything = np.arange(len(sizes))
-    centroids = Points.fit(_canonical(sums), "euclidean", everything)
-    return link(Vertices(centroids, sizes), Linkage.WARD, Workers(workers.n_threads))
+    return _ward_tree(*find_centroids(labels, points, vertex_sizes, workers), workers)
 
 
-def _pieces(points: Points, is_projected: bool) -> Iterator[tuple[slice, Any]]:
-    """Yield the prepared rows, or their projections, piece by piece."""
-    n_rows = points.n_points
-    width = points.rows.shape[1]
-    is_whole = sparse.issparse(points.rows) or points.metric.name == WITH_MISSING
-    sampled = slice(None, None, max(1, n_rows // MANY_CENTROIDS))
-    axes = None
-    length = n_rows if is_whole else max(1, PIECE_VALUES // width)
-    for chunk in Workers().chunks(n_rows, length):
-        rows = points.take(chunk)
-        if points.metric.name == WITH_MISSING:
-            rows = fill_missing(rows)
-        if is_projected and sparse.issparse(rows):
-            rows = rows[:, np.unique(np.append(rows[sampled].indices, 0))]
-        if is_projected:
-            with serial_blas:
-                if axes is None:
-                    axes = _principal_axes(
-                        rows[sampled] if is_whole else points.take(sampled)
-                    )
-                rows = rows @ axes.T
-        yield chunk, rows
+def _ward_tree(centroids: Matrix, sizes: np.ndarray, workers: Workers) -> Forest:
+    points = Points.fit(centroids, "euclidean", np.arange(len(sizes)))
+    return link(Vertices(points, sizes), Linkage.WARD, Workers(workers.n_threads))
 
 
-def _principal_axes(sample: Any) -> np.ndarray:
-    sample = sample.astype(float)
-    if not sparse.issparse(sample):
-        sample -= sample.mean(axis=0)
-    return randomized_svd(sample, PROJECTED_WIDTH, n_iter=2, random_state=0)[2]
-
-
-def _canonical(centroids: Any) -> Any:
-    if sparse.issparse(centroids):
-        centroids.sum_duplicates()
-        return centroids
-    return np.ascontiguousarray(centroids)
+def _gather(centroids: np.ndarray, sizes: np.ndarray, workers: Workers) -> np.ndarray:
+    """Group the centroids by the nearest of some. Those that fit worst stay alone."""
+    metric = Metric.fit("euclidean", centroids)
+    rows = metric.prepare(centroids)
+    leaders = Points(rows[:: len(sizes) // N_GROUPS].copy(), metric)
+    found = search_exactly(leaders, rows, 1, Workers(workers.n_threads))
+    groups = found.indices[:, 0].astype(np.int64)
+    # Ward's distance from a large group grows with the root of a cluster's size.
+    misfits = found.distances[:, 0] * np.sqrt(sizes)
+    alone = np.argsort(misfits, kind="stable")[-N_GROUPS:]
+    groups[alone] = leaders.n_points + np.arange(len(alone))
+    return np.unique(groups, return_inverse=True)[1]

@@ -31,6 +31,7 @@ from ._metric import (
     METRICS,
     WITH_MISSING,
     Formula,
+    Matrix,
     MatrixView,
     Metric,
     MetricRecord,

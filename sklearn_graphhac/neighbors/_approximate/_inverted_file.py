@@ -42,6 +42,11 @@ class InvertedFile:
         """Return the queries of each cell, given the cells of each query."""
         return RowsByCell.of(probed, len(self.cells.centers))
 
+    def to_squares(self, distances: np.ndarray) -> np.ndarray:
+        """Return the squared distances between points that the user's stand for."""
+        with np.errstate(over="ignore"):
+            return self.metric.to_norms(distances) * self.cells.scale * self.cells.scale
+
     def empty_lists(
         self, queries: Codes, count: int, radius: float, *, is_exact: bool = False
     ) -> NearestLists:
@@ -49,8 +54,7 @@ class InvertedFile:
         length = count + SPARE_NEIGHBORS
         lists = NearestLists(queries.view, self.rows.view, length, is_exact)
         if radius < np.inf:
-            square = self.metric.to_norms(radius) * self.cells.scale * self.cells.scale
-            lists.limit(np.full(queries.n_points, square))
+            lists.limit(self.to_squares(np.full(queries.n_points, radius)))
         return lists
 
     def search(

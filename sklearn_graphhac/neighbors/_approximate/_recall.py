@@ -9,10 +9,6 @@ from .._problem import SearchProblem
 
 # This many rows tell the search when to stop, and as many others give the estimate.
 SAMPLED_ROWS = 500
-# Within a radius most rows have no neighbour. So each sample doubles until it has
-# SAMPLED_PAIRS, or until it has this many rows.
-SAMPLED_PAIRS = 1000
-MOST_SAMPLED_ROWS = 4000
 # The recall of the first sample must exceed the wanted one by so many standard errors.
 STANDARD_ERRORS = 2.5
 
@@ -35,18 +31,10 @@ class RecallSample(NamedTuple):
         search: ExactDistances,
     ) -> tuple["RecallSample", "RecallSample"]:
         """Return one sample to steer by, and another to report."""
-        n_drawn = min(2 * MOST_SAMPLED_ROWS, problem.n_rows)
-        drawn = generator.choice(problem.n_rows, n_drawn, replace=False)
-        distances = np.empty((0, problem.count))
-        while len(distances) < n_drawn:
-            more = drawn[len(distances) : 2 * max(len(distances), SAMPLED_ROWS)]
-            # Each row finds itself too.
-            found = np.sort(search(more, problem.count + 1))[:, 1:]
-            distances = np.vstack([distances, found])
-            n_pairs = np.count_nonzero(distances <= problem.radius)
-            if n_pairs >= 2 * SAMPLED_PAIRS:
-                break
-        rows = drawn[: len(distances)]
+        n_drawn = min(2 * SAMPLED_ROWS, problem.n_rows)
+        rows = generator.choice(problem.n_rows, n_drawn, replace=False)
+        # Each row finds itself too.
+        distances = np.sort(search(rows, problem.count + 1))[:, 1:]
         counts = np.count_nonzero(distances <= problem.radius, axis=1)
         radii = np.minimum(distances[:, -1], problem.radius)
         steering = cls(rows[::2], counts[::2], radii[::2])

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 
 from ..._core import Task
@@ -33,14 +35,10 @@ def search_sets(
     count: int,
     skip_self: bool,
 ) -> tuple[np.ndarray, np.ndarray]: ...
-def split_rows(
-    task: Task,
-    offsets: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    least_cosine: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+def describe_rows(
+    task: Task, rows: MatrixView, ranks: np.ndarray, least_cosine: float, n_buckets: int
+) -> tuple[np.ndarray, np.ndarray]: ...
 
 class PrefixSearch:
     def __init__(self, index: Any, heaps: np.ndarray) -> None: ...
-    def search_prefixes(self, task: Task, n_queries: int) -> tuple[int, int]: ...
+    def search_prefixes(self, task: Task) -> tuple[int, int]: ...

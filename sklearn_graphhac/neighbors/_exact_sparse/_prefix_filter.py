@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..._core import Workers
 from .._exact_dense import no_neighbors, split_heaps
-from .._metric import MatrixView, Norm, SetMetric, squared_lengths
+from .._metric import Matrix, MatrixView, Norm, SetMetric, squared_lengths
 from .._neighbors import STAGE, Neighbors, nearest_of
 from .._points import Points
 from .._problem import SearchProblem, SearchResult
@@ -15,8 +15,6 @@ from ._prefix_index import UNFILTERED_PAIR_COST, PrefixIndex
 
 # A trial searches so many rows among each other, to tell whether the filter pays.
 TRIAL_ROWS = 3000
-# The time for the full product of two rows, where one posting takes 1.
-PRODUCT_COST = 40
 # The filter is taken if it needs at most this share of the time, to allow for the trial.
 MOST_SHARE = 0.5
 # The least cosine is lowered by this much, for the rounding of all that leads to it.
@@ -34,30 +32,27 @@ def suits_prefix_filter(problem: SearchProblem) -> bool:
 
 def prefix_filter_pays(problem: SearchProblem) -> bool:
     """Whether it is much faster on a sample than a search without it would be."""
-    points = Points(sample(problem.points.rows, TRIAL_ROWS), problem.points.metric)
+    rows = sample(problem.points.rows, TRIAL_ROWS)
     serial = Workers()
-    index = _build_index(points, _least_cosine(problem), serial)
-    search = PrefixSearch(index, no_neighbors(points.n_points, 1))
-    n_postings, n_products = serial.run(search.search_prefixes, index.n_uncrowded)
-    cost = n_postings + PRODUCT_COST * n_products
-    cost += UNFILTERED_PAIR_COST * len(index.crowded) ** 2
-    return cost <= MOST_SHARE * UNFILTERED_PAIR_COST * points.n_points**2
+    index = _build_index(problem, rows, serial)
+    search = PrefixSearch(index, no_neighbors(rows.shape[0], 1))
+    cost = index.cost(*serial.run(search.search_prefixes))
+    return cost <= MOST_SHARE * UNFILTERED_PAIR_COST * rows.shape[0] ** 2 / 2
 
 
 def by_prefix_filter(problem: SearchProblem) -> SearchResult:
     """Filter all pairs but those of two crowded rows, which another route searches."""
     points = problem.points
     workers = problem.workers
-    index = _build_index(points, _least_cosine(problem), workers)
+    index = _build_index(problem, points.rows, workers)
     heaps = no_neighbors(points.n_points, problem.count)
     search = PrefixSearch(index, heaps)
-    n_queries = index.n_uncrowded
-    workers.run(search.search_prefixes, n_queries, stage=STAGE, total=n_queries)
+    workers.run(search.search_prefixes, stage=STAGE, total=index.prefixes.shape[1])
     found = Neighbors(*split_heaps(heaps))
     if points.metric.norm is not None:
         is_found = found.indices >= 0
         found.distances[is_found] = points.metric.from_norms(found.distances[is_found])
-    _add_crowded_pairs(found, index.crowded, problem)
+    _add_crowded_pairs(found, np.flatnonzero(index.is_crowded), problem)
     return SearchResult(found)
 
 
@@ -76,12 +71,14 @@ def _add_crowded_pairs(
     found.indices[crowded], found.distances[crowded] = nearest_of(both, problem.count)
 
 
-def _build_index(points: Points, least_cosine: float, workers: Workers) -> PrefixIndex:
-    record = points.metric.record
-    if record.norm is not None:
-        return PrefixIndex(points.rows, least_cosine, None, workers)
-    members = sparse.csr_array(points.rows != 0, dtype=float)
-    return PrefixIndex(members, least_cosine, record.set_metric, workers)
+def _build_index(problem: SearchProblem, rows: Matrix, workers: Workers) -> PrefixIndex:
+    """Take all rows of the problem, or a sample."""
+    record = problem.points.metric.record
+    set_metric = record.set_metric if record.norm is None else None
+    if set_metric is not None:
+        rows = sparse.csr_array(rows != 0, dtype=float)
+    share = rows.shape[0] / problem.n_rows
+    return PrefixIndex(rows, _least_cosine(problem), set_metric, workers, share)
 
 
 def _least_cosine(problem: SearchProblem) -> float:

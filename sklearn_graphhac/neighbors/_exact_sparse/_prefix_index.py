@@ -1,28 +1,38 @@
 """The index of the prefix filter, which ``_prefix_search.pxi`` describes.
 
-The constants change the time alone.
+The constants change the time alone. Costs are in nanoseconds on one core.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._core import Workers
-from .._metric import SetMetric
-from ._kernels import split_rows
+from .._metric import MatrixView, SetMetric
+from ._kernels import describe_rows
 
-# The columns are cut into so many stages, in each of which as many suffixes start.
-N_STAGES = 64
-# The time for a pair of rows in a search without a filter, where one posting takes 1.
-UNFILTERED_PAIR_COST = 1.5
+# With so many buckets for each entry of a row, rows that share little have a bound of
+# about 0.3. Their number is a multiple of the kernel's vector, and has a limit.
+BUCKETS_PER_ENTRY = 2.5
+BUCKET_VECTOR = 32
+MOST_BUCKETS = 1024
+# The time for each bucket of a pair, and to measure a pair for each entry of a row.
+BUCKET_COST = 0.06
+MEASURED_ENTRY_COST = 8.0
+# The time of a search without a filter: for each pair, and for each row.
+UNFILTERED_PAIR_COST = 4.0
+UNFILTERED_ROW_COST = 50_000.0
+# Tails rule out the rest of the pairs in a column.
+BOUNDED_SHARE = 0.35
 
 
 class PrefixIndex:
-    """Rows in an order, and for each column the places whose prefix has it.
+    """The prefixes and the bucket lengths of some rows.
 
     Some rows are *crowded*: they share their prefix with so many others, as near-copies
-    do, that a search without a filter is faster among them. They come last.
+    do, that a search without a filter is faster among them.
     """
 
     def __init__(
@@ -31,78 +41,60 @@ class PrefixIndex:
         least_cosine: float,
         set_metric: SetMetric | None,
         workers: Workers,
+        sampled_share: float = 1.0,
     ) -> None:
-        """Take a canonical CSR array, which holds ones if its rows are sets."""
-        self.originals = rows
+        """Take a canonical CSR array, which holds ones if its rows are sets.
+
+        If they are a sample, a row is crowded if it would be so among all rows.
+        """
+        self.rows = rows
         self.least_cosine = least_cosine
         self.set_metric = set_metric
-        columns, n_holders = _rank_columns(rows)
-        offsets = rows.indptr.astype(np.int64)
-        values = rows.data.copy()
-        self.lengths, prefix_sizes, self.suffix_shares = workers.run(
-            split_rows, offsets, columns, values, least_cosine
+        self.mean_entries = rows.nnz / rows.shape[0]
+        n_vectors = (
+            math.floor(BUCKETS_PER_ENTRY * self.mean_entries / BUCKET_VECTOR) + 1
         )
-        shape = rows.shape[0], len(n_holders)
-        self.sorted_rows = sparse.csr_array((values, columns, rows.indptr), shape)
+        self.n_buckets = min(n_vectors * BUCKET_VECTOR, MOST_BUCKETS)
+        ranks, width = _rank_columns(rows)
+        tails, self.bucket_lengths = workers.run(
+            describe_rows, MatrixView(rows), ranks, least_cosine, self.n_buckets
+        )
+        arrays = tails, ranks, rows.indptr.copy()
+        self.prefixes = sparse.csr_array(arrays, (rows.shape[0], width))
+        self.prefixes.eliminate_zeros()
+        self.is_crowded = self._find_crowded(sampled_share)
 
-        # A suffix lies beyond the last column of its prefix.
-        suffix_starts = np.zeros(shape[0], np.int64)
-        has_prefix = prefix_sizes > 0
-        last_entries = (offsets[:-1] + prefix_sizes - 1)[has_prefix]
-        suffix_starts[has_prefix] = columns[last_entries] + 1
-        shares = np.arange(N_STAGES) / N_STAGES
-        stage_starts = np.quantile(suffix_starts, shares, method="lower")
-        self.stage_starts = stage_starts.astype(np.int32)
-        self.stages = np.searchsorted(stage_starts, suffix_starts, side="right") - 1
-
-        prefixes = self._unit_prefixes(prefix_sizes)
-        is_crowded = self._find_crowded(prefixes)
-        self.n_uncrowded = int(np.count_nonzero(~is_crowded))
-        self.order = np.lexsort((suffix_starts, is_crowded)).astype(np.int32)
-        postings = prefixes[self.order].tocsc()
-        # An empty array has no address, so each gets one entry that is never read.
-        self.postings = (
-            postings.indptr.astype(np.int64),
-            np.append(postings.indices, 0).astype(np.int32),
-            np.append(postings.data, np.float32(0)),
+    def cost(self, n_bounded: int, n_measured: int) -> float:
+        """Return the time of a search that has done this work, with its crowded pairs."""
+        n_crowded_pairs = np.count_nonzero(self.is_crowded) ** 2 / 2
+        return (
+            n_bounded * BUCKET_COST * self.n_buckets
+            + n_measured * MEASURED_ENTRY_COST * self.mean_entries
+            + n_crowded_pairs * UNFILTERED_PAIR_COST
         )
 
-    @property
-    def crowded(self) -> np.ndarray:
-        """The crowded rows, in rising order."""
-        return np.sort(self.order[self.n_uncrowded :])
-
-    def _unit_prefixes(self, sizes: np.ndarray) -> sparse.csr_array:
-        """Return the absolute values in the prefixes, as shares of their rows' lengths."""
-        rows = self.sorted_rows
-        offsets = np.append(0, np.cumsum(sizes))
-        entries = np.repeat(rows.indptr[:-1] - offsets[:-1], sizes)
-        entries += np.arange(len(entries))
-        values = np.abs(rows.data[entries]) / np.repeat(self.lengths, sizes)
-        arrays = values.astype(np.float32), rows.indices[entries], offsets
-        return sparse.csr_array(arrays, rows.shape)
-
-    def _find_crowded(self, prefixes: sparse.csr_array) -> np.ndarray:
-        """Take the rows with the most postings, for as long as that saves time."""
-        n_rows, width = prefixes.shape
-        n_postings = np.bincount(prefixes.indices, minlength=width).astype(float)
-        pattern = sparse.csr_array(prefixes, dtype=bool)
-        costs = pattern @ n_postings
-        ranked = np.argsort(-costs, kind="stable")
+    def _find_crowded(self, sampled_share: float) -> np.ndarray:
+        """Take the rows that meet the most others, for as long as that saves time."""
+        n_rows, width = self.prefixes.shape
+        n_postings = np.bincount(self.prefixes.indices, minlength=width).astype(float)
+        n_met = self.prefixes.astype(bool) @ n_postings
+        costs = n_met * (BOUNDED_SHARE * BUCKET_COST * self.n_buckets)
+        row_cost = UNFILTERED_ROW_COST * sampled_share
+        costly = np.flatnonzero(costs > row_cost)
+        ranked = costly[np.argsort(-costs[costly], kind="stable")]
+        # One more crowded row meets all those before it.
+        unfiltered_costs = row_cost + UNFILTERED_PAIR_COST * np.arange(len(ranked))
         is_crowded = np.zeros(n_rows, bool)
-        # One more crowded row meets all the others, in both directions.
-        is_crowded[ranked] = costs[ranked] > 2 * UNFILTERED_PAIR_COST * np.arange(
-            1, n_rows + 1
-        )
+        is_crowded[ranked] = costs[ranked] > unfiltered_costs
         return is_crowded
 
 
-def _rank_columns(rows: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Number the columns from the least used, and return each entry's and their uses."""
+def _rank_columns(rows: Any) -> tuple[np.ndarray, int]:
+    """Number the columns from the least used. Return each entry's, and their number."""
     columns = rows.indices
     if rows.shape[1] > rows.nnz:  # hashed features may have billions of unused columns
         columns = np.unique(columns, return_inverse=True)[1]
     n_holders = np.bincount(columns, minlength=1)
     ranks = np.empty(len(n_holders), np.int32)
     ranks[np.argsort(n_holders, kind="stable")] = np.arange(len(n_holders))
-    return ranks[columns], n_holders
+    return ranks.take(columns), len(ranks)

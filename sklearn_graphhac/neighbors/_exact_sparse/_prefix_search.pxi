@@ -1,217 +1,233 @@
 """Find the sparse rows within a radius, through an inverted index of their prefixes alone.
 
-This is the prefix filter of "Scaling Up All Pairs Similarity Search", with the bounds on
+This is the prefix filter of "Scaling Up All Pairs Similarity Search", with the bound on
 lengths of "L2AP: Fast Cosine Similarity Search with Prefix L-2 Norm Bounds".
+`_prefixes.pxi` defines the terms.
 
-A query adds up its products with the prefixes of the rows that come after it. The rest of a
-cosine is at most the length of the row's suffix, times that of the query over the same
-columns. Rows come in the order in which their suffixes start, so both are short. Only the
-pairs that this bound leaves in doubt are multiplied in full.
+The cosine of two rows is at most the product of their tails at the first column that they
+share. So each column pairs up only the rows whose tails there allow the least cosine. Their
+bucket lengths rule out nearly all of those pairs, and the others are measured.
 
-Invariant: a pair that enters a list is measured as on every other route.
+Invariant: a pair is offered at its first shared column alone, and is measured as on every
+other route.
 
-Cost: the postings of the queries' columns, and a product for each pair in doubt.
+Cost: one product of bucket lengths for each pair in a column, and a distance for each pair
+that is left.
 """
 
 import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
+from libc.string cimport memcpy
+from libcpp.algorithm cimport sort
 
-from ..._core._kernels cimport Task, advance
+from ..._core._kernels cimport Task, advance, check_cancelled
+from ..._core.code_products cimport CodeKernels, code_kernels
 from ..._core.heap cimport Entry
 from ..._core.locks cimport Locks, lock, unlock
-from ..._core.support cimport Buffer, prefetch
+from ..._core.support cimport Buffer, vectorised
 from ..._core.top_k cimport offer_neighbor
-from .._metric._kernels cimport FeatureRow, MatrixView, Norm, row_at, row_distance
-from .._metric._set_formulas cimport SetMetric, set_distance
-
-# A sum of float32 products may fall short of a cosine by less than this much for each term.
-cdef double ROUNDING_OF_A_TERM = 2e-7
-# A square that comes from a product may exceed the measured one by less than this share of
-# the two squared lengths.
-cdef double ROUNDING_OF_A_SQUARE = 1e-9
-# A row's bound is set to this once it is in doubt, so that it is listed just once.
-cdef float LISTED = -1e30
-
-
-# What a query knows of a later row.
-cdef struct Accumulator:
-    int32_t query  # to which the product belongs
-    float product  # with the row's prefix, of absolute values
-    float suffix_share
-    int32_t stage
+from .._metric._kernels cimport (
+    FeatureRow,
+    MatrixView,
+    Norm,
+    SetMetric,
+    row_at,
+    row_distance,
+    set_distance,
+)
 
 
-cdef struct PrefixScratch:
-    Buffer[Accumulator] accumulators
-    Buffer[float] remainders  # the share of the query's length from each stage on
-    Buffer[double] dense  # the query, with its zeros
-    Buffer[int32_t] doubtful
-    int64_t n_postings
-    int64_t n_products
+cdef enum:
+    # A column's rows meet those of a tile of this size at a time, which fits the cache.
+    TILE_POSTINGS = 1024
+
+
+cdef struct Posting:
+    int32_t row
+    float tail
+
+
+cdef struct ColumnScratch:
+    int32_t column
+    Buffer[Posting] uncrowded  # by falling tail, like the next
+    Buffer[Posting] crowded
+    Buffer[int8_t] tile  # the bucket lengths of some of those
+    Buffer[int32_t] products
+    int64_t n_bounded
+    int64_t n_measured
     char[64] padding  # keeps threads off each other's cache lines
 
 
 @cython.final
 cdef class PrefixSearch:
-    """The nearest rows of each row, by their numbers in `originals`.
+    """The nearest rows of each row. Pairs of two crowded rows are left out."""
 
-    A *place* is a row's rank in `order`. A *stage* is a range of the sorted columns, and a
-    row's is that in which its suffix starts.
-    """
-
-    cdef MatrixView originals, sorted_rows
-    cdef const int32_t[::1] order
-    cdef const double[::1] lengths
-    cdef const int64_t[::1] posting_offsets
-    cdef const int32_t[::1] posting_places
-    cdef const float[::1] posting_values
-    cdef const int32_t[::1] stage_starts
-    cdef Buffer[Accumulator] accumulators  # which each thread copies
-    cdef double least_cosine
+    cdef MatrixView rows
+    cdef const int64_t[::1] prefix_offsets, posting_offsets
+    cdef const int32_t[::1] prefix_columns, posting_rows, tile_places
+    cdef const float[::1] posting_tails
+    cdef const int8_t[:, ::1] bucket_lengths
+    cdef const uint8_t[::1] is_crowded
+    cdef const CodeKernels* kernels
+    cdef float least_cosine
+    cdef int32_t least_product
     cdef bint compares_sets
     cdef SetMetric set_metric
     cdef Entry[:, ::1] heaps
     cdef Locks locks
 
     def __init__(self, index, Entry[:, ::1] heaps):
-        cdef const double[::1] suffix_shares = index.suffix_shares
-        cdef const int64_t[::1] stages = index.stages
-        cdef int32_t row
-        self.originals = MatrixView(index.originals)
-        self.sorted_rows = MatrixView(index.sorted_rows)
-        self.order = index.order
-        self.lengths = index.lengths
-        self.posting_offsets, self.posting_places, self.posting_values = index.postings
-        self.stage_starts = index.stage_starts
+        self.rows = MatrixView(index.rows)
+        self.prefix_offsets = index.prefixes.indptr.astype(np.int64)
+        self.prefix_columns = index.prefixes.indices.astype(np.int32, copy=False)
+        postings = index.prefixes.tocsc()
+        self.posting_offsets = postings.indptr.astype(np.int64)
+        self.posting_rows = postings.indices.astype(np.int32, copy=False)
+        self.posting_tails = postings.data
+        self.tile_places = np.arange(TILE_POSTINGS, dtype=np.int32)
+        self.bucket_lengths = index.bucket_lengths
+        self.is_crowded = index.is_crowded.view(np.uint8)
+        self.kernels = code_kernels(is_portable=False)
         self.least_cosine = index.least_cosine
+        self.least_product = int(index.least_cosine * WHOLE_LENGTH * WHOLE_LENGTH)
         self.compares_sets = index.set_metric is not None
         if self.compares_sets:
             self.set_metric = index.set_metric
         self.heaps = heaps
-        for row in self.order:
-            self.accumulators.push_back(Accumulator(-1, 0, suffix_shares[row], stages[row]))
 
-    def search_prefixes(self, Task task, int32_t n_queries):
-        """Let the first rows of the order meet all later ones.
-
-        Return the postings that were read, and the pairs that were multiplied in full.
-        """
-        cdef Buffer[PrefixScratch] scratch
-        cdef int32_t place
+    def search_prefixes(self, Task task):
+        """Return how many pairs were bounded by their buckets, and how many were measured."""
+        cdef Buffer[ColumnScratch] scratch
+        cdef int64_t n_columns = self.posting_offsets.shape[0] - 1
+        cdef int64_t rank
         cdef int thread
         scratch.resize(task.n_threads)
         for thread in range(task.n_threads):
-            scratch[thread].accumulators = self.accumulators
-            scratch[thread].remainders.resize(self.stage_starts.shape[0])
-            scratch[thread].dense.assign(self.sorted_rows.matrix.first.width, 0)
-            scratch[thread].n_postings = 0
-            scratch[thread].n_products = 0
-        for place in prange(
-            n_queries, nogil=True, num_threads=task.n_threads, schedule="dynamic", chunksize=64
-        ):
-            self.list_doubtful(place, &scratch[threadid()])
-            self.offer_doubtful(self.order[place], &scratch[threadid()])
+            scratch[thread].tile.resize(TILE_POSTINGS * self.bucket_lengths.shape[1])
+            scratch[thread].products.resize(TILE_POSTINGS + 3)  # it is written in fours
+            scratch[thread].n_bounded = 0
+            scratch[thread].n_measured = 0
+        # The most used columns go first, so that no thread is left alone with one.
+        for rank in prange(n_columns, nogil=True, num_threads=task.n_threads, schedule="dynamic"):
+            self.search_column(n_columns - 1 - rank, &scratch[threadid()], task)
             advance(&task.signal, 1)
-        n_postings = sum([scratch[thread].n_postings for thread in range(task.n_threads)])
-        n_products = sum([scratch[thread].n_products for thread in range(task.n_threads)])
-        return n_postings, n_products
+        n_bounded = sum([scratch[thread].n_bounded for thread in range(task.n_threads)])
+        n_measured = sum([scratch[thread].n_measured for thread in range(task.n_threads)])
+        return n_bounded, n_measured
 
-    cdef int list_doubtful(self, int32_t place, PrefixScratch* scratch) except -1 nogil:
-        cdef FeatureRow query = row_at(&self.sorted_rows.matrix, self.order[place])
-        cdef double length = self.lengths[self.order[place]]
-        cdef float least = self.least_cosine - (query.length + 8) * ROUNDING_OF_A_TERM
-        cdef const float* remainders = scratch.remainders.data()
-        cdef const int32_t* places = &self.posting_places[0]
-        cdef const float* values = &self.posting_values[0]
-        cdef Accumulator* accumulators = scratch.accumulators.data()
-        cdef Accumulator* row
-        cdef int64_t term, entry, start, stop
-        cdef float value
-        scratch.doubtful.clear()
-        self.find_remainders(query, length, scratch.remainders.data())
-        for term in range(query.length):
-            value = fabs(query.values[term]) / length
-            start = self.posting_offsets[query.columns[term]]
-            stop = self.posting_offsets[query.columns[term] + 1]
-            entry = stop - 1
-            while entry >= start and places[entry] > place:
-                row = accumulators + places[entry]
-                # A product with 0 or 1 forgets an earlier query without a branch.
-                row.product = row.product * (row.query == place) + value * values[entry]
-                row.query = place
-                if row.product + row.suffix_share * remainders[row.stage] >= least:
-                    row.product = LISTED
-                    scratch.doubtful.push_back(self.order[places[entry]])
-                entry -= 1
-            scratch.n_postings += stop - 1 - entry
+    cdef int search_column(
+        self, int32_t column, ColumnScratch* scratch, Task task
+    ) except -1 nogil:
+        cdef int64_t entry
+        cdef Posting posting
+        scratch.column = column
+        scratch.uncrowded.clear()
+        scratch.crowded.clear()
+        for entry in range(self.posting_offsets[column], self.posting_offsets[column + 1]):
+            posting = Posting(self.posting_rows[entry], self.posting_tails[entry])
+            if self.is_crowded[posting.row]:
+                scratch.crowded.push_back(posting)
+            else:
+                scratch.uncrowded.push_back(posting)
+        sort_by_tail(&scratch.uncrowded)
+        sort_by_tail(&scratch.crowded)
+        self.pair_with(&scratch.uncrowded, scratch, task)
+        return self.pair_with(&scratch.crowded, scratch, task)
+
+    cdef int pair_with(
+        self, Buffer[Posting]* others, ColumnScratch* scratch, Task task
+    ) except -1 nogil:
+        """Pair the uncrowded rows with the others. Among themselves, each pair meets once."""
+        cdef bint is_same = others == &scratch.uncrowded
+        cdef int width = self.bucket_lengths.shape[1]
+        cdef int64_t tile, start, asking
+        cdef const Posting* members
+        cdef Posting query
+        cdef int count, index
+        for tile in range((others.size() + TILE_POSTINGS - 1) // TILE_POSTINGS):
+            start = tile * TILE_POSTINGS
+            members = others.data() + start
+            count = min(others.size() - start, TILE_POSTINGS)
+            for index in range(count):
+                memcpy(
+                    &scratch.tile[index * width], &self.bucket_lengths[members[index].row, 0],
+                    width,
+                )
+            for asking in range(start + 1 if is_same else 0, scratch.uncrowded.size()):
+                check_cancelled(&task.signal)
+                query = scratch.uncrowded[asking]
+                # The tails of the queries fall, so ever fewer members can serve them.
+                while count > 0 and query.tail * members[count - 1].tail < self.least_cosine:
+                    count -= 1
+                if count == 0:
+                    break
+                self.search_tile(
+                    query.row, members, min(count, asking - start) if is_same else count, scratch
+                )
         return 0
 
-    cdef inline void find_remainders(
-        self, FeatureRow query, double length, float* remainders
+    cdef inline void search_tile(
+        self, int32_t query, const Posting* members, int count, ColumnScratch* scratch
     ) noexcept nogil:
-        cdef int64_t term = query.length - 1
-        cdef double square = 0
-        cdef float remainder = 0
-        cdef int64_t stage
-        for stage in range(self.stage_starts.shape[0] - 1, -1, -1):
-            while term >= 0 and query.columns[term] >= self.stage_starts[stage]:
-                square += query.values[term] * query.values[term]
-                remainder = sqrt(square) / length
-                term -= 1
-            remainders[stage] = remainder
-
-    cdef int offer_doubtful(self, int32_t asking, PrefixScratch* scratch) except -1 nogil:
-        cdef FeatureRow query = row_at(&self.sorted_rows.matrix, asking)
-        cdef double* dense = scratch.dense.data()
-        cdef int64_t count = scratch.doubtful.size()
-        cdef FeatureRow row
-        cdef int64_t index, term
-        cdef int32_t other
-        cdef double product
-        for term in range(query.length):
-            dense[query.columns[term]] = query.values[term]
+        cdef int32_t* products = scratch.products.data()
+        cdef int index
+        self.kernels.multiply(
+            &self.bucket_lengths[query, 0], scratch.tile.data(), self.bucket_lengths.shape[1],
+            &self.tile_places[0], count, products,
+        )
+        scratch.n_bounded += count
+        if vectorised(greatest_of(products, count)) < self.least_product:
+            return
         for index in range(count):
-            row = row_at(&self.sorted_rows.matrix, scratch.doubtful[min(index + 2, count - 1)])
-            prefetch(row.columns)
-            prefetch(row.values)
-            other = scratch.doubtful[index]
-            row = row_at(&self.sorted_rows.matrix, other)
-            product = 0
-            for term in range(row.length):
-                product += dense[row.columns[term]] * row.values[term]
-            if product >= self.least_cosine * self.lengths[asking] * self.lengths[other]:
-                self.offer_pair(asking, other, product)
-        for term in range(query.length):
-            dense[query.columns[term]] = 0
-        scratch.n_products += count
-        return 0
+            if products[index] >= self.least_product:
+                if not self.share_earlier_column(query, members[index].row, scratch.column):
+                    self.offer_pair(query, members[index].row)
+                    scratch.n_measured += 1
 
-    cdef void offer_pair(self, int32_t first, int32_t second, double product) noexcept nogil:
-        cdef FeatureRow one = row_at(&self.originals.matrix, first)
-        cdef FeatureRow other = row_at(&self.originals.matrix, second)
-        cdef double squares = self.lengths[first] ** 2 + self.lengths[second] ** 2
-        cdef double distance
-        if self.compares_sets:
-            distance = set_distance(self.set_metric, product, one.length, other.length, one.width)
-        else:
-            distance = squares * (1 - ROUNDING_OF_A_SQUARE) - 2 * product
-            if distance > max(self.cutoff_of(first), self.cutoff_of(second)):
-                return
-            distance = row_distance(one, other, Norm.SQUARED)
+    cdef inline bint share_earlier_column(
+        self, int32_t first, int32_t second, int32_t column
+    ) noexcept nogil:
+        """Both prefixes have the column, so neither walk can pass its end."""
+        cdef const int32_t* left = &self.prefix_columns[self.prefix_offsets[first]]
+        cdef const int32_t* right = &self.prefix_columns[self.prefix_offsets[second]]
+        while left[0] != right[0]:
+            if left[0] < right[0]:
+                left += 1
+            else:
+                right += 1
+        return left[0] < column
+
+    cdef void offer_pair(self, int32_t first, int32_t second) noexcept nogil:
+        cdef FeatureRow one = row_at(&self.rows.matrix, first)
+        cdef FeatureRow other = row_at(&self.rows.matrix, second)
+        cdef double distance = row_distance(one, other, Norm.SQUARED)
+        cdef double n_shared
+        if self.compares_sets:  # the square counts the members of just one of them
+            n_shared = (one.length + other.length - distance) / 2
+            distance = set_distance(self.set_metric, n_shared, one.length, other.length, one.width)
         self.offer(first, second, distance)
         self.offer(second, first, distance)
-
-    cdef inline double cutoff_of(self, int32_t row) noexcept nogil:
-        lock(&self.locks, row)
-        cdef double cutoff = self.heaps[row, 0].key
-        unlock(&self.locks, row)
-        return cutoff
 
     cdef inline void offer(self, int32_t row, int32_t other, double distance) noexcept nogil:
         lock(&self.locks, row)
         offer_neighbor(&self.heaps[row, 0], self.heaps.shape[1], distance, other)
         unlock(&self.locks, row)
+
+
+cdef inline void sort_by_tail(Buffer[Posting]* postings) noexcept nogil:
+    sort(postings.data(), postings.data() + postings.size(), has_longer_tail)
+
+
+cdef inline bint has_longer_tail(Posting first, Posting second) noexcept nogil:
+    return first.tail > second.tail
+
+
+cdef inline int32_t greatest_of(const int32_t* values, int count) noexcept nogil:
+    cdef int32_t greatest = 0
+    cdef int index
+    for index in range(count):
+        greatest = max(greatest, values[index])
+    return greatest

@@ -1,8 +1,13 @@
-"""Split sparse rows into a prefix of rare columns, and a suffix of common ones.
+"""What the prefix filter keeps of a sparse row: its prefix and its bucket lengths.
 
-The columns are numbered from the least used to the most used. A row's suffix is as long as it
-can be while it stays shorter than `least_cosine` times the row. The suffix alone then cannot
-give so great a cosine with any other row.
+The columns are numbered from the least used to the most used. An entry's *tail* is the
+length of the row from that column on, as a share of the whole. The *prefix* is the entries
+whose tail is at least the least cosine.
+
+Each column also belongs to one of a few buckets. By the Cauchy-Schwarz inequality, the
+cosine of two rows is at most the product of their lengths in the buckets.
+
+Invariant: tails and bucket lengths are rounded up.
 
 Cost: that of sorting each row.
 """
@@ -11,83 +16,96 @@ import numpy as np
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 from libcpp.algorithm cimport sort
 
 from ..._core._kernels cimport Task, check_cancelled
 from ..._core.support cimport Buffer, Edge
+from .._metric._kernels cimport FeatureRow, MatrixView, row_at
+
+
+cdef enum:
+    WHOLE_LENGTH = 126  # a whole row in one bucket; rounding up may add one
+
+# A tail is raised by this factor, which is more than float32 takes from it or a product.
+cdef double TAIL_ROUNDING = 1 + 1e-6
 
 
 cdef struct RowScratch:
-    Buffer[Edge] entries
+    Buffer[Edge] squares  # of each entry, with the rank of its column
+    Buffer[double] buckets
     char[64] padding  # keeps threads off each other's cache lines
 
 
-def split_rows(
-    Task task, const int64_t[::1] offsets, int32_t[::1] columns, double[::1] values,
-    double least_cosine,
+def describe_rows(
+    Task task, MatrixView rows, int32_t[::1] ranks, double least_cosine, int n_buckets
 ):
-    """Sort each row of a CSR matrix in place, and find where its suffix starts.
+    """Return the tail of each entry, or 0 beyond the prefix, and the bucket lengths.
 
-    Return the rows' lengths, the entries of their prefixes, and the lengths of their
-    suffixes as shares of their own.
+    `ranks` has the rank of each entry's column. It is sorted in place within each row, and
+    the tails are in that order.
     """
-    cdef int64_t n_rows = offsets.shape[0] - 1
-    cdef double[::1] lengths = np.zeros(n_rows)
-    cdef int64_t[::1] prefix_sizes = np.zeros(n_rows, np.int64)
-    cdef double[::1] suffix_shares = np.zeros(n_rows)
+    cdef float[::1] tails = np.zeros(ranks.shape[0], np.float32)
+    cdef int8_t[:, ::1] lengths = np.zeros((rows.matrix.n_rows, n_buckets), np.int8)
     cdef Buffer[RowScratch] scratch
-    cdef int64_t row, start, size
+    cdef RowScratch* own
+    cdef FeatureRow row
+    cdef int64_t index, start
+    cdef double square
     scratch.resize(task.n_threads)
-    for row in prange(n_rows, nogil=True, num_threads=task.n_threads, schedule="static"):
+    for index in prange(
+        rows.matrix.n_rows, nogil=True, num_threads=task.n_threads, schedule="static"
+    ):
         check_cancelled(&task.signal)
-        start = offsets[row]
-        size = offsets[row + 1] - start
-        if size == 0:
-            continue
-        sort_row(&columns[start], &values[start], size, &scratch[threadid()].entries)
-        lengths[row] = length_of(&values[start], size)
-        prefix_sizes[row] = count_prefix(&values[start], size, least_cosine * lengths[row])
-        start = start + prefix_sizes[row]
-        size = size - prefix_sizes[row]
-        if size > 0:
-            suffix_shares[row] = length_of(&values[start], size) / lengths[row]
-    return lengths.base, prefix_sizes.base, suffix_shares.base
+        own = &scratch[threadid()]
+        row = row_at(&rows.matrix, index)
+        start = rows.matrix.offsets[index]
+        if row.length > 0:
+            square = sort_squares(row, &ranks[start], &own.squares)
+            write_tails(&own.squares, square, least_cosine, &tails[start])
+            write_bucket_lengths(own, square, n_buckets, &lengths[index, 0])
+    return tails.base, lengths.base
 
 
-cdef int sort_row(
-    int32_t* columns, double* values, int64_t size, Buffer[Edge]* entries
-) except -1 nogil:
+cdef double sort_squares(FeatureRow row, int32_t* ranks, Buffer[Edge]* squares) except -1 nogil:
+    """Return their sum."""
+    cdef double total = 0
     cdef int64_t index
-    entries.resize(size)
-    for index in range(size):
-        entries.data()[index] = Edge(columns[index], values[index])
-    sort(entries.data(), entries.data() + size, has_lower_column)
-    for index in range(size):
-        columns[index] = entries.data()[index].neighbor
-        values[index] = entries.data()[index].value
-    return 0
+    squares.resize(row.length)
+    for index in range(row.length):
+        squares.data()[index] = Edge(ranks[index], row.values[index] * row.values[index])
+        total += squares.data()[index].value
+    sort(squares.data(), squares.data() + row.length, has_lower_rank)
+    for index in range(row.length):
+        ranks[index] = squares.data()[index].neighbor
+    return total
 
 
-cdef inline bint has_lower_column(Edge first, Edge second) noexcept nogil:
+cdef inline bint has_lower_rank(Edge first, Edge second) noexcept nogil:
     return first.neighbor < second.neighbor
 
 
-cdef inline double length_of(const double* values, int64_t size) noexcept nogil:
-    cdef double square = 0
-    cdef int64_t index
-    for index in range(size):
-        square += values[index] * values[index]
-    return sqrt(square)
-
-
-cdef inline int64_t count_prefix(
-    const double* values, int64_t size, double longest_suffix
+cdef inline void write_tails(
+    Buffer[Edge]* squares, double total, double least_cosine, float* tails
 ) noexcept nogil:
-    cdef double square = 0
-    while size > 0:
-        square += values[size - 1] * values[size - 1]
-        if square >= longest_suffix * longest_suffix:
-            break
-        size -= 1
-    return size
+    cdef double remaining = 0
+    cdef int64_t index
+    for index in range(squares.size() - 1, -1, -1):
+        remaining += squares.data()[index].value
+        if remaining >= least_cosine * least_cosine * total:
+            tails[index] = sqrt(remaining / total) * TAIL_ROUNDING
+
+
+cdef inline int write_bucket_lengths(
+    RowScratch* scratch, double total, int n_buckets, int8_t* lengths
+) except -1 nogil:
+    cdef Edge entry
+    cdef int64_t index
+    cdef int bucket
+    scratch.buckets.assign(n_buckets, 0)
+    for index in range(scratch.squares.size()):
+        entry = scratch.squares[index]
+        bucket = entry.neighbor % n_buckets
+        scratch.buckets.data()[bucket] += entry.value
+        lengths[bucket] = <int>(WHOLE_LENGTH * sqrt(scratch.buckets[bucket] / total)) + 1
+    return 0

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._core import serial_blas
 from .._rescaling import row_chunks, squares
-from ._kernels import MatrixView, squared_lengths
+from ._kernels import MatrixView, divide_by_lengths, squared_lengths
 from ._records import Preparation
 
 # Up to here, the haversine formula and the chords agree in 12 decimals.
@@ -48,12 +48,9 @@ def fit_whitening(
 def unit_rows(X: Any, centered: bool) -> Any:
     """Return rows of length 1. Rows of zeros point along one more column."""
     if sparse.issparse(X):
-        X, lengths = X.copy(), np.diff(X.indptr)
-        X.data /= np.repeat(abs(X).max(axis=1).toarray().ravel(), lengths)
-        is_zero = sparse.csr_array((lengths == 0)[:, None].astype(float))
-        X = sparse.csr_array(sparse.hstack([X, is_zero], format="csr"))
-        X.data /= np.repeat(np.sqrt(squared_lengths(MatrixView(X))), np.diff(X.indptr))
-        return X
+        units = _with_zero_rows_marked(X)
+        divide_by_lengths(MatrixView(units), units.data)
+        return units
     units = np.zeros((len(X), X.shape[1] + 1))
     body = units[:, :-1]
     largest = np.maximum(X.max(axis=1), -X.min(axis=1))[:, None]
@@ -65,6 +62,17 @@ def unit_rows(X: Any, centered: bool) -> Any:
     units[:, -1] = lengths == 0
     body /= np.where(lengths > 0, lengths, 1)[:, None]
     return units
+
+
+def _with_zero_rows_marked(X: Any) -> sparse.csr_array:
+    """Return a copy of sparse rows with one more column, in which empty ones have 1."""
+    n_rows, width = X.shape
+    is_empty = np.diff(X.indptr) == 0
+    if not is_empty.any():
+        arrays = X.data, X.indices, X.indptr
+        return sparse.csr_array(arrays, (n_rows, width + 1), copy=True)
+    marks = sparse.csr_array(is_empty[:, None].astype(float))
+    return sparse.csr_array(sparse.hstack([X, marks], format="csr"))
 
 
 def has_moderate_rows(X: np.ndarray) -> bool:

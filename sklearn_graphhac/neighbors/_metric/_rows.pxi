@@ -10,6 +10,7 @@ import numpy as np
 
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 
 from ..._core.support cimport vectorised_real
@@ -172,6 +173,31 @@ def squared_lengths(MatrixView rows):
         for index in range(rows.matrix.n_rows):
             squares[index] = sum_terms(row_at(&rows.matrix, index), origin, Norm.SQUARED)
     return squares.base
+
+
+def divide_by_lengths(MatrixView rows, double[::1] values):
+    """Scale sparse rows to unit length, through the array of their values.
+
+    Each is first divided by its largest value, so that its square cannot overflow.
+    """
+    cdef FeatureRow origin = rows.matrix.first
+    cdef FeatureRow row
+    cdef double* entries
+    cdef double divisor
+    cdef int64_t index, entry
+    origin.length = 0
+    with nogil:
+        for index in range(rows.matrix.n_rows):
+            row = row_at(&rows.matrix, index)
+            entries = &values[0] + rows.matrix.offsets[index]
+            divisor = 0
+            for entry in range(row.length):
+                divisor = max(divisor, fabs(entries[entry]))
+            for entry in range(row.length):
+                entries[entry] /= divisor
+            divisor = sqrt(sum_terms(row, origin, Norm.SQUARED))
+            for entry in range(row.length):
+                entries[entry] /= divisor
 
 
 def measure_in_column_order(MatrixView firsts, MatrixView seconds, Norm norm):

@@ -7,9 +7,13 @@ cluster ever looks beyond its component of those pairs, unless a list was too sh
 
 from dataclasses import replace
 
-from ...neighbors import ANGULAR_ROUNDING
+import numpy as np
+
+from ...neighbors import ANGULAR_ROUNDING, Points
+from ...tree import MERGE
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
+from .._vertices import NeighborLists, Vertices
 from ._by_reciprocal_pairs import by_lists
 from ._by_spanning_tree import by_spanning_lists
 
@@ -31,8 +35,35 @@ def by_radius(problem: LinkageProblem) -> Merges:
     """Search within the threshold, and merge along those lists."""
     vertices = problem.prepared
     assert vertices.search_within is not None
+    points = vertices.points
+    assert points is not None
     lists = vertices.search_within(radius_of(problem))
-    listed = replace(problem, make_vertices=lambda: replace(vertices, lists=lists))
-    if problem.linkage == Linkage.SINGLE:
-        return by_spanning_lists(listed)
-    return by_lists(listed)
+    if points.is_prepared and problem.linkage != Linkage.SINGLE:
+        # The points keep their numbers, by which the other routes break ties too.
+        return by_lists(_among(problem, replace(vertices, lists=lists)))
+    # Only the points that have a pair are prepared, or searched again.
+    paired, lists = _without_unpaired(lists)
+    if len(paired) == 0:
+        return Merges(np.empty(0, MERGE))
+    rows = Points(points.take(paired), points.metric)
+    link = by_spanning_lists if problem.linkage == Linkage.SINGLE else by_lists
+    merges = link(_among(problem, Vertices(rows, vertices.sizes[paired], lists)))
+    for end in ("first", "second"):
+        merges.pairs[end] = paired[merges.pairs[end]]
+    return merges
+
+
+def _among(problem: LinkageProblem, vertices: Vertices) -> LinkageProblem:
+    return replace(problem, make_vertices=lambda: vertices)
+
+
+def _without_unpaired(lists: NeighborLists) -> tuple[np.ndarray, NeighborLists]:
+    """Return the points that list or are listed, and their lists in their own numbers."""
+    edges, radii = lists
+    is_paired = np.diff(edges.offsets) > 0
+    is_paired[edges.neighbors] = True
+    paired = np.flatnonzero(is_paired)
+    numbers = np.cumsum(is_paired, dtype=np.int32) - 1
+    offsets = np.append(edges.offsets[paired], edges.offsets[-1])
+    edges = edges._replace(offsets=offsets, neighbors=numbers[edges.neighbors])
+    return paired, NeighborLists(edges, radii[paired])
