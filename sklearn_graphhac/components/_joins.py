@@ -12,7 +12,7 @@ from ._centroids import find_centroids, is_projected, mixing_of
 # linkage of all would take longer than the whole search for duplicates. Both numbers can
 # change the order of the joins, but no merge.
 MOST_LINKED_CENTROIDS = 10_000
-N_GROUPS = 2000
+N_GROUPS = 1000
 
 
 def join_near_first(

@@ -24,10 +24,14 @@ from ._inverted_file import InvertedFile
 # At first each row probes this many cells, or this share of them if that is more.
 FIRST_PROBES = 12
 FIRST_SHARE = 0.01
+# Tight cells are few and large. It then probes at most this share of them, but enough to
+# meet the rows across the borders of its own.
+MOST_SHARE = 0.05
+LEAST_PROBES = 3
 # Pairs within a radius mostly share a cell, so finding the cells is much of the work.
 # There are then fewer cells by this factor, and these first probes.
 RADIUS_CELL_FACTOR = 3
-RADIUS_PROBES = 4
+RADIUS_PROBES = 8
 # Cells are probed in steps, since each one tightens the cutoffs with which the signs
 # rule out the pairs of the next. A step doubles the cells, but adds no more than these.
 MOST_STEP_PROBES = 8
@@ -56,6 +60,7 @@ class CellLists:
             n_probes = RADIUS_PROBES
         centers = place_centers(rows, n_cells, generator, workers)
         centers = without_crowded_centers(rows, centers, workers)
+        n_probes = min(n_probes, max(LEAST_PROBES, int(MOST_SHARE * len(centers))))
         nearest = nearest_cells(rows, centers, n_probes, workers, stage="Finding cells")
         cells = Cells(centers, rows.points.scale, nearest[:, 0].copy())
         self.first_cells: np.ndarray | None = nearest

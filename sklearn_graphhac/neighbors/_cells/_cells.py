@@ -11,6 +11,8 @@ from ._kernels import NearestLists, probe_cells
 # With a margin of so many standard errors, signs rule out a pair that belongs in a list
 # less than once in a million times.
 SURE_MARGIN = 5.0
+# A thread takes at most so many of a cell's queries at a time. This changes the time alone.
+PIECE_QUERIES = 2048
 
 
 class Cells(NamedTuple):
@@ -35,13 +37,8 @@ class RowsByCell(NamedTuple):
             offsets = offsets.astype(np.int32)
         arrays = np.ones(cells.size, np.int8), cells.ravel(), offsets
         columns = sparse.csr_array(arrays, (len(cells), n_cells)).tocsc()
-        return cls.between(columns.indptr, columns.indices)
-
-    @classmethod
-    def between(cls, offsets: np.ndarray, rows: np.ndarray) -> "RowsByCell":
-        """Read CSR arrays."""
-        ranges = np.column_stack([offsets[:-1], offsets[1:]]).astype(np.int64)
-        return cls(ranges, rows.astype(np.int32, copy=False))
+        ranges = np.column_stack([columns.indptr[:-1], columns.indptr[1:]])
+        return cls(ranges.astype(np.int64), columns.indices.astype(np.int32, copy=False))
 
     @classmethod
     def all_in_each(cls, n_rows: int, n_cells: int) -> "RowsByCell":
@@ -53,6 +50,16 @@ class RowsByCell(NamedTuple):
     def sizes(self) -> np.ndarray:
         """The number of rows of each cell."""
         return self.ranges[:, 1] - self.ranges[:, 0]
+
+    def in_pieces(self, length: int) -> tuple[np.ndarray, "RowsByCell"]:
+        """Cut each cell's rows into pieces. Return the cell of each piece, and its rows."""
+        n_pieces = (self.sizes + length - 1) // length
+        cell_of = np.repeat(np.arange(len(n_pieces)), n_pieces)
+        first_pieces = np.cumsum(n_pieces) - n_pieces
+        starts, stops = self.ranges[cell_of].T
+        starts = starts + length * (np.arange(len(cell_of)) - first_pieces[cell_of])
+        ranges = np.column_stack([starts, np.minimum(starts + length, stops)])
+        return cell_of, RowsByCell(ranges, self.rows)
 
 
 def probe(
@@ -69,13 +76,15 @@ def probe(
 
     ``both_ways`` also offers the queries to the members, which must have lists.
     """
+    cell_of, pieces = queries.in_pieces(PIECE_QUERIES)
     return workers.run(
         probe_cells,
         lists,
-        *members,
-        *queries,
+        members.ranges[cell_of],
+        members.rows,
+        *pieces,
         margin,
         both_ways,
         stage=stage,
-        total=len(members.ranges),
+        total=len(cell_of),
     )

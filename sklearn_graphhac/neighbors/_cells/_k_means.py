@@ -26,9 +26,8 @@ CENTER_MARGIN = 0.5
 # All pairs of more rows than these take longer than small cells do, although each of
 # those is encoded again.
 MOST_TIGHT_ROWS = 100_000
-# A thread takes this many rows at a time, and this many rows have lists at a time.
-ROWS_PER_PIECE = 2048
-ROWS_PER_BATCH = 32 * ROWS_PER_PIECE
+# This many rows have lists of centres at a time.
+ROWS_PER_BATCH = 1 << 15
 
 
 def count_cells(n_rows: int) -> int:
@@ -81,12 +80,11 @@ def nearest_cells(
     centers: np.ndarray,
     count: int,
     workers: Workers,
-    margin: float | None = None,
+    margin: float = CENTER_MARGIN,
     stage: str | None = None,
 ) -> np.ndarray:
     """Return each row's nearest cells, in order."""
     n_cells = len(centers)
-    margin = CENTER_MARGIN if margin is None else margin
     nearest = np.zeros((rows.n_points, min(count, n_cells)), np.int32)
     if n_cells == 1:  # starting the kernel would take a fifth of a small fit
         return nearest
@@ -94,11 +92,9 @@ def nearest_cells(
     for batch in workers.chunks(rows.n_points, ROWS_PER_BATCH, stage):
         n_rows = batch.stop - batch.start
         lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
-        # Each piece of the rows probes a cell whose members are all the centres.
-        starts = np.append(np.arange(0, n_rows, ROWS_PER_PIECE), n_rows)
-        pieces = RowsByCell.between(starts, np.arange(n_rows))
-        members = RowsByCell.all_in_each(n_cells, len(pieces.ranges))
-        probe(lists, members, pieces, margin, workers)
+        # The rows probe one cell, whose members are the centres.
+        members = RowsByCell.all_in_each(n_cells, n_cells=1)
+        probe(lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), margin, workers)
         # A row whose squares overflow has found no cell, and gets the first.
         nearest[batch] = np.maximum(lists.indices, 0)
     return nearest

@@ -14,7 +14,7 @@ from ._kernels import PrefixSearch
 from ._prefix_index import UNFILTERED_PAIR_COST, PrefixIndex
 
 # A trial searches so many rows among each other, to tell whether the filter pays.
-TRIAL_ROWS = 3000
+TRIAL_ROWS = 1500
 # The filter is taken if it needs at most this share of the time, to allow for the trial.
 MOST_SHARE = 0.5
 # The least cosine is lowered by this much, for the rounding of all that leads to it.

@@ -53,11 +53,14 @@ def unit_rows(X: Any, centered: bool) -> Any:
         return units
     units = np.zeros((len(X), X.shape[1] + 1))
     body = units[:, :-1]
+    if not centered:
+        body[:] = X
+        units[:, -1] = divide_by_lengths(MatrixView(units), units.ravel())
+        return units
     largest = np.maximum(X.max(axis=1), -X.min(axis=1))[:, None]
     np.divide(X, largest, out=body, where=largest > 0, dtype=float)
-    if centered:
-        body -= body.mean(axis=1, keepdims=True)
-        body[~_varies(X, axis=1)] = 0
+    body -= body.mean(axis=1, keepdims=True)
+    body[~_varies(X, axis=1)] = 0
     lengths = np.sqrt(squared_lengths(MatrixView(units)))
     units[:, -1] = lengths == 0
     body /= np.where(lengths > 0, lengths, 1)[:, None]

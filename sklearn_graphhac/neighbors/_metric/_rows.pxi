@@ -11,9 +11,9 @@ import numpy as np
 from cython cimport floating
 from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 
-from ..._core.support cimport vectorised_real
+from ..._core.support cimport Buffer, vectorised, vectorised_real
 from ..._core._kernels cimport Task, check_cancelled
 
 ctypedef fused other_floating:
@@ -161,14 +161,9 @@ cdef inline int64_t lane_of(uint64_t column, uint64_t n_in_lanes) noexcept nogil
 def squared_lengths(MatrixView rows):
     """Return the squared length of each row, the same in dense and sparse storage."""
     cdef double[::1] squares = np.empty(rows.matrix.n_rows)
-    cdef FeatureRow origin = rows.matrix.first
-    cdef double[::1] zeros
+    cdef Buffer[double] zeros
+    cdef FeatureRow origin = origin_of(rows, &zeros)
     cdef int64_t index
-    if rows.matrix.offsets:
-        origin.length = 0
-    else:
-        zeros = np.zeros(origin.width)
-        origin.values = &zeros[0]
     with nogil:
         for index in range(rows.matrix.n_rows):
             squares[index] = sum_terms(row_at(&rows.matrix, index), origin, Norm.SQUARED)
@@ -176,28 +171,47 @@ def squared_lengths(MatrixView rows):
 
 
 def divide_by_lengths(MatrixView rows, double[::1] values):
-    """Scale sparse rows to unit length, through the array of their values.
+    """Scale float64 rows to unit length, through the array of their values.
 
-    Each is first divided by its largest value, so that its square cannot overflow.
+    Each is first divided by its largest value, so that its square cannot overflow. Return
+    which rows have only zeros; those stay as they are.
     """
-    cdef FeatureRow origin = rows.matrix.first
+    cdef uint8_t[::1] is_zero = np.zeros(rows.matrix.n_rows, np.uint8)
+    cdef Buffer[double] zeros
+    cdef FeatureRow origin = origin_of(rows, &zeros)
     cdef FeatureRow row
     cdef double* entries
-    cdef double divisor
-    cdef int64_t index, entry
-    origin.length = 0
+    cdef double largest, length
+    cdef int64_t index
     with nogil:
         for index in range(rows.matrix.n_rows):
             row = row_at(&rows.matrix, index)
-            entries = &values[0] + rows.matrix.offsets[index]
-            divisor = 0
-            for entry in range(row.length):
-                divisor = max(divisor, fabs(entries[entry]))
-            for entry in range(row.length):
-                entries[entry] /= divisor
-            divisor = sqrt(sum_terms(row, origin, Norm.SQUARED))
-            for entry in range(row.length):
-                entries[entry] /= divisor
+            entries = &values[0] + (row.values - rows.matrix.first.values)
+            largest = sum_terms(row, origin, Norm.CHEBYSHEV)
+            is_zero[index] = largest == 0
+            if largest > 0:
+                vectorised(divide_values(entries, row.length, largest))
+                length = sqrt(sum_terms(row, origin, Norm.SQUARED))
+                vectorised(divide_values(entries, row.length, length))
+    return is_zero.base.view(bool)
+
+
+cdef inline int divide_values(double* values, int64_t count, double divisor) noexcept nogil:
+    cdef int64_t index
+    for index in range(count):
+        values[index] /= divisor
+    return 0
+
+
+cdef FeatureRow origin_of(MatrixView rows, Buffer[double]* zeros) except *:
+    """Return a row of zeros, dense or sparse as the rows are."""
+    cdef FeatureRow origin = rows.matrix.first
+    if rows.matrix.offsets:
+        origin.length = 0
+    else:
+        zeros.assign(origin.width, 0)
+        origin.values = zeros.data()
+    return origin
 
 
 def measure_in_column_order(MatrixView firsts, MatrixView seconds, Norm norm):

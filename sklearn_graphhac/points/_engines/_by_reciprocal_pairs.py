@@ -82,6 +82,8 @@ def by_lists(problem: LinkageProblem) -> Merges:
     has_products = vertices.metric.norm == Norm.SQUARED
     if has_products and points is not None and not sparse.issparse(points.rows):
         n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * points.width)
+    if lists and lists.radii.min() > problem.limit(is_squared=False):
+        n_last = 1  # no list can run out, so the matrix would save no search
     with serial_blas:
         return _merge(problem, merging, distance, n_last, is_squared)
 
