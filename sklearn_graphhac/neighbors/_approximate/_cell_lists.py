@@ -132,9 +132,10 @@ class CellLists:
             both_ways=self.n_probes > 0,
             stage=STAGE,
         )
-        self.cost += (
-            SIGNS_COST * (members.sizes @ queries.sizes) + CODES_COST * n_picked
-        )
+        # Own cells may be tight and large, so they tell nothing of what more probes cost.
+        if self.n_probes > 0:
+            n_compared = members.sizes @ queries.sizes
+            self.cost += SIGNS_COST * n_compared + CODES_COST * n_picked
         self.n_probes += probed.shape[1]
         self.n_entries_after[self.n_probes] = np.count_nonzero(self.lists.indices >= 0)
 

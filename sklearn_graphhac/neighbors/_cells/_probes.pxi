@@ -29,7 +29,7 @@ from ..._core.top_k cimport bound_on_rank
 cdef enum:
     # A probe takes so many queries and so many members at a time.
     BLOCK_QUERIES = 512
-    BLOCK_MEMBERS = 4096
+    BLOCK_MEMBERS = 32768
     # So many members tell whether a cell is tight, and give it an origin.
     SAMPLED_MEMBERS = 15
     # An empty list takes its first cutoff from so many members for each of its places.
