@@ -9,6 +9,7 @@ from pathlib import Path
 from . import (
     cluster,
     drop_in,
+    duplicates,
     embeddings,
     fits,
     kernels,
@@ -29,6 +30,7 @@ TABLES = {
         points,
         drop_in,
         embeddings,
+        duplicates,
         search,
         routes,
         quality,
@@ -69,11 +71,18 @@ def main() -> None:
         default=sources.DEBIAN_DATA / "datasets" / "fashion-mnist",
         help="folder of Fashion-MNIST",
     )
+    parser.add_argument(
+        "--baseline", default="build/baseline", help="folder of version 0.2"
+    )
     parser.add_argument("--output", type=Path, default=Path("build/results"))
     options = parser.parse_args()
     if unknown := set(options.tables) - {"all", *TABLES}:
         parser.error(f"unknown tables: {', '.join(unknown)}")
-    os.environ.update(GRAPHHAC_DATA=options.data, GRAPHHAC_FASHION=str(options.fashion))
+    os.environ.update(
+        GRAPHHAC_DATA=options.data,
+        GRAPHHAC_FASHION=str(options.fashion),
+        GRAPHHAC_BASELINE=options.baseline,
+    )
     options.output.mkdir(parents=True, exist_ok=True)
     warnings.filterwarnings("ignore", "The tree has .* components")
 

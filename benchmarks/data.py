@@ -45,6 +45,12 @@ def tf_idf(name: str, **options: bool) -> tuple[sparse.csr_array, np.ndarray]:
     return TfidfTransformer(**options).fit_transform(counts), arrays["y"]
 
 
+def trigrams(name: str) -> sparse.csr_array:
+    """Return the TF-IDF of short texts' character trigrams."""
+    arrays = real(f"trigrams/{name}")
+    return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]))
+
+
 def sampled_texts(name: str, n: int = 8000) -> sparse.csr_array:
     """Return a seeded sample of them."""
     X, y = tf_idf(name)

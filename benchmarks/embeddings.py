@@ -1,15 +1,33 @@
 """The approximate search on sentence embeddings, beside faiss and pynndescent."""
 
+import resource
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 
-from sklearn_graphhac import GraphAgglomerativeClustering
+from sklearn_graphhac import (
+    GraphAgglomerativeClustering,
+    SimilarityGraph,
+    similarity_graph,
+)
 
 from . import data
-from .measure import Table, in_fresh_process, peak_bytes, reset_peak, timed
+from .measure import (
+    Table,
+    in_baseline,
+    in_fresh_process,
+    peak_bytes,
+    reset_peak,
+    timed,
+    writable_bytes,
+)
 
 K = 15
 RECALL = 0.95
+CHECKED_ROWS = 200
 
 
 def model(
@@ -31,15 +49,37 @@ def recall_of(X: np.ndarray, indices: np.ndarray) -> float:
 
 def shuffled(name: str) -> np.ndarray:
     """Return a set in an order in which its first rows are a sample."""
-    return np.random.default_rng(0).permutation(data.embeddings(name))
+    generator = np.random.default_rng(0)
+    if name == "million":  # each row adds a real embedding and half of another
+        real = data.embeddings("dictionary")
+        first, second = generator.integers(len(real), size=(2, 10**6))
+        return real[first] + real[second] / 2
+    if name == "near-copies":  # half of 40,000 rows are those of one
+        X = shuffled("wordnet")[:40_000].copy()
+        X[::2] = X[0] + 1e-4 * generator.standard_normal(X[::2].shape, np.float32)
+        return X
+    return generator.permutation(data.embeddings(name))
+
+
+def checked_recall(X: np.ndarray, graph: SimilarityGraph) -> float:
+    """Return the share of the first rows' true neighbours to which they have an edge."""
+    firsts = np.unique(graph.vertex_of, return_index=True)[1]
+    lengths = np.sqrt(np.einsum("ij,ij->i", X, X, dtype=float))
+    asked = normalize(X[firsts[:CHECKED_ROWS]].astype(float))
+    pieces = np.array_split(X, 20)
+    cosines = (np.hstack([asked @ piece.T for piece in pieces]) / lengths)[:, firsts]
+    np.fill_diagonal(cosines, -np.inf)
+    nearest = np.argpartition(cosines, -K)[:, -K:]
+    return np.mean(
+        graph.matrix[np.arange(CHECKED_ROWS)[:, None], nearest].toarray() > 0
+    )
 
 
 def fit_cost(name: str, search: str) -> tuple[float, float, float]:
-    """Return the seconds, the recall, and the peak beyond X as a multiple of X."""
+    """Return the seconds, the recall that the fit reports, and that of its graph."""
     X = shuffled(name)
-    before = reset_peak()
     seconds, fitted = timed(model(search).fit, X)
-    return seconds, fitted.graph_.recall, (peak_bytes() - before) / X.nbytes
+    return seconds, fitted.graph_.recall, checked_recall(X, fitted.graph_)
 
 
 def faiss_seconds(name: str) -> float:
@@ -70,52 +110,107 @@ def pynndescent_seconds(name: str) -> float:
 
 def embeddings() -> Table:
     """Time whole fits, and the peers' graphs alone."""
-    for name in ("wordnet", "dictionary"):
-        seconds, recall, peak = in_fresh_process(fit_cost, name, "approximate")
+    for name in ("wordnet", "side_by_side"):
         yield {
             "data": name,
-            "seconds": seconds,
-            "recall": recall,
-            "peak over X": peak,
-            "exact fit, seconds": in_fresh_process(fit_cost, name, "exact")[0],
+            "seconds": in_fresh_process(fit_cost, name, "approximate")[0],
             "faiss HNSW, seconds": in_fresh_process(faiss_seconds, name),
             "pynndescent, seconds": in_fresh_process(pynndescent_seconds, name),
         }
 
 
-def million_embeddings() -> Table:
-    """Fit rows that each add a real embedding and half of another."""
-    real, generator = data.embeddings("dictionary"), np.random.default_rng(0)
-    for n in (10**5, 10**6):
-        first, second = generator.integers(len(real), size=(2, n))
-        seconds, fitted = timed(
-            model("approximate").fit, real[first] + real[second] / 2
-        )
-        graph = fitted.graph_
+def codes_against_floats() -> Table:
+    """Time whole fits beside version 0.2, which searched on float32 rows."""
+    for name in ("near-copies", "wordnet", "side_by_side", "dictionary", "million"):
+        seconds, reported, checked = in_fresh_process(fit_cost, name, "approximate")
+        before = in_baseline(fit_cost, name, "approximate")[0]
         yield {
-            "rows": n,
+            "data": name,
             "seconds": seconds,
-            "search": graph.neighbor_search,
-            "recall": graph.recall,
+            "reported recall": reported,
+            "recall of the graph": checked,
+            "version 0.2, seconds": before,
+            "times faster": before / seconds,
         }
 
 
-def approximate_quality() -> Table:
-    """Score the approximate graph against the classes, as a mean over three seeds."""
-    X, y = data.fashion()
-    exact = adjusted_rand_score(
-        y, model("exact", 10, metric="euclidean").fit_predict(X)
-    )
-    fits = [
-        model("approximate", 10, metric="euclidean", random_state=s).fit(X)
-        for s in range(3)
-    ]
-    yield {
-        "data": "Fashion-MNIST",
-        "exact": exact,
-        "approximate": np.mean([adjusted_rand_score(y, fit.labels_) for fit in fits]),
-        "recall": np.mean([fit.graph_.recall for fit in fits]),
+def mapped_peak(path: Path, is_whole_fit: bool, limit: int | None) -> tuple:
+    """Return the seconds, the peak beyond the file, and the edges.
+
+    Linux counts all writable memory against the limit, but no pages of the file.
+    """
+    X = np.load(path, mmap_mode="r")
+    model("approximate").fit(np.array(X[:16_000, :16]))  # starts threads and libraries
+    if limit is not None:
+        resource.setrlimit(resource.RLIMIT_DATA, (writable_bytes() + limit,) * 2)
+    before = reset_peak()
+    if is_whole_fit:
+        seconds, fitted = timed(model("approximate").fit, X)
+        graph = fitted.graph_
+    else:
+        options = {"metric": "cosine", "neighbor_search": "approximate"}
+        seconds, graph = timed(similarity_graph, X, **options)
+    return seconds, peak_bytes() - before - X.nbytes, graph.matrix.nnz // 2
+
+
+def mapped_embeddings() -> Table:
+    """Measure the memory beside a file, and fit under a limit that is less than it."""
+    for name, share in (
+        ("wordnet", None),
+        ("dictionary", None),
+        ("side_by_side", 0.75),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "X.npy")
+            np.save(path, shuffled(name))
+            size = path.stat().st_size
+            limit = None if share is None else int(share * size)
+            _, graph_peak, n_edges = in_fresh_process(mapped_peak, path, False, limit)
+            seconds, fit_peak, _ = in_fresh_process(mapped_peak, path, True, limit)
+        yield {
+            "data": name,
+            "X, MB": size / 1e6,
+            "limit, MB": "" if limit is None else limit / 1e6,
+            "graph, MB": graph_peak / 1e6,
+            "whole fit, MB": fit_peak / 1e6,
+            "X / 2 + 64 bytes an edge": (size / 2 + 64 * n_edges) / 1e6,
+            "seconds": seconds,
+        }
+
+
+def quality_by_recall() -> Table:
+    """Score refined fits against the classes, as a mean over three seeds."""
+    sets = {
+        "stackoverflow, MiniLM": (*data.minilm("stackoverflow"), "cosine"),
+        "Fashion-MNIST": (*data.fashion(), "euclidean"),
+        "wordnet, MiniLM": (*data.minilm("wordnet"), "cosine"),
     }
+    for name, (X, y, metric) in sets.items():
+        options = {"metric": metric, "similarity": "shared", "refine": True}
+        n_classes = len(np.unique(y))
+        for min_recall in (0.8, 0.9, 0.95, 1):
+            runs = [
+                timed(
+                    model(
+                        "approximate",
+                        n_classes,
+                        min_recall=min_recall,
+                        random_state=seed,
+                        **options,
+                    ).fit,
+                    X,
+                )
+                for seed in range(1 if min_recall == 1 else 3)
+            ]
+            scores = [adjusted_rand_score(y, fit.labels_) for _, fit in runs]
+            yield {
+                "data": name,
+                "min_recall": min_recall,
+                "recall": np.mean([fit.graph_.recall for _, fit in runs]),
+                "seconds": np.mean([seconds for seconds, _ in runs]),
+                "ARI": np.mean(scores),
+                "its range": np.ptp(scores),
+            }
 
 
 def approximate_agreement() -> Table:
@@ -130,4 +225,10 @@ def approximate_agreement() -> Table:
         }
 
 
-TABLES = [embeddings, million_embeddings, approximate_quality, approximate_agreement]
+TABLES = [
+    embeddings,
+    codes_against_floats,
+    mapped_embeddings,
+    quality_by_recall,
+    approximate_agreement,
+]

@@ -1,10 +1,13 @@
 """Clocks and memory gauges. Memory is read from Linux's /proc."""
 
 import multiprocessing
+import os
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +37,35 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
+def in_baseline(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new interpreter, which imports an earlier version."""
+    folder = Path(os.environ["GRAPHHAC_BASELINE"]).resolve()
+    if not (folder / "sklearn_graphhac").is_dir():
+        raise FileNotFoundError(f"{folder} lacks version 0.2; see doc/benchmarks.rst")
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, _import_from, (str(folder),)) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _import_from(folder: str) -> None:
+    sys.path.insert(0, folder)
+    if not import_module("sklearn_graphhac").__path__[0].startswith(folder):
+        raise RuntimeError(f"The package was not imported from {folder}.")
+
+
 def peak_bytes() -> int:
     """Return the most memory that this process has held."""
+    return _status_bytes("VmHWM")
+
+
+def writable_bytes() -> int:
+    """Return the memory that this process has reserved for its own data."""
+    return _status_bytes("VmData")
+
+
+def _status_bytes(name: str) -> int:
     status = Path("/proc/self/status").read_text()
-    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) << 10
+    return int(re.findall(rf"{name}:\s*(\d+)", status)[0]) << 10
 
 
 def reset_peak() -> int:

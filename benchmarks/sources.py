@@ -187,6 +187,33 @@ def dictionary_subjects(_: Path) -> tuple[list[str], np.ndarray]:
     return texts[::2], codes(classes[::2])
 
 
+def gloss_starts(folder: Path) -> list[str]:
+    """Read the first 70 characters of each of WordNet's glosses."""
+    return [text.split(": ", 1)[1][:70] for text in word_senses(folder)[0]]
+
+
+def dictionary_phrases(_: Path) -> list[str]:
+    """Draw a million runs of eight words from GCIDE. Runs that overlap are alike."""
+    words = " ".join(dictionary_paragraphs()).split()
+    starts = np.random.default_rng(0).choice(len(words) - 8, 10**6, replace=False)
+    return [" ".join(words[start : start + 8]) for start in starts]
+
+
+def trigrams(read_texts: Callable) -> Callable:
+    """Return the CSR arrays of the sublinear TF-IDF of character trigrams."""
+
+    def read(folder: Path) -> Arrays:
+        from sklearn.feature_extraction.text import TfidfVectorizer
+
+        counter = TfidfVectorizer(
+            analyzer="char_wb", ngram_range=(3, 3), sublinear_tf=True
+        )
+        X = counter.fit_transform(read_texts(folder))
+        return {"data": X.data, "indices": X.indices, "indptr": X.indptr}
+
+    return read
+
+
 def word_counts(read_texts: Callable, least_texts: int) -> Callable:
     """Count words, and return the arrays of a CSR matrix."""
 
@@ -340,6 +367,8 @@ SOURCES = {
     "embeddings/nouns": Source(embedded(sampled_senses(3, 28)), WORDNET),
     "embeddings/wordnet": Source(embedded(word_senses), WORDNET),
     "minilm/wordnet": Source(by_minilm(word_senses), WORDNET),
+    "trigrams/glosses": Source(trigrams(gloss_starts), WORDNET),
+    "trigrams/phrases": Source(trigrams(dictionary_phrases), GCIDE),
     "embeddings/side_by_side": Source(side_by_side, WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"

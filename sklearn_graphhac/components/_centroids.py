@@ -26,7 +26,7 @@ def is_projected(points: Points, n_clusters: int) -> bool:
 
 
 def mixing_of(labels: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, Any]:
-    """Return the size of each cluster, and the matrix that takes rows to their means."""
+    """Return each cluster's size, and the matrix that takes rows to their means."""
     totals = np.bincount(labels, sizes)
     shares = sizes / totals[labels]
     return totals, sparse.csr_array((shares, (labels, np.arange(len(shares)))))
@@ -62,7 +62,7 @@ def _project(points: Points, workers: Workers) -> np.ndarray:
 
 
 def _project_sparse(rows: Any, sample: Any) -> np.ndarray:
-    """Only the sample's columns count, of the billions that hashed features may have."""
+    """Only the sample's columns count, of the billions that X may have."""
     columns = np.unique(np.append(sample.indices, 0))
     axes = _principal_axes(sample[:, columns])
     if rows.shape[1] > rows.nnz:

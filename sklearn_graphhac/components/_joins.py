@@ -9,8 +9,8 @@ from ..tree import Forest
 from ._centroids import find_centroids, is_projected, mixing_of
 
 # More projected centroids than these are first gathered around so many of them. Ward's
-# linkage of all would take longer than the whole search for duplicates. Both numbers can
-# change the order of the joins, but no merge.
+# linkage of all would take longer than the whole search for duplicates. Both numbers
+# can change the order of the joins, but no merge.
 MOST_LINKED_CENTROIDS = 10_000
 N_GROUPS = 1000
 

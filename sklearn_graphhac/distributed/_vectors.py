@@ -37,7 +37,7 @@ NO_PICKING = 200.0
 
 @dataclass(frozen=True)
 class Space:
-    """What takes the stored rows of every task to the same points, and searches them."""
+    """What takes the stored rows of every task to the same points and codes."""
 
     metric: Metric
     is_raw: bool

@@ -333,7 +333,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
 def _defer_graph(
     plan: Plan, X: Any, options: GraphOptions, workers: Workers
 ) -> DeferredGraph | None:
-    """Return what the graph can be built from later, if the fit is faster without it."""
+    """Return what the graph follows from, if the fit is faster without it."""
     # A user's similarity may raise, and it should do so in the fit.
     if plan.needs_graph or callable(options.similarity):
         return None

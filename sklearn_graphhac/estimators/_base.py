@@ -101,7 +101,8 @@ class BaseGraphTree(TreeEstimator, ABC):
     # Set if the fit needed no graph. predict then uses this, whether or not the graph
     # has been built since.
     _deferred_graph: DeferredGraph | None = None
-    # Set if ``dendrogram_`` takes its similarities from that graph, and so waits for it.
+    # Set if ``dendrogram_`` takes its similarities from that graph, and so waits for
+    # it.
     _distance_tree: Dendrogram | None = None
     graph_: SimilarityGraph
 

@@ -115,7 +115,7 @@ def grow_on_points(
 
 
 def with_similarities(tree: Dendrogram, graph: SimilarityGraph) -> Dendrogram:
-    """Let a tree of single linkage be cut by the weights of the graph too, if it can."""
+    """Give a tree of single linkage the graph's weights, if they follow lengths."""
     if graph.provenance.lengths is None:
         return tree
     decay = graph.provenance.lengths.decay

@@ -37,7 +37,7 @@ class DeferredGraph:
         return connect_points(self.points, self.vertex_of, self.options, workers)
 
     def search_within(self, radius: float, workers: Workers) -> SearchResult:
-        """Search only the neighbours within a distance, and keep any cells for predict."""
+        """Search only within a distance, and keep any cells for predict."""
         options = self.options
         result = search_neighbors(
             self.points,

@@ -238,9 +238,20 @@ def total_weights(graph: SimilarityGraph) -> tuple[CsrArrays, float]:
             values=np.maximum(arrays.values / unit, SMALLEST_POSITIVE)
         )
     if graph.n_samples > graph.n_vertices:
-        n_pairs = graph.sizes[arrays.sources] * graph.sizes[arrays.neighbors]
-        arrays = arrays._replace(values=arrays.values * n_pairs)
+        arrays = arrays._replace(values=_times_pairs(arrays, graph.sizes))
     return arrays, unit
+
+
+def _times_pairs(edges: CsrArrays, sizes: np.ndarray) -> np.ndarray:
+    """Multiply each weight by its pairs of samples. Most have just one."""
+    has_copies = sizes > 1
+    changed = np.flatnonzero(
+        np.repeat(has_copies, np.diff(edges.offsets)) | has_copies[edges.neighbors]
+    )
+    sources = np.searchsorted(edges.offsets, changed, side="right") - 1
+    totals = edges.values.copy()
+    totals[changed] *= sizes[sources] * sizes[edges.neighbors[changed]]
+    return totals
 
 
 def _checked_samples(

@@ -70,7 +70,7 @@ class NeighborLists(NamedTuple):
 
     @classmethod
     def within(cls, found: Neighbors, radius: float) -> "NeighborLists":
-        """Drop the empty places of a search. A list that has some reaches the radius."""
+        """Drop the empty places. A list that had some reaches the radius."""
         edges, radii = cls.of(found)
         return cls(edges.select(edges.neighbors >= 0), np.minimum(radii, radius))
 

@@ -24,8 +24,8 @@ from ._inverted_file import InvertedFile
 # At first each row probes this many cells, or this share of them if that is more.
 FIRST_PROBES = 12
 FIRST_SHARE = 0.01
-# Tight cells are few and large. It then probes at most this share of them, but enough to
-# meet the rows across the borders of its own.
+# Tight cells are few and large. It then probes at most this share of them, but enough
+# to meet the rows across the borders of its own.
 MOST_SHARE = 0.05
 LEAST_PROBES = 3
 # Pairs within a radius mostly share a cell, so finding the cells is much of the work.
@@ -132,12 +132,14 @@ class CellLists:
             both_ways=self.n_probes > 0,
             stage=STAGE,
         )
-        # Own cells may be tight and large, so they tell nothing of what more probes cost.
+        # Own cells may be tight and large, so they tell nothing of what more probes
+        # cost.
         if self.n_probes > 0:
             n_compared = members.sizes @ queries.sizes
             self.cost += SIGNS_COST * n_compared + CODES_COST * n_picked
         self.n_probes += probed.shape[1]
-        self.n_entries_after[self.n_probes] = np.count_nonzero(self.lists.indices >= 0)
+        n_entries = np.count_nonzero(self.lists.indices >= 0)
+        self.n_entries_after[self.n_probes] = int(n_entries)
 
     def join_locally(self) -> None:
         """Let the neighbours of each row meet."""

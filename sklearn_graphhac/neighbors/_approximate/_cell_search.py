@@ -97,7 +97,7 @@ def _reach_recall(
 
 
 def _could_beat_exact_search(lists: CellLists, shortfall: float) -> bool:
-    """Whether more probes may be the cheaper way to divide the missing neighbours so."""
+    """Whether probes may be the cheaper way to divide the missing neighbours so."""
     if lists.n_probes == 0:
         return True
     if lists.n_probes >= len(lists.index.cells.centers):

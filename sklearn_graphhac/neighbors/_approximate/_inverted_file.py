@@ -73,7 +73,7 @@ class InvertedFile:
     def search_surely(
         self, queries: Codes, count: int, radius: float, workers: Workers
     ) -> Neighbors:
-        """Probe all cells, and measure every row that signs and codes leave in doubt."""
+        """Probe all cells, and measure every row that the codes leave in doubt."""
         lists = self.empty_lists(queries, count, radius, is_exact=True)
         probed = nearest_cells(queries, self.cells.centers, NEAR_CELLS, workers)
         everyone = RowsByCell.all_in_each(queries.n_points, len(self.cells.centers))
@@ -89,7 +89,7 @@ class InvertedFile:
         count: int,
         workers: Workers,
     ) -> Neighbors:
-        """Keep the nearest of each query's candidates. An empty place is infinitely far."""
+        """Keep the nearest of each query's candidates."""
         return measure_nearest(
             self.rows.points, queries, candidates, count, self.metric, workers
         )

@@ -57,7 +57,7 @@ class RecallSample(NamedTuple):
 
 
 def assured_share(found: np.ndarray, wanted: np.ndarray) -> float:
-    """Return a ratio of sums that the population of a sample is very likely to reach."""
+    """Return a ratio of sums that a sample's population is very likely to reach."""
     if not wanted.any():
         return 1.0
     share = found.sum() / wanted.sum()

@@ -2,7 +2,7 @@
 
 Lists of the rows in each cell are an inverted file (IVF), as in "Product Quantization
 for Nearest Neighbor Search". To probe a cell is to measure a query against all its
-rows.
+rows. All that is done on 8-bit codes, which ``_encoder.pxi`` describes.
 """
 
 from ._cells import SURE_MARGIN, Cells, RowsByCell, probe

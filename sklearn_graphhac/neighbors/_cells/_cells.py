@@ -11,7 +11,8 @@ from ._kernels import NearestLists, probe_cells
 # With a margin of so many standard errors, signs rule out a pair that belongs in a list
 # less than once in a million times.
 SURE_MARGIN = 5.0
-# A thread takes at most so many of a cell's queries at a time. This changes the time alone.
+# A thread takes at most so many of a cell's queries at a time. This changes the time
+# alone.
 PIECE_QUERIES = 2048
 
 
@@ -38,7 +39,9 @@ class RowsByCell(NamedTuple):
         arrays = np.ones(cells.size, np.int8), cells.ravel(), offsets
         columns = sparse.csr_array(arrays, (len(cells), n_cells)).tocsc()
         ranges = np.column_stack([columns.indptr[:-1], columns.indptr[1:]])
-        return cls(ranges.astype(np.int64), columns.indices.astype(np.int32, copy=False))
+        return cls(
+            ranges.astype(np.int64), columns.indices.astype(np.int32, copy=False)
+        )
 
     @classmethod
     def all_in_each(cls, n_rows: int, n_cells: int) -> "RowsByCell":
@@ -52,7 +55,7 @@ class RowsByCell(NamedTuple):
         return self.ranges[:, 1] - self.ranges[:, 0]
 
     def in_pieces(self, length: int) -> tuple[np.ndarray, "RowsByCell"]:
-        """Cut each cell's rows into pieces. Return the cell of each piece, and its rows."""
+        """Cut each cell's rows into pieces. Return their cells, and their rows."""
         n_pieces = (self.sizes + length - 1) // length
         cell_of = np.repeat(np.arange(len(n_pieces)), n_pieces)
         first_pieces = np.cumsum(n_pieces) - n_pieces

@@ -10,7 +10,6 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
-from libc.math cimport sqrtf
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 
 from ..._core._kernels cimport Task, advance, check_cancelled

@@ -94,7 +94,9 @@ def nearest_cells(
         lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
         # The rows probe one cell, whose members are the centres.
         members = RowsByCell.all_in_each(n_cells, n_cells=1)
-        probe(lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), margin, workers)
+        probe(
+            lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), margin, workers
+        )
         # A row whose squares overflow has found no cell, and gets the first.
         nearest[batch] = np.maximum(lists.indices, 0)
     return nearest

@@ -11,8 +11,9 @@ Cost: O(width log width) for each point.
 """
 
 cimport cython
+from libc.stdint cimport int64_t
 
-from ..._core.support cimport Buffer, mix_bits, vectorised
+from ..._core.support cimport Buffer, mix_bits
 
 
 cdef enum:

@@ -64,7 +64,7 @@ class TransformedMatrix(NamedTuple):
         )
 
     def compacted(self) -> "TransformedMatrix":
-        """Return the same points, with a copy of their rows alone if those are in a file."""
+        """Return the same points, with their rows read into memory."""
         if not is_mapped(self.rows):
             return self
         # In rising order, each part of the file is read just once.

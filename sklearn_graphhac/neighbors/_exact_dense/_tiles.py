@@ -92,7 +92,7 @@ class TileIndex:
         workers: Workers,
         square: float = np.inf,
     ) -> TileSchedule:
-        """Prepare the search for each query or else each row, within a squared radius."""
+        """Prepare the search for each query or row, within a squared radius."""
         tiling = self.tiling if queries is None else self._tile(queries, workers)
         search = TileSearch(tiling, self, count)
         search.limit(square)

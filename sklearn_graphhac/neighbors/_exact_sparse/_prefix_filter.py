@@ -15,7 +15,8 @@ from ._prefix_index import UNFILTERED_PAIR_COST, PrefixIndex
 
 # A trial searches so many rows among each other, to tell whether the filter pays.
 TRIAL_ROWS = 1500
-# The filter is taken if it needs at most this share of the time, to allow for the trial.
+# The filter is taken if it needs at most this share of the time, to allow for the
+# trial.
 MOST_SHARE = 0.5
 # The least cosine is lowered by this much, for the rounding of all that leads to it.
 COSINE_SLACK = 1e-9
@@ -82,7 +83,7 @@ def _build_index(problem: SearchProblem, rows: Matrix, workers: Workers) -> Pref
 
 
 def _least_cosine(problem: SearchProblem) -> float:
-    """Return a cosine that all pairs within the radius reach; 0 or less if none does."""
+    """Return a cosine that all pairs within the radius reach, or at most 0."""
     record = problem.points.metric.record
     if record.norm == Norm.SQUARED and sparse.issparse(problem.points.rows):
         cosine = _least_cosine_of_rows(problem)
@@ -99,7 +100,7 @@ def _least_cosine(problem: SearchProblem) -> float:
 
 
 def _least_cosine_of_rows(problem: SearchProblem) -> float:
-    """A squared distance is at least 2 (1 - cosine) times the product of the lengths."""
+    """A squared distance is at least 2 (1 - cosine) times both lengths."""
     rows = problem.points.rows
     square = float(problem.radius_as_norm)
     if problem.points.metric.record.is_angular:

@@ -65,7 +65,7 @@ class PrefixIndex:
         self.is_crowded = self._find_crowded(sampled_share)
 
     def cost(self, n_bounded: int, n_measured: int) -> float:
-        """Return the time of a search that has done this work, with its crowded pairs."""
+        """Return the time of this work, and of the crowded pairs."""
         n_crowded_pairs = np.count_nonzero(self.is_crowded) ** 2 / 2
         return (
             n_bounded * BUCKET_COST * self.n_buckets

@@ -102,7 +102,7 @@ cdef class PrefixSearch:
         """Return how many pairs were bounded by their buckets, and how many were measured."""
         cdef Buffer[ColumnScratch] scratch
         cdef int64_t n_columns = self.posting_offsets.shape[0] - 1
-        cdef int64_t rank
+        cdef int64_t step
         cdef int thread
         scratch.resize(task.n_threads)
         for thread in range(task.n_threads):
@@ -111,8 +111,10 @@ cdef class PrefixSearch:
             scratch[thread].n_bounded = 0
             scratch[thread].n_measured = 0
         # The most used columns go first, so that no thread is left alone with one.
-        for rank in prange(n_columns, nogil=True, num_threads=task.n_threads, schedule="dynamic"):
-            self.search_column(n_columns - 1 - rank, &scratch[threadid()], task)
+        for step in prange(
+            n_columns, nogil=True, num_threads=task.n_threads, schedule="dynamic"
+        ):
+            self.search_column(n_columns - 1 - step, &scratch[threadid()], task)
             advance(&task.signal, 1)
         n_bounded = sum([scratch[thread].n_bounded for thread in range(task.n_threads)])
         n_measured = sum([scratch[thread].n_measured for thread in range(task.n_threads)])
@@ -146,7 +148,7 @@ cdef class PrefixSearch:
         cdef int64_t tile, start, asking
         cdef const Posting* members
         cdef Posting query
-        cdef int count, index
+        cdef int count, n_met, index
         for tile in range((others.size() + TILE_POSTINGS - 1) // TILE_POSTINGS):
             start = tile * TILE_POSTINGS
             members = others.data() + start
@@ -164,9 +166,8 @@ cdef class PrefixSearch:
                     count -= 1
                 if count == 0:
                     break
-                self.search_tile(
-                    query.row, members, min(count, asking - start) if is_same else count, scratch
-                )
+                n_met = min(count, asking - start) if is_same else count
+                self.search_tile(query.row, members, n_met, scratch)
         return 0
 
     cdef inline void search_tile(
@@ -207,7 +208,9 @@ cdef class PrefixSearch:
         cdef double n_shared
         if self.compares_sets:  # the square counts the members of just one of them
             n_shared = (one.length + other.length - distance) / 2
-            distance = set_distance(self.set_metric, n_shared, one.length, other.length, one.width)
+            distance = set_distance(
+                self.set_metric, n_shared, one.length, other.length, one.width
+            )
         self.offer(first, second, distance)
         self.offer(second, first, distance)
 

@@ -12,7 +12,8 @@ from ._records import Preparation
 
 # Up to here, the haversine formula and the chords agree in 12 decimals.
 LARGEST_ANGLE = 1000.0
-# Values between this and its inverse have squares that are far from the ends of float64.
+# Values between this and its inverse have squares that are far from the ends of
+# float64.
 MODERATE = 1e100
 
 
@@ -79,7 +80,7 @@ def _with_zero_rows_marked(X: Any) -> sparse.csr_array:
 
 
 def has_moderate_rows(X: np.ndarray) -> bool:
-    """Whether float64 holds the squared length of each row, as it always does float32's."""
+    """Whether float64 holds the squared length of each row."""
     if X.dtype == np.float32:
         return True
     largest = np.maximum(X.max(axis=1), -X.min(axis=1))
@@ -89,7 +90,7 @@ def has_moderate_rows(X: np.ndarray) -> bool:
 
 
 def unit_transforms(X: np.ndarray, centered: bool) -> np.ndarray:
-    """Return the scale, the shift and the extra column that make moderate rows unit rows."""
+    """Return the scale, shift and extra column that make moderate rows unit rows."""
     transforms = np.zeros((len(X), 3))
     for chunk in row_chunks(X):
         rows = X[chunk].astype(float)

@@ -17,8 +17,8 @@ from .._vertices import NeighborLists, Vertices
 from ._by_reciprocal_pairs import by_lists
 from ._by_spanning_tree import by_spanning_lists
 
-# The radius exceeds the threshold by this share, so that no rounding of the lists' bounds
-# can leave a merge in doubt.
+# The radius exceeds the threshold by this share, so that no rounding of the lists'
+# bounds can leave a merge in doubt.
 RADIUS_SLACK = 1e-6
 
 
@@ -58,7 +58,7 @@ def _among(problem: LinkageProblem, vertices: Vertices) -> LinkageProblem:
 
 
 def _without_unpaired(lists: NeighborLists) -> tuple[np.ndarray, NeighborLists]:
-    """Return the points that list or are listed, and their lists in their own numbers."""
+    """Return the points that list or are listed, and their lists, renumbered."""
     edges, radii = lists
     is_paired = np.diff(edges.offsets) > 0
     is_paired[edges.neighbors] = True
