@@ -62,7 +62,7 @@ def shuffled(name: str) -> np.ndarray:
 
 
 def checked_recall(X: np.ndarray, graph: SimilarityGraph) -> float:
-    """Return the share of the first rows' true neighbours to which they have an edge."""
+    """Return the share of the first rows' true neighbours that they have edges to."""
     firsts = np.unique(graph.vertex_of, return_index=True)[1]
     lengths = np.sqrt(np.einsum("ij,ij->i", X, X, dtype=float))
     asked = normalize(X[firsts[:CHECKED_ROWS]].astype(float))

@@ -28,6 +28,13 @@ from .measure import Table, best_of
 Case = tuple[str, str, str, Callable[[], Any]]
 
 
+def _deduplication() -> Callable[[], Any]:
+    model = GraphAgglomerativeClustering(
+        None, distance_threshold=0.2, compute_full_tree=False, metric="cosine"
+    )
+    return partial(model.fit, data.trigrams("glosses")[:30_000])
+
+
 def search_cases() -> Iterator[Case]:
     """Yield a call of ``similarity_graph`` for each search."""
     images = partial(similarity_graph, data.fashion(10_000)[0])
@@ -43,6 +50,8 @@ def search_cases() -> Iterator[Case]:
     yield "sparse_tiles", "inverted_index", "banking77, TF-IDF", texts
     yield "inverted_index", "scan", "banking77, TF-IDF", texts
     yield "sets", "blocks", "banking77, Jaccard", partial(texts, metric="jaccard")
+    glosses = _deduplication()
+    yield "prefix_filter", "sparse_tiles", "30,000 glosses, at 0.2", glosses
     # It halves the calls, which gains little where the function takes a microsecond.
     few_rows = data.fashion(150)[0]
     by_function = partial(similarity_graph, few_rows, metric=wasserstein_distance)
@@ -59,6 +68,7 @@ def linkage_cases() -> Iterator[Case]:
     yield "lists", "library_matrix", "MNIST, Ward", partial(linkage, digits, "ward")
     single = partial(linkage, digits, "single")
     yield "spanning_lists", "library_matrix", "MNIST, single", single
+    yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()
     pixels = data.real("points/satellite")["X"].astype(float)
     small = partial(linkage, pixels[:1000], "average")
     yield "library_matrix", "lists", "1,000 of satellite, average", small

@@ -40,7 +40,7 @@ from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
     check_features,
     distinct_points,
-    find_neighbors,
+    search_neighbors,
     search_new_rows,
 )
 from sklearn_graphhac.neighbors._routes import APPROXIMATE_ROUTES
@@ -102,6 +102,19 @@ def drop_in_rows(X, linkage, metric):
         1, linkage=linkage, metric=metric, compute_distances=True
     ).fit(X)
     return np.column_stack([model.children_, model.distances_])
+
+
+def stopped_rows(X, linkage, metric, threshold):
+    model = GraphAgglomerativeClustering(
+        None,
+        distance_threshold=threshold,
+        compute_full_tree=False,
+        linkage=linkage,
+        metric=metric,
+        n_neighbors=K,
+    ).fit(X)
+    n_merges = model.n_leaves_ - model.n_clusters_
+    return np.column_stack([model.children_, model.distances_])[:n_merges]
 
 
 def own_rows(X, linkage, metric):
@@ -203,12 +216,27 @@ def test_the_estimator_keeps_its_conventions(metric, kind):
                     first = rows if first is None else first
 
 
-def exact_neighbors(X, metric, queries):
+@pytest.mark.parametrize("kind", ["plain", "counts", "copies", "zero rows"])
+@every_metric
+def test_an_early_stop_gives_the_first_merges(metric, kind):
+    X = make_rows(kind, widths_for(metric)[-1])
+    for rule in linkages_for(metric):
+        whole = outcome(own_rows, X, rule, metric)
+        if whole is ValueError:
+            continue
+        threshold = whole[len(whole) // 2, 2] * 1.00001
+        expected = whole[whole[:, 2] < threshold]
+        call = stopped_rows, containers_for(metric, kind, X.shape[1])[-1](X), rule
+        for route, rows in on_every_route(LINKAGE_ROUTES, *call, metric, threshold):
+            assert_same_rows(rows, expected, f"{rule} by {route}")
+
+
+def exact_neighbors(X, metric, queries, radius=np.inf):
     """Return each list by rising index, with its distances."""
     points = distinct_points(check_features(X, metric), metric, Workers())[0]
     count = min(K, points.rows.shape[0] - 1)
     if queries is None:
-        found = find_neighbors(points, count, "exact", Workers(), seed=0)
+        found = search_neighbors(points, count, "exact", Workers(), 0, radius=radius)[0]
     else:
         found = search_new_rows(
             points, check_features(queries, metric), count, Workers()
@@ -241,6 +269,26 @@ def test_every_search_finds_the_same_neighbours(metric, kind):
                         )
                     assert_array_equal(found[0], first[0], err_msg=context)
                     assert_allclose(found[1], first[1], 1e-14, err_msg=context)
+
+
+@every_kind
+@pytest.mark.parametrize(
+    "metric", ["euclidean", "cosine", "jaccard", "dice", "cityblock"]
+)
+def test_a_radius_only_shortens_the_lists(metric, kind):
+    """The test above has checked the whole lists."""
+    X = make_rows(kind, widths_for(metric)[-1])
+    whole = outcome(exact_neighbors, X, metric, None)
+    if whole is ValueError or whole[1].size == 0:
+        return
+    radius = np.quantile(whole[1], 0.3, method="lower")  # which some pair has exactly
+    expected = np.sort(np.where(whole[1] <= radius, whole[0], -1))
+    for container in containers_for(metric, kind, X.shape[1]):
+        call = exact_neighbors, container(X), metric, None, radius
+        for route, (indices, distances) in on_every_route(SEARCH_ROUTES, *call):
+            assert_array_equal(indices, expected, err_msg=route)
+            kept = whole[1][whole[1] <= radius]
+            assert_allclose(distances[indices >= 0], kept, 1e-14, err_msg=route)
 
 
 def assert_are_nearest(found, distances, firsts, has_queries, metric):
@@ -344,12 +392,14 @@ def routes_reached():
     linking, searching = set(), set()
     for metric in ("euclidean", "jaccard", "canberra", lambda a, b: abs(a - b).sum()):
         for X in (make_rows("plain", 3), sparse.csr_array(make_rows("plain", 27))):
-            calls = on_every_route(SEARCH_ROUTES, exact_neighbors, X, metric, None)
+            calls = on_every_route(SEARCH_ROUTES, exact_neighbors, X, metric, None, 0.5)
             searching |= {name for name, _ in calls}
     for function in (own_rows, drop_in_rows):
         for rule in ("single", "ward"):
             call = function, make_rows("plain", 3), rule, "euclidean"
             linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
+    call = stopped_rows, make_rows("plain", 3), "ward", "euclidean", 0.5
+    linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     return linking | {"edge_heap", "connected_clusters"}, searching - {None}
 
 
@@ -402,6 +452,7 @@ def test_a_broken_route_of_linkage_is_caught(monkeypatch, name):
         test_linkage_gives_scipys_matrix("euclidean", "plain")
         test_the_estimator_keeps_its_conventions("euclidean", "plain")
         test_wards_tree_under_a_connectivity("plain", np.asarray)
+        test_an_early_stop_gives_the_first_merges("euclidean", "plain")
 
 
 @pytest.mark.parametrize(
@@ -414,6 +465,7 @@ def test_a_broken_search_is_caught(monkeypatch, name):
         test_every_search_finds_the_same_neighbours("euclidean", "plain")
         test_every_search_finds_the_same_neighbours("jaccard", "plain")
         test_a_function_finds_the_same_on_every_route()
+        test_a_radius_only_shortens_the_lists("cosine", "plain")
 
 
 def test_the_manual_shows_the_same_tables():

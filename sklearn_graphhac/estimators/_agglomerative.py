@@ -65,7 +65,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     algorithm : str, default="auto"
         For a linkage on the graph; see :func:`graph_hac`.
     compute_full_tree : bool or "auto", default=True
-        False stops merging at the threshold, if one is set. ``"auto"`` is True.
+        False stops merging at the threshold, if one is set. ``"auto"`` is True. At a
+        tight ``distance_threshold``, False is many times faster on large inputs.
     connectivity : array-like, sparse matrix or callable, default=None
         The pairs that may merge, or a function from X to them. It replaces the
         neighbour search, and holds to the end.
@@ -83,7 +84,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         ``"auto"`` is exact until that would take minutes. ``"approximate"`` suits
         embeddings; for sparse rows and uncommon metrics it equals ``"auto"``.
     min_recall : float, default=0.95
-        The share of the true neighbours that an approximate search must find.
+        The share of the true neighbours that an approximate search must find; or of
+        the pairs within a tight threshold, if merging stops there.
     min_cluster_size : int, default=1
         Samples in smaller clusters get the label -1, and those clusters do not count.
     refine : bool, default=False
@@ -120,8 +122,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     dendrogram_ : Dendrogram
         The full tree.
     graph_ : SimilarityGraph
-        The neighbour graph. A large linkage on points in few dimensions needs none,
-        so there it is built when it, or the number of its components, is first read.
+        The neighbour graph. A large linkage on points needs none in few dimensions, or
+        if it stops at a tight threshold. It is then built when it is first read.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)

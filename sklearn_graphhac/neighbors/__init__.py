@@ -26,7 +26,6 @@ from ._exact_dense import (
     suits_kd_tree,
 )
 from ._metric import (
-    ANGULAR_ROUNDING,
     LARGEST_ANGLE,
     METRICS,
     WITH_MISSING,

@@ -63,6 +63,12 @@ def by_cells():
         similarity_graph(rows, neighbor_search="approximate", min_recall=0.99)
 
 
+def by_prefixes():
+    options = {"distance_threshold": 0.1, "compute_full_tree": False}
+    with SEARCH_ROUTES.force("prefix_filter"):
+        by_route("radius", sparse.eye(100), n_clusters=None, metric="cosine", **options)
+
+
 def merge_one_part():
     n_vertices = GRAPH.shape[0]
     workers.Workers().run(
@@ -94,7 +100,12 @@ KERNELS = [
     ("compress_edges", lambda: similarity_graph(sparse.eye(100))),
     ("KdIndex", lambda: similarity_graph(X[:, :2])),
     ("search", lambda: similarity_graph(X[:, :2])),
-    ("probe", by_cells),
+    ("encode", by_cells),
+    ("sum_cells", by_cells),
+    ("find_unresolved", by_cells),
+    ("probe_cells", by_cells),
+    ("describe_rows", by_prefixes),
+    ("search_prefixes", by_prefixes),
     ("join_locally", by_cells),
     ("measure", by_cells),
     ("symmetrize", lambda: similarity_graph(X)),

@@ -22,9 +22,12 @@ def test_distant_blobs_join_near_ones_first(Model, container):
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
-def test_thousands_of_components_join_near_ones_first(container):
-    data, blobs = make_blobs(3000, 12, centers=3, random_state=0)
+@pytest.mark.parametrize("n_rows", [3000, 10_500])
+def test_thousands_of_components_join_near_ones_first(container, n_rows):
+    data, blobs = make_blobs(n_rows, 12, centers=3, random_state=0)
+    data[-1] *= 100  # which is in no sample, and still joins last
+    blobs[-1] = 3
     model = GraphAgglomerativeClustering(
         None, similarity_threshold=1, compute_full_tree=False
     )
-    assert same_partition(model.fit(container(data)).cut(3), blobs)
+    assert same_partition(model.fit(container(data)).cut(4), blobs)

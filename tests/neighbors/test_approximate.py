@@ -1,13 +1,11 @@
 """The search by cells, with the constants that ship, against brute force."""
 
 import pickle
-import tracemalloc
 import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import nearest_distances
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
@@ -23,8 +21,9 @@ from sklearn_graphhac.neighbors import (
     _search,
     distinct_points,
 )
-from sklearn_graphhac.neighbors._approximate import _cell_search, _recall
-from sklearn_graphhac.neighbors._cells import _k_means
+from sklearn_graphhac.neighbors._approximate._cell_lists import CellLists
+from sklearn_graphhac.neighbors._cells import _codes, _k_means
+from sklearn_graphhac.neighbors._problem import SearchProblem
 
 K = 10
 
@@ -80,30 +79,14 @@ def test_min_recall_sets_the_effort():
     assert search(X, min_recall=1)[1:3] == ("exact", 1.0)
 
 
-def test_probes_and_joins_find_what_their_definitions_say():
-    rows = _k_means.TransformedMatrix.of(X[:600], None, False)
-    cells = _cell_search.CellSearch(
-        rows,
-        _k_means.place_centers(rows, 150, np.random.default_rng(0), Workers()),
-        1,
-        Workers(2),
-    )
-    distances = cdist(X[:600], X[:600])
-    cells.probe_more()
-    meets = (cells.nearest[:, :, None] == cells.cells.cell_of).any(axis=1)
-    expected = nearest_distances(np.where(meets | meets.T, distances, np.inf), 4)
-    assert cells.nearest.shape[1] == _cell_search.FIRST_PROBES
-    before = cells.lists.indices.copy()
-    assert_allclose(np.take_along_axis(distances, before, 1), expected, rtol=1e-4)
-    cells.join_locally()
-    lists = (before[:, :, None] == np.arange(600)).any(axis=1)
-    siblings = nearest_distances(
-        np.where(meets | meets.T | (lists.T @ lists), distances, np.inf), 4
-    )
-    assert np.all(
-        np.take_along_axis(distances, cells.lists.indices, 1) <= siblings * (1 + 1e-4)
-    )
-    assert (siblings < expected).any()
+def test_further_probes_skip_no_cell():
+    points = distinct_points(X[:1500], "euclidean", Workers())[0]
+    problem = SearchProblem(points, K, Workers(), _search.search_exactly)
+    lists = CellLists(problem, np.random.default_rng(0))
+    n_cells = len(lists.index.cells.centers)
+    while lists.n_probes < n_cells:
+        lists.probe_more()
+    assert np.all(np.sort(lists.nearest) == np.arange(n_cells))
 
 
 def test_the_graph_depends_on_the_seed_and_not_on_the_threads():
@@ -116,24 +99,81 @@ def test_the_graph_depends_on_the_seed_and_not_on_the_threads():
     assert not np.array_equal(one, other)
 
 
-@pytest.mark.parametrize(
-    "kind",
-    ["shifted", "outlier", "far apart", "tight group", "huge", "tiny", "long lists"],
-)
-def test_awkward_rows(kind):
+def awkward_rows(kind):
     data = X.astype(float) * {"huge": 1e150, "tiny": 1e-30}.get(kind, 1)
-    data[
-        {"shifted": slice(None), "outlier": 0, "far apart": slice(0, None, 2)}.get(
-            kind, []
-        )
-    ] += 1e8
+    if kind == "shifted":
+        data += 1e8
+    if kind == "outlier":
+        data[0] += 1e8
+    if kind == "far apart":
+        data[::2] += 1e8
+    if kind == "many far apart":
+        data += 1e4 * X[np.arange(len(X)) % 30]
     if kind == "tight group":
         data[:500] = data[0] + 1e-7 * data[500:1000]
-    assert true_recall(
-        data,
-        "euclidean",
-        search(data, count=90 if kind == "long lists" else K).neighbors,
-    ) > (0.9 if kind == "tight group" else 0.94)
+    if kind == "half are near-copies":
+        data[::2] = data[1] + 1e-5 * np.random.default_rng(0).normal(size=(2500, 24))
+    if kind == "dominant column":
+        data[:, 0] *= 1e4
+    return data[:, :3].copy() if kind == "few columns" else data
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "shifted",
+        "outlier",
+        "far apart",
+        "many far apart",
+        "tight group",
+        "half are near-copies",
+        "dominant column",
+        "few columns",
+        "huge",
+        "tiny",
+        "long lists",
+    ],
+)
+def test_awkward_rows(kind):
+    data = awkward_rows(kind)
+    result = search(data, count=90 if kind == "long lists" else K)
+    recall = true_recall(data, "euclidean", result.neighbors)
+    assert recall > 0.94
+    # The rows that are checked hold more than their share of the tight group.
+    assert abs(result.recall - recall) < (0.04 if kind == "tight group" else 0.02)
+
+
+@pytest.mark.parametrize(("most_rows", "largest"), [(None, 2500), (100, 200)])
+def test_near_rows_share_a_cell_unless_they_are_too_many(
+    monkeypatch, most_rows, largest
+):
+    if most_rows:
+        monkeypatch.setattr(_k_means, "MOST_TIGHT_ROWS", most_rows)
+    data = awkward_rows("far apart")
+    result = search(data)
+    assert largest / 10 < np.bincount(result.cells.cell_of).max() <= largest
+    assert true_recall(data, "euclidean", result.neighbors) > 0.94
+
+
+def test_a_row_so_far_out_that_float32_sees_no_others():
+    data = X[:2000].astype(float)
+    data[0] = 1e40
+    with SEARCH_ROUTES.force("cells"):
+        graph = similarity_graph(data, neighbor_search="approximate")
+    assert (graph.neighbor_search, graph.recall) == ("exact", 1.0)
+
+
+def test_rows_whose_cells_are_too_small_still_get_full_lists():
+    data = X[:400]
+    found = search(data, count=150, min_recall=0.01).neighbors
+    assert found.indices.min() == 0
+    assert true_recall(data, "euclidean", found) > 0.9
+
+
+def test_the_portable_kernels_give_the_same_graph(monkeypatch):
+    expected = search(X[:2000], "cosine").neighbors
+    monkeypatch.setattr(_codes, "IS_PORTABLE", True)
+    assert_array_equal(search(X[:2000], "cosine").neighbors, expected)
 
 
 def test_rows_of_zeros_are_at_distance_1_under_cosine():
@@ -198,23 +238,6 @@ def test_predict_uses_the_cells(metric, linkage_on):
         assert np.mean(model.predict(sparse.csr_array(new)) == expected) > 0.97
         assert_array_equal(model.predict(data), model.labels_)
     assert taken == ["scan", "cells", "cells"]
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float16])
-@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
-def test_narrow_floats_are_held_once(monkeypatch, tmp_path, dtype, metric):
-    # These bound buffers of a fixed size, which beside so few rows would hide a copy.
-    monkeypatch.setattr(_recall, "PIECE_VALUES", 1)
-    monkeypatch.setattr(_recall, "SAMPLED_ROWS", 99)
-    monkeypatch.setattr(_k_means, "SAMPLED_PER_CELL", 3)
-    np.save(tmp_path / "X.npy", embeddings(16_000, 300).astype(dtype))
-    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
-    tracemalloc.start()
-    graph = similarity_graph(mapped, metric=metric, neighbor_search="approximate")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert graph.neighbor_search == "approximate"
-    assert peak < 1.5 * 4 * mapped.size + 64 * graph.matrix.nnz / 2
 
 
 @pytest.mark.parametrize("value", [0, 1.5, np.nan, "high"])

@@ -43,6 +43,8 @@ LOST_AT_A_RADIUS = 0.05
 # the lists, where a pair in the exact search takes 1.
 SIGNS_COST = 0.2
 CODES_COST = 2.5
+# So many pairs of a row and a cell are marked at a time. This changes the memory alone.
+MARKS = 1 << 22
 
 
 class CellLists:
@@ -63,7 +65,7 @@ class CellLists:
         n_probes = min(n_probes, max(LEAST_PROBES, int(MOST_SHARE * len(centers))))
         nearest = nearest_cells(rows, centers, n_probes, workers, stage="Finding cells")
         cells = Cells(centers, rows.points.scale, nearest[:, 0].copy())
-        self.first_cells: np.ndarray | None = nearest
+        self.nearest = nearest  # each row's cells, in the order of its probes
         self.index = InvertedFile(rows, problem.points.metric, cells)
         self.lists = self.index.empty_lists(rows, problem.count, problem.radius)
         self.joins = LocalJoins(self.lists)
@@ -109,15 +111,28 @@ class CellLists:
 
     def probe_more(self) -> None:
         """Double the cells that each row is searched against."""
-        nearest = self.first_cells
-        self.first_cells = None  # so that they take no memory during the joins
-        if nearest is None:
-            rows = self.index.rows
-            centers = self.index.cells.centers
-            nearest = nearest_cells(rows, centers, 2 * self.n_probes, self.workers)
-        while self.n_probes < nearest.shape[1]:
+        if self.n_probes > 0:
+            self.nearest = self._with_further_cells()
+        while self.n_probes < self.nearest.shape[1]:
             step = min(max(self.n_probes, 1), MOST_STEP_PROBES)
-            self._probe(nearest[:, self.n_probes : self.n_probes + step])
+            self._probe(self.nearest[:, self.n_probes : self.n_probes + step])
+
+    def _with_further_cells(self) -> np.ndarray:
+        """Return the cells that were probed, followed by as many of the nearest others.
+
+        Signs may have hidden a near cell before, so the old ones need not come first.
+        """
+        centers = self.index.cells.centers
+        cells = nearest_cells(self.index.rows, centers, 2 * self.n_probes, self.workers)
+        n_further = cells.shape[1] - self.n_probes
+        for chunk in self.workers.chunks(len(cells), max(1, MARKS // len(centers))):
+            was_probed = np.zeros((chunk.stop - chunk.start, len(centers)), bool)
+            np.put_along_axis(was_probed, self.nearest[chunk], True, axis=1)
+            is_old = np.take_along_axis(was_probed, cells[chunk], axis=1)
+            ranks = np.argsort(is_old, kind="stable")[:, :n_further]
+            further = np.take_along_axis(cells[chunk], ranks, axis=1)
+            cells[chunk] = np.hstack([self.nearest[chunk], further])
+        return cells
 
     def _probe(self, probed: np.ndarray) -> None:
         members = self.index.members

@@ -102,7 +102,7 @@ def _least_cosine(problem: SearchProblem) -> float:
 def _least_cosine_of_rows(problem: SearchProblem) -> float:
     """A squared distance is at least 2 (1 - cosine) times both lengths."""
     rows = problem.points.rows
-    square = float(problem.radius_as_norm)
+    square = problem.radius_as_norm
     if problem.points.metric.record.is_angular:
         return 1 - square / 2
     is_empty = np.diff(rows.indptr) == 0

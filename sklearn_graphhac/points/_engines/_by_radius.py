@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...neighbors import ANGULAR_ROUNDING, Points
+from ...neighbors import Points
 from ...tree import MERGE
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
@@ -26,8 +26,6 @@ def radius_of(problem: LinkageProblem) -> float:
     """Return the distance to search within, in the user's units."""
     metric = problem.prepared.metric
     threshold = problem.threshold / float(metric.to_prepared_units(1.0))
-    if metric.record.is_angular:
-        threshold = max(threshold, ANGULAR_ROUNDING)
     return threshold * (1 + RADIUS_SLACK)
 
 
