@@ -105,7 +105,7 @@ def test_other_ties_go_to_the_lowest_row():
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _sketches.SketchIndex(X, Workers()).sketcher.keeps_most_variance
+    assert _sketches.SketchIndex(X, Workers()).sketcher.rules_out_pairs(np.inf)
     with SEARCH_ROUTES.force("tiles") as taken:
         assert_exact(X)
     assert set(taken) == {"tiles"}
@@ -123,7 +123,7 @@ def test_few_wide_rows_go_without_sketches(shape, expected):
 def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
-    assert not _sketches.SketchIndex(noise, Workers()).sketcher.keeps_most_variance
+    assert not _sketches.SketchIndex(noise, Workers()).sketcher.rules_out_pairs(np.inf)
     queries = noise[:300] + noise[300:600]
     points = Points.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:

@@ -86,7 +86,7 @@ def nearest_cells(
     """Return each row's nearest cells, in order."""
     n_cells = len(centers)
     nearest = np.zeros((rows.n_points, min(count, n_cells)), np.int32)
-    if n_cells == 1:  # starting the kernel would take a fifth of a small fit
+    if n_cells == 1:  # starting the kernels would take a fifth of a small fit
         return nearest
     encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
     for batch in workers.chunks(rows.n_points, ROWS_PER_BATCH, stage):

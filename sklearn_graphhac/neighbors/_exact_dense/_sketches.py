@@ -17,11 +17,17 @@ from .._cells import (
     SAMPLED_PER_CELL,
     Codes,
     TransformedMatrix,
-    nearest_cells,
     place_centers,
 )
 from .._metric import MatrixView
-from .._rescaling import LARGEST_VALUE, Rescaling, row_chunks, sample, squares
+from .._rescaling import (
+    CHUNK_VALUES,
+    LARGEST_VALUE,
+    Rescaling,
+    row_chunks,
+    sample,
+    squares,
+)
 from ._kernels import SketchSearch, rescale_rows
 from ._tiles import TileIndex, TileSchedule, Tiling
 
@@ -121,12 +127,11 @@ class SketchIndex(TileIndex):
             sampled = self.sketcher.apply(
                 sample(rows, SAMPLED_PER_CELL * n_cells), workers
             )
-            self.cell_centers = place_centers(
-                _encoded(sampled, workers),
-                n_cells,
-                np.random.default_rng(0),
-                workers,
-            )
+        # Starting threads would take longer than k-means does on a small sample.
+        threads = workers.for_work(len(sampled))
+        codes = Codes.of(TransformedMatrix.scaled(sampled, 1.0), threads)
+        generator = np.random.default_rng(0)
+        self.cell_centers = place_centers(codes, n_cells, generator, threads)
         super().__init__(rows, rescaling, 2 * TILE_ROWS, workers)
 
     def schedule(
@@ -179,8 +184,7 @@ class SketchIndex(TileIndex):
     def _tile(self, rows: np.ndarray, workers: Workers) -> SketchTiling:
         with serial_blas:
             sketches = self.sketcher.apply(rows, workers)
-        points = _encoded(sketches, workers)
-        cell_of = nearest_cells(points, self.cell_centers, 1, workers)[:, 0]
+            cell_of = _nearest_centers(sketches, self.cell_centers, workers)
         order = np.argsort(cell_of, kind="stable").astype(np.int32)
         starts = _tile_starts(np.bincount(cell_of), self.tile_rows)
         sketches = sketches[order]
@@ -211,8 +215,20 @@ def index_without_sketches(rows: np.ndarray, workers: Workers) -> TileIndex:
     return TileIndex(rows, Rescaling.fit(rows, LARGEST_VALUE), TILE_ROWS, workers)
 
 
-def _encoded(sketches: np.ndarray, workers: Workers) -> Codes:
-    return Codes.of(TransformedMatrix.scaled(sketches, 1.0), workers)
+def _nearest_centers(
+    sketches: np.ndarray, centers: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Sketches are so narrow that their products cost less than their codes would."""
+    centers = centers[:, :-1].astype(np.float32)
+    half_squares = squares(centers) / 2
+
+    def find(chunk: slice) -> np.ndarray:
+        products = sketches[chunk] @ centers.T
+        products -= half_squares
+        return products.argmax(axis=1)
+
+    chunks = workers.chunks(len(sketches), max(1, CHUNK_VALUES // len(centers)))
+    return np.concatenate(workers.map(find, chunks))
 
 
 def _tile_starts(cell_sizes: np.ndarray, largest: int) -> np.ndarray:
