@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <cstdlib>
 #include <new>
+#include <thread>
 #include <vector>
 
 #ifdef _OPENMP
@@ -50,6 +52,17 @@ inline void prepare_exceptions() {
     } catch (const std::bad_alloc&) {
     }
 }
+
+// A lock for steps so short that the two calls of a mutex would take longer.
+class SpinLock {
+    std::atomic<bool> is_held{false};
+
+public:
+    void lock() {
+        while (is_held.exchange(true, std::memory_order_acquire)) std::this_thread::yield();
+    }
+    void unlock() { is_held.store(false, std::memory_order_release); }
+};
 
 // Kernels hop around large arrays, where huge pages spare most address translations.
 inline void* allocate_bytes(std::size_t bytes) {

@@ -9,6 +9,10 @@ cdef extern from "support.hpp" namespace "graphhac" nogil:
     int available_threads()
     void prepare_exceptions()
 
+    cdef cppclass SpinLock:
+        void lock()
+        void unlock()
+
     cdef cppclass Buffer[T]:
         T& operator[](size_t)
         T& back()

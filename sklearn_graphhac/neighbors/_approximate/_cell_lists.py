@@ -18,7 +18,7 @@ from .._cells import (
     without_crowded_centers,
 )
 from .._neighbors import STAGE, all_but_self
-from .._problem import SearchProblem
+from .._problem import MIN_RECALL, SearchProblem
 from ._inverted_file import InvertedFile
 
 # At first each row probes this many cells, or this share of them if that is more.
@@ -39,6 +39,9 @@ MOST_STEP_PROBES = 8
 LEAST_MARGIN = 0.5
 # Within a radius, signs may lose this share of what the recall allows.
 LOST_AT_A_RADIUS = 0.05
+# In the first probes of other cells than its own, a row's cutoff is far from its last,
+# and joins are yet to find most of what it loses. So signs may lose this many times more.
+LOST_BEFORE_JOINS = 4
 # The time for a pair of sign patterns, and for a pair of codes that is then offered to
 # the lists, where a pair in the exact search takes 1.
 SIGNS_COST = 0.2
@@ -57,12 +60,14 @@ class CellLists:
         rows = Codes.of(problem.points.transformed(), workers)
         n_cells = count_cells(rows.n_points)
         n_probes = max(FIRST_PROBES, int(FIRST_SHARE * n_cells))
+        if problem.min_recall < MIN_RECALL:  # the probes fall as the misses may rise
+            n_probes = round(n_probes * (1 - MIN_RECALL) / (1 - problem.min_recall))
         if problem.radius < np.inf:
             n_cells = max(1, n_cells // RADIUS_CELL_FACTOR)
             n_probes = RADIUS_PROBES
         centers = place_centers(rows, n_cells, generator, workers)
         centers = without_crowded_centers(rows, centers, workers)
-        n_probes = min(n_probes, max(LEAST_PROBES, int(MOST_SHARE * len(centers))))
+        n_probes = max(LEAST_PROBES, min(n_probes, int(MOST_SHARE * len(centers))))
         nearest = nearest_cells(rows, centers, n_probes, workers, stage="Finding cells")
         cells = Cells(centers, rows.points.scale, nearest[:, 0].copy())
         self.nearest = nearest  # each row's cells, in the order of its probes
@@ -70,6 +75,7 @@ class CellLists:
         self.lists = self.index.empty_lists(rows, problem.count, problem.radius)
         self.joins = LocalJoins(self.lists)
         self.cost = SIGNS_COST * rows.n_points * len(centers)  # so far
+        self.n_first_probes = nearest.shape[1]
         self.n_probes = 0  # of each row so far
         self.n_entries_after = {0: 0}  # in all lists, by the number of probes
 
@@ -83,6 +89,8 @@ class CellLists:
         may_lose = 1 - self.problem.min_recall
         if self.problem.radius < np.inf:
             may_lose *= LOST_AT_A_RADIUS
+        elif 0 < self.n_probes < self.n_first_probes:
+            may_lose *= LOST_BEFORE_JOINS
         return max(-NormalDist().inv_cdf(min(may_lose, 0.5)), LEAST_MARGIN)
 
     @property

@@ -9,8 +9,8 @@ from ..._core import Workers
 from ._kernels import NearestLists, probe_cells
 
 # With a margin of so many standard errors, signs rule out a pair that belongs in a list
-# less than once in a million times.
-SURE_MARGIN = 5.0
+# less than once in 30,000 times.
+SURE_MARGIN = 4.0
 # A thread takes at most so many of a cell's queries at a time. This changes the time
 # alone.
 PIECE_QUERIES = 2048

@@ -17,13 +17,21 @@ cimport cython
 from libc.math cimport INFINITY, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t
 
-from ..._core.locks cimport Locks, lock, unlock
-from ..._core.support cimport Buffer, prefetch
+from ..._core.support cimport Buffer, SpinLock, prefetch
 from ..._core.top_k cimport belongs_before, insert_sorted
 
 # Where every distance is to be measured, a pair counts as resolved only if it is this many
 # times as far apart as its errors. No pair is, since each error exceeds ROUNDING_ERROR.
 cdef float NEVER_RESOLVED = 1e4
+
+
+cdef enum:
+    N_LOCKS = 16384  # which the lists share
+
+
+cdef struct ListLock:
+    SpinLock spin
+    char[63] padding  # so that threads at work on different lists share no cache line
 
 
 # Queries that are offered the rows of a block, and perhaps are offered to them in turn.
@@ -53,7 +61,7 @@ cdef class NearestLists:
     cdef float resolved
     cdef int32_t[:, ::1] ids
     cdef float[:, ::1] distances
-    cdef Locks locks
+    cdef ListLock[N_LOCKS] locks
 
     def __init__(self, CodeView queries, CodeView rows, int64_t length, bint is_exact=False):
         self.queries = queries
@@ -151,12 +159,13 @@ cdef class NearestLists:
         return cutoff
 
     cdef inline float cutoff_of(self, int32_t query) noexcept nogil:
-        lock(&self.locks, query)
+        self.locks[query % N_LOCKS].spin.lock()
         cdef float cutoff = self.distances[query, self.length - 1]
-        unlock(&self.locks, query)
+        self.locks[query % N_LOCKS].spin.unlock()
         return cutoff
 
     cdef inline void prefetch_list(self, int32_t query) noexcept nogil:
+        prefetch(&self.locks[query % N_LOCKS])
         prefetch(&self.ids[query, 0])
         prefetch(&self.ids[query, self.length - 1])
         prefetch(&self.distances[query, 0])
@@ -169,12 +178,12 @@ cdef class NearestLists:
         cdef int32_t* ids = &self.ids[query, 0]
         cdef float* distances = &self.distances[query, 0]
         cdef bint is_itself = self.is_symmetric and query == row
-        lock(&self.locks, query)
+        self.locks[query % N_LOCKS].spin.lock()
         cdef int32_t hole = place_to_replace(ids, self.length, row)
         if belongs_before(ids, distances, hole, row, distance) and not is_itself:
             insert_sorted(ids, distances, hole, row, distance)
         cdef float cutoff = distances[self.length - 1]
-        unlock(&self.locks, query)
+        self.locks[query % N_LOCKS].spin.unlock()
         return cutoff
 
 
