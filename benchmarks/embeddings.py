@@ -122,8 +122,12 @@ def embeddings() -> Table:
 def codes_against_floats() -> Table:
     """Time whole fits beside version 0.2, which searched on float32 rows."""
     for name in ("near-copies", "wordnet", "side_by_side", "dictionary", "million"):
-        seconds, reported, checked = in_fresh_process(fit_cost, name, "approximate")
-        before = in_baseline(fit_cost, name, "approximate")[0]
+        runs, runs_before = [], []
+        while len(runs) < 4 and sum(run[0] for run in runs_before) < 40:
+            runs.append(in_fresh_process(fit_cost, name, "approximate"))
+            runs_before.append(in_baseline(fit_cost, name, "approximate"))
+        seconds, reported, checked = np.mean(runs, axis=0)
+        before = np.mean(runs_before, axis=0)[0]
         yield {
             "data": name,
             "seconds": seconds,

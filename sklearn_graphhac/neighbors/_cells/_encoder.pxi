@@ -27,7 +27,6 @@ cdef enum:
     LEAST_CODE_WIDTH = 64
     # More signs than these would add little to the estimate of an angle.
     MOST_SIGNS = 2048
-    LANES = 8  # separate sums, which the compiler may vectorise without reordering
 
 # The rounding of float32 moves a distance by less than this share of each point's length.
 cdef double ROUNDING_ERROR = 1e-3

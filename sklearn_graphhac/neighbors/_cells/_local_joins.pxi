@@ -59,8 +59,9 @@ cdef class LocalJoins:
             for row in prange(order.shape[0], num_threads=task.n_threads, schedule="static"):
                 self.flag_old_entries(row, &scratch[threadid()].group)
             reverse_lists(forward, reverse, &n_reverse)
+            # Long runs keep the threads in different cells, and so off each other's lists.
             for place in prange(
-                order.shape[0], num_threads=task.n_threads, schedule="dynamic", chunksize=256
+                order.shape[0], num_threads=task.n_threads, schedule="dynamic", chunksize=2048
             ):
                 row = order[place]
                 n_pairs += self.join_at(

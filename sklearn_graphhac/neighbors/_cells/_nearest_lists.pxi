@@ -26,7 +26,7 @@ cdef float NEVER_RESOLVED = 1e4
 
 
 cdef enum:
-    N_LOCKS = 16384  # which the lists share
+    N_LOCKS = 1024  # which the lists share
 
 
 cdef struct ListLock:
@@ -165,7 +165,6 @@ cdef class NearestLists:
         return cutoff
 
     cdef inline void prefetch_list(self, int32_t query) noexcept nogil:
-        prefetch(&self.locks[query % N_LOCKS])
         prefetch(&self.ids[query, 0])
         prefetch(&self.ids[query, self.length - 1])
         prefetch(&self.distances[query, 0])

@@ -56,6 +56,7 @@ cdef struct ProbeScratch:
     Buffer[float] estimates
     Buffer[double] origin
     Buffer[double] selection
+    SortScratch sorting
     EncoderScratch encoder
 
 
@@ -187,6 +188,7 @@ cdef class Probe:
             scratch.member_squares[index] = block.scales[index].square
             scratch.member_lengths[index] = sqrtf(block.scales[index].square)
             if self.both_ways:
+                self.lists.prefetch_list(ids[index])
                 scratch.member_cutoffs[index] = self.cutoffs[ids[index]]
                 scratch.meeting.row_cutoffs[index] = self.cutoffs[ids[index]]
         scratch.tile.assign(<int64_t>padded * n_bytes, 0)
@@ -277,12 +279,12 @@ cdef class Probe:
         count = self.lists.rank_picked(meeting, query, count, INFINITY)
         if count <= length:  # some square has overflowed
             return INFINITY
-        scratch.selection.resize(count)
         for index in range(count):
-            scratch.selection[index] = meeting.squares[index]
             differences[meeting.picked[index]] = UINT16_MAX  # so it is not picked again
+        # Rows that come nearest first enter a list without moving any other.
+        sort_picked(meeting, count, &scratch.sorting)
         # The query may be a member too, which would take up one rank.
-        cdef float cutoff = select(scratch.selection.data(), count, length)
+        cdef float cutoff = meeting.squares[length]
         self.lists.offer_picked(
             meeting, query, count, widened(cutoff, scratch.queries.scales[query].error)
         )

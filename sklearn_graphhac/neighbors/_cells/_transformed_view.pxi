@@ -8,12 +8,13 @@ Cost: linear in the values that are read. No copy of all rows is made.
 import numpy as np
 
 cimport cython
+from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from ..._core._kernels cimport Task, check_cancelled
-from ..._core.support cimport Buffer, prefetch, vectorised
+from ..._core.support cimport Buffer, prefetch, vectorised, vectorised_real
 from ..._core.top_k cimport belongs_before, insert_sorted
 from .._metric._kernels cimport (
     FeatureRow,
@@ -27,6 +28,10 @@ from .._metric._kernels cimport (
 )
 
 
+cdef enum:
+    LANES = 8  # separate sums, which the compiler may vectorise without reordering
+
+
 # The point is scale * row - shift, followed by one more coordinate.
 cdef struct Transform:
     double scale
@@ -34,11 +39,10 @@ cdef struct Transform:
     double last_coordinate
 
 
-# Room for two points, of which the first is measured against many.
+# One point, and those that it is measured against.
 cdef struct PointScratch:
     Buffer[double] asked
-    Buffer[double] found
-    Buffer[int32_t] chosen  # which those are
+    Buffer[int32_t] chosen
     char[64] padding  # keeps threads off each other's cache lines
 
 
@@ -65,14 +69,14 @@ cdef class TransformedView:
         values.resize(self.width)
         return vectorised(write_point(row, transform, values.data()))
 
-    cdef inline double square_to(self, int32_t point, PointScratch* scratch) except -1 nogil:
+    cdef inline double square_to(self, int32_t point, PointScratch* scratch) noexcept nogil:
         """Return the squared distance from the asked point."""
-        self.read_point(point, &scratch.found)
-        return row_distance(
-            dense_row(scratch.asked.data(), self.width),
-            dense_row(scratch.found.data(), self.width),
-            Norm.SQUARED,
-        )
+        cdef Transform transform = (<const Transform*>&self.transforms[point, 0])[0]
+        cdef FeatureRow row = row_at(&self.rows.matrix, self.places[point])
+        cdef const double* asked = scratch.asked.data()
+        if row.values:
+            return vectorised_real(square_between(asked, row.values, row.length, transform))
+        return vectorised_real(square_between(asked, row.singles, row.length, transform))
 
     def measure(
         self, Task task, TransformedView queries, const int32_t[:, ::1] candidates,
@@ -127,7 +131,7 @@ cdef class TransformedView:
         scratch.resize(task.n_threads)
         for cell in prange(n_cells, nogil=True, num_threads=task.n_threads, schedule="static"):
             check_cancelled(&task.signal)
-            point = &scratch[threadid()].found
+            point = &scratch[threadid()].asked
             for entry in range(ranges[cell, 0], ranges[cell, 1]):
                 self.read_point(members[entry], point)
                 for column in range(self.width):
@@ -137,6 +141,30 @@ cdef class TransformedView:
                     Norm.SQUARED,
                 ))
         return sums.base, lengths.base
+
+
+cdef inline double square_between(
+    const double* point, const floating* row, int64_t length, Transform transform
+) noexcept nogil:
+    """Return the squared distance to a row's point, the same from both ends."""
+    cdef double[LANES] sums
+    cdef double difference = transform.last_coordinate - point[length]
+    cdef double total = difference * difference
+    cdef int64_t _block, lane
+    for lane in range(LANES):
+        sums[lane] = 0
+    for _block in range(length // LANES):
+        for lane in range(LANES):
+            difference = (row[lane] * transform.scale - transform.shift) - point[lane]
+            sums[lane] += difference * difference
+        row += LANES
+        point += LANES
+    for lane in range(length % LANES):
+        difference = (row[lane] * transform.scale - transform.shift) - point[lane]
+        total += difference * difference
+    for lane in range(LANES):
+        total += sums[lane]
+    return total
 
 
 cdef inline int write_point(FeatureRow row, Transform transform, double* point) noexcept nogil:
