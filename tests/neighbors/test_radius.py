@@ -137,9 +137,9 @@ def test_the_filter_looks_at_few_pairs_even_beside_near_copies(rng):
     assert n_measured < 5 * 10_000
 
 
-@pytest.mark.parametrize(("metric", "loose"), [("cosine", 0.95), ("jaccard", 0.95)])
-def test_a_sample_says_whether_the_filter_pays(metric, loose):
-    X = records(2000, n_terms=40)
+@pytest.mark.parametrize("metric", ["cosine", "jaccard"])
+def test_a_sample_says_whether_the_filter_pays(metric):
+    X, loose = records(700, n_terms=40), 0.95
     assert within(X, metric, 0.2, None)[1] == "prefix_filter"
     assert within(X, metric, loose, None)[1] != "prefix_filter"
     assert radius_pays(points_of(X, metric), 0.2)

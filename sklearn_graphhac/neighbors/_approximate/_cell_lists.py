@@ -40,7 +40,8 @@ LEAST_MARGIN = 0.5
 # Within a radius, signs may lose this share of what the recall allows.
 LOST_AT_A_RADIUS = 0.05
 # In the first probes of other cells than its own, a row's cutoff is far from its last,
-# and joins are yet to find most of what it loses. So signs may lose this many times more.
+# and joins are yet to find most of what it loses. Signs may then lose so many times as
+# much.
 LOST_BEFORE_JOINS = 4
 # The time for a pair of sign patterns, and for a pair of codes that is then offered to
 # the lists, where a pair in the exact search takes 1.
