@@ -1,5 +1,6 @@
 import gc
 import os
+from pathlib import Path
 
 # Idle threads would spin on the core that the other test process needs. The libraries
 # read these as they load, and child processes inherit them.
@@ -21,6 +22,8 @@ from sklearn_graphhac.points._engines import _by_reciprocal_pairs
 os.environ["PYTHONSAFEPATH"] = "1"
 # The tests give pynndescent little to do, so its code need not be optimised.
 os.environ["NUMBA_OPT"] = "0"
+# Numba would serve that slow code to later programs too, such as the benchmarks.
+os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / "build" / "numba")
 
 settings.register_profile(
     "seeded",
