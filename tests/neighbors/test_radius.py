@@ -17,6 +17,7 @@ from sklearn_graphhac.neighbors import (
     radius_pays,
     search_neighbors,
 )
+from sklearn_graphhac.neighbors._approximate import _recall
 from sklearn_graphhac.neighbors._exact_dense import SketchIndex, no_neighbors
 from sklearn_graphhac.neighbors._exact_sparse import _prefix_index
 from sklearn_graphhac.neighbors._exact_sparse._kernels import PrefixSearch
@@ -187,6 +188,16 @@ def test_min_recall_is_the_share_of_the_pairs(small_cells, n_twins, distance):
     share = np.count_nonzero(found.indices >= 0) / np.count_nonzero(exact.indices >= 0)
     assert share >= 0.99
     assert result.recall == pytest.approx(share, abs=0.03)
+
+
+def test_the_search_goes_on_where_its_sample_has_no_pair(small_cells, monkeypatch):
+    monkeypatch.setattr(_recall, "SAMPLED_ROWS", 1)
+    X = with_twins(8000, 200, 0.35, width=100)
+    exact = within(X, "cosine", 0.42, "tiles")[0].neighbors
+    result, route = within(X, "cosine", 0.42, "cells", "approximate", min_recall=0.99)
+    assert route == "cells"
+    n_found = np.count_nonzero(result.neighbors.indices >= 0)
+    assert n_found >= 0.99 * np.count_nonzero(exact.indices >= 0) > 300
 
 
 def test_no_pair_within_the_radius(small_cells):
