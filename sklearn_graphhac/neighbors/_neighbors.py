@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._metric import Metric
+
 STAGE = "Finding neighbours"
 
 
@@ -15,6 +17,17 @@ class Neighbors(NamedTuple):
 
     indices: np.ndarray
     distances: np.ndarray
+
+    @classmethod
+    def from_norms(
+        cls, indices: np.ndarray, norms: np.ndarray, metric: Metric
+    ) -> "Neighbors":
+        """Turn norms between prepared rows into distances. They are overwritten."""
+        is_empty = indices < 0
+        norms[is_empty] = 0  # or the metric would take them for an overflow
+        distances = metric.from_norms(norms)
+        distances[is_empty] = np.inf
+        return cls(indices, distances)
 
 
 def nearest_of(candidates: Neighbors, count: int) -> Neighbors:

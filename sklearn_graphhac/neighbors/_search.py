@@ -150,11 +150,7 @@ def _to_distances(found: NearestNorms, problem: SearchProblem) -> Neighbors:
         if points.metric.norm == Norm.SQUARED and not points.metric.takes_root:
             # SciPy's tree returns roots, and released results have their rounding.
             found = found._replace(norms=np.sqrt(found.norms) ** 2)
-    is_empty = found.indices < 0
-    found.norms[is_empty] = 0
-    distances = points.metric.from_norms(found.norms)
-    distances[is_empty] = np.inf
-    return Neighbors(found.indices, distances)
+    return Neighbors.from_norms(found.indices, found.norms, points.metric)
 
 
 def _announce_if_slow(problem: SearchProblem) -> None:

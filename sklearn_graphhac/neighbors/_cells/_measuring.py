@@ -42,11 +42,7 @@ def measure_nearest(
     for part in workers.chunks(rows.n_points, part_rows):
         asked = queries.view, candidates, order
         workers.run(rows.view.measure, *asked, part.start, part.stop, indices, squares)
-    is_empty = indices < 0
-    squares[is_empty] = 0
     # The square of the scale could overflow.
     squares /= rows.scale
     squares /= rows.scale
-    distances = metric.from_norms(squares)
-    distances[is_empty] = np.inf
-    return Neighbors(indices, distances)
+    return Neighbors.from_norms(indices, squares, metric)

@@ -51,8 +51,7 @@ def by_prefix_filter(problem: SearchProblem) -> SearchResult:
     workers.run(search.search_prefixes, stage=STAGE, total=index.prefixes.shape[1])
     found = Neighbors(*split_heaps(heaps))
     if points.metric.norm is not None:
-        is_found = found.indices >= 0
-        found.distances[is_found] = points.metric.from_norms(found.distances[is_found])
+        found = Neighbors.from_norms(*found, points.metric)
     _add_crowded_pairs(found, np.flatnonzero(index.is_crowded), problem)
     return SearchResult(found)
 
