@@ -8,7 +8,7 @@ from .estimators import (
     GraphAgglomerativeClustering,
     SpectralDasguptaTree,
 )
-from .graph import SimilarityGraph, similarity_graph
+from .graph import SimilarityGraph, graph_from_pairs, similarity_graph
 from .hac import graph_hac
 from .points import linkage
 from .spectral import spectral_tree
@@ -25,6 +25,7 @@ __all__ = [
     "SimilarityGraph",
     "SpectralDasguptaTree",
     "datasets",
+    "graph_from_pairs",
     "graph_hac",
     "linkage",
     "metrics",

@@ -16,17 +16,19 @@ MAY_IMPORT = {
     "_core": "",
     "_validation": "_core",
     "neighbors": "_core _validation",
-    "graph": "_core _validation neighbors",
     "tree": "_core _validation",
-    "points": "_core _validation neighbors graph tree",
-    "components": "_core neighbors tree points",
-    "hac": "_core _validation graph tree components",
+    "constraints": "_core _validation tree",
+    "graph": "_core _validation neighbors tree constraints",
+    "points": "_core _validation neighbors graph tree constraints",
+    "components": "_core neighbors tree constraints points",
+    "hac": "_core _validation graph tree constraints components",
     "spectral": "_core _validation graph tree components hac",
-    "labeling": "_core _validation neighbors graph tree hac points components",
+    "labeling": "_core _validation neighbors graph tree constraints hac points "
+    "components",
     "metrics": "_core _validation graph tree hac",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points components hac "
-    "spectral labeling",
+    "constraints spectral labeling",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "

@@ -16,6 +16,7 @@ from .floats import (
     round_to_precision,
     snap_to_decimals,
     summable_unit,
+    weight_unit,
 )
 from .routes import Route, RouteTable
 from .storage import (

@@ -1,6 +1,7 @@
 """From what users pass to checked values, errors and warnings."""
 
 from ._arrays import as_rows, check_input
+from ._columns import as_column, as_numbers, check_sample_weight, encode_values
 from ._containers import (
     is_graph_object,
     precision_of,
@@ -24,6 +25,7 @@ from ._precomputed import (
     check_not_negative,
     check_square,
     omitted_triangle,
+    take_block,
     warn_of_distances,
 )
 from ._sparse import check_finite, check_offsets

@@ -121,3 +121,19 @@ def _warn_of_similarities(X: np.ndarray | sparse.coo_array) -> None:
                 "similarities, not distances. If so, use "
                 "metric='precomputed_similarity'.",
             )
+
+
+def take_block(X: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """Return some rows and columns of a checked matrix, in its format.
+
+    Both are ascending. Stored zeros and repeats stay, since they are distances too.
+    """
+    if not sparse.issparse(X):
+        return X[np.ix_(rows, columns)]
+    if X.format != "coo":
+        return X[rows][:, columns]
+    is_kept = np.isin(X.row, rows) & np.isin(X.col, columns)
+    new_rows = np.searchsorted(rows, X.row[is_kept]).astype(X.row.dtype)
+    new_columns = np.searchsorted(columns, X.col[is_kept]).astype(X.col.dtype)
+    shape = len(rows), len(columns)
+    return sparse.coo_array((X.data[is_kept], (new_rows, new_columns)), shape)

@@ -1,3 +1,4 @@
-"""The order in which a tree joins the components that no merge connects."""
+"""The joins of the components that no merge connects, and the whole tree with them."""
 
+from ._completion import complete_tree
 from ._joins import join_near_first, ward_tree_of_clusters

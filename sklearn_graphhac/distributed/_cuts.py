@@ -169,7 +169,7 @@ def _join_smallest(tallies: list[pd.DataFrame], n_clusters: int) -> Columns:
     clusters = pd.concat(tallies).groupby("cluster").agg({"size": "sum", "min": "min"})
     clusters = clusters.sort_values("min")  # a Dendrogram's order of components
     names = clusters.index.to_numpy()
-    children = join_smallest_first(clusters["size"].to_numpy(np.int64))
+    children = join_smallest_first(clusters["size"].to_numpy(float))
     forest = Forest.unscored(len(names), children[: len(names) - n_clusters])
     return {"vertex": names, "cluster": forest.maxima(names)[forest.tops]}
 

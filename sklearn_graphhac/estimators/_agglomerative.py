@@ -1,7 +1,8 @@
 """Agglomerative clustering on a neighbour graph."""
 
 from collections.abc import Callable
-from typing import Any
+from numbers import Integral
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from .._core import Workers, round_to_precision
 from .._validation import (
     warn,
 )
+from ..constraints import SideInformation
 from ..graph import (
     CsrArrays,
     DeferredGraph,
@@ -18,8 +20,8 @@ from ..graph import (
     lacks_pairs,
     read_connectivity,
 )
-from ..hac import HacOptions, grow_on_graph
-from ..neighbors import distinct_points, record_of
+from ..hac import HacOptions, check_obeys_constraints, grow_on_graph
+from ..neighbors import record_of
 from ..points import Linkage, links_by_radius, needs_no_graph, settle_threshold
 from ..tree import Dendrogram
 from ._base import BaseGraphTree
@@ -124,6 +126,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     graph_ : SimilarityGraph
         The neighbour graph. A large linkage on points needs none in few dimensions, or
         if it stops at a tight threshold. It is then built when it is first read.
+        It leaves out the samples of weight 0, and its search skips banned pairs.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -189,6 +192,93 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         self.random_state = random_state
         self.verbose = verbose
 
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        cannot_link_groups: Any = None,
+        cannot_link: Any = None,
+        must_link: Any = None,
+    ) -> Self:
+        """Build the graph and the tree, and cut the tree.
+
+        Under constraints, must-links merge first, and each later merge is the best that
+        is allowed. No label or cut breaks one; a count that would have to is an error.
+        See :doc:`/linking_records`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            Features of shape (n_samples, n_features), or a square precomputed matrix.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row counts as so many copies of itself, also in ``min_cluster_size``. One
+            of weight 0 moves nothing, and gets the label that :meth:`predict` gives it.
+        cannot_link_groups : array-like of shape (n_samples,), default=None
+            Samples with the same value, such as their source, never share a cluster.
+            Values may have any type; -1, None and NaN are free.
+        cannot_link : array-like of shape (n_pairs, 2) or sparse matrix, default=None
+            Pairs of sample indices that never share a cluster.
+        must_link : array-like of shape (n_pairs, 2) or sparse matrix, default=None
+            Pairs that always share one. They are transitive.
+
+        Returns
+        -------
+        self : object
+            Fitted; or, if this raises, just as it was before.
+
+        Examples
+        --------
+        Two shops each list two products:
+
+        >>> model = GraphAgglomerativeClustering(None, distance_threshold=5)
+        >>> X = [[0.0], [1.0], [0.2], [1.1]]
+        >>> model.fit(X, cannot_link_groups=["a", "a", "b", "b"]).labels_
+        array([0, 1, 0, 1])
+        """
+        return self._fit_with(
+            X,
+            sample_weight=sample_weight,
+            cannot_link_groups=cannot_link_groups,
+            cannot_link=cannot_link,
+            must_link=must_link,
+        )
+
+    def fit_predict(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        cannot_link_groups: Any = None,
+        cannot_link: Any = None,
+        must_link: Any = None,
+    ) -> np.ndarray:
+        """Fit, and return ``labels_``.
+
+        Parameters
+        ----------
+        X, y, sample_weight, cannot_link_groups, cannot_link, must_link
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            The cluster of each sample; -1 is noise.
+        """
+        given = {
+            "sample_weight": sample_weight,
+            "cannot_link_groups": cannot_link_groups,
+            "cannot_link": cannot_link,
+            "must_link": must_link,
+        }
+        # The fit of a subclass need take only those that its caller passes.
+        passed = {name: value for name, value in given.items() if value is not None}
+        return self.fit(X, **passed).labels_
+
     def _plan(self, *, is_sparse: bool) -> Plan:
         return Plan(
             input_kind=InputKind.of(self.metric, is_sparse=is_sparse),
@@ -205,14 +295,42 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             refine=self.refine,
         )
 
-    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+    def _fit(
+        self, X: Any, options: GraphOptions, workers: Workers, **given: Any
+    ) -> None:
         plan = self._plan(is_sparse=sparse.issparse(X))
         plan.check(options)
         X = options.check_input(X, workers)
-        value = plan.cut_value(X.shape[0])
+        side = SideInformation.read(X.shape[0], **given)
+        if side.constraints is not None:
+            check_obeys_constraints(plan.algorithm)
         connectivity = self._read_connectivity(X, workers)
+        if not side.has_zero_weights:
+            self._side = side
+            self._cluster(plan, X, options, connectivity, workers)
+            return
+        kept, self._side = side.without_zero_weights()
+        _check_count_of_kept(plan, len(kept))
+        if connectivity is not None:
+            connectivity = CsrArrays.of(connectivity.to_matrix()[kept][:, kept])
+        self._cluster(
+            plan, options.take_samples(X, kept), options, connectivity, workers
+        )
+        self._add_zero_weight_rows(X, side, workers)
 
-        if (deferred := _defer_graph(plan, X, options, workers)) is not None:
+    def _cluster(
+        self,
+        plan: Plan,
+        X: Any,
+        options: GraphOptions,
+        connectivity: CsrArrays | None,
+        workers: Workers,
+    ) -> None:
+        """Grow and cut the tree of checked samples, all of positive weight."""
+        value = plan.cut_value(X.shape[0])
+        if (
+            deferred := _defer_graph(plan, X, options, self._side, workers)
+        ) is not None:
             self._deferred_graph = deferred
         else:
             self.graph_ = self._build_graph(X, options, connectivity, workers)
@@ -235,6 +353,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             self.dendrogram_ = tree
 
         self._label(plan.criterion, value, workers)
+        self._describe_fit(options)
         if not plan.is_on_points:
             self._warn_of_graph_linkage(plan)
 
@@ -251,7 +370,6 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     ) -> Dendrogram:
         graph = self.graph_
         stop = plan.stop
-        points = graph.provenance.points
         lengths = graph.provenance.lengths
         if stop is not None and plan.criterion == "distance_threshold":
             assert lengths is not None
@@ -268,10 +386,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         )
         return cached(
             self.memory,
-            ("tree on the graph", graph, method),
-            lambda: grow_on_graph(
-                graph, method, points=points, lengths=lengths, workers=workers
-            ),
+            ("tree on the graph", graph, method, self._side),
+            lambda: grow_on_graph(graph, method, self._side, workers),
         )
 
     def _grow_on_points(
@@ -291,14 +407,18 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             n_listed = (
                 options.count_neighbors(graph.n_vertices) if plan.is_searched else 0
             )
-            vertices = vertices_of_graph(graph, X, n_listed, workers)
+            vertices = vertices_of_graph(graph, X, n_listed, self._side, workers)
         warn_if_approximate(options.neighbor_search, vertices.neighbor_search)
         method = PointsOptions(plan.linkage, plan.stop, connectivity, options.precision)
         return cached(
             self.memory,
-            ("tree on points", X, options, method),
+            ("tree on points", X, options, method, self._side),
             lambda: grow_on_points(
-                method, vertices=vertices, vertex_of=vertex_of, workers=workers
+                method,
+                vertices=vertices,
+                vertex_of=vertex_of,
+                side=self._side,
+                workers=workers,
             ),
         )
 
@@ -332,18 +452,29 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         return tags
 
 
+def _check_count_of_kept(plan: Plan, n_kept: int) -> None:
+    count = plan.n_clusters
+    if isinstance(count, Integral) and int(count) > n_kept:
+        raise ValueError(
+            f"n_clusters={count} is more than the {n_kept} samples whose sample_weight "
+            "is not zero. Ask for fewer."
+        )
+
+
 def _defer_graph(
-    plan: Plan, X: Any, options: GraphOptions, workers: Workers
+    plan: Plan, X: Any, options: GraphOptions, side: SideInformation, workers: Workers
 ) -> DeferredGraph | None:
     """Return what the graph follows from, if the fit is faster without it."""
     # A user's similarity may raise, and it should do so in the fit.
     if plan.needs_graph or callable(options.similarity):
         return None
     if not plan.keeps_similarities and needs_no_graph(X, options.metric, plan.linkage):
-        distinct = distinct_points(X, options.metric, workers)
-        deferred = DeferredGraph(*distinct, options)
+        distinct = options.distinct_points(X, side, workers, is_searched=False)
+        deferred = DeferredGraph(*distinct, options, side)
     elif plan.stop is not None and plan.input_kind == InputKind.FEATURES:
-        deferred = DeferredGraph(*options.distinct_points(X, workers), options)
+        deferred = DeferredGraph(
+            *options.distinct_points(X, side, workers), options, side
+        )
         vertices = vertices_without_graph(deferred, workers)
         if not links_by_radius(vertices, Linkage[plan.linkage.upper()], plan.stop):
             return None

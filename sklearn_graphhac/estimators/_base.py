@@ -23,8 +23,10 @@ from .._validation import (
     draw_seed,
     is_auto,
     precision_of,
+    take_block,
     unwrap,
 )
+from ..constraints import NO_SIDE_INFORMATION, SideInformation, ZeroWeightRows
 from ..graph import (
     CsrArrays,
     Decay,
@@ -40,9 +42,6 @@ from ..labeling import (
     FittedTree,
     LabelledVertices,
     LabelOptions,
-    assign_by_distances,
-    assign_by_similarities,
-    assign_features,
     fingerprint_rows,
     label_automatically,
     label_by_count,
@@ -51,6 +50,9 @@ from ..labeling import (
     membership_shares,
     recognize_training_rows,
     refine_threshold_cut,
+    voters_by_distances,
+    voters_by_similarities,
+    voters_of_features,
 )
 from ..neighbors import (
     Points,
@@ -59,7 +61,7 @@ from ..neighbors import (
     record_of,
     resolve_metric,
 )
-from ..tree import Dendrogram
+from ..tree import Dendrogram, count_problem
 from ._cache import cached
 from ._on_points import with_similarities
 from ._tree_estimator import TreeEstimator
@@ -96,6 +98,9 @@ class BaseGraphTree(TreeEstimator, ABC):
         "_deferred_graph",
         "_distance_tree",
         "_row_hashes",
+        "_side",
+        "_zero_weight_rows",
+        "_tree_of_kept",
     )
     _row_hashes: np.ndarray | None = None  # of precomputed input
     # Set if the fit needed no graph. predict then uses this, whether or not the graph
@@ -104,11 +109,18 @@ class BaseGraphTree(TreeEstimator, ABC):
     # Set if ``dendrogram_`` takes its similarities from that graph, and so waits for
     # it.
     _distance_tree: Dendrogram | None = None
+    # The weights and constraints of the samples in the graph, which are the kept ones.
+    _side: SideInformation = NO_SIDE_INFORMATION
+    # These two are set if samples of weight 0 were left out.
+    _zero_weight_rows: ZeroWeightRows | None = None
+    _tree_of_kept: Dendrogram | None = None
     graph_: SimilarityGraph
 
     @abstractmethod
-    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
-        """Set ``graph_``, ``dendrogram_``, ``labels_`` and further attributes."""
+    def _fit(
+        self, X: Any, options: GraphOptions, workers: Workers, **given: Any
+    ) -> None:
+        """Set all fitted attributes. ``given`` has the further arguments of ``fit``."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Build the graph and the tree, and cut the tree.
@@ -125,6 +137,9 @@ class BaseGraphTree(TreeEstimator, ABC):
         self : object
             Fitted; or, if this raises, just as it was before.
         """
+        return self._fit_with(X)
+
+    def _fit_with(self, X: Any, **given: Any) -> Self:
         options = GraphOptions(
             self.metric,
             self.n_neighbors,
@@ -140,11 +155,10 @@ class BaseGraphTree(TreeEstimator, ABC):
             if hasattr(X, "columns"):  # their names may be refused, so before any work
                 validate_data(draft, X, skip_check_array=True)
             data = options.unwrap(X)
-            draft._fit(data, options.for_input(data), workers)
+            draft._fit(data, options.for_input(data), workers, **given)
             validate_data(
                 draft, X if hasattr(X, "columns") else data, skip_check_array=True
             )
-            draft._describe_fit(options)
             draft._own_rows(workers)
             if options.metric in PRECOMPUTED:
                 rows = data if sparse.issparse(data) else check_input(data, "infinity")
@@ -168,11 +182,14 @@ class BaseGraphTree(TreeEstimator, ABC):
         options = self._label_options()
         is_count = criterion == "n_clusters"
         counts_large_ones = is_count and options.min_size > 1
+        is_plain_count = is_count and not (is_auto(value) or counts_large_ones)
+        if is_plain_count and (problem := count_problem(tree, value)):
+            raise ValueError(problem)
         if not (options.refines or is_auto(value) or counts_large_ones):
             cut = {criterion: value}
             self.labels_ = tree.cut(**cut, min_cluster_size=options.min_size)
             return
-        fitted = FittedTree(tree, self.graph_, workers)
+        fitted = FittedTree(tree, self.graph_, workers, self._side)
         if is_auto(value):
             self.labels_ = label_automatically(fitted, options)
         elif is_count:
@@ -209,26 +226,40 @@ class BaseGraphTree(TreeEstimator, ABC):
         options = self._label_options()
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         graph = as_graph(self.graph_, workers)
-        return label_layers(FittedTree(self.dendrogram_, graph, workers), options)
+        tree = self._tree_of_kept or self.dendrogram_
+        layers = label_layers(FittedTree(tree, graph, workers, self._side), options)
+        if self._zero_weight_rows is None:
+            return layers
+        return self._zero_weight_rows.labels_of_all(layers, workers)
 
     @cached_property
     def probabilities_(self) -> np.ndarray:
         """The share of each sample's edge weight that stays in its cluster."""
         check_is_fitted(self)
-        return membership_shares(self.graph_, self.labels_)
+        weights = self._side.sample_weight
+        if (rows := self._zero_weight_rows) is None:
+            return membership_shares(self.graph_, self.labels_, weights)
+        shares = membership_shares(self.graph_, self.labels_[rows.kept], weights)
+        return np.where(self.labels_ < 0, 0, rows.spread(shares))
 
     @cached_property
     def medoid_indices_(self) -> np.ndarray:
         """The sample of each cluster that has the most edge weight inside it."""
         check_is_fitted(self)
-        return medoids(self.graph_, self.labels_)
+        weights = self._side.sample_weight
+        if (rows := self._zero_weight_rows) is None:
+            return medoids(self.graph_, self.labels_, weights)
+        return rows.kept[medoids(self.graph_, self.labels_[rows.kept], weights)]
 
-    def _describe_fit(self, options: GraphOptions) -> None:
+    def _describe_tree(self) -> None:
         tree = self._tree_of_heights
-        self.n_clusters_ = int(self.labels_.max()) + 1
         self.n_leaves_ = tree.n_leaves
         self.children_ = tree.children.copy()
         self.distances_ = tree.heights.copy()
+
+    def _describe_fit(self, options: GraphOptions) -> None:
+        self._describe_tree()
+        self.n_clusters_ = int(self.labels_.max()) + 1
         self._takes_similarities = options.metric == "precomputed_similarity"
         self._n_voters = int(options.n_neighbors or TIE_NEIGHBORS)
         if self._deferred_graph is not None:
@@ -240,6 +271,29 @@ class BaseGraphTree(TreeEstimator, ABC):
             self._voter_labels = self.labels_.copy()
         else:
             self._voter_labels = self.labels_[first_samples(self.graph_)]
+
+    def _add_zero_weight_rows(
+        self, X: Any, side: SideInformation, workers: Workers
+    ) -> None:
+        """Extend the labels and the tree of the kept samples to all of checked X."""
+        assert side.sample_weight is not None
+        kept = np.flatnonzero(side.sample_weight)
+        others = np.flatnonzero(side.sample_weight == 0)
+        if (points := self._points()) is None:
+            found = self._voters_in_matrix(take_block(X, others, kept), workers)
+        else:
+            voters = voters_of_features(X[others], points, self._vertices(), workers)
+            vertex_of = (self._deferred_graph or self.graph_).vertex_of
+            firsts = np.unique(vertex_of, return_index=True)[1]
+            found = np.where(voters < 0, -1, firsts[voters])
+        rows = self._zero_weight_rows = ZeroWeightRows.of(side, found)
+        self._tree_of_kept = self._tree_of_heights
+        if self._distance_tree is None:
+            self.dendrogram_ = rows.tree_of_all(self._tree_of_kept, workers)
+        else:
+            self._distance_tree = rows.tree_of_all(self._tree_of_kept, workers)
+        self.labels_ = rows.labels_of_all(self.labels_, workers)
+        self._describe_tree()
 
     def _own_rows(self, workers: Workers) -> None:
         """Copy borrowed rows. That comes last, so that the fit reads just one copy."""
@@ -273,9 +327,11 @@ class BaseGraphTree(TreeEstimator, ABC):
         connectivity: CsrArrays | None,
         workers: Workers,
     ) -> SimilarityGraph:
-        key = "graph", X, options, connectivity
+        key = "graph", X, options, connectivity, self._side
         return cached(
-            self.memory, key, lambda: build_graph(X, options, connectivity, workers)
+            self.memory,
+            key,
+            lambda: build_graph(X, options, connectivity, self._side, workers),
         )
 
     def predict(self, X: Any) -> np.ndarray:
@@ -297,9 +353,11 @@ class BaseGraphTree(TreeEstimator, ABC):
         check_is_fitted(self)
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         points = self._points()
+        vertices = self._vertices()
         if points is not None:
-            return assign_features(
-                self._check_features(X), points, self._vertices(), workers
+            rows = self._check_features(X)
+            return vertices.labels_of(
+                voters_of_features(rows, points, vertices, workers)
             )
         data = unwrap(X)
         given: Any = check_input(data, "" if self._takes_similarities else "infinity")
@@ -315,17 +373,21 @@ class BaseGraphTree(TreeEstimator, ABC):
                 "weights",
                 precision_of(data),
             )
-            assigned = assign_by_similarities(given, self._voter_labels)
-        else:
-            assigned = assign_by_distances(
-                check_new_distances(data), self._vertices(), workers
-            )
+        matrix = given if self._takes_similarities else check_new_distances(data)
+        labels = self._voter_labels
+        if (left_out := self._zero_weight_rows) is not None:
+            matrix = take_block(matrix, np.arange(matrix.shape[0]), left_out.kept)
+            labels = left_out.spread(labels)
+        assigned = vertices.labels_of(self._voters_in_matrix(matrix, workers))
         if self._row_hashes is None:
             return assigned
         hashes = fingerprint_rows(data if sparse.issparse(data) else given, workers)
-        return recognize_training_rows(
-            assigned, hashes, self._row_hashes, self._voter_labels
-        )
+        return recognize_training_rows(assigned, hashes, self._row_hashes, labels)
+
+    def _voters_in_matrix(self, matrix: Any, workers: Workers) -> np.ndarray:
+        if self._takes_similarities:
+            return voters_by_similarities(matrix, self._vertices())
+        return voters_by_distances(matrix, self._vertices(), workers)
 
     def _check_features(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -342,14 +404,19 @@ class BaseGraphTree(TreeEstimator, ABC):
 
     def _vertices(self) -> LabelledVertices:
         if (deferred := self._deferred_graph) is not None:
-            sizes = np.bincount(deferred.vertex_of)
+            sizes = self._side.vertex_weights(deferred.vertex_of)
             return LabelledVertices(
                 self._voter_labels, sizes, deferred.decay, self._n_voters
             )
         lengths = self.graph_.provenance.lengths
+        sizes = self.graph_.sizes
+        if self.graph_.provenance.points is None:  # each sample votes
+            sizes = self._side.vertex_weights(np.arange(self.graph_.n_samples))
+        elif self._side.sample_weight is not None:
+            sizes = self._side.vertex_weights(self.graph_.vertex_of)
         return LabelledVertices(
             labels=self._voter_labels,
-            sizes=self.graph_.sizes,
+            sizes=sizes,
             decay=lengths.decay if lengths else Decay("inverse", 1.0),
             n_voters=self._n_voters,
         )
@@ -383,9 +450,9 @@ class BaseGraphTree(TreeEstimator, ABC):
             X = X[np.sort(generator.choice(X.shape[0], SCORE_SAMPLES, replace=False))]
         points = self._points()
         assert points is not None
-        labels = assign_features(
-            X, points, self._vertices(), Workers.from_n_jobs(self.n_jobs)
-        )
+        vertices = self._vertices()
+        workers = Workers.from_n_jobs(self.n_jobs)
+        labels = vertices.labels_of(voters_of_features(X, points, vertices, workers))
         if not 1 < len(np.unique(labels)) < len(labels):
             return -1.0
         distances = distance_matrix(points, X)

@@ -1,13 +1,15 @@
 """From a graph's vertices to the whole tree of a linkage on points."""
 
 import logging
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import Workers, round_to_precision
 from .._validation import warn
-from ..components import join_near_first
+from ..components import complete_tree
+from ..constraints import SideInformation
 from ..graph import (
     CsrArrays,
     DeferredGraph,
@@ -15,41 +17,54 @@ from ..graph import (
     first_samples,
     select_in_rows,
 )
-from ..neighbors import Neighbors
+from ..neighbors import Neighbors, Points
 from ..points import DistanceMatrix, Linkage, NeighborLists, Vertices, link
-from ..tree import Dendrogram
+from ..tree import Dendrogram, changed
 
 logger = logging.getLogger("sklearn_graphhac")
 
 
 def vertices_of_graph(
-    graph: SimilarityGraph, X: Any, n_neighbors: int, workers: Workers
+    graph: SimilarityGraph,
+    X: Any,
+    n_neighbors: int,
+    side: SideInformation,
+    workers: Workers,
 ) -> Vertices:
     """Return the vertices: points and their neighbours, or rows of the distances X."""
     points = graph.provenance.points
     lengths = graph.provenance.lengths
     if points is None:
-        return Vertices(DistanceMatrix.of(X, first_samples(graph)), graph.sizes)
-    search = graph.neighbor_search or "exact"
-    has_lists = 0 < n_neighbors <= np.diff(graph.matrix.indptr).min()
+        distances = DistanceMatrix.of(X, first_samples(graph))
+        return _vertices(distances, graph.vertex_of, side)
+    vertices = _vertices(points.prepared(), graph.vertex_of, side)
     # The lengths between rows that had to be scaled may have lost digits to underflow.
-    if lengths is None or not has_lists or points.metric.scale != 1:
-        return Vertices(points.prepared(), graph.sizes)
-    # A row holds the vertex's own neighbours, and some farther ones.
+    if lengths is None or n_neighbors == 0 or points.metric.scale != 1:
+        return vertices
+    # A row holds the vertex's own neighbours, and some farther ones. A shorter one holds
+    # all that the vertex may merge with.
     edges = CsrArrays.of(graph.matrix)._replace(
         values=points.metric.to_prepared_units(lengths.values)
     )
     radii = workers.for_work(len(edges.values)).run(
         select_in_rows, edges.offsets, edges.values, n_neighbors - 1
     )
-    return Vertices(points.prepared(), graph.sizes, NeighborLists(edges, radii), search)
+    search = graph.neighbor_search or "exact"
+    return replace(vertices, lists=NeighborLists(edges, radii), neighbor_search=search)
+
+
+def _vertices(
+    source: Points | DistanceMatrix, vertex_of: np.ndarray, side: SideInformation
+) -> Vertices:
+    constraints = side.vertex_constraints(vertex_of)
+    return Vertices(source, side.vertex_weights(vertex_of), constraints=constraints)
 
 
 def vertices_without_graph(deferred: DeferredGraph, workers: Workers) -> Vertices:
     """Return the points, with a search within a radius if their metric has one."""
     points = deferred.points
     metric = points.metric
-    sizes = np.bincount(deferred.vertex_of)
+    vertices = _vertices(points, deferred.vertex_of, deferred.side)
 
     def search_within(radius: float) -> NeighborLists:
         result = deferred.search_within(radius, workers)
@@ -61,9 +76,9 @@ def vertices_without_graph(deferred: DeferredGraph, workers: Workers) -> Vertice
 
     has_search = metric.norm is not None or metric.record.set_metric is not None
     # The distances between rows that had to be scaled may lose digits to underflow.
-    if has_search and metric.scale == 1 and len(sizes) > 1:
-        return Vertices(points, sizes, search_within=search_within)
-    return Vertices(points, sizes)
+    if has_search and metric.scale == 1 and points.n_points > 1:
+        return replace(vertices, search_within=search_within)
+    return vertices
 
 
 def warn_if_approximate(asked: str, method: str) -> None:
@@ -91,6 +106,7 @@ def grow_on_points(
     *,
     vertices: Vertices,
     vertex_of: np.ndarray,
+    side: SideInformation,
     workers: Workers,
 ) -> Dendrogram:
     """Build the tree over all samples."""
@@ -104,10 +120,13 @@ def grow_on_points(
         threshold=np.inf if threshold is None else threshold,
         connectivity=connectivity,
     )
-    return forest.to_dendrogram(
+    return complete_tree(
+        forest,
         vertex_of,
         -forest.scores,
-        joins=join_near_first(forest, vertices.points, vertices.sizes, workers),
+        side=side,
+        points=vertices.points,
+        workers=workers,
         has_distances=True,
         stop_distance=threshold,
         precision=precision,
@@ -124,13 +143,4 @@ def with_similarities(tree: Dendrogram, graph: SimilarityGraph) -> Dendrogram:
     stop_similarity = None
     if tree.stop_distance is not None:
         stop_similarity = float(decay(np.array([tree.stop_distance]))[0])
-    return Dendrogram(
-        tree.children,
-        tree.heights,
-        similarities,
-        n_components=tree.n_components,
-        has_distances=True,
-        stop_similarity=stop_similarity,
-        stop_distance=tree.stop_distance,
-        precision=tree.precision,
-    )
+    return changed(tree, similarities=similarities, stop_similarity=stop_similarity)

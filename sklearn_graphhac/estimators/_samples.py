@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core import Workers
 from .._validation import as_rows, check_input
 from ..graph import Decay
-from ..labeling import LabelledVertices, assign_by_distances, assign_features
+from ..labeling import LabelledVertices, voters_by_distances, voters_of_features
 from ..neighbors import METRICS, Points, pack_points, resolve_metric, unpack_points
 from ._base import TIE_NEIGHBORS
 from ._compatible import CompatibleTree
@@ -171,7 +171,7 @@ class AgglomerativeClustering(CompatibleTree):
             if callable(points.metric.name) and self.connectivity is None:
                 distances = _call_on_matrices(points.metric.name, X, points.rows)
                 return _assign_by_any_distances(distances, vertices, workers)
-            return assign_features(X, points, vertices, workers)
+            return vertices.labels_of(voters_of_features(X, points, vertices, workers))
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -192,7 +192,8 @@ def _assign_by_any_distances(
     least = distances.min()
     if not least > -np.inf:
         raise ValueError("The metric gave NaN or minus infinity for some new sample.")
-    return assign_by_distances(distances - min(least, 0), vertices, workers)
+    voters = voters_by_distances(distances - min(least, 0), vertices, workers)
+    return vertices.labels_of(voters)
 
 
 def _call_on_matrices(function: Any, new: Any, training: Any) -> np.ndarray:

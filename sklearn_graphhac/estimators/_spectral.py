@@ -161,7 +161,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Any, options: GraphOptions, workers: Workers) -> None:
+    def _fit(self, X: Any, options: GraphOptions, workers: Workers, **_: Any) -> None:
         spectral_options = SpectralOptions(
             self.method,
             self.beta,
@@ -198,6 +198,7 @@ class SpectralDasguptaTree(BaseGraphTree):
         self.eigenvalues_ = result.eigenvalues
         self.dasgupta_cost_ = result.cost
         self._label("n_clusters", n_clusters, workers)
+        self._describe_fit(options)
 
     def _count_parts(self, workers: Workers) -> int:
         """Count the clusters on a tree that needs no count."""

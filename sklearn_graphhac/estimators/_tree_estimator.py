@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import FORMAT, check_format
+from ..constraints import SideInformation, ZeroWeightRows
 from ..graph import DeferredGraph, SimilarityGraph
 from ..tree import Dendrogram
 
@@ -20,6 +21,9 @@ STORED_TYPES: dict[str, type[Any]] = {
     "_distance_tree": Dendrogram,
     "graph_": SimilarityGraph,
     "_deferred_graph": DeferredGraph,
+    "_side": SideInformation,
+    "_zero_weight_rows": ZeroWeightRows,
+    "_tree_of_kept": Dendrogram,
 }
 
 

@@ -15,7 +15,16 @@ from ._graph import (
 )
 from ._kernels import overlap_factors, select_in_rows
 from ._near_copies import NEAR, strengthen_near_copies
+from ._pairs import graph_from_pairs
 from ._similarity import Decay, EdgeLengths, weights_of_lengths
+from ._vertex_selection import graph_of_samples, most_similar_kept
 from ._weights import OwnEdges, weigh_edges
 
-__all__ = ["GraphOptions", "Points", "SimilarityGraph", "as_graph", "similarity_graph"]
+__all__ = [
+    "GraphOptions",
+    "Points",
+    "SimilarityGraph",
+    "as_graph",
+    "graph_from_pairs",
+    "similarity_graph",
+]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ from .._validation import (
     draw_seed,
     is_auto,
     precision_of,
+    take_block,
     unwrap,
     unwrap_features,
 )
+from ..constraints import NO_SIDE_INFORMATION, Constraints, SideInformation
 from ..neighbors import (
     METRICS,
     MIN_RECALL,
@@ -30,17 +33,21 @@ from ..neighbors import (
     Points,
     SearchResult,
     check_features,
+    clamp,
     collapse_copies,
     distinct_points,
     may_approximate,
     record_of,
     resolve_metric,
+    search_among,
     search_distances,
     search_neighbors,
+    select_from_blocks,
     warn_of_pairwise_features,
 )
 from . import _similarity
 from ._adjacency import CsrArrays, EdgeList, canonical_weights
+from ._allowed_neighbors import allowed_neighbors, first_list_length
 from ._graph import Provenance, SearchedEdges, SimilarityGraph, own_rows, wrap_canonical
 from ._kernels import symmetrize
 from ._weights import OwnEdges, weigh_edges
@@ -119,7 +126,9 @@ def similarity_graph(
     workers = Workers.from_n_jobs(n_jobs, verbose)
     data = options.unwrap(X)
     checked = options.check_input(data, workers)
-    graph = build_graph(checked, options.for_input(data), None, workers)
+    graph = build_graph(
+        checked, options.for_input(data), None, NO_SIDE_INFORMATION, workers
+    )
     own_rows(graph, workers)
     return graph
 
@@ -174,21 +183,39 @@ class GraphOptions:
         warn_of_pairwise_features(rows)
         return rows
 
+    def take_samples(self, X: Any, samples: np.ndarray) -> Any:
+        """Return the checked input of some samples alone."""
+        if self.metric in PRECOMPUTED:
+            return take_block(X, samples, samples)
+        return X[samples]
+
     def for_input(self, X: Any) -> "GraphOptions":
         """Note what checking X does not keep."""
         if self.metric in PRECOMPUTED:
             return replace(self, precision=precision_of(X))
         return replace(self, is_converted=isinstance(X, np.ndarray) and X.itemsize < 4)
 
-    def distinct_points(self, X: Any, workers: Workers) -> tuple[Points, np.ndarray]:
+    def distinct_points(
+        self,
+        X: Any,
+        side: SideInformation,
+        workers: Workers,
+        *,
+        is_searched: bool = True,
+    ) -> tuple[Points, np.ndarray]:
         """Return the points of checked features, and the vertex of each row."""
-        return distinct_points(
+        points, vertex_of = distinct_points(
             X,
             self.metric,
             workers,
-            keeps_rows=may_approximate(X.shape, self.neighbor_search),
+            keeps_rows=is_searched and may_approximate(X.shape, self.neighbor_search),
             is_private_copy=self.is_converted,
+            weights=side.sample_weight,
         )
+        origins, vertex_of = _split_copies(vertex_of, side, workers)
+        if len(origins) > points.n_points:
+            points = points.select(origins)
+        return points, vertex_of
 
     def count_neighbors(self, n_vertices: int) -> int:
         """Clamp ``n_neighbors`` to the other vertices."""
@@ -198,7 +225,11 @@ class GraphOptions:
 
 
 def build_graph(
-    X: Any, options: GraphOptions, connectivity: CsrArrays | None, workers: Workers
+    X: Any,
+    options: GraphOptions,
+    connectivity: CsrArrays | None,
+    side: SideInformation,
+    workers: Workers,
 ) -> SimilarityGraph:
     """Build the graph of checked input. A connectivity replaces the search.
 
@@ -211,11 +242,12 @@ def build_graph(
     workers = workers.for_work(X.size)
     samples = np.arange(X.shape[0])
     if options.metric == "precomputed":
-        return _graph_of_distances(X, options, connectivity, workers)
+        return _graph_of_distances(X, options, connectivity, side, workers)
     if connectivity is None:
-        return connect_points(*options.distinct_points(X, workers), options, workers)
+        points, vertex_of = options.distinct_points(X, side, workers)
+        return connect_points(points, vertex_of, options, side, workers)
     # Equal rows need not be connected, so they stay apart.
-    points = Points.fit(X, options.metric, samples)
+    points = Points.fit(X, options.metric, samples, side.sample_weight)
     is_upper = connectivity.sources < connectivity.neighbors
     ends = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
     edges = EdgeList(len(samples), *ends, points.measure(*ends, workers))
@@ -224,19 +256,25 @@ def build_graph(
         samples,
         options,
         points,
+        side,
         workers,
     )
 
 
 def connect_points(
-    points: Points, vertex_of: np.ndarray, options: GraphOptions, workers: Workers
+    points: Points,
+    vertex_of: np.ndarray,
+    options: GraphOptions,
+    side: SideInformation,
+    workers: Workers,
 ) -> SimilarityGraph:
     """Build the graph of distinct points."""
     result = SearchResult(NO_NEIGHBORS, "exact", 1.0)
+    banning = _banning(side, vertex_of)
     if count := options.count_neighbors(points.n_points):
         result = search_neighbors(
             points,
-            count,
+            count if banning is None else first_list_length(banning, count),
             options.neighbor_search,
             workers,
             options.seed,
@@ -244,20 +282,27 @@ def connect_points(
         )
     found = result.neighbors
     points = replace(points, cells=result.cells)
+    if count and banning is not None:
+        search = partial(search_among, points, workers=workers)
+        found = allowed_neighbors(found, count, banning, search, workers)
     own = OwnEdges.of_search(found)
     # On dense rows under a norm, both ends give an edge the same length.
     is_symmetric = points.metric.norm is not None and not sparse.issparse(points.rows)
-    if is_symmetric and 0 < count <= SHORT_LISTS:
+    if is_symmetric and 0 < count <= SHORT_LISTS and found.indices.min() >= 0:
         mirrored = workers.run(symmetrize, found.indices, found.distances)
         own = own._replace(symmetric=CsrArrays(*mirrored))
-    graph = _weigh(own, vertex_of, options, points, workers)
+    graph = _weigh(own, vertex_of, options, points, side, workers)
     graph.neighbor_search = result.method
     graph.recall = result.recall
     return graph
 
 
 def _graph_of_distances(
-    X: Any, options: GraphOptions, connectivity: CsrArrays | None, workers: Workers
+    X: Any,
+    options: GraphOptions,
+    connectivity: CsrArrays | None,
+    side: SideInformation,
+    workers: Workers,
 ) -> SimilarityGraph:
     kept = vertex_of = np.arange(X.shape[0])
     if sparse.issparse(X):
@@ -270,11 +315,56 @@ def _graph_of_distances(
         # Equal rows of a user's matrix need not be at distance 0.
         if not X.diagonal().any():
             kept, vertex_of = collapse_copies(X, workers)
+            origins, vertex_of = _split_copies(vertex_of, side, workers)
+            kept = kept[origins]
         count = options.count_neighbors(len(kept))
-        own = OwnEdges.of_search(
-            search_distances(X, kept, count, workers) if count else NO_NEIGHBORS
+        banning = _banning(side, vertex_of)
+        own = OwnEdges.of_search(_search_matrix(X, kept, count, banning, workers))
+    return _weigh(own, vertex_of, options, None, side, workers)
+
+
+def _search_matrix(
+    X: np.ndarray,
+    samples: np.ndarray,
+    count: int,
+    banning: Constraints | None,
+    workers: Workers,
+) -> Neighbors:
+    """Find the neighbours of each vertex, given its row of the distances."""
+    if count == 0:
+        return NO_NEIGHBORS
+    if banning is None:
+        return search_distances(X, samples, count, workers)
+
+    def search(queries: np.ndarray, candidates: np.ndarray, length: int) -> Neighbors:
+        return select_from_blocks(
+            lambda chunk: X[np.ix_(samples[queries[chunk]], samples[candidates])],
+            (len(queries), len(candidates)),
+            length,
+            workers,
+            skip_self=False,
+            check=clamp,
         )
-    return _weigh(own, vertex_of, options, None, workers)
+
+    found = search_distances(X, samples, first_list_length(banning, count), workers)
+    return allowed_neighbors(found, count, banning, search, workers)
+
+
+def _split_copies(
+    vertex_of: np.ndarray, side: SideInformation, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the old vertex of each new one, and the new vertex of each sample."""
+    finer = side.split_copies(vertex_of, workers)
+    origins = np.empty(finer.max() + 1, np.int64)
+    origins[finer] = vertex_of
+    return origins, finer
+
+
+def _banning(side: SideInformation, vertex_of: np.ndarray) -> Constraints | None:
+    """Return the constraints on the vertices, if the search must skip some pairs."""
+    if side.constraints is None or not side.constraints.has_bans:
+        return None
+    return side.vertex_constraints(vertex_of)
 
 
 def read_connectivity(connectivity: Any, n_samples: int, workers: Workers) -> CsrArrays:
@@ -297,10 +387,15 @@ def _weigh(
     vertex_of: np.ndarray,
     options: GraphOptions,
     points: Points | None,
+    side: SideInformation,
     workers: Workers,
 ) -> SimilarityGraph:
     matrix, distances, decay, copy_similarity = weigh_edges(
-        own, np.bincount(vertex_of), options.similarity, options.bandwidth, workers
+        own,
+        side.vertex_weights(vertex_of),
+        options.similarity,
+        options.bandwidth,
+        workers,
     )
     lengths = searched = None
     if decay is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Workers
+from ..constraints import SideInformation
 from ..neighbors import (
     Points,
     SearchResult,
@@ -31,10 +32,13 @@ class DeferredGraph:
     points: Points
     vertex_of: np.ndarray
     options: GraphOptions
+    side: SideInformation
 
     def build(self, workers: Workers) -> SimilarityGraph:
         """Search the neighbours of all points."""
-        return connect_points(self.points, self.vertex_of, self.options, workers)
+        return connect_points(
+            self.points, self.vertex_of, self.options, self.side, workers
+        )
 
     def search_within(self, radius: float, workers: Workers) -> SearchResult:
         """Search only within a distance, and keep any cells for predict."""
@@ -76,9 +80,13 @@ class DeferredGraph:
             **pack_points(self.points),
             "vertex_of": self.vertex_of,
             "options": dict(vars(self.options)),
+            "side": self.side.__getstate__(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.points = unpack_points(state)
         self.vertex_of = state["vertex_of"]
         self.options = GraphOptions(**state["options"])
+        self.side = SideInformation()
+        if "side" in state:
+            self.side.__setstate__(state["side"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport copy_n, sort
 
@@ -91,7 +92,7 @@ cdef struct RowCopy:
 def select_in_rows(
     Task task, const int64_t[::1] offsets, const double[::1] values, int64_t rank
 ):
-    """Return the value of that rank in each row. Every row must be long enough."""
+    """Return the value of that rank in each row; infinity for a row that is too short."""
     cdef double[::1] selected = np.empty(offsets.shape[0] - 1)
     cdef Buffer[RowCopy] copies
     cdef Buffer[double]* copy
@@ -103,6 +104,9 @@ def select_in_rows(
         check_cancelled(&task.signal)
         copy = &copies[threadid()].values
         length = offsets[row + 1] - offsets[row]
+        if length <= rank:
+            selected[row] = INFINITY
+            continue
         copy.resize(length)
         copy_n(&values[offsets[row]], length, copy.data())
         selected[row] = select(copy.data(), length, rank)

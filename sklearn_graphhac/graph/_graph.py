@@ -223,22 +223,23 @@ def first_samples(graph: SimilarityGraph) -> np.ndarray:
     return firsts
 
 
-def total_weights(graph: SimilarityGraph) -> tuple[CsrArrays, float]:
+def total_weights(graph: SimilarityGraph, sizes: np.ndarray) -> tuple[CsrArrays, float]:
     """Return the summed weight between the samples of each edge, and its unit.
 
-    The unit is 1, unless sums would then overflow or averages underflow.
+    Each vertex counts as ``sizes`` samples, which is at least 1. The unit is 1, unless
+    sums would then overflow or averages underflow.
     """
     arrays = CsrArrays.of(graph.matrix)
     largest = arrays.values.max(initial=0)
-    unit = summable_unit(largest, graph.n_samples**2)
+    unit = summable_unit(largest, int(sizes.sum()) ** 2)
     if 0 < largest < 1e-200:
         unit = 2.0**-600
     if unit != 1:
         arrays = arrays._replace(
             values=np.maximum(arrays.values / unit, SMALLEST_POSITIVE)
         )
-    if graph.n_samples > graph.n_vertices:
-        arrays = arrays._replace(values=_times_pairs(arrays, graph.sizes))
+    if sizes.max() > 1:
+        arrays = arrays._replace(values=_times_pairs(arrays, sizes))
     return arrays, unit
 
 

@@ -9,6 +9,7 @@ stands for all the pairs that are missing.
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._core import weight_unit
 from ._adjacency import CsrArrays
 
 # Both numbers decide which weights are raised, and so can change the tree.
@@ -48,5 +49,6 @@ def strengthen_near_copies(
     is_tight &= np.bincount(groups, is_inside, n_groups) < counts * (counts - 1)
     chosen = is_inside & is_tight[groups]
     # No two halves of a group have more pairs, so every merge in it scores at least 1.
-    n_pairs = np.bincount(group_of, sizes)[groups[chosen]] ** 2 / 4
+    totals = np.bincount(group_of, sizes / weight_unit(sizes))
+    n_pairs = totals[groups[chosen]] ** 2 / 4
     weights[chosen] = n_pairs * (1 + weights[chosen])

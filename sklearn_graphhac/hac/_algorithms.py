@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._core import SMALLEST_POSITIVE, Reduction, Task
 from .._validation import check_number, check_option
+from ..constraints import ClusterBans, Constraints
 from ..graph import CsrArrays
 from ._kernels import Rounds, chain_merges, heap_merges, parhac_merges, path_merges
 
@@ -20,6 +22,7 @@ GRAPH_LINKAGES = {
     "complete": Reduction.MIN,
     "weighted": Reduction.MEAN,
 }
+# These serve every linkage, and obey constraints.
 ALL_LINKAGE_ALGORITHMS = ("auto", "chain", "heap")
 
 # These change the time, and which of the permitted merges are made if epsilon > 0.
@@ -57,6 +60,7 @@ class GraphProblem:
     epsilon: float = 0.0
     threshold: float = -np.inf
     seed: int = 0
+    constraints: Constraints | None = None  # only the chain and the heap read them
 
     @property
     def exact_threshold(self) -> float:
@@ -66,6 +70,19 @@ class GraphProblem:
         merges are made above it. So it is only dropped when epsilon is 0.
         """
         return self.threshold if self.epsilon == 0 else -np.inf
+
+    @cached_property
+    def forced(self) -> np.ndarray:
+        """The pairs that must-links merge first. No algorithm returns them."""
+        if self.constraints is None:
+            return np.empty((0, 2), np.int32)
+        return self.constraints.forced_merges()
+
+    def new_bans(self) -> ClusterBans | None:
+        """Return the bans for one run of a kernel."""
+        if self.constraints is None or not self.constraints.has_bans:
+            return None
+        return self.constraints.new_bans()
 
 
 def chain(task: Task, problem: GraphProblem) -> np.ndarray:
@@ -78,7 +95,13 @@ def chain(task: Task, problem: GraphProblem) -> np.ndarray:
     if needs_heap:
         return heap(task, replace(problem, epsilon=0))
     return chain_merges(
-        task, *problem.arrays, problem.sizes, problem.reduction, problem.threshold
+        task,
+        *problem.arrays,
+        problem.sizes,
+        problem.reduction,
+        problem.threshold,
+        problem.new_bans(),
+        problem.forced,
     )
 
 
@@ -91,6 +114,8 @@ def heap(task: Task, problem: GraphProblem) -> np.ndarray:
         problem.reduction,
         problem.epsilon,
         problem.threshold,
+        problem.new_bans(),
+        problem.forced,
     )
     logger.debug("heap read %d edges", n_read)
     return merges
@@ -221,7 +246,7 @@ def merge_within_groups(
 
 def auto(task: Task, problem: GraphProblem) -> np.ndarray:
     """Choose an algorithm by the graph alone, and never by the number of threads."""
-    if problem.reduction != Reduction.SUM:
+    if problem.reduction != Reduction.SUM or problem.constraints is not None:
         return chain(task, problem)
     if problem.epsilon > 0:
         return matching(task, problem)
@@ -271,4 +296,13 @@ def check_method(linkage: str, epsilon: float, algorithm: str) -> None:
         raise ValueError(
             f"algorithm={algorithm!r} supports only average and normalized linkage, "
             f"not linkage={linkage!r}. Choose from {ALL_LINKAGE_ALGORITHMS}."
+        )
+
+
+def check_obeys_constraints(algorithm: str) -> None:
+    """Require an algorithm that asks, before each merge, whether it is allowed."""
+    if algorithm not in ALL_LINKAGE_ALGORITHMS:
+        raise ValueError(
+            f"algorithm={algorithm!r} cannot obey cannot_link_groups, cannot_link or "
+            f"must_link. Choose from {ALL_LINKAGE_ALGORITHMS}."
         )

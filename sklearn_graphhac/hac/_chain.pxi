@@ -16,20 +16,22 @@ from ..tree import MERGE
 from libc.stdint cimport int64_t
 
 from .._core._kernels cimport Reduction, Task
+from ..constraints._kernels cimport ClusterBans, bans_of
 from ._locality cimport view_csr
 
 
 def chain_merges(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
     const double[::1] values, const double[::1] sizes, Reduction reduction,
-    double threshold,
+    double threshold, ClusterBans bans, const int32_t[:, ::1] forced,
 ):
-    """Return the merges, made until no edge reaches the threshold."""
+    """Return the merges after the forced ones, made until no edge reaches the threshold."""
     cdef ClusterGraph graph
     cdef Chain chain
     cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
     with nogil:
         load(&graph, view_csr(offsets, neighbors, values, sizes), reduction, &task.signal)
+        constrain(&graph, bans_of(bans), forced)
         open_chain(&chain, &graph, &merges[0])
         while start_next(&chain):
             while walk_to_reciprocal_pair(&chain, threshold):

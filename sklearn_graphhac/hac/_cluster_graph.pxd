@@ -8,6 +8,7 @@ from ._row_pool cimport AdjacencyRow, RowPool
 from .._core.support cimport Buffer, Edge
 from .._core._kernels cimport Reduction, Signal
 from .._core.table cimport Table
+from ..constraints._bans cimport Bans
 
 
 cdef packed struct ClusterInfo:
@@ -46,6 +47,7 @@ cdef struct ClusterGraph:
     History history  # under weighted linkage
     FoldScratch fold_scratch
     Signal* signal
+    Bans* bans  # by the clusters' names; NULL if there are none
     bint lower_name_owns  # among clusters of one size; see `owns`
     int64_t n_read  # edges that queries have looked at
 
@@ -66,6 +68,9 @@ cdef void set_vertex(
 ) noexcept nogil
 cdef int load(
     ClusterGraph* graph, Csr csr, Reduction reduction, Signal* signal
+) except -1 nogil
+cdef int constrain(
+    ClusterGraph* graph, Bans* bans, const int32_t[:, ::1] forced
 ) except -1 nogil
 cdef int refresh(
     ClusterGraph* graph, int32_t cluster, FoldScratch* fold_scratch

@@ -9,10 +9,12 @@ which are corrected when they reach the top. A merge walks only the side with th
 smaller volume, so each edge is walked O(log m) times. A hub whose corrections
 cost more than scans would goes back to a row.
 
-Of equally similar neighbours, the one with the lowest name is best.
+Of equally similar neighbours, the one with the lowest name is best. An edge between
+banned clusters is dropped once it would be the best: no later merge can lift the ban.
 
-Invariant: a row, read through the parents and folded, holds its cluster's true edges.
-A hub's heap has an upper bound for every entry of its table.
+Invariant: a row, read through the parents and folded, holds its cluster's true edges
+to all clusters that it may merge with. A hub's heap has an upper bound for every entry
+of its table.
 
 Cost: the length of a row for each scan, and O(m log m) for all merges together.
 """
@@ -28,6 +30,7 @@ from ._row_pool cimport open_pool, release, reserve
 from .._core.support cimport prefetch
 from .._core.table cimport find_slot, make_room, occupy, vacate
 from .._core._kernels cimport check_cancelled
+from ..constraints._bans cimport may_merge, unite_bans
 
 
 cdef enum:
@@ -45,6 +48,7 @@ cdef int reset(
     """Make room for vertices, each of which must then be set."""
     graph.reduction = reduction
     graph.signal = signal
+    graph.bans = NULL
     graph.parents.resize(n_vertices)
     graph.nodes.resize(n_vertices)
     graph.rows.resize(n_vertices)
@@ -88,6 +92,35 @@ cdef int load(
             copy_row(csr, &numbering, place, graph.pool.edges.data()),
         )
     return 0
+
+
+cdef int constrain(
+    ClusterGraph* graph, Bans* bans, const int32_t[:, ::1] forced
+) except -1 nogil:
+    """Obey some bans from now on, and merge the pairs of names that must be."""
+    cdef Buffer[int32_t] vertex_named
+    cdef int32_t vertex
+    cdef int64_t row
+    graph.bans = bans
+    if forced.shape[0] == 0:
+        return 0
+    vertex_named.resize(graph.nodes.size())
+    for vertex in range(graph.nodes.size()):
+        vertex_named[graph.nodes[vertex].name] = vertex
+    for row in range(forced.shape[0]):
+        check_cancelled(graph.signal)
+        merge(
+            graph, find(graph, vertex_named[forced[row, 0]]),
+            find(graph, vertex_named[forced[row, 1]]),
+        )
+    return 0
+
+
+cdef inline bint is_banned(ClusterGraph* graph, int32_t cluster, int32_t vertex) noexcept nogil:
+    """The vertex may be absorbed, if it had dropped its edge and so told no hub."""
+    return graph.bans != NULL and not may_merge(
+        graph.bans, graph.nodes[cluster].name, graph.nodes[find(graph, vertex)].name
+    )
 
 
 # Ordinary clusters
@@ -168,6 +201,16 @@ cdef void scan_row(
             name = other.name
     best.similarity = best.bound = greatest
     graph.n_read += graph.rows[cluster].length
+
+
+cdef void drop_banned_edges(ClusterGraph* graph, int32_t cluster) noexcept nogil:
+    cdef AdjacencyRow* row = &graph.rows[cluster]
+    cdef int64_t n_kept = 0
+    cdef int64_t index
+    for index in range(row.length):
+        row.edges[n_kept] = row.edges[index]
+        n_kept += not is_banned(graph, cluster, row.edges[index].neighbor)
+    row.length = n_kept
 
 
 # Hubs
@@ -276,6 +319,9 @@ cdef int query_hub(
         if slot.neighbor < 0:
             pop(&hub.bounds)
             continue
+        if is_banned(graph, cluster, stored.item):
+            vacate(&hub.values, slot)
+            continue
         current = entry_for(graph, slot[0])
         if graph.states[stored.item] & IS_FROZEN:
             hub.frozen_key = max(hub.frozen_key, current.key)
@@ -320,7 +366,7 @@ cdef inline int demote_if_costly(
 cdef int find_best(
     ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best
 ) except -1 nogil:
-    """Find the most similar unfrozen neighbour, or one within `slack` of it.
+    """Find the most similar neighbour that is allowed and unfrozen, or one within `slack` of it.
 
     With `owned_only`, edges that the other end owns may be passed over.
     """
@@ -329,8 +375,11 @@ cdef int find_best(
     if not graph.states[cluster] & IS_HUB:
         refresh_or_promote(graph, cluster)
     if graph.states[cluster] & IS_HUB:
-        query_hub(graph, cluster, slack, best)
-    else:
+        return query_hub(graph, cluster, slack, best)
+    scan_row(graph, cluster, owned_only, best)
+    if best.neighbor >= 0 and is_banned(graph, cluster, best.neighbor):
+        drop_banned_edges(graph, cluster)
+        best.neighbor = -1
         scan_row(graph, cluster, owned_only, best)
     return 0
 
@@ -374,7 +423,9 @@ cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1
 
     graph.parents[absorbed] = kept
     graph.nodes[kept].size += graph.nodes[absorbed].size
+    cdef int32_t lower_name = min(graph.nodes[first].name, graph.nodes[second].name)
     graph.nodes[kept].name = max(graph.nodes[first].name, graph.nodes[second].name)
+    unite_bans(graph.bans, graph.nodes[kept].name, lower_name)
     graph.rows[kept].volume += graph.rows[absorbed].volume
     if graph.n_hubs > 0:
         update_hubs(graph, absorbed, kept)

@@ -8,14 +8,15 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._core.heap cimport Entry
 from .._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue
-from ._kernels cimport Best, ClusterGraph, find_best, merge
+from ._kernels cimport Best, ClusterGraph, find_best, is_cluster, merge
 
 
 cdef inline int enqueue_all(LazyQueue* queue, ClusterGraph* graph) except -1 nogil:
     cdef int32_t cluster
     open_queue(queue, graph.nodes.size())
     for cluster in range(graph.nodes.size()):
-        rescan(queue, graph, cluster, slack=1)
+        if is_cluster(graph, cluster):
+            rescan(queue, graph, cluster, slack=1)
     return 0
 
 

@@ -11,21 +11,30 @@ from .._core import (
     Workers,
     round_to_precision,
     snap_to_decimals,
+    weight_unit,
 )
 from .._validation import check_number, draw_seed
-from ..components import join_near_first
+from ..components import complete_tree
+from ..constraints import SideInformation, ZeroWeightRows
 from ..graph import (
     CsrArrays,
     EdgeLengths,
-    Points,
     SimilarityGraph,
     as_graph,
+    graph_of_samples,
+    most_similar_kept,
     normalized_by_volumes,
     similarity_of_copies,
     total_weights,
 )
-from ..tree import Dendrogram, Forest, similarity_heights
-from ._algorithms import ALGORITHMS, GRAPH_LINKAGES, GraphProblem, check_method
+from ..tree import Dendrogram, Forest, after_forced, similarity_heights
+from ._algorithms import (
+    ALGORITHMS,
+    GRAPH_LINKAGES,
+    GraphProblem,
+    check_method,
+    check_obeys_constraints,
+)
 
 # These only compare weights, so their heights can be the lengths of the edges.
 ORDINAL_LINKAGES = ("single", "complete")
@@ -38,6 +47,10 @@ def graph_hac(
     epsilon: float = 0.0,
     algorithm: str = "auto",
     threshold: float | None = None,
+    sample_weight: Any = None,
+    cannot_link_groups: Any = None,
+    cannot_link: Any = None,
+    must_link: Any = None,
     n_jobs: int | None = -1,
     random_state: Any = 0,
     verbose: bool = False,
@@ -66,6 +79,15 @@ def graph_hac(
     threshold : float, default=None
         Stop once no two clusters are this similar. Cuts at or above it are those
         of the full tree.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A sample counts as so many copies of itself, each with all its edges. One of
+        weight 0 moves nothing, and goes with its most similar sample.
+    cannot_link_groups : array-like of shape (n_samples,), default=None
+        Samples with the same value never share a cluster; -1, None and NaN are free.
+    cannot_link, must_link : array-like of shape (n_pairs, 2) or sparse matrix
+        Pairs of samples that never share a cluster, and that always do. Must-links
+        merge first, and each later merge is the best that is allowed. Only
+        ``"auto"``, ``"chain"`` and ``"heap"`` take constraints.
     n_jobs : int or None, default=-1
         The number of threads. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
@@ -86,6 +108,9 @@ def graph_hac(
     array([[1, 2], [0, 3]])
     >>> tree.similarities
     array([0.95, 0.45])
+    >>> graph = [[0, 0.9, 0], [0.9, 0, 0.95], [0, 0.95, 0]]
+    >>> graph_hac(graph, cannot_link=[(1, 2)]).cut(2)
+    array([0, 0, 1])
     """
     check_method(linkage, epsilon, algorithm)
     if threshold is not None:
@@ -93,16 +118,22 @@ def graph_hac(
     seed = draw_seed(random_state)
     workers = Workers.from_n_jobs(n_jobs, verbose)
     checked = as_graph(graph, workers)
-    points = checked.provenance.points
-    lengths = checked.provenance.lengths
-    if linkage not in ORDINAL_LINKAGES:
-        lengths = None
-    if lengths is not None and not lengths.explain(checked.matrix.data):
-        lengths = None
-    options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
-    return grow_on_graph(
-        checked, options, points=points, lengths=lengths, workers=workers
+    side = SideInformation.read(
+        checked.n_samples, sample_weight, cannot_link_groups, cannot_link, must_link
     )
+    if side.constraints is not None:
+        check_obeys_constraints(algorithm)
+    lengths = checked.provenance.lengths
+    if lengths is not None and not (
+        linkage in ORDINAL_LINKAGES and lengths.explain(checked.matrix.data)
+    ):
+        checked.provenance = checked.provenance._replace(lengths=None)
+    options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
+    if side.has_zero_weights:
+        return _grow_without_zero_weights(checked, options, side, workers)
+    if side.constraints is not None:
+        checked = graph_of_samples(checked, np.arange(checked.n_samples), side, workers)
+    return grow_on_graph(checked, options, side, workers)
 
 
 class HacOptions(NamedTuple):
@@ -115,27 +146,35 @@ class HacOptions(NamedTuple):
     seed: int
 
 
-def grow_on_graph(
-    graph: SimilarityGraph,
-    options: HacOptions,
-    *,
-    points: Points | None,
-    lengths: EdgeLengths | None,
-    workers: Workers,
+def _grow_without_zero_weights(
+    graph: SimilarityGraph, options: HacOptions, side: SideInformation, workers: Workers
 ) -> Dendrogram:
-    """Do the work of ``graph_hac``, on a graph that is checked.
+    kept, of_kept = side.without_zero_weights()
+    rest = graph_of_samples(graph, kept, of_kept, workers)
+    tree = grow_on_graph(rest, options, of_kept, workers)
+    found = np.delete(most_similar_kept(graph, kept), kept)
+    return ZeroWeightRows.of(side, found).tree_of_all(tree, workers)
 
-    ``points`` let near components join first, and ``lengths`` make the heights of
-    single and complete linkage distances.
+
+def grow_on_graph(
+    graph: SimilarityGraph, options: HacOptions, side: SideInformation, workers: Workers
+) -> Dendrogram:
+    """Do the work of ``graph_hac``, on a checked graph whose vertices obey ``side``.
+
+    The graph's points let near components join first, and its lengths make the heights
+    of single and complete linkage distances.
     """
-    if options.linkage not in ORDINAL_LINKAGES:
-        lengths = None
+    points = graph.provenance.points
+    lengths = graph.provenance.lengths if options.linkage in ORDINAL_LINKAGES else None
+    sizes = side.vertex_weights(graph.vertex_of)
+    sizes = sizes / weight_unit(sizes)
     precision = graph.provenance.precision
     if options.threshold is not None and lengths is None:
         options = options._replace(
             threshold=round_to_precision(options.threshold, precision)
         )
-    problem, unit = _pose_problem(graph, options, lengths)
+    problem, unit = _pose_problem(graph, sizes, options, lengths)
+    problem = replace(problem, constraints=side.vertex_constraints(graph.vertex_of))
     workers = workers.for_work(graph.matrix.nnz)
     threshold = options.threshold
     merges = workers.run(
@@ -144,13 +183,15 @@ def grow_on_graph(
         stage="Merging",
         total=graph.n_vertices - 1,
     )
-    forest = Forest.from_merges(merges, graph.n_vertices)
+    forest = Forest.from_merges(after_forced(problem.forced, merges), graph.n_vertices)
     if problem.reduction == Reduction.SUM and unit == 1:
-        forest = replace(forest, scores=_snap_means(forest, graph))
+        forest = replace(forest, scores=_snap_means(forest, sizes))
     if threshold is not None:
         forest = forest.reaching(problem.threshold if lengths else threshold / unit)
 
     copy_similarity = similarity_of_copies(graph)
+    if forest.n_forced:
+        copy_similarity = max(copy_similarity, graph.matrix.data.max(initial=0) or 1.0)
     stop_distance = None
     if lengths is None:
         similarities = np.maximum(forest.scores * unit, SMALLEST_POSITIVE)
@@ -162,12 +203,15 @@ def grow_on_graph(
             heights = points.metric.snap(heights, is_mean=False)
         if threshold is not None:
             stop_distance = lengths.decay.distance_at(threshold)
-    return forest.to_dendrogram(
+    return complete_tree(
+        forest,
         graph.vertex_of,
         heights,
+        side=side,
+        points=points,
+        workers=workers,
         similarities=similarities,
         copy_similarity=similarities.max(initial=copy_similarity),
-        joins=join_near_first(forest, points, graph.sizes, workers),
         has_distances=lengths is not None,
         stop_similarity=threshold,
         stop_distance=stop_distance,
@@ -175,26 +219,28 @@ def grow_on_graph(
     )
 
 
-def _snap_means(forest: Forest, graph: SimilarityGraph) -> np.ndarray:
-    is_mean = forest.sums(graph.sizes)[forest.n_leaves :] > 2
+def _snap_means(forest: Forest, sizes: np.ndarray) -> np.ndarray:
+    is_mean = forest.sums(sizes)[forest.n_leaves :] > 2
     return np.where(is_mean, snap_to_decimals(forest.scores), forest.scores)
 
 
 def _pose_problem(
-    graph: SimilarityGraph, options: HacOptions, lengths: EdgeLengths | None
+    graph: SimilarityGraph,
+    sizes: np.ndarray,
+    options: HacOptions,
+    lengths: EdgeLengths | None,
 ) -> tuple[GraphProblem, float]:
     """Return the graph and the threshold in the kernels' units, and that unit."""
     arrays = CsrArrays.of(graph.matrix)
     unit = 1.0
     threshold = -np.inf if options.threshold is None else options.threshold
-    sizes = graph.sizes.astype(float)
     is_mean = GRAPH_LINKAGES[options.linkage] == Reduction.SUM
     if lengths is not None:
         if options.threshold is not None:
             threshold = -lengths.values[arrays.values >= threshold].max(initial=-1)
         arrays = arrays._replace(values=-lengths.values)
     elif is_mean:
-        arrays, unit = total_weights(graph)
+        arrays, unit = total_weights(graph, sizes)
         threshold *= 1 - 1e-13  # the rounding of means is undone afterwards
     if options.linkage == "normalized":
         arrays, sizes = normalized_by_volumes(arrays)

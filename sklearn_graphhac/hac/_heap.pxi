@@ -21,15 +21,16 @@ from .._core.heap cimport Entry, peek, precedes
 from .._core.lazy_queue cimport LazyQueue, enqueue, take_top, top_key
 from ._locality cimport view_csr
 from .._core._kernels cimport Reduction, Task, advance
+from ..constraints._kernels cimport ClusterBans, bans_of
 from ..tree._merge cimport Merge
 
 
 def heap_merges(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
     const double[::1] values, const double[::1] sizes, Reduction reduction,
-    double epsilon, double threshold,
+    double epsilon, double threshold, ClusterBans bans, const int32_t[:, ::1] forced,
 ):
-    """Return the merges, made until no edge reaches the threshold, and the edges read."""
+    """Return the merges after the forced ones, up to the threshold, and the edges read."""
     cdef ClusterGraph graph
     cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
     cdef int64_t count
@@ -38,6 +39,7 @@ def heap_merges(
             &graph, view_csr(offsets, neighbors, values, sizes), reduction,
             &task.signal,
         )
+        constrain(&graph, bans_of(bans), forced)
         # Ties go to the lowest name. Were its edges held by their other ends, its merge
         # would outdate all of their entries at once.
         graph.lower_name_owns = epsilon == 0

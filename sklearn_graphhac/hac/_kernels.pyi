@@ -1,6 +1,7 @@
 import numpy as np
 
 from .._core import Reduction, Task
+from ..constraints import ClusterBans
 
 def chain_merges(
     task: Task,
@@ -10,6 +11,8 @@ def chain_merges(
     sizes: np.ndarray,
     reduction: Reduction,
     threshold: float,
+    bans: ClusterBans | None,
+    forced: np.ndarray,
 ) -> np.ndarray: ...
 def heap_merges(
     task: Task,
@@ -20,6 +23,8 @@ def heap_merges(
     reduction: Reduction,
     epsilon: float,
     threshold: float,
+    bans: ClusterBans | None,
+    forced: np.ndarray,
 ) -> tuple[np.ndarray, int]: ...
 def parhac_merges(
     task: Task,

@@ -12,9 +12,9 @@ from ._labels import (
 from ._membership import medoids, membership_shares
 from ._predict import (
     LabelledVertices,
-    assign_by_distances,
-    assign_by_similarities,
-    assign_features,
     fingerprint_rows,
     recognize_training_rows,
+    voters_by_distances,
+    voters_by_similarities,
+    voters_of_features,
 )

@@ -32,7 +32,7 @@ class AutomaticChoice:
             if not self.refines:
                 return labels
             moved = search.network.sharpen(labels, self.fitted.workers)
-            return search.network.edges.components(moved)
+            return search.network.connected_parts(moved)
         if resolution is None:
             return self.confirm(self._at(search.automatic_resolution))
         return self._at(resolution)
@@ -41,14 +41,14 @@ class AutomaticChoice:
         """Undo the splits of the components that show no clusters."""
         if self.evidence is None:
             return labels
-        confirmed = self.evidence.confirm(labels)
+        confirmed = self.fitted.obey(self.evidence.confirm(labels))
         return confirmed if self.refines else self.fitted.subtrees_within(confirmed)
 
     def connect(self, subtrees: np.ndarray) -> np.ndarray:
         """Part the subtrees that are not connected, as a spectral tree's may be."""
         if self.fitted.neighbors is not None:
             return subtrees
-        return self.search.network.edges.components(subtrees)
+        return self.search.network.connected_parts(subtrees)
 
     def _at(self, resolution: float) -> np.ndarray:
         if not self.refines:

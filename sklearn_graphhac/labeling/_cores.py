@@ -11,11 +11,15 @@ def cut_to_cores(
     n_clusters: int,
     least: float,
     components: np.ndarray | None = None,
+    *,
+    n_banned: int = 0,
 ) -> np.ndarray:
     """Undo merges from the top, until so many clusters hold ``least`` samples each.
 
     Smaller ones get -1. If the count is out of reach, the most that there can be stay.
     With ``components``, a smaller component counts as large, so each keeps a cluster.
+    The last ``n_banned`` rows are always undone, even if that gives more clusters, and
+    the forced rows never are.
     """
     n_leaves = forest.n_leaves
     totals = forest.sums(sizes)
@@ -25,7 +29,8 @@ def cut_to_cores(
         is_large |= totals >= whole[forest.maxima(components)]
     changes = is_large[forest.children].sum(axis=1) - is_large[n_leaves:]
     counts = np.cumsum(np.append(is_large[-1], changes[::-1]))
-    n_undone = np.argmax(counts >= min(n_clusters, counts.max()))
+    counts = counts[n_banned : n_leaves - forest.n_forced]
+    n_undone = n_banned + np.argmax(counts >= min(n_clusters, counts.max()))
     labels = forest.clusters_of(np.arange(n_leaves - 1) < n_leaves - 1 - n_undone)
     counted = np.bincount(labels, sizes)
     is_core = counted >= least

@@ -95,7 +95,7 @@ class Evidence:
         counts = forest.sums(np.ones(forest.n_leaves))
         is_behind &= counts >= self.lists.indices.shape[1]
         is_behind &= counts <= self._counts[component_of] / 2 + 1
-        is_behind &= self.fitted.is_within(self._components)
+        is_behind &= forest.is_within(self._components)
         return np.bincount(component_of, is_behind) > 0
 
     def valley_margins(self, labels: np.ndarray, coarser: np.ndarray) -> np.ndarray:

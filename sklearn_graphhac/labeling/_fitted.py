@@ -6,21 +6,24 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
-from ..graph import CsrArrays, SimilarityGraph
+from .._core import Workers, weight_unit
+from ..constraints import NO_SIDE_INFORMATION, Constraints, SideInformation
+from ..graph import CsrArrays, SimilarityGraph, total_weights
 from ..hac import graph_hac
 from ..tree import Dendrogram, Forest
-from ._partitions import Network
+from ._partitions import Network, intersect
 from ._ranks import RankedNeighbors
 
 
 def vertex_forest(tree: Dendrogram, vertex_of: np.ndarray) -> Forest:
     """Drop the rows that join equal samples. The scores are the negated heights."""
     n_vertices = vertex_of.max() + 1
-    first_row = len(vertex_of) - n_vertices
-    names = Forest.unscored(len(vertex_of), tree.children).maxima(vertex_of)
-    children = Forest.from_names(names[tree.children[first_row:]], n_vertices).children
-    return Forest(n_vertices, children, -tree.heights[first_row:])
+    highest = Forest.unscored(len(vertex_of), tree.children).maxima(vertex_of)
+    names = highest[tree.children]
+    is_kept = names[:, 0] != names[:, 1]
+    children = Forest.from_names(names[is_kept], n_vertices).children
+    n_forced = int(np.count_nonzero(is_kept[: tree.n_forced]))
+    return Forest(n_vertices, children, -tree.heights[is_kept], n_forced)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ class FittedTree:
     tree: Dendrogram
     graph: SimilarityGraph
     workers: Workers
+    side: SideInformation = NO_SIDE_INFORMATION
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The total weight of the samples in each vertex."""
+        return self.side.vertex_weights(self.graph.vertex_of)
+
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        """The constraints on the vertices."""
+        return self.side.vertex_constraints(self.graph.vertex_of)
 
     @cached_property
     def forest(self) -> Forest:
@@ -38,8 +52,11 @@ class FittedTree:
 
     @cached_property
     def components(self) -> np.ndarray:
-        """The graph's component of each vertex."""
-        return CsrArrays.of(self.graph.matrix).components()
+        """The graph's component of each vertex. A must-link counts as an edge."""
+        components = CsrArrays.of(self.graph.matrix).components()
+        if self.constraints is None:
+            return components
+        return self.constraints.unite_linked(components)
 
     @cached_property
     def tree_components(self) -> np.ndarray:
@@ -51,36 +68,62 @@ class FittedTree:
     @cached_property
     def neighbors(self) -> RankedNeighbors | None:
         """The lists of the search. A graph that was given has none."""
-        return RankedNeighbors.of(self.graph, self.workers)
+        return RankedNeighbors.of(self.graph, self.weights, self.workers)
 
     @cached_property
     def network(self) -> Network:
         """The graph for moves."""
         if self.neighbors is None:
-            return Network.of(self.graph.matrix)
-        return self.neighbors.network
+            return self.network_of_weights
+        return self.neighbors.network._replace(constraints=self.constraints)
+
+    @property
+    def network_of_weights(self) -> Network:
+        """The graph's own weights, with an edge for each pair of samples."""
+        edges = CsrArrays.of(self.graph.matrix)
+        if self.side.sample_weight is not None and self.neighbors is None:
+            edges = total_weights(self.graph, self.weights / weight_unit(self.weights))[
+                0
+            ]
+        return Network.of(edges.to_matrix())._replace(constraints=self.constraints)
 
     @property
     def trimmed_network(self) -> Network:
         """The graph on which the number of clusters is chosen."""
         if self.neighbors is None:
             return self.network
-        return self.neighbors.trimmed_network
+        return self.neighbors.trimmed_network._replace(constraints=self.constraints)
 
     @cached_property
     def trimmed_cuts(self) -> np.ndarray:
         """That graph's weight between the two sides of each merge."""
         return self.forest.weights_between(self.trimmed_network.edges, self.workers)
 
-    def is_within(self, labels: np.ndarray) -> np.ndarray:
-        """Whether each node of the tree lies within one cluster."""
-        return self.forest.maxima(labels) == -self.forest.maxima(-labels)
+    def obey(self, labels: np.ndarray) -> np.ndarray:
+        """Unite what must-links connect, and part banned clusters as the tree does."""
+        if self.constraints is None:
+            return labels
+        labels = self.constraints.unite_linked(labels)
+        n_allowed = self.forest.n_leaves - 1 - self.tree.n_banned
+        allowed = self.forest.clusters_of(
+            np.arange(self.forest.n_leaves - 1) < n_allowed
+        )
+        is_parted = self.constraints.breaks_ban(labels)[labels]
+        return intersect(labels, np.where(is_parted, allowed, 0))
+
+    def is_obeyed_by(self, labels: np.ndarray) -> bool:
+        """Whether these clusters break no constraint."""
+        return self.constraints is None or self.constraints.are_obeyed(labels)
 
     def subtrees_within(self, labels: np.ndarray) -> np.ndarray:
         """Return the largest subtrees that lie within the clusters."""
-        return self.forest.clusters_of(self.is_within(labels)[self.forest.n_leaves :])
+        forest = self.forest
+        return forest.clusters_of(forest.is_within(labels)[forest.n_leaves :])
 
     def average_linkage(self, matrix: sparse.csr_array) -> Forest:
         """Grow another tree over the vertices."""
-        tree = graph_hac(matrix, n_jobs=self.workers.n_threads)
+        weights = None
+        if self.side.sample_weight is not None and self.neighbors is None:
+            weights = self.weights
+        tree = graph_hac(matrix, sample_weight=weights, n_jobs=self.workers.n_threads)
         return Forest.unscored(tree.n_leaves, tree.children)

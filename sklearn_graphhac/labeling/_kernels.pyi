@@ -1,6 +1,7 @@
 import numpy as np
 
 from .._core import Task
+from ..constraints import ClusterBans
 
 def assign_to_centers(
     task: Task,
@@ -26,6 +27,7 @@ def move_vertices(
     start: np.ndarray,
     resolution: float,
     keeps_clusters: bool,
+    cluster_bans: ClusterBans | None,
 ) -> np.ndarray: ...
 def number_by_heap(children: np.ndarray, n_clusters: int) -> np.ndarray: ...
 def best_pruning(children: np.ndarray, gains: np.ndarray) -> np.ndarray: ...

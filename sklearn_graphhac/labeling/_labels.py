@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._validation import warn
-from ..tree import number_by_appearance, warn_of_joins
+from ..tree import least_weight, number_by_appearance, warn_of_joins
 from ._automatic import AutomaticChoice
 from ._cores import cut_to_cores
 from ._fitted import FittedTree
@@ -24,14 +24,13 @@ class LabelOptions(NamedTuple):
 def label_automatically(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
     """Choose the count too."""
     labels = AutomaticChoice(fitted, options.refines).clusters(options.resolution)
-    return _without_small(labels[fitted.graph.vertex_of], options.min_size)
+    return _without_small(fitted, labels, options.min_size)
 
 
 def label_layers(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
     """Return a column of labels for each layer, from fine to coarse."""
     layers = choose_layers(AutomaticChoice(fitted, options.refines), options.resolution)
-    vertex_of = fitted.graph.vertex_of
-    columns = [_without_small(each[vertex_of], options.min_size) for each in layers]
+    columns = [_without_small(fitted, each, options.min_size) for each in layers]
     # Noise can make a layer empty, or the same as the one before.
     useful: list[np.ndarray] = []
     for labels in columns:
@@ -47,7 +46,7 @@ def label_by_count(
     min_size = options.min_size
     labels = None
     if options.refines and n_clusters <= fitted.graph.n_vertices:
-        labels = refine(fitted, n_clusters, min_size)
+        labels = refine(fitted, n_clusters, least_weight(min_size))
     if labels is None and min_size == 1:
         return fitted.tree.cut(n_clusters)
     if labels is None:
@@ -61,13 +60,22 @@ def _cut_without_small(
     fitted: FittedTree, n_clusters: int, min_size: int
 ) -> np.ndarray:
     """Cut the tree of the vertices, so that equal rows stay together."""
-    sizes = fitted.graph.sizes
+    sizes = fitted.weights
+    least = least_weight(min_size)
     components = fitted.tree_components
     # A join is no merge, so small components do not add up to a cluster.
-    is_noise = (np.bincount(components, sizes) < min_size)[components]
+    is_noise = (np.bincount(components, sizes) < least)[components]
     counted = np.where(is_noise, 0, sizes)
-    labels = cut_to_cores(fitted.forest, counted, n_clusters, min_size)
+    labels = cut_to_cores(
+        fitted.forest, counted, n_clusters, least, n_banned=fitted.tree.n_banned
+    )
     labels[is_noise] = -1
+    if labels.max() + 1 > n_clusters:
+        raise ValueError(
+            f"A cut at n_clusters={n_clusters} would break a cannot-link. With "
+            f"min_cluster_size={min_size}, the least count that this tree allows is "
+            f"{labels.max() + 1}."
+        )
     if labels.max() + 1 < n_clusters:
         warn(
             f"No cut has more than {labels.max() + 1} clusters of {min_size} samples. "
@@ -84,10 +92,11 @@ def refine_threshold_cut(
     of_vertices = np.empty(fitted.graph.n_vertices, np.int64)
     of_vertices[vertex_of] = labels
     moved = fitted.network.sharpen(of_vertices, fitted.workers)
-    return _without_small(moved[vertex_of], options.min_size)
+    return _without_small(fitted, moved, options.min_size)
 
 
-def _without_small(labels: np.ndarray, min_size: int) -> np.ndarray:
-    return number_by_appearance(
-        np.where(np.bincount(labels)[labels] < min_size, -1, labels)
-    )
+def _without_small(fitted: FittedTree, labels: np.ndarray, min_size: int) -> np.ndarray:
+    """Return the label of each sample, given that of each vertex."""
+    is_small = np.bincount(labels, fitted.weights) < least_weight(min_size)
+    labels = np.where(is_small[labels], -1, labels)
+    return number_by_appearance(labels[fitted.graph.vertex_of])

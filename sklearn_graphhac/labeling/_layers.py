@@ -111,9 +111,9 @@ def _merge(choice: AutomaticChoice, finer: np.ndarray, resolution: float) -> np.
         apart = np.arange(finer.max() + 1)
         return search.move_and_merge(clusters, apart, resolution)[finer]
     # Two subtrees are nested or disjoint, so each vertex takes the larger of its two.
-    fitted = choice.fitted
-    is_whole = fitted.is_within(finer) | fitted.is_within(search.prune(resolution))
-    return choice.connect(fitted.forest.clusters_of(is_whole[fitted.forest.n_leaves :]))
+    forest = choice.fitted.forest
+    is_whole = forest.is_within(finer) | forest.is_within(search.prune(resolution))
+    return choice.connect(forest.clusters_of(is_whole[forest.n_leaves :]))
 
 
 def _group_by_centroids(choice: AutomaticChoice, finer: np.ndarray) -> list[np.ndarray]:
@@ -123,12 +123,13 @@ def _group_by_centroids(choice: AutomaticChoice, finer: np.ndarray) -> list[np.n
     n_clusters = finer.max() + 1
     if points is None or not has_features(points) or n_clusters < 4:
         return []
-    tree = ward_tree_of_clusters(finer, points, fitted.graph.sizes, fitted.workers)
+    tree = ward_tree_of_clusters(finer, points, fitted.weights, fitted.workers)
     heights = -tree.scores
     rows = np.arange(len(heights))
     # Among the first merges, heights jump by chance.
     is_jump = (heights[1:] > LEAST_JUMP * heights[:-1]) & (rows[1:] >= n_clusters / 2)
-    return [tree.clusters_of(rows <= last)[finer] for last in np.flatnonzero(is_jump)]
+    layers = [tree.clusters_of(rows <= last)[finer] for last in np.flatnonzero(is_jump)]
+    return list(filter(fitted.is_obeyed_by, layers))
 
 
 def _most_distinct(layers: list[np.ndarray], middle: np.ndarray) -> list[np.ndarray]:

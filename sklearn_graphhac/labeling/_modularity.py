@@ -46,9 +46,11 @@ class ModularitySearch:
         return stray_share + LINKING_SHARE * count
 
     def prune(self, resolution: float) -> np.ndarray:
-        """Return the subtrees of greatest modularity."""
+        """Return the subtrees of greatest modularity, among those that are allowed."""
         forest = self.fitted.forest
         gains = self.fitted.trimmed_cuts - resolution * self._expected_cuts
+        gains[: forest.n_forced] = np.inf
+        gains[len(gains) - self.fitted.tree.n_banned :] = -np.inf
         return forest.clusters_of(best_pruning(forest.children, gains))
 
     def start(self, resolution: float) -> np.ndarray:
@@ -82,7 +84,7 @@ class ModularitySearch:
         """Move vertices, and part what their leaving has disconnected."""
         workers = self.fitted.workers
         moved = network.move(labels, workers, resolution, keeps_clusters=False)
-        return network.edges.components(moved)
+        return network.connected_parts(moved)
 
     @cached_property
     def _expected_cuts(self) -> np.ndarray:

@@ -4,7 +4,8 @@ This is the first phase of "Fast unfolding of communities in large networks". A 
 goes to the cluster C with the largest cut(v, C) - resolution vol(v) vol(C) / vol(V).
 
 Invariant: a vertex only joins a cluster that it has an edge to, and every move of a
-labelled vertex raises the modularity. The order is fixed, and so is the result.
+labelled vertex raises the modularity. No move breaks a ban. The order is fixed, and so is
+the result.
 
 Cost: only the neighbours of a vertex that moved are looked at again; a few passes in all.
 """
@@ -16,6 +17,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .._core.support cimport Buffer
 from .._core._kernels cimport Task, check_cancelled
+from ..constraints._bans cimport Bans, add_groups, may_merge, remove_groups
+from ..constraints._kernels cimport ClusterBans, bans_of
 
 
 cdef enum:
@@ -25,11 +28,12 @@ cdef enum:
 def move_vertices(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
     const double[::1] weights, const double[::1] volumes, start, double resolution,
-    bint keeps_clusters,
+    bint keeps_clusters, ClusterBans cluster_bans,
 ):
     """Return the labels after the moves. Those that are -1 at the start are filled in.
 
-    With `keeps_clusters`, the last vertex of a cluster stays.
+    With `keeps_clusters`, the last vertex of a cluster stays. The items of the bans are
+    the vertices, and then the clusters of the start.
     """
     cdef int32_t[::1] labels = np.array(start, np.int32)
     cdef int64_t n_vertices = labels.shape[0]
@@ -42,6 +46,7 @@ def move_vertices(
     cdef Buffer[uint8_t] is_queued
     cdef Buffer[int32_t] queue, following
     cdef int32_t vertex, own, best, label
+    cdef Bans* bans = bans_of(cluster_bans)
     with nogil:
         cuts.assign(totals.shape[0], 0)
         is_queued.assign(n_vertices, True)
@@ -74,7 +79,11 @@ def move_vertices(
                         continue
                     gain = cuts[label] - scale * volumes[vertex] * totals[label]
                     cuts[label] = 0
-                    if gain > best_gain and label != own:
+                    if (
+                        gain > best_gain
+                        and label != own
+                        and may_merge(bans, vertex, n_vertices + label)
+                    ):
                         best = label
                         best_gain = gain
                 if best == own:
@@ -82,6 +91,10 @@ def move_vertices(
                 if own >= 0:
                     totals[own] = totals[own] - volumes[vertex]
                     counts[own] = counts[own] - 1
+                if bans != NULL:
+                    if own >= 0:
+                        remove_groups(bans, n_vertices + own, vertex)
+                    add_groups(bans, n_vertices + best, vertex)
                 totals[best] = totals[best] + volumes[vertex]
                 counts[best] = counts[best] + 1
                 labels[vertex] = best

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers
+from ..constraints import ClusterBans, Constraints
 from ..graph import CsrArrays
 from ._kernels import move_vertices
 
@@ -30,6 +31,7 @@ class Network(NamedTuple):
 
     edges: CsrArrays
     volumes: np.ndarray
+    constraints: Constraints | None = None  # which the moves obey
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "Network":
@@ -47,7 +49,24 @@ class Network(NamedTuple):
         *,
         keeps_clusters: bool = True,
     ) -> np.ndarray:
-        """Move vertices while that raises the modularity, and label those at -1."""
+        """Move vertices while that raises the modularity, and label those at -1.
+
+        A vertex that a ban keeps from its cluster starts at -1. It stays there if all
+        the clusters beside it are banned too.
+        """
+        constraints = self.constraints
+        if constraints is not None and constraints.has_links:
+            linked = constraints.linked_clusters()
+            start = np.full(linked.max() + 1, -1, np.int64)
+            np.maximum.at(start, linked, labels)
+            moved = self.contract(linked).move(
+                start, workers, resolution, keeps_clusters=keeps_clusters
+            )
+            return moved[linked]
+        bans = None
+        if constraints is not None and constraints.has_bans:
+            labels = constraints.without_banned(labels, workers)
+            bans = _bans_of_vertices_and_clusters(constraints, labels)
         return workers.serial().run(
             move_vertices,
             *self.edges,
@@ -55,6 +74,14 @@ class Network(NamedTuple):
             labels,
             resolution=resolution,
             keeps_clusters=keeps_clusters,
+            cluster_bans=bans,
+        )
+
+    def connected_parts(self, labels: np.ndarray) -> np.ndarray:
+        """Part the clusters that neither edges nor must-links hold together."""
+        parts = self.edges.components(labels)
+        return (
+            parts if self.constraints is None else self.constraints.unite_linked(parts)
         )
 
     def sharpen(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
@@ -64,15 +91,18 @@ class Network(NamedTuple):
     def within(self, labels: np.ndarray) -> "Network":
         """Drop the edges between clusters. The volumes stay."""
         is_inside = labels[self.edges.sources] == labels[self.edges.neighbors]
-        return Network(self.edges.select(is_inside), self.volumes)
+        return self._replace(edges=self.edges.select(is_inside))
 
     def contract(self, labels: np.ndarray) -> "Network":
-        """Make each cluster a vertex."""
+        """Make each cluster a vertex. The clusters must obey the constraints."""
         members = membership(labels, np.ones(len(labels)))
         matrix = members @ self.edges.to_matrix() @ members.T
         matrix = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
         matrix.sort_indices()
-        return Network(CsrArrays.of(matrix), members @ self.volumes)
+        constraints = self.constraints
+        if constraints is not None:
+            constraints = constraints.of_clusters(labels)
+        return Network(CsrArrays.of(matrix), members @ self.volumes, constraints)
 
     def cuts_and_volumes(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return both for each cluster, as shares of the total volume."""
@@ -104,3 +134,10 @@ class Network(NamedTuple):
         inside = (1 - cuts.sum()) / (volumes @ volumes)
         between = cuts.sum() / (1 - volumes @ volumes)
         return (inside - between) / np.log(inside / between)
+
+
+def _bans_of_vertices_and_clusters(
+    constraints: Constraints, labels: np.ndarray
+) -> ClusterBans:
+    rows = [constraints.groups, constraints.count_members(labels)]
+    return Constraints.of_groups(sparse.csr_array(sparse.vstack(rows))).new_bans()

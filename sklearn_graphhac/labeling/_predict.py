@@ -1,4 +1,7 @@
-"""Give new samples the cluster of their most similar training sample."""
+"""Give new samples the cluster of their most similar training sample.
+
+The functions return that sample or vertex, the *voter*, and -1 if a row has none.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -29,36 +32,44 @@ class LabelledVertices(NamedTuple):
     decay: Callable[[np.ndarray], np.ndarray]  # is only called on a tie
     n_voters: int
 
+    def labels_of(self, voters: np.ndarray) -> np.ndarray:
+        """Return the cluster of each voter, and -1 where there is none."""
+        return np.where(voters < 0, -1, self.labels[voters]).astype(self.labels.dtype)
 
-def assign_features(
+    def weigh(self, edges: EdgeList) -> np.ndarray:
+        """Return the vote along each edge, given its length."""
+        return self.decay(edges.values) * self.sizes[edges.targets]
+
+
+def voters_of_features(
     X: Any, points: Points, vertices: LabelledVertices, workers: Workers
 ) -> np.ndarray:
-    """Label checked rows."""
-
-    def weigh(edges: EdgeList) -> np.ndarray:
-        return vertices.decay(edges.values) * vertices.sizes[edges.targets]
-
+    """Search for checked rows."""
     count = min(vertices.n_voters, len(vertices.labels))
-    assigned = np.empty(X.shape[0], vertices.labels.dtype)
+    voters = np.empty(X.shape[0], np.int64)
     for batch in workers.chunks(X.shape[0], _batch_length(points, count)):
         found = search_new_rows(points, X[batch], count, workers)
         edges = CsrArrays.from_neighbors(found).to_edges()
-        assigned[batch] = _vote(edges, -edges.values, weigh, vertices.labels)
-    return assigned
+        voters[batch] = _vote(edges, -edges.values, vertices.weigh, vertices.labels)
+    return voters
 
 
-def assign_by_similarities(X: Any, labels: np.ndarray) -> np.ndarray:
-    """Label the rows of a checked (new, training) matrix of weights."""
+def voters_by_similarities(X: Any, vertices: LabelledVertices) -> np.ndarray:
+    """Read the rows of a checked (new, training) matrix of weights."""
     entries = sparse.coo_array(sparse.csr_array(X).maximum(0))
     entries.eliminate_zeros()
     edges = EdgeList(X.shape[0], entries.row, entries.col, entries.data)
-    return _vote(edges, edges.values, lambda edges: edges.values, labels)
+
+    def weigh(edges: EdgeList) -> np.ndarray:
+        return edges.values * vertices.sizes[edges.targets]
+
+    return _vote(edges, edges.values, weigh, vertices.labels)
 
 
-def assign_by_distances(
+def voters_by_distances(
     X: Any, vertices: LabelledVertices, workers: Workers
 ) -> np.ndarray:
-    """Label the rows of a checked (new, training) matrix of distances."""
+    """Read the rows of a checked (new, training) matrix of distances."""
     if sparse.issparse(X):
         edges = EdgeList(X.shape[0], X.row, X.col, np.maximum(X.data, 0))
     else:
@@ -67,12 +78,7 @@ def assign_by_distances(
             X.__getitem__, X.shape, count, workers, skip_self=False, check=clamp
         )
         edges = CsrArrays.from_neighbors(found).to_edges()
-    return _vote(
-        edges,
-        -edges.values,
-        lambda edges: vertices.decay(edges.values),
-        vertices.labels,
-    )
+    return _vote(edges, -edges.values, vertices.weigh, vertices.labels)
 
 
 def fingerprint_rows(X: Any, workers: Workers) -> np.ndarray:
@@ -108,20 +114,21 @@ def _vote(
     weigh: Callable[[EdgeList], np.ndarray],
     labels: np.ndarray,
 ) -> np.ndarray:
-    """Of the clusters that hold a closest sample, take the one with the most weight."""
+    """Of the closest samples, take one whose cluster has the most weight."""
     closest = np.full(edges.n_vertices, -np.inf)
     np.maximum.at(closest, edges.sources, closeness)
     is_closest = (closeness == closest[edges.sources]) & (closeness > -np.inf)
     queries = edges.sources[is_closest]
-    clusters = labels[edges.targets[is_closest]]
-    assigned = np.full(edges.n_vertices, -1, labels.dtype)
-    assigned[queries] = clusters
-    if np.array_equal(assigned[queries], clusters):
-        return assigned
+    targets = edges.targets[is_closest]
+    clusters = labels[targets]
+    voters = np.full(edges.n_vertices, -1, np.int64)
+    np.maximum.at(voters, queries, targets)
+    if np.array_equal(labels[voters[queries]], clusters):
+        return voters
 
-    voters = edges.sources, labels[edges.targets] + 1  # noise votes too
-    totals = sparse.csr_array((weigh(edges), voters))[queries, clusters + 1]
-    order = np.lexsort((clusters, -totals, queries))
+    ballots = edges.sources, labels[edges.targets] + 1  # noise votes too
+    totals = sparse.csr_array((weigh(edges), ballots))[queries, clusters + 1]
+    order = np.lexsort((-targets, clusters, -totals, queries))
     winners = order[np.diff(queries[order], prepend=-1) != 0]
-    assigned[queries[winners]] = clusters[winners]
-    return assigned
+    voters[queries[winners]] = targets[winners]
+    return voters

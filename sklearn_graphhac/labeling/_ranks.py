@@ -25,6 +25,8 @@ MUTUAL_IN_FEW_DIMENSIONS = 0.705
 LAST_MUTUAL_IN_FEW_DIMENSIONS = 0.28
 # If it is larger, the distances show the dimension.
 MOST_FEW_DIMENSIONS = 8
+# Weights beyond this, or under its inverse, are scaled.
+EXTREME_WEIGHT = 1e50
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,12 @@ class RankedNeighbors:
 
     indices: np.ndarray
     distances: np.ndarray
-    sizes: np.ndarray  # the samples in each vertex
+    sizes: np.ndarray  # the total weight of the samples in each vertex
 
     @classmethod
-    def of(cls, graph: SimilarityGraph, workers: Workers) -> "RankedNeighbors | None":
+    def of(
+        cls, graph: SimilarityGraph, sizes: np.ndarray, workers: Workers
+    ) -> "RankedNeighbors | None":
         """Read the lists back from a graph. None if no search made its edges."""
         searched = graph.provenance.searched
         if searched is None or graph.matrix.nnz == 0:
@@ -47,7 +51,11 @@ class RankedNeighbors:
             searched.distances,
             min(searched.n_neighbors, MOST_NEIGHBORS),
         )
-        return cls(indices, distances, graph.sizes)
+        # Only the ratios of such weights matter, and their products would overflow.
+        greatest = sizes.max()
+        if not 1 / EXTREME_WEIGHT < greatest < EXTREME_WEIGHT:
+            sizes = sizes / greatest * np.clip(greatest, 1, EXTREME_WEIGHT)
+        return cls(indices, distances, sizes)
 
     @cached_property
     def network(self) -> Network:

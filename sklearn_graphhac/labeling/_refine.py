@@ -22,15 +22,18 @@ SMALL_STRAY_SHARE = 0.05  # where sizes may differ widely
 Candidates = tuple[list[np.ndarray], Callable[[np.ndarray], float]]
 
 
-def refine(fitted: FittedTree, n_clusters: int, least: int) -> np.ndarray | None:
-    """Return a label for each vertex, or None if no refinement keeps the promises."""
+def refine(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray | None:
+    """Return a label for each vertex, or None if no refinement keeps the promises.
+
+    A cluster needs the weight ``least``. If that is at most 1, there is no noise.
+    """
     if fitted.neighbors is None:
         candidates, cost = _for_network(fitted, n_clusters, least)
     elif fitted.neighbors.has_few_dimensions:
         candidates, cost = _for_shapes(fitted, n_clusters, least)
     else:
         candidates, cost = _from_two_starts(fitted, n_clusters, least)
-    is_noise = np.bincount(fitted.components, fitted.graph.sizes) < least
+    is_noise = np.bincount(fitted.components, fitted.weights) < least
     candidates = [
         np.where(is_noise[fitted.components], -1, each) for each in candidates
     ]
@@ -40,7 +43,7 @@ def refine(fitted: FittedTree, n_clusters: int, least: int) -> np.ndarray | None
     return min(valid, key=lambda labels: cost(labels + 1), default=None)
 
 
-def _from_two_starts(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+def _from_two_starts(fitted: FittedTree, n_clusters: int, least: float) -> Candidates:
     """Classes of images follow the tree, and topics of texts follow the features."""
     network = fitted.network
     moved = [_move_from_cores(fitted, fitted.forest, n_clusters, STRAY_SHARE, least)]
@@ -50,13 +53,12 @@ def _from_two_starts(fitted: FittedTree, n_clusters: int, least: int) -> Candida
     return moved, lambda labels: -network.modularity(labels)
 
 
-def _for_shapes(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+def _for_shapes(fitted: FittedTree, n_clusters: int, least: float) -> Candidates:
     """Gaps tell where shapes part, and a graph of few neighbours sees them best."""
     narrow = narrow_weights(fitted)
     forests = (fitted.forest, fitted.average_linkage(narrow))
     cuts = [
-        cut_to_cores(forest, fitted.graph.sizes, n_clusters, least)
-        for forest in forests
+        cut_to_cores(forest, fitted.weights, n_clusters, least) for forest in forests
     ]
     moved = [
         _move_from_cores(fitted, forest, n_clusters, SMALL_STRAY_SHARE, least)
@@ -65,7 +67,7 @@ def _for_shapes(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
     return cuts + moved, Network.of(narrow).normalized_cut
 
 
-def _for_network(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
+def _for_network(fitted: FittedTree, n_clusters: int, least: float) -> Candidates:
     """Communities differ widely in size, which modularity would even out."""
     network = fitted.network
     starts = [
@@ -81,23 +83,24 @@ def _for_network(fitted: FittedTree, n_clusters: int, least: int) -> Candidates:
 
 
 def _move_from_cores(
-    fitted: FittedTree, forest: Forest, n_clusters: int, share: float, least: int
+    fitted: FittedTree, forest: Forest, n_clusters: int, share: float, least: float
 ) -> np.ndarray:
-    sizes = fitted.graph.sizes
+    sizes = fitted.weights
     components = fitted.components
     # While the count allows it, each component keeps a cluster, unless it may be noise.
-    kept = components if least == 1 and components.max() < n_clusters else None
+    kept = components if least <= 1 and components.max() < n_clusters else None
     size = max(share * sizes.sum() / n_clusters, least)
     cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
-    while cores.max() + 1 < n_clusters and size > least:
-        size = max(size / 2, least)
+    smallest = max(least, sizes.min())
+    while cores.max() + 1 < n_clusters and size > smallest:
+        size = max(size / 2, smallest)
         cores = cut_to_cores(forest, sizes, n_clusters, size, kept)
     labels = fitted.network.move(cores, fitted.workers)
     # A searched graph may have more neighbours than the moves read.
     if fitted.neighbors is not None and labels.min() < 0:
-        filled = Network.of(fitted.graph.matrix).move(labels, fitted.workers)
+        filled = fitted.network_of_weights.move(labels, fitted.workers)
         labels = np.where(labels < 0, filled, labels)
-    if least == 1 and labels.min() < 0:  # components join their neighbours in the tree
+    if least <= 1 and labels.min() < 0:  # components join their neighbours in the tree
         order = leaf_order(fitted.forest.children)
         known = np.flatnonzero(labels[order] >= 0)
         _, firsts, component_of = np.unique(
@@ -111,13 +114,13 @@ def _move_from_cores(
 
 
 def _is_valid(
-    labels: np.ndarray, fitted: FittedTree, n_clusters: int, least: int
+    labels: np.ndarray, fitted: FittedTree, n_clusters: int, least: float
 ) -> bool:
-    """Whether the count and the sizes hold, and no cluster crosses needlessly."""
+    """Whether the count, sizes and constraints hold, and no cluster crosses needlessly."""
     is_labelled = labels >= 0
-    totals = np.bincount(
-        labels[is_labelled], fitted.graph.sizes[is_labelled], n_clusters
-    )
+    if not (is_labelled.all() or least > 1) or not fitted.is_obeyed_by(labels):
+        return False
+    totals = np.bincount(labels[is_labelled], fitted.weights[is_labelled], n_clusters)
     if len(totals) != n_clusters or totals.min() < least:
         return False
     components = renumber(fitted.components[is_labelled])

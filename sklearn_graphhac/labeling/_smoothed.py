@@ -48,7 +48,7 @@ def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray
     rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=SMALLEST_POSITIVE)
     labels = _ward_clusters(fitted, rows, n_clusters)
     for _ in range(LLOYD_STEPS):
-        centers = _means(rows, labels, fitted.graph.sizes)
+        centers = _means(rows, labels, fitted.weights)
         labels = fitted.workers.serial().run(
             assign_to_centers, *fitted.network.edges.pattern, rows, centers, labels
         )
@@ -86,7 +86,7 @@ def _principal_components(points: Points, workers: Workers) -> np.ndarray:
 def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
     """Merge small subtrees that share an edge, by Ward's rule on their means."""
     forest = fitted.forest
-    sizes = fitted.graph.sizes
+    sizes = fitted.weights
     # Each cluster is made of several subtrees, so that the features have a say.
     largest = min(SUBTREE_VERTICES, len(rows) // (8 * n_clusters))
     counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]

@@ -44,7 +44,7 @@ def dasgupta_cost(graph: Any, tree: Dendrogram | ArrayLike) -> float:
     """
     workers = Workers()
     graph, forest = _over_vertices(as_graph(graph, workers), tree, workers)
-    edges, unit = total_weights(graph)
+    edges, unit = total_weights(graph, graph.sizes)
     return float(forest.dasgupta_costs(edges, graph.sizes, workers).sum()) * unit
 
 
@@ -85,7 +85,7 @@ def approximation_ratio(
     if isinstance(tree, Dendrogram) and tree.stop_similarity is not None:
         forest = forest.take(np.arange(forest.n_leaves - tree.n_components))
     check_option("linkage", linkage, ("average", "normalized"))
-    edges = total_weights(graph)[0]
+    edges = total_weights(graph, graph.sizes)[0]
     leaf_sizes = graph.sizes.astype(float)
     if linkage == "normalized":
         edges, leaf_sizes = normalized_by_volumes(edges)

@@ -40,11 +40,13 @@ from ._metric import (
     check_container,
     check_features,
     checked_distances,
+    covariance_of,
     hash_rows,
     measure_in_column_order,
     record_of,
     resolve_metric,
     set_distances,
+    variances_of,
     warn_of_degrees,
     warn_of_pairwise_features,
 )
@@ -65,6 +67,7 @@ from ._routes import SEARCH_ROUTES, may_approximate
 from ._search import (
     find_neighbors,
     radius_pays,
+    search_among,
     search_exactly,
     search_neighbors,
     search_new_rows,

@@ -54,10 +54,14 @@ class Points:
 
     @classmethod
     def fit(
-        cls, X: Matrix, metric_name: str | Callable[..., float], kept: np.ndarray
+        cls,
+        X: Matrix,
+        metric_name: str | Callable[..., float],
+        kept: np.ndarray,
+        weights: np.ndarray | None = None,
     ) -> "Points":
         """Take the ``kept`` rows of X, under a metric that is fitted to all of X."""
-        metric = Metric.fit(metric_name, X)
+        metric = Metric.fit(metric_name, X, weights)
         rows = X if len(kept) == X.shape[0] else X[kept]
         is_narrow = metric.norm is not None and X.shape[1] < NARROW_FEATURES
         if is_narrow and sparse.issparse(rows):
@@ -86,6 +90,17 @@ class Points:
         """Return some of the rows, prepared."""
         rows = self.rows[places if self.borrowed is None else self.borrowed[places]]
         return self.metric.prepare(rows) if self.is_raw else rows
+
+    def select(self, places: np.ndarray) -> "Points":
+        """Return some of the points, or some several times. Borrowed rows stay so."""
+        cells = self.cells
+        if cells is not None:
+            cells = cells._replace(cell_of=cells.cell_of[places])
+        if self.borrowed is not None:
+            return replace(
+                self, borrowed=self.borrowed[places], cells=cells, indexes={}
+            )
+        return replace(self, rows=self.rows[places], cells=cells, indexes={})
 
     def prepared(self) -> "Points":
         """Return the same points with prepared rows, and no search structure."""
@@ -214,6 +229,7 @@ def distinct_points(
     *,
     keeps_rows: bool = False,
     is_private_copy: bool = False,
+    weights: np.ndarray | None = None,
 ) -> tuple[Points, np.ndarray]:
     """Return the points of checked rows, and the vertex of each row.
 
@@ -235,7 +251,7 @@ def distinct_points(
             if not is_private_copy or len(kept) < len(X):
                 X = copy_in_memory(X, kept, workers)
             return Points(X, metric, is_raw=is_raw), vertex_of
-    return Points.fit(X, metric_name, kept), vertex_of
+    return Points.fit(X, metric_name, kept, weights), vertex_of
 
 
 def _can_stay(X: Matrix, metric: Metric) -> bool:

@@ -106,6 +106,26 @@ def search_new_rows(points: Points, X: Any, count: int, workers: Workers) -> Nei
     return _solve(problem).neighbors
 
 
+def search_among(
+    points: Points,
+    queries: np.ndarray,
+    candidates: np.ndarray,
+    count: int,
+    workers: Workers,
+) -> Neighbors:
+    """Search for some vertices among others, in the points' cells if they have any."""
+    asked = points.select(queries).owned(workers)
+    problem = SearchProblem(
+        points.select(candidates).owned(workers),
+        count,
+        workers,
+        search_exactly,
+        queries=asked.prepared().rows,
+        new_rows=asked.rows,
+    )
+    return _solve(problem).neighbors
+
+
 def _solve(problem: SearchProblem) -> SearchResult:
     if problem.points.metric.record.is_on_sphere:
         return _solve_by_chords(problem)

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from .._core import Workers
+from .._core import Workers, weight_unit
 from .._validation import as_rows, check_input
 from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Metric, Points, chords, record_of, suits_kd_tree
-from ..tree import Forest, name_merges
+from ..tree import Forest, after_forced, name_merges
 from ._distances import Linkage
 from ._library import LARGEST_ROOT, LibraryDistances, PreparedRows, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
@@ -48,7 +48,8 @@ def link(
     forest = _to_forest(merges, vertices, linkage)
     if route == "matrix" or connectivity is not None or not is_small(n_points):
         return forest
-    if merges.has_ties or Rounding.of(metric.record).could_reorder(-forest.scores):
+    heights = -forest.scores[forest.n_forced :]
+    if merges.has_ties or Rounding.of(metric.record).could_reorder(heights):
         return _to_forest(_merges_by("matrix", problem), vertices, linkage)
     return forest
 
@@ -153,6 +154,7 @@ def _problem_of(
     connectivity: CsrArrays | None,
 ) -> LinkageProblem:
     n_points = len(vertices.sizes)
+    threshold /= _unit_of_heights(vertices, linkage)
     return LinkageProblem(
         linkage,
         workers.for_work(n_points**2),
@@ -173,12 +175,20 @@ def _goes_by_chords(metric: Metric, linkage: Linkage) -> bool:
 
 
 def _for_routes(vertices: Vertices, linkage: Linkage, n_points: int) -> Vertices:
-    """Return the samples as every route takes them."""
+    """Return the samples as every route takes them. No weight is then under 1."""
+    if (unit := weight_unit(vertices.sizes)) != 1:
+        vertices = replace(vertices, sizes=vertices.sizes / unit)
     if is_small(n_points) and vertices.neighbor_search != "exact":
         vertices = replace(vertices, lists=None, neighbor_search="exact")
     if vertices.points is not None and _goes_by_chords(vertices.metric, linkage):
-        return Vertices(chords(vertices.points.rows), vertices.sizes)
+        places = chords(vertices.points.rows)
+        return Vertices(places, vertices.sizes, constraints=vertices.constraints)
     return vertices
+
+
+def _unit_of_heights(vertices: Vertices, linkage: Linkage) -> float:
+    """Ward's heights grow with the root of the weights, whose unit the routes change."""
+    return weight_unit(vertices.sizes) ** 0.5 if linkage == Linkage.WARD else 1.0
 
 
 def _to_prepared_units(threshold: float, metric: Metric, linkage: Linkage) -> float:
@@ -201,11 +211,14 @@ def _to_forest(merges: Merges, vertices: Vertices, linkage: Linkage) -> Forest:
     """Put the merges in greedy order, with their heights in the user's units."""
     n_points = len(vertices.sizes)
     metric = vertices.metric
-    name_merges(merges.pairs, n_points)
-    forest = Forest.from_merges(merges.pairs, n_points)
+    pairs = after_forced(vertices.forced, merges.pairs)
+    name_merges(pairs, n_points)
+    forest = Forest.from_merges(pairs, n_points)
     heights = _to_user_units(-forest.scores, merges.is_squared, metric, linkage)
-    is_mean = are_means(linkage, forest.sums(vertices.sizes)[n_points:])
-    return Forest(n_points, forest.children, -metric.snap(heights, is_mean))
+    heights *= _unit_of_heights(vertices, linkage)
+    sizes = forest.sums(vertices.sizes / weight_unit(vertices.sizes))
+    is_mean = are_means(linkage, sizes[n_points:])
+    return replace(forest, scores=-metric.snap(heights, is_mean))
 
 
 def _to_library_rows(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..neighbors import MetricRecord
-from ..tree import Dendrogram
+from ..tree import Dendrogram, changed, weights_of_rows
 from ._distances import Linkage
 from ._vertices import ORDINAL
 
@@ -77,7 +77,9 @@ def settle_threshold(
     tree: Dendrogram, threshold: float, linkage: str, record: MetricRecord
 ) -> Dendrogram:
     """Return the tree in which rounding puts no height under an equal threshold."""
-    is_mean = are_means(Linkage[linkage.upper()], tree.sizes)
+    is_mean = are_means(
+        Linkage[linkage.upper()], np.maximum(tree.sizes, weights_of_rows(tree))
+    )
     raised = Rounding.of(record).raise_to(
         threshold, tree.heights, is_mean, record.takes_root
     )
@@ -86,13 +88,4 @@ def settle_threshold(
         raised = np.where(is_mean, raised, tree.heights)
     if np.array_equal(raised, tree.heights):
         return tree
-    return Dendrogram(
-        tree.children,
-        np.maximum.accumulate(raised),
-        tree.similarities if tree.has_similarities else None,
-        n_components=tree.n_components,
-        has_distances=True,
-        stop_similarity=tree.stop_similarity,
-        stop_distance=tree.stop_distance,
-        precision=tree.precision,
-    )
+    return changed(tree, heights=np.maximum.accumulate(raised))

@@ -17,6 +17,7 @@ from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
     by_kd_tree,
+    by_kruskal,
     by_library_matrix,
     by_lists,
     by_matrix,
@@ -46,7 +47,7 @@ def _suits_matrix(problem: LinkageProblem) -> bool:
 
 
 def _has_free_vertices(problem: LinkageProblem) -> bool:
-    """Whether there are samples to merge, and any two of them may."""
+    """Whether there are samples to merge, and no connectivity limits them."""
     return problem.connectivity is None and problem.vertices is not None
 
 
@@ -65,8 +66,16 @@ def _suits_kd_tree(problem: LinkageProblem) -> bool:
     return _suits_lists(problem) and _fits_kd_tree(problem)
 
 
-def _suits_spanning_lists(problem: LinkageProblem) -> bool:
+def _is_single(problem: LinkageProblem) -> bool:
     return _has_free_vertices(problem) and problem.linkage == Linkage.SINGLE
+
+
+def _suits_kruskal(problem: LinkageProblem) -> bool:
+    return _is_single(problem) and problem.prepared.has_bans
+
+
+def _suits_spanning_lists(problem: LinkageProblem) -> bool:
+    return _is_single(problem) and not problem.prepared.has_bans
 
 
 def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
@@ -76,7 +85,11 @@ def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
 def _suits_radius(problem: LinkageProblem) -> bool:
     if problem.library is not None or not 0 < problem.threshold < np.inf:
         return False
-    return problem.connectivity is None and problem.prepared.search_within is not None
+    vertices = problem.prepared
+    # The mean of a linked set may be near a point that is far from all its members.
+    if problem.linkage == Linkage.WARD and len(vertices.forced):
+        return False
+    return problem.connectivity is None and vertices.search_within is not None
 
 
 def _radius_pays(problem: LinkageProblem) -> bool:
@@ -210,6 +223,7 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
         by_spanning_lists,
         pays=_leaving_the_matrix_pays,
     ),
+    Route("kruskal", _suits_kruskal, _lists_cost, by_kruskal),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(
         "connected_clusters",

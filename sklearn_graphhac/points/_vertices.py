@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
+from ..constraints import ClusterBans, Constraints, unite_allowed
 from ..graph import CsrArrays
 from ..neighbors import (
     Metric,
@@ -17,6 +19,7 @@ from ..neighbors import (
     checked_distances,
     find_neighbors,
 )
+from ..tree import Forest
 from ._distances import (
     CallbackDistance,
     CentroidDistance,
@@ -77,7 +80,7 @@ class NeighborLists(NamedTuple):
 
 @dataclass(frozen=True)
 class Vertices:
-    """The distinct samples, how often each occurs, and their neighbours if known."""
+    """The distinct samples, their total weights, and their neighbours if known."""
 
     source: Points | DistanceMatrix | PairFunction
     sizes: np.ndarray
@@ -86,6 +89,37 @@ class Vertices:
     # Returns the lists within a distance in the user's units. With this, the points may
     # be as a search takes them, and not yet prepared.
     search_within: Callable[[float], NeighborLists] | None = None
+    constraints: Constraints | None = None
+
+    @cached_property
+    def forced(self) -> np.ndarray:
+        """The pairs that must-links merge first. No route returns them."""
+        if self.constraints is None:
+            return np.empty((0, 2), np.int32)
+        return self.constraints.forced_merges()
+
+    @property
+    def has_bans(self) -> bool:
+        """Whether some clusters may not merge."""
+        return self.constraints is not None and self.constraints.has_bans
+
+    def new_bans(self) -> ClusterBans | None:
+        """Return the bans for one run of a kernel."""
+        if self.constraints is None or not self.has_bans:
+            return None
+        return self.constraints.new_bans()
+
+    def bans_after_links(self, workers: Workers) -> ClusterBans | None:
+        """Return the same, with the forced merges made."""
+        bans = self.new_bans()
+        if bans is not None:
+            unite_allowed(bans, self.forced, workers)
+        return bans
+
+    def names_after_links(self) -> np.ndarray:
+        """Return the highest vertex of each one's cluster, after the forced merges."""
+        forest = Forest.from_names(self.forced, len(self.sizes))
+        return forest.maxima(np.arange(forest.n_leaves))[forest.tops].astype(np.int32)
 
     @property
     def points(self) -> Points | None:

@@ -150,7 +150,7 @@ def grow_spectral(
     workers: Workers,
 ) -> SpectralResult:
     """Do the work of ``spectral_tree``, on a graph and parameters that are checked."""
-    edges, unit = total_weights(graph)
+    edges, unit = total_weights(graph, graph.sizes)
     with workers.progress("Finding eigenvectors", 1):
         embedding = Embedding.compute(
             edges, counts[-1], options.eigen_solver, options.seed, workers

@@ -1,8 +1,17 @@
 """The dendrogram: ordering, joining components, cuts, export and saving."""
 
-from ._assembly import MERGE, Forest, similarity_heights
-from ._cuts import NO_DISTANCES, NO_SIMILARITIES, choose_criterion, warn_of_joins
-from ._dendrogram import Dendrogram, children_of
+from ._assembly import MERGE, Forest, after_forced, similarity_heights, stack
+from ._cuts import (
+    NO_DISTANCES,
+    NO_SIMILARITIES,
+    choose_criterion,
+    coarsest_allowed,
+    count_problem,
+    least_weight,
+    warn_of_joins,
+    weights_of_rows,
+)
+from ._dendrogram import Dendrogram, changed, children_of
 from ._kernels import (
     join_smallest_first,
     leaf_order,

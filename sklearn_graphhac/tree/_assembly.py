@@ -1,7 +1,8 @@
 """From an algorithm's merges to a full tree over all samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,21 @@ from ._linkage_matrix import with_join_heights
 MERGE = np.dtype([("first", np.int32), ("second", np.int32), ("similarity", float)])
 
 
+def to_merges(pairs: np.ndarray, similarity: float) -> np.ndarray:
+    """Return pairs of leaves as a kernel's merges."""
+    merges = np.empty(len(pairs), MERGE)
+    merges["first"], merges["second"] = pairs.T
+    merges["similarity"] = similarity
+    return merges
+
+
+def after_forced(forced: np.ndarray, merges: np.ndarray) -> np.ndarray:
+    """Put the merges that must-links force before those that a kernel chose."""
+    if len(forced) == 0:
+        return merges
+    return np.concatenate([to_merges(forced, similarity=np.inf), merges])
+
+
 @dataclass(frozen=True)
 class Forest:
     """Merges of vertices, in SciPy's numbering, that may leave several roots.
@@ -25,17 +41,25 @@ class Forest:
     n_leaves: int
     children: np.ndarray
     scores: np.ndarray
+    n_forced: int = 0  # the first rows, which must-links made; their scores are 0
 
     @classmethod
     def from_merges(cls, merges: np.ndarray, n_leaves: int) -> "Forest":
-        """Put a kernel's merges in greedy order; equal ones go by their names."""
+        """Put a kernel's merges in greedy order; equal ones go by their names.
+
+        Those of infinite similarity were forced. They come first, and keep their order.
+        """
         children = _kernels.link_names(merges, n_leaves)
         forest = cls(n_leaves, children, merges["similarity"].copy())
+        n_forced = int(np.count_nonzero(forest.scores == np.inf))
         first = merges["first"]
         second = merges["second"]
         lower = np.minimum(first, second).astype(np.int64)
         both_names = (lower << 32) | np.maximum(first, second)
-        return forest.in_greedy_order(ties=both_names)
+        both_names[:n_forced] = 0
+        ordered = forest.in_greedy_order(ties=both_names)
+        ordered.scores[:n_forced] = 0
+        return replace(ordered, n_forced=n_forced)
 
     @classmethod
     def unscored(cls, n_leaves: int, children: np.ndarray) -> "Forest":
@@ -45,8 +69,14 @@ class Forest:
     @classmethod
     def from_names(cls, pairs: np.ndarray, n_leaves: int) -> "Forest":
         """Keep the order of merges that name each cluster by its highest leaf."""
-        merges = np.zeros(len(pairs), MERGE)
-        merges["first"], merges["second"] = pairs.T
+        merges = to_merges(pairs, similarity=0)
+        return cls.unscored(n_leaves, _kernels.link_names(merges, n_leaves))
+
+    @classmethod
+    def from_pairs(cls, pairs: np.ndarray, n_leaves: int) -> "Forest":
+        """Keep the order of merges that are each given by any leaf of either cluster."""
+        merges = to_merges(pairs, similarity=0)
+        _kernels.name_merges(merges, n_leaves)
         return cls.unscored(n_leaves, _kernels.link_names(merges, n_leaves))
 
     @classmethod
@@ -66,10 +96,10 @@ class Forest:
 
     def reaching(self, threshold: float) -> "Forest":
         """Keep the subtrees whose own merge scores at least ``threshold``."""
-        kept = _kernels.spread_down(
-            self.children, self.n_leaves, self.scores >= threshold
-        )
-        return self.take(np.flatnonzero(kept))
+        is_reached = self.scores >= threshold
+        is_reached[: self.n_forced] = True
+        kept = _kernels.spread_down(self.children, self.n_leaves, is_reached)
+        return replace(self.take(np.flatnonzero(kept)), n_forced=self.n_forced)
 
     def take(self, rows: np.ndarray) -> "Forest":
         """Select rows, each of which must come after those beneath it."""
@@ -81,6 +111,11 @@ class Forest:
     def n_components(self) -> int:
         """The number of roots."""
         return self.n_leaves - len(self.children)
+
+    @property
+    def names(self) -> np.ndarray:
+        """The highest leaf under each child of each row."""
+        return self.maxima(np.arange(self.n_leaves))[self.children].astype(np.int32)
 
     @cached_property
     def tops(self) -> np.ndarray:
@@ -114,6 +149,10 @@ class Forest:
         """Find the greatest of the leaves' integers under every node, likewise."""
         return _kernels.highest_leaves(self.children, leaf_values.astype(np.int64))
 
+    def is_within(self, labels: np.ndarray) -> np.ndarray:
+        """Whether each node, leaves included, lies within one cluster."""
+        return self.maxima(labels) == -self.maxima(-labels)
+
     def weights_between(
         self, edges: tuple[np.ndarray, ...], workers: Workers
     ) -> np.ndarray:
@@ -139,14 +178,12 @@ class Forest:
         similarities: np.ndarray | None = None,
         copy_similarity: float = 1.0,
         joins: np.ndarray | None = None,
-        has_distances: bool = False,
-        stop_similarity: float | None = None,
-        stop_distance: float | None = None,
-        precision: int = 64,
+        **details: Any,
     ) -> Dendrogram:
         """Put the copies of each vertex below the merges, and the joins above them.
 
         ``joins`` is a tree over the components; by default the smallest join first.
+        ``details`` go to the Dendrogram. Forced merges count as those of copies do.
         """
         children = self.children
         n_samples = len(vertex_of)
@@ -154,27 +191,27 @@ class Forest:
         n_joins = self.n_components - 1
         if n_joins:
             if joins is None:
-                sizes = np.bincount(self.components[vertex_of])
+                sizes = np.bincount(self.components[vertex_of]).astype(float)
                 joins = _kernels.join_smallest_first(sizes)
             children = self.with_rows_above(joins)
         if n_copies or np.any(vertex_of[1:] < vertex_of[:-1]):
             members = np.argsort(vertex_of, kind="stable")
             copies, roots = _kernels.balance_groups(members, np.bincount(vertex_of))
             children = stack(copies, n_samples, roots, children)
+        n_at_zero = n_copies + self.n_forced
         if similarities is not None:
+            chosen = similarities[self.n_forced :]
             similarities = np.concatenate(
-                [np.full(n_copies, copy_similarity), similarities, np.zeros(n_joins)]
+                [np.full(n_at_zero, copy_similarity), chosen, np.zeros(n_joins)]
             )
-        heights = np.concatenate([np.zeros(n_copies), np.maximum.accumulate(heights)])
+        heights = np.maximum.accumulate(heights[self.n_forced :])
+        heights = np.concatenate([np.zeros(n_at_zero), heights])
         return Dendrogram(
             children,
             with_join_heights(heights, n_joins),
             similarities,
             n_components=n_joins + 1,
-            has_distances=has_distances,
-            stop_similarity=stop_similarity,
-            stop_distance=stop_distance,
-            precision=precision,
+            **details,
         )
 
 

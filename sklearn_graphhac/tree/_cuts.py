@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core import round_to_precision
+from .._core import SMALLEST_POSITIVE, round_to_precision
 from .._validation import check_integer, check_n_clusters, check_number, warn
 from . import _kernels
 
@@ -18,6 +18,9 @@ NO_SIMILARITIES = (
     "Use n_clusters, or distance_threshold on a linkage on points, or fit "
     "GraphAgglomerativeClustering with linkage_on='graph'."
 )
+
+# A sum of weights may miss a size by this share, since fractions are rounded.
+WEIGHT_ROUNDING = 1e-12
 
 
 class Tree(Protocol):
@@ -34,6 +37,9 @@ class Tree(Protocol):
     stop_similarity: float | None
     stop_distance: float | None
     precision: int
+    sample_weight: np.ndarray | None
+    n_forced: int
+    n_banned: int
 
 
 def choose_criterion(
@@ -79,13 +85,72 @@ def warn_of_joins(tree: Tree, n_clusters: int) -> None:
     )
 
 
+def count_problem(tree: Tree, count: int) -> str | None:
+    """Say why the constraints allow no cut with so many clusters, if they do not."""
+    least, greatest = _range_of_counts(tree)
+    if count < least:
+        return (
+            f"A cut at n_clusters={count} would break a cannot-link. The least count "
+            f"that this tree allows is {least}."
+        )
+    if count > greatest:
+        return (
+            f"A cut at n_clusters={count} would break a must-link, or count samples of "
+            f"weight 0. The greatest count that this tree allows is {greatest}."
+        )
+    return None
+
+
+def coarsest_allowed(tree: Tree) -> np.ndarray:
+    """Return the labels that all rows but the banned ones make."""
+    made = np.arange(tree.n_leaves - 1) < tree.n_leaves - 1 - tree.n_banned
+    tops = _kernels.find_tops(tree.children, tree.n_leaves, made)
+    return _kernels.number_by_appearance(tops)
+
+
+def least_weight(min_size: int) -> float:
+    """Return the weight that a cluster needs. A least size of 1 lets any weight pass."""
+    return SMALLEST_POSITIVE if min_size == 1 else min_size * (1 - WEIGHT_ROUNDING)
+
+
+def weights_of_rows(tree: Tree) -> np.ndarray:
+    """Return the total weight of the leaves under each row."""
+    if tree.sample_weight is None:
+        return tree.sizes
+    return _kernels.sum_leaves(tree.children, tree.sample_weight)[tree.n_leaves :]
+
+
+def _count_weightless(tree: Tree) -> int:
+    """Return the clusters of weight 0 under the banned rows. No count includes them."""
+    if tree.sample_weight is None or tree.n_banned == 0:
+        return 0
+    weights = _kernels.sum_leaves(tree.children, tree.sample_weight)
+    sides = weights[tree.children[-tree.n_banned :]]
+    return int(np.count_nonzero(sides.min(axis=1) == 0))
+
+
+def _range_of_counts(tree: Tree) -> tuple[int, int]:
+    n_weightless = _count_weightless(tree)
+    least = tree.n_banned + 1 - n_weightless
+    return least, tree.n_leaves - tree.n_forced - n_weightless
+
+
+def _count_made(tree: Tree, count: int) -> int:
+    """Return the number of rows that leave so many clusters, or the nearest allowed."""
+    n_weightless = _count_weightless(tree)
+    if problem := count_problem(tree, count):
+        warn(f"{problem} The labels have that count.")
+    elif count + n_weightless < tree.n_components:
+        warn_of_joins(tree, count)
+    n_made = tree.n_leaves - count - n_weightless
+    return min(max(n_made, tree.n_forced), tree.n_leaves - 1 - tree.n_banned)
+
+
 def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
     rows = np.arange(tree.n_leaves - 1)
     if criterion == "n_clusters":
         count = check_n_clusters(criterion, value, tree.n_leaves)
-        if count < tree.n_components:
-            warn_of_joins(tree, count)
-        return rows < tree.n_leaves - count
+        return rows < _count_made(tree, count)
 
     threshold = check_number(criterion, value, finite=False)
     threshold = round_to_precision(threshold, tree.precision)
@@ -100,6 +165,7 @@ def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
     if _is_past_stop(tree, criterion, threshold):
         _warn(tree, f"The tree lacks the merges up to {criterion}={threshold:g}.")
     reached &= rows < tree.n_leaves - tree.n_components
+    reached[: tree.n_forced] = True
     return _kernels.spread_down(tree.children, tree.n_leaves, reached)
 
 
@@ -122,8 +188,10 @@ def _labels(
     tree: Tree, made: np.ndarray, min_size: int, max_size: int | None
 ) -> np.ndarray:
     if max_size is not None:
-        made &= tree.sizes <= max_size
+        made &= weights_of_rows(tree) <= max_size * (1 + WEIGHT_ROUNDING)
+        made[: tree.n_forced] = True
     tops = _kernels.find_tops(tree.children, tree.n_leaves, made)
-    if min_size > 1:
-        tops[np.bincount(tops)[tops] < min_size] = -1
+    if min_size > 1 or tree.sample_weight is not None:
+        weights = np.bincount(tops, tree.sample_weight)
+        tops[weights[tops] < least_weight(min_size)] = -1
     return _kernels.number_by_appearance(tops)

@@ -4,9 +4,11 @@ Its invariants are checked in ``Dendrogram.__init__`` and nowhere else:
 
 - the rows form one full binary tree, and each comes after its children;
 - heights are finite, not negative, and never decrease;
-- similarities, if there are any, are finite, and 0 for the joins of components.
+- similarities, if there are any, are finite, and 0 for the joins of components;
+- forced rows are merges, and banned rows are joins.
 """
 
+import inspect
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,7 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import FORMAT, check_format, frozen, read_arrays, write_atomically
-from .._validation import check_n_clusters, check_n_samples, check_number
+from .._validation import (
+    check_integer,
+    check_n_clusters,
+    check_n_samples,
+    check_number,
+    check_sample_weight,
+)
 from . import _cuts, _kernels, _newick
 from ._linkage_matrix import read_linkage, sort_by_height
 
@@ -44,6 +52,13 @@ class Dendrogram:
         A cut beyond it warns.
     precision : {64, 32, 16}, default=64
         The bits of the precomputed input's floats. Thresholds are rounded to these.
+    sample_weight : array-like of shape (n_leaves,), default=None
+        What each leaf counts for in the least and the greatest size of a cluster. A
+        cluster of weight 0 is noise.
+    n_forced : int, default=0
+        Every cut keeps so many of the first rows, which must-links made.
+    n_banned : int, default=0
+        No cut keeps so many of the last rows, which would break a cannot-link.
 
     Attributes
     ----------
@@ -75,6 +90,9 @@ class Dendrogram:
     stop_similarity: float | None
     stop_distance: float | None
     precision: int
+    sample_weight: np.ndarray | None
+    n_forced: int
+    n_banned: int
 
     def __init__(
         self,
@@ -87,6 +105,9 @@ class Dendrogram:
         stop_similarity: float | None = None,
         stop_distance: float | None = None,
         precision: int = 64,
+        sample_weight: ArrayLike | None = None,
+        n_forced: int = 0,
+        n_banned: int = 0,
     ) -> None:
         if precision not in (64, 32, 16):
             raise ValueError(f"precision must be 64, 32 or 16, got {precision!r}.")
@@ -104,6 +125,8 @@ class Dendrogram:
                 raise ValueError(
                     "The rows that join components must have similarity 0."
                 )
+        if sample_weight is not None:
+            sample_weight = _checked_weights(sample_weight, n_leaves)
         self.__dict__.update(
             children=children,
             sizes=frozen(_kernels.count_leaves(children), np.int64),
@@ -116,6 +139,9 @@ class Dendrogram:
             stop_similarity=_checked_stop("stop_similarity", stop_similarity),
             stop_distance=_checked_stop("stop_distance", stop_distance),
             precision=int(precision),
+            sample_weight=sample_weight,
+            n_forced=_checked_rows("n_forced", n_forced, n_leaves - n_components),
+            n_banned=_checked_rows("n_banned", n_banned, n_components - 1),
         )
 
     def cut(
@@ -132,13 +158,15 @@ class Dendrogram:
         Parameters
         ----------
         n_clusters : int or sequence of int, default=None
-            Exactly this many clusters, ties or not.
+            Exactly this many clusters, ties or not. If that would break a constraint,
+            it warns and gives the nearest count that does not.
         similarity_threshold : float or sequence of float, default=None
             The highest subtrees whose own merge is at least this similar.
         distance_threshold : float or sequence of float, default=None
             The merges at less than this distance.
         min_cluster_size : int, default=1
-            Samples in smaller clusters get the label -1.
+            Samples in smaller clusters get the label -1. Both sizes add up
+            ``sample_weight``, if the tree has it.
         max_cluster_size : int, default=None
             Larger clusters are split further down the tree.
 
@@ -279,7 +307,7 @@ class Dendrogram:
         return tree
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
+        state = {
             "format": FORMAT,
             "children": self.children,
             "heights": self.heights,
@@ -289,7 +317,12 @@ class Dendrogram:
             "has_similarities": self.has_similarities,
             "stops": np.array([self.stop_similarity, self.stop_distance], float),
             "precision": self.precision,
+            "n_forced": self.n_forced,
+            "n_banned": self.n_banned,
         }
+        if self.sample_weight is not None:
+            state["sample_weight"] = self.sample_weight
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "saved Dendrogram")
@@ -305,6 +338,9 @@ class Dendrogram:
                 stop_similarity=None if np.isnan(similarity) else similarity,
                 stop_distance=None if np.isnan(distance) else distance,
                 precision=np.asarray(state.get("precision", 64)).item(),
+                sample_weight=state.get("sample_weight"),
+                n_forced=np.asarray(state.get("n_forced", 0)).item(),
+                n_banned=np.asarray(state.get("n_banned", 0)).item(),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"The saved Dendrogram is damaged: {error!r}") from error
@@ -317,6 +353,15 @@ class Dendrogram:
 
     def __repr__(self) -> str:
         return f"Dendrogram(n_leaves={self.n_leaves}, n_components={self.n_components})"
+
+
+def changed(tree: Dendrogram, **changes: Any) -> Dendrogram:
+    """Return a tree with other values for some of its parameters."""
+    parameters = inspect.signature(Dendrogram).parameters
+    arguments = {name: getattr(tree, name) for name in parameters}
+    if not tree.has_similarities:
+        arguments["similarities"] = None
+    return Dendrogram(**arguments | changes)
 
 
 def children_of(tree: Dendrogram | ArrayLike) -> np.ndarray:
@@ -335,6 +380,17 @@ def _checked_children(children: ArrayLike) -> np.ndarray:
         )
     check_n_samples(len(array) + 1)
     return frozen(array, np.int64)
+
+
+def _checked_rows(name: str, value: int, most: int) -> int:
+    if check_integer(name, value, least=0) > most:
+        raise ValueError(f"{name} can be at most {most} in this tree, got {value}.")
+    return int(value)
+
+
+def _checked_weights(sample_weight: ArrayLike, n_leaves: int) -> np.ndarray:
+    weights = check_sample_weight(sample_weight, n_leaves)
+    return frozen(np.ones(n_leaves) if weights is None else weights, float)
 
 
 def _checked_stop(name: str, value: float | None) -> float | None:

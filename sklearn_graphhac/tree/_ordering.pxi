@@ -148,7 +148,7 @@ def take_rows(const int64_t[:, ::1] children, int64_t n_leaves, const int64_t[::
     return taken.base
 
 
-def join_smallest_first(const int64_t[::1] sizes):
+def join_smallest_first(const double[::1] sizes):
     """Return the children of the tree that always joins the two smallest clusters.
 
     Joined clusters arise in order of size, so two queues do the work of a heap.
@@ -159,7 +159,7 @@ def join_smallest_first(const int64_t[::1] sizes):
     cdef int64_t row, side
     cdef int64_t[:, ::1] children = np.empty((n_leaves - 1, 2), np.int64)
     cdef int64_t[::1] leaves = np.argsort(sizes, kind="stable")
-    cdef int64_t[::1] totals = np.zeros(n_leaves - 1, np.int64)
+    cdef double[::1] totals = np.zeros(n_leaves - 1)
     with nogil:
         for row in range(n_leaves - 1):
             for side in range(2):

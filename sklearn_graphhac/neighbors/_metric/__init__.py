@@ -28,9 +28,11 @@ from ._kernels import (
 from ._preparation import (
     LARGEST_ANGLE,
     arcs,
+    covariance_of,
     has_moderate_rows,
     on_unit_sphere,
     unit_transforms,
+    variances_of,
 )
 from ._records import METRICS, WITH_MISSING, MetricRecord, Preparation, record_of
 from ._set_distances import as_members, count_members, set_distances

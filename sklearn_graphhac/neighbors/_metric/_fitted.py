@@ -36,7 +36,12 @@ class Metric:
     codes: np.ndarray | None = None  # the sorted values, if float64 cannot hold them
 
     @classmethod
-    def fit(cls, name: str | Callable[..., float], X: Matrix) -> "Metric":
+    def fit(
+        cls,
+        name: str | Callable[..., float],
+        X: Matrix,
+        weights: np.ndarray | None = None,
+    ) -> "Metric":
         """Learn the scale and the whitening."""
         record = record_of(name)
         check_container(name, X)
@@ -49,7 +54,9 @@ class Metric:
             return cls(name)
         scale = scale_for_squares(max(X.max(), -X.min()))
         if record.is_whitened:
-            return cls(name, scale, fit_whitening(record.preparation, X, scale))
+            return cls(
+                name, scale, fit_whitening(record.preparation, X, scale, weights)
+            )
         return cls(name, scale)
 
     @property

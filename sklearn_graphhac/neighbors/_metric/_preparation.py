@@ -26,21 +26,46 @@ def _varies(X: np.ndarray, axis: int) -> np.ndarray:
     return is_whole | (high - low > 4 * np.finfo(X.dtype).eps * np.maximum(high, -low))
 
 
+def variances_of(X: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Return the unbiased variance of each column. A weight counts as so many rows."""
+    if weights is None:
+        return X.var(axis=0, ddof=1)
+    shares = weights / weights.sum()
+    return shares @ (X - shares @ X) ** 2 * _bessel_factor(weights)
+
+
+def covariance_of(X: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Return the unbiased covariance of the columns, likewise."""
+    if weights is None:
+        return np.atleast_2d(np.cov(X, rowvar=False))
+    covariance = np.cov(X, rowvar=False, ddof=0, aweights=weights / weights.sum())
+    return np.atleast_2d(covariance) * _bessel_factor(weights)
+
+
+def _bessel_factor(weights: np.ndarray) -> float:
+    """Weights that add up to less than the number of rows are shares, and no counts."""
+    n_rows = max(weights.sum(), len(weights))
+    return n_rows / (n_rows - 1)
+
+
 def fit_whitening(
-    preparation: Preparation | None, X: np.ndarray, scale: float
+    preparation: Preparation | None,
+    X: np.ndarray,
+    scale: float,
+    weights: np.ndarray | None,
 ) -> np.ndarray:
     """Return the whitening of the scaled rows. Constant directions are left out."""
     if len(X) == 1:
         return np.ones(X.shape[1])
     varies = _varies(X, axis=0)
     X = X.astype(float) * scale
-    deviations = X.std(axis=0, ddof=1)
+    deviations = np.sqrt(variances_of(X, weights))
     scales = 1 / np.where(varies & (deviations > 0), deviations, np.inf)
     if preparation == Preparation.STANDARDIZED:
         return scales
     # On several threads, OpenBLAS crashes on the covariance of 20,000 features.
     with serial_blas:
-        covariance = np.atleast_2d(np.cov(X * scales, rowvar=False))
+        covariance = covariance_of(X * scales, weights)
     variances, axes = np.linalg.eigh(covariance)
     variances[variances <= 1e-12 * variances.max()] = np.inf
     return scales[:, None] * axes / np.sqrt(variances)

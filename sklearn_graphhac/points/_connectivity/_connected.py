@@ -100,9 +100,16 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
     """Merge connected clusters, measured on all their points."""
     connectivity = problem.connectivity
     workers = problem.workers
+    vertices = problem.prepared
     assert connectivity is not None
     # Rounded products would choose among ties, and differently for sparse rows.
-    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    distance = vertices.cluster_distance(problem.linkage, may_round=False)
+    if len(vertices.forced):
+        distance.unite_all(vertices.forced)
+        names = vertices.names_after_links()
+        ends = names[connectivity.sources], names[connectivity.neighbors]
+        edges = EdgeList(len(names), *ends, connectivity.values)
+        connectivity = edges.compress(Reduction.MAX, workers, mirror=False)
     is_upper = connectivity.sources < connectivity.neighbors
     firsts = connectivity.sources[is_upper]
     seconds = connectivity.neighbors[is_upper]
@@ -118,6 +125,7 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
             seconds,
             distances,
             problem.limit(is_squared=is_squared),
+            vertices.bans_after_links(workers),
             stage="Merging",
             total=len(points) - 1,
         )

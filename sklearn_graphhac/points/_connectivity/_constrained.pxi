@@ -24,6 +24,8 @@ from ..._core.heap cimport Entry
 from ..._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue, take_top, top_key
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task, advance, check_cancelled
+from ...constraints._bans cimport Bans, may_merge, unite_bans
+from ...constraints._kernels cimport ClusterBans, bans_of
 from ...tree._merge cimport Merge
 from .._distances._kernels cimport (
     ClusterDistance,
@@ -48,6 +50,7 @@ cdef struct NearestLink:
 def link_pairs(
     Task task, ClusterDistance cluster_distance, const int32_t[::1] firsts,
     const int32_t[::1] seconds, const double[::1] distances, double threshold,
+    ClusterBans bans,
 ):
     """Merge along distinct pairs of clusters, whose distances are given.
 
@@ -61,6 +64,7 @@ def link_pairs(
     cdef double bound
     linker.cluster_distance = cluster_distance
     linker.task = task
+    linker.bans = bans_of(bans)
     with nogil:
         linker.load(firsts, seconds, distances)
         while top_key(&linker.queue) > -INFINITY:
@@ -86,6 +90,7 @@ def link_pairs(
 cdef class Linker:
     cdef ClusterDistance cluster_distance
     cdef Task task
+    cdef Bans* bans
     cdef Buffer[Pair] links
     cdef Buffer[Buffer[int64_t]] links_of
     cdef LazyQueue queue  # a link is covered by the entry of the end that changed last
@@ -119,12 +124,17 @@ cdef class Linker:
         cdef NearestLink nearest = NearestLink(-1, INFINITY)
         cdef int64_t index
         cdef Pair link
+        cdef int32_t other
         for index in range(own.size()):
             link = self.links[own.data()[index]]
-            if link.ends and link.distance <= nearest.distance and (
-                link.distance < nearest.distance or link.ends ^ cluster < nearest.neighbor
+            other = link.ends ^ cluster
+            if (
+                link.ends
+                and link.distance <= nearest.distance
+                and (link.distance < nearest.distance or other < nearest.neighbor)
+                and may_merge(self.bans, cluster, other)
             ):
-                nearest = NearestLink(link.ends ^ cluster, link.distance)
+                nearest = NearestLink(other, link.distance)
         return nearest
 
     cdef int enqueue_nearest(self, int32_t cluster, NearestLink nearest) except -1 nogil:
@@ -180,6 +190,7 @@ cdef class Linker:
         self.links_of[absorbed].release()
         discard(&self.queue, absorbed)
         self.cluster_distance.unite(kept, absorbed)
+        unite_bans(self.bans, kept, absorbed)
         self.enqueue_nearest(kept, self.nearest_to(kept))
         return advance(&self.task.signal, 1)
 

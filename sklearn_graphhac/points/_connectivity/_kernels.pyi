@@ -1,6 +1,7 @@
 import numpy as np
 
 from ..._core import Task
+from ...constraints import ClusterBans
 from .._distances import ClusterDistance, Linkage
 
 def link_pairs(
@@ -10,6 +11,7 @@ def link_pairs(
     seconds: np.ndarray,
     distances: np.ndarray,
     threshold: float,
+    bans: ClusterBans | None,
 ) -> np.ndarray: ...
 def merge_connected(
     task: Task,

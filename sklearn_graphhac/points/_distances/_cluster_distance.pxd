@@ -19,7 +19,7 @@ cdef struct Clusters:
 
 cdef class ClusterDistance:
     cdef readonly Linkage linkage
-    cdef readonly double[::1] sizes  # samples in each cluster
+    cdef readonly double[::1] sizes  # the weight of each cluster's samples
     cdef int64_t batch  # this many clusters are worth a thread of their own
     cdef int measure(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal

@@ -46,6 +46,13 @@ cdef class ClusterDistance:
         self.sizes[kept] += self.sizes[absorbed]
         return 0
 
+    def unite_all(self, const int32_t[:, ::1] pairs):
+        """Merge pairs of names, in their order."""
+        cdef int64_t row
+        with nogil:
+            for row in range(pairs.shape[0]):
+                self.unite(max(pairs[row, 0], pairs[row, 1]), min(pairs[row, 0], pairs[row, 1]))
+
     def measure_rows(
         self, Task task, const int32_t[::1] firsts, const int64_t[::1] offsets,
         const int32_t[::1] seconds,

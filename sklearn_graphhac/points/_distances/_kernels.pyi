@@ -17,6 +17,7 @@ class Linkage(IntEnum):
 class ClusterDistance:
     linkage: Linkage
     sizes: np.ndarray
+    def unite_all(self, pairs: np.ndarray) -> None: ...
     def measure_rows(
         self, task: Task, firsts: np.ndarray, offsets: np.ndarray, seconds: np.ndarray
     ) -> np.ndarray: ...

@@ -11,14 +11,17 @@ from scipy.spatial.distance import num_obs_y
 
 from ..._core import Workers, aligned
 from ..._validation import check_option
+from ...constraints import SideInformation, ZeroWeightRows
 from ...tree import Forest
 from .._distances import Linkage
+from .._tree_rows import TreeRows
 from ._trees import (
     condensed_distances,
     tree_of_condensed,
     tree_of_features,
     warn_if_distances,
 )
+from ._zero_weights import condensed_of, nearest_kept
 
 NOT_REDUCIBLE = ("centroid", "median")
 METHODS = ("single", "complete", "average", "weighted", "ward", *NOT_REDUCIBLE)
@@ -36,6 +39,7 @@ def linkage(
     metric: Any = "euclidean",
     optimal_ordering: bool = False,
     *,
+    sample_weight: ArrayLike | None = None,
     n_jobs: int | None = -1,
 ) -> np.ndarray:
     """Return SciPy's linkage matrix, sooner, and for many rows in linear memory.
@@ -58,6 +62,10 @@ def linkage(
     optimal_ordering : bool, default=False
         Whether to reorder the leaves so that neighbours are near. SciPy does that, in
         quadratic memory and more than quadratic time.
+    sample_weight : array-like of shape (n,), default=None
+        An observation counts as so many copies of itself; the last column of Z still
+        counts observations. One of weight 0 moves nothing, and joins its nearest at
+        height 0. ``"centroid"`` and ``"median"`` take no weights.
     n_jobs : int or None, default=-1
         The number of threads. The result does not depend on it.
 
@@ -81,6 +89,11 @@ def linkage(
     workers = Workers.from_n_jobs(n_jobs)
     values = aligned(np.asarray(y))
     if method in NOT_REDUCIBLE:
+        if sample_weight is not None:
+            raise ValueError(
+                f"method={method!r} takes no sample_weight. Repeat the rows, or use "
+                "method='ward' or 'average'."
+            )
         values = values if SCIPY_CHECKS_UPDATES else _without_invalid_updates(values)
         return hierarchy.linkage(values, method, metric, optimal_ordering)
     if values.ndim not in (1, 2) or values.dtype.kind == "c":
@@ -88,13 +101,14 @@ def linkage(
     rule = Linkage[method.upper()]
     if values.ndim == 1:
         n_points = num_obs_y(values)
-        is_read_only = rule == Linkage.SINGLE
-        condensed = values.astype(float, order="C", copy=not is_read_only)
-        tree = tree_of_condensed(condensed, n_points, rule, workers)
     else:
         values, n_points = _checked_observations(values, method, metric), len(values)
         warn_if_distances(values)
-        tree = tree_of_features(values, rule, metric, workers)
+    side = SideInformation.read(n_points, sample_weight)
+    if side.has_zero_weights:
+        tree = _tree_with_zero_weights(values, rule, metric, side, workers)
+    else:
+        tree = _tree_of(values, rule, metric, side.sample_weight, workers)
     children, heights, _ = tree.lower_first()
     sizes = Forest.unscored(n_points, children).sums(np.ones(n_points))[n_points:]
     Z = np.column_stack([children, heights, sizes])
@@ -103,6 +117,38 @@ def linkage(
     if values.ndim == 2:
         values = condensed_distances(values, metric, workers)
     return hierarchy.optimal_leaf_ordering(Z, values)
+
+
+def _tree_of(
+    values: np.ndarray,
+    rule: Linkage,
+    metric: Any,
+    weights: np.ndarray | None,
+    workers: Workers,
+) -> TreeRows:
+    if values.ndim == 2:
+        return tree_of_features(values, rule, metric, workers, weights=weights)
+    is_read_only = rule == Linkage.SINGLE
+    condensed = values.astype(float, order="C", copy=not is_read_only)
+    return tree_of_condensed(condensed, num_obs_y(values), rule, workers, weights)
+
+
+def _tree_with_zero_weights(
+    values: np.ndarray,
+    rule: Linkage,
+    metric: Any,
+    side: SideInformation,
+    workers: Workers,
+) -> TreeRows:
+    kept, of_kept = side.without_zero_weights()
+    found = nearest_kept(values, metric, side, workers)
+    tree = TreeRows(np.empty((0, 2), np.int64), np.empty(0))
+    if len(kept) > 1:
+        rest = values[kept] if values.ndim == 2 else condensed_of(values, kept)
+        tree = _tree_of(rest, rule, metric, of_kept.sample_weight, workers)
+    children = ZeroWeightRows.of(side, found).children_of_all(tree.children)
+    lowest = np.full(len(found), tree.heights.min(initial=0))
+    return TreeRows(children, np.concatenate([lowest, tree.heights]))
 
 
 def _without_invalid_updates(values: np.ndarray) -> np.ndarray:

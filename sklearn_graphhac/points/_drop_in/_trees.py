@@ -31,13 +31,17 @@ DENSE_COPY_VALUES = 1 << 22
 
 
 def tree_of_condensed(
-    condensed: np.ndarray, n_points: int, linkage: Linkage, workers: Workers
+    condensed: np.ndarray,
+    n_points: int,
+    linkage: Linkage,
+    workers: Workers,
+    weights: np.ndarray | None = None,
 ) -> TreeRows:
     """Return SciPy's tree. All linkages except single overwrite the distances."""
     if not (np.isfinite(condensed.min()) and np.isfinite(condensed.max())):
         place = np.argmin(np.isfinite(condensed))
         raise ValueError(f"{NOT_FINITE} Its entry {place} is {condensed[place]}.")
-    return link_condensed(condensed, n_points, linkage, workers).lower_first()
+    return link_condensed(condensed, n_points, linkage, workers, weights).lower_first()
 
 
 def tree_of_square(
@@ -57,17 +61,18 @@ def tree_of_features(
     as_scikit_learn: bool = False,
     neighbor_search: str = "exact",
     needs_own_digits: bool = False,
+    weights: np.ndarray | None = None,
 ) -> TreeRows:
     """Return SciPy's tree of rows, or else scikit-learn's.
 
     With ``needs_own_digits``, the heights are the library's to the bit, from a matrix.
     """
     check_container(metric, X)
-    if not _is_known(metric):
+    if not is_known(metric):
         if sparse.issparse(X):
             raise ValueError(f"Unknown Distance Metric: {metric}")
         return tree_of_condensed(
-            pdist(X.astype(float), metric), len(X), linkage, workers
+            pdist(X.astype(float), metric), len(X), linkage, workers, weights
         )
     record = record_of(metric)
     if record.is_on_sphere:
@@ -79,7 +84,7 @@ def tree_of_features(
     )
     if as_scikit_learn and not is_own_single:
         warn_if_distances(X)
-    library = LibraryDistances(X, metric, is_own_single)
+    library = LibraryDistances(X, metric, is_own_single, weights)
     if needs_own_digits:
         rows = link_in_library_matrix(library, linkage, workers)
     else:
@@ -89,12 +94,12 @@ def tree_of_features(
 
 def condensed_distances(X: np.ndarray, metric: Any, workers: Workers) -> np.ndarray:
     """Return the distances of which ``tree_of_features`` gives SciPy's tree."""
-    if _is_known(metric):
+    if is_known(metric):
         return LibraryDistances(X, metric).condensed(workers)
     return pdist(X.astype(float), metric)
 
 
-def _is_known(metric: Any) -> bool:
+def is_known(metric: Any) -> bool:
     return isinstance(metric, str) and metric in METRICS
 
 

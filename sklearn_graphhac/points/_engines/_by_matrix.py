@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..._core import Workers, serial_blas
+from ..._core import Workers, serial_blas, weight_unit
+from ...constraints import ClusterBans
 from ...tree import MERGE
 from .._distances import ClusterDistance, Linkage
 from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
 from .._vertices import OVERFLOW, has_exact_products
-from ._kernels import Convention, link_matrix, prim_order
+from ._kernels import Convention, link_matrix, prim_order, weigh_for_ward
 
 # A thread fills this many rows of the matrix at a time.
 BAND_ROWS = 384
@@ -18,14 +19,30 @@ def by_library_matrix(problem: LinkageProblem) -> TreeRows:
     """Take SciPy's steps on SciPy's distances."""
     assert problem.library is not None
     condensed = problem.library.condensed(problem.workers)
-    return link_condensed(condensed, problem.n_points, problem.linkage, problem.workers)
+    return link_condensed(
+        condensed,
+        problem.n_points,
+        problem.linkage,
+        problem.workers,
+        problem.library.weights,
+    )
 
 
 def link_condensed(
-    condensed: np.ndarray, n_points: int, linkage: Linkage, workers: Workers
+    condensed: np.ndarray,
+    n_points: int,
+    linkage: Linkage,
+    workers: Workers,
+    weights: np.ndarray | None = None,
 ) -> TreeRows:
     """Return SciPy's tree. All linkages except single overwrite the distances."""
     serial = workers.serial()
+    sizes = np.ones(n_points)
+    if weights is not None:
+        unit = weight_unit(weights)
+        sizes = weights / unit
+        if linkage == Linkage.WARD:
+            weigh_for_ward(condensed, sizes, unit)
     if linkage == Linkage.SINGLE:
         merges = serial.run(
             prim_order, condensed, n_points, stage="Merging", total=n_points - 1
@@ -35,7 +52,7 @@ def link_condensed(
             link_matrix,
             condensed,
             names=np.arange(n_points, dtype=np.int32),
-            sizes=np.ones(n_points),
+            sizes=sizes,
             linkage=linkage,
             threshold=np.inf,
             convention=Convention.SCIPY,
@@ -53,11 +70,14 @@ def by_matrix(problem: LinkageProblem) -> Merges:
     is_squared = problem.linkage == Linkage.WARD
     # Rounded products would choose among ties, and differently for sparse rows.
     may_round = vertices.points is not None and has_exact_products(vertices.points.rows)
+    distance = vertices.cluster_distance(problem.linkage, may_round=may_round)
+    distance.unite_all(vertices.forced)
     with serial_blas:
         pairs, _ = link_clusters_in_matrix(
             problem,
-            vertices.cluster_distance(problem.linkage, may_round=may_round),
-            np.arange(len(vertices.sizes), dtype=np.int32),
+            distance,
+            np.unique(vertices.names_after_links()),
+            vertices.bans_after_links(problem.workers),
             problem.limit(is_squared=is_squared),
             Convention.ORDERED_TIES,
         )
@@ -68,6 +88,7 @@ def link_clusters_in_matrix(
     problem: LinkageProblem,
     distance: ClusterDistance,
     clusters: np.ndarray,
+    bans: ClusterBans | None,
     limit: float,
     convention: Convention,
 ) -> tuple[np.ndarray, bool]:
@@ -97,6 +118,7 @@ def link_clusters_in_matrix(
         linkage=distance.linkage,
         threshold=limit,
         convention=convention,
+        bans=bans,
         stage=f"Merging {len(clusters)} clusters",
         total=len(clusters) - 1,
     )

@@ -14,6 +14,7 @@ from ...tree import MERGE
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
 from .._vertices import NeighborLists, Vertices
+from ._by_kruskal import by_kruskal
 from ._by_reciprocal_pairs import by_lists
 from ._by_spanning_tree import by_spanning_lists
 
@@ -40,12 +41,17 @@ def by_radius(problem: LinkageProblem) -> Merges:
         # The points keep their numbers, by which the other routes break ties too.
         return by_lists(_among(problem, replace(vertices, lists=lists)))
     # Only the points that have a pair are prepared, or searched again.
-    paired, lists = _without_unpaired(lists)
+    paired, lists = _without_unpaired(lists, vertices.forced)
     if len(paired) == 0:
         return Merges(np.empty(0, MERGE))
     rows = Points(points.take(paired), points.metric)
-    link = by_spanning_lists if problem.linkage == Linkage.SINGLE else by_lists
-    merges = link(_among(problem, Vertices(rows, vertices.sizes[paired], lists)))
+    rest = Vertices(rows, vertices.sizes[paired], lists)
+    if vertices.constraints is not None:
+        rest = replace(rest, constraints=vertices.constraints.take(paired))
+    link = by_lists
+    if problem.linkage == Linkage.SINGLE:
+        link = by_kruskal if rest.has_bans else by_spanning_lists
+    merges = link(_among(problem, rest))
     for end in ("first", "second"):
         merges.pairs[end] = paired[merges.pairs[end]]
     return merges
@@ -55,11 +61,14 @@ def _among(problem: LinkageProblem, vertices: Vertices) -> LinkageProblem:
     return replace(problem, make_vertices=lambda: vertices)
 
 
-def _without_unpaired(lists: NeighborLists) -> tuple[np.ndarray, NeighborLists]:
-    """Return the points that list or are listed, and their lists, renumbered."""
+def _without_unpaired(
+    lists: NeighborLists, forced: np.ndarray
+) -> tuple[np.ndarray, NeighborLists]:
+    """Return the points that list, are listed or are linked, and their new lists."""
     edges, radii = lists
     is_paired = np.diff(edges.offsets) > 0
     is_paired[edges.neighbors] = True
+    is_paired[forced] = True
     paired = np.flatnonzero(is_paired)
     numbers = np.cumsum(is_paired, dtype=np.int32) - 1
     offsets = np.append(edges.offsets[paired], edges.offsets[-1])

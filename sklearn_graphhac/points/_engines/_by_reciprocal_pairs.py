@@ -9,9 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import serial_blas
-from ...neighbors import MatrixView, Norm, build_kd_tree
+from ...constraints import ClusterBans
+from ...neighbors import MatrixView, Norm, Points, build_kd_tree
+from ...tree import Forest
 from .._distances import ClusterDistance, Linkage, NarrowDistance
 from .._problem import LinkageProblem, Merges
+from .._vertices import NeighborLists, Vertices
 from ._by_matrix import link_clusters_in_matrix
 from ._kernels import Convention, KdTreeMerging, ListMerging, ReciprocalMerging
 
@@ -53,9 +56,15 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
         pairwise = NarrowDistance(rows, norm, takes_root, sizes, linkage)
     limit = problem.limit(is_squared=is_squared)
     merging = KdTreeMerging(MatrixView(rows), sizes, norm, linkage, pairwise, limit)
+    bans = None
+    if vertices.constraints is not None:
+        if vertices.has_bans:
+            bans = vertices.constraints.take(order).new_bans()
+        forced = Forest.from_pairs(np.argsort(order)[vertices.forced], len(order)).names
+        problem.workers.run(merging.constrain, bans, forced)
     # An average needs every pair once, and only the matrix never repeats one.
     n_last = 1 if pairwise is None or is_complete else LAST_IN_KD_TREE
-    merges = _merge(problem, merging, pairwise, n_last, is_squared)
+    merges = _merge(problem, merging, pairwise, bans, n_last, is_squared)
     pairs = merges.pairs
     pairs["first"], pairs["second"] = order[pairs["first"]], order[pairs["second"]]
     return merges
@@ -69,14 +78,16 @@ def by_lists(problem: LinkageProblem) -> Merges:
     distance = vertices.cluster_distance(linkage, may_round=True)
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
-    if lists := vertices.neighbor_lists(FIRST_NEIGHBORS, workers):
-        edges, radii = lists
-        if linkage == Linkage.WARD:
-            sizes = vertices.sizes
-            factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
-            edges = edges._replace(values=factors * edges.values**2)
-            radii = _ward_factors(sizes, sizes.min()) * radii**2
-        workers.run(merging.load, *edges, radii)
+    bans = vertices.new_bans()
+    if linkage == Linkage.WARD and len(vertices.forced):
+        # The mean of a linked set may be near a point that lists none of its members.
+        workers.run(merging.constrain, bans, vertices.forced)
+        names, clusters = np.unique(vertices.names_after_links(), return_inverse=True)
+        lists = _load_lists(problem, merging, _means_of(vertices, clusters), names)
+    else:
+        names = np.arange(len(vertices.sizes), dtype=np.int32)
+        lists = _load_lists(problem, merging, vertices, names)
+        workers.run(merging.constrain, bans, vertices.forced)
     n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
     points = vertices.points
     has_products = vertices.metric.norm == Norm.SQUARED
@@ -85,17 +96,49 @@ def by_lists(problem: LinkageProblem) -> Merges:
     if lists and lists.radii.min() > problem.limit(is_squared=False):
         n_last = 1  # no list can run out, so the matrix would save no search
     with serial_blas:
-        return _merge(problem, merging, distance, n_last, is_squared)
+        return _merge(problem, merging, distance, bans, n_last, is_squared)
+
+
+def _load_lists(
+    problem: LinkageProblem, merging: ListMerging, vertices: Vertices, names: np.ndarray
+) -> NeighborLists | None:
+    """Give the clusters of these names their first lists, and return those."""
+    lists = vertices.neighbor_lists(FIRST_NEIGHBORS, problem.workers)
+    if lists is None:
+        return None
+    edges, radii = lists
+    if problem.linkage == Linkage.WARD:
+        sizes = vertices.sizes
+        factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
+        edges = edges._replace(values=factors * edges.values**2)
+        radii = _ward_factors(sizes, sizes.min()) * radii**2
+    problem.workers.run(merging.load, names, *edges, radii)
+    return lists
 
 
 def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarray:
     return 2 * first_sizes * second_sizes / (first_sizes + second_sizes)
 
 
+def _means_of(vertices: Vertices, clusters: np.ndarray) -> Vertices:
+    points = vertices.points
+    assert points is not None
+    sizes = np.bincount(clusters, vertices.sizes)
+    shares = vertices.sizes / sizes[clusters]
+    mixing = sparse.csr_array((shares, (clusters, np.arange(len(clusters)))))
+    means = mixing @ points.prepared().rows
+    if sparse.issparse(means):
+        means.sort_indices()
+    return Vertices(
+        Points(means, points.metric), sizes, neighbor_search=vertices.neighbor_search
+    )
+
+
 def _merge(
     problem: LinkageProblem,
     merging: ReciprocalMerging,
     distance: ClusterDistance | None,
+    bans: ClusterBans | None,
     n_last: int,
     is_squared: bool,
 ) -> Merges:
@@ -109,7 +152,7 @@ def _merge(
         return Merges(pairs, is_squared, merging.has_ties)
     limit = problem.limit(is_squared=is_squared)
     last, has_ties = link_clusters_in_matrix(
-        problem, distance, remaining, limit, Convention.HASHED_TIES
+        problem, distance, remaining, bans, limit, Convention.HASHED_TIES
     )
     return Merges(
         np.concatenate([pairs, last]), is_squared, merging.has_ties or has_ties

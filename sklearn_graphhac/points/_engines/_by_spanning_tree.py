@@ -14,7 +14,7 @@ from ...neighbors import Neighbors, build_kd_tree
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
 from .._vertices import NeighborLists
-from ._kernels import Boruvka, search_all_pairs, search_kd_tree
+from ._kernels import Boruvka, kruskal_edges, search_all_pairs, search_kd_tree
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
 # is cheap there.
@@ -93,7 +93,19 @@ def _spanning_tree(
             n_rounds += 1
             show(n_points - forest.n_components)
     logger.debug("single linkage took %d rounds", n_rounds)
-    return Merges(forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")])
+    edges = forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")]
+    return Merges(_without_linked(edges, problem))
+
+
+def _without_linked(edges: np.ndarray, problem: LinkageProblem) -> np.ndarray:
+    """Each must-link takes the place of the longest edge on the cycle that it closes."""
+    forced = problem.prepared.forced
+    if len(forced) == 0:
+        return edges
+    pairs = np.concatenate([forced, np.column_stack([edges["first"], edges["second"]])])
+    sources, targets = np.ascontiguousarray(pairs.T)
+    taken = problem.workers.run(kruskal_edges, sources, targets, problem.n_points)
+    return edges[taken[len(forced) :] - len(forced)]
 
 
 def _search_again(forest: Boruvka, search: Search) -> None:

@@ -1,6 +1,6 @@
 """Find a point's nearest points outside its own component, for Borůvka's rounds.
 
-A point of another component is called *foreign*.
+A point of another component is called *foreign*, unless the two components are banned.
 
 Invariant: every foreign point that a result lacks is at least its radius away, or lies in
 a component from which the result has a nearer one.
@@ -21,6 +21,8 @@ from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer
 from ..._core.top_k cimport offer_neighbor
 from ..._core._kernels cimport Signal, Task, check_cancelled
+from ...constraints._bans cimport Bans, may_merge
+from ...constraints._kernels cimport ClusterBans, bans_of
 from ...neighbors._exact_dense._kernels cimport (
     MAX_LEAF,
     KdIndex,
@@ -143,7 +145,7 @@ cdef Entry nearest_foreign(
 
 def search_all_pairs(
     Task task, ClusterDistance distance, const int32_t[::1] queries,
-    const int32_t[::1] components, int64_t count,
+    const int32_t[::1] components, int64_t count, ClusterBans bans=None,
 ):
     """Return each query's nearest point in each of `count` nearest foreign components.
 
@@ -162,14 +164,14 @@ def search_all_pairs(
         search_band_of_points(
             distance, Clusters(&queries[start], length),
             Clusters(&by_component[0], by_component.shape[0]), &components[0],
-            &nearest[start, 0], count, &task.signal,
+            bans_of(bans), &nearest[start, 0], count, &task.signal,
         )
     return split_heaps(nearest.base)
 
 
 cdef int search_band_of_points(
     ClusterDistance distance, Clusters band, Clusters points, const int32_t* components,
-    Entry* nearest, int64_t count, Signal* signal,
+    Bans* bans, Entry* nearest, int64_t count, Signal* signal,
 ) except -1 nogil:
     cdef Buffer[double] distances
     cdef Buffer[Entry] running  # each query's nearest in the component being passed
@@ -197,16 +199,23 @@ cdef int search_band_of_points(
                 if components[point] == components[band.names[row]]:
                     continue
                 if best.item >= 0 and components[best.item] != components[point]:
-                    close_component(nearest + row * count, count, best)
+                    close_component(
+                        nearest + row * count, count, best, bans, components, band.names[row]
+                    )
                 if distances[row * piece.count + column] < best.key:
                     best[0] = Entry(distances[row * piece.count + column], -point, point)
     for row in range(band.count):
-        close_component(nearest + row * count, count, &running[row])
+        close_component(
+            nearest + row * count, count, &running[row], bans, components, band.names[row]
+        )
     return 0
 
 
-cdef inline void close_component(Entry* nearest, int64_t count, Entry* best) noexcept nogil:
+cdef inline void close_component(
+    Entry* nearest, int64_t count, Entry* best, Bans* bans, const int32_t* components,
+    int32_t query,
+) noexcept nogil:
     """Offer the nearest point of the component that was passed, and start afresh."""
-    if best.item >= 0:
+    if best.item >= 0 and may_merge(bans, components[query], components[best.item]):
         offer_neighbor(nearest, count, best.key, best.item)
     best[0] = Entry(INFINITY, 0, -1)

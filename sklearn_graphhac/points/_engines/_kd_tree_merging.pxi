@@ -7,7 +7,8 @@ The distance between two means gives Ward's distance and the mean squared distan
 exactly. For the other linkages it is a lower bound, and few clusters pass it.
 
 Invariant: each node has the box of its active clusters' means, and the least of their
-sizes and spreads. A merge repairs these, and the tree is rebuilt as it empties.
+sizes and spreads, and the set of their patterns of bans. A merge repairs these, and the
+tree is rebuilt as it empties. No size is under 1.
 
 Cost: about O(log n) for a query or a merge, besides measuring the clusters that pass.
 """
@@ -16,12 +17,13 @@ cimport cython
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.utility cimport pair
 
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport check_cancelled
+from ...constraints._bans cimport allowed_patterns, may_merge, own_pattern
 from ...neighbors._exact_dense._kernels cimport (
     MAX_WIDTH,
     KdTree,
@@ -72,6 +74,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
     cdef Buffer[Moments] moments
     cdef KdTree tree  # an empty place has the item -1
     cdef Buffer[Moments] least  # of each node; infinite if it is empty
+    cdef Buffer[uint64_t] patterns  # of each node, if there are bans
     cdef Buffer[int32_t] place_of
     cdef Buffer[QueryScratch] scratch
 
@@ -167,6 +170,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
         cdef KdTree* tree = &self.tree
         cdef Moments own = self.moments[cluster]
         cdef double cutoff = with_margin(self.threshold)
+        cdef uint64_t allowed = allowed_patterns(self.bans, cluster)
         cdef Traversal walk
         cdef Pending pending
         cdef Interval bounds
@@ -187,6 +191,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
                 self.lower_bound(own, Moments(1, 0), pending.gap) > cutoff
                 or self.least[pending.node].size == INFINITY
                 or self.lower_bound(own, self.least[pending.node], pending.gap) > cutoff
+                or (self.bans != NULL and not self.patterns[pending.node] & allowed)
             ):
                 continue
             if pending.node < first_leaf(tree):
@@ -199,7 +204,9 @@ cdef class KdTreeMerging(ReciprocalMerging):
                 if other < 0 or other == cluster:
                     continue
                 bounds = self.bounds(cluster, other, cutoff)
-                if bounds.low <= cutoff and self.states[other] != FINISHED:
+                if bounds.low > cutoff or self.states[other] == FINISHED:
+                    continue
+                if may_merge(self.bans, cluster, other):
                     scratch.candidates.push_back(pair[double, int32_t](bounds.low, other))
                     cutoff = min(cutoff, with_margin(bounds.high))
         return cutoff
@@ -244,24 +251,32 @@ cdef class KdTreeMerging(ReciprocalMerging):
         self.moments[kept] = united_moments(
             first, second, share, self.norm_between(kept, absorbed)
         )
-        # The union takes the place of its larger part, whose box then grows least.
+        for feature in range(self.tree.width):
+            mean = blend(self.mean_of(kept)[feature], self.mean_of(absorbed)[feature], share)
+            value = mean.value + mean.remainder
+            mean.remainder += mean.value - value
+            self.mean_of(kept)[feature] = Coordinate(value, mean.remainder)
+        if self.pairwise is not None:
+            self.pairwise.unite(kept, absorbed)
+        if not self.tree.items.empty():  # forced merges come before the tree
+            self.place_union(kept, absorbed, second.size > first.size)
+        return 0
+
+    cdef void place_union(
+        self, int32_t kept, int32_t absorbed, bint is_absorbed_larger
+    ) noexcept nogil:
+        """The union takes the place of its larger part, whose box then grows least."""
         cdef int32_t place = self.place_of[kept]
         cdef int32_t freed = self.place_of[absorbed]
-        if second.size > first.size:
+        cdef int feature
+        if is_absorbed_larger:
             place, freed = freed, place
         self.place_of[kept] = place
         self.place_of[absorbed] = freed
         self.tree.items[place] = kept
         self.tree.items[freed] = -1
         for feature in range(self.tree.width):
-            mean = blend(self.mean_of(kept)[feature], self.mean_of(absorbed)[feature], share)
-            value = mean.value + mean.remainder
-            column_of(&self.tree, feature)[place] = value
-            mean.remainder += mean.value - value
-            self.mean_of(kept)[feature] = Coordinate(value, mean.remainder)
-        if self.pairwise is not None:
-            self.pairwise.unite(kept, absorbed)
-        return 0
+            column_of(&self.tree, feature)[place] = self.mean_of(kept)[feature].value
 
     cdef int rebuild(self) except -1 nogil:
         cdef KdTree* tree = &self.tree
@@ -280,6 +295,8 @@ cdef class KdTreeMerging(ReciprocalMerging):
         for place in range(tree.items.size()):
             self.place_of[tree.items[place]] = place
         self.least.assign(2 * first_leaf(tree), Moments(0, 0))
+        if self.bans != NULL:
+            self.patterns.assign(2 * first_leaf(tree), 0)
         for node in range(2 * first_leaf(tree) - 1, 0, -1):
             self.refit(node)
         return 0
@@ -318,7 +335,23 @@ cdef class KdTreeMerging(ReciprocalMerging):
         for feature in range(2 * width):
             changed |= box_of(tree, node)[feature] != box[feature]
             box_of(tree, node)[feature] = box[feature]
+        if self.bans != NULL:
+            changed |= self.refit_patterns(node)
         return changed
+
+    cdef bint refit_patterns(self, int64_t node) noexcept nogil:
+        cdef KdTree* tree = &self.tree
+        cdef uint64_t before = self.patterns[node]
+        cdef uint64_t patterns = 0
+        cdef int64_t place
+        if node < first_leaf(tree):
+            patterns = self.patterns[2 * node] | self.patterns[2 * node + 1]
+        else:
+            for place in range(leaf_start(tree, node), leaf_start(tree, node + 1)):
+                if tree.items[place] >= 0:
+                    patterns |= own_pattern(self.bans, tree.items[place])
+        self.patterns[node] = patterns
+        return patterns != before
 
 
 cdef inline double with_margin(double distance) noexcept nogil:

@@ -3,12 +3,16 @@ from enum import IntEnum
 import numpy as np
 
 from ..._core import Task
+from ...constraints import ClusterBans
 from ...neighbors import KdIndex, MatrixView, Norm
 from .._distances import ClusterDistance, Linkage, NarrowDistance
 
 class ReciprocalMerging:
     n_rounds: int
     has_ties: bool
+    def constrain(
+        self, task: Task, bans: ClusterBans | None, forced: np.ndarray
+    ) -> None: ...
     def merge_down_to(
         self, task: Task, n_left: int
     ) -> tuple[np.ndarray, np.ndarray]: ...
@@ -44,6 +48,15 @@ def search_all_pairs(
     queries: np.ndarray,
     components: np.ndarray,
     count: int,
+    bans: ClusterBans | None = None,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def take_certain_edges(
+    task: Task,
+    bans: ClusterBans,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    lengths: np.ndarray,
+    point_radii: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class KdTreeMerging(ReciprocalMerging):
@@ -65,6 +78,7 @@ class ListMerging(ReciprocalMerging):
     def load(
         self,
         task: Task,
+        names: np.ndarray,
         offsets: np.ndarray,
         neighbors: np.ndarray,
         distances: np.ndarray,
@@ -84,7 +98,9 @@ def link_matrix(
     linkage: Linkage,
     threshold: float,
     convention: Convention,
+    bans: ClusterBans | None = None,
 ) -> tuple[np.ndarray, bool]: ...
+def weigh_for_ward(triangle: np.ndarray, sizes: np.ndarray, unit: float) -> None: ...
 def prim_order(task: Task, triangle: np.ndarray, n_points: int) -> np.ndarray: ...
 def kruskal_edges(
     task: Task, sources: np.ndarray, targets: np.ndarray, n_points: int

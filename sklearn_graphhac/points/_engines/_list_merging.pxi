@@ -7,27 +7,32 @@ A list holds nodes of the tree, each with its distance or a lower bound on that.
 neighbours have merged, Lance and Williams' formula brings it up to date. A bound is only
 measured once it could be the nearest.
 
-Invariant: whatever a list does not cover is at least its *radius* away. So an entry under
-the radius is certified. A cluster without one must search all clusters again.
+Invariant: whatever a list does not cover is banned, or at least its *radius* away. So an
+entry under the radius is certified. A cluster without one must search all clusters again.
 
 Cost: an update is about linear in the list. A search measures every other cluster, and
 fills a list whose length grows with the cluster, so memory stays linear.
 """
+
+import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport copy_n, nth_element, sort
+from libcpp.utility cimport pair
 
 from ..._core.heap cimport Entry, Heap, peek, pop, push
 from ..._core.selection cimport select
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task, check_cancelled
+from ...constraints._bans cimport mask_of, may_merge
 from ...tree._merge cimport Merge
 from .._distances._kernels cimport (
     ClusterDistance,
     Clusters,
+    Linkage,
     Union,
     lance_williams,
     tie_of,
@@ -78,6 +83,7 @@ cdef struct ListScratch:
 cdef class ListMerging(ReciprocalMerging):
     cdef ClusterDistance distance
     cdef int64_t list_length
+    cdef double least_size, total_size  # no cluster's size lies outside these
     cdef Buffer[ClusterNeighbors] lists
     cdef Buffer[TreeNode] nodes
     cdef Buffer[ListScratch] scratch
@@ -89,6 +95,8 @@ cdef class ListMerging(ReciprocalMerging):
         ReciprocalMerging.__init__(self, distance.sizes.shape[0], threshold)
         self.distance = distance
         self.list_length = list_length
+        self.least_size = np.min(distance.sizes)
+        self.total_size = np.sum(distance.sizes)
         self.lists.resize(distance.sizes.shape[0])
         for point in range(self.lists.size()):
             self.lists[point].radius = 0
@@ -96,20 +104,24 @@ cdef class ListMerging(ReciprocalMerging):
             self.nodes.push_back(TreeNode(-1, -1, point, distance.sizes[point], 0))
 
     def load(
-        self, Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-        const double[::1] distances, const double[::1] radii,
+        self, Task task, const int32_t[::1] names, const int64_t[::1] offsets,
+        const int32_t[::1] neighbors, const double[::1] distances, const double[::1] radii,
     ):
-        """Start from the neighbours of the points, with their linkage distances."""
-        cdef int64_t point, entry
+        """Give all clusters their first lists, as places in `names` and linkage distances."""
+        cdef ClusterNeighbors* own
+        cdef int64_t place, entry
+        cdef int32_t node
         with nogil:
-            for point in range(self.lists.size()):
+            for place in range(names.shape[0]):
                 check_cancelled(&task.signal)
-                self.lists[point].radius = radii[point]
-                self.lists[point].entries.reserve(offsets[point + 1] - offsets[point])
-                for entry in range(offsets[point], offsets[point + 1]):
-                    self.lists[point].entries.push_back(
-                        Neighbor(neighbors[entry], True, distances[entry])
-                    )
+                own = &self.lists[names[place]]
+                own.radius = radii[place]
+                own.entries.reserve(offsets[place + 1] - offsets[place])
+                for entry in range(offsets[place], offsets[place + 1]):
+                    node = neighbors[entry]
+                    if names.shape[0] < self.lists.size():
+                        node = self.lists[names[node]].node
+                    own.entries.push_back(Neighbor(node, True, distances[entry]))
 
     cdef int find_nearest(self, Clusters clusters) except -1 nogil:
         cdef int64_t index
@@ -145,6 +157,8 @@ cdef class ListMerging(ReciprocalMerging):
         cdef int32_t other
         cdef int64_t count = 0
         cdef int64_t index
+        if self.bans != NULL:
+            self.drop_banned(cluster)
         for index in range(entries.size()):
             if entries.data()[index].is_exact:
                 cutoff = min(cutoff, up_to_rounding(entries.data()[index].distance))
@@ -171,6 +185,18 @@ cdef class ListMerging(ReciprocalMerging):
         if nearest.cluster >= 0:
             nearest.version = self.versions[nearest.cluster]
         self.nearest[cluster] = nearest
+        return 0
+
+    cdef int drop_banned(self, int32_t cluster) except -1 nogil:
+        cdef Buffer[Neighbor]* entries = &self.lists[cluster].entries
+        cdef int64_t n_kept = 0
+        cdef int64_t index
+        cdef Neighbor entry
+        for index in range(entries.size()):
+            entry = entries.data()[index]
+            entries.data()[n_kept] = entry
+            n_kept += may_merge(self.bans, cluster, self.nodes[entry.node].name)
+        entries.resize(n_kept)
         return 0
 
     cdef int measure_together(
@@ -250,6 +276,7 @@ cdef class ListMerging(ReciprocalMerging):
         """Unite all lists before any node changes, so that they see the same clusters."""
         cdef int64_t index
         cdef int32_t first, second
+        self.scratch.resize(self.task.n_threads)
         for index in range(count):
             first = self.lists[pairs[index].first].node
             second = self.lists[pairs[index].second].node
@@ -302,9 +329,10 @@ cdef class ListMerging(ReciprocalMerging):
         theirs.entries.release()
         # Ward's formula is monotone in the other cluster's size, so it is least for the
         # smallest size or for the largest.
+        cdef Linkage linkage = self.distance.linkage
         ours.radius = min(
-            lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 1),
-            lance_williams(self.distance.linkage, parts, ours.radius, theirs.radius, 2.0**31),
+            lance_williams(linkage, parts, ours.radius, theirs.radius, self.least_size),
+            lance_williams(linkage, parts, ours.radius, theirs.radius, self.total_size),
         )
         return self.distance.unite(pair.first, pair.second)
 
@@ -312,6 +340,10 @@ cdef class ListMerging(ReciprocalMerging):
         cdef Buffer[int64_t] starts
         cdef int64_t n_rows = 0
         cdef int64_t index, band_rows
+        cdef Buffer[int32_t] by_mask
+        if self.bans != NULL:
+            sort_by_mask(self.bans, clusters, &by_mask)
+            clusters.names = by_mask.data()
         for index in range(clusters.count):
             n_rows += self.distance.n_rows(clusters.names[index])
         # Large bands suit BLAS, but the threads want an even number of them.
@@ -335,15 +367,19 @@ cdef class ListMerging(ReciprocalMerging):
 
     cdef int search_band(self, Clusters band, bint by_bounds) except -1 nogil:
         cdef Buffer[double] distances
-        cdef Buffer[int32_t] uncertain
+        cdef Buffer[int32_t] uncertain, allowed
+        cdef Clusters candidates = Clusters(self.active.data(), self.active.size())
         cdef Clusters others
         cdef int64_t row, piece
+        if self.bans != NULL:
+            select_for_band(self.bans, band, candidates, &allowed)
+            candidates = Clusters(allowed.data(), allowed.size())
         for row in range(band.count):
             self.lists[band.names[row]].entries.clear()
             self.lists[band.names[row]].radius = INFINITY
-        for piece in range((self.active.size() - 1) // SEARCHED_COLUMNS + 1):
-            others.names = &self.active[piece * SEARCHED_COLUMNS]
-            others.count = min(self.active.size() - piece * SEARCHED_COLUMNS, SEARCHED_COLUMNS)
+        for piece in range((candidates.count + SEARCHED_COLUMNS - 1) // SEARCHED_COLUMNS):
+            others.names = candidates.names + piece * SEARCHED_COLUMNS
+            others.count = min(candidates.count - piece * SEARCHED_COLUMNS, SEARCHED_COLUMNS)
             distances.resize(band.count * others.count)
             if by_bounds:
                 self.distance.bound_from_below(
@@ -364,7 +400,7 @@ cdef class ListMerging(ReciprocalMerging):
         return 0
 
     cdef int keep_nearest(
-        self, int32_t cluster, Clusters others, const double* distances, bint is_exact
+        self, int32_t cluster, Clusters others, double* distances, bint is_exact
     ) except -1 nogil:
         """Let the list hold the nearest of its entries and the others, by `is_nearer`.
 
@@ -377,13 +413,19 @@ cdef class ListMerging(ReciprocalMerging):
         cdef Buffer[Ranked] ranked
         cdef Buffer[double] copy
         cdef int32_t name
+        if self.bans != NULL:
+            for index in range(others.count):
+                if distances[index] <= own.radius and not may_merge(
+                    self.bans, cluster, others.names[index]
+                ):
+                    distances[index] = INFINITY
         if own.radius == INFINITY and others.count > length + 1:
             copy.resize(others.count)
             copy_n(distances, others.count, copy.data())
             own.radius = select(copy.data(), others.count, length + 1)
         for index in range(others.count):
             name = others.names[index]
-            if distances[index] <= own.radius and name != cluster:
+            if distances[index] <= own.radius and distances[index] < INFINITY and name != cluster:
                 ranked.push_back(Ranked(distances[index], tie_of(cluster, name), name))
         for index in range(own.entries.size()):
             name = self.nodes[own.entries[index].node].name
@@ -400,6 +442,34 @@ cdef class ListMerging(ReciprocalMerging):
                 self.lists[ranked[index].name].node, is_exact, ranked[index].distance
             )
         return 0
+
+
+cdef int sort_by_mask(Bans* bans, Clusters clusters, Buffer[int32_t]* names) except -1 nogil:
+    """Put clusters with the same groups side by side, so that a band shares its bans."""
+    cdef Buffer[pair[uint64_t, int32_t]] keyed
+    cdef int64_t index
+    cdef int32_t name
+    for index in range(clusters.count):
+        name = clusters.names[index]
+        keyed.push_back(pair[uint64_t, int32_t](mask_of(bans, name), name))
+    sort(keyed.data(), keyed.data() + keyed.size())
+    for index in range(clusters.count):
+        names.push_back(keyed[index].second)
+    return 0
+
+
+cdef int select_for_band(
+    Bans* bans, Clusters band, Clusters candidates, Buffer[int32_t]* selected
+) except -1 nogil:
+    """Leave out the candidates that have a group which the whole band has."""
+    cdef uint64_t shared = mask_of(bans, band.names[0])
+    cdef int64_t index
+    for index in range(1, band.count):
+        shared &= mask_of(bans, band.names[index])
+    for index in range(candidates.count):
+        if not mask_of(bans, candidates.names[index]) & shared:
+            selected.push_back(candidates.names[index])
+    return 0
 
 
 cdef inline bint ranks_before(Ranked first, Ranked second) noexcept nogil:

@@ -20,6 +20,8 @@ from libcpp.algorithm cimport lower_bound
 
 from ..._core.support cimport Buffer, prefetch
 from ..._core._kernels cimport Task, advance
+from ...constraints._bans cimport Bans, may_merge, unite_bans
+from ...constraints._kernels cimport ClusterBans, bans_of
 from ...tree._merge cimport Merge
 from .._distances._kernels cimport (
     CELLS_AHEAD,
@@ -40,7 +42,7 @@ cpdef enum Convention:
 
 def link_matrix(
     Task task, double[::1] triangle, const int32_t[::1] names, const double[::1] sizes,
-    Linkage linkage, double threshold, Convention convention,
+    Linkage linkage, double threshold, Convention convention, ClusterBans bans=None,
 ):
     """Return the merges up to the threshold, with negated distances for similarities.
 
@@ -55,6 +57,7 @@ def link_matrix(
     cdef int32_t last, nearest, before
     cdef double distance, to_third
     cdef bint has_ties = False
+    matrix.bans = bans_of(bans)
     with nogil:
         while matrix.slots.size() > 1:
             if chain.empty():
@@ -66,13 +69,17 @@ def link_matrix(
                 matrix.is_on_chain[last] = True
                 chain.push_back(nearest)
                 continue
-            if before < 0:  # all others are infinitely far
+            if before < 0:  # all others are banned, or infinitely far
                 matrix.remove(last)
                 chain.clear()
                 continue
             chain.resize(chain.size() - 2)
             matrix.is_on_chain[last] = matrix.is_on_chain[before] = False
             distance = matrix.cell(last, before)[0]
+            unite_bans(
+                matrix.bans, max(matrix.names[last], matrix.names[before]),
+                min(matrix.names[last], matrix.names[before]),
+            )
             merge = Merge(matrix.names[last], matrix.names[before], -distance)
             # Going on above the threshold lets ties under it fall as in the full tree.
             to_third = matrix.merge(max(last, before), min(last, before))
@@ -84,12 +91,26 @@ def link_matrix(
     return merges.base[:count], has_ties
 
 
+def weigh_for_ward(double[::1] triangle, const double[::1] sizes, double unit):
+    """Turn distances into Ward's, for points whose weights are given in a unit."""
+    cdef int64_t cell = 0
+    cdef int64_t first, second
+    cdef double factor
+    with nogil:
+        for first in range(sizes.shape[0]):
+            for second in range(first + 1, sizes.shape[0]):
+                factor = 2 * sizes[first] * sizes[second] / (sizes[first] + sizes[second])
+                triangle[cell] = triangle[cell] * sqrt(factor * unit)
+                cell += 1
+
+
 @cython.final
 cdef class Triangle:
     """The distances between clusters, each of which has a slot: a row and a column."""
 
     cdef Linkage linkage
     cdef Convention convention
+    cdef Bans* bans
     cdef double* cells
     cdef Buffer[int32_t] slots  # those in use, ascending
     cdef Buffer[int32_t] names
@@ -124,7 +145,7 @@ cdef class Triangle:
             prefetch(self.cell(self.slots[place + CELLS_AHEAD], slot))
 
     cdef int32_t nearest_to(self, int32_t slot, int32_t nearest) noexcept nogil:
-        """Return the nearest slot, given one to start from, or else -1."""
+        """Return the nearest allowed slot, given one to start from, or else -1."""
         cdef double least = self.cell(slot, nearest)[0] if nearest >= 0 else INFINITY
         cdef double cutoff = max(least, up_to_rounding(least))
         cdef double distance
@@ -143,8 +164,10 @@ cdef class Triangle:
                 distance = row[slots[place]]
             else:
                 continue
-            if distance <= cutoff and self.precedes(
-                slot, slots[place], distance, nearest, least
+            if (
+                distance <= cutoff
+                and self.precedes(slot, slots[place], distance, nearest, least)
+                and may_merge(self.bans, self.names[slot], self.names[slots[place]])
             ):
                 nearest = slots[place]
                 least = distance

@@ -2,6 +2,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task
+from ...constraints._bans cimport Bans
+from ...constraints._kernels cimport ClusterBans
 from ...tree._merge cimport Merge
 from .._distances._kernels cimport Clusters, are_tied, is_nearer
 
@@ -22,6 +24,8 @@ cdef struct NearestCluster:
 cdef class ReciprocalMerging:
     cdef Task task
     cdef double threshold
+    cdef Bans* bans  # NULL if there are none
+    cdef ClusterBans owner_of_bans
     cdef Buffer[int32_t] active  # ascending; `compact` drops the finished ones
     cdef int64_t n_active
     cdef Buffer[uint8_t] states
@@ -43,7 +47,7 @@ cdef class ReciprocalMerging:
     cdef int search_uncertain(self) except -1 nogil
     cdef bint knows_nearest(self, int32_t cluster) noexcept nogil
     cdef void finish_if_isolated(self, int32_t cluster) noexcept nogil
-    cdef void record_merge(self, int32_t first, int32_t second) noexcept nogil
+    cdef int record_merge(self, int32_t first, int32_t second) except -1 nogil
     cdef void compact(self) noexcept nogil
 
 

@@ -3,7 +3,7 @@
 The linkages are reducible: a union is never nearer to a third cluster than the nearer of
 its parts was. So reciprocal pairs may merge in any order, and sorting the merges gives
 the greedy tree; see "Scaling Hierarchical Agglomerative Clustering to Billion-sized
-Datasets". A subclass says how a cluster finds its nearest.
+Datasets". A subclass says how a cluster finds its nearest among those it may merge with.
 
 Invariant: a cluster's nearest stays its nearest until one of the two merges.
 
@@ -20,6 +20,8 @@ from ...tree import MERGE
 from libc.math cimport INFINITY
 
 from ..._core._kernels cimport advance, check_cancelled
+from ...constraints._bans cimport unite_bans
+from ...constraints._kernels cimport bans_of
 
 
 cdef enum:
@@ -47,6 +49,23 @@ cdef class ReciprocalMerging:
         self.marks.resize(n_points)
         for point in range(n_points):
             self.active.push_back(point)
+
+    def constrain(self, Task task, ClusterBans bans, const int32_t[:, ::1] forced):
+        """Obey some bans from now on, and merge the pairs of names that must be.
+
+        These merges are not returned later. Their distance counts as 0.
+        """
+        cdef int64_t row
+        self.task = task
+        self.owner_of_bans = bans
+        self.bans = bans_of(bans)
+        with nogil:
+            for row in range(forced.shape[0]):
+                check_cancelled(&task.signal)
+                self.nearest[forced[row, 0]].distance = 0
+                self.record_merge(forced[row, 0], forced[row, 1])
+                self.unite(&self.merges[0], 1)
+                self.n_merges = 0
 
     def merge_down_to(self, Task task, int64_t n_left):
         """Return the merges, and the clusters that may merge further: `n_left` at most."""
@@ -175,7 +194,7 @@ cdef class ReciprocalMerging:
             self.versions[cluster] += 1
             self.n_active -= 1
 
-    cdef void record_merge(self, int32_t first, int32_t second) noexcept nogil:
+    cdef int record_merge(self, int32_t first, int32_t second) except -1 nogil:
         """The second must be the nearest of the first."""
         cdef int32_t kept = max(first, second)
         cdef int32_t absorbed = min(first, second)
@@ -188,6 +207,7 @@ cdef class ReciprocalMerging:
         self.nearest[kept].cluster = -1
         self.versions[kept] += 1
         self.versions[absorbed] += 1
+        return unite_bans(self.bans, kept, absorbed)
 
     cdef void compact(self) noexcept nogil:
         cdef int64_t count = 0

@@ -20,9 +20,11 @@ from ...neighbors import (
     MetricRecord,
     Norm,
     Preparation,
+    covariance_of,
     measure_in_column_order,
     record_of,
     set_distances,
+    variances_of,
 )
 from .._vertices import has_exact_products
 from ._products import (
@@ -49,6 +51,7 @@ class LibraryDistances:
     metric: Any
     # scikit-learn's own single linkage has other formulas, and passes over NaN.
     is_scikit_learns_single: bool = False
+    weights: np.ndarray | None = None  # positive; a row counts as so many copies
 
     @property
     def record(self) -> MetricRecord:
@@ -81,13 +84,13 @@ class LibraryDistances:
         rows = np.asarray(self.rows, float)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.record.preparation == Preparation.STANDARDIZED:
-                return {"V": np.var(rows, axis=0, ddof=1)}
+                return {"V": variances_of(rows, self.weights)}
             if len(rows) <= rows.shape[1]:
                 raise ValueError(
                     "metric='mahalanobis' needs more observations than features, or "
                     f"their covariance is singular; got the shape {rows.shape}."
                 )
-            covariance = np.atleast_2d(np.cov(rows.T))
+            covariance = covariance_of(rows, self.weights)
         return {"VI": np.linalg.inv(covariance).T.copy()}
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers, serial_blas
-from ...neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies
+from ...neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies, variances_of
 from .._distances import Linkage
 from .._rounding import SMALLEST_ROOT, Rounding
 from .._vertices import LARGEST_DISTANCE, PairFunction, Vertices
@@ -57,7 +57,9 @@ def prepare_rows(
     if record.is_zero_on_copies:
         kept, vertex_of = collapse_copies(library.rows, workers.for_work(rows.size))
     points = Points.fit(rows, metric, kept)
-    vertices = Vertices(points, np.bincount(vertex_of), neighbor_search=neighbor_search)
+    vertices = Vertices(
+        points, np.bincount(vertex_of, library.weights), neighbor_search=neighbor_search
+    )
     return PreparedRows(vertices, vertex_of, rounding)
 
 
@@ -66,10 +68,11 @@ def _values_of(rows: Any) -> np.ndarray:
 
 
 def _by_formula(library: LibraryDistances) -> PreparedRows:
-    vertices = Vertices(
-        PairFunction(library.between), np.ones(library.n_rows, np.int64)
+    rows = np.arange(library.n_rows)
+    sizes = np.bincount(rows, library.weights)
+    return PreparedRows(
+        Vertices(PairFunction(library.between), sizes), rows, Rounding()
     )
-    return PreparedRows(vertices, np.arange(library.n_rows), Rounding())
 
 
 def _has_ordinary_values(library: LibraryDistances) -> bool:
@@ -105,7 +108,7 @@ def _check_all_pairs(library: LibraryDistances, workers: Workers) -> None:
 def _whiten(library: LibraryDistances) -> tuple[np.ndarray, Rounding] | None:
     """Return rows whose Euclidean distances are the library's, if there are any."""
     rows = np.asarray(library.rows, float)
-    variances = rows.var(axis=0, ddof=1)
+    variances = variances_of(rows, library.weights)
     if not np.all((variances > SMALLEST_ROOT**2) & np.isfinite(variances)):
         return None
     deviations = np.sqrt(variances)

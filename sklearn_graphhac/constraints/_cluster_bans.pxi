@@ -1,0 +1,147 @@
+"""The bans of some clusters as Python holds them, and unions that need no distances.
+
+A kernel that merges uses up the object that it is given.
+
+Invariant: a cluster is named by its highest item, and that item holds its groups.
+
+Cost: about linear in the groups' members; see `pack` for its worst case.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from .._core.support cimport Edge
+from .._core.table cimport Table, find_slot, make_room, occupy
+from .._core.union_find cimport find_set, make_singletons
+from .._core._kernels cimport Task, check_cancelled
+from ._bans cimport MASKED_GROUPS, may_merge, unite_bans
+
+
+cdef enum:
+    KEY_BITS = 30  # of a mask, which fit into the key of a table
+
+
+# The clusters that `pack` fills, in the order in which it opened them.
+cdef struct Bins:
+    Buffer[int32_t] names
+    Buffer[uint64_t] masks
+    # For each mask that was placed, the number of leading bins that it rules out.
+    Table n_ruled_out
+
+
+cdef class ClusterBans:
+    def __init__(self, const int64_t[::1] offsets, const int32_t[::1] groups):
+        """Each item starts as a cluster, with the groups of its row of a CSR matrix."""
+        cdef int32_t n_items = offsets.shape[0] - 1
+        cdef bint needs_tables = np.max(groups, initial=0) >= MASKED_GROUPS
+        cdef int32_t item
+        cdef int64_t entry
+        with nogil:
+            make_singletons(&self.parents, n_items)
+            self.bans.masks.assign(n_items, 0)
+            if needs_tables:
+                self.bans.tables.resize(n_items)
+            for item in range(n_items):
+                if needs_tables:
+                    self.bans.tables[item].count = 0
+                    self.bans.tables[item].shift = 0
+                for entry in range(offsets[item], offsets[item + 1]):
+                    enter_group(&self.bans, item, groups[entry])
+
+    def unite_allowed(self, Task task, const int32_t[:, ::1] pairs):
+        """Unite the clusters of each pair of items in turn. Return where that was done."""
+        cdef uint8_t[::1] is_united = np.zeros(pairs.shape[0], np.uint8)
+        cdef int64_t row
+        cdef int32_t first, second
+        with nogil:
+            for row in range(pairs.shape[0]):
+                check_cancelled(&task.signal)
+                first = find_set(self.parents.data(), pairs[row, 0])
+                second = find_set(self.parents.data(), pairs[row, 1])
+                if first != second and may_merge(&self.bans, first, second):
+                    unite_clusters(self, first, second)
+                    is_united[row] = True
+        return is_united.base.view(bool)
+
+    def pack(self, Task task, const int64_t[::1] order, const int64_t[::1] classes):
+        """Unite clusters of one class until no two may merge, and return those unions.
+
+        This is first-fit bin packing: each cluster joins the first bin that it may.
+        `order` lists the items class by class. Masks that come again skip the bins that
+        they have ruled out, so only many groups of a middle size take quadratic time.
+        """
+        cdef int32_t[:, ::1] pairs = np.empty((order.shape[0], 2), np.int32)
+        cdef int64_t n_pairs = 0
+        cdef int64_t index, place
+        cdef int32_t item
+        cdef Bins bins
+        with nogil:
+            for index in range(order.shape[0]):
+                check_cancelled(&task.signal)
+                item = order[index]
+                if index > 0 and classes[item] != classes[order[index - 1]]:
+                    bins.names.clear()
+                    bins.masks.clear()
+                    bins.n_ruled_out.slots.clear()
+                if self.parents[item] != item:
+                    continue
+                place = first_fit(&self.bans, &bins, item)
+                if place == bins.names.size():
+                    bins.names.push_back(item)
+                    bins.masks.push_back(self.bans.masks[item])
+                    continue
+                pairs[n_pairs, 0] = bins.names[place]
+                pairs[n_pairs, 1] = item
+                n_pairs += 1
+                bins.names[place] = unite_clusters(self, bins.names[place], item)
+                bins.masks[place] = self.bans.masks[bins.names[place]]
+        return pairs.base[:n_pairs]
+
+    def find_clusters(self):
+        """Return the name of each item's cluster."""
+        cdef int32_t[::1] names = np.empty(self.parents.size(), np.int32)
+        cdef int32_t item
+        with nogil:
+            for item in range(self.parents.size()):
+                names[item] = find_set(self.parents.data(), item)
+        return names.base
+
+
+cdef int enter_group(Bans* bans, int32_t item, int32_t group) except -1 nogil:
+    if group < MASKED_GROUPS:
+        bans.masks[item] |= <uint64_t>1 << group
+        return 0
+    cdef Table* table = &bans.tables[item]
+    make_room(table, 1)
+    occupy(table, find_slot(table, group), Edge(group, 0))
+    return 0
+
+
+cdef int32_t unite_clusters(ClusterBans owner, int32_t first, int32_t second) except -1 nogil:
+    """Return the name of the union."""
+    cdef int32_t kept = max(first, second)
+    cdef int32_t absorbed = min(first, second)
+    owner.parents[absorbed] = kept
+    unite_bans(&owner.bans, kept, absorbed)
+    return kept
+
+
+cdef int64_t first_fit(Bans* bans, Bins* bins, int32_t cluster) except -1 nogil:
+    """Return the first bin that a cluster may join, or else the number of bins."""
+    cdef uint64_t mask = bans.masks[cluster]
+    cdef int32_t key = mask % (1 << KEY_BITS)
+    cdef int64_t n_bins = bins.names.size()
+    make_room(&bins.n_ruled_out, 1)
+    cdef Edge* known = find_slot(&bins.n_ruled_out, key)
+    if known.neighbor < 0:
+        occupy(&bins.n_ruled_out, known, Edge(key, 0))
+    cdef int64_t place = <int64_t>known.value
+    while place < n_bins and bins.masks[place] & key:
+        place += 1
+    known.value = place
+    while place < n_bins and (
+        bins.masks[place] & mask or not may_merge(bans, bins.names[place], cluster)
+    ):
+        place += 1
+    return place

@@ -1,0 +1,139 @@
+"""Cannot-links and must-links among samples, vertices or clusters."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._core import Workers
+from ..tree import Forest, number_by_appearance
+from ._kernels import ClusterBans
+
+
+class Constraints(NamedTuple):
+    """The constraints on some items. They never contradict each other."""
+
+    # Of shape (n_items, n_groups). No two items of a group may share a cluster. The
+    # largest groups come first, and a cannot-link pair is a group of two.
+    groups: sparse.csr_array
+    # The number of the set of items that each must share a cluster with; -1 for none.
+    linked: np.ndarray
+
+    @classmethod
+    def of_groups(cls, groups: sparse.csr_array) -> "Constraints":
+        """Return cannot-links alone."""
+        return cls(groups, np.full(groups.shape[0], -1, np.int64))
+
+    @classmethod
+    def none(cls, n_items: int) -> "Constraints":
+        """Return those that allow everything."""
+        return cls.of_groups(sparse.csr_array((n_items, 1), dtype=np.int32))
+
+    @property
+    def n_items(self) -> int:
+        """The number of samples, vertices or clusters."""
+        return len(self.linked)
+
+    @property
+    def has_bans(self) -> bool:
+        """Whether there is any cannot-link."""
+        return self.groups.nnz > 0
+
+    @property
+    def has_links(self) -> bool:
+        """Whether there is any must-link."""
+        return bool(self.linked.max(initial=-1) >= 0)
+
+    def new_bans(self) -> ClusterBans:
+        """Return the bans in the kernels' form, with each item in its own cluster."""
+        return ClusterBans(
+            np.ascontiguousarray(self.groups.indptr, np.int64),
+            np.ascontiguousarray(self.groups.indices, np.int32),
+        )
+
+    def linked_clusters(self) -> np.ndarray:
+        """Return the labels that the must-links alone make."""
+        items = np.arange(self.n_items, dtype=np.int64)
+        return number_by_appearance(
+            np.where(self.linked < 0, items, self.n_items + self.linked)
+        )
+
+    def forced_merges(self) -> np.ndarray:
+        """Return a balanced tree over each linked set, as pairs of highest items."""
+        if not self.has_links:
+            return np.empty((0, 2), np.int32)
+        return Forest.balanced(self.linked_clusters()).names
+
+    def take(self, items: np.ndarray) -> "Constraints":
+        """Select or reorder the items."""
+        return Constraints(self.groups[items], self.linked[items])
+
+    def of_clusters(self, labels: np.ndarray) -> "Constraints":
+        """Return those on clusters that obey them. No must-link is left among these."""
+        return Constraints.of_groups(self.count_members(labels))
+
+    def count_members(self, labels: np.ndarray) -> sparse.csr_array:
+        """Return how many items each cluster has of each group. -1 is no cluster."""
+        clusters = np.repeat(labels, np.diff(self.groups.indptr))
+        is_labelled = clusters >= 0
+        places = clusters[is_labelled], self.groups.indices[is_labelled]
+        ones = np.ones(len(places[0]), np.int32)
+        return sparse.csr_array(
+            (ones, places), (labels.max() + 1, self.groups.shape[1])
+        )
+
+    def breaks_ban(self, labels: np.ndarray) -> np.ndarray:
+        """Whether each cluster holds two items of one group."""
+        counts = self.count_members(labels).tocoo()
+        return np.bincount(counts.row, counts.data > 1, counts.shape[0]) > 0
+
+    def are_obeyed(self, labels: np.ndarray) -> bool:
+        """Whether no cluster breaks a ban, and no linked set is split."""
+        leaders = self.leaders()
+        is_linked = np.array_equal(labels, labels[leaders])
+        return is_linked and not self.breaks_ban(labels).any()
+
+    def leaders(self) -> np.ndarray:
+        """Return, for each item, the first one of its linked set, or else itself."""
+        clusters = self.linked_clusters()
+        return np.unique(clusters, return_index=True)[1][clusters]
+
+    def unite_linked(self, labels: np.ndarray) -> np.ndarray:
+        """Unite the clusters that a must-link connects."""
+        if not self.has_links:
+            return labels
+        n_clusters = labels.max() + 1
+        links = np.ones(self.n_items, bool), (labels, labels[self.leaders()])
+        graph = sparse.csr_array(links, (n_clusters, n_clusters))
+        return connected_components(graph, directed=False)[1].astype(np.int64)[labels]
+
+    def without_banned(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
+        """Give -1 to each item that a ban keeps from the earlier ones of its cluster."""
+        items = np.flatnonzero(labels >= 0)
+        firsts = np.full(labels.max() + 1, self.n_items, np.int64)
+        np.minimum.at(firsts, labels[items], items)
+        pairs = np.column_stack([firsts[labels[items]], items])
+        is_united = unite_allowed(self.new_bans(), pairs, workers)
+        admitted = labels.copy()
+        admitted[items[~is_united & (pairs[:, 0] != items)]] = -1
+        return admitted
+
+    def split_copies(self, vertex_of: np.ndarray, workers: Workers) -> np.ndarray:
+        """Return a finer vertex for each sample, so that equal rows obey too.
+
+        Equal rows merge before all else, as far as the bans allow. Must-links come
+        earlier still, so rows of different linked sets stay apart.
+        """
+        if vertex_of.max() + 1 == len(vertex_of):
+            return vertex_of
+        classes = vertex_of.astype(np.int64) * (self.linked.max() + 2) + self.linked
+        bans = self.new_bans()
+        workers.serial().run(bans.pack, np.argsort(classes, kind="stable"), classes)
+        return number_by_appearance(bans.find_clusters().astype(np.int64))
+
+
+def unite_allowed(bans: ClusterBans, pairs: np.ndarray, workers: Workers) -> np.ndarray:
+    """Unite the clusters of each pair of items in turn. Return where that was done."""
+    pairs = np.ascontiguousarray(pairs, np.int32)
+    return workers.serial().run(bans.unite_allowed, pairs)

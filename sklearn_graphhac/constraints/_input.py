@@ -1,0 +1,153 @@
+"""From the constraints as users give them to checked ones."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._validation import as_column, check_input, encode_values
+from ._constraints import Constraints
+
+
+def read_constraints(
+    n_samples: int, cannot_link_groups: Any, cannot_link: Any, must_link: Any
+) -> Constraints | None:
+    """Return None if nothing is constrained."""
+    if cannot_link_groups is None and cannot_link is None and must_link is None:
+        return None
+    group_of = _read_groups(cannot_link_groups, n_samples)
+    banned = _read_pairs("cannot_link", cannot_link, n_samples)
+    links = _read_pairs("must_link", must_link, n_samples)
+    linked = _linked_sets(links, n_samples)
+    _refuse_banned_pair(banned, linked)
+    _refuse_banned_members(group_of, linked)
+    constraints = Constraints(_memberships(group_of, banned), linked)
+    return constraints if constraints.has_bans or constraints.has_links else None
+
+
+def _read_groups(values: Any, n_samples: int) -> np.ndarray:
+    """Return the number of each sample's group, or -1."""
+    if values is None:
+        return np.full(n_samples, -1, np.int64)
+    column = as_column("cannot_link_groups", values)
+    if len(column) != n_samples:
+        raise ValueError(
+            f"cannot_link_groups needs one value for each of the {n_samples} samples, "
+            f"got {len(column)}."
+        )
+    distinct, codes = encode_values("cannot_link_groups", column)
+    if distinct.dtype.kind in "ifO":
+        for free in np.flatnonzero(distinct == -1):
+            codes[codes == free] = -1
+    return codes
+
+
+def _read_pairs(name: str, pairs: Any, n_samples: int) -> np.ndarray:
+    """Return the distinct pairs, each with its lower sample first."""
+    if pairs is None:
+        return np.empty((0, 2), np.int64)
+    if sparse.issparse(pairs):
+        ends = _pairs_of_matrix(name, pairs, n_samples)
+    else:
+        ends = _pairs_of_array(name, pairs, n_samples)
+    keys = np.unique(ends.min(axis=1) * n_samples + ends.max(axis=1))
+    return np.column_stack(np.divmod(keys, n_samples))
+
+
+def _pairs_of_matrix(name: str, matrix: Any, n_samples: int) -> np.ndarray:
+    """The diagonal does not count, as in every matrix of pairs."""
+    if matrix.shape != (n_samples, n_samples):
+        raise ValueError(
+            f"As a sparse matrix, {name} must have the shape {(n_samples, n_samples)}, "
+            f"got {matrix.shape}."
+        )
+    try:
+        entries = sparse.coo_array(check_input(matrix))
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid matrix: {error}") from error
+    is_pair = (entries.data != 0) & (entries.row != entries.col)
+    return np.column_stack([entries.row, entries.col])[is_pair].astype(np.int64)
+
+
+def _pairs_of_array(name: str, pairs: Any, n_samples: int) -> np.ndarray:
+    needs = f"{name} must be a sparse matrix, or sample indices of shape (n_pairs, 2)"
+    if isinstance(pairs, set | frozenset):
+        pairs = list(pairs)
+    try:
+        ends = np.asarray(pairs)
+        if ends.dtype == object:  # as from a frame of nullable integers
+            ends = np.array(ends.tolist())
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{needs}: {error}") from error
+    if ends.shape in ((0,), (0, 2)):
+        return np.empty((0, 2), np.int64)
+    if ends.ndim != 2 or ends.shape[1] != 2 or ends.dtype.kind not in "iuf":
+        raise ValueError(f"{needs}; got {ends.dtype} of shape {ends.shape}.")
+    is_index = (ends >= 0) & (ends < n_samples)
+    if ends.dtype.kind == "f":
+        is_index &= ends == np.round(ends)
+    if not is_index.all():
+        row = np.argmin(is_index.all(axis=1))
+        raise ValueError(
+            f"The pair {tuple(ends[row].tolist())} of {name} is out of range: indices "
+            f"are whole numbers from 0 to {n_samples - 1}."
+        )
+    return ends.astype(np.int64)
+
+
+def _linked_sets(links: np.ndarray, n_samples: int) -> np.ndarray:
+    """Return the number of each sample's set of two or more, or -1."""
+    linked = np.full(n_samples, -1, np.int64)
+    links = links[links[:, 0] != links[:, 1]]
+    if len(links):
+        entries = np.ones(len(links), bool), (links[:, 0], links[:, 1])
+        graph = sparse.csr_array(entries, (n_samples, n_samples))
+        linked[links] = connected_components(graph, directed=False)[1][links]
+    return linked
+
+
+def _refuse_banned_pair(banned: np.ndarray, linked: np.ndarray) -> None:
+    firsts, seconds = banned.T
+    if np.any(firsts == seconds):
+        sample = firsts[firsts == seconds][0]
+        raise ValueError(
+            f"cannot_link has the pair ({sample}, {sample}), but a sample always shares "
+            "a cluster with itself."
+        )
+    is_linked = (linked[firsts] == linked[seconds]) & (linked[firsts] >= 0)
+    if is_linked.any():
+        first, second = banned[is_linked][0]
+        raise _contradiction(first, second, "cannot_link")
+
+
+def _refuse_banned_members(group_of: np.ndarray, linked: np.ndarray) -> None:
+    samples = np.flatnonzero((group_of >= 0) & (linked >= 0))
+    samples = samples[np.lexsort((group_of[samples], linked[samples]))]
+    is_repeat = (np.diff(group_of[samples]) == 0) & (np.diff(linked[samples]) == 0)
+    if is_repeat.any():
+        place = np.argmax(is_repeat)
+        raise _contradiction(samples[place], samples[place + 1], "cannot_link_groups")
+
+
+def _contradiction(first: int, second: int, name: str) -> ValueError:
+    return ValueError(
+        f"The constraints contradict each other: {name} keeps the pair ({first}, "
+        f"{second}) apart, but must_link connects it, directly or through other "
+        "samples. Drop one of them."
+    )
+
+
+def _memberships(group_of: np.ndarray, banned: np.ndarray) -> sparse.csr_array:
+    """Number the groups of two or more from the largest down, and the pairs last."""
+    members = np.flatnonzero(group_of >= 0)
+    sizes = np.bincount(group_of[members])
+    ranks = np.empty(len(sizes), np.int64)
+    ranks[np.argsort(-sizes, kind="stable")] = np.arange(len(sizes))
+    n_groups = np.count_nonzero(sizes > 1)
+    members = members[ranks[group_of[members]] < n_groups]
+    samples = np.concatenate([members, banned.ravel()])
+    of_pairs = n_groups + np.repeat(np.arange(len(banned)), 2)
+    groups = np.concatenate([ranks[group_of[members]], of_pairs])
+    shape = len(group_of), max(1, n_groups + len(banned))
+    return sparse.csr_array((np.ones(len(samples), np.int32), (samples, groups)), shape)

@@ -1,0 +1,3 @@
+"""The declarations of this folder's kernels. Other folders cimport them from here."""
+
+include "_cluster_bans.pxd"

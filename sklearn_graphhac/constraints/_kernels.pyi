@@ -1,0 +1,20 @@
+import numpy as np
+
+from .._core import Task
+
+class ClusterBans:
+    def __init__(self, offsets: np.ndarray, groups: np.ndarray) -> None: ...
+    def unite_allowed(self, task: Task, pairs: np.ndarray) -> np.ndarray: ...
+    def pack(
+        self, task: Task, order: np.ndarray, classes: np.ndarray
+    ) -> np.ndarray: ...
+    def find_clusters(self) -> np.ndarray: ...
+
+def nearest_allowed(
+    task: Task,
+    bans: ClusterBans,
+    queries: np.ndarray,
+    found: np.ndarray,
+    lengths: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]: ...
