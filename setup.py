@@ -50,7 +50,7 @@ VECTORISED_LOOPS = (
     "_metric",
     "graph",
 )
-LINEAR_PASSES = ("_core", "constraints", "labeling", "metrics", "tree")
+LINEAR_PASSES = ("_core", "labeling", "metrics", "tree")
 
 # pip builds with new copies of Cython and SciPy each time, and their dates would make
 # everything compile again. So the last modules are kept, under a hash of their inputs.

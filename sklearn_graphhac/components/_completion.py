@@ -10,6 +10,10 @@ from ..neighbors import Points
 from ..tree import Dendrogram, Forest, changed, join_smallest_first
 from ._joins import join_near_first
 
+# Finding the near ones among more components than these takes a good part of a fit. It
+# is not done where bans rule out most joins anyway. This changes no merge.
+MANY_COMPONENTS = 500
+
 
 def complete_tree(
     forest: Forest,
@@ -23,13 +27,17 @@ def complete_tree(
 ) -> Dendrogram:
     """Add the copies and the joins. ``details`` go to ``Forest.to_dendrogram``."""
     weights = side.vertex_weights(vertex_of)
+    constraints = side.constraints
+    of_components = None
+    if constraints is not None and constraints.has_bans:
+        of_components = constraints.of_clusters(forest.components[vertex_of])
+        if _are_mostly_banned(of_components):
+            points = None
     joins = join_near_first(forest, points, weights, workers)
     if joins is None:
         joins = join_smallest_first(np.bincount(forest.components, weights))
-    constraints = side.constraints
     n_banned = 0
-    if constraints is not None and constraints.has_bans:
-        of_components = constraints.of_clusters(forest.components[vertex_of])
+    if of_components is not None:
         joins, n_banned = _with_banned_joins_last(joins, of_components, workers)
     tree = forest.to_dendrogram(
         vertex_of,
@@ -42,6 +50,13 @@ def complete_tree(
     if constraints is not None and constraints.has_links:
         return _with_must_links_first(tree, constraints)
     return tree
+
+
+def _are_mostly_banned(constraints: Constraints) -> bool:
+    """Whether there are many components, and a single group keeps half of them apart."""
+    n_components = constraints.n_items
+    most_members = np.bincount(constraints.groups.indices).max()
+    return n_components > MANY_COMPONENTS and most_members > n_components / 2
 
 
 def _with_banned_joins_last(

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._core.top_k cimport belongs_before, insert_sorted
 from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport may_merge
+from ._bans cimport may_merge, prefetch_bans
 
 
 def nearest_allowed(
@@ -28,6 +28,8 @@ def nearest_allowed(
         queries.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
     ):
         check_cancelled(&task.signal)
+        for column in range(found.shape[1]):
+            prefetch_bans(&bans.bans, max(found[row, column], 0))
         for column in range(found.shape[1]):
             other = found[row, column]
             if other < 0 or other == queries[row]:

@@ -15,7 +15,10 @@ from .._core.support cimport Edge
 from .._core.table cimport Table, find_slot, make_room, occupy
 from .._core.union_find cimport find_set, make_singletons
 from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport MASKED_GROUPS, may_merge, unite_bans
+from ._bans cimport MASK_BITS, may_merge, unite_bans
+from ._group_set cimport insert_group, reserve_groups
+
+MASKED_GROUPS = MASK_BITS
 
 
 cdef enum:
@@ -34,18 +37,17 @@ cdef class ClusterBans:
     def __init__(self, const int64_t[::1] offsets, const int32_t[::1] groups):
         """Each item starts as a cluster, with the groups of its row of a CSR matrix."""
         cdef int32_t n_items = offsets.shape[0] - 1
-        cdef bint needs_tables = np.max(groups, initial=0) >= MASKED_GROUPS
+        cdef bint needs_sets = np.max(groups, initial=0) >= MASK_BITS
         cdef int32_t item
         cdef int64_t entry
         with nogil:
             make_singletons(&self.parents, n_items)
             self.bans.masks.assign(n_items, 0)
-            if needs_tables:
-                self.bans.tables.resize(n_items)
+            if needs_sets:
+                self.bans.sets.resize(n_items)
             for item in range(n_items):
-                if needs_tables:
-                    self.bans.tables[item].count = 0
-                    self.bans.tables[item].shift = 0
+                if needs_sets:
+                    self.bans.sets[item].size = 0
                 for entry in range(offsets[item], offsets[item + 1]):
                     enter_group(&self.bans, item, groups[entry])
 
@@ -98,6 +100,11 @@ cdef class ClusterBans:
                 bins.masks[place] = self.bans.masks[bins.names[place]]
         return pairs.base[:n_pairs]
 
+    def copy_masks(self):
+        """Return a mask for each name. Clusters whose masks share a bit are banned."""
+        cdef uint64_t[::1] masks = <uint64_t[:self.bans.masks.size()]>self.bans.masks.data()
+        return np.array(masks)
+
     def find_clusters(self):
         """Return the name of each item's cluster."""
         cdef int32_t[::1] names = np.empty(self.parents.size(), np.int32)
@@ -109,12 +116,11 @@ cdef class ClusterBans:
 
 
 cdef int enter_group(Bans* bans, int32_t item, int32_t group) except -1 nogil:
-    if group < MASKED_GROUPS:
+    if group < MASK_BITS:
         bans.masks[item] |= <uint64_t>1 << group
         return 0
-    cdef Table* table = &bans.tables[item]
-    make_room(table, 1)
-    occupy(table, find_slot(table, group), Edge(group, 0))
+    reserve_groups(&bans.sets[item], 1)
+    insert_group(&bans.sets[item], group)
     return 0
 
 

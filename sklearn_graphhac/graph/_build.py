@@ -42,6 +42,7 @@ from ..neighbors import (
     search_among,
     search_distances,
     search_neighbors,
+    skips_masked_pairs,
     select_from_blocks,
     warn_of_pairwise_features,
 )
@@ -270,21 +271,10 @@ def connect_points(
 ) -> SimilarityGraph:
     """Build the graph of distinct points."""
     result = SearchResult(NO_NEIGHBORS, "exact", 1.0)
-    banning = _banning(side, vertex_of)
     if count := options.count_neighbors(points.n_points):
-        result = search_neighbors(
-            points,
-            count if banning is None else first_list_length(banning, count),
-            options.neighbor_search,
-            workers,
-            options.seed,
-            options.min_recall,
-        )
+        result = _search_points(points, count, _banning(side, vertex_of), options, workers)
     found = result.neighbors
     points = replace(points, cells=result.cells)
-    if count and banning is not None:
-        search = partial(search_among, points, workers=workers)
-        found = allowed_neighbors(found, count, banning, search, workers)
     own = OwnEdges.of_search(found)
     # On dense rows under a norm, both ends give an edge the same length.
     is_symmetric = points.metric.norm is not None and not sparse.issparse(points.rows)
@@ -295,6 +285,30 @@ def connect_points(
     graph.neighbor_search = result.method
     graph.recall = result.recall
     return graph
+
+
+def _search_points(
+    points: Points,
+    count: int,
+    banning: Constraints | None,
+    options: GraphOptions,
+    workers: Workers,
+) -> SearchResult:
+    method = options.neighbor_search
+    length = count
+    masks = None
+    if banning is not None:
+        if skips_masked_pairs(points, method):
+            masks = banning.new_bans().copy_masks()
+        length = first_list_length(banning, count, uses_masks=masks is not None)
+    result = search_neighbors(
+        points, length, method, workers, options.seed, options.min_recall, masks=masks
+    )
+    if banning is None:
+        return result
+    search = partial(search_among, replace(points, cells=result.cells), workers=workers)
+    found = allowed_neighbors(result.neighbors, count, banning, search, workers)
+    return result._replace(neighbors=found)
 
 
 def _graph_of_distances(
@@ -336,7 +350,7 @@ def _search_matrix(
     if banning is None:
         return search_distances(X, samples, count, workers)
 
-    def search(queries: np.ndarray, candidates: np.ndarray, length: int) -> Neighbors:
+    def search(candidates: np.ndarray, queries: np.ndarray, length: int) -> Neighbors:
         return select_from_blocks(
             lambda chunk: X[np.ix_(samples[queries[chunk]], samples[candidates])],
             (len(queries), len(candidates)),
@@ -346,8 +360,8 @@ def _search_matrix(
             check=clamp,
         )
 
-    found = search_distances(X, samples, first_list_length(banning, count), workers)
-    return allowed_neighbors(found, count, banning, search, workers)
+    found = search_distances(X, samples, first_list_length(banning, count, uses_masks=False), workers)
+    return allowed_neighbors(found, count, banning, lambda among: partial(search, among), workers)
 
 
 def _split_copies(

@@ -60,7 +60,7 @@ class GraphProblem:
     epsilon: float = 0.0
     threshold: float = -np.inf
     seed: int = 0
-    constraints: Constraints | None = None  # only the chain and the heap read them
+    constraints: Constraints | None = None
 
     @property
     def exact_threshold(self) -> float:
@@ -73,7 +73,7 @@ class GraphProblem:
 
     @cached_property
     def forced(self) -> np.ndarray:
-        """The pairs that must-links merge first. No algorithm returns them."""
+        """The pairs that the chain and the heap merge first, and do not return."""
         if self.constraints is None:
             return np.empty((0, 2), np.int32)
         return self.constraints.forced_merges()
@@ -138,15 +138,16 @@ def terahac(task: Task, problem: GraphProblem) -> np.ndarray:
 
 def matching(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge disjoint good pairs: more rounds than terahac's, but far cheaper ones."""
+    bans = problem.new_bans()
 
     def merge(rounds: Rounds) -> None:
-        rounds.merge_good_pairs(problem.epsilon, PART_CAP)
+        rounds.merge_good_pairs(problem.epsilon, PART_CAP, bans)
 
-    return _merge_while_rounds_pay(task, problem, "matching", merge)
+    return _merge_while_rounds_pay(task, problem, "matching", merge, bans)
 
 
 def _merge_while_rounds_pay(
-    task: Task, problem: GraphProblem, name: str, merge: Callable[[Rounds], None]
+    task: Task, problem: GraphProblem, name: str, merge: Callable[[Rounds], None], bans: ClusterBans | None = None
 ) -> np.ndarray:
     rounds = Rounds(task, *problem.arrays, problem.sizes)
     n_rounds = 0
@@ -158,7 +159,7 @@ def _merge_while_rounds_pay(
         if rounds.n_vertices > (1 - STALLED_SHARE) * n_vertices:
             break
     if rounds.n_edges and rounds.greatest >= problem.threshold:
-        rounds.finish(problem.epsilon, problem.exact_threshold)
+        rounds.finish(problem.epsilon, problem.exact_threshold, bans)
         n_rounds += 1
     logger.debug("%s took %d rounds", name, n_rounds)
     return rounds.merges
@@ -246,13 +247,11 @@ def merge_within_groups(
 
 def auto(task: Task, problem: GraphProblem) -> np.ndarray:
     """Choose an algorithm by the graph alone, and never by the number of threads."""
-    if problem.reduction != Reduction.SUM or problem.constraints is not None:
+    if problem.reduction != Reduction.SUM or len(problem.forced):
         return chain(task, problem)
     if problem.epsilon > 0:
         return matching(task, problem)
-    offsets, _, weights = problem.arrays
-    # Each phase is a pass over the whole path, and weights far apart need many.
-    if 0 < np.diff(offsets).max() <= 2 and weights.max() / PATH_RANGE < weights.min():
+    if problem.constraints is None and _may_suit_path(problem.arrays):
         result = path_merges(task, *problem.arrays, problem.sizes, problem.threshold)
         if result is not None:
             return result[0]
@@ -260,6 +259,13 @@ def auto(task: Task, problem: GraphProblem) -> np.ndarray:
     if is_large and not _has_many_ties(problem.arrays):
         return matching(task, problem)
     return chain(task, problem)
+
+
+def _may_suit_path(arrays: CsrArrays) -> bool:
+    """Each phase is a pass over the whole path, and weights far apart need many."""
+    if not 0 < np.diff(arrays.offsets).max() <= 2:
+        return False
+    return bool(arrays.values.max() / PATH_RANGE < arrays.values.min())
 
 
 def _has_many_ties(arrays: CsrArrays) -> bool:

@@ -1,13 +1,15 @@
 """A round that merges disjoint pairs, each along the best edge of one of the two.
 
 Invariant: every pair is good, in the sense of `_good_merge`. Without slack its two
-vertices prefer each other, so ties fall as they do in the chain.
+vertices prefer each other, so ties fall as they do in the chain. A best edge that is
+banned still bounds the allowed ones, so it can only keep a good pair waiting.
 
 Cost: linear in the vertices. Judging a pair takes only the best edges, which the
 contraction has found, so no row is read here.
 """
 
 from .._core.support cimport Buffer, prefetch
+from ..constraints._bans cimport Bans, may_merge, prefetch_bans, unite_bans
 from ._good_merge cimport is_good_merge, min_merge_of_union, rounding_slack
 
 
@@ -18,7 +20,7 @@ cdef enum:
 
 cdef int64_t merge_good_pairs(
     RoundGraph* graph, double epsilon, int64_t cap, Partition* partition,
-    RoundClusters* merged, Merge* merges,
+    RoundClusters* merged, Merge* merges, Bans* bans,
 ) except -1 nogil:
     """Leave the clusters in parts of about `cap` edges; return the number of merges."""
     cdef int32_t n_vertices = graph.vertices.size()
@@ -30,11 +32,15 @@ cdef int64_t merge_good_pairs(
         if vertex + 16 < n_vertices and graph.best[vertex + 16] >= 0:
             prefetch(&graph.vertices[graph.best[vertex + 16]])
             prefetch(&graph.best_similarity[graph.best[vertex + 16]])
+        if bans != NULL and vertex + 8 < n_vertices:
+            prefetch_bans(bans, graph.vertices[vertex + 8].name)
+            prefetch_bans(bans, graph.vertices[max(graph.best[vertex + 8], 0)].name)
         best = graph.best[vertex]
         if (
             best >= 0
             and partners[vertex] == partners[best] == UNMATCHED
-            and may_merge_with_best(graph, vertex, epsilon)
+            and is_good_with_best(graph, vertex, epsilon)
+            and may_merge(bans, graph.vertices[vertex].name, graph.vertices[best].name)
         ):
             partners[vertex] = best
             partners[best] = SECOND_OF_PAIR
@@ -42,12 +48,16 @@ cdef int64_t merge_good_pairs(
                 graph.vertices[vertex].name, graph.vertices[best].name,
                 graph.best_similarity[vertex],
             )
+            unite_bans(
+                bans, max(merges[count].first, merges[count].second),
+                min(merges[count].first, merges[count].second),
+            )
             count += 1
     form_clusters(graph, partners.data(), cap, partition, merged)
     return count
 
 
-cdef inline bint may_merge_with_best(
+cdef inline bint is_good_with_best(
     RoundGraph* graph, int32_t vertex, double epsilon
 ) noexcept nogil:
     if epsilon == 0:

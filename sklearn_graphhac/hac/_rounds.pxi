@@ -19,6 +19,7 @@ from ._locality cimport view_csr
 from ._row_pool cimport open_pool
 from .._core.support cimport Buffer, Edge
 from .._core._kernels cimport Reduction, Task, advance
+from ..constraints._kernels cimport ClusterBans, bans_of
 from ..tree._merge cimport Merge
 
 
@@ -96,13 +97,13 @@ cdef class Rounds:
         with nogil:
             self.merge_parts(epsilon, isolate_groups=False)
 
-    def merge_good_pairs(self, double epsilon, int64_t part_cap):
+    def merge_good_pairs(self, double epsilon, int64_t part_cap, ClusterBans bans):
         """Merge disjoint pairs. This needs no partition."""
         cdef int64_t count
         with nogil:
             count = merge_good_pairs(
                 self.graph, epsilon, part_cap, &self.partition, &self.merged,
-                &self.made[self.n_merges],
+                &self.made[self.n_merges], bans_of(bans),
             )
             self.n_merges += count
             advance(&self.task.signal, count)
@@ -121,7 +122,7 @@ cdef class Rounds:
             )
         self.graph = result
 
-    def finish(self, double epsilon, double threshold):
+    def finish(self, double epsilon, double threshold, ClusterBans bans):
         """Make the remaining merges in one part. This uses up the graph."""
         cdef Part part
         cdef Vertex vertex
@@ -130,6 +131,7 @@ cdef class Rounds:
         with nogil:
             self.spare_graph().edges.release()
             reset(&part.graph, n_vertices, Reduction.SUM, &self.task.signal)
+            part.graph.bans = bans_of(bans)
             part.graph.pool.edges.swap(self.graph.edges)
             part.graph.pool.n_used = self.graph.n_entries
             part.outside.assign(n_vertices, 0)

@@ -71,4 +71,5 @@ from ._search import (
     search_exactly,
     search_neighbors,
     search_new_rows,
+    skips_masked_pairs,
 )

@@ -12,7 +12,7 @@ STAGE = "Finding neighbours"
 class Neighbors(NamedTuple):
     """The nearest rows of each query, in no particular order.
 
-    Within a radius a list may have empty places: the index -1, at an infinite distance.
+    Under a radius or bans, a list may have empty places: the index -1, infinitely far.
     """
 
     indices: np.ndarray

@@ -38,6 +38,9 @@ class SearchProblem:
     min_recall: float = MIN_RECALL
     # Only neighbours within this distance are wanted. A route may find others too.
     radius: float = np.inf
+    # Points whose 64-bit masks share a bit are not wanted as each other's neighbours. A
+    # route may skip such pairs, and leave a list short, or it may list them.
+    masks: np.ndarray | None = None
 
     @property
     def n_rows(self) -> int:

@@ -4,21 +4,23 @@ What a result means is decided here, so that no route can differ from another.
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ._exact_dense import break_ties_as_scipy, has_scipys_ties
+from ._exact_dense import break_ties_as_scipy, has_scipys_ties, suits_kd_tree
 from ._exact_sparse import prefix_filter_pays, suits_prefix_filter
 from ._metric import WITH_MISSING, Matrix, Metric, Norm, arcs, has_nan, on_unit_sphere
 from ._neighbors import Neighbors
 from ._points import Points, chords
 from ._problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
 from ._rescaling import sample
-from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, prunes_within
+from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, may_approximate, prunes_within
 
 # An exact search that costs more than this, about half a minute, is announced.
 SLOW_WORK = 4e12
@@ -45,6 +47,7 @@ def search_neighbors(
     seed: int,
     min_recall: float = MIN_RECALL,
     radius: float = np.inf,
+    masks: np.ndarray | None = None,
 ) -> SearchResult:
     """Do the same, perhaps only within a radius, and say what ran."""
     record = points.metric.record
@@ -64,6 +67,7 @@ def search_neighbors(
         seed=seed,
         min_recall=min_recall,
         radius=radius,
+        masks=masks,
     )
     _announce_if_slow(problem)
     result = _solve(problem)
@@ -73,6 +77,17 @@ def search_neighbors(
         indices[is_beyond] = -1
         distances[is_beyond] = np.inf
     return result
+
+
+def skips_masked_pairs(points: Points, method: str) -> bool:
+    """Whether the routes that are likely to run heed ``SearchProblem.masks``."""
+    if points.metric.norm != Norm.SQUARED or method == "nndescent":
+        return False
+    if sparse.issparse(points.rows):
+        return True
+    shape = points.n_points, points.width
+    is_narrow = suits_kd_tree(points) or has_scipys_ties(points)
+    return not (is_narrow or may_approximate(shape, method))
 
 
 def radius_pays(points: Points, radius: float) -> bool:
@@ -107,23 +122,22 @@ def search_new_rows(points: Points, X: Any, count: int, workers: Workers) -> Nei
 
 
 def search_among(
-    points: Points,
-    queries: np.ndarray,
-    candidates: np.ndarray,
-    count: int,
-    workers: Workers,
-) -> Neighbors:
-    """Search for some vertices among others, in the points' cells if they have any."""
-    asked = points.select(queries).owned(workers)
-    problem = SearchProblem(
-        points.select(candidates).owned(workers),
-        count,
-        workers,
-        search_exactly,
-        queries=asked.prepared().rows,
-        new_rows=asked.rows,
-    )
-    return _solve(problem).neighbors
+    points: Points, candidates: np.ndarray, workers: Workers
+) -> Callable[[np.ndarray, int], Neighbors]:
+    """Return a search for some vertices among these, in their cells if they have any."""
+    if len(candidates) < points.n_points:
+        among = points.select(candidates)
+    else:
+        among = replace(points, indexes={})
+    owned = cache(partial(among.owned, workers))
+
+    def search(queries: np.ndarray, count: int) -> Neighbors:
+        asked = points.select(queries).owned(workers)
+        rows = asked.prepared().rows
+        problem = SearchProblem(owned(), count, workers, search_exactly, rows, asked.rows)
+        return _solve(problem).neighbors
+
+    return search
 
 
 def _solve(problem: SearchProblem) -> SearchResult:

@@ -47,6 +47,7 @@ def _search_tiles(index: TileIndex, problem: SearchProblem) -> NearestNorms | No
     schedule = index.schedule(
         problem.queries, problem.count, problem.workers, problem.radius_as_norm
     )
+    schedule.search.skip_masked(problem.masks)
     return NearestNorms(*schedule.run(problem.workers, STAGE))
 
 

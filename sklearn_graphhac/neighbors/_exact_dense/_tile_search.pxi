@@ -113,6 +113,15 @@ cdef class TileSearch:
         self.cutoffs[:] = round_up(square * self.candidates.unit)
         self.tile_cutoffs[:] = round_up(square * self.candidates.unit)
 
+    def skip_masked(self, const uint64_t[::1] masks):
+        """In a search of its own rows, skip the pairs whose masks share a bit."""
+        cdef int64_t place
+        if masks is None:
+            return
+        with nogil:
+            for place in range(self.heaps.shape[0]):
+                self.masks.push_back(masks[self.rows.order[place]])
+
     def leave_out(self, int64_t first_place):
         """Seek no neighbours for the queries from this place on."""
         self.cutoffs[first_place:] = -INFINITY
@@ -175,6 +184,11 @@ cdef class TileSearch:
             self.queries.whole.half_squared_norms[place], &self.heaps[place, 0],
             self.heaps.shape[1],
         )
+
+    cdef inline bint is_skipped(self, int32_t first, int32_t second) noexcept nogil:
+        if self.is_symmetric and first == second:
+            return True
+        return not self.masks.empty() and self.masks[first] & self.masks[second] != 0
 
     cdef bint is_beyond_cutoff(self, int64_t tile, double gap) noexcept nogil:
         lock(&self.locks, tile)
@@ -248,6 +262,10 @@ cdef class TileSearch:
             products = &scratch.products[row * n_columns]
             for column in range(n_columns):
                 bounds[column] = grow * half_squared_norms[column] - products[column]
+            if not self.masks.empty():
+                for column in range(n_columns):
+                    if self.is_skipped(scratch.left.places[row], scratch.right.places[column]):
+                        bounds[column] = INFINITY
             scratch.left.cutoffs[row] = round_up(
                 bound_on_rank(bounds, n_columns, rank, &scratch.minima)
                 + grow * scratch.left.half_squared_norms[row]
@@ -272,7 +290,7 @@ cdef class TileSearch:
             while mark:
                 column = mark - marks
                 product = scratch.products[row * n_columns + column]
-                if not (self.is_symmetric and left.places[row] == right.places[column]):
+                if not self.is_skipped(left.places[row], right.places[column]):
                     self.offer_pair(left, row, first, right.places[column], product)
                     if second >= 0:
                         self.offer_pair(right, column, second, left.places[row], product)

@@ -49,8 +49,12 @@ class SparseIndex:
         may_tile: bool,
         workers: Workers,
         stage: str,
+        masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the nearest rows and squares: to each query, or else to each row."""
+        """Return the nearest rows and squares: to each query, or else to each row.
+
+        Rows whose ``masks`` share a bit do not list each other.
+        """
         asked = self.rows if queries is None else self._rank(queries)
         is_tiled = self._suits_tiles(asked.terms, count) & may_tile
         shape = len(is_tiled), count
@@ -59,7 +63,9 @@ class SparseIndex:
         if is_tiled.any():
             if queries is None:
                 tiles = SparseTileIndex(self.rows, self.counts, is_tiled, workers)
-                rows, squares = tiles.schedule_own(count).run(workers, stage)
+                schedule = tiles.schedule_own(count)
+                schedule.search.skip_masked(masks)
+                rows, squares = schedule.run(workers, stage)
             elif self._tiles_for_queries(workers).accepts(asked):
                 tiles = self._tiles_for_queries(workers)
                 schedule = tiles.schedule(asked, is_tiled, count, workers)
@@ -79,6 +85,7 @@ class SparseIndex:
                 count=count,
                 skip_self=queries is None,
                 n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
+                masks=masks,
                 stage=stage,
                 total=len(listed),
             )

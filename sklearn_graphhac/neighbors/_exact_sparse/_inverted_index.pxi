@@ -10,7 +10,7 @@ Cost: the lengths of the query's lists, whatever the number of rows.
 from .._exact_dense import no_neighbors, split_heaps
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer
@@ -27,6 +27,7 @@ cdef struct Index:
     RowMatrix postings  # the transpose, over the columns in use
     const double* squares  # the squared length of each row
     const int64_t* shortest  # all rows, from the shortest to the longest
+    const uint64_t* masks  # of each row; NULL if no pair is skipped
 
 
 cdef struct Candidate:
@@ -37,6 +38,7 @@ cdef struct Candidate:
 cdef struct Search:
     double square  # the squared length of the query
     int64_t skipped  # the row that is the query itself, or -1
+    uint64_t mask  # of the query
     Buffer[double] products  # with each row; all 0 between queries
     Buffer[Entry] bounds  # a heap of the least upper bounds
     Buffer[Candidate] candidates
@@ -46,18 +48,22 @@ def search_postings(
     Task task, MatrixView queries, MatrixView terms, const double[::1] query_squares,
     const int64_t[::1] asked, MatrixView rows, MatrixView postings, const double[::1] squares,
     const int64_t[::1] shortest, int64_t count, bint skip_self, int64_t n_rounded_ties,
+    const uint64_t[::1] masks,
 ):
     """Return the nearest rows of the `asked` queries, and their squared distances.
 
     `terms` is `queries` over the columns of `postings`. With `skip_self`, query i is
     row i and is not its own neighbour. Up to `n_rounded_ties` rows are measured for each
-    query in case rounding puts them before one of the same length.
+    query in case rounding puts them before one of the same length. If the queries are the
+    rows, those whose `masks` share a bit do not list each other.
     """
     cdef Entry[:, ::1] nearest = no_neighbors(asked.shape[0], count)
-    cdef Index index = Index(rows.matrix, postings.matrix, &squares[0], &shortest[0])
+    cdef Index index = Index(rows.matrix, postings.matrix, &squares[0], &shortest[0], NULL)
     cdef Buffer[Search] searches
     cdef Search* search
     cdef int64_t place, query
+    if masks is not None:
+        index.masks = &masks[0]
     searches.resize(task.n_threads)
     for place in prange(
         asked.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic",
@@ -69,6 +75,7 @@ def search_postings(
             search.products.assign(index.rows.n_rows, 0)
         search.square = query_squares[query]
         search.skipped = query if skip_self else -1
+        search.mask = index.masks[query] if index.masks else 0
         search_one_query(
             &index, search, row_at(&queries.matrix, query), row_at(&terms.matrix, query),
             &nearest[place, 0], count,
@@ -123,7 +130,7 @@ cdef void offer_disjoint_rows(
     cdef int64_t row
     while rank < index.rows.n_rows and n_offered < count:
         row = index.shortest[rank]
-        if search.products[row] == 0 and row != search.skipped:
+        if search.products[row] == 0 and is_wanted(index, search, row):
             offer_neighbor(
                 nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
             )
@@ -141,10 +148,14 @@ cdef void offer_rounded_ties(
         row = index.shortest[rank]
         if (1 - MARGIN) * (search.square + index.squares[row]) > nearest[0].key:
             return
-        if row != search.skipped and not is_listed(nearest, count, row):
+        if is_wanted(index, search, row) and not is_listed(nearest, count, row):
             offer_neighbor(
                 nearest, count, row_distance(query, row_at(&index.rows, row), Norm.SQUARED), row
             )
+
+
+cdef inline bint is_wanted(Index* index, Search* search, int64_t row) noexcept nogil:
+    return row != search.skipped and not (search.mask and index.masks[row] & search.mask)
 
 
 cdef inline bint is_listed(Entry* nearest, int64_t count, int64_t row) noexcept nogil:
@@ -162,7 +173,7 @@ cdef inline int consider(Index* index, Search* search, int32_t row) except -1 no
     cdef double least = (1 - MARGIN) * total - 2 * product
     cdef double greatest = least + 2 * MARGIN * total
     search.products[row] = 0
-    if least <= search.bounds[0].key and product != 0 and row != search.skipped:
+    if least <= search.bounds[0].key and product != 0 and is_wanted(index, search, row):
         search.candidates.push_back(Candidate(row, least))
         offer_neighbor(search.bounds.data(), search.bounds.size(), greatest, row)
     return 0

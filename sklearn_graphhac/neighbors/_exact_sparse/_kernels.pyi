@@ -21,6 +21,7 @@ def search_postings(
     count: int,
     skip_self: bool,
     n_rounded_ties: int,
+    masks: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def search_sets(
     task: Task,

@@ -28,7 +28,7 @@ def by_inverted_index(problem: SearchProblem) -> NearestNorms:
 
 def _search_sparse(problem: SearchProblem, *, may_tile: bool) -> NearestNorms:
     found = sparse_index(problem).search(
-        problem.queries, problem.count, may_tile, problem.workers, STAGE
+        problem.queries, problem.count, may_tile, problem.workers, STAGE, problem.masks
     )
     return NearestNorms(*found)
 

@@ -2,7 +2,7 @@
 
 Kruskal's algorithm goes as far as the lists of neighbours allow. The points that have
 used up their lists then search again, among the clusters that they may still join. The
-constant changes the time, and which of two equally long edges is taken.
+length of those lists changes the time, and which of two equally long edges is taken.
 """
 
 import logging
@@ -20,6 +20,8 @@ from ._kernels import search_all_pairs, take_certain_edges
 
 # A search lists the nearest point of each of so many clusters.
 LISTED_CLUSTERS = 32
+# Searches of more pairs than these, about half a minute's worth, are announced.
+SLOW_PAIRS = 1e10
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -68,8 +70,11 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
         queries = _without_known_edge(edges, radii, limit)
         if len(queries) == 0:
             break
+        _announce_if_slow(n_searches, len(queries), len(points))
         clusters = bans.find_clusters()
-        queries = queries[np.argsort(clusters[queries], kind="stable")]
+        # Queries with the same bans share a band, which then skips what they all must.
+        own = clusters[queries]
+        queries = queries[np.lexsort((own, bans.copy_masks()[own]))]
         with serial_blas:
             found = workers.run(
                 search_all_pairs, distance, queries, clusters, LISTED_CLUSTERS, bans
@@ -87,6 +92,15 @@ def _without_known_edge(edges: Edges, radii: np.ndarray, limit: float) -> np.nda
     needs_search = radii <= limit
     needs_search[edges.sources[edges.lengths <= radii[edges.sources]]] = False
     return np.flatnonzero(needs_search).astype(np.int32)
+
+
+def _announce_if_slow(n_searched: int, n_queries: int, n_points: int) -> None:
+    if n_searched <= SLOW_PAIRS / n_points < n_searched + n_queries:
+        logger.warning(
+            "Under cannot-links, single linkage on so many points may take minutes. A "
+            "tight threshold with compute_full_tree=False, or linkage_on='graph', is "
+            "much faster."
+        )
 
 
 def _to_merges(edges: Edges) -> Merges:

@@ -149,7 +149,7 @@ def search_all_pairs(
 ):
     """Return each query's nearest point in each of `count` nearest foreign components.
 
-    The queries must be sorted by component, and `distance` must have merged nothing.
+    The queries of a component must be side by side, and `distance` must have merged nothing.
     """
     order = np.argsort(components, kind="stable")
     cdef const int32_t[::1] by_component = order.astype(np.int32)
@@ -180,10 +180,14 @@ cdef int search_band_of_points(
     cdef int32_t own = components[band.names[0]]
     cdef int32_t point
     cdef Entry* best
+    cdef Buffer[int32_t] allowed
+    if bans != NULL:
+        select_for_band(bans, components, band, points, &allowed)
+        points = Clusters(allowed.data(), allowed.size())
     running.assign(band.count, Entry(INFINITY, 0, -1))
     if components[band.names[band.count - 1]] != own:
         own = MIXED
-    for number in range((points.count - 1) // POINTS_PER_PIECE + 1):
+    for number in range((points.count + POINTS_PER_PIECE - 1) // POINTS_PER_PIECE):
         piece.names = points.names + number * POINTS_PER_PIECE
         piece.count = min(points.count - number * POINTS_PER_PIECE, POINTS_PER_PIECE)
         if components[piece.names[0]] == components[piece.names[piece.count - 1]] == own:

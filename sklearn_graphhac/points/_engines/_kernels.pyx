@@ -1,6 +1,7 @@
 """The kernels of this folder, compiled as one module."""
 
 include "_reciprocal.pxi"
+include "_allowed_bands.pxi"
 include "_boruvka.pxi"
 include "_component_search.pxi"
 include "_kd_tree_merging.pxi"

@@ -21,13 +21,12 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport copy_n, nth_element, sort
-from libcpp.utility cimport pair
 
 from ..._core.heap cimport Entry, Heap, peek, pop, push
 from ..._core.selection cimport select
 from ..._core.support cimport Buffer
 from ..._core._kernels cimport Task, check_cancelled
-from ...constraints._bans cimport mask_of, may_merge
+from ...constraints._bans cimport may_merge
 from ...tree._merge cimport Merge
 from .._distances._kernels cimport (
     ClusterDistance,
@@ -372,7 +371,7 @@ cdef class ListMerging(ReciprocalMerging):
         cdef Clusters others
         cdef int64_t row, piece
         if self.bans != NULL:
-            select_for_band(self.bans, band, candidates, &allowed)
+            select_for_band(self.bans, NULL, band, candidates, &allowed)
             candidates = Clusters(allowed.data(), allowed.size())
         for row in range(band.count):
             self.lists[band.names[row]].entries.clear()
@@ -442,34 +441,6 @@ cdef class ListMerging(ReciprocalMerging):
                 self.lists[ranked[index].name].node, is_exact, ranked[index].distance
             )
         return 0
-
-
-cdef int sort_by_mask(Bans* bans, Clusters clusters, Buffer[int32_t]* names) except -1 nogil:
-    """Put clusters with the same groups side by side, so that a band shares its bans."""
-    cdef Buffer[pair[uint64_t, int32_t]] keyed
-    cdef int64_t index
-    cdef int32_t name
-    for index in range(clusters.count):
-        name = clusters.names[index]
-        keyed.push_back(pair[uint64_t, int32_t](mask_of(bans, name), name))
-    sort(keyed.data(), keyed.data() + keyed.size())
-    for index in range(clusters.count):
-        names.push_back(keyed[index].second)
-    return 0
-
-
-cdef int select_for_band(
-    Bans* bans, Clusters band, Clusters candidates, Buffer[int32_t]* selected
-) except -1 nogil:
-    """Leave out the candidates that have a group which the whole band has."""
-    cdef uint64_t shared = mask_of(bans, band.names[0])
-    cdef int64_t index
-    for index in range(1, band.count):
-        shared &= mask_of(bans, band.names[index])
-    for index in range(candidates.count):
-        if not mask_of(bans, candidates.names[index]) & shared:
-            selected.push_back(candidates.names[index])
-    return 0
 
 
 cdef inline bint ranks_before(Ranked first, Ranked second) noexcept nogil:
