@@ -5,6 +5,7 @@ A reader takes a folder, and looks for its files by name anywhere beneath it.
 
 import csv
 import gzip
+import json
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -270,6 +271,37 @@ def side_by_side(folder: Path) -> Arrays:
     return {"X": np.hstack(parts) / np.float32(len(parts) ** 0.5), "y": y}
 
 
+def music_records(folder: Path) -> Arrays:
+    """Read Music Brainz 20K. A record's text is its title, artist and album."""
+    path = find(folder, "musicbrainz-20-A01.csv*")
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    fields = ([row["title"], row["artist"], row["album"]] for row in rows)
+    return {
+        "texts": np.array([" ".join(filter(None, each)) for each in fields]),
+        "y": codes([row["CID"] for row in rows]),
+        "source": codes([row["SourceID"] for row in rows]),
+    }
+
+
+def settlement_records(folder: Path) -> Arrays:
+    """Read the names of settlements, and the lists of records that are the same."""
+
+    def read_lines(name: str) -> list[dict]:
+        return list(map(json.loads, find(folder, name).read_text("utf-8").splitlines()))
+
+    rows = read_lines("settlements.json")
+    matches = read_lines("combinedSettlements(PerfectMatch).json")
+    # One record is also listed alone, so the longer lists come last and overrule that.
+    lists = sorted((each["data"]["clusteredVertices"] for each in matches), key=len)
+    entity_of = {record: min(same) for same in lists for record in same}
+    return {
+        "texts": np.array([row["data"]["label"] for row in rows]),
+        "y": codes([entity_of.get(row["id"], row["id"]) for row in rows]),
+        "source": codes([row["data"]["ontology"] for row in rows]),
+    }
+
+
 def simple_graph(ends: np.ndarray, classes: np.ndarray | None = None) -> Arrays:
     """Keep each edge once, without loops. ``classes`` has rows of id and class."""
     ids = np.unique(ends if classes is None else classes[:, 0])
@@ -321,6 +353,10 @@ def lfr(mixing: float) -> Callable:
 BANKING77 = "https://github.com/PolyAI-LDN/task-specific-datasets"
 BBC = "http://mlg.ucd.ie/files/datasets/bbc-fulltext.zip"
 SHORT_TEXTS = "https://github.com/rashadulrakib/short-text-clustering-enhancement"
+LEIPZIG = (
+    "https://dbs.uni-leipzig.de/research/projects/"
+    "benchmark-datasets-for-entity-resolution"
+)
 GCIDE = "Debian's dict-gcide"
 WORDNET = "Debian's wordnet-base"
 WITH_HEADER = {"delimiter": ",", "skiprows": 1}
@@ -369,6 +405,8 @@ SOURCES = {
     "minilm/wordnet": Source(by_minilm(word_senses), WORDNET),
     "trigrams/glosses": Source(trigrams(gloss_starts), WORDNET),
     "trigrams/phrases": Source(trigrams(dictionary_phrases), GCIDE),
+    "records/music": Source(music_records, LEIPZIG),
+    "records/settlements": Source(settlement_records, LEIPZIG),
     "embeddings/side_by_side": Source(side_by_side, WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"

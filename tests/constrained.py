@@ -8,7 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from oracles import dense
 
-KINDS = ("two groups", "five groups", "small groups", "pairs", "links", "all", "weights")
+KINDS = (
+    "two groups",
+    "five groups",
+    "small groups",
+    "pairs",
+    "links",
+    "all",
+    "weights",
+)
 
 
 @dataclass
@@ -86,13 +94,19 @@ class ConstrainedReplay:
         self.is_graph = is_graph
         self.sizes = np.array(known.weights, float)
         self.banned = known.banned
-        self.touching = np.ones_like(self.banned) if touching is None else touching.copy()
+        self.touching = (
+            np.ones_like(self.banned) if touching is None else touching.copy()
+        )
         self.is_alive = np.ones(known.n, bool)
         self.slots = list(range(known.n))
 
     def best(self):
-        is_pair = np.outer(self.is_alive, self.is_alive) & ~np.eye(len(self.sizes), dtype=bool)
-        return self.costs.min(where=is_pair & self.touching & ~self.banned, initial=np.inf)
+        is_pair = np.outer(self.is_alive, self.is_alive) & ~np.eye(
+            len(self.sizes), dtype=bool
+        )
+        return self.costs.min(
+            where=is_pair & self.touching & ~self.banned, initial=np.inf
+        )
 
     def merge(self, first, second):
         """Return the cost of the merge, and whether it was banned."""
@@ -138,7 +152,9 @@ class ConstrainedReplay:
                 assert best >= limit or np.isclose(best, limit), "a merge is missing"
             if row == n - 1 - tree.n_banned:
                 alive = np.flatnonzero(self.is_alive)
-                is_apart = self.banned[np.ix_(alive, alive)] | np.eye(len(alive), dtype=bool)
+                is_apart = self.banned[np.ix_(alive, alive)] | np.eye(
+                    len(alive), dtype=bool
+                )
                 assert is_apart.all(), "a join is missing"
             is_linked = known.together[self.slots[first], self.slots[second]]
             cost, is_banned = self.merge(first, second)
@@ -169,7 +185,9 @@ def assert_greedy_on_graph(graph, tree, linkage, known, threshold=None, epsilon=
     replay.check(tree, known, -tree.similarities, limit, epsilon)
 
 
-def assert_greedy_on_points(distances, tree, linkage, known, threshold=np.inf, touching=None):
+def assert_greedy_on_points(
+    distances, tree, linkage, known, threshold=np.inf, touching=None
+):
     costs, claimed, sizes = distances, tree.heights, known.weights
     if linkage == "ward":
         costs = distances**2 * 2 * np.outer(sizes, sizes) / np.add.outer(sizes, sizes)

@@ -236,6 +236,23 @@ class Arguments:
         vertex_of = self.rng.permutation(2 * self.n_rows) // 2
         return np.append(vertex_of, self.pick(0, 0, -1, self.n_rows, 2**62))
 
+    def sample_weight(self):
+        return self.values(self.n_rows)
+
+    def cannot_link_groups(self):
+        groups = self.rng.integers(-1, self.pick(1, 3, 70), self.n_rows)
+        return self.pick(groups, groups.astype(str), self.values(self.n_rows))
+
+    def cannot_link(self):
+        pairs = self.rng.integers(self.n_rows, size=(self.pick(0, 1, 3, 80), 2))
+        distinct = pairs[pairs[:, 0] != pairs[:, 1]]
+        odd = [[0, self.integer()]]
+        return self.pick(distinct, distinct, distinct, pairs, odd, self.square())
+
+    def left(self):
+        ids = self.rng.integers(9, size=self.n_rows)
+        return self.pick(ids, ids.astype(str), self.values(self.n_rows))
+
     def n_clusters(self):
         return self.pick(self.integer(), self.n_rows, 1, 2, 3, "auto", [1, 2])
 
@@ -304,6 +321,10 @@ class Arguments:
 
     matrix, labels, memory = graph, names, workdir
     edge_factor = block_size
+    must_link = cannot_link
+    right = left
+    score = sample_weight
+    n_forced = n_banned = integer
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = distance_threshold = epsilon = number
 
@@ -353,7 +374,7 @@ def try_entry(arguments):
         try:
             result = call(ENTRIES[arguments.entry], arguments)
             if hasattr(result, "fit"):
-                result.fit(arguments.X())
+                call(result.fit, arguments)
         except CLEAR_ERRORS:
             return False
         use_result(result, arguments)

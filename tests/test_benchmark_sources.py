@@ -49,6 +49,24 @@ CASES = {
         {"bbc/business/001.txt": "£5 goal", "bbc/sport/001.txt": "goal goal net"},
         {"data": [1, 2], "indices": [0, 0], "indptr": [0, 1, 2], "y": [0, 1]},
     ),
+    "records/music": (
+        {
+            "musicbrainz-20-A01.csv.dapo": "TID,CID,SourceID,title,artist,album\n"
+            '1,7,2,"One, two",Trio,\n2,3,5,Air,Duo,Live\n'
+        },
+        {"texts": ["One, two Trio", "Air Duo Live"], "y": [1, 0], "source": [0, 1]},
+    ),
+    "records/settlements": (
+        {
+            "settlements.json": '{"data": {"label": "Ulm", "ontology": "b"}, "id": 4}\n'
+            '{"data": {"label": "Ulm (City)", "ontology": "a"}, "id": 9}\n',
+            "combinedSettlements(PerfectMatch).json": (
+                '{"data": {"clusteredVertices": [9, 4]}}\n'
+                '{"data": {"clusteredVertices": [9]}}\n'
+            ),
+        },
+        {"texts": ["Ulm", "Ulm (City)"], "y": [0, 0], "source": [1, 0]},
+    ),
     "graphs/fb_artist": (
         {"clean/artist_edges.csv": "node_1,node_2\n0,1\n1,1\n2,1\n"},
         {"u": [0, 1], "v": [1, 2], "n": 3},

@@ -22,6 +22,7 @@ from cases import (
     scipy_linkage,
     widths_for,
 )
+from constrained import Knowledge, assert_greedy_on_points
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_greedy, nearest_distances, same_partition
 from scipy import sparse
@@ -231,6 +232,49 @@ def test_an_early_stop_gives_the_first_merges(metric, kind):
             assert_same_rows(rows, expected, f"{rule} by {route}")
 
 
+def constrained_tree(X, linkage, metric, known):
+    model = GraphAgglomerativeClustering(
+        None, distance_threshold=1, linkage=linkage, metric=metric, n_neighbors=K
+    )
+    return model.fit(X, **known.arguments).dendrogram_
+
+
+@pytest.mark.parametrize("kind", ["plain", "copies"])
+@every_metric
+def test_every_route_obeys_weights_and_constraints(own_ties, metric, kind):
+    X = make_rows(kind, widths_for(metric)[0])
+    known = Knowledge.draw("all", len(X), np.random.default_rng(0))
+    if METRICS[metric].is_whitened:  # the oracle's distances know no weights
+        known.sample_weight = None
+    distances = own_distances(X, metric)
+    for rule in linkages_for(metric):
+        call = constrained_tree, X, rule, metric, known
+        for _, tree in on_every_route(LINKAGE_ROUTES, *call):
+            assert_greedy_on_points(distances, tree, rule, known)
+
+
+@every_metric
+def test_every_search_skips_banned_pairs(metric):
+    X = make_rows("plain", widths_for(metric)[-1])
+    groups = np.arange(len(X)) % 3
+    distances = np.where(groups[:, None] == groups, np.inf, own_distances(X, metric))
+
+    def nearest_allowed(data):
+        model = GraphAgglomerativeClustering(
+            len(X), metric=metric, n_neighbors=K, neighbor_search="exact"
+        )
+        graph = model.fit(data, cannot_link_groups=groups).graph_
+        lengths = np.full((graph.n_vertices,) * 2, np.inf)
+        lengths[graph.matrix.nonzero()] = graph.provenance.lengths.values
+        return np.sort(lengths)[graph.vertex_of, :K]
+
+    for container in containers_for(metric, "plain", X.shape[1]):
+        for route, found in on_every_route(
+            SEARCH_ROUTES, nearest_allowed, container(X)
+        ):
+            assert_allclose(found, np.sort(distances)[:, :K], 1e-6, 1e-9, err_msg=route)
+
+
 def exact_neighbors(X, metric, queries, radius=np.inf):
     """Return each list by rising index, with its distances."""
     points = distinct_points(check_features(X, metric), metric, Workers())[0]
@@ -400,6 +444,10 @@ def routes_reached():
             linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     call = stopped_rows, make_rows("plain", 3), "ward", "euclidean", 0.5
     linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
+    X = make_rows("plain", 3)
+    known = Knowledge(len(X), cannot_link=np.array([[0, 1]]))
+    call = constrained_tree, X, "single", "euclidean", known
+    linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     return linking | {"edge_heap", "connected_clusters"}, searching - {None}
 
 
@@ -453,6 +501,8 @@ def test_a_broken_route_of_linkage_is_caught(monkeypatch, name):
         test_the_estimator_keeps_its_conventions("euclidean", "plain")
         test_wards_tree_under_a_connectivity("plain", np.asarray)
         test_an_early_stop_gives_the_first_merges("euclidean", "plain")
+        monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
+        test_every_route_obeys_weights_and_constraints(None, "euclidean", "plain")
 
 
 @pytest.mark.parametrize(

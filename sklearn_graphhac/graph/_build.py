@@ -42,8 +42,8 @@ from ..neighbors import (
     search_among,
     search_distances,
     search_neighbors,
-    skips_masked_pairs,
     select_from_blocks,
+    skips_masked_pairs,
     warn_of_pairwise_features,
 )
 from . import _similarity
@@ -272,7 +272,9 @@ def connect_points(
     """Build the graph of distinct points."""
     result = SearchResult(NO_NEIGHBORS, "exact", 1.0)
     if count := options.count_neighbors(points.n_points):
-        result = _search_points(points, count, _banning(side, vertex_of), options, workers)
+        result = _search_points(
+            points, count, _banning(side, vertex_of), options, workers
+        )
     found = result.neighbors
     points = replace(points, cells=result.cells)
     own = OwnEdges.of_search(found)
@@ -360,8 +362,12 @@ def _search_matrix(
             check=clamp,
         )
 
-    found = search_distances(X, samples, first_list_length(banning, count, uses_masks=False), workers)
-    return allowed_neighbors(found, count, banning, lambda among: partial(search, among), workers)
+    found = search_distances(
+        X, samples, first_list_length(banning, count, uses_masks=False), workers
+    )
+    return allowed_neighbors(
+        found, count, banning, lambda among: partial(search, among), workers
+    )
 
 
 def _split_copies(

@@ -199,8 +199,6 @@ def own_rows(graph: SimilarityGraph, workers: Workers) -> None:
 
 def similarity_of_copies(graph: SimilarityGraph) -> float:
     """Return the similarity at which equal rows merge: no edge's is greater."""
-    if graph.n_samples == graph.n_vertices:
-        return SMALLEST_POSITIVE
     return graph.matrix.data.max(
         initial=graph.provenance.copy_similarity or SMALLEST_POSITIVE
     )

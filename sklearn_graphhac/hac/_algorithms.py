@@ -147,7 +147,11 @@ def matching(task: Task, problem: GraphProblem) -> np.ndarray:
 
 
 def _merge_while_rounds_pay(
-    task: Task, problem: GraphProblem, name: str, merge: Callable[[Rounds], None], bans: ClusterBans | None = None
+    task: Task,
+    problem: GraphProblem,
+    name: str,
+    merge: Callable[[Rounds], None],
+    bans: ClusterBans | None = None,
 ) -> np.ndarray:
     rounds = Rounds(task, *problem.arrays, problem.sizes)
     n_rounds = 0

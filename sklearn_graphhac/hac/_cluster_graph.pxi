@@ -377,9 +377,14 @@ cdef int find_best(
     if graph.states[cluster] & IS_HUB:
         return query_hub(graph, cluster, slack, best)
     scan_row(graph, cluster, owned_only, best)
-    if best.neighbor >= 0 and is_banned(graph, cluster, best.neighbor):
+    if graph.bans == NULL:
+        return 0
+    # A neighbour may be frozen just because it is banned from this cluster.
+    if best.frozen > best.similarity or (
+        best.neighbor >= 0 and is_banned(graph, cluster, best.neighbor)
+    ):
         drop_banned_edges(graph, cluster)
-        best.neighbor = -1
+        best[0] = Best(-1, -INFINITY, -INFINITY, -INFINITY)
         scan_row(graph, cluster, owned_only, best)
     return 0
 

@@ -166,8 +166,8 @@ def grow_on_graph(
     """
     points = graph.provenance.points
     lengths = graph.provenance.lengths if options.linkage in ORDINAL_LINKAGES else None
-    sizes = side.vertex_weights(graph.vertex_of)
-    sizes = sizes / weight_unit(sizes)
+    weights = side.vertex_weights(graph.vertex_of)
+    sizes = weights / weight_unit(weights)
     precision = graph.provenance.precision
     if options.threshold is not None and lengths is None:
         options = options._replace(
@@ -189,9 +189,9 @@ def grow_on_graph(
     if threshold is not None:
         forest = forest.reaching(problem.threshold if lengths else threshold / unit)
 
-    copy_similarity = similarity_of_copies(graph)
-    if forest.n_forced:
-        copy_similarity = max(copy_similarity, graph.matrix.data.max(initial=0) or 1.0)
+    copy_similarity = SMALLEST_POSITIVE
+    if graph.n_samples > graph.n_vertices or weights.max() > 1 or forest.n_forced:
+        copy_similarity = similarity_of_copies(graph)
     stop_distance = None
     if lengths is None:
         similarities = np.maximum(forest.scores * unit, SMALLEST_POSITIVE)

@@ -134,7 +134,9 @@ def search_among(
     def search(queries: np.ndarray, count: int) -> Neighbors:
         asked = points.select(queries).owned(workers)
         rows = asked.prepared().rows
-        problem = SearchProblem(owned(), count, workers, search_exactly, rows, asked.rows)
+        problem = SearchProblem(
+            owned(), count, workers, search_exactly, rows, asked.rows
+        )
         return _solve(problem).neighbors
 
     return search

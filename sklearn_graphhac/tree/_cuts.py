@@ -194,4 +194,10 @@ def _labels(
     if min_size > 1 or tree.sample_weight is not None:
         weights = np.bincount(tops, tree.sample_weight)
         tops[weights[tops] < least_weight(min_size)] = -1
-    return _kernels.number_by_appearance(tops)
+    if tree.sample_weight is None:
+        return _kernels.number_by_appearance(tops)
+    # Samples of weight 0 do not even change the numbers of the clusters.
+    order = np.argsort(tree.sample_weight == 0, kind="stable")
+    labels = np.empty_like(tops)
+    labels[order] = _kernels.number_by_appearance(tops[order])
+    return labels

@@ -57,6 +57,11 @@ def by_route(name, data=X, **options):
         on_points(data, **options)
 
 
+def constrained(linkage, linkage_on="points", **constraints):
+    model = GraphAgglomerativeClustering(linkage=linkage, linkage_on=linkage_on)
+    model.fit(MANY, **constraints)
+
+
 def by_cells():
     rows = np.random.default_rng(0).normal(size=(5000, 24))
     with SEARCH_ROUTES.force("cells"):
@@ -127,6 +132,11 @@ KERNELS = [
     ("add_certified_edges", lambda: on_points(MANY, linkage="single")),
     ("search_kd_tree", lambda: on_points(MANY, linkage="single")),
     ("search_all_pairs", lambda: by_route("spanning_lists", MANY, linkage="single")),
+    ("constrain", lambda: constrained("ward", must_link=[(0, 1)])),
+    ("take_certain_edges", lambda: constrained("single", cannot_link=[(0, 1)])),
+    ("nearest_allowed", lambda: constrained("average", "graph", cannot_link=[(0, 1)])),
+    ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
+    ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("prim_order", lambda: linkage(np.ones(300 * 299 // 2))),
     ("merge_connected", lambda: AgglomerativeClustering(connectivity=CHAIN).fit(X)),
     (

@@ -32,12 +32,24 @@ both = pytest.mark.parametrize(
 pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
 
+def checks_that_compare_label_numbers(estimator):
+    """scikit-learn marks the same two for KMeans. tests/constraints has the partition."""
+    if getattr(estimator, "linkage", None) != "ward":
+        return {}
+    reason = "labels are numbered by first appearance, and the check shuffles the rows"
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": reason
+        for kind in ("dense", "sparse")
+    }
+
+
 @parametrize_with_checks(
     [
         GraphAgglomerativeClustering(),
         GraphAgglomerativeClustering(linkage="ward"),
         SpectralDasguptaTree(),
-    ]
+    ],
+    expected_failed_checks=checks_that_compare_label_numbers,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
@@ -99,7 +111,7 @@ def test_grid_search(scoring, name, values):
 @pytest.fixture
 def calls(monkeypatch):
     counts = Counter()
-    for module, name in [(_build, "_weigh"), (_graph_hac, "join_near_first")]:
+    for module, name in [(_build, "_weigh"), (_graph_hac, "_pose_problem")]:
         original = getattr(module, name)
 
         def counted(*arguments, name=name, original=original):
@@ -107,7 +119,7 @@ def calls(monkeypatch):
             return original(*arguments)
 
         monkeypatch.setattr(module, name, counted)
-    return lambda: (counts["_weigh"], counts["join_near_first"])
+    return lambda: (counts["_weigh"], counts["_pose_problem"])
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])

@@ -33,7 +33,8 @@ def topics(n_rows=2000, story_rows=8, distance=3.5):
 
 
 def ranks_of(data, **options):
-    return RankedNeighbors.of(similarity_graph(data, **options), Workers())
+    graph = similarity_graph(data, **options)
+    return RankedNeighbors.of(graph, graph.sizes, Workers())
 
 
 @pytest.mark.parametrize("similarity", ["inverse", "shared", "local", np.reciprocal])
