@@ -140,7 +140,7 @@ class ConstrainedReplay:
         return np.where(is_missing, np.inf, row)
 
     def check(self, tree, known, claimed, limit=np.inf, epsilon=0.0):
-        """Require greedy merges up to a cost, allowed joins, and then only banned ones."""
+        """Require greedy merges up to a cost, allowed joins, and then banned ones."""
         n = known.n
         n_forced = n - len(np.unique(known.together, axis=0))
         assert (tree.n_leaves, tree.n_forced) == (n, n_forced)

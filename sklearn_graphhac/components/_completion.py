@@ -1,4 +1,4 @@
-"""From a forest of vertices to the whole tree of the samples, under their constraints."""
+"""From a forest of vertices to the whole tree of the samples, under constraints."""
 
 from typing import Any
 
@@ -53,7 +53,7 @@ def complete_tree(
 
 
 def _are_mostly_banned(constraints: Constraints) -> bool:
-    """Whether there are many components, and a single group keeps half of them apart."""
+    """Whether there are many components, and one group keeps half of them apart."""
     n_components = constraints.n_items
     most_members = np.bincount(constraints.groups.indices).max()
     return n_components > MANY_COMPONENTS and most_members > n_components / 2

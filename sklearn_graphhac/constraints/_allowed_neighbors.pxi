@@ -10,9 +10,10 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
+from .._core.support cimport prefetch
 from .._core.top_k cimport belongs_before, insert_sorted
 from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport may_merge, prefetch_bans
+from ._bans cimport may_merge
 
 
 def nearest_allowed(
@@ -29,7 +30,7 @@ def nearest_allowed(
     ):
         check_cancelled(&task.signal)
         for column in range(found.shape[1]):
-            prefetch_bans(&bans.bans, max(found[row, column], 0))
+            prefetch(&bans.bans.summaries[max(found[row, column], 0)])
         for column in range(found.shape[1]):
             other = found[row, column]
             if other < 0 or other == queries[row]:

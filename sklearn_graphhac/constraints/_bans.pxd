@@ -12,17 +12,16 @@ Cost: a question and a union are linear in the smaller set. A group thus moves
 O(log n) times.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
 
 from .._core.support cimport Buffer, prefetch
 from ._group_set cimport (
     GroupSet,
     are_disjoint,
+    clear_groups,
     erase_group,
-    group_at,
-    insert_group,
-    n_places,
-    reserve_groups,
+    insert_groups,
+    list_of,
     swap_sets,
 )
 
@@ -34,29 +33,44 @@ cdef enum:
     PATTERN_GROUPS = 6
 
 
+cdef struct Summary:
+    uint64_t mask
+    # The other groups set a bit each, by their number, as in a Bloom filter. Most pairs of
+    # small clusters share none, and their sets need not be read.
+    uint64_t signature
+
+
 # Where a function takes NULL in place of this, nothing is banned.
 cdef struct Bans:
-    Buffer[uint64_t] masks
+    Buffer[Summary] summaries
     Buffer[GroupSet] sets  # empty if the masks hold all groups
 
 
 cdef inline bint may_merge(Bans* bans, int32_t first, int32_t second) noexcept nogil:
     if bans == NULL:
         return True
-    if bans.masks[first] & bans.masks[second]:
+    if bans.summaries[first].mask & bans.summaries[second].mask:
         return False
-    if bans.sets.empty():
+    if not bans.summaries[first].signature & bans.summaries[second].signature:
         return True
     if bans.sets[first].size <= bans.sets[second].size:
         return are_disjoint(&bans.sets[first], &bans.sets[second])
     return are_disjoint(&bans.sets[second], &bans.sets[first])
 
 
+cdef inline int enter_group(Bans* bans, int32_t cluster, int32_t group) except -1 nogil:
+    if group < MASK_BITS:
+        bans.summaries[cluster].mask |= <uint64_t>1 << group
+        return 0
+    bans.summaries[cluster].signature |= <uint64_t>1 << (group % 64)
+    return insert_groups(&bans.sets[cluster], &group, 1)
+
+
 cdef inline void prefetch_bans(Bans* bans, int32_t cluster) noexcept nogil:
-    if bans != NULL:
-        prefetch(&bans.masks[cluster])
-        if not bans.sets.empty():
-            prefetch(&bans.sets[cluster])
+    """Fetch what a union of the cluster reads."""
+    prefetch(&bans.summaries[cluster])
+    if not bans.sets.empty():
+        prefetch(&bans.sets[cluster])
 
 
 cdef inline int unite_bans(Bans* bans, int32_t kept, int32_t absorbed) except -1 nogil:
@@ -68,35 +82,29 @@ cdef inline int unite_bans(Bans* bans, int32_t kept, int32_t absorbed) except -1
     if bans.sets[kept].size < bans.sets[absorbed].size:
         swap_sets(&bans.sets[kept], &bans.sets[absorbed])
     add_groups(bans, kept, absorbed)
-    bans.sets[absorbed].table.slots.release()
-    bans.sets[absorbed].size = 0
+    clear_groups(&bans.sets[absorbed])
     return 0
 
 
 cdef inline int add_groups(Bans* bans, int32_t cluster, int32_t member) except -1 nogil:
     """Let a member enter a cluster. It keeps its own groups, so that it can leave."""
-    bans.masks[cluster] |= bans.masks[member]
+    bans.summaries[cluster].mask |= bans.summaries[member].mask
+    bans.summaries[cluster].signature |= bans.summaries[member].signature
     if bans.sets.empty():
         return 0
     cdef GroupSet* groups = &bans.sets[member]
-    cdef int64_t place
-    reserve_groups(&bans.sets[cluster], groups.size)
-    for place in range(n_places(groups)):
-        if group_at(groups, place) >= 0:
-            insert_group(&bans.sets[cluster], group_at(groups, place))
-    return 0
+    return insert_groups(&bans.sets[cluster], list_of(groups), groups.size)
 
 
 cdef inline void remove_groups(Bans* bans, int32_t cluster, int32_t member) noexcept nogil:
-    """Undo `add_groups`."""
-    bans.masks[cluster] &= ~bans.masks[member]
+    """Undo `add_groups`. The signature keeps its bits, which other groups may share."""
+    bans.summaries[cluster].mask &= ~bans.summaries[member].mask
     if bans.sets.empty():
         return
     cdef GroupSet* groups = &bans.sets[member]
-    cdef int64_t place
-    for place in range(n_places(groups)):
-        if group_at(groups, place) >= 0:
-            erase_group(&bans.sets[cluster], group_at(groups, place))
+    cdef int32_t place
+    for place in range(groups.size):
+        erase_group(&bans.sets[cluster], list_of(groups)[place])
 
 
 # These let a search pass over many banned clusters at once.
@@ -104,7 +112,7 @@ cdef inline void remove_groups(Bans* bans, int32_t cluster, int32_t member) noex
 
 cdef inline uint64_t mask_of(Bans* bans, int32_t cluster) noexcept nogil:
     """Two clusters whose masks share a bit are banned. Others may be too."""
-    return 0 if bans == NULL else bans.masks[cluster]
+    return 0 if bans == NULL else bans.summaries[cluster].mask
 
 
 cdef inline uint64_t own_pattern(Bans* bans, int32_t cluster) noexcept nogil:

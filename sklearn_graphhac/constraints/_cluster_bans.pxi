@@ -15,8 +15,8 @@ from .._core.support cimport Edge
 from .._core.table cimport Table, find_slot, make_room, occupy
 from .._core.union_find cimport find_set, make_singletons
 from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport MASK_BITS, may_merge, unite_bans
-from ._group_set cimport insert_group, reserve_groups
+from ._bans cimport MASK_BITS, Summary, enter_group, mask_of, may_merge, unite_bans
+from ._group_set cimport clear_groups
 
 MASKED_GROUPS = MASK_BITS
 
@@ -42,12 +42,12 @@ cdef class ClusterBans:
         cdef int64_t entry
         with nogil:
             make_singletons(&self.parents, n_items)
-            self.bans.masks.assign(n_items, 0)
+            self.bans.summaries.assign(n_items, Summary(0, 0))
             if needs_sets:
                 self.bans.sets.resize(n_items)
             for item in range(n_items):
                 if needs_sets:
-                    self.bans.sets[item].size = 0
+                    clear_groups(&self.bans.sets[item])
                 for entry in range(offsets[item], offsets[item + 1]):
                     enter_group(&self.bans, item, groups[entry])
 
@@ -91,19 +91,23 @@ cdef class ClusterBans:
                 place = first_fit(&self.bans, &bins, item)
                 if place == bins.names.size():
                     bins.names.push_back(item)
-                    bins.masks.push_back(self.bans.masks[item])
+                    bins.masks.push_back(mask_of(&self.bans, item))
                     continue
                 pairs[n_pairs, 0] = bins.names[place]
                 pairs[n_pairs, 1] = item
                 n_pairs += 1
                 bins.names[place] = unite_clusters(self, bins.names[place], item)
-                bins.masks[place] = self.bans.masks[bins.names[place]]
+                bins.masks[place] = mask_of(&self.bans, bins.names[place])
         return pairs.base[:n_pairs]
 
     def copy_masks(self):
         """Return a mask for each name. Clusters whose masks share a bit are banned."""
-        cdef uint64_t[::1] masks = <uint64_t[:self.bans.masks.size()]>self.bans.masks.data()
-        return np.array(masks)
+        cdef uint64_t[::1] masks = np.empty(self.parents.size(), np.uint64)
+        cdef int32_t item
+        with nogil:
+            for item in range(self.parents.size()):
+                masks[item] = mask_of(&self.bans, item)
+        return masks.base
 
     def find_clusters(self):
         """Return the name of each item's cluster."""
@@ -113,15 +117,6 @@ cdef class ClusterBans:
             for item in range(self.parents.size()):
                 names[item] = find_set(self.parents.data(), item)
         return names.base
-
-
-cdef int enter_group(Bans* bans, int32_t item, int32_t group) except -1 nogil:
-    if group < MASK_BITS:
-        bans.masks[item] |= <uint64_t>1 << group
-        return 0
-    reserve_groups(&bans.sets[item], 1)
-    insert_group(&bans.sets[item], group)
-    return 0
 
 
 cdef int32_t unite_clusters(ClusterBans owner, int32_t first, int32_t second) except -1 nogil:
@@ -135,7 +130,7 @@ cdef int32_t unite_clusters(ClusterBans owner, int32_t first, int32_t second) ex
 
 cdef int64_t first_fit(Bans* bans, Bins* bins, int32_t cluster) except -1 nogil:
     """Return the first bin that a cluster may join, or else the number of bins."""
-    cdef uint64_t mask = bans.masks[cluster]
+    cdef uint64_t mask = mask_of(bans, cluster)
     cdef int32_t key = mask % (1 << KEY_BITS)
     cdef int64_t n_bins = bins.names.size()
     make_room(&bins.n_ruled_out, 1)

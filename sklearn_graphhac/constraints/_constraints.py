@@ -109,7 +109,7 @@ class Constraints(NamedTuple):
         return connected_components(graph, directed=False)[1].astype(np.int64)[labels]
 
     def without_banned(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
-        """Give -1 to each item that a ban keeps from the earlier ones of its cluster."""
+        """Give -1 to each item that is banned from earlier ones of its cluster."""
         items = np.flatnonzero(labels >= 0)
         firsts = np.full(labels.max() + 1, self.n_items, np.int64)
         np.minimum.at(firsts, labels[items], items)

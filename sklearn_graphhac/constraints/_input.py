@@ -112,8 +112,8 @@ def _refuse_banned_pair(banned: np.ndarray, linked: np.ndarray) -> None:
     if np.any(firsts == seconds):
         sample = firsts[firsts == seconds][0]
         raise ValueError(
-            f"cannot_link has the pair ({sample}, {sample}), but a sample always shares "
-            "a cluster with itself."
+            f"cannot_link has the pair ({sample}, {sample}), but a sample always "
+            "shares a cluster with itself."
         )
     is_linked = (linked[firsts] == linked[seconds]) & (linked[firsts] >= 0)
     if is_linked.any():

@@ -41,8 +41,8 @@ def vertices_of_graph(
     # The lengths between rows that had to be scaled may have lost digits to underflow.
     if lengths is None or n_neighbors == 0 or points.metric.scale != 1:
         return vertices
-    # A row holds the vertex's own neighbours, and some farther ones. A shorter one holds
-    # all that the vertex may merge with.
+    # A row holds the vertex's own neighbours, and some farther ones. A shorter one
+    # holds all that the vertex may merge with.
     edges = CsrArrays.of(graph.matrix)._replace(
         values=points.metric.to_prepared_units(lengths.values)
     )

@@ -26,10 +26,11 @@ SPARE_NEIGHBORS = 3
 MOST_FIRST_GROWTH = 3
 # The second lists are twice as long, and each later one grows by this factor.
 GROWTH = 4
-# Setting up the searches of a few groups costs as much as listing so many neighbours for
-# each vertex. Up to that, all unfilled vertices search together.
+# Setting up the searches of a few groups costs as much as listing so many neighbours
+# for each vertex. Up to that, all unfilled vertices search together.
 LISTED_PER_SEARCH = 16
-# A group gets a search of its own if it bans more pairs than so many for each candidate.
+# A group gets a search of its own if it bans more pairs than so many for each
+# candidate.
 BANNED_PER_CANDIDATE = 4
 # The neighbours that one search may list, for all its queries together.
 MOST_LISTED = 1 << 24
@@ -69,7 +70,7 @@ def allowed_neighbors(
     unfilled = vertices[_needs_more(indices, first_lists.distances)]
 
     def fill(queries: np.ndarray, candidates: np.ndarray, budget: float) -> np.ndarray:
-        """Search with ever longer lists, and return the queries that the budget left."""
+        """Search with ever longer lists, and return the queries beyond the budget."""
         search = search_among(candidates)
         length = min(2 * first_length, len(candidates))
         while 0 < len(queries) * length <= budget:

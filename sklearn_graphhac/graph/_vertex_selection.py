@@ -43,7 +43,7 @@ def graph_of_samples(
 def _origins_of_edges(
     graph: SimilarityGraph, origins: np.ndarray, is_linked: np.ndarray
 ) -> CsrArrays:
-    """Return the new edges. Each holds 1 more than its old place, or 0 within a vertex."""
+    """Return the new edges, each with its old place from 1, or 0 within a vertex."""
     places = np.arange(2, graph.matrix.nnz + 2, dtype=np.int64)
     numbered = CsrArrays.of(graph.matrix)._replace(values=places).to_matrix()
     # Of two pieces without a must-link, each is banned from the other.

@@ -366,7 +366,7 @@ cdef inline int demote_if_costly(
 cdef int find_best(
     ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best
 ) except -1 nogil:
-    """Find the most similar neighbour that is allowed and unfrozen, or one within `slack` of it.
+    """Find the most similar allowed, unfrozen neighbour, or one within `slack` of it.
 
     With `owned_only`, edges that the other end owns may be passed over.
     """

@@ -116,7 +116,7 @@ def _move_from_cores(
 def _is_valid(
     labels: np.ndarray, fitted: FittedTree, n_clusters: int, least: float
 ) -> bool:
-    """Whether the count, sizes and constraints hold, and no cluster crosses needlessly."""
+    """Whether count, sizes and constraints hold, and no cluster crosses needlessly."""
     is_labelled = labels >= 0
     if not (is_labelled.all() or least > 1) or not fitted.is_obeyed_by(labels):
         return False

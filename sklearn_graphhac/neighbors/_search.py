@@ -124,7 +124,7 @@ def search_new_rows(points: Points, X: Any, count: int, workers: Workers) -> Nei
 def search_among(
     points: Points, candidates: np.ndarray, workers: Workers
 ) -> Callable[[np.ndarray, int], Neighbors]:
-    """Return a search for some vertices among these, in their cells if they have any."""
+    """Return a search for vertices among these, in their cells if they have any."""
     if len(candidates) < points.n_points:
         among = points.select(candidates)
     else:

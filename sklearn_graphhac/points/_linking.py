@@ -187,7 +187,7 @@ def _for_routes(vertices: Vertices, linkage: Linkage, n_points: int) -> Vertices
 
 
 def _unit_of_heights(vertices: Vertices, linkage: Linkage) -> float:
-    """Ward's heights grow with the root of the weights, whose unit the routes change."""
+    """Ward's heights grow with the root of the weights, which routes get scaled."""
     return weight_unit(vertices.sizes) ** 0.5 if linkage == Linkage.WARD else 1.0
 
 

@@ -74,7 +74,7 @@ class Forest:
 
     @classmethod
     def from_pairs(cls, pairs: np.ndarray, n_leaves: int) -> "Forest":
-        """Keep the order of merges that are each given by any leaf of either cluster."""
+        """Keep the order of merges that name each cluster by any of its leaves."""
         merges = to_merges(pairs, similarity=0)
         _kernels.name_merges(merges, n_leaves)
         return cls.unscored(n_leaves, _kernels.link_names(merges, n_leaves))

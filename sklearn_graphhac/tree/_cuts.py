@@ -109,7 +109,7 @@ def coarsest_allowed(tree: Tree) -> np.ndarray:
 
 
 def least_weight(min_size: int) -> float:
-    """Return the weight that a cluster needs. A least size of 1 lets any weight pass."""
+    """Return the weight that a cluster needs. A size of 1 lets any fraction pass."""
     return SMALLEST_POSITIVE if min_size == 1 else min_size * (1 - WEIGHT_ROUNDING)
 
 

@@ -1,4 +1,4 @@
-"""Each merge is the best that is allowed: every linkage and route against the replay."""
+"""Each merge is the best that is allowed, under every linkage and on every route."""
 
 import re
 
@@ -166,7 +166,8 @@ def test_under_a_connectivity(linkage, seed, kind, n, has_ties):
     known = Knowledge.draw(kind, n, rng)
     tree = fit_on_points(X, linkage, known, connectivity=touching).dendrogram_
     known.assert_obeyed_by(tree.cut(range(tree.n_banned + 1, n - tree.n_forced + 1)))
-    # Heights can fall here. Among ties, the rows' order then need not be the greedy one.
+    # Heights can fall here. Among ties, the rows' order then need not be the greedy
+    # one.
     if not has_ties:
         assert_greedy_on_points(cdist(X, X), tree, linkage, known, touching=touching)
 
@@ -299,7 +300,7 @@ def test_a_count_that_would_break_a_constraint():
         model = GraphAgglomerativeClustering(4).fit(X, **known)
         with pytest.warns(InputWarning, match=message):
             assert_array_equal(model.cut(count), model.cut(np.clip(count, 3, 5)))
-    with pytest.raises(ValueError, match="least count .* is 3"):
+    with pytest.raises(ValueError, match=r"least count .* is 3"):
         GraphAgglomerativeClustering(2, min_cluster_size=2).fit(X, **known)
 
 

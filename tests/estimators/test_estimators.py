@@ -33,7 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
 
 def checks_that_compare_label_numbers(estimator):
-    """scikit-learn marks the same two for KMeans. tests/constraints has the partition."""
+    """scikit-learn marks these for KMeans too. tests/constraints has the partition."""
     if getattr(estimator, "linkage", None) != "ward":
         return {}
     reason = "labels are numbered by first appearance, and the check shuffles the rows"

@@ -98,7 +98,7 @@ def _spanning_tree(
 
 
 def _without_linked(edges: np.ndarray, problem: LinkageProblem) -> np.ndarray:
-    """Each must-link takes the place of the longest edge on the cycle that it closes."""
+    """Each must-link replaces the longest edge on the cycle that it closes."""
     forced = problem.prepared.forced
     if len(forced) == 0:
         return edges

@@ -18,6 +18,7 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport copy_n, nth_element, sort
@@ -424,7 +425,7 @@ cdef class ListMerging(ReciprocalMerging):
             own.radius = select(copy.data(), others.count, length + 1)
         for index in range(others.count):
             name = others.names[index]
-            if distances[index] <= own.radius and distances[index] < INFINITY and name != cluster:
+            if distances[index] <= min(own.radius, DBL_MAX) and name != cluster:
                 ranked.push_back(Ranked(distances[index], tie_of(cluster, name), name))
         for index in range(own.entries.size()):
             name = self.nodes[own.entries[index].node].name
