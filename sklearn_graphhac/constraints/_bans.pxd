@@ -58,6 +58,12 @@ cdef inline bint may_merge(Bans* bans, int32_t first, int32_t second) noexcept n
     return are_disjoint(&bans.sets[second], &bans.sets[first])
 
 
+cdef inline bint is_in_no_group(Bans* bans, int32_t cluster) noexcept nogil:
+    if bans == NULL:
+        return True
+    return not (bans.summaries[cluster].mask or bans.summaries[cluster].signature)
+
+
 cdef inline int enter_group(Bans* bans, int32_t cluster, int32_t group) except -1 nogil:
     if group < MASK_BITS:
         bans.summaries[cluster].mask |= <uint64_t>1 << group

@@ -206,7 +206,7 @@ class GraphAgglomerativeClustering(BaseGraphTree):
 
         Under constraints, must-links merge first, and each later merge is the best that
         is allowed. No label or cut breaks one; a count that would have to is an error.
-        See :doc:`/linking_records`.
+        See :ref:`weights and constraints <constraints>`.
 
         Parameters
         ----------

@@ -66,16 +66,12 @@ def _suits_kd_tree(problem: LinkageProblem) -> bool:
     return _suits_lists(problem) and _fits_kd_tree(problem)
 
 
-def _is_single(problem: LinkageProblem) -> bool:
+def _suits_spanning_lists(problem: LinkageProblem) -> bool:
     return _has_free_vertices(problem) and problem.linkage == Linkage.SINGLE
 
 
 def _suits_kruskal(problem: LinkageProblem) -> bool:
-    return _is_single(problem) and problem.prepared.has_bans
-
-
-def _suits_spanning_lists(problem: LinkageProblem) -> bool:
-    return _is_single(problem) and not problem.prepared.has_bans
+    return _suits_spanning_lists(problem) and problem.prepared.has_bans
 
 
 def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
@@ -193,6 +189,29 @@ def _lists_cost(problem: LinkageProblem) -> float:
     return _with_risk_of_ties(problem, 2e7 + problem.n_points * each + searches)
 
 
+def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
+    """Components with bans wait for each other, so Borůvka's rounds grow with them."""
+    if problem.library is not None or problem.prepared.constraints is None:
+        return cost
+    n_with_bans = np.count_nonzero(np.diff(problem.prepared.constraints.groups.indptr))
+    return cost * (1 + n_with_bans / 40)
+
+
+def _spanning_kd_tree_cost(problem: LinkageProblem) -> float:
+    return _with_waits_for_bans(problem, _kd_tree_cost(problem))
+
+
+def _spanning_lists_cost(problem: LinkageProblem) -> float:
+    return _with_waits_for_bans(problem, _lists_cost(problem))
+
+
+def _kruskal_cost(problem: LinkageProblem) -> float:
+    """Points search again and again, and more often where large clusters have hubs."""
+    if problem.library is not None:
+        return np.inf
+    return (2 if _fits_kd_tree(problem) else 10) * _lists_cost(problem)
+
+
 def _edges_cost(problem: LinkageProblem) -> float:
     return 0 if problem.connectivity is None else len(problem.connectivity.neighbors)
 
@@ -212,18 +231,18 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route(
         "spanning_kd_tree",
         _suits_spanning_kd_tree,
-        _kd_tree_cost,
+        _spanning_kd_tree_cost,
         by_spanning_kd_tree,
         pays=_leaving_the_matrix_pays,
     ),
     Route(
         "spanning_lists",
         _suits_spanning_lists,
-        _lists_cost,
+        _spanning_lists_cost,
         by_spanning_lists,
         pays=_leaving_the_matrix_pays,
     ),
-    Route("kruskal", _suits_kruskal, _lists_cost, by_kruskal),
+    Route("kruskal", _suits_kruskal, _kruskal_cost, by_kruskal),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(
         "connected_clusters",

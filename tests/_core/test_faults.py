@@ -133,7 +133,10 @@ KERNELS = [
     ("search_kd_tree", lambda: on_points(MANY, linkage="single")),
     ("search_all_pairs", lambda: by_route("spanning_lists", MANY, linkage="single")),
     ("constrain", lambda: constrained("ward", must_link=[(0, 1)])),
-    ("take_certain_edges", lambda: constrained("single", cannot_link=[(0, 1)])),
+    (
+        "take_certain_edges",
+        lambda: constrained("single", cannot_link_groups=[0] * len(MANY)),
+    ),
     ("nearest_allowed", lambda: constrained("average", "graph", cannot_link=[(0, 1)])),
     ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),

@@ -205,3 +205,17 @@ def test_the_estimators_of_format_3_open(name):
         assert_allclose(model.graph_.matrix.toarray(), stored["matrix"], rtol=1e-12)
     else:
         assert_array_equal(model.cut(distance_threshold=0), stored["at_zero"])
+
+
+@pytest.mark.parametrize("name", ["constrained", "constrained_deferred"])
+def test_format_3_keeps_weights_and_constraints(name):
+    stored = pickle.loads((STORED.with_name("format3") / f"{name}.pickle").read_bytes())
+    model = stored["model"]
+    assert_array_equal(model.predict(stored["X"]), stored["predicted"])
+    assert_array_equal(model.cut(12, min_cluster_size=4), stored["twelve"])
+    with pytest.warns(InputWarning, match="least count"):
+        model.cut(1)
+    assert model.graph_.n_samples == np.count_nonzero(stored["weights"])
+    layers = model.layers()
+    assert_array_equal(layers[1], layers[20])
+    assert np.all(layers[2] != layers[3])

@@ -32,6 +32,8 @@ from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
 POINT_LINKAGES = ("average", "complete", "single", "ward", "weighted")
+SINGLE_ROUTES = ("spanning_kd_tree", "spanning_lists", "kruskal")
+OTHER_ROUTES = ("kd_tree", "lists")
 seeds = st.integers(0, 2**32 - 1)
 kinds = st.sampled_from(KINDS)
 pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
@@ -118,16 +120,22 @@ def fit_on_points(X, linkage, known, threshold=np.inf, **options):
     ).fit(X, **known.arguments)
 
 
-@pytest.mark.parametrize("route", ["matrix", "kd_tree", "lists", "radius"])
-@pytest.mark.parametrize("linkage", POINT_LINKAGES)
+@pytest.mark.parametrize(
+    ("linkage", "route"),
+    [
+        (linkage, route)
+        for linkage in POINT_LINKAGES
+        for route in [
+            "matrix",
+            "radius",
+            *(SINGLE_ROUTES if linkage == "single" else OTHER_ROUTES),
+        ]
+    ],
+)
 def test_on_points(linkage, route, request):
     if route != "matrix":
         request.getfixturevalue("large_path")
     reached = set()
-    if linkage == "single":
-        route = {"kd_tree": "spanning_kd_tree", "lists": "spanning_lists"}.get(
-            route, route
-        )
 
     @given(seeds, kinds, st.integers(2, 90), st.booleans(), st.booleans())
     @settings(max_examples=40)
@@ -153,7 +161,6 @@ def test_on_points(linkage, route, request):
 
     check()
     assert route in reached
-    assert ("kruskal" in reached) == route.startswith("spanning")
 
 
 @pytest.mark.parametrize("linkage", POINT_LINKAGES)

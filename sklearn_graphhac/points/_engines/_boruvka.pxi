@@ -9,6 +9,9 @@ all within its own component knows only a radius, under which it has no such edg
 Invariant: a component's shortest listed edge is *certified*, and so belongs to the tree,
 if no point of the component has a smaller radius. Only such points need a new search.
 
+Under cannot-links, only allowed edges count. A component with a ban must wait until its edge
+is the shortest of the other end too, which might else first merge with something banned.
+
 Cost: a round is linear in the points, and reads a list again only once its best entry
 has joined the point's own component.
 """
@@ -25,6 +28,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from ..._core.support cimport Buffer, prefetch
 from ..._core._kernels cimport Task, advance, check_cancelled
 from ..._core.union_find cimport find_set, make_singletons
+from ...constraints._bans cimport Bans, is_in_no_group, unite_bans
+from ...constraints._kernels cimport ClusterBans, bans_of
 from ...tree._merge cimport Merge
 
 
@@ -45,6 +50,8 @@ cdef struct Exit:
 @cython.final
 cdef class Boruvka:
     cdef double threshold
+    cdef Bans* bans  # of the components; NULL if there are none
+    cdef ClusterBans owner_of_bans
     cdef list arrays  # keeps alive what the lists point into
     cdef Buffer[PointNeighbors] lists
     cdef Buffer[Exit] exits  # of each point
@@ -55,11 +62,13 @@ cdef class Boruvka:
     cdef readonly int64_t n_components
     cdef int64_t n_edges
 
-    def __init__(self, int32_t n_points, double threshold):
+    def __init__(self, components, double threshold):
+        """Start from some components, numbered from 0 without gaps."""
+        cdef int32_t n_points = len(components)
         self.threshold = threshold
         self.arrays = []
-        self.n_components = n_points
-        self.component_of = np.arange(n_points, dtype=np.int32)
+        self.n_components = components.max() + 1
+        self.component_of = components.astype(np.int32)
         self.edges = np.empty(n_points, MERGE)
         self.lists.assign(n_points, PointNeighbors(NULL, NULL, 0, 0))
         self.exits.assign(n_points, Exit(0, -1, 0))
@@ -72,6 +81,11 @@ cdef class Boruvka:
     def tree(self):
         """The edges so far, with negated distances for similarities."""
         return self.edges.base[:self.n_edges]
+
+    def obey(self, ClusterBans bans):
+        """Take the bans of the components. They hold until edges are added."""
+        self.owner_of_bans = bans
+        self.bans = bans_of(bans)
 
     def set_lists(
         self, const int32_t[::1] points, const int64_t[::1] offsets,
@@ -113,6 +127,10 @@ cdef class Boruvka:
                     self.radii[component] = min(self.radii[component], exit.distance)
                 elif exit.distance < self.shortest[component].distance:
                     self.shortest[component] = exit
+            if self.bans != NULL:
+                for component in range(self.n_components):
+                    check_cancelled(&task.signal)
+                    self.finish_if_all_are_banned(component)
             for component in range(self.n_components):
                 n_certified = n_certified + self.is_certified(component)
                 n_uncertain = n_uncertain + (self.radii[component] < self.cutoff(component))
@@ -122,22 +140,40 @@ cdef class Boruvka:
         return min(self.shortest[component].distance, self.threshold)
 
     cdef inline bint is_certified(self, int32_t component) noexcept nogil:
-        return self.shortest[component].distance <= min(self.radii[component], self.threshold)
+        cdef Exit exit = self.shortest[component]
+        if exit.distance > min(self.radii[component], self.threshold):
+            return False
+        if is_in_no_group(self.bans, component):
+            return True
+        cdef int32_t other = self.component_of[exit.target]
+        return exit.distance <= min(self.shortest[other].distance, self.radii[other])
+
+    cdef inline bint is_foreign(self, int32_t own, int32_t point) noexcept nogil:
+        return are_foreign(self.bans, own, self.component_of[point])
+
+    cdef void finish_if_all_are_banned(self, int32_t component) noexcept nogil:
+        """Spare such a component the searches, which nothing would cut short."""
+        cdef int32_t other
+        if self.shortest[component].target >= 0 or self.radii[component] >= self.threshold:
+            return
+        for other in range(self.n_components):
+            if are_foreign(self.bans, component, other):
+                return
+        self.radii[component] = INFINITY
 
     cdef inline void update_exit(self, int32_t point) noexcept nogil:
-        cdef const int32_t* component_of = &self.component_of[0]
-        cdef int32_t own = component_of[point]
+        cdef int32_t own = self.component_of[point]
         cdef int32_t target = self.exits[point].target
         cdef int32_t other
         cdef PointNeighbors listed = self.lists[point]
         cdef double least = listed.radius
         cdef int64_t index
-        if target < 0 or component_of[target] != own:
+        if target < 0 or self.is_foreign(own, target):
             return
         target = -1
         for index in range(listed.length):
             other = listed.neighbors[index]
-            if listed.distances[index] <= least and other >= 0 and component_of[other] != own:
+            if listed.distances[index] <= least and other >= 0 and self.is_foreign(own, other):
                 if listed.distances[index] < least or target < 0:
                     target = other
                     least = listed.distances[index]
@@ -153,14 +189,16 @@ cdef class Boruvka:
             for component in range(self.n_components):
                 cutoffs[component] = self.cutoff(component)
             for point in range(self.exits.size()):
+                component = self.component_of[point]
                 is_uncertain[point] = self.exits[point].target < 0 and (
-                    self.exits[point].distance < cutoffs[self.component_of[point]]
+                    max(self.exits[point].distance, self.radii[component]) < cutoffs[component]
                 )
         return np.flatnonzero(is_uncertain).astype(np.int32), cutoffs.base
 
     def add_certified_edges(self, Task task):
         """Unite the components along them, and number those anew."""
         cdef Buffer[int32_t] parents, numbers
+        cdef Buffer[uint8_t] is_certified  # before the unions change the bans
         cdef int32_t count = 0
         cdef int32_t component, first, second
         cdef int64_t n_before = self.n_edges
@@ -168,16 +206,20 @@ cdef class Boruvka:
         cdef Exit exit
         with nogil:
             make_singletons(&parents, self.n_components)
+            is_certified.resize(self.n_components)
+            for component in range(self.n_components):
+                is_certified[component] = self.is_certified(component)
             for component in range(self.n_components):
                 exit = self.shortest[min(component + 16, self.n_components - 1)]
                 prefetch(&self.component_of[max(exit.target, 0)])
-                if not self.is_certified(component):
+                if not is_certified[component]:
                     continue
                 exit = self.shortest[component]
                 first = find_set(parents.data(), component)
                 second = find_set(parents.data(), self.component_of[exit.target])
-                # Certified edges form a cycle only if they are equally long.
-                if first != second:
+                # Only equally long edges can form a cycle, or ban each other.
+                if are_foreign(self.bans, first, second):
+                    unite_bans(self.bans, min(first, second), max(first, second))
                     parents[max(first, second)] = min(first, second)
                     self.edges[self.n_edges] = Merge(exit.source, exit.target, -exit.distance)
                     self.n_edges += 1

@@ -9,12 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core import serial_blas
+from ...constraints import ClusterBans
 from ...graph import CsrArrays
 from ...neighbors import Neighbors, build_kd_tree
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
-from .._vertices import NeighborLists
-from ._kernels import Boruvka, kruskal_edges, search_all_pairs, search_kd_tree
+from .._vertices import NeighborLists, Vertices
+from ._kernels import Boruvka, search_all_pairs, search_kd_tree
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
 # is cheap there.
@@ -25,7 +26,10 @@ LISTED_COMPONENTS = 16
 COMPONENTS_PER_EDGE = 8
 
 logger = logging.getLogger("sklearn_graphhac")
-Search = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+Search = Callable[
+    [np.ndarray, np.ndarray, np.ndarray, ClusterBans | None],
+    tuple[np.ndarray, np.ndarray],
+]
 
 
 def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
@@ -39,10 +43,13 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     index = build_kd_tree(points.rows, metric.norm, workers)
 
     def search(
-        queries: np.ndarray, components: np.ndarray, cutoffs: np.ndarray
+        queries: np.ndarray,
+        components: np.ndarray,
+        cutoffs: np.ndarray,
+        bans: ClusterBans | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         return workers.for_work(len(queries)).run(
-            search_kd_tree, index, queries, components, cutoffs, metric.takes_root
+            search_kd_tree, index, queries, components, cutoffs, metric.takes_root, bans
         )
 
     count = min(KD_TREE_NEIGHBORS, len(vertices.sizes) - 1)
@@ -60,10 +67,13 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
     distance = vertices.cluster_distance(Linkage.SINGLE, may_round=True)
 
     def search(
-        queries: np.ndarray, components: np.ndarray, _: np.ndarray
+        queries: np.ndarray,
+        components: np.ndarray,
+        _: np.ndarray,
+        bans: ClusterBans | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         return workers.run(
-            search_all_pairs, distance, queries, components, LISTED_COMPONENTS
+            search_all_pairs, distance, queries, components, LISTED_COMPONENTS, bans
         )
 
     lists = vertices.neighbor_lists(LISTED_COMPONENTS, workers)
@@ -74,41 +84,47 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
 def _spanning_tree(
     problem: LinkageProblem, search: Search, lists: NeighborLists | None
 ) -> Merges:
-    """Return the edges, shortest first. A tie shows as two of the same length."""
-    n_points = len(problem.prepared.sizes)
+    """Return the edges, shortest first.
+
+    A tie shows as two of the same length, unless one of them has banned the other.
+    """
+    vertices = problem.prepared
+    n_points = len(vertices.sizes)
     n_rounds = 0
-    forest = Boruvka(n_points, problem.limit(is_squared=False))
+    linked = np.arange(n_points)
+    if vertices.constraints is not None:
+        linked = vertices.constraints.linked_clusters()
+    forest = Boruvka(linked, problem.limit(is_squared=False))
     workers = problem.workers.for_work(n_points)
     if lists:
         forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.edges, lists.radii)
     with workers.progress("Merging", n_points - 1) as show:
         while forest.n_components > 1:
+            bans = _bans_of_components(vertices, forest)
+            forest.obey(bans)
             n_certified, n_uncertain = workers.run(forest.find_exits)
             if n_certified * COMPONENTS_PER_EDGE >= max(n_uncertain, 1):
                 workers.run(forest.add_certified_edges)
             elif n_uncertain:
-                _search_again(forest, search)
+                _search_again(forest, search, bans)
             else:
                 break
             n_rounds += 1
             show(n_points - forest.n_components)
     logger.debug("single linkage took %d rounds", n_rounds)
-    edges = forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")]
-    return Merges(_without_linked(edges, problem))
+    return Merges(
+        forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")],
+        has_ties=vertices.has_bans,
+    )
 
 
-def _without_linked(edges: np.ndarray, problem: LinkageProblem) -> np.ndarray:
-    """Each must-link replaces the longest edge on the cycle that it closes."""
-    forced = problem.prepared.forced
-    if len(forced) == 0:
-        return edges
-    pairs = np.concatenate([forced, np.column_stack([edges["first"], edges["second"]])])
-    sources, targets = np.ascontiguousarray(pairs.T)
-    taken = problem.workers.run(kruskal_edges, sources, targets, problem.n_points)
-    return edges[taken[len(forced) :] - len(forced)]
+def _bans_of_components(vertices: Vertices, forest: Boruvka) -> ClusterBans | None:
+    if vertices.constraints is None or not vertices.has_bans:
+        return None
+    return vertices.constraints.of_clusters(forest.components).new_bans()
 
 
-def _search_again(forest: Boruvka, search: Search) -> None:
+def _search_again(forest: Boruvka, search: Search, bans: ClusterBans | None) -> None:
     queries, cutoffs = forest.find_uncertain()
     components = forest.components[queries]
     # The component with the most queries is spared, since the others will find it.
@@ -117,5 +133,7 @@ def _search_again(forest: Boruvka, search: Search) -> None:
         queries = queries[is_asked]
         components = components[is_asked]
     queries = queries[np.argsort(components, kind="stable")]
-    lists = NeighborLists.of(Neighbors(*search(queries, forest.components, cutoffs)))
+    lists = NeighborLists.of(
+        Neighbors(*search(queries, forest.components, cutoffs, bans))
+    )
     forest.set_lists(queries, *lists.edges, lists.radii)

@@ -5,8 +5,8 @@ A point of another component is called *foreign*, unless the two components are 
 Invariant: every foreign point that a result lacks is at least its radius away, or lies in
 a component from which the result has a nearer one.
 
-Cost: in a k-d tree, nodes within one component are skipped whole. Otherwise each query
-is measured against all foreign points.
+Cost: in a k-d tree, nodes within one component are skipped whole, and so are most that
+hold only banned ones. Otherwise each query is measured against all foreign points.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...neighbors import no_neighbors, split_heaps
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint64_t
 
 from ..._core.heap cimport Entry
 from ..._core.support cimport Buffer
@@ -45,11 +45,23 @@ cdef enum:
     PLACES_PER_PIECE = 2048
     QUERIES_PER_BAND = 256
     POINTS_PER_PIECE = 1024
+    # Among more components, bans rule out too few nodes to repay asking about all pairs.
+    FEW_COMPONENTS = 512
+
+
+# The components of a k-d tree's points. In a word, a component is the bit of its number
+# modulo 64.
+cdef struct TreeComponents:
+    Bans* bans
+    Buffer[int32_t] of_places
+    Buffer[int32_t] of_nodes  # or MIXED
+    Buffer[uint64_t] words_of_nodes  # empty unless there are bans among few components
+    Buffer[uint64_t] foreign_words  # likewise, for each component
 
 
 def search_kd_tree(
     Task task, KdIndex index, const int32_t[::1] queries, const int32_t[::1] components,
-    const double[::1] cutoffs, bint takes_root,
+    const double[::1] cutoffs, bint takes_root, ClusterBans cluster_bans,
 ):
     """Return one neighbour for each query, and its distance; or -1 and a radius.
 
@@ -58,19 +70,23 @@ def search_kd_tree(
     cdef KdTree* tree = &index.tree
     cdef int32_t[:, ::1] neighbors = np.empty((queries.shape[0], 1), np.int32)
     cdef double[:, ::1] distances = np.empty((queries.shape[0], 1))
-    cdef Buffer[int32_t] query_of, labels, node_labels
+    cdef Buffer[int32_t] query_of
+    cdef TreeComponents labels
     cdef int64_t n_places = tree.items.size()
     cdef int64_t place, piece
     cdef int32_t query, label
     cdef double cutoff
     cdef Entry found
+    labels.bans = bans_of(cluster_bans)
     with nogil:
         query_of.assign(n_places, -1)
         for query in range(queries.shape[0]):
             query_of[queries[query]] = query
         for place in range(n_places):
-            labels.push_back(components[tree.items[place]])
-        label_nodes(tree, labels.data(), &node_labels)
+            labels.of_places.push_back(components[tree.items[place]])
+        label_nodes(tree, labels.of_places.data(), &labels.of_nodes)
+        if labels.bans != NULL and cutoffs.shape[0] <= FEW_COMPONENTS:
+            find_words(tree, &labels, cutoffs.shape[0])
         for piece in prange(
             (n_places - 1) // PLACES_PER_PIECE + 1, num_threads=task.n_threads,
             schedule="dynamic"
@@ -84,11 +100,11 @@ def search_kd_tree(
                 if query < 0:
                     continue
                 check_cancelled(&task.signal)
-                if labels[place] != label:
-                    label = labels[place]
-                    cutoff = cutoffs[labels[place]]
+                if labels.of_places[place] != label:
+                    label = labels.of_places[place]
+                    cutoff = cutoffs[label]
                 found = nearest_foreign(
-                    tree, place, labels.data(), node_labels.data(),
+                    tree, place, &labels,
                     cutoff * cutoff * (1 + 1e-15) if takes_root else cutoff,
                 )
                 # The next point of this component need only look for a shorter edge.
@@ -118,34 +134,72 @@ cdef int label_nodes(
     return 0
 
 
-cdef Entry nearest_foreign(
-    KdTree* tree, int64_t place, const int32_t* labels, const int32_t* node_labels,
-    double cutoff,
+cdef int find_words(KdTree* tree, TreeComponents* labels, int32_t n_components) except -1 nogil:
+    cdef int64_t node, place
+    cdef int32_t own, other
+    labels.words_of_nodes.assign(2 * first_leaf(tree), 0)
+    for node in range(2 * first_leaf(tree) - 1, 1, -1):
+        if node >= first_leaf(tree):
+            for place in range(leaf_start(tree, node), leaf_start(tree, node + 1)):
+                labels.words_of_nodes[node] |= bit_of(labels.of_places[place])
+        labels.words_of_nodes[node // 2] |= labels.words_of_nodes[node]
+    labels.words_of_nodes[1] = UINT64_MAX
+    labels.foreign_words.assign(n_components, 0)
+    for own in range(n_components):
+        for other in range(n_components):
+            if are_foreign(labels.bans, own, other):
+                labels.foreign_words[own] |= bit_of(other)
+    return 0
+
+
+cdef inline uint64_t bit_of(int32_t component) noexcept nogil:
+    return <uint64_t>1 << (component % 64)
+
+
+cdef inline bint may_hold_foreign(
+    TreeComponents* labels, int64_t node, int32_t own
 ) noexcept nogil:
+    if labels.of_nodes[node] != MIXED:
+        return are_foreign(labels.bans, own, labels.of_nodes[node])
+    if labels.words_of_nodes.empty():
+        return True
+    return labels.words_of_nodes[node] & labels.foreign_words[own] != 0
+
+
+cdef Entry nearest_foreign(
+    KdTree* tree, int64_t place, TreeComponents* labels, double cutoff
+) noexcept nogil:
+    cdef int32_t own = labels.of_places[place]
     cdef Entry found = Entry(cutoff, 0, -1)
     cdef double[MAX_LEAF] norms
     cdef Traversal walk
     cdef Pending pending
     cdef int64_t index, start
+    cdef int32_t label
     walk.slack = 0
     start_at_place(tree, &walk, place)
     while walk.length:
         pending = next_node(&walk)
-        if pending.gap >= found.key or node_labels[pending.node] == labels[place]:
+        if pending.gap >= found.key or not may_hold_foreign(labels, pending.node, own):
             continue
         if pending.node < first_leaf(tree):
             descend(tree, &walk, pending.node)
             continue
         start = leaf_start(tree, pending.node)
         for index in range(measure_leaf(tree, &walk, pending.node, norms)):
-            if norms[index] < found.key and labels[start + index] != labels[place]:
+            label = labels.of_places[start + index]
+            if norms[index] < found.key and are_foreign(labels.bans, own, label):
                 found = Entry(norms[index], 0, tree.items[start + index])
     return found
 
 
+cdef inline bint are_foreign(Bans* bans, int32_t first, int32_t second) noexcept nogil:
+    return first != second and may_merge(bans, first, second)
+
+
 def search_all_pairs(
     Task task, ClusterDistance distance, const int32_t[::1] queries,
-    const int32_t[::1] components, int64_t count, ClusterBans bans=None,
+    const int32_t[::1] components, int64_t count, ClusterBans bans,
 ):
     """Return each query's nearest point in each of `count` nearest foreign components.
 

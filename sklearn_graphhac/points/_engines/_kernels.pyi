@@ -21,7 +21,8 @@ class Boruvka:
     n_components: int
     components: np.ndarray
     tree: np.ndarray
-    def __init__(self, n_points: int, threshold: float) -> None: ...
+    def __init__(self, components: np.ndarray, threshold: float) -> None: ...
+    def obey(self, bans: ClusterBans | None) -> None: ...
     def set_lists(
         self,
         points: np.ndarray,
@@ -41,6 +42,7 @@ def search_kd_tree(
     components: np.ndarray,
     cutoffs: np.ndarray,
     takes_root: bool,
+    cluster_bans: ClusterBans | None,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def search_all_pairs(
     task: Task,
@@ -48,7 +50,7 @@ def search_all_pairs(
     queries: np.ndarray,
     components: np.ndarray,
     count: int,
-    bans: ClusterBans | None = None,
+    bans: ClusterBans | None,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def take_certain_edges(
     task: Task,
