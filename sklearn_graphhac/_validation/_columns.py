@@ -30,6 +30,8 @@ def as_column(name: str, values: Any) -> np.ndarray:
         return np.asarray(values)
     # NumPy would make text of the numbers in a mixed list, and floats of the integers
     # in a column with missing values.
+    if hasattr(values, "iloc"):
+        return values.to_numpy(dtype=object)
     if hasattr(values, "to_pylist"):
         values = values.to_pylist()
     return np.fromiter(values, object, len(values))

@@ -125,8 +125,6 @@ class Constraints(NamedTuple):
         Equal rows merge before all else, as far as the bans allow. Must-links come
         earlier still, so rows of different linked sets stay apart.
         """
-        if vertex_of.max() + 1 == len(vertex_of):
-            return vertex_of
         classes = vertex_of.astype(np.int64) * (self.linked.max() + 2) + self.linked
         bans = self.new_bans()
         workers.serial().run(bans.pack, np.argsort(classes, kind="stable"), classes)

@@ -49,11 +49,20 @@ class SideInformation:
             constraints = Constraints(groups, constraints.linked[kept])
         return kept, SideInformation(self.sample_weight[kept], constraints)
 
-    def split_copies(self, vertex_of: np.ndarray, workers: Workers) -> np.ndarray:
-        """Return the vertex of each sample, with equal rows parted where they must."""
-        if self.constraints is None:
-            return vertex_of
-        return self.constraints.split_copies(vertex_of, workers)
+    def split_copies(
+        self, vertex_of: np.ndarray, workers: Workers
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Part equal rows where they must be.
+
+        Return the old vertex of each new one, and the new vertex of each sample.
+        """
+        origins = np.arange(vertex_of.max() + 1)
+        if self.constraints is None or len(origins) == len(vertex_of):
+            return origins, vertex_of
+        finer = self.constraints.split_copies(vertex_of, workers)
+        origins = np.empty(finer.max() + 1, np.int64)
+        origins[finer] = vertex_of
+        return origins, finer
 
     def vertex_weights(self, vertex_of: np.ndarray) -> np.ndarray:
         """Return the total weight of each vertex; by default, its number of samples."""

@@ -2,7 +2,7 @@
 
 from ..neighbors import Points
 from ._adjacency import CsrArrays, EdgeList, canonical_weights, normalized_by_volumes
-from ._build import GraphOptions, build_graph, read_connectivity, similarity_graph
+from ._build import build_graph, read_connectivity, similarity_graph
 from ._deferred import DeferredGraph
 from ._graph import (
     SimilarityGraph,
@@ -15,6 +15,7 @@ from ._graph import (
 )
 from ._kernels import overlap_factors, select_in_rows
 from ._near_copies import NEAR, strengthen_near_copies
+from ._options import GraphOptions
 from ._pairs import graph_from_pairs
 from ._similarity import Decay, EdgeLengths, weights_of_lengths
 from ._vertex_selection import graph_of_samples, most_similar_kept

@@ -17,8 +17,9 @@ from ..neighbors import (
     search_neighbors,
     unpack_points,
 )
-from ._build import GraphOptions, connect_points
+from ._build import connect_points
 from ._graph import SimilarityGraph
+from ._options import GraphOptions
 from ._similarity import Decay, median_positive
 
 # The neighbours of this many points stand in for all, to estimate the bandwidth.

@@ -1,5 +1,6 @@
 """A graph from a table of scored pairs."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,7 @@ def graph_from_pairs(
         side, row = divmod(int(np.argmin(vertices)), n_pairs)
         name = ("left", "right")[side]
         raise ValueError(f"The id {name}[{row}] is missing. Drop that pair.")
+    ids = _as_integers_if_possible(ids)
     if n_pairs == 0:
         return sparse.csr_array((0, 0)), ids
     edges = EdgeList(len(ids), vertices[:n_pairs], vertices[n_pairs:], scores)
@@ -66,3 +68,11 @@ def graph_from_pairs(
     if precision_of(score) < 64:
         graph = graph.astype(np.float32)
     return graph, ids
+
+
+def _as_integers_if_possible(ids: np.ndarray) -> np.ndarray:
+    """Integers from a list come as objects, which could not index an array."""
+    if ids.dtype == object and set(map(type, ids)) == {int}:
+        with suppress(OverflowError):
+            return ids.astype(np.int64)
+    return ids

@@ -18,7 +18,7 @@ def graph_of_samples(
     Each piece of a split vertex has all of its edges.
     """
     old_vertex_of = graph.vertex_of[kept]
-    vertex_of = side.split_copies(number_by_appearance(old_vertex_of), workers)
+    _, vertex_of = side.split_copies(number_by_appearance(old_vertex_of), workers)
     if len(kept) == graph.n_samples and vertex_of.max() + 1 == graph.n_vertices:
         return graph
     origins = np.empty(vertex_of.max() + 1, np.int64)

@@ -20,6 +20,7 @@ from sklearn.datasets import make_blobs
 from sklearn_graphhac import (
     Dendrogram,
     GraphAgglomerativeClustering,
+    InputWarning,
     SpectralDasguptaTree,
     graph_hac,
 )

@@ -200,6 +200,7 @@ def test_graph_from_pairs(ids, column):
     graph, found = graph_from_pairs(column(left), column(right), score)
     assert isinstance(graph, sparse.csr_array)
     assert found.tolist() == ids
+    assert (found.dtype == np.int64) == isinstance(ids[0], int)
     assert graph.nnz == 4
     expected = [[0, 0, 0.5, 0], [0, 0, 1, 0], [0.5, 1, 0, 0], [0, 0, 0, 0]]
     assert_array_equal(graph.toarray(), expected)
