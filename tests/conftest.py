@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from narrow_integers import narrow_default_integers
 
+from sklearn_graphhac._core import workers
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.neighbors import _routes as search_routes
 from sklearn_graphhac.neighbors._approximate import _cell_lists
@@ -24,6 +25,17 @@ os.environ["PYTHONSAFEPATH"] = "1"
 os.environ["NUMBA_OPT"] = "0"
 # Numba would serve that slow code to later programs too, such as the benchmarks.
 os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / "build" / "numba")
+
+# The other tests run each kernel as users do, on a thread that Ctrl-C can abandon.
+KERNELS_IN_CALLERS_THREAD = {
+    "constraints",
+    "hac",
+    "labeling",
+    "metrics",
+    "points",
+    "spectral",
+    "test_routes.py",
+}
 
 settings.register_profile(
     "seeded",
@@ -46,6 +58,15 @@ def narrow_integers():
     """With that variable set, every test runs as under NumPy 1 on Windows."""
     with narrow_default_integers():
         yield
+
+
+@pytest.fixture(autouse=True)
+def without_waiting_for_threads(request, monkeypatch):
+    """On tiny inputs, starting a thread for each kernel takes most of the time."""
+    if {request.path.name, request.path.parent.name} & KERNELS_IN_CALLERS_THREAD:
+        monkeypatch.setattr(
+            workers, "run_interruptibly", lambda kernel, task, _: kernel(task)
+        )
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ from sklearn_graphhac import (
     linkage,
     similarity_graph,
 )
-from sklearn_graphhac._core import Route, Workers, serial_blas, workers
+from sklearn_graphhac._core import Route, Workers, serial_blas
 from sklearn_graphhac.neighbors import (
     METRICS,
     SEARCH_ROUTES,
@@ -54,11 +54,8 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
 @pytest.fixture(autouse=True)
-def without_waiting_for_threads(monkeypatch):
-    """Starting a thread for each kernel would take most of the time of these tests."""
-    monkeypatch.setattr(
-        workers, "run_interruptibly", lambda kernel, task, _: kernel(task)
-    )
+def with_serial_blas():
+    """Limiting BLAS anew for each call would take much of the time of these tests."""
     with serial_blas:
         yield
 

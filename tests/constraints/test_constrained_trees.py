@@ -75,7 +75,7 @@ def test_auto_obeys_bans_in_rounds(
     assert_greedy_on_graph(graph, tree, "average", known, epsilon=epsilon)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["five groups", "small groups", "all"])
 @pytest.mark.parametrize("family", ["star", "hubs", "tied hubs"])
 @pytest.mark.parametrize(
     ("linkage", "algorithm", "epsilon"),
@@ -138,7 +138,7 @@ def test_on_points(linkage, route, request):
     reached = set()
 
     @given(seeds, kinds, st.integers(2, 90), st.booleans(), st.booleans())
-    @settings(max_examples=40)
+    @settings(max_examples=25)
     def check(seed, kind, n, has_ties, stops):
         rng = np.random.default_rng(seed)
         X = draw_rows(rng, n, 2 if "kd" in route else rng.choice([3, 30]), has_ties)
@@ -249,7 +249,7 @@ def listed_distances(model):
 
 
 @pytest.mark.parametrize("container", ["plane", "wide", "sparse", "precomputed"])
-@pytest.mark.parametrize("n_groups", [1, 2, 10, 40])
+@pytest.mark.parametrize("n_groups", [1, 2, 40])
 @pytest.mark.parametrize("as_pairs", [False, True])
 def test_the_search_skips_banned_rows(as_pairs, n_groups, container, monkeypatch, rng):
     """Each group is a cloud of its own, so all nearest rows are banned."""

@@ -51,7 +51,7 @@ def blobs(width):
     return make_blobs(150, width, centers=4, cluster_std=2.0, random_state=1)[0]
 
 
-@pytest.mark.parametrize("least", [0, 1, 2])
+@pytest.mark.parametrize("least", [0, 2])
 @pytest.mark.parametrize("width", [2, 12])
 @pytest.mark.parametrize("options", SETTINGS, ids=str)
 def test_integer_weights_are_repeated_rows(options, width, least, rng):

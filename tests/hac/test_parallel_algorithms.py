@@ -47,7 +47,7 @@ def test_matching_takes_rounds_of_disjoint_pairs(epsilon):
     rounds = Rounds(Task(2), *CsrArrays.of(graph), np.ones(graph.shape[0]))
     while rounds.n_edges:
         n_before = len(rounds.merges)
-        rounds.merge_good_pairs(epsilon, 60)
+        rounds.merge_good_pairs(epsilon, 60, bans=None)
         rounds.contract()
         made = rounds.merges[n_before:]
         assert len({*made["first"], *made["second"]}) == 2 * len(made) > 0
