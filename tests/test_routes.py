@@ -118,7 +118,10 @@ def stopped_rows(X, linkage, metric, threshold):
 def own_rows(X, linkage, metric):
     model = GraphAgglomerativeClustering(
         1, linkage=linkage, linkage_on="points", metric=metric, n_neighbors=K
-    ).fit(X)
+    )
+    # The searches have their own tests, and this one is the quickest to set up.
+    with SEARCH_ROUTES.force("scan"):
+        model.fit(X)
     return np.column_stack([model.children_, model.distances_])
 
 

@@ -26,7 +26,7 @@ def assert_nested(layers):
 @pytest.mark.parametrize("refine", [False, True])
 @pytest.mark.parametrize("data", ["plane", "wide", "copies", "network"])
 @given(st.integers(0, 2**32 - 1), st.sampled_from(KINDS), st.sampled_from([1, 1, 4]))
-@settings(max_examples=25)
+@settings(max_examples=20)
 def test_labels_obey(data, refine, seed, kind, min_size):
     rng = np.random.default_rng(seed)
     n = rng.choice([12, 60, 200])

@@ -226,6 +226,20 @@ def test_equal_rows_on_the_graph(linkage, seed, kind, n):
     assert graph.n_vertices == len(np.unique(X, axis=0))
 
 
+@pytest.mark.parametrize("route", ["lists", "radius"])
+def test_wards_mean_of_a_linked_set_meets_a_point_far_from_its_members(
+    route, large_path
+):
+    X = np.concatenate([center + np.arange(6) ** 1.5 for center in (-100, 0, 100)])[
+        :, None
+    ]
+    known = Knowledge(18, must_link=np.array([[0, 12]]))
+    with LINKAGE_ROUTES.force(route):
+        model = fit_on_points(X, "ward", known, threshold=3.0)
+    assert model.labels_[0] == model.labels_[6]
+    assert_greedy_on_points(cdist(X, X), model.dendrogram_, "ward", known, 3.0)
+
+
 def test_a_ban_outlives_the_edge_between_its_ends():
     graph = [[0, 9, 5], [0, 0, 4], [0, 0, 0]]
     tree = graph_hac(graph, linkage="single", cannot_link=[(0, 1)])
