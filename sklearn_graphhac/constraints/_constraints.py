@@ -59,12 +59,6 @@ class Constraints(NamedTuple):
             np.where(self.linked < 0, items, self.n_items + self.linked)
         )
 
-    def forced_merges(self) -> np.ndarray:
-        """Return a balanced tree over each linked set, as pairs of highest items."""
-        if not self.has_links:
-            return np.empty((0, 2), np.int32)
-        return Forest.balanced(self.linked_clusters()).names
-
     def take(self, items: np.ndarray) -> "Constraints":
         """Select or reorder the items."""
         return Constraints(self.groups[items], self.linked[items])
@@ -129,6 +123,20 @@ class Constraints(NamedTuple):
         bans = self.new_bans()
         workers.serial().run(bans.pack, np.argsort(classes, kind="stable"), classes)
         return number_by_appearance(bans.find_clusters().astype(np.int64))
+
+
+def forced_merges(constraints: Constraints | None) -> np.ndarray:
+    """Return a balanced tree over each linked set, as pairs of highest items."""
+    if constraints is None or not constraints.has_links:
+        return np.empty((0, 2), np.int32)
+    return Forest.balanced(constraints.linked_clusters()).names
+
+
+def bans_if_any(constraints: Constraints | None) -> ClusterBans | None:
+    """Return the bans for one run of a kernel, which is faster with None."""
+    if constraints is None or not constraints.has_bans:
+        return None
+    return constraints.new_bans()
 
 
 def unite_allowed(bans: ClusterBans, pairs: np.ndarray, workers: Workers) -> np.ndarray:

@@ -248,36 +248,25 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         )
 
     def fit_predict(
-        self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
-        *,
-        cannot_link_groups: Any = None,
-        cannot_link: Any = None,
-        must_link: Any = None,
+        self, X: Any, y: Any = None, sample_weight: Any = None, **arguments: Any
     ) -> np.ndarray:
         """Fit, and return ``labels_``.
 
         Parameters
         ----------
-        X, y, sample_weight, cannot_link_groups, cannot_link, must_link
+        X, y, sample_weight
             As in :meth:`fit`.
+        **arguments
+            Its others: ``cannot_link_groups``, ``cannot_link`` and ``must_link``.
 
         Returns
         -------
         labels : ndarray of shape (n_samples,)
             The cluster of each sample; -1 is noise.
         """
-        given = {
-            "sample_weight": sample_weight,
-            "cannot_link_groups": cannot_link_groups,
-            "cannot_link": cannot_link,
-            "must_link": must_link,
-        }
-        # The fit of a subclass need take only those that its caller passes.
-        passed = {name: value for name, value in given.items() if value is not None}
-        return self.fit(X, **passed).labels_
+        if sample_weight is not None:  # the fit of a subclass may take none
+            arguments["sample_weight"] = sample_weight
+        return self.fit(X, **arguments).labels_
 
     def _plan(self, *, is_sparse: bool) -> Plan:
         return Plan(
@@ -313,9 +302,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         _check_count_of_kept(plan, len(kept))
         if connectivity is not None:
             connectivity = CsrArrays.of(connectivity.to_matrix()[kept][:, kept])
-        self._cluster(
-            plan, options.take_samples(X, kept), options, connectivity, workers
-        )
+        rest = options.take_samples(X, kept)
+        self._cluster(plan, rest, options, connectivity, workers)
         self._add_zero_weight_rows(X, side, workers)
 
     def _cluster(
@@ -328,9 +316,8 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     ) -> None:
         """Grow and cut the tree of checked samples, all of positive weight."""
         value = plan.cut_value(X.shape[0])
-        if (
-            deferred := _defer_graph(plan, X, options, self._side, workers)
-        ) is not None:
+        deferred = _defer_graph(plan, X, options, self._side, workers)
+        if deferred is not None:
             self._deferred_graph = deferred
         else:
             self.graph_ = self._build_graph(X, options, connectivity, workers)
@@ -472,9 +459,8 @@ def _defer_graph(
         distinct = options.distinct_points(X, side, workers, is_searched=False)
         deferred = DeferredGraph(*distinct, options, side)
     elif plan.stop is not None and plan.input_kind == InputKind.FEATURES:
-        deferred = DeferredGraph(
-            *options.distinct_points(X, side, workers), options, side
-        )
+        distinct = options.distinct_points(X, side, workers)
+        deferred = DeferredGraph(*distinct, options, side)
         vertices = vertices_without_graph(deferred, workers)
         if not links_by_radius(vertices, Linkage[plan.linkage.upper()], plan.stop):
             return None

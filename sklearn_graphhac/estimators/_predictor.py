@@ -134,19 +134,19 @@ class GraphPredictor(TreeEstimator):
 
     def _vertices(self) -> LabelledVertices:
         if (deferred := self._deferred_graph) is not None:
-            sizes = self._side.vertex_weights(deferred.vertex_of)
+            weights = self._side.vertex_weights(deferred.vertex_of)
             return LabelledVertices(
-                self._voter_labels, sizes, deferred.decay, self._n_voters
+                self._voter_labels, weights, deferred.decay, self._n_voters
             )
         lengths = self.graph_.provenance.lengths
-        sizes = self.graph_.sizes
+        weights = self.graph_.sizes
         if self.graph_.provenance.points is None:  # each sample votes
-            sizes = self._side.vertex_weights(np.arange(self.graph_.n_samples))
+            weights = self._side.vertex_weights(np.arange(self.graph_.n_samples))
         elif self._side.sample_weight is not None:
-            sizes = self._side.vertex_weights(self.graph_.vertex_of)
+            weights = self._side.vertex_weights(self.graph_.vertex_of)
         return LabelledVertices(
             labels=self._voter_labels,
-            sizes=sizes,
+            weights=weights,
             decay=lengths.decay if lengths else Decay("inverse", 1.0),
             n_voters=self._n_voters,
         )

@@ -161,7 +161,7 @@ class AgglomerativeClustering(CompatibleTree):
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         vertices = LabelledVertices(
             labels=self.labels_,
-            sizes=np.ones(self.n_leaves_),
+            weights=np.ones(self.n_leaves_),
             decay=Decay("inverse", 1.0),
             n_voters=TIE_NEIGHBORS,
         )

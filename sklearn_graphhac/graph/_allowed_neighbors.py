@@ -2,9 +2,9 @@
 
 The nearest rows of a record may all come from its own source. Some routes skip the
 members of the largest groups. Beyond that, the search lists some more rows, and the
-banned ones are dropped. The vertices that are left with too few
-search again with ever longer lists. Where that grows costly, they search without the
-members of their large groups. The constants change the time alone.
+banned ones are dropped. The vertices that are left with too few search again with ever
+longer lists. Where that grows costly, they search without the members of their large
+groups. The constants change the time alone.
 """
 
 import math

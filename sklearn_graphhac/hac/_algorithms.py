@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import SMALLEST_POSITIVE, Reduction, Task
 from .._validation import check_number, check_option
-from ..constraints import ClusterBans, Constraints
+from ..constraints import ClusterBans, Constraints, bans_if_any, forced_merges
 from ..graph import CsrArrays
 from ._kernels import Rounds, chain_merges, heap_merges, parhac_merges, path_merges
 
@@ -55,7 +55,9 @@ class GraphProblem:
     """A graph in the kernels' units, and what is asked of it."""
 
     arrays: CsrArrays
-    sizes: np.ndarray
+    vertex_weights: (
+        np.ndarray
+    )  # of all samples in each; under normalized linkage, volumes
     reduction: Reduction
     epsilon: float = 0.0
     threshold: float = -np.inf
@@ -74,20 +76,12 @@ class GraphProblem:
     @cached_property
     def forced(self) -> np.ndarray:
         """The pairs that the chain and the heap merge first, and do not return."""
-        if self.constraints is None:
-            return np.empty((0, 2), np.int32)
-        return self.constraints.forced_merges()
-
-    def new_bans(self) -> ClusterBans | None:
-        """Return the bans for one run of a kernel."""
-        if self.constraints is None or not self.constraints.has_bans:
-            return None
-        return self.constraints.new_bans()
+        return forced_merges(self.constraints)
 
 
 def chain(task: Task, problem: GraphProblem) -> np.ndarray:
     """Follow nearest neighbours. The tree is exact, whatever epsilon allows."""
-    n_vertices = len(problem.sizes)
+    n_vertices = len(problem.vertex_weights)
     is_complete = len(problem.arrays.values) == n_vertices * (n_vertices - 1)
     # Where edges are missing, weighted linkage depends on the order of independent
     # merges, and only a global heap knows that order.
@@ -97,10 +91,10 @@ def chain(task: Task, problem: GraphProblem) -> np.ndarray:
     return chain_merges(
         task,
         *problem.arrays,
-        problem.sizes,
+        problem.vertex_weights,
         problem.reduction,
         problem.threshold,
-        problem.new_bans(),
+        bans_if_any(problem.constraints),
         problem.forced,
     )
 
@@ -110,11 +104,11 @@ def heap(task: Task, problem: GraphProblem) -> np.ndarray:
     merges, n_read = heap_merges(
         task,
         *problem.arrays,
-        problem.sizes,
+        problem.vertex_weights,
         problem.reduction,
         problem.epsilon,
         problem.threshold,
-        problem.new_bans(),
+        bans_if_any(problem.constraints),
         problem.forced,
     )
     logger.debug("heap read %d edges", n_read)
@@ -138,7 +132,7 @@ def terahac(task: Task, problem: GraphProblem) -> np.ndarray:
 
 def matching(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge disjoint good pairs: more rounds than terahac's, but far cheaper ones."""
-    bans = problem.new_bans()
+    bans = bans_if_any(problem.constraints)
 
     def merge(rounds: Rounds) -> None:
         rounds.merge_good_pairs(problem.epsilon, PART_CAP, bans)
@@ -153,7 +147,7 @@ def _merge_while_rounds_pay(
     merge: Callable[[Rounds], None],
     bans: ClusterBans | None = None,
 ) -> np.ndarray:
-    rounds = Rounds(task, *problem.arrays, problem.sizes)
+    rounds = Rounds(task, *problem.arrays, problem.vertex_weights)
     n_rounds = 0
     while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
         n_vertices = rounds.n_vertices
@@ -174,7 +168,7 @@ def parhac(task: Task, problem: GraphProblem) -> np.ndarray:
     merges, n_read, n_rounds = parhac_merges(
         task,
         *problem.arrays,
-        problem.sizes,
+        problem.vertex_weights,
         problem.epsilon,
         problem.threshold,
         problem.seed,
@@ -188,7 +182,9 @@ def path(task: Task, problem: GraphProblem) -> np.ndarray:
     refusal = "algorithm='path' needs a union of paths, but {}. Use algorithm='auto'."
     if np.diff(problem.arrays.offsets).max() > 2:
         raise ValueError(refusal.format("a vertex has more than two edges"))
-    result = path_merges(task, *problem.arrays, problem.sizes, problem.threshold)
+    result = path_merges(
+        task, *problem.arrays, problem.vertex_weights, problem.threshold
+    )
     if result is None:
         raise ValueError(refusal.format("the graph has a cycle"))
     logger.debug("path took %d rounds", result[1])
@@ -209,7 +205,7 @@ def scc(task: Task, problem: GraphProblem) -> np.ndarray:
     From "Scalable Hierarchical Agglomerative Clustering".
     """
     arrays = problem.arrays
-    sizes = problem.sizes
+    sizes = problem.vertex_weights
     similarities = arrays.values / (sizes[arrays.sources] * sizes[arrays.neighbors])
     levels = np.empty(0)
     if len(similarities):
@@ -223,7 +219,7 @@ def scc(task: Task, problem: GraphProblem) -> np.ndarray:
 def _merge_along_best_edges(
     task: Task, problem: GraphProblem, name: str, levels: np.ndarray
 ) -> np.ndarray:
-    rounds = Rounds(task, *problem.arrays, problem.sizes)
+    rounds = Rounds(task, *problem.arrays, problem.vertex_weights)
     n_rounds = 0
     remaining = iter(levels)
     while rounds.n_edges and rounds.greatest >= problem.threshold:
@@ -256,10 +252,14 @@ def auto(task: Task, problem: GraphProblem) -> np.ndarray:
     if problem.epsilon > 0:
         return matching(task, problem)
     if problem.constraints is None and _may_suit_path(problem.arrays):
-        result = path_merges(task, *problem.arrays, problem.sizes, problem.threshold)
+        result = path_merges(
+            task, *problem.arrays, problem.vertex_weights, problem.threshold
+        )
         if result is not None:
             return result[0]
-    is_large = len(problem.sizes) > CHAIN_VERTICES and problem.threshold == -np.inf
+    is_large = (
+        len(problem.vertex_weights) > CHAIN_VERTICES and problem.threshold == -np.inf
+    )
     if is_large and not _has_many_ties(problem.arrays):
         return matching(task, problem)
     return chain(task, problem)

@@ -247,7 +247,7 @@ def _pose_problem(
         unit = 1.0
     problem = GraphProblem(
         arrays=arrays,
-        sizes=sizes,
+        vertex_weights=sizes,
         reduction=GRAPH_LINKAGES[options.linkage],
         epsilon=options.epsilon if is_mean else 0.0,
         threshold=threshold / unit,

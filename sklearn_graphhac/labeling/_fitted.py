@@ -79,12 +79,11 @@ class FittedTree:
 
     @property
     def network_of_weights(self) -> Network:
-        """The graph's own weights, with an edge for each pair of samples."""
+        """The graph's own weights. In a given graph, copies have all the edges too."""
         edges = CsrArrays.of(self.graph.matrix)
         if self.side.sample_weight is not None and self.neighbors is None:
-            edges = total_weights(self.graph, self.weights / weight_unit(self.weights))[
-                0
-            ]
+            scaled = self.weights / weight_unit(self.weights)
+            edges, _ = total_weights(self.graph, scaled)
         return Network.of(edges.to_matrix())._replace(constraints=self.constraints)
 
     @property
@@ -104,10 +103,8 @@ class FittedTree:
         if self.constraints is None:
             return labels
         labels = self.constraints.unite_linked(labels)
-        n_allowed = self.forest.n_leaves - 1 - self.tree.n_banned
-        allowed = self.forest.clusters_of(
-            np.arange(self.forest.n_leaves - 1) < n_allowed
-        )
+        rows = np.arange(self.forest.n_leaves - 1)
+        allowed = self.forest.clusters_of(rows < len(rows) - self.tree.n_banned)
         is_parted = self.constraints.breaks_ban(labels)[labels]
         return intersect(labels, np.where(is_parted, allowed, 0))
 

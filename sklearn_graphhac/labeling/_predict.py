@@ -28,7 +28,7 @@ class LabelledVertices(NamedTuple):
     """The clusters of a fitted graph, and how its vertices vote on a tie."""
 
     labels: np.ndarray
-    sizes: np.ndarray
+    weights: np.ndarray
     decay: Callable[[np.ndarray], np.ndarray]  # is only called on a tie
     n_voters: int
 
@@ -38,7 +38,7 @@ class LabelledVertices(NamedTuple):
 
     def weigh(self, edges: EdgeList) -> np.ndarray:
         """Return the vote along each edge, given its length."""
-        return self.decay(edges.values) * self.sizes[edges.targets]
+        return self.decay(edges.values) * self.weights[edges.targets]
 
 
 def voters_of_features(
@@ -61,7 +61,7 @@ def voters_by_similarities(X: Any, vertices: LabelledVertices) -> np.ndarray:
     edges = EdgeList(X.shape[0], entries.row, entries.col, entries.data)
 
     def weigh(edges: EdgeList) -> np.ndarray:
-        return edges.values * vertices.sizes[edges.targets]
+        return edges.values * vertices.weights[edges.targets]
 
     return _vote(edges, edges.values, weigh, vertices.labels)
 

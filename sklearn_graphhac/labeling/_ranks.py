@@ -35,11 +35,11 @@ class RankedNeighbors:
 
     indices: np.ndarray
     distances: np.ndarray
-    sizes: np.ndarray  # the total weight of the samples in each vertex
+    vertex_weights: np.ndarray  # of all samples in each
 
     @classmethod
     def of(
-        cls, graph: SimilarityGraph, sizes: np.ndarray, workers: Workers
+        cls, graph: SimilarityGraph, vertex_weights: np.ndarray, workers: Workers
     ) -> "RankedNeighbors | None":
         """Read the lists back from a graph. None if no search made its edges."""
         searched = graph.provenance.searched
@@ -52,10 +52,11 @@ class RankedNeighbors:
             min(searched.n_neighbors, MOST_NEIGHBORS),
         )
         # Only the ratios of such weights matter, and their products would overflow.
-        greatest = sizes.max()
+        greatest = vertex_weights.max()
         if not 1 / EXTREME_WEIGHT < greatest < EXTREME_WEIGHT:
-            sizes = sizes / greatest * np.clip(greatest, 1, EXTREME_WEIGHT)
-        return cls(indices, distances, sizes)
+            shares = vertex_weights / greatest
+            vertex_weights = shares * np.clip(greatest, 1, EXTREME_WEIGHT)
+        return cls(indices, distances, vertex_weights)
 
     @cached_property
     def network(self) -> Network:
@@ -105,13 +106,13 @@ class RankedNeighbors:
         is_own = is_in_own_group(self.indices, self.distances)
         # The copies of a row list only each other, if they are many beside the number
         # of distinct rows. A large set that is merely repeated thus keeps its clusters.
-        is_pile = (self.sizes - 1) * MOST_NEIGHBORS >= len(self.sizes)
+        is_pile = (self.vertex_weights - 1) * MOST_NEIGHBORS >= len(self.vertex_weights)
         is_own &= ~is_pile[:, None]
         if np.array_equal(is_own, self.indices >= 0):
             return self.network
         matrix = self._symmetric(is_own)
         volumes = matrix.sum(axis=1)
-        volumes[is_pile] += 2 * self.sizes[is_pile] * self.rank_weights.sum()
+        volumes[is_pile] += 2 * self.vertex_weights[is_pile] * self.rank_weights.sum()
         return Network(CsrArrays.of(matrix), volumes)
 
     @property
@@ -121,7 +122,7 @@ class RankedNeighbors:
 
     def _symmetric(self, is_kept: np.ndarray) -> sparse.csr_array:
         # Each copy of a row lists the same neighbours.
-        weights = np.outer(self.sizes, self.rank_weights)
+        weights = np.outer(self.vertex_weights, self.rank_weights)
         # A transpose has sorted rows, and so has the sum of two sorted matrices.
         incoming = listed_edges(self.indices, weights, is_kept).T.tocsr()
         return incoming + incoming.T.tocsr()

@@ -35,7 +35,9 @@ def narrow_weights(fitted: FittedTree) -> sparse.csr_array:
         lists.distances[:, :NARROW_NEIGHBORS].copy(),
     )
     own = OwnEdges.of_search(nearest)
-    return weigh_edges(own, lists.sizes, "shared", "auto", fitted.workers).matrix
+    return weigh_edges(
+        own, lists.vertex_weights, "shared", "auto", fitted.workers
+    ).matrix
 
 
 def part_at_gaps(fitted: FittedTree) -> np.ndarray:

@@ -39,7 +39,7 @@ def link(
     user's units.
     """
     metric = vertices.metric
-    n_points = len(vertices.sizes)
+    n_points = len(vertices.weights)
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
     problem = _problem_of(vertices, linkage, workers, threshold, connectivity)
@@ -153,7 +153,7 @@ def _problem_of(
     threshold: float,
     connectivity: CsrArrays | None,
 ) -> LinkageProblem:
-    n_points = len(vertices.sizes)
+    n_points = len(vertices.weights)
     threshold /= _unit_of_heights(vertices, linkage)
     return LinkageProblem(
         linkage,
@@ -176,19 +176,19 @@ def _goes_by_chords(metric: Metric, linkage: Linkage) -> bool:
 
 def _for_routes(vertices: Vertices, linkage: Linkage, n_points: int) -> Vertices:
     """Return the samples as every route takes them. No weight is then under 1."""
-    if (unit := weight_unit(vertices.sizes)) != 1:
-        vertices = replace(vertices, sizes=vertices.sizes / unit)
+    if (unit := weight_unit(vertices.weights)) != 1:
+        vertices = replace(vertices, weights=vertices.weights / unit)
     if is_small(n_points) and vertices.neighbor_search != "exact":
         vertices = replace(vertices, lists=None, neighbor_search="exact")
     if vertices.points is not None and _goes_by_chords(vertices.metric, linkage):
         places = chords(vertices.points.rows)
-        return Vertices(places, vertices.sizes, constraints=vertices.constraints)
+        return Vertices(places, vertices.weights, constraints=vertices.constraints)
     return vertices
 
 
 def _unit_of_heights(vertices: Vertices, linkage: Linkage) -> float:
     """Ward's heights grow with the root of the weights, which routes get scaled."""
-    return weight_unit(vertices.sizes) ** 0.5 if linkage == Linkage.WARD else 1.0
+    return weight_unit(vertices.weights) ** 0.5 if linkage == Linkage.WARD else 1.0
 
 
 def _to_prepared_units(threshold: float, metric: Metric, linkage: Linkage) -> float:
@@ -209,14 +209,14 @@ def _to_user_units(
 
 def _to_forest(merges: Merges, vertices: Vertices, linkage: Linkage) -> Forest:
     """Put the merges in greedy order, with their heights in the user's units."""
-    n_points = len(vertices.sizes)
+    n_points = len(vertices.weights)
     metric = vertices.metric
     pairs = after_forced(vertices.forced, merges.pairs)
     name_merges(pairs, n_points)
     forest = Forest.from_merges(pairs, n_points)
     heights = _to_user_units(-forest.scores, merges.is_squared, metric, linkage)
     heights *= _unit_of_heights(vertices, linkage)
-    sizes = forest.sums(vertices.sizes / weight_unit(vertices.sizes))
+    sizes = forest.sums(vertices.weights / weight_unit(vertices.weights))
     is_mean = are_means(linkage, sizes[n_points:])
     return replace(forest, scores=-metric.snap(heights, is_mean))
 
@@ -227,7 +227,7 @@ def _to_library_rows(
     """Put the copies below the merges, and refuse what the library would."""
     vertices, vertex_of, rounding = prepared
     metric = vertices.metric
-    n_points = len(vertices.sizes)
+    n_points = len(vertices.weights)
     if len(merges.pairs) < n_points - 1:  # the rest is infinitely far apart
         raise ValueError(OVERFLOW)
     if linkage == Linkage.SINGLE:

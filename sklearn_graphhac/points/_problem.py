@@ -54,7 +54,7 @@ class LinkageProblem:
         """The number of clusters before the first merge."""
         if self.library is not None:
             return self.library.n_rows
-        return len(self.prepared.sizes)
+        return len(self.prepared.weights)
 
     def limit(self, *, is_squared: bool) -> float:
         """Return a distance a little beyond the threshold. The cut decides later."""

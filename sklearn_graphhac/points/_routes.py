@@ -53,7 +53,7 @@ def _has_free_vertices(problem: LinkageProblem) -> bool:
 
 def _fits_kd_tree(problem: LinkageProblem) -> bool:
     points = problem.prepared.points
-    if points is None or len(problem.prepared.sizes) == 1:
+    if points is None or len(problem.prepared.weights) == 1:
         return False
     return suits_kd_tree(points)
 
@@ -119,7 +119,7 @@ def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
     if not _suits_library_matrix(problem):
         return True
     vertices = problem.prepared
-    has_copies = len(vertices.sizes) < problem.n_points
+    has_copies = len(vertices.weights) < problem.n_points
     must_tie = has_copies and is_small(problem.n_points)
     return vertices.points is not None and not must_tie
 

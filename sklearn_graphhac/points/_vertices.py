@@ -9,7 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ..constraints import ClusterBans, Constraints, unite_allowed
+from ..constraints import (
+    ClusterBans,
+    Constraints,
+    bans_if_any,
+    forced_merges,
+    unite_allowed,
+)
 from ..graph import CsrArrays
 from ..neighbors import (
     Metric,
@@ -83,7 +89,7 @@ class Vertices:
     """The distinct samples, their total weights, and their neighbours if known."""
 
     source: Points | DistanceMatrix | PairFunction
-    sizes: np.ndarray
+    weights: np.ndarray
     lists: NeighborLists | None = None
     neighbor_search: str = "exact"  # that found the lists, or that is to find them
     # Returns the lists within a distance in the user's units. With this, the points may
@@ -94,31 +100,23 @@ class Vertices:
     @cached_property
     def forced(self) -> np.ndarray:
         """The pairs that must-links merge first. No route returns them."""
-        if self.constraints is None:
-            return np.empty((0, 2), np.int32)
-        return self.constraints.forced_merges()
+        return forced_merges(self.constraints)
 
     @property
     def has_bans(self) -> bool:
         """Whether some clusters may not merge."""
         return self.constraints is not None and self.constraints.has_bans
 
-    def new_bans(self) -> ClusterBans | None:
-        """Return the bans for one run of a kernel."""
-        if self.constraints is None or not self.has_bans:
-            return None
-        return self.constraints.new_bans()
-
     def bans_after_links(self, workers: Workers) -> ClusterBans | None:
-        """Return the same, with the forced merges made."""
-        bans = self.new_bans()
+        """Return the bans for one run of a kernel, with the forced merges made."""
+        bans = bans_if_any(self.constraints)
         if bans is not None:
             unite_allowed(bans, self.forced, workers)
         return bans
 
     def names_after_links(self) -> np.ndarray:
         """Return the highest vertex of each one's cluster, after the forced merges."""
-        forest = Forest.from_names(self.forced, len(self.sizes))
+        forest = Forest.from_names(self.forced, len(self.weights))
         return forest.maxima(np.arange(forest.n_leaves))[forest.tops].astype(np.int32)
 
     @property
@@ -137,9 +135,9 @@ class Vertices:
 
     def neighbor_lists(self, count: int, workers: Workers) -> NeighborLists | None:
         """Return the known lists, or else search features for ``count`` neighbours."""
-        if self.lists is not None or self.points is None or len(self.sizes) == 1:
+        if self.lists is not None or self.points is None or len(self.weights) == 1:
             return self.lists
-        count = min(count, len(self.sizes) - 1)
+        count = min(count, len(self.weights) - 1)
         # In the user's units, the distances of scaled rows could underflow.
         points = replace(self.points, metric=replace(self.metric, scale=1.0))
         found = find_neighbors(points, count, self.neighbor_search, workers, seed=0)
@@ -158,7 +156,7 @@ class Vertices:
         With ``may_round``, distances may come from products, which keep 11 digits.
         """
         source = self.source
-        sizes = self.sizes
+        sizes = self.weights
         if isinstance(source, DistanceMatrix):
             return MatrixDistance(*source, sizes, linkage)
         if isinstance(source, PairFunction):

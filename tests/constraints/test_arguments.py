@@ -2,6 +2,7 @@
 
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -131,6 +132,24 @@ def test_a_fit_keeps_its_own_copy_and_the_next_forgets_it():
     assert_array_equal(pickle.loads(pickle.dumps(model)).layers(), layers)
     assert model.fit(X).labels_.tolist() == [0] * 4
     assert model.dendrogram_.sample_weight is None
+
+
+def test_mapped_rows_and_a_mapped_pickle(small_cells, tmp_path, rng):
+    rows = rng.normal(size=(900, 6)) @ rng.normal(size=(6, 30))
+    rows[:450] += 9
+    np.save(tmp_path / "rows.npy", rows[np.arange(1000) % 900].astype(np.float32))
+    mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
+    known = {
+        "cannot_link_groups": np.arange(1000) % 900 // 450,
+        "must_link": [(0, 450)],
+    }
+    model = GraphAgglomerativeClustering("auto", neighbor_search="approximate")
+    expected = clone(model).fit_predict(np.array(mapped), **known)
+    assert_array_equal(model.fit_predict(mapped, **known), expected)
+    assert model.graph_.neighbor_search == "approximate"
+    joblib.dump(model, tmp_path / "model")
+    loaded = joblib.load(tmp_path / "model", mmap_mode="r")
+    assert_array_equal(loaded.layers(), model.layers())
 
 
 @pytest.mark.parametrize("linkage_on", ["graph", "points"])

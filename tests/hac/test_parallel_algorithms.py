@@ -27,10 +27,12 @@ def test_any_partition_keeps_the_bound(monkeypatch, family, epsilon, n_parts):
     def terahac_on_random_parts(task, problem):
         rng, rounds = (
             np.random.default_rng(0),
-            Rounds(task, *problem.arrays, problem.sizes),
+            Rounds(task, *problem.arrays, problem.vertex_weights),
         )
         while rounds.n_edges:
-            labels = rng.integers(n_parts, size=len(problem.sizes), dtype=np.int32)
+            labels = rng.integers(
+                n_parts, size=len(problem.vertex_weights), dtype=np.int32
+            )
             rounds.partition_by_labels(labels, 0)
             rounds.make_good_merges(problem.epsilon)
             rounds.contract()

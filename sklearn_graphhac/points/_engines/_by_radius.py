@@ -45,7 +45,7 @@ def by_radius(problem: LinkageProblem) -> Merges:
     if len(paired) == 0:
         return Merges(np.empty(0, MERGE))
     rows = Points(points.take(paired), points.metric)
-    rest = Vertices(rows, vertices.sizes[paired], lists)
+    rest = Vertices(rows, vertices.weights[paired], lists)
     if vertices.constraints is not None:
         rest = replace(rest, constraints=vertices.constraints.take(paired))
     link = by_lists

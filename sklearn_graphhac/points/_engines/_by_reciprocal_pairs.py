@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import serial_blas
-from ...constraints import ClusterBans
+from ...constraints import ClusterBans, bans_if_any
 from ...neighbors import MatrixView, Norm, Points, build_kd_tree
 from ...tree import Forest
 from .._distances import ClusterDistance, Linkage, NarrowDistance
@@ -46,7 +46,7 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
     # With near points at near numbers, the kernel's arrays are read almost in order.
     order = build_kd_tree(points.rows, norm, problem.workers).order
     rows = points.rows[order]
-    sizes = vertices.sizes[order].astype(float)
+    sizes = vertices.weights[order].astype(float)
     # The greatest square is the square of the greatest distance.
     is_complete = linkage == Linkage.COMPLETE
     is_squared = linkage == Linkage.WARD or (is_complete and vertices.metric.takes_root)
@@ -58,8 +58,7 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
     merging = KdTreeMerging(MatrixView(rows), sizes, norm, linkage, pairwise, limit)
     bans = None
     if vertices.constraints is not None:
-        if vertices.has_bans:
-            bans = vertices.constraints.take(order).new_bans()
+        bans = bans_if_any(vertices.constraints.take(order))
         forced = Forest.from_pairs(np.argsort(order)[vertices.forced], len(order)).names
         problem.workers.run(merging.constrain, bans, forced)
     # An average needs every pair once, and only the matrix never repeats one.
@@ -78,14 +77,14 @@ def by_lists(problem: LinkageProblem) -> Merges:
     distance = vertices.cluster_distance(linkage, may_round=True)
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
-    bans = vertices.new_bans()
+    bans = bans_if_any(vertices.constraints)
     if linkage == Linkage.WARD and len(vertices.forced):
         # The mean of a linked set may be near a point that lists none of its members.
         workers.run(merging.constrain, bans, vertices.forced)
         names, clusters = np.unique(vertices.names_after_links(), return_inverse=True)
         lists = _load_lists(problem, merging, _means_of(vertices, clusters), names)
     else:
-        names = np.arange(len(vertices.sizes), dtype=np.int32)
+        names = np.arange(len(vertices.weights), dtype=np.int32)
         lists = _load_lists(problem, merging, vertices, names)
         workers.run(merging.constrain, bans, vertices.forced)
     n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
@@ -108,7 +107,7 @@ def _load_lists(
         return None
     edges, radii = lists
     if problem.linkage == Linkage.WARD:
-        sizes = vertices.sizes
+        sizes = vertices.weights
         factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
         edges = edges._replace(values=factors * edges.values**2)
         radii = _ward_factors(sizes, sizes.min()) * radii**2
@@ -123,8 +122,8 @@ def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarr
 def _means_of(vertices: Vertices, clusters: np.ndarray) -> Vertices:
     points = vertices.points
     assert points is not None
-    sizes = np.bincount(clusters, vertices.sizes)
-    shares = vertices.sizes / sizes[clusters]
+    sizes = np.bincount(clusters, vertices.weights)
+    shares = vertices.weights / sizes[clusters]
     mixing = sparse.csr_array((shares, (clusters, np.arange(len(clusters)))))
     means = mixing @ points.prepared().rows
     if sparse.issparse(means):
@@ -142,7 +141,7 @@ def _merge(
     n_last: int,
     is_squared: bool,
 ) -> Merges:
-    n_points = len(problem.prepared.sizes)
+    n_points = len(problem.prepared.weights)
     n_last = max(1, min(n_last, int(LAST_SHARE * n_points)))
     pairs, remaining = problem.workers.run(
         merging.merge_down_to, n_last, stage="Merging", total=n_points - n_last

@@ -52,7 +52,7 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
             search_kd_tree, index, queries, components, cutoffs, metric.takes_root, bans
         )
 
-    count = min(KD_TREE_NEIGHBORS, len(vertices.sizes) - 1)
+    count = min(KD_TREE_NEIGHBORS, len(vertices.weights) - 1)
     indices, norms, _ = workers.run(index.search, None, count)
     lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
     # Its lists are sorted, so the last entry is the radius.
@@ -89,7 +89,7 @@ def _spanning_tree(
     A tie shows as two of the same length, unless one of them has banned the other.
     """
     vertices = problem.prepared
-    n_points = len(vertices.sizes)
+    n_points = len(vertices.weights)
     n_rounds = 0
     linked = np.arange(n_points)
     if vertices.constraints is not None:
@@ -112,10 +112,8 @@ def _spanning_tree(
             n_rounds += 1
             show(n_points - forest.n_components)
     logger.debug("single linkage took %d rounds", n_rounds)
-    return Merges(
-        forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")],
-        has_ties=vertices.has_bans,
-    )
+    edges = forest.tree[np.argsort(-forest.tree["similarity"], kind="stable")]
+    return Merges(edges, has_ties=vertices.has_bans)
 
 
 def _bans_of_components(vertices: Vertices, forest: Boruvka) -> ClusterBans | None:
@@ -133,7 +131,6 @@ def _search_again(forest: Boruvka, search: Search, bans: ClusterBans | None) -> 
         queries = queries[is_asked]
         components = components[is_asked]
     queries = queries[np.argsort(components, kind="stable")]
-    lists = NeighborLists.of(
-        Neighbors(*search(queries, forest.components, cutoffs, bans))
-    )
+    found = Neighbors(*search(queries, forest.components, cutoffs, bans))
+    lists = NeighborLists.of(found)
     forest.set_lists(queries, *lists.edges, lists.radii)
