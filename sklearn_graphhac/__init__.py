@@ -6,6 +6,7 @@ from .estimators import (
     AgglomerativeClustering,
     FeatureAgglomeration,
     GraphAgglomerativeClustering,
+    IncrementalGraphClustering,
     SpectralDasguptaTree,
 )
 from .graph import SimilarityGraph, graph_from_pairs, similarity_graph
@@ -21,6 +22,7 @@ __all__ = [
     "Dendrogram",
     "FeatureAgglomeration",
     "GraphAgglomerativeClustering",
+    "IncrementalGraphClustering",
     "InputWarning",
     "SimilarityGraph",
     "SpectralDasguptaTree",

@@ -25,10 +25,11 @@ MAY_IMPORT = {
     "spectral": "_core _validation graph tree components hac",
     "labeling": "_core _validation neighbors graph tree constraints hac points "
     "components",
+    "incremental": "_core _validation neighbors graph tree labeling",
     "metrics": "_core _validation graph tree hac",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points components hac "
-    "constraints spectral labeling",
+    "constraints spectral labeling incremental",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "

@@ -18,6 +18,7 @@ from .floats import (
     summable_unit,
     weight_unit,
 )
+from .growing import GrowingArray, copy_rows, rows_per_piece
 from .routes import Route, RouteTable
 from .storage import (
     FORMAT,

@@ -37,6 +37,10 @@ class Workers:
         """Use one thread, for a kernel that has no parallel loop."""
         return replace(self, n_threads=1)
 
+    def quiet(self) -> "Workers":
+        """Show no bars, for the steps of a stage that has its own."""
+        return replace(self, verbose=False)
+
     def run(
         self,
         kernel: Callable[..., Result],

@@ -2,6 +2,7 @@
 
 from ._agglomerative import GraphAgglomerativeClustering
 from ._features import FeatureAgglomeration
+from ._incremental import IncrementalGraphClustering
 from ._samples import AgglomerativeClustering
 from ._spectral import SpectralDasguptaTree
 
@@ -9,5 +10,6 @@ __all__ = [
     "AgglomerativeClustering",
     "FeatureAgglomeration",
     "GraphAgglomerativeClustering",
+    "IncrementalGraphClustering",
     "SpectralDasguptaTree",
 ]

@@ -1,21 +1,17 @@
 """What the estimators on a neighbour graph share: the fit, its labels and its graph."""
 
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core import Workers
 from .._validation import (
     PRECOMPUTED,
     check_input,
-    check_integer,
-    check_number,
     draw_seed,
     is_auto,
     take_block,
@@ -42,21 +38,13 @@ from ..labeling import (
     refine_threshold_cut,
     voters_of_features,
 )
-from ..neighbors import (
-    record_of,
-    resolve_metric,
-)
 from ..tree import Dendrogram, count_problem
 from ._cache import cached
 from ._on_points import with_similarities
-from ._predictor import GraphPredictor
+from ._predictor import TIE_NEIGHBORS, GraphPredictor
 
 # After a fit that needed no graph, reading one of these builds it.
 GRAPH_ATTRIBUTES = ("graph_", "n_connected_components_")
-# So many neighbours vote on a tie in ``predict``, if n_neighbors is None.
-TIE_NEIGHBORS = 15
-# No larger resolution parts more, and its multiples could overflow.
-LARGEST_RESOLUTION = 1e250
 
 
 class BaseGraphTree(GraphPredictor, ABC):
@@ -136,15 +124,7 @@ class BaseGraphTree(GraphPredictor, ABC):
         return self
 
     def _label_options(self) -> LabelOptions:
-        check_integer("min_cluster_size", self.min_cluster_size)
-        if not isinstance(self.refine, bool | np.bool_):
-            raise ValueError(f"refine must be True or False, got {self.refine!r}.")
-        resolution = None
-        if not is_auto(self.resolution):
-            name = "resolution, if not 'auto',"
-            resolution = check_number(name, self.resolution, above=0)
-            resolution = min(resolution, LARGEST_RESOLUTION)
-        return LabelOptions(int(self.min_cluster_size), bool(self.refine), resolution)
+        return LabelOptions.read(self.min_cluster_size, self.refine, self.resolution)
 
     def _label(self, criterion: str, value: Any, workers: Workers) -> None:
         """Set ``labels_``."""
@@ -303,14 +283,3 @@ class BaseGraphTree(GraphPredictor, ABC):
             key,
             lambda: build_graph(X, options, connectivity, self._side, workers),
         )
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        metric = self.metric
-        with suppress(ValueError):  # it is for fit to refuse a parameter
-            metric = resolve_metric(metric)
-        tags.input_tags.sparse = record_of(metric).takes_sparse
-        tags.input_tags.allow_nan = record_of(metric).takes_nan
-        tags.input_tags.pairwise = not self._takes_features()
-        tags.input_tags.positive_only = not self._takes_features()
-        return tags

@@ -1,10 +1,12 @@
 """``predict`` and ``score`` of the estimators on a neighbour graph."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.metrics import silhouette_score
+from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -37,9 +39,13 @@ from ..neighbors import (
     Points,
     check_features,
     distance_matrix,
+    record_of,
+    resolve_metric,
 )
 from ._tree_estimator import TreeEstimator
 
+# So many neighbours vote on a tie in ``predict``, if n_neighbors is None.
+TIE_NEIGHBORS = 15
 # The most samples of which ``score`` takes the silhouette.
 SCORE_SAMPLES = 2000
 
@@ -189,3 +195,14 @@ class GraphPredictor(TreeEstimator):
         largest_finite = distances.max(where=distances < np.inf, initial=0)
         np.minimum(distances, largest_finite, out=distances)
         return float(silhouette_score(distances, labels, metric="precomputed"))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        metric = self.metric
+        with suppress(ValueError):  # it is for fit to refuse a parameter
+            metric = resolve_metric(metric)
+        tags.input_tags.sparse = record_of(metric).takes_sparse
+        tags.input_tags.allow_nan = record_of(metric).takes_nan
+        tags.input_tags.pairwise = not self._takes_features()
+        tags.input_tags.positive_only = not self._takes_features()
+        return tags

@@ -13,8 +13,8 @@ from .._validation import as_rows, check_input
 from ..graph import Decay
 from ..labeling import LabelledVertices, voters_by_distances, voters_of_features
 from ..neighbors import METRICS, Points, pack_points, resolve_metric, unpack_points
-from ._base import TIE_NEIGHBORS
 from ._compatible import CompatibleTree
+from ._predictor import TIE_NEIGHBORS
 
 
 class AgglomerativeClustering(CompatibleTree):

@@ -13,6 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._core import FORMAT, check_format
 from ..constraints import SideInformation, ZeroWeightRows
 from ..graph import DeferredGraph, SimilarityGraph
+from ..incremental import Clusters, HeldSamples
+from ..neighbors import KeptNeighbors
 from ..tree import Dendrogram
 
 # A pickle holds the states of these attributes, and never their classes.
@@ -24,6 +26,9 @@ STORED_TYPES: dict[str, type[Any]] = {
     "_side": SideInformation,
     "_zero_weight_rows": ZeroWeightRows,
     "_tree_of_kept": Dendrogram,
+    "_samples": HeldSamples,
+    "_neighbors": KeptNeighbors,
+    "_clusters": Clusters,
 }
 
 
@@ -93,14 +98,14 @@ class TreeEstimator(ClusterMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**self.__dict__, "format": FORMAT}
-        for name in state.keys() & STORED_TYPES:
+        for name in _stored_names(state):
             state[name] = state[name].__getstate__()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "pickled estimator")
         attributes = {name: value for name, value in state.items() if name != "format"}
-        for name in state.keys() & STORED_TYPES:
+        for name in _stored_names(state):
             attributes[name] = object.__new__(STORED_TYPES[name])
             attributes[name].__setstate__(state[name])
         # An earlier format lacks the parameters that came after it.
@@ -111,3 +116,7 @@ class TreeEstimator(ClusterMixin, BaseEstimator):
             if each.default is not each.empty
         }
         self.__dict__.update(defaults | attributes)
+
+
+def _stored_names(state: dict[str, Any]) -> list[str]:
+    return [name for name in STORED_TYPES if state.get(name) is not None]

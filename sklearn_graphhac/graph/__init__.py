@@ -2,7 +2,7 @@
 
 from ..neighbors import Points
 from ._adjacency import CsrArrays, EdgeList, canonical_weights, normalized_by_volumes
-from ._build import build_graph, read_connectivity, similarity_graph
+from ._build import build_graph, graph_of_search, read_connectivity, similarity_graph
 from ._deferred import DeferredGraph
 from ._graph import (
     SimilarityGraph,

@@ -15,6 +15,7 @@ from .._validation import (
 from ..constraints import NO_SIDE_INFORMATION, SideInformation
 from ..neighbors import (
     Points,
+    SearchResult,
     collapse_copies,
 )
 from . import _similarity
@@ -151,6 +152,18 @@ def connect_points(
 ) -> SimilarityGraph:
     """Build the graph of distinct points."""
     result = search_points(points, vertex_of, options, side, workers)
+    return graph_of_search(result, points, vertex_of, options, side, workers)
+
+
+def graph_of_search(
+    result: SearchResult,
+    points: Points,
+    vertex_of: np.ndarray,
+    options: GraphOptions,
+    side: SideInformation,
+    workers: Workers,
+) -> SimilarityGraph:
+    """Build the graph of points whose neighbours are known. It reorders the result."""
     found = result.neighbors
     count = found.indices.shape[1]
     points = replace(points, cells=result.cells)

@@ -1,5 +1,6 @@
 """From a tree and its graph to labels."""
 
+from ._continuation import continue_automatically, continue_by_count
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import (
@@ -10,6 +11,8 @@ from ._labels import (
     refine_threshold_cut,
 )
 from ._membership import medoids, membership_shares
+from ._overlaps import Overlaps
+from ._partitions import intersect, renumber
 from ._predict import (
     LabelledVertices,
     fingerprint_rows,

@@ -10,7 +10,7 @@ from .._core import Workers, weight_unit
 from ..constraints import NO_SIDE_INFORMATION, Constraints, SideInformation
 from ..graph import CsrArrays, SimilarityGraph, total_weights
 from ..hac import graph_hac
-from ..tree import Dendrogram, Forest
+from ..tree import Dendrogram, Forest, leaf_order
 from ._partitions import Network, intersect
 from ._ranks import RankedNeighbors
 
@@ -116,6 +116,14 @@ class FittedTree:
         """Return the largest subtrees that lie within the clusters."""
         forest = self.forest
         return forest.clusters_of(forest.is_within(labels)[forest.n_leaves :])
+
+    def fill_components(self, labels: np.ndarray) -> np.ndarray:
+        """Give each component that has no label that of its neighbour in the tree."""
+        order = leaf_order(self.forest.children)
+        known = np.flatnonzero(labels[order] >= 0)
+        firsts = np.unique(self.components[order], return_index=True)[1]
+        beside = known[np.searchsorted(known, firsts).clip(max=len(known) - 1)]
+        return np.where(labels < 0, labels[order[beside]][self.components], labels)
 
     def average_linkage(self, matrix: sparse.csr_array) -> Forest:
         """Grow another tree over the vertices."""

@@ -27,6 +27,7 @@ def move_vertices(
     start: np.ndarray,
     resolution: float,
     keeps_clusters: bool,
+    margins: np.ndarray,
     cluster_bans: ClusterBans | None,
 ) -> np.ndarray: ...
 def number_by_heap(children: np.ndarray, n_clusters: int) -> np.ndarray: ...

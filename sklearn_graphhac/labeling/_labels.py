@@ -1,16 +1,19 @@
 """From the estimators' parameters to the label of each sample."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._validation import warn
+from .._validation import check_integer, check_number, is_auto, warn
 from ..tree import least_weight, number_by_appearance, warn_of_joins
 from ._automatic import AutomaticChoice
 from ._cores import cut_to_cores
 from ._fitted import FittedTree
 from ._layers import choose_layers
 from ._refine import refine
+
+# No larger resolution parts more, and its multiples could overflow.
+LARGEST_RESOLUTION = 1e250
 
 
 class LabelOptions(NamedTuple):
@@ -19,6 +22,19 @@ class LabelOptions(NamedTuple):
     min_size: int
     refines: bool
     resolution: float | None  # None leaves it to the data
+
+    @classmethod
+    def read(
+        cls, min_cluster_size: Any, refine: Any, resolution: Any
+    ) -> "LabelOptions":
+        """Check an estimator's parameters."""
+        min_size = check_integer("min_cluster_size", min_cluster_size)
+        if not isinstance(refine, bool | np.bool_):
+            raise ValueError(f"refine must be True or False, got {refine!r}.")
+        if is_auto(resolution):
+            return cls(min_size, bool(refine), None)
+        number = check_number("resolution, if not 'auto',", resolution, above=0)
+        return cls(min_size, bool(refine), min(number, LARGEST_RESOLUTION))
 
 
 def label_automatically(fitted: FittedTree, options: LabelOptions) -> np.ndarray:

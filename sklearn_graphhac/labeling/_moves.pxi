@@ -28,12 +28,13 @@ cdef enum:
 def move_vertices(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
     const double[::1] weights, const double[::1] volumes, start, double resolution,
-    bint keeps_clusters, ClusterBans cluster_bans,
+    bint keeps_clusters, const double[::1] margins, ClusterBans cluster_bans,
 ):
     """Return the labels after the moves. Those that are -1 at the start are filled in.
 
-    With `keeps_clusters`, the last vertex of a cluster stays. The items of the bans are
-    the vertices, and then the clusters of the start.
+    With `keeps_clusters`, the last vertex of a cluster stays. A labelled vertex only moves
+    for a gain of more than its margin. The items of the bans are the vertices, and then the
+    clusters of the start.
     """
     cdef int32_t[::1] labels = np.array(start, np.int32)
     cdef int64_t n_vertices = labels.shape[0]
@@ -72,7 +73,7 @@ def move_vertices(
                     best_gain = cuts[own] - scale * volumes[vertex] * (
                         totals[own] - volumes[vertex]
                     )
-                    best_gain += 1e-12 * volumes[vertex]
+                    best_gain += margins[vertex] + 1e-12 * volumes[vertex]
                 for entry in range(offsets[vertex], offsets[vertex + 1]):
                     label = labels[neighbors[entry]]
                     if label < 0 or cuts[label] == 0:

@@ -48,19 +48,27 @@ class Network(NamedTuple):
         resolution: float = 1.0,
         *,
         keeps_clusters: bool = True,
+        margins: np.ndarray | None = None,
     ) -> np.ndarray:
         """Move vertices while that raises the modularity, and label those at -1.
 
         A vertex that a ban keeps from its cluster starts at -1. It stays there if all
-        the clusters beside it are banned too.
+        the clusters beside it are banned too. A vertex with a label only moves if it
+        gains more weight than its margin.
         """
+        if margins is None:
+            margins = np.zeros(len(labels))
         constraints = self.constraints
         if constraints is not None and constraints.has_links:
             linked = constraints.linked_clusters()
             start = np.full(linked.max() + 1, -1, np.int64)
             np.maximum.at(start, linked, labels)
             moved = self.contract(linked).move(
-                start, workers, resolution, keeps_clusters=keeps_clusters
+                start,
+                workers,
+                resolution,
+                keeps_clusters=keeps_clusters,
+                margins=np.bincount(linked, margins),
             )
             return moved[linked]
         bans = None
@@ -74,8 +82,14 @@ class Network(NamedTuple):
             labels,
             resolution=resolution,
             keeps_clusters=keeps_clusters,
+            margins=margins,
             cluster_bans=bans,
         )
+
+    def spread(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
+        """Give the vertices at -1 the label of most of their edges. No other moves."""
+        margins = np.where(labels < 0, 0, np.inf)
+        return self.move(labels, workers, resolution=0, margins=margins)
 
     def connected_parts(self, labels: np.ndarray) -> np.ndarray:
         """Part the clusters that neither edges nor must-links hold together."""

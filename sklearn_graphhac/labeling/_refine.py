@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..tree import Forest, leaf_order
+from ..tree import Forest
 from ._cores import cut_to_cores
 from ._fitted import FittedTree
 from ._partitions import Network, renumber
@@ -38,7 +38,7 @@ def refine(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray | No
         np.where(is_noise[fitted.components], -1, each) for each in candidates
     ]
     valid = [
-        labels for labels in candidates if _is_valid(labels, fitted, n_clusters, least)
+        labels for labels in candidates if is_valid(labels, fitted, n_clusters, least)
     ]
     return min(valid, key=lambda labels: cost(labels + 1), default=None)
 
@@ -100,20 +100,12 @@ def _move_from_cores(
     if fitted.neighbors is not None and labels.min() < 0:
         filled = fitted.network_of_weights.move(labels, fitted.workers)
         labels = np.where(labels < 0, filled, labels)
-    if least <= 1 and labels.min() < 0:  # components join their neighbours in the tree
-        order = leaf_order(fitted.forest.children)
-        known = np.flatnonzero(labels[order] >= 0)
-        _, firsts, component_of = np.unique(
-            components[order], return_index=True, return_inverse=True
-        )
-        beside = known[np.searchsorted(known, firsts).clip(max=len(known) - 1)]
-        labels[order] = np.where(
-            labels[order] < 0, labels[order[beside]][component_of], labels[order]
-        )
+    if least <= 1 and labels.min() < 0:
+        return fitted.fill_components(labels)
     return labels
 
 
-def _is_valid(
+def is_valid(
     labels: np.ndarray, fitted: FittedTree, n_clusters: int, least: float
 ) -> bool:
     """Whether count, sizes and constraints hold, and no cluster crosses needlessly."""

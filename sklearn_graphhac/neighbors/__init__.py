@@ -41,6 +41,7 @@ from ._metric import (
     check_features,
     checked_distances,
     covariance_of,
+    has_nan,
     hash_rows,
     measure_in_column_order,
     record_of,
@@ -52,12 +53,14 @@ from ._metric import (
 )
 from ._neighbors import Neighbors
 from ._points import (
+    NARROW_FEATURES,
     Points,
     chords,
     collapse_copies,
     distance_matrix,
     distinct_points,
     fill_missing,
+    in_least_precision,
     pack_points,
     unpack_points,
 )
@@ -72,4 +75,12 @@ from ._search import (
     search_neighbors,
     search_new_rows,
     skips_masked_pairs,
+)
+from ._updates import (
+    UPDATE_ROUTES,
+    KeptNeighbors,
+    ListOptions,
+    add_points,
+    drop_points,
+    search_all_points,
 )

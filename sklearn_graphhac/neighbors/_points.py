@@ -66,9 +66,7 @@ class Points:
         is_narrow = metric.norm is not None and X.shape[1] < NARROW_FEATURES
         if is_narrow and sparse.issparse(rows):
             rows = rows.toarray(order="C")
-        rows = metric.prepare(rows)
-        if isinstance(rows, np.ndarray) and _fits_float32(rows):
-            rows = rows.astype(np.float32, copy=False)
+        rows = in_least_precision(metric.prepare(rows))
         return cls(rows.copy() if rows is X else rows, metric)
 
     @property
@@ -268,6 +266,13 @@ def collapse_copies(X: Matrix, workers: Workers) -> tuple[np.ndarray, np.ndarray
     firsts = workers.run(find_first_copies, MatrixView(X))
     is_first = firsts == np.arange(len(firsts))
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[firsts]
+
+
+def in_least_precision(rows: Matrix) -> Matrix:
+    """Return dense rows in float32, if that changes no value."""
+    if isinstance(rows, np.ndarray) and _fits_float32(rows):
+        return rows.astype(np.float32, copy=False)
+    return rows
 
 
 def _fits_float32(rows: np.ndarray) -> bool:

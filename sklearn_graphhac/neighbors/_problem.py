@@ -8,15 +8,13 @@ import numpy as np
 
 from .._core import Workers
 from ._cells import Cells
-from ._metric import ANGULAR_ROUNDING, Matrix
+from ._metric import Matrix
 from ._neighbors import Neighbors
 from ._points import Points
 
 # The values of neighbor_search, and the default of min_recall.
 SEARCHES = ("auto", "exact", "approximate", "nndescent")
 MIN_RECALL = 0.95
-# Under this, a square has lost digits to underflow.
-SMALLEST_NORMAL = float(np.finfo(float).tiny)
 
 ExactSearch = Callable[[Points, Matrix, int, Workers], Neighbors]
 
@@ -50,11 +48,7 @@ class SearchProblem:
     @property
     def radius_as_norm(self) -> float:
         """A norm between prepared rows that no distance within the radius exceeds."""
-        metric = self.points.metric
-        radius = self.radius
-        if metric.record.is_angular:  # where a smaller distance is read as 0
-            radius = max(radius, ANGULAR_ROUNDING)
-        return float(metric.to_norms(radius)) * (1 + 1e-12) + SMALLEST_NORMAL
+        return float(self.points.metric.enclosing_norms(self.radius))
 
     @property
     def n_queries(self) -> int:

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Workers
-
-# Rows are copied in pieces of this many values.
-PIECE_VALUES = 1 << 20
+from .._core import Workers, copy_rows, rows_per_piece
 
 
 def is_mapped(X: Any) -> bool:
@@ -20,14 +17,9 @@ def is_mapped(X: Any) -> bool:
 
 
 def copy_in_memory(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndarray:
-    """Return ``X[places]``. Most of the time goes to new pages, which threads share."""
+    """Return ``X[places]``."""
     rows = np.empty((len(places), X.shape[1]), X.dtype)
-
-    def copy(piece: slice) -> None:
-        # Under any other mode, NumPy would copy the piece twice.
-        np.take(X, places[piece], axis=0, out=rows[piece], mode="clip")
-
-    workers.map(copy, workers.chunks(len(places), _piece_rows(X)))
+    copy_rows(X, places, rows, workers)
     return rows
 
 
@@ -36,7 +28,7 @@ def copy_on_disk(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndar
     try:
         with tempfile.TemporaryFile() as file:
             for piece in workers.chunks(
-                len(places), _piece_rows(X), "Copying the rows"
+                len(places), rows_per_piece(X), "Copying the rows"
             ):
                 file.write(X[places[piece]].data)
             file.flush()
@@ -44,7 +36,3 @@ def copy_on_disk(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndar
             return np.asarray(np.memmap(file, X.dtype, mode="r", shape=shape))
     except OSError:  # the folder for temporary files is full, or cannot be written
         return copy_in_memory(X, places, workers)
-
-
-def _piece_rows(X: np.ndarray) -> int:
-    return max(1, PIECE_VALUES // X.shape[1])

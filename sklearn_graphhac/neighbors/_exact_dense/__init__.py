@@ -2,6 +2,7 @@
 
 from ._blocks import clamp, search_distances, select_from_blocks
 from ._kernels import (
+    BatchSearch,
     KdIndex,
     TileSearch,
     no_neighbors,
@@ -24,7 +25,7 @@ from ._searches import (
     by_unpruned_tiles,
     sketch_index,
 )
-from ._sketches import SketchIndex, repays_sketches
+from ._sketches import WIDE_ROWS, Sketcher, SketchIndex, repays_sketches
 from ._tiles import (
     TileIndex,
     TileSchedule,

@@ -45,4 +45,20 @@ class SketchSearch(TileSearch):
         self, queries: Any, index: Any, count: int, multiplies_sketches: bool
     ) -> None: ...
 
+class BatchSearch:
+    lists_of_batch: tuple[np.ndarray, np.ndarray]
+    lists_of_rows: tuple[np.ndarray, np.ndarray]
+    def __init__(
+        self,
+        rows: MatrixView,
+        batch: np.ndarray,
+        batch_bounds: tuple[np.ndarray, np.ndarray],
+        scale: float,
+        count: int,
+        squared_radii: np.ndarray,
+    ) -> None: ...
+    def visit(
+        self, task: Task, bounds: tuple[np.ndarray, np.ndarray], first_row: int
+    ) -> None: ...
+
 def rounding_margin(n_terms: int) -> float: ...

@@ -24,6 +24,8 @@ Matrix: TypeAlias = Any
 
 # Rows of one direction lie this close after rounding to float32.
 ANGULAR_ROUNDING = 1e-14
+# Under this, a square has lost digits to underflow.
+SMALLEST_NORMAL = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,13 @@ class Metric:
         prepared = self.to_prepared_units(distances)
         with np.errstate(over="ignore"):
             return prepared * prepared if self.takes_root else prepared
+
+    def enclosing_norms(self, radii: Any) -> Any:
+        """Return norms that no pair exceeds whose distance is within its radius."""
+        if self.record.is_angular:  # where a smaller distance is read as 0
+            radii = np.maximum(radii, ANGULAR_ROUNDING)
+        with np.errstate(over="ignore"):
+            return self.to_norms(radii) * (1 + 1e-12) + SMALLEST_NORMAL
 
     def to_user_units(self, distances: np.ndarray) -> np.ndarray:
         """Convert distances between prepared rows, in place."""
