@@ -65,7 +65,9 @@ class CsrArrays(NamedTuple):
         return Workers().run(find_components, *self.pattern, clusters)
 
     def select(self, is_kept: np.ndarray) -> "CsrArrays":
-        """Return some of the entries."""
+        """Return some of the entries. If that is all of them, they are not copied."""
+        if is_kept.all():
+            return self
         offsets = np.append(0, np.cumsum(is_kept, dtype=np.int64))[self.offsets]
         return CsrArrays(offsets, self.neighbors[is_kept], self.values[is_kept])
 

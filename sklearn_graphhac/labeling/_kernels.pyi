@@ -3,6 +3,20 @@ import numpy as np
 from .._core import Task
 from ..constraints import ClusterBans
 
+def sum_cuts(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+) -> np.ndarray: ...
+def contract_edges(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
 def assign_to_centers(
     task: Task,
     offsets: np.ndarray,

@@ -1,5 +1,6 @@
 """The kernels of this folder, compiled as one module."""
 
+include "_contraction.pxi"
 include "_lloyd.pxi"
 include "_moves.pxi"
 include "_nearest.pxi"

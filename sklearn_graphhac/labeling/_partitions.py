@@ -8,7 +8,7 @@ from scipy import sparse
 from .._core import Workers
 from ..constraints import ClusterBans, Constraints
 from ..graph import CsrArrays
-from ._kernels import move_vertices
+from ._kernels import contract_edges, move_vertices, sum_cuts
 
 
 def renumber(labels: np.ndarray) -> np.ndarray:
@@ -19,11 +19,6 @@ def renumber(labels: np.ndarray) -> np.ndarray:
 def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the clusters on which both agree."""
     return renumber(first.astype(np.int64) * (second.max() + 1) + second)
-
-
-def membership(labels: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """Return the matrix that adds up the weighted rows of each cluster."""
-    return sparse.csr_array((weights, (labels, np.arange(len(labels)))))
 
 
 class Network(NamedTuple):
@@ -109,22 +104,17 @@ class Network(NamedTuple):
 
     def contract(self, labels: np.ndarray) -> "Network":
         """Make each cluster a vertex. The clusters must obey the constraints."""
-        members = membership(labels, np.ones(len(labels)))
-        matrix = members @ self.edges.to_matrix() @ members.T
-        matrix = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
-        matrix.sort_indices()
+        edges = Workers().run(contract_edges, *self.edges, labels.astype(np.int32))
         constraints = self.constraints
         if constraints is not None:
             constraints = constraints.of_clusters(labels)
-        return Network(CsrArrays.of(matrix), members @ self.volumes, constraints)
+        return Network(CsrArrays(*edges), np.bincount(labels, self.volumes), constraints)
 
     def cuts_and_volumes(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return both for each cluster, as shares of the total volume."""
-        own = labels[self.edges.sources]
+        cuts = Workers().run(sum_cuts, *self.edges, labels.astype(np.int32))
         total = self.volumes.sum() or 1
-        volumes = np.bincount(labels, self.volumes)
-        leaving = self.edges.values * (own != labels[self.edges.neighbors])
-        return np.bincount(own, leaving, len(volumes)) / total, volumes / total
+        return cuts / total, np.bincount(labels, self.volumes) / total
 
     def modularity(self, labels: np.ndarray) -> float:
         """Return the share of weight within clusters, less what chance puts there."""

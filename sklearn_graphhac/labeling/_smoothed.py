@@ -15,7 +15,7 @@ from ..neighbors import WITH_MISSING, Points, fill_missing
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
 from ._kernels import assign_to_centers
-from ._partitions import Network, membership
+from ._partitions import Network
 
 # Twice as many components or steps gave the same quality, and took longer.
 N_COMPONENTS = 50
@@ -106,4 +106,4 @@ def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.
 
 def _means(rows: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     shares = sizes / np.bincount(labels, sizes)[labels]
-    return membership(labels, shares) @ rows
+    return sparse.csr_array((shares, (labels, np.arange(len(labels))))) @ rows

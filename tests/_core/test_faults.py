@@ -148,6 +148,8 @@ KERNELS = [
     ),
     ("hash_rows", lambda: on_points(1 - np.eye(50), metric="precomputed")),
     ("move_vertices", lambda: on_points(refine=True)),
+    ("sum_cuts", lambda: GraphAgglomerativeClustering("auto").fit(X)),
+    ("contract_edges", lambda: GraphAgglomerativeClustering("auto").fit(X)),
     ("exact_splits", lambda: spectral_tree(similarity_graph(X), 8)),
     ("move_leaves", lambda: spectral_tree(similarity_graph(X), 2, local_passes=1)),
     ("weigh_merges", lambda: metrics.dasgupta_cost(GRAPH, TREE)),

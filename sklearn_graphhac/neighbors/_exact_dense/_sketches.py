@@ -58,18 +58,22 @@ class Sketcher:
 
     @classmethod
     def fit(
-        cls, rows: np.ndarray, rescaling: Rescaling, workers: Workers
+        cls,
+        rows: np.ndarray,
+        rescaling: Rescaling,
+        workers: Workers,
+        n_directions: int = SKETCH_WIDTH,
     ) -> "Sketcher":
         """Find rough principal directions, by three steps of subspace iteration."""
         n_rows, width = rows.shape
-        if width <= SKETCH_WIDTH + 1 or n_rows < 2 * TILE_ROWS:
-            first_columns = np.eye(width, min(width, SKETCH_WIDTH + 1))
+        if width <= n_directions + 1 or n_rows < 2 * TILE_ROWS:
+            first_columns = np.eye(width, min(width, n_directions + 1))
             return cls(rescaling, first_columns)
         chosen = sample(np.arange(n_rows, dtype=np.int32), SAMPLE_ROWS)
         drawn, lengths = workers.run(rescale_rows, MatrixView(rows), chosen, *rescaling)
         longest = max(lengths.max(), 1e-30)
         drawn /= np.float32(np.sqrt(longest))
-        directions = drawn[:SKETCH_WIDTH].T
+        directions = drawn[:n_directions].T
         # Any orthonormal columns give valid bounds, so only the last step needs
         # float64.
         for dtype in (np.float32, np.float32, float):

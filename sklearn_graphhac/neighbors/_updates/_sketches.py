@@ -20,6 +20,9 @@ from .._rescaling import LARGEST_QUERY, LARGEST_VALUE, Rescaling, sample, square
 
 # Fewer rows are multiplied in no time.
 LEAST_SKETCHED_ROWS = 5000
+# A sketch has one principal component for so many columns, up to a limit.
+COLUMNS_PER_DIRECTION = 4
+MOST_DIRECTIONS = 127
 # So many rows tell which share of all pairs the sketches leave to be measured.
 TRIAL_ROWS = 100
 # A measured pair costs about as much as twelve products of whole rows.
@@ -60,8 +63,10 @@ class Sketches:
     def fit(cls, points: Points, radii: np.ndarray, workers: Workers) -> "Sketches":
         """Sketch the points, of which the first have lists with these radii."""
         rows = points.rows
+        rescaling = Rescaling.fit(rows, LARGEST_VALUE)
+        n_directions = min(MOST_DIRECTIONS, points.width // COLUMNS_PER_DIRECTION)
         with serial_blas:
-            sketcher = Sketcher.fit(rows, Rescaling.fit(rows, LARGEST_VALUE), workers)
+            sketcher = Sketcher.fit(rows, rescaling, workers, n_directions)
             values = None
             if _measured_share(sketcher, points, radii, workers) < MOST_MEASURED_SHARE:
                 values = GrowingArray.of(sketcher.apply(rows, workers))
