@@ -116,6 +116,29 @@ def outcome(function, *arguments, **options):
             return ValueError
 
 
+def on_every_route(table, function, *arguments, **options):
+    """Yield the outcome of the call on each route that applies to its first problem."""
+    problems, candidates = [], table.candidates
+
+    def recording(problem):
+        problems.append(problem)
+        return candidates(problem)
+
+    table.candidates = recording
+    try:
+        with table.force(None) as taken:
+            result = outcome(function, *arguments, **options)
+    finally:
+        del table.candidates
+    usual = taken[0] if taken else None
+    yield usual, result
+    for name, route in table.routes.items():
+        # A route whose samples cannot even be prepared is tried too, and must raise.
+        if name != usual and problems and outcome(route.applies, problems[0]):
+            with table.force(name):
+                yield name, outcome(function, *arguments, **options)
+
+
 def scipy_distances(X, metric):
     """Return the square matrix on which SciPy would link."""
     X = np.asarray(X, float)

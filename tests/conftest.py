@@ -30,6 +30,7 @@ os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / "build" / "numba
 KERNELS_IN_CALLERS_THREAD = {
     "constraints",
     "hac",
+    "incremental",
     "labeling",
     "metrics",
     "points",

@@ -30,7 +30,7 @@ from sklearn.metrics.pairwise import manhattan_distances
 import sklearn_graphhac
 from sklearn_graphhac import Dendrogram, datasets, distributed, metrics, plotting
 from sklearn_graphhac.hac import ALGORITHMS
-from sklearn_graphhac.neighbors import METRICS, SEARCH_ROUTES
+from sklearn_graphhac.neighbors import METRICS, SEARCH_ROUTES, UPDATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
 
 # No call here needs a second. This allows for sanitizers on a busy machine.
@@ -42,6 +42,9 @@ FLOATS = [*FINITE, 0.1, 0.5, 0.9, 2.0, -1.0, -GREATEST, np.inf, -np.inf, np.nan]
 INTEGERS = [-(2**63), -1, 0, 1, 1, 2, 2, 3, 5, 40, 2**31, 2**63 - 1, 10**30]
 LINKAGES = ["average", "single", "complete", "weighted", "ward"]
 METHODS_OF_RESULTS = [
+    "partial_fit",
+    "remove",
+    "partial_fit",
     "predict",
     "layers",
     "score",
@@ -249,6 +252,10 @@ class Arguments:
         odd = [[0, self.integer()]]
         return self.pick(distinct, distinct, distinct, pairs, odd, self.square())
 
+    def sample_ids(self):
+        ids = self.rng.permutation(self.n_rows)[: self.pick(0, 1, 3, self.n_rows)]
+        return self.pick(ids, ids, ids, self.integer(), [self.integer()], ids > 0)
+
     def left(self):
         ids = self.rng.integers(9, size=self.n_rows)
         return self.pick(ids, ids.astype(str), self.values(self.n_rows))
@@ -332,7 +339,7 @@ class Arguments:
     min_cluster_size = max_cluster_size = max_leaves = n_components = integer
     n_jobs = random_state = local_passes = max_part_edges = max_block_bytes = integer
     compute_full_tree = compute_distances = refine = optimal_ordering = flag
-    has_distances = shuffle = verbose = flag
+    has_distances = shuffle = relabel = verbose = flag
 
 
 def call(function, arguments):
@@ -368,6 +375,7 @@ def try_entry(arguments):
     with (
         SEARCH_ROUTES.force(arguments.pick(*searches)),
         LINKAGE_ROUTES.force(arguments.pick(*LINKAGE_ROUTES.routes)),
+        UPDATE_ROUTES.force(arguments.pick(*UPDATE_ROUTES.routes)),
         contextlib.redirect_stdout(io.StringIO()),  # what verbose calls print
         contextlib.redirect_stderr(io.StringIO()),
     ):

@@ -1,7 +1,8 @@
 """The differential test: every route, forced on the same small inputs, and an oracle.
 
 The cases come from the table of metrics and the two tables of routes, so a new metric
-or route joins by itself. A route that no case reaches fails the last tests.
+or route joins by itself. A route that no case reaches fails the last tests. The routes
+of an update take the same cases in incremental/test_update_routes.py.
 """
 
 import re
@@ -14,6 +15,7 @@ from cases import (
     containers_for,
     distinct_metrics,
     make_rows,
+    on_every_route,
     outcome,
     own_distances,
     scikit_learn_lacks,
@@ -39,6 +41,7 @@ from sklearn_graphhac._core import Route, Workers, serial_blas
 from sklearn_graphhac.neighbors import (
     METRICS,
     SEARCH_ROUTES,
+    UPDATE_ROUTES,
     check_features,
     distinct_points,
     search_neighbors,
@@ -62,29 +65,6 @@ def with_serial_blas():
 
 def linkages_for(metric):
     return LINKAGES if metric == "euclidean" else sorted(set(LINKAGES) - {"ward"})
-
-
-def on_every_route(table, function, *arguments, **options):
-    """Yield the outcome of the call on each route that applies to its first problem."""
-    problems, candidates = [], table.candidates
-
-    def recording(problem):
-        problems.append(problem)
-        return candidates(problem)
-
-    table.candidates = recording
-    try:
-        with table.force(None) as taken:
-            result = outcome(function, *arguments, **options)
-    finally:
-        del table.candidates
-    usual = taken[0] if taken else None
-    yield usual, result
-    for name, route in table.routes.items():
-        # A route whose samples cannot even be prepared is tried too, and must raise.
-        if name != usual and problems and outcome(route.applies, problems[0]):
-            with table.force(name):
-                yield name, outcome(function, *arguments, **options)
 
 
 def assert_same_rows(ours, theirs, context):
@@ -521,4 +501,8 @@ def test_a_broken_search_is_caught(monkeypatch, name):
 def test_the_manual_shows_the_same_tables():
     page = (Path(__file__).parents[1] / "doc" / "internals.rst").read_text("utf-8")
     rows = re.findall(r"^   \* - ``(\w+)``$", page, re.MULTILINE)
-    assert rows == [*SEARCH_ROUTES.routes, *LINKAGE_ROUTES.routes]
+    assert rows == [
+        *SEARCH_ROUTES.routes,
+        *LINKAGE_ROUTES.routes,
+        *UPDATE_ROUTES.routes,
+    ]
