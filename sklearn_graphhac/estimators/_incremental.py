@@ -138,7 +138,15 @@ class IncrementalGraphClustering(GraphPredictor):
     {1: -1}
     """
 
-    _fitted_state = ("_samples", "_neighbors", "_clusters", "_seed", "_voter_labels")
+    _fitted_state = (
+        "_samples",
+        "_neighbors",
+        "_clusters",
+        "_seed",
+        "_first_of_batch",
+        "_voter_labels",
+        "_n_voters",
+    )
     _samples: HeldSamples
     _neighbors: KeptNeighbors | None
     _clusters: Clusters
@@ -274,7 +282,7 @@ class IncrementalGraphClustering(GraphPredictor):
             self.min_recall,
         )
         check_metric_suits_batches(graph.metric)
-        if is_started and graph.metric != self._samples.metric_name:
+        if is_started and not self._samples.is_held_under(graph.metric):
             raise ValueError(
                 f"The samples are held under metric={self._samples.metric_name!r}, so "
                 f"it cannot change to {graph.metric!r}. Call fit to start anew."

@@ -81,8 +81,9 @@ class TreeEstimator(ClusterMixin, BaseEstimator):
             A sequence of values gives one column for each.
         """
         check_is_fitted(self)
-        is_weighed = similarity_threshold is not None
-        tree = self.dendrogram_ if is_weighed else self._tree_of_heights
+        tree = self._tree_of_heights
+        if similarity_threshold is not None:
+            tree = self.dendrogram_
         return tree.cut(
             n_clusters,
             similarity_threshold=similarity_threshold,

@@ -83,6 +83,12 @@ class HeldSamples:
         """The metric, as a fit on the held samples would have it."""
         return Metric.fit(self.metric_name, self.summaries)
 
+    def is_held_under(self, metric_name: Any) -> bool:
+        """Whether this is their metric, perhaps by another name."""
+        if callable(metric_name) or callable(self.metric_name):
+            return metric_name == self.metric_name
+        return record_of(metric_name) is record_of(self.metric_name)
+
     def to_points(self) -> Points:
         """Return the prepared rows. They are a copy only if their size is extreme."""
         metric = self.metric

@@ -21,6 +21,8 @@ from ._refine import is_valid
 
 # Old vertices change their cluster only for a gain of this share of their volume.
 MARGIN = 0.02
+# With a count, whole clusters are replaced only for a gain of this share.
+REGION_MARGIN = 0.1
 # Clusters split at a resolution that is lower by this factor, and merge at a higher.
 HYSTERESIS = 1.3
 # Two shapes merge once their border is this many times as open as any in a new fit.
@@ -83,7 +85,7 @@ def continue_by_count(
         # At resolution 1, modularity would rather have a few large clusters and many
         # tiny ones than so many of even size.
         scores = partial(_modularities, network, network.fitting_resolution(numbered))
-        objective = Objective(scores, MARGIN * _shares(network, old), settle)
+        objective = Objective(scores, REGION_MARGIN * _shares(network, old), settle)
     mixed = adopt_regions(kept, numbered, network.volumes, objective, fixes_count=True)
     mixed = without_noise(mixed)
     return mixed if is_valid(mixed, fitted, n_clusters, least) else proposed, True

@@ -108,7 +108,9 @@ class Network(NamedTuple):
         constraints = self.constraints
         if constraints is not None:
             constraints = constraints.of_clusters(labels)
-        return Network(CsrArrays(*edges), np.bincount(labels, self.volumes), constraints)
+        return Network(
+            CsrArrays(*edges), np.bincount(labels, self.volumes), constraints
+        )
 
     def cuts_and_volumes(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return both for each cluster, as shares of the total volume."""

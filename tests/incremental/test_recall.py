@@ -1,0 +1,92 @@
+"""Updates after an approximate search keep their recall, and report it."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
+
+from sklearn_graphhac import IncrementalGraphClustering
+from sklearn_graphhac._core import Route
+from sklearn_graphhac.neighbors import SEARCH_ROUTES, UPDATE_ROUTES
+
+K = 10
+GENERATOR = np.random.default_rng(0)
+LATENT = np.tanh(
+    GENERATOR.normal(size=(5600, 18)) @ GENERATOR.normal(size=(18, 24)) / 3
+)
+X = (LATENT + 0.1 * GENERATOR.normal(size=LATENT.shape)).astype(np.float32)
+
+
+def fit_in_cells(metric="euclidean"):
+    model = IncrementalGraphClustering(
+        1, metric=metric, n_neighbors=K, neighbor_search="approximate"
+    )
+    with SEARCH_ROUTES.force("cells"):
+        model.fit(X[:5000])
+    assert model.graph_.neighbor_search == "approximate"
+    return model
+
+
+def true_recall(model, rows, places):
+    """Also check that each distance is true, and that no neighbour comes twice."""
+    indices, found = (each[places] for each in model._neighbors.nearest(K))
+    distances = cdist(rows[places], rows, model.metric)
+    assert_allclose(found, np.take_along_axis(distances, indices, 1), 1e-9, 1e-14)
+    assert np.diff(np.sort(np.column_stack([indices, places]))).all()
+    return np.mean(found <= np.partition(distances, K)[:, [K]] * (1 + 1e-9))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("route", ["cells", "products"])
+def test_the_recall_holds_and_is_reported(metric, route):
+    model = fit_in_cells(metric)
+    with UPDATE_ROUTES.force(route) as taken:
+        model.partial_fit(X[5000:5300]).remove(np.arange(1500)).partial_fit(X[5300:])
+    assert taken == [route] * 3
+    old = true_recall(model, X[1500:], np.arange(800))
+    new = true_recall(model, X[1500:], np.arange(3500, 4100))
+    assert min(old, new) >= 0.95
+    assert model.graph_.neighbor_search == "approximate"
+    assert model.graph_.recall == pytest.approx(old, abs=0.015)
+
+
+def test_lists_that_have_decayed_are_searched_again(monkeypatch):
+    route = UPDATE_ROUTES.routes["cells"]
+
+    def miss_the_nearest(problem):
+        update = route.run(problem)
+        indices, distances = update.of_batch
+        is_near = distances <= np.sort(distances)[:, [4]]
+        indices[is_near], distances[is_near] = -1, np.inf
+        update.of_others.indices[:], update.of_others.distances[:] = -1, np.inf
+        return update
+
+    model = fit_in_cells()
+    broken = Route("cells", route.applies, route.cost, miss_the_nearest)
+    monkeypatch.setitem(UPDATE_ROUTES.routes, "cells", broken)
+    with UPDATE_ROUTES.force("cells"):
+        model.partial_fit(X[5000:])
+    assert true_recall(model, X, np.arange(5000, 5600)) >= 0.95
+
+
+def test_the_cells_are_stored_and_an_exact_search_can_be_asked_for_later():
+    model = fit_in_cells()
+    restored = pickle.loads(pickle.dumps(model))
+    with UPDATE_ROUTES.force("cells"):
+        for each in (model, restored):
+            each.partial_fit(X[5000:5300])
+    assert_array_equal(restored.graph_.matrix.indices, model.graph_.matrix.indices)
+    model.set_params(neighbor_search="exact").partial_fit(X[5300:5301])
+    assert (model.graph_.neighbor_search, model.graph_.recall) == ("exact", 1)
+    assert true_recall(model, X[:5301], np.arange(1000)) == 1
+
+
+@pytest.mark.parametrize("factor", [10, 1e20])
+def test_a_batch_far_from_all_cells_finds_its_neighbours(factor):
+    rows = np.vstack([X[:5000], (X[5000:] + 3) * np.float32(factor)])
+    model = fit_in_cells()
+    with UPDATE_ROUTES.force("cells"):
+        model.partial_fit(rows[5000:])
+    assert true_recall(model, rows, np.arange(5000, 5600)) >= 0.95
