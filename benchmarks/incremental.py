@@ -19,7 +19,6 @@ from .measure import Table, timed
 
 # Times and changes are means over so many calls in a row, since some calls do more.
 N_CALLS = 8
-N_FITS = 2
 N_BATCHES = 20
 # Birch's radius, of which it gets the best. The first is its default.
 BIRCH_THRESHOLDS = (0.5, 0.6, 0.7, 0.8)
@@ -46,12 +45,13 @@ def _time_calls(X: np.ndarray, **options: Any) -> dict[str, float]:
     """Add 1% until all rows are held, and then remove 1% at a time."""
     batches = _last_batches(len(X), 0.01)
     model = IncrementalGraphClustering(**options).fit(X[: batches[0].start])
-    adding = [timed(model.partial_fit, X[batch])[0] for batch in batches]
     whole = GraphAgglomerativeClustering(refine=True, **options)
-    # The calls are a mean too, so the best of several fits would not be their peer.
-    fit = float(np.mean([timed(whole.fit, X)[0] for _ in range(N_FITS)]))
+    # The calls lie between two fits, since the speed of a machine drifts.
+    fit_before = timed(whole.fit, X)[0]
+    adding = [timed(model.partial_fit, X[batch])[0] for batch in batches]
     leaving = _shuffled(model.sample_ids_)
     removing = [timed(model.remove, leaving[batch])[0] for batch in batches]
+    fit = (fit_before + timed(whole.fit, X)[0]) / 2
     return {
         "new fit (s)": fit,
         "add 1% (s)": float(np.mean(adding)),

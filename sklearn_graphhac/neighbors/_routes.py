@@ -55,6 +55,8 @@ SPARSE_PRODUCT_ENTRIES = 2_000_000
 APPROXIMATE_ROWS = 15_000
 # Beyond this many rows no trial estimates the pruning: its pairs would take gigabytes.
 TRIAL_ROWS = 3_000_000
+# The tiles whose search estimates the work of all.
+TRIAL_TILES = 16
 # Fewer new rows than these do not repay the building of tiles, or the use of cells.
 TILE_QUERIES = 32
 CELL_QUERIES = 256
@@ -74,12 +76,14 @@ def may_approximate(shape: tuple[int, int], method: str) -> bool:
     return method == "auto" and product_work(n_rows, n_rows, width + 1) > AUTO_WORK
 
 
-def prunes_within(problem: SearchProblem, work: float) -> bool:
+def prunes_within(
+    problem: SearchProblem, work: float, n_tiles: int = TRIAL_TILES
+) -> bool:
     """Whether a trial says that the tiles need no more than this work."""
     if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
         return False
     return sketch_index(problem).searches_within(
-        work, problem.count, problem.radius_as_norm
+        work, problem.count, problem.radius_as_norm, n_tiles
     )
 
 

@@ -24,6 +24,8 @@ from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, may_approximate, prunes_
 
 # An exact search that costs more than this, about half a minute, is announced.
 SLOW_WORK = 4e12
+# No result hangs on that estimate, so its trial searches only so many tiles.
+ANNOUNCING_TILES = 4
 # One row in so many, and no more rows than these, tell whether a radius leaves most
 # lists short.
 LEAST_SPACING = 15
@@ -202,7 +204,7 @@ def _announce_if_slow(problem: SearchProblem) -> None:
     if (
         SEARCH_ROUTES.choose(approximate).name in APPROXIMATE_ROUTES
         and SEARCH_ROUTES.choose(problem).name not in APPROXIMATE_ROUTES
-        and not prunes_within(problem, SLOW_WORK)
+        and not prunes_within(problem, SLOW_WORK, ANNOUNCING_TILES)
     ):
         logger.warning(
             "This exact search may take minutes. neighbor_search='approximate' finds "

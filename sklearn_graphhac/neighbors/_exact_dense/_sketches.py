@@ -39,8 +39,6 @@ SKETCH_WIDTH = 63
 WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
 # The rows from which the principal directions are estimated.
 SAMPLE_ROWS = 2000
-# The tiles whose search estimates the work of all.
-TRIAL_TILES = 16
 # Wide rows that fill fewer tiles are multiplied sooner than they are sketched.
 LEAST_PRUNED_TILES = 7
 
@@ -168,18 +166,20 @@ class SketchIndex(TileIndex):
         pairs = np.column_stack([first, second]).astype(np.int64)
         return TileSchedule(search, pairs, gaps**2 / 2)
 
-    def searches_within(self, limit: float, count: int, square: float) -> bool:
+    def searches_within(
+        self, limit: float, count: int, square: float, n_tiles: int
+    ) -> bool:
         """Whether a trial of a few tiles says that the work stays under the limit."""
         rows = self.tiling
         workers = Workers(n_threads=1)  # on more, the work depends on their timing
         sizes = np.diff(rows.starts)
         is_tried = np.zeros(len(sizes), bool)
-        is_tried[sample(np.arange(len(sizes)), TRIAL_TILES)] = True
+        is_tried[sample(np.arange(len(sizes)), n_tiles)] = True
         queries = rows.originals[rows.order[np.repeat(is_tried, sizes)]]
         budget = limit * len(queries) / len(rows.order)
         search, pairs, gaps = self.schedule(queries, count + 1, workers, square)
         with serial_blas:
-            for chunk in workers.chunks(len(gaps), 4 * TRIAL_TILES):
+            for chunk in workers.chunks(len(gaps), 4 * n_tiles):
                 budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])
                 if budget < 0:
                     return False
