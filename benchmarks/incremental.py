@@ -29,7 +29,7 @@ def _shuffled(X: np.ndarray) -> np.ndarray:
 
 
 def _labelled_sets() -> Iterator[tuple]:
-    """Yield name, X, y and the metric. No constant of the labels comes from them."""
+    """Yield name, X, y and the metric."""
     for name in ("banking", "stackoverflow", "bbc", "googlenews", "agnews"):
         yield f"{name}, MiniLM", *data.minilm(name), "cosine"
     yield "Fashion-MNIST", *data.fashion(), "euclidean"
@@ -145,18 +145,62 @@ def _scores(X: np.ndarray, y: np.ndarray, metric: str) -> dict[str, float]:
     return scores
 
 
-def quality_after_batches() -> Table:
-    """Give the ARI after 20 batches, in random order and class after class."""
+def _orders(y: np.ndarray) -> dict[str, np.ndarray]:
+    places = _shuffled(np.arange(len(y)))
+    return {"random": places, "by class": places[np.argsort(y[places], kind="stable")]}
+
+
+def _quality(sets: list[tuple]) -> Table:
     for order in ("random", "by class"):
         rows = []
-        for name, X, y, metric in _labelled_sets():
-            places = _shuffled(np.arange(len(y)))
-            if order == "by class":
-                places = places[np.argsort(y[places], kind="stable")]
+        for name, X, y, metric in sets:
+            places = _orders(y)[order]
             rows.append(_scores(X[places], y[places], metric))
             yield {"order": order, "data": name} | rows[-1]
         means = {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
         yield {"order": order, "data": "mean"} | means
 
 
-TABLES = [update_times, changed_ids, quality_after_batches]
+def quality_after_batches() -> Table:
+    """Give the ARI after 20 batches, in random order and class after class."""
+    yield from _quality(list(_labelled_sets()))
+
+
+def held_out_batches() -> Table:
+    """Do the same on the dense sets on which nothing was chosen."""
+    sets = [each for each in data.held_out_sets() if isinstance(each[1], np.ndarray)]
+    yield from _quality(sets)
+
+
+def _shape_scores(X: np.ndarray, y: np.ndarray, n_clusters: int | str) -> list[float]:
+    is_scored = y > 0
+    labels = IncrementalGraphClustering(n_clusters).fit_predict(X)
+    scores = [adjusted_rand_score(y[is_scored], labels[is_scored])]
+    for places in _orders(y).values():
+        model = _in_batches(IncrementalGraphClustering(n_clusters), X[places])
+        labels[places] = model.all_labels_
+        scores.append(adjusted_rand_score(y[is_scored], labels[is_scored]))
+    shares, _ = _churn(_shuffled(X), n_clusters=n_clusters)
+    return [*scores, 100 * float(np.mean(shares))]
+
+
+def shapes_in_batches() -> Table:
+    """Give the mean ARI and the mean percentage of changed ids on the battery."""
+    columns = ["one fit", "random batches", "batches by class", "changed ids (%)"]
+    for title in ("auto", "count"):
+        scores = []
+        for arrays in data.battery():
+            X, y = arrays["X"], arrays["y"]
+            n_clusters = "auto" if title == "auto" else len(set(y) - {0})
+            scores.append(_shape_scores(X, y, n_clusters))
+        means = np.mean(scores, axis=0).tolist()
+        yield {"n_clusters": title} | dict(zip(columns, means, strict=True))
+
+
+TABLES = [
+    update_times,
+    changed_ids,
+    quality_after_batches,
+    held_out_batches,
+    shapes_in_batches,
+]

@@ -354,14 +354,14 @@ class IncrementalGraphClustering(GraphPredictor):
         before = self._clusters.ids[self._samples.vertex_of]
         n_kept = int(np.count_nonzero(is_kept))
         n_changed = len(before) + len(samples.ids) - 2 * n_kept
-        clusters = self._clusters.take(places, n_changed)
+        clusters = self._clusters.take(places)
         graph: Any = None
         tree: Any = None
         if points is not None and neighbors is not None:
             graph = _connect(points, samples.vertex_of, neighbors, settings)
             tree = _grow(graph, settings)
             fitted = FittedTree(tree, graph, settings.workers)
-            clusters = clusters.continued(fitted, n_kept, settings.clusters)
+            clusters = clusters.continued(fitted, n_kept, n_changed, settings.clusters)
 
         self._samples = samples
         self._neighbors = neighbors

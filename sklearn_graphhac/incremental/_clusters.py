@@ -6,17 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graph import first_samples
-from ..labeling import (
-    FittedTree,
-    LabelOptions,
-    continue_automatically,
-    continue_by_count,
-)
+from ..labeling import Continuation, FittedTree, LabelOptions
 from ..tree import least_weight
 from ._ids import ClusterIds
 
-# With a count, a new fit is compared with the clusters once this share of the samples
-# has come or gone. On images, that takes longer than all the rest of a small update.
+# With a count or with shapes, a new fit is compared with the clusters once this share
+# of the samples has come or gone. On images, that takes longer than the rest of a call.
 REVIEWED_SHARE = 0.04
 
 
@@ -45,20 +40,28 @@ class Clusters:
         """Return those of no vertices."""
         return cls(np.empty(0, np.int64), np.empty(0, np.int64))
 
-    def take(self, places: np.ndarray, n_changed: int) -> "Clusters":
+    def take(self, places: np.ndarray) -> "Clusters":
         """Return those of some vertices. The place of a new one is -1."""
         return replace(
             self,
             labels=np.append(self.labels, -1)[places],
             ids=np.append(self.ids, -1)[places],
-            n_unreviewed=self.n_unreviewed + n_changed,
         )
 
     def continued(
-        self, fitted: FittedTree, n_old_samples: int, options: ClusterOptions
+        self,
+        fitted: FittedTree,
+        n_old_samples: int,
+        n_changed: int,
+        options: ClusterOptions,
     ) -> "Clusters":
         """Label all vertices of a new tree, whose first samples are the old ones."""
-        labels, n_unreviewed = self._continue_labels(fitted, options)
+        n_samples = fitted.graph.n_samples
+        n_unreviewed = self.n_unreviewed + n_changed
+        # A row whose id is for good cannot wait for a later review.
+        reviews = n_unreviewed >= REVIEWED_SHARE * n_samples or not options.relabels
+        continuation = Continuation(fitted, self.labels, n_changed / n_samples, reviews)
+        labels = _continue_labels(continuation, options)
         min_size = options.labels.min_size
         sizes = np.bincount(labels + 1, fitted.weights)
         clusters = np.where(sizes[labels + 1] < least_weight(min_size), -1, labels)
@@ -75,33 +78,20 @@ class Clusters:
                 most_ids=options.n_clusters,
                 joins_any=options.threshold is not None,
             )
-        return Clusters(labels, *ids, n_unreviewed)
-
-    def _continue_labels(
-        self, fitted: FittedTree, options: ClusterOptions
-    ) -> tuple[np.ndarray, int]:
-        """Return them, and the samples that have changed since they were reviewed."""
-        graph = fitted.graph
-        if options.threshold is not None:
-            labels = fitted.tree.cut(distance_threshold=options.threshold)
-            return labels[first_samples(graph)], self.n_unreviewed
-        if options.n_clusters is None:
-            resolution = options.labels.resolution
-            labels = continue_automatically(fitted, self.labels, resolution)
-            return labels, self.n_unreviewed
-        # A row whose id is for good cannot wait for a later review.
-        is_due = self.n_unreviewed >= REVIEWED_SHARE * graph.n_samples
-        labels, was_reviewed = continue_by_count(
-            fitted,
-            self.labels,
-            min(options.n_clusters, graph.n_vertices),
-            options.labels,
-            reviews=is_due or not options.relabels,
-        )
-        return labels, 0 if was_reviewed else self.n_unreviewed
+        return Clusters(labels, *ids, 0 if reviews else n_unreviewed)
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+
+
+def _continue_labels(continuation: Continuation, options: ClusterOptions) -> np.ndarray:
+    tree, graph = continuation.fitted.tree, continuation.fitted.graph
+    if options.threshold is not None:
+        return tree.cut(distance_threshold=options.threshold)[first_samples(graph)]
+    if options.n_clusters is None:
+        return continuation.automatically(options.labels.resolution)
+    n_clusters = min(options.n_clusters, graph.n_vertices)
+    return continuation.by_count(n_clusters, options.labels)

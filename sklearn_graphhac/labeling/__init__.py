@@ -1,6 +1,6 @@
 """From a tree and its graph to labels."""
 
-from ._continuation import continue_automatically, continue_by_count
+from ._continuation import Continuation
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import (
