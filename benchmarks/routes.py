@@ -4,6 +4,7 @@ A route must gain a fifth somewhere to be worth its code. The scans and the bloc
 missing here, since some metrics have no other route.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,10 +16,11 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn_graphhac import (
     AgglomerativeClustering,
     GraphAgglomerativeClustering,
+    IncrementalGraphClustering,
     linkage,
     similarity_graph,
 )
-from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.neighbors import SEARCH_ROUTES, UPDATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
 from . import data
@@ -80,11 +82,34 @@ def linkage_cases() -> Iterator[Case]:
     yield "edge_heap", "connected_clusters", "satellite, Ward", connected
 
 
+def _update(X: Any, n_new: int, **options: Any) -> Callable[[], Any]:
+    model = IncrementalGraphClustering(**options).fit(X[:-n_new])
+    return lambda: copy.copy(model).partial_fit(X[-n_new:])
+
+
+def update_cases() -> Iterator[Case]:
+    """Yield a call of ``partial_fit`` for each update."""
+    images = data.fashion(20_000)[0]
+    yield (
+        "full_search",
+        "products",
+        "Fashion-MNIST, 11,000 + 9,000",
+        _update(images, 9000),
+    )
+    yield "products", "pieces", "Fashion-MNIST, 19,800 + 200", _update(images, 200)
+    texts = _update(data.tf_idf("banking77")[0], 130, metric="cosine")
+    yield "pieces", "full_search", "banking77, TF-IDF, 1% more", texts
+    options = {"metric": "cosine", "neighbor_search": "approximate"}
+    sentences = _update(data.embeddings("wordnet"), 5000, **options)
+    yield "cells", "products", "wordnet, embedded, 5,000 more", sentences
+
+
 def gains_of_routes() -> Table:
     """Force each route and then its rival, and time the whole call."""
     tables = [
         ("search", SEARCH_ROUTES, search_cases),
         ("linkage", LINKAGE_ROUTES, linkage_cases),
+        ("update", UPDATE_ROUTES, update_cases),
     ]
     for kind, routes, cases in tables:
         for name, rival, input_name, call in cases():

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core import Workers
@@ -254,6 +255,17 @@ class IncrementalGraphClustering(GraphPredictor):
             Cluster ids; -1 if the nearest sample is noise.
         """
         return super().predict(X)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "changes_" in state:  # a pickle would name the private module of its class
+            state["changes_"] = dict(state["changes_"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "changes_" in state:
+            self.changes_ = Bunch(**state["changes_"])
 
     def _points(self) -> Points | None:
         self._check_has_samples()

@@ -16,6 +16,7 @@ from scipy import sparse
 from sklearn_graphhac import (
     AgglomerativeClustering,
     GraphAgglomerativeClustering,
+    IncrementalGraphClustering,
     graph_hac,
     linkage,
     metrics,
@@ -34,6 +35,7 @@ X = np.random.default_rng(0).random((2100, 12))
 MANY = np.random.default_rng(0).normal(size=(6100, 2))
 MANY[::2] += 50
 TREE = graph_hac(GRAPH)
+STARTED = IncrementalGraphClustering().fit(X[:200])
 CHAIN = sparse.eye(len(X), k=1)
 # These kernels start inside an algorithm, which hands them its task.
 KERNEL_OF_ALGORITHM = {
@@ -97,6 +99,7 @@ KERNELS = [
     ("is_canonical", lambda: graph_hac(GRAPH)),
     ("find_first_copies", lambda: similarity_graph(X)),
     ("visit", lambda: similarity_graph(X)),
+    ("visit", lambda: STARTED.partial_fit(X[200:210])),
     ("measure_nearest", lambda: similarity_graph(X)),
     ("search_directly", lambda: similarity_graph(X, metric="manhattan")),
     ("search_sets", lambda: similarity_graph(X < 0.5, metric="jaccard")),
@@ -149,7 +152,10 @@ KERNELS = [
     ("hash_rows", lambda: on_points(1 - np.eye(50), metric="precomputed")),
     ("move_vertices", lambda: on_points(refine=True)),
     ("sum_cuts", lambda: GraphAgglomerativeClustering("auto").fit(X)),
-    ("contract_edges", lambda: GraphAgglomerativeClustering("auto").fit(X)),
+    (
+        "contract_edges",
+        lambda: GraphAgglomerativeClustering("auto", refine=True).fit(X),
+    ),
     ("exact_splits", lambda: spectral_tree(similarity_graph(X), 8)),
     ("move_leaves", lambda: spectral_tree(similarity_graph(X), 2, local_passes=1)),
     ("weigh_merges", lambda: metrics.dasgupta_cost(GRAPH, TREE)),

@@ -20,6 +20,7 @@ from sklearn.datasets import make_blobs
 from sklearn_graphhac import (
     Dendrogram,
     GraphAgglomerativeClustering,
+    IncrementalGraphClustering,
     InputWarning,
     SpectralDasguptaTree,
     graph_hac,
@@ -88,7 +89,10 @@ def test_a_killed_save_leaves_the_earlier_file(tmp_path):
     assert_same(Dendrogram.load(tmp_path / "tree.npz"), TREE)
 
 
-@pytest.mark.parametrize("Model", [GraphAgglomerativeClustering, SpectralDasguptaTree])
+@pytest.mark.parametrize(
+    "Model",
+    [GraphAgglomerativeClustering, IncrementalGraphClustering, SpectralDasguptaTree],
+)
 @pytest.mark.parametrize(
     "data", [X, X[:, :2], sparse.csr_array(X)], ids=["tiles", "tree", "sparse"]
 )
@@ -220,3 +224,18 @@ def test_format_3_keeps_weights_and_constraints(name):
     layers = model.layers()
     assert_array_equal(layers[1], layers[20])
     assert np.all(layers[2] != layers[3])
+
+
+def test_an_incremental_estimator_of_format_3_goes_on():
+    path = STORED.with_name("format3") / "incremental.pickle"
+    stored = pickle.loads(path.read_bytes())
+    rows = stored["X"]
+    for model in stored["models"]:
+        assert set(model.all_labels_) == {1, 2, 3}
+        before = model.all_labels_
+        model.partial_fit(rows[90:])
+        assert_array_equal(model.all_labels_[: len(before)], before)
+        assert list(model.changes_.born) == [before.max() + 1]
+        assert_array_equal(model.sample_ids_[-40:], np.arange(90, 130))
+        expected = clone(model).fit(rows[model.sample_ids_]).graph_.matrix
+        assert_allclose(model.graph_.matrix.toarray(), expected.toarray(), 1e-9)
