@@ -30,6 +30,9 @@ HYSTERESIS = 1.3
 # Those three hold until a call changes this share of the samples. Then they shrink, as
 # more of a difference is due to the data and less to chance.
 SMALL_CHANGE = 0.02
+# Only after a call that changes this share may a new fit be taken whole. That can move
+# half of all samples.
+LARGE_CHANGE = 0.04
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,12 @@ class Continuation:
         proposed = _fit_by_count(fitted, n_clusters, options)
         # Noise counts as one more cluster in both partitions.
         partitions = renumber(kept), renumber(proposed)
-        objective = self._objective(*partitions)
-        mixed = adopt_where_better(*partitions, fitted.network.volumes, objective)
+        mixed = adopt_where_better(
+            *partitions,
+            fitted.network.volumes,
+            self._objective(*partitions),
+            may_take_whole=self.changed_share >= LARGE_CHANGE,
+        )
         mixed = _with_noise(mixed, is_noise)
         return mixed if is_valid(mixed, fitted, n_clusters, least) else proposed
 

@@ -85,19 +85,25 @@ def adopt_splits_and_merges(
 
 
 def adopt_where_better(
-    kept: np.ndarray, proposed: np.ndarray, volumes: np.ndarray, objective: Objective
+    kept: np.ndarray,
+    proposed: np.ndarray,
+    volumes: np.ndarray,
+    objective: Objective,
+    *,
+    may_take_whole: bool,
 ) -> np.ndarray:
     """Return the kept labels, with the proposed ones wherever those gain enough.
 
-    That may be everywhere. The result has as many clusters as were proposed.
+    The result has as many clusters as were proposed.
     """
     overlaps = Overlaps.of(kept, proposed, volumes)
     successors = overlaps.new_of_old(overlaps.is_match)
     vertex_margins = objective.margins * (successors[kept] != proposed)
     kept_scores = objective.scores(kept)
-    settled = objective.settle(proposed)
-    if objective.scores(settled).sum() - kept_scores.sum() > vertex_margins.sum():
-        return settled
+    if may_take_whole:
+        settled = objective.settle(proposed)
+        if objective.scores(settled).sum() - kept_scores.sum() > vertex_margins.sum():
+            return settled
 
     regions = Regions.of(overlaps)
     margins = REGION_FACTOR * np.bincount(regions.of_kept[kept], vertex_margins)
