@@ -47,6 +47,7 @@ VECTORISED_LOOPS = (
     "_distances",
     "_exact_dense",
     "_exact_sparse",
+    "_leaf_order",
     "_metric",
     "graph",
 )

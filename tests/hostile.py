@@ -87,6 +87,7 @@ class Arguments:
             name, draw = parameter.name, getattr(self, parameter.name)
             is_needed = parameter.default is parameter.empty
             is_needed |= name in ("client", "ax", "tree")
+            is_needed |= name == "X" and function.__name__ == "leaf_order"
             is_central = name in ("metric", "linkage", "connectivity", "method")
             if is_needed or self.happens(0.5 if is_central else share):
                 drawn[name] = draw()
@@ -218,6 +219,15 @@ class Arguments:
                 return sklearn_graphhac.graph_hac(self.square())
         return self.Z()
 
+    def column_tree(self):
+        return hierarchy.linkage(self.rng.random((max(self.n_columns, 2), 2)))
+
+    def row_order(self):
+        return self.pick(self.rng.permutation(self.n_rows), self.sample_ids())
+
+    def column_order(self):
+        return self.pick(self.rng.permutation(self.n_columns), self.sample_ids())
+
     def children(self):
         with np.errstate(all="ignore"):
             return self.Z()[:, :2].astype(np.int64)
@@ -339,7 +349,7 @@ class Arguments:
     min_cluster_size = max_cluster_size = max_leaves = n_components = integer
     n_jobs = random_state = local_passes = max_part_edges = max_block_bytes = integer
     compute_full_tree = compute_distances = refine = optimal_ordering = flag
-    has_distances = shuffle = relabel = verbose = flag
+    has_distances = shuffle = relabel = verbose = exact = flag
 
 
 def call(function, arguments):

@@ -119,14 +119,15 @@ def nearest_distances(distances, count):
 
 def assert_greedy(distances, children, heights, linkage, tolerance=1e-9, absolute=0.0):
     """Each merge is a nearest pair at its turn, and has that pair's distance."""
-    matrix = np.array(distances, float) ** (2 if linkage == "ward" else 1)
+    power = 2 if linkage in ("ward", "centroid", "median") else 1
+    matrix = np.array(distances, float) ** power
     np.fill_diagonal(matrix, np.inf)
     slots, sizes = list(range(len(matrix))), np.ones(len(matrix))
     rounding = absolute + 1e-14 * np.max(matrix, where=np.isfinite(matrix), initial=0)
     for (first, second), height in zip(children, heights, strict=True):
         a, b = slots[int(first)], slots[int(second)]
         x, y, made, size = matrix[a], matrix[b], matrix[a, b], sizes[a] + sizes[b]
-        claimed = height**2 if linkage == "ward" else height
+        claimed = height**power
         assert made <= matrix.min() + tolerance * abs(matrix.min()) + rounding
         assert abs(claimed - made) <= tolerance * abs(made) + rounding
         row = {
@@ -136,9 +137,39 @@ def assert_greedy(distances, children, heights, linkage, tolerance=1e-9, absolut
             "average": (sizes[a] * x + sizes[b] * y) / size,
             "ward": ((sizes[a] + sizes) * x + (sizes[b] + sizes) * y - sizes * made)
             / (size + sizes),
+            "centroid": (sizes[a] * x + sizes[b] * y) / size
+            - sizes[a] * sizes[b] * made / size**2,
+            "median": (x + y) / 2 - made / 4,
         }[linkage]
         row[[a, b]] = np.inf
         matrix[a] = matrix[:, a] = row
         matrix[b] = matrix[:, b] = np.inf
         sizes[a] = size
         slots.append(a)
+
+
+def path_length(distances, order):
+    return distances[order[:-1], order[1:]].sum()
+
+
+def all_leaf_orders(children):
+    """Return every order that flips can give."""
+    orders = [[[leaf]] for leaf in range(len(children) + 1)]
+    for first, second in np.asarray(children, int):
+        joined = [left + right for left in orders[first] for right in orders[second]]
+        orders.append(joined + [order[::-1] for order in joined])
+    return orders[-1]
+
+
+def shortest_path_length(distances, children):
+    """The least over all flips, from a whole matrix of lengths for each node."""
+    leaves = [[leaf] for leaf in range(len(distances))]
+    lengths = [np.zeros((1, 1))] * len(distances)
+    for first, second in np.asarray(children, int):
+        across = distances[np.ix_(leaves[first], leaves[second])]
+        entered = (lengths[first][:, :, None] + across).min(axis=1)
+        through = (entered[:, :, None] + lengths[second]).min(axis=1)
+        within = [np.full_like(lengths[child], np.inf) for child in (first, second)]
+        lengths.append(np.block([[within[0], through], [through.T, within[1]]]))
+        leaves.append(leaves[first] + leaves[second])
+    return lengths[-1].min()

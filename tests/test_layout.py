@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "_core": "",
     "_validation": "_core",
     "neighbors": "_core _validation",
-    "tree": "_core _validation",
+    "tree": "_core _validation neighbors",
     "constraints": "_core _validation tree",
     "graph": "_core _validation neighbors tree constraints",
     "points": "_core _validation neighbors graph tree constraints",
@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "components",
     "incremental": "_core _validation neighbors graph tree labeling",
     "metrics": "_core _validation graph tree hac",
+    "plotting": "_validation tree metrics",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points components hac "
     "constraints spectral labeling incremental",

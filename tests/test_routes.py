@@ -50,7 +50,10 @@ from sklearn_graphhac.neighbors import (
 from sklearn_graphhac.neighbors._routes import APPROXIMATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES, Linkage, _problem
 
-LINKAGES = [rule.name.lower() for rule in Linkage]
+ONLY_IN_SCIPY = ["centroid", "median"]
+LINKAGES = [
+    name for rule in Linkage if (name := rule.name.lower()) not in ONLY_IN_SCIPY
+]
 K = 5
 every_metric = pytest.mark.parametrize("metric", distinct_metrics())
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -65,6 +68,10 @@ def with_serial_blas():
 
 def linkages_for(metric):
     return LINKAGES if metric == "euclidean" else sorted(set(LINKAGES) - {"ward"})
+
+
+def methods_for(metric):
+    return linkages_for(metric) + (ONLY_IN_SCIPY if metric == "euclidean" else [])
 
 
 def assert_same_rows(ours, theirs, context):
@@ -126,7 +133,7 @@ def assert_is_a_greedy_tree(rows, distances, rule, metric, context):
 def test_linkage_gives_scipys_matrix(metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
-        for rule in linkages_for(metric):
+        for rule in methods_for(metric):
             expected = outcome(scipy_linkage, X, rule, metric)
             for route, Z in on_every_route(LINKAGE_ROUTES, linkage, X, rule, metric):
                 assert_same_rows(Z, expected, f"{rule} by {route}, width {width}")
@@ -163,7 +170,7 @@ def test_the_drop_in_gives_scikit_learns_tree(metric, kind):
 def test_linkage_is_exact_where_each_route_keeps_its_ties(own_ties, metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
-        for rule in linkages_for(metric):
+        for rule in methods_for(metric):
             expected = outcome(scipy_linkage, X, rule, metric)
             for route, Z in on_every_route(LINKAGE_ROUTES, linkage, X, rule, metric):
                 context = f"{rule} by {route}, width {width}"
@@ -422,6 +429,8 @@ def routes_reached():
         for rule in ("single", "ward"):
             call = function, make_rows("plain", 3), rule, "euclidean"
             linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
+    call = linkage, make_rows("plain", 3), "centroid"
+    linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     call = stopped_rows, make_rows("plain", 3), "ward", "euclidean", 0.5
     linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     X = make_rows("plain", 3)

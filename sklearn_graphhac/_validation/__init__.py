@@ -9,7 +9,7 @@ from ._containers import (
     unwrap,
     unwrap_features,
 )
-from ._limits import check_graph_fits, check_n_samples
+from ._limits import check_exact_order_fits, check_graph_fits, check_n_samples
 from ._parameters import (
     check_integer,
     check_n_clusters,

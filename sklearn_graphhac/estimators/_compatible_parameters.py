@@ -11,9 +11,9 @@ from sklearn import cluster
 
 from .._validation import is_graph_object
 from ..neighbors import METRICS, SEARCHES
-from ..points import Linkage
+from ..points import NOT_REDUCIBLE, Linkage
 
-LINKAGES = tuple(rule.name.lower() for rule in Linkage)
+LINKAGES = tuple(rule.name.lower() for rule in Linkage if rule not in NOT_REDUCIBLE)
 METRIC_NAMES = (
     *(name for name, record in METRICS.items() if record.scikit_learn_accepts),
     "precomputed",

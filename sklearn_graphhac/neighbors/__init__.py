@@ -65,7 +65,7 @@ from ._points import (
     unpack_points,
 )
 from ._problem import MIN_RECALL, SEARCHES, SearchResult
-from ._rescaling import CENTER_ROWS, robust_center
+from ._rescaling import CENTER_ROWS, robust_center, sample
 from ._routes import SEARCH_ROUTES, may_approximate
 from ._search import (
     find_neighbors,

@@ -22,7 +22,7 @@ from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows
-from ._vertices import ORDINAL, OVERFLOW, Vertices
+from ._vertices import NOT_REDUCIBLE, OF_CENTERS, ORDINAL, OVERFLOW, Vertices
 
 
 def link(
@@ -235,16 +235,21 @@ def _to_library_rows(
         heights = _to_user_units(rows.heights, merges.is_squared, metric, linkage)
         children = rows.children
         heights = metric.snap(heights, is_mean=False)
+        heights = np.maximum.accumulate(heights)
+    elif linkage in NOT_REDUCIBLE:
+        children, squares, _ = TreeRows.of_merges(merges.pairs, n_points)
+        heights = _to_user_units(squares, merges.is_squared, metric, linkage)
     else:
         forest = _to_forest(merges, vertices, linkage)
         children = forest.children
-        heights = -forest.scores
-    if linkage == Linkage.WARD and heights.max(initial=0) > LARGEST_ROOT:
+        heights = np.maximum.accumulate(-forest.scores)
+    if linkage in OF_CENTERS and heights.max(initial=0) > LARGEST_ROOT:
         raise ValueError(OVERFLOW)
     if len(vertex_of) == n_points:
-        return TreeRows(children, np.maximum.accumulate(heights), rounding)
+        return TreeRows(children, heights, rounding)
     tree = Forest.unscored(n_points, children).to_dendrogram(vertex_of, heights)
-    return TreeRows(tree.children.copy(), tree.heights.copy(), rounding)
+    of_copies = np.zeros(len(vertex_of) - n_points)
+    return TreeRows(tree.children.copy(), np.append(of_copies, heights), rounding)
 
 
 def _directed_as_prim(edges: np.ndarray, n_points: int) -> np.ndarray:

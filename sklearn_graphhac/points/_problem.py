@@ -63,9 +63,18 @@ class LinkageProblem:
 
 
 class Merges(NamedTuple):
-    """Merges in any valid order, each given by one sample of either cluster."""
+    """Merges, each given by one sample of either cluster.
+
+    Those of a reducible linkage may come in any valid order.
+    """
 
     # Of the dtype MERGE, with negated distances between prepared rows for similarities.
     pairs: np.ndarray
     is_squared: bool = False
     has_ties: bool = False  # whether some cluster had two nearest ones when it merged
+
+    def renamed(self, names: np.ndarray) -> "Merges":
+        """Return the merges of samples that a kernel had in this order."""
+        pairs = self.pairs.copy()
+        pairs["first"], pairs["second"] = names[pairs["first"]], names[pairs["second"]]
+        return self._replace(pairs=pairs)

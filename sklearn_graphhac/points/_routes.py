@@ -16,6 +16,8 @@ from ..neighbors import MetricRecord, Norm, radius_pays, suits_kd_tree
 from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
+    by_center_codes,
+    by_centers_in_kd_tree,
     by_kd_tree,
     by_kruskal,
     by_library_matrix,
@@ -28,6 +30,7 @@ from ._engines import (
 )
 from ._problem import LinkageProblem, Merges, is_small
 from ._tree_rows import TreeRows
+from ._vertices import NOT_REDUCIBLE, OF_CENTERS
 
 # The drop-ins may use a matrix up to this many points, where it takes 576 MB. Beyond,
 # it runs only if nothing else can.
@@ -59,11 +62,20 @@ def _fits_kd_tree(problem: LinkageProblem) -> bool:
 
 
 def _suits_lists(problem: LinkageProblem) -> bool:
-    return _has_free_vertices(problem) and problem.linkage != Linkage.SINGLE
+    has_own_routes = problem.linkage in (Linkage.SINGLE, *NOT_REDUCIBLE)
+    return not has_own_routes and _has_free_vertices(problem)
 
 
 def _suits_kd_tree(problem: LinkageProblem) -> bool:
     return _suits_lists(problem) and _fits_kd_tree(problem)
+
+
+def _suits_center_codes(problem: LinkageProblem) -> bool:
+    return problem.linkage in NOT_REDUCIBLE and _has_free_vertices(problem)
+
+
+def _suits_centers_kd_tree(problem: LinkageProblem) -> bool:
+    return _suits_center_codes(problem) and _fits_kd_tree(problem)
 
 
 def _suits_spanning_lists(problem: LinkageProblem) -> bool:
@@ -144,7 +156,7 @@ def _terms_of_a_pair(problem: LinkageProblem) -> float:
 
 def _measures_every_pair(problem: LinkageProblem) -> bool:
     """Whether the linkage needs more than each cluster's mean or nearest point."""
-    if problem.linkage in (Linkage.SINGLE, Linkage.WARD):
+    if problem.linkage in (Linkage.SINGLE, *OF_CENTERS):
         return False
     record = _record(problem)
     is_square = record.norm == Norm.SQUARED and not record.takes_root
@@ -187,6 +199,12 @@ def _lists_cost(problem: LinkageProblem) -> float:
         searches = n_pairs * (4 + 0.08 * terms)
     each = 15_000 if problem.linkage == Linkage.SINGLE else 35_000
     return _with_risk_of_ties(problem, 2e7 + problem.n_points * each + searches)
+
+
+def _center_codes_cost(problem: LinkageProblem) -> float:
+    n_pairs = problem.n_points**2 / 2
+    rows = n_pairs * (4 + 0.05 * _terms_of_a_pair(problem))
+    return _with_risk_of_ties(problem, 3e6 + problem.n_points * 5000 + rows)
 
 
 def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
@@ -243,6 +261,20 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
         pays=_leaving_the_matrix_pays,
     ),
     Route("kruskal", _suits_kruskal, _kruskal_cost, by_kruskal),
+    Route(
+        "centers_kd_tree",
+        _suits_centers_kd_tree,
+        _kd_tree_cost,
+        by_centers_in_kd_tree,
+        pays=_leaving_the_matrix_pays,
+    ),
+    Route(
+        "center_codes",
+        _suits_center_codes,
+        _center_codes_cost,
+        by_center_codes,
+        pays=_leaving_the_matrix_pays,
+    ),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(
         "connected_clusters",

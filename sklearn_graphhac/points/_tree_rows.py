@@ -19,7 +19,12 @@ class TreeRows(NamedTuple):
     @classmethod
     def of_edges(cls, edges: np.ndarray, n_leaves: int) -> "TreeRows":
         """Sort merges of any leaves by height. Each keeps its first end on the left."""
-        merges = edges[np.argsort(-edges["similarity"], kind="stable")]
+        order = np.argsort(-edges["similarity"], kind="stable")
+        return cls.of_merges(edges[order], n_leaves)
+
+    @classmethod
+    def of_merges(cls, merges: np.ndarray, n_leaves: int) -> "TreeRows":
+        """Keep the order of merges of any leaves. The array is overwritten."""
         name_merges(merges, n_leaves)
         return cls(link_names(merges, n_leaves), -merges["similarity"])
 

@@ -39,6 +39,11 @@ from ._distances import (
 
 # These linkages only compare distances, and never add them.
 ORDINAL = (Linkage.SINGLE, Linkage.COMPLETE)
+# Under these a union may be nearer to a third cluster than both its parts, so heights
+# can fall. Only ``linkage`` offers them.
+NOT_REDUCIBLE = (Linkage.CENTROID, Linkage.MEDIAN)
+# These need Euclidean points, and their routes give squared distances.
+OF_CENTERS = (Linkage.WARD, *NOT_REDUCIBLE)
 # No sum of distances under this size can overflow.
 LARGEST_DISTANCE = 1e290
 OVERFLOW = "The distances overflow float64. Scale the data down."
@@ -148,7 +153,7 @@ class Vertices:
         """Whether the clusters' means and spreads tell their distance."""
         is_square = self.metric.norm == Norm.SQUARED and not self.metric.takes_root
         is_mean = linkage in (Linkage.AVERAGE, Linkage.WEIGHTED)
-        return linkage == Linkage.WARD or (is_mean and is_square)
+        return linkage in OF_CENTERS or (is_mean and is_square)
 
     def cluster_distance(self, linkage: Linkage, *, may_round: bool) -> ClusterDistance:
         """Return a measure of clusters, with each sample in its own.

@@ -19,6 +19,7 @@ from ._kernels import (
     name_merges,
     number_by_appearance,
 )
+from ._leaf_order import flip_optimally, read_condensed
 from ._linkage_matrix import with_join_heights
 
 __all__ = ["Dendrogram", "Forest", "children_of"]

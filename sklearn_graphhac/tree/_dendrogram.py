@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import FORMAT, check_format, frozen, read_arrays, write_atomically
+from .._core import FORMAT, Workers, check_format, frozen, read_arrays, write_atomically
 from .._validation import (
+    check_exact_order_fits,
     check_integer,
     check_n_clusters,
     check_n_samples,
@@ -25,6 +26,7 @@ from .._validation import (
     check_sample_weight,
 )
 from . import _cuts, _kernels, _newick
+from ._leaf_order import flip_by_few_ends, flip_optimally, pair_distances
 from ._linkage_matrix import read_linkage, sort_by_height
 
 
@@ -189,20 +191,55 @@ class Dendrogram:
         )
         return _cuts.cut(self, criterion, values, min_cluster_size, max_cluster_size)
 
-    def leaf_order(self) -> np.ndarray:
+    def leaf_order(
+        self,
+        X: ArrayLike | None = None,
+        *,
+        metric: Any = "euclidean",
+        exact: bool = False,
+        n_jobs: int | None = -1,
+    ) -> np.ndarray:
         """Return the samples from left to right, so that each cluster is one run.
+
+        Given X, it flips subtrees so that neighbouring leaves are near. The sum of
+        their distances is then never greater than without X.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_leaves, n_features), default=None
+            The samples. Without them, the order is that of SciPy's ``leaves_list``.
+        metric : str or callable, default="euclidean"
+            As for the estimators. Under ``"precomputed"``, X is a dense matrix of
+            distances, of which the upper triangle counts.
+        exact : bool, default=False
+            Whether to find the least sum, in quadratic memory and up to cubic time.
+            Otherwise both are linear, and the sum is close to the least.
+        n_jobs : int or None, default=-1
+            The number of threads. The result does not depend on it.
 
         Returns
         -------
         order : ndarray of shape (n_leaves,)
-            As SciPy's ``leaves_list``. ``X[order]`` suits a heat map.
+            ``X[order]`` suits a heat map.
 
         Examples
         --------
-        >>> Dendrogram([[0, 2], [1, 3]], heights=[1.0, 4.0]).leaf_order()
+        >>> tree = Dendrogram([[0, 2], [1, 3]], heights=[1.0, 4.0])
+        >>> tree.leaf_order()
         array([1, 0, 2])
+        >>> tree.leaf_order([[0], [5], [1]])
+        array([1, 2, 0])
         """
-        return _kernels.leaf_order(self.children)
+        if X is None:
+            if exact:
+                raise ValueError("exact=True needs X, whose distances it adds up.")
+            return _kernels.leaf_order(self.children)
+        if exact:
+            check_exact_order_fits(self.n_leaves, "Pass exact=False")
+        workers = Workers.from_n_jobs(n_jobs)
+        measure = pair_distances(X, metric, self.n_leaves, workers)
+        flip = flip_optimally if exact else flip_by_few_ends
+        return _kernels.leaf_order(flip(self.children, measure, workers))
 
     def to_linkage(self) -> np.ndarray:
         """Return the tree as a SciPy linkage matrix.

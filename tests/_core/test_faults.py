@@ -143,6 +143,9 @@ KERNELS = [
     ("nearest_allowed", lambda: constrained("average", "graph", cannot_link=[(0, 1)])),
     ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
+    ("merge_closest_pairs", lambda: linkage(MANY, "centroid")),
+    ("link_closest_in_matrix", lambda: linkage(np.ones(6), "median")),
+    ("flip_subtrees", lambda: linkage(X, optimal_ordering=True)),
     ("prim_order", lambda: linkage(np.ones(300 * 299 // 2))),
     ("merge_connected", lambda: AgglomerativeClustering(connectivity=CHAIN).fit(X)),
     (

@@ -1,5 +1,7 @@
 """A weight is that many copies of a row, and a row of weight 0 moves nothing."""
 
+from itertools import product
+
 import graphs
 import numpy as np
 import pytest
@@ -211,8 +213,16 @@ def test_zero_weights_on_a_graph_of_features():
     assert_array_equal(tree.cut(2), [0, 0, 0, 1, 1, 1])
 
 
-@pytest.mark.parametrize("route", ["library_matrix", "kd_tree", "lists", "condensed"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("method", "route"),
+    [
+        *product(METHODS, ["library_matrix", "kd_tree", "lists", "condensed"]),
+        *product(
+            ["centroid", "median"],
+            ["library_matrix", "centers_kd_tree", "center_codes", "condensed"],
+        ),
+    ],
+)
 def test_linkage_is_scipys_on_repeated_rows(method, route, own_ties):
     @given(st.integers(0, 2**32 - 1), st.integers(3, 50), st.integers(0, 1))
     @settings(max_examples=12)
@@ -222,7 +232,7 @@ def test_linkage_is_scipys_on_repeated_rows(method, route, own_ties):
         counts = np.append(rng.integers(least, 4, n), [1] * 6)
         metrics = ["euclidean", "cityblock", "seuclidean", "mahalanobis", "minkowski"]
         metric = str(rng.choice(metrics))
-        if method == "ward" or route == "condensed":
+        if method in ("ward", "centroid", "median") or route == "condensed":
             metric = "euclidean"
         expected = hierarchy.linkage(np.repeat(X, counts, axis=0), method, metric)
         data = pdist(X) if route == "condensed" else X
@@ -242,11 +252,6 @@ def test_linkage_is_scipys_on_repeated_rows(method, route, own_ties):
             assert not cophenetic[:, is_kept][np.arange(len(X)), nearest].any()
 
     check()
-
-
-def test_linkage_refuses_weights_that_it_would_ignore():
-    with pytest.raises(ValueError, match="'centroid' takes no sample_weight"):
-        linkage([[0], [1]], "centroid", sample_weight=[1, 2])
 
 
 def test_a_tree_keeps_its_weights_and_constraints(tmp_path):

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import path_length, shortest_path_length
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from sklearn_graphhac import linkage
+from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.points._library import _distances
 
 METHODS = ["single", "complete", "average", "weighted", "ward", "centroid", "median"]
@@ -41,12 +43,31 @@ def test_metrics_on_threads_and_on_the_large_path(monkeypatch, request, metric):
     assert_allclose(linkage(X, "average", metric), expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("y", [X[:40], pdist(X[:40])])
-def test_optimal_ordering(y):
-    assert_array_equal(
-        linkage(y, "ward", optimal_ordering=True),
-        hierarchy.linkage(y, "ward", optimal_ordering=True),
-    )
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("is_condensed", [False, True])
+def test_optimal_ordering_only_flips_and_costs_no_more_than_scipys(
+    method, is_condensed
+):
+    metric = "cityblock" if method in METHODS[:4] else "euclidean"
+    for n_rows in (2, 9, 70):
+        condensed = pdist(X[:n_rows], metric)
+        distances = squareform(condensed)
+        arguments = condensed if is_condensed else X[:n_rows], method, metric
+        Z = linkage(*arguments, optimal_ordering=True)
+        theirs = hierarchy.linkage(*arguments, optimal_ordering=True)
+        assert_array_equal(np.sort(Z[:, :2]), np.sort(theirs[:, :2]))
+        assert_array_equal(Z[:, 2:], theirs[:, 2:])
+        length = path_length(distances, hierarchy.leaves_list(Z))
+        assert length <= path_length(distances, hierarchy.leaves_list(theirs)) + 1e-12
+        assert_allclose(length, shortest_path_length(distances, Z[:, :2]))
+
+
+def test_optimal_ordering_refuses_before_it_links():
+    rows = np.zeros((3_000_000, 1), np.float32)
+    with LINKAGE_ROUTES.force(None) as taken:
+        with pytest.raises(ValueError, match=r"GB of memory.*leaf_order\(X\)"):
+            linkage(rows, optimal_ordering=True)
+        assert taken == []
 
 
 def test_a_square_matrix_warns():
@@ -62,6 +83,8 @@ def test_a_square_matrix_warns():
         (([1, np.nan, 2],), "finite"),
         (([[0], [np.inf]],), "finite"),
         (([1e308] * 6, "ward"), "overflow"),
+        (([1, 1e200, 1e200], "centroid"), "overflow"),
+        (([[0], [1], [1e155]], "median"), "finite|overflow"),
         (([[0, 1]],), "two observations"),
         ((np.ones((2, 2, 2)),), "rows of observations"),
         ((X, "mean"), "Choose from"),

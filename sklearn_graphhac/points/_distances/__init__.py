@@ -2,6 +2,7 @@
 
 from ._kernels import (
     CallbackDistance,
+    CenterCodes,
     CentroidDistance,
     ClusterDistance,
     FormulaDistance,

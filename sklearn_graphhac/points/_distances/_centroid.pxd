@@ -24,7 +24,9 @@ cdef inline double difference(Coordinate first, Coordinate second) noexcept nogi
 cdef inline double share_of_second(
     Linkage linkage, double first_size, double second_size
 ) noexcept nogil:
-    return 0.5 if linkage == Linkage.WEIGHTED else second_size / (first_size + second_size)
+    if linkage == Linkage.WEIGHTED or linkage == Linkage.MEDIAN:
+        return 0.5
+    return second_size / (first_size + second_size)
 
 
 cdef inline Coordinate blend(Coordinate first, Coordinate second, double share) noexcept nogil:
@@ -47,7 +49,9 @@ cdef inline Moments united_moments(
 cdef inline double from_square(
     Linkage linkage, Moments first, Moments second, double square
 ) noexcept nogil:
-    """Return Ward's distance, or else the mean squared distance between the points."""
+    """Return a squared distance: the centres', Ward's, or the mean one of the points."""
+    if linkage == Linkage.CENTROID or linkage == Linkage.MEDIAN:
+        return square
     if linkage == Linkage.WARD:
         return square * (2 * first.size * second.size / (first.size + second.size))
     return square + (first.spread + second.spread)

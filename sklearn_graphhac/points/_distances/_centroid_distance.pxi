@@ -1,4 +1,4 @@
-"""Ward's distance, or the mean squared distance, from dense or sparse means.
+"""The squared distances that follow from the clusters' dense or sparse means.
 
 Invariant: means are compared by their float64 values, and again with their remainders
 if they are so near that those matter.

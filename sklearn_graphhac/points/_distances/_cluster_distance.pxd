@@ -10,6 +10,8 @@ cpdef enum Linkage:
     COMPLETE
     WEIGHTED
     WARD
+    CENTROID
+    MEDIAN
 
 
 cdef struct Clusters:

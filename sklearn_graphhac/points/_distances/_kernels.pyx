@@ -3,5 +3,6 @@
 include "_cluster_distance.pxi"
 include "_row_tile.pxi"
 include "_centroid_distance.pxi"
+include "_center_codes.pxi"
 include "_narrow_distance.pxi"
 include "_pairwise_distance.pxi"

@@ -1,20 +1,20 @@
 """SciPy's ``linkage``."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.cluster import hierarchy
 from scipy.spatial.distance import num_obs_y
 
 from ..._core import Workers, aligned
-from ..._validation import check_option
+from ..._validation import check_exact_order_fits, check_option
 from ...constraints import SideInformation, ZeroWeightRows
-from ...tree import Forest
+from ...tree import Forest, flip_optimally, read_condensed
 from .._distances import Linkage
 from .._tree_rows import TreeRows
+from .._vertices import OF_CENTERS
 from ._trees import (
     condensed_distances,
     tree_of_condensed,
@@ -23,14 +23,7 @@ from ._trees import (
 )
 from ._zero_weights import condensed_of, nearest_kept
 
-NOT_REDUCIBLE = ("centroid", "median")
-METHODS = ("single", "complete", "average", "weighted", "ward", *NOT_REDUCIBLE)
-# Older versions write out of bounds if a distance between centroids is not finite.
-SCIPY_CHECKS_UPDATES = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
-# Squares of values up to this size stay finite when multiplied by the clusters' sizes.
-LARGEST_FOR_CENTROIDS = 1e140
-# A distance that is negative by less than this share of the largest is a rounded zero.
-ROUNDED_ZERO = 1e-6
+METHODS = tuple(rule.name.lower() for rule in Linkage)
 
 
 def linkage(
@@ -54,18 +47,21 @@ def linkage(
         Observations of shape (n, n_features), or condensed distances as from ``pdist``.
         These are never made square, and stay as they are.
     method : str, default="single"
-        ``"single"``, ``"complete"``, ``"average"``, ``"weighted"`` or ``"ward"``.
-        ``"centroid"`` and ``"median"`` are not reducible, and are handed to SciPy.
+        ``"single"``, ``"complete"``, ``"average"``, ``"weighted"``, ``"ward"``,
+        ``"centroid"`` or ``"median"``. The last three need Euclidean distances, and
+        under the last two a merge may be lower than the one before it.
     metric : str or callable, default="euclidean"
         For observations: whatever ``pdist`` takes. A function, or a name that
         scikit-learn lacks, needs all distances in memory.
     optimal_ordering : bool, default=False
-        Whether to reorder the leaves so that neighbours are near. SciPy does that, in
-        quadratic memory and more than quadratic time.
+        Whether to flip subtrees so that the distances between neighbouring leaves have
+        the least sum, in quadratic memory. SciPy often misses that least sum, so the
+        order may differ from its own, and then has no greater sum. For many rows, see
+        :meth:`Dendrogram.leaf_order`.
     sample_weight : array-like of shape (n,), default=None
         An observation counts as so many copies of itself; the last column of Z still
         counts observations. One of weight 0 moves nothing, and joins its nearest at
-        height 0. ``"centroid"`` and ``"median"`` take no weights.
+        height 0.
     n_jobs : int or None, default=-1
         The number of threads. The result does not depend on it.
 
@@ -88,14 +84,6 @@ def linkage(
         )
     workers = Workers.from_n_jobs(n_jobs)
     values = aligned(np.asarray(y))
-    if method in NOT_REDUCIBLE:
-        if sample_weight is not None:
-            raise ValueError(
-                f"method={method!r} takes no sample_weight. Repeat the rows, or use "
-                "method='ward' or 'average'."
-            )
-        values = values if SCIPY_CHECKS_UPDATES else _without_invalid_updates(values)
-        return hierarchy.linkage(values, method, metric, optimal_ordering)
     if values.ndim not in (1, 2) or values.dtype.kind == "c":
         raise ValueError("y must be real: a condensed vector, or rows of observations.")
     rule = Linkage[method.upper()]
@@ -104,6 +92,9 @@ def linkage(
     else:
         values, n_points = _checked_observations(values, method, metric), len(values)
         warn_if_distances(values)
+    if optimal_ordering:
+        other_way = "Leave optimal_ordering out, and call leaf_order(X) on a Dendrogram"
+        check_exact_order_fits(n_points, other_way)
     side = SideInformation.read(n_points, sample_weight)
     if side.has_zero_weights:
         tree = _tree_with_zero_weights(values, rule, metric, side, workers)
@@ -111,12 +102,12 @@ def linkage(
         tree = _tree_of(values, rule, metric, side.sample_weight, workers)
     children, heights, _ = tree.lower_first()
     sizes = Forest.unscored(n_points, children).sums(np.ones(n_points))[n_points:]
-    Z = np.column_stack([children, heights, sizes])
-    if not optimal_ordering:
-        return Z
-    if values.ndim == 2:
-        values = condensed_distances(values, metric, workers)
-    return hierarchy.optimal_leaf_ordering(Z, values)
+    if optimal_ordering:
+        if values.ndim == 2:
+            values = condensed_distances(values, metric, workers)
+        measure = partial(read_condensed, values, n_points)
+        children = flip_optimally(children, measure, workers)
+    return np.column_stack([children, heights, sizes])
 
 
 def _tree_of(
@@ -151,24 +142,11 @@ def _tree_with_zero_weights(
     return TreeRows(children, np.concatenate([lowest, tree.heights]))
 
 
-def _without_invalid_updates(values: np.ndarray) -> np.ndarray:
-    """Refuse what would give a squared distance that is infinite or negative."""
-    values = values.astype(float, copy=False)
-    largest = np.abs(values).max(initial=0)
-    if largest > LARGEST_FOR_CENTROIDS:
-        raise ValueError(
-            f"y holds {largest:g}, which is too large for centroid or median linkage."
-        )
-    if values.ndim != 1 or values.min(initial=0) >= 0:
-        return values
-    if values.min() < -ROUNDED_ZERO * largest:
-        raise ValueError("Centroid and median linkage take no negative distances.")
-    return np.maximum(values, 0)
-
-
 def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.ndarray:
-    if method == "ward" and metric != "euclidean":
-        raise ValueError("method='ward' requires the distance metric to be Euclidean.")
+    if Linkage[method.upper()] in OF_CENTERS and metric != "euclidean":
+        raise ValueError(
+            f"method={method!r} requires the distance metric to be Euclidean."
+        )
     if len(values) < 2 or values.shape[1] == 0:
         raise ValueError(
             f"y needs two observations and a feature, got the shape {values.shape}."

@@ -1,4 +1,4 @@
-"""The routes on all distances: a nearest-neighbour chain, or Prim's algorithm."""
+"""The routes on all distances: a chain, Prim's algorithm, or the closest pairs."""
 
 import numpy as np
 
@@ -8,8 +8,14 @@ from ...tree import MERGE
 from .._distances import ClusterDistance, Linkage
 from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
-from .._vertices import OVERFLOW, has_exact_products
-from ._kernels import Convention, link_matrix, prim_order, weigh_for_ward
+from .._vertices import NOT_REDUCIBLE, OVERFLOW, has_exact_products
+from ._kernels import (
+    Convention,
+    link_closest_in_matrix,
+    link_matrix,
+    prim_order,
+    weigh_for_ward,
+)
 
 # A thread fills this many rows of the matrix at a time.
 BAND_ROWS = 384
@@ -43,6 +49,16 @@ def link_condensed(
         sizes = weights / unit
         if linkage == Linkage.WARD:
             weigh_for_ward(condensed, sizes, unit)
+    if linkage in NOT_REDUCIBLE:
+        merges = serial.run(
+            link_closest_in_matrix,
+            condensed,
+            sizes,
+            linkage,
+            stage="Merging",
+            total=n_points - 1,
+        )
+        return TreeRows.of_merges(merges, n_points)
     if linkage == Linkage.SINGLE:
         merges = serial.run(
             prim_order, condensed, n_points, stage="Merging", total=n_points - 1

@@ -16,7 +16,7 @@ from .._distances import ClusterDistance, Linkage, NarrowDistance
 from .._problem import LinkageProblem, Merges
 from .._vertices import NeighborLists, Vertices
 from ._by_matrix import link_clusters_in_matrix
-from ._kernels import Convention, KdTreeMerging, ListMerging, ReciprocalMerging
+from ._kernels import ClusterMerging, Convention, KdTreeMerging, ListMerging
 
 # A matrix finishes the last clusters. It takes at most so many where a distance needs
 # all pairs of points, where it needs only means, and where a k-d tree finds the
@@ -63,10 +63,7 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
         problem.workers.run(merging.constrain, bans, forced)
     # An average needs every pair once, and only the matrix never repeats one.
     n_last = 1 if pairwise is None or is_complete else LAST_IN_KD_TREE
-    merges = _merge(problem, merging, pairwise, bans, n_last, is_squared)
-    pairs = merges.pairs
-    pairs["first"], pairs["second"] = order[pairs["first"]], order[pairs["second"]]
-    return merges
+    return _merge(problem, merging, pairwise, bans, n_last, is_squared).renamed(order)
 
 
 def by_lists(problem: LinkageProblem) -> Merges:
@@ -135,7 +132,7 @@ def _means_of(vertices: Vertices, clusters: np.ndarray) -> Vertices:
 
 def _merge(
     problem: LinkageProblem,
-    merging: ReciprocalMerging,
+    merging: ClusterMerging,
     distance: ClusterDistance | None,
     bans: ClusterBans | None,
     n_last: int,

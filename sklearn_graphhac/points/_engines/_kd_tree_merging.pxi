@@ -66,7 +66,7 @@ cdef struct QueryScratch:
 
 
 @cython.final
-cdef class KdTreeMerging(ReciprocalMerging):
+cdef class KdTreeMerging(ClusterMerging):
     cdef Linkage linkage
     cdef bint takes_root
     cdef NarrowDistance pairwise  # None if the means tell the distance
@@ -84,7 +84,7 @@ cdef class KdTreeMerging(ReciprocalMerging):
     ):
         cdef int32_t point
         cdef int feature
-        ReciprocalMerging.__init__(self, sizes.shape[0], threshold)
+        ClusterMerging.__init__(self, sizes.shape[0], threshold)
         self.linkage = linkage
         self.pairwise = pairwise
         self.takes_root = pairwise is not None and pairwise.takes_root

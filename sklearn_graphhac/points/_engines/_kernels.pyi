@@ -5,9 +5,9 @@ import numpy as np
 from ..._core import Task
 from ...constraints import ClusterBans
 from ...neighbors import KdIndex, MatrixView, Norm
-from .._distances import ClusterDistance, Linkage, NarrowDistance
+from .._distances import CenterCodes, ClusterDistance, Linkage, NarrowDistance
 
-class ReciprocalMerging:
+class ClusterMerging:
     n_rounds: int
     has_ties: bool
     def constrain(
@@ -61,7 +61,7 @@ def take_certain_edges(
     point_radii: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
-class KdTreeMerging(ReciprocalMerging):
+class KdTreeMerging(ClusterMerging):
     def __init__(
         self,
         rows: MatrixView,
@@ -72,7 +72,7 @@ class KdTreeMerging(ReciprocalMerging):
         threshold: float,
     ) -> None: ...
 
-class ListMerging(ReciprocalMerging):
+class ListMerging(ClusterMerging):
     n_searches: int
     def __init__(
         self, distance: ClusterDistance, list_length: int, threshold: float
@@ -86,6 +86,16 @@ class ListMerging(ReciprocalMerging):
         distances: np.ndarray,
         radii: np.ndarray,
     ) -> None: ...
+
+class CodeMerging(ClusterMerging):
+    n_searches: int
+    n_measured: int
+    def __init__(self, centers: CenterCodes, bytes_per_thread: int) -> None: ...
+
+def merge_closest_pairs(task: Task, merging: ClusterMerging) -> np.ndarray: ...
+def link_closest_in_matrix(
+    task: Task, triangle: np.ndarray, sizes: np.ndarray, linkage: Linkage
+) -> np.ndarray: ...
 
 class Convention(IntEnum):
     HASHED_TIES = ...

@@ -80,7 +80,7 @@ cdef struct ListScratch:
 
 
 @cython.final
-cdef class ListMerging(ReciprocalMerging):
+cdef class ListMerging(ClusterMerging):
     cdef ClusterDistance distance
     cdef int64_t list_length
     cdef double least_size, total_size  # no cluster's size lies outside these
@@ -92,7 +92,7 @@ cdef class ListMerging(ReciprocalMerging):
     def __init__(self, ClusterDistance distance, int64_t list_length, double threshold):
         """A search lists `list_length` clusters for each row that it measures from."""
         cdef int32_t point
-        ReciprocalMerging.__init__(self, distance.sizes.shape[0], threshold)
+        ClusterMerging.__init__(self, distance.sizes.shape[0], threshold)
         self.distance = distance
         self.list_length = list_length
         self.least_size = np.min(distance.sizes)

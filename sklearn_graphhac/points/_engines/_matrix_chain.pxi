@@ -223,8 +223,27 @@ cdef class Triangle:
                 + (size + parts.second_size) * share * second * second
                 - size * share * parts.height * parts.height
             )))
+        if self.linkage == Linkage.CENTROID or self.linkage == Linkage.MEDIAN:
+            return distance_to_center(self.linkage, parts, first, second)
         cdef double distance = lance_williams(self.linkage, parts, first, second, size)
         if self.convention == Convention.SCIPY:
             return distance
         # Rounding must not bring the union nearer than both its parts.
         return max(min(first, second), distance)
+
+
+cdef inline double distance_to_center(
+    Linkage linkage, Union parts, double first, double second
+) noexcept nogil:
+    """Return the distance from a union's centre, with its terms in SciPy's order."""
+    cdef double size = parts.first_size + parts.second_size
+    cdef double square
+    if linkage == Linkage.MEDIAN:
+        square = 0.5 * (first * first + second * second) - 0.25 * parts.height * parts.height
+    else:
+        square = (
+            parts.first_size * first * first + parts.second_size * second * second
+            - parts.first_size * parts.second_size * parts.height * parts.height / size
+        ) / size
+    # Only negative distances give a negative square, and only an overflow gives none.
+    return sqrt(max(0, square)) if -INFINITY < square else INFINITY

@@ -21,7 +21,7 @@ cdef struct NearestCluster:
     bint is_tied  # whether another cluster is as near
 
 
-cdef class ReciprocalMerging:
+cdef class ClusterMerging:
     cdef Task task
     cdef double threshold
     cdef Bans* bans  # NULL if there are none

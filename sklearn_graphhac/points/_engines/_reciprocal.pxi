@@ -4,6 +4,7 @@ The linkages are reducible: a union is never nearer to a third cluster than the 
 its parts was. So reciprocal pairs may merge in any order, and sorting the merges gives
 the greedy tree; see "Scaling Hierarchical Agglomerative Clustering to Billion-sized
 Datasets". A subclass says how a cluster finds its nearest among those it may merge with.
+The linkages that are not reducible merge the same classes by `merge_closest_pairs`.
 
 Invariant: a cluster's nearest stays its nearest until one of the two merges.
 
@@ -37,7 +38,7 @@ cdef enum Mark:
     BLOCKED  # its chain leads to a cluster that waits for a search
 
 
-cdef class ReciprocalMerging:
+cdef class ClusterMerging:
     def __init__(self, int32_t n_points, double threshold):
         cdef int32_t point
         self.threshold = threshold

@@ -13,7 +13,7 @@ from ..._core import Workers, serial_blas
 from ...neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies, variances_of
 from .._distances import Linkage
 from .._rounding import SMALLEST_ROOT, Rounding
-from .._vertices import LARGEST_DISTANCE, PairFunction, Vertices
+from .._vertices import LARGEST_DISTANCE, OF_CENTERS, PairFunction, Vertices
 from ._distances import BAND_ROWS, LibraryDistances
 
 EPSILON = float(np.finfo(float).eps)
@@ -41,9 +41,9 @@ def prepare_rows(
         if values.min(initial=0) < 0 or values.max(initial=0) > 1:
             return None
     if not _has_ordinary_values(library):
-        if linkage != Linkage.WARD:
+        if linkage not in OF_CENTERS:
             return _by_formula(library)
-        _check_all_pairs(library, workers)  # Ward's linkage needs the points
+        _check_all_pairs(library, workers)  # these linkages need the points
     rounding = Rounding.of(record)
     if record.is_whitened:
         whitened = _whiten(library)

@@ -1,0 +1,60 @@
+"""The routes of centroid and median linkage in linear memory."""
+
+import logging
+
+import numpy as np
+
+from ...neighbors import (
+    CENTER_ROWS,
+    MatrixView,
+    Norm,
+    build_kd_tree,
+    robust_center,
+    sample,
+)
+from .._distances import CenterCodes
+from .._problem import LinkageProblem, Merges
+from ._kernels import ClusterMerging, CodeMerging, KdTreeMerging, merge_closest_pairs
+
+# A thread repays its start if it scans so many bytes of codes.
+BYTES_PER_THREAD = 128 << 10
+
+logger = logging.getLogger("sklearn_graphhac")
+
+
+def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest in a k-d tree of the centres."""
+    vertices = problem.prepared
+    assert vertices.points is not None
+    rows = vertices.points.rows
+    # With near points at near numbers, the kernel's arrays are read almost in order.
+    order = build_kd_tree(rows, Norm.SQUARED, problem.workers).order
+    sizes = vertices.weights[order].astype(float)
+    merging = KdTreeMerging(
+        MatrixView(rows[order]), sizes, Norm.SQUARED, problem.linkage, None, np.inf
+    )
+    return _merge(problem, merging).renamed(order)
+
+
+def by_center_codes(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest by a scan of the centres' codes."""
+    vertices = problem.prepared
+    assert vertices.points is not None
+    centers = CenterCodes(
+        vertices.cluster_distance(problem.linkage, may_round=False),
+        robust_center(sample(vertices.points.rows, CENTER_ROWS)),
+    )
+    merging = CodeMerging(centers, BYTES_PER_THREAD)
+    merges = _merge(problem, merging)
+    logger.debug(
+        "%d searches measured %d distances", merging.n_searches, merging.n_measured
+    )
+    return merges
+
+
+def _merge(problem: LinkageProblem, merging: ClusterMerging) -> Merges:
+    n_merges = len(problem.prepared.weights) - 1
+    pairs = problem.workers.run(
+        merge_closest_pairs, merging, stage="Merging", total=n_merges
+    )
+    return Merges(pairs, is_squared=True, has_ties=merging.has_ties)

@@ -1,0 +1,121 @@
+"""Find the nearest centre in any number of dimensions, by a scan of 8-bit codes.
+
+In many dimensions one cluster soon takes up the points one by one, and under median linkage
+its centre jumps each time. Searches then cannot be foreseen, and so not batched into matrix
+products. Codes make a single search fast instead: they are an eighth of the centres' size.
+
+Invariant: codes only rule clusters out, and those that they leave are measured. So the tree
+depends neither on the codes nor on the threads.
+
+Cost: one product of codes with each cluster, for each search.
+"""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from ..._core._kernels cimport check_cancelled
+from ..._core.support cimport Buffer
+from ...tree._merge cimport Merge
+from .._distances._kernels cimport CenterCodes, Clusters, Scan
+
+
+cdef enum:
+    BATCHED_SCANS = 16  # so many share one pass over the codes
+
+
+@cython.final
+cdef class CodeMerging(ClusterMerging):
+    cdef CenterCodes centers
+    cdef int64_t bytes_per_thread
+    cdef readonly int64_t n_searches, n_measured
+
+    def __init__(self, CenterCodes centers not None, int64_t bytes_per_thread):
+        """Threads share a single search if each gets so many bytes of codes."""
+        ClusterMerging.__init__(self, centers.names.size(), INFINITY)
+        self.centers = centers
+        self.bytes_per_thread = bytes_per_thread
+
+    cdef int unite(self, const Merge* pairs, int64_t count) except -1 nogil:
+        cdef int64_t index
+        for index in range(count):
+            self.centers.unite(pairs[index].first, pairs[index].second)
+        return 0
+
+    cdef int find_nearest(self, Clusters clusters) except -1 nogil:
+        cdef int64_t start, count
+        cdef int64_t n_measured = 0
+        if clusters.count == 1:
+            n_measured = self.find_for_one(clusters.names[0])
+        else:
+            for start in prange(
+                0, clusters.count, BATCHED_SCANS, num_threads=self.task.n_threads,
+                schedule="dynamic",
+            ):
+                count = min(<int64_t>BATCHED_SCANS, clusters.count - start)
+                n_measured += self.find_for_batch(Clusters(clusters.names + start, count))
+        self.n_searches += clusters.count
+        self.n_measured += n_measured
+        return 0
+
+    cdef int64_t find_for_batch(self, Clusters batch) except -1 nogil:
+        """Return the number of distances that had to be measured."""
+        cdef Buffer[Scan] scans
+        cdef int64_t index
+        cdef int64_t n_measured = 0
+        scans.resize(batch.count)
+        for index in range(batch.count):
+            scans[index].cluster = batch.names[index]
+            scans[index].reach = INFINITY
+        self.centers.scan(scans.data(), batch.count, 0, self.centers.names.size())
+        for index in range(batch.count):
+            check_cancelled(&self.task.signal)
+            n_measured += self.measure_candidates(&scans[index], 1)
+        return n_measured
+
+    cdef int64_t find_for_one(self, int32_t cluster) except -1 nogil:
+        """Let each thread scan a part of the codes."""
+        cdef int64_t n_codes = self.centers.names.size()
+        cdef int n_parts = min(
+            <int64_t>self.task.n_threads,
+            n_codes * self.centers.code_width // self.bytes_per_thread,
+        )
+        cdef int64_t part
+        cdef Buffer[Scan] scans
+        if n_parts < 2:
+            return self.find_for_batch(Clusters(&cluster, 1))
+        scans.resize(n_parts)
+        for part in prange(n_parts, num_threads=n_parts, schedule="static"):
+            scans[part].cluster = cluster
+            scans[part].reach = INFINITY
+            self.centers.scan(
+                &scans[part], 1, n_codes * part // n_parts, n_codes * (part + 1) // n_parts
+            )
+        return self.measure_candidates(scans.data(), n_parts)
+
+    cdef int64_t measure_candidates(self, Scan* parts, int64_t n_parts) except -1 nogil:
+        """Find the nearest, given the scans of one cluster over all codes."""
+        cdef int32_t cluster = parts[0].cluster
+        cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
+        cdef double reach = INFINITY
+        cdef Buffer[int32_t] others
+        cdef Buffer[double] measured
+        cdef int64_t part, index
+        for part in range(n_parts):
+            reach = min(reach, parts[part].reach)
+        for part in range(n_parts):
+            for index in range(parts[part].candidates.size()):
+                if parts[part].candidates[index].least <= reach:
+                    others.push_back(parts[part].candidates[index].cluster)
+        measured.resize(others.size())
+        self.centers.distance.measure(
+            Clusters(&cluster, 1), Clusters(others.data(), others.size()), measured.data(),
+            &self.task.signal,
+        )
+        for index in range(others.size()):
+            keep_if_nearer(&nearest, cluster, others[index], measured[index])
+        if nearest.cluster >= 0:
+            nearest.version = self.versions[nearest.cluster]
+        self.nearest[cluster] = nearest
+        return others.size()
