@@ -12,7 +12,7 @@ from sklearn_graphhac import AgglomerativeClustering, linkage
 from sklearn_graphhac.neighbors import METRICS
 
 from . import data
-from .measure import Table, best_of
+from .measure import Table, best_of, in_fresh_process, peak_bytes, timed
 
 LINKAGES = ["ward", "complete", "average", "single"]
 STEP_SIZES = (1000, 3999, 4001, 10_000)
@@ -64,6 +64,54 @@ def against_fastcluster() -> Table:
         yield row
 
 
+def _normal(n: int, width: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(n, width))
+
+
+def centroid_and_median() -> Table:
+    """Time both beside SciPy and fastcluster's ``linkage_vector``, on the same trees."""
+    inputs = {
+        f"{n:,} x {width}, normal": _normal(n, width)
+        for width in (2, 10, 384)
+        for n in (2000, 8000)
+    }
+    inputs["8,000 x 384, blobs"] = data.blobs(8000, 384)[0]
+    inputs["8,000 x 384, MiniLM"] = data.minilm("agnews")[0][:8000]
+    inputs["8,000, condensed"] = pdist(_normal(8000, 10))
+    for name, y in inputs.items():
+        fast = fastcluster.linkage_vector if y.ndim == 2 else fastcluster.linkage
+        for method in ("centroid", "median"):
+            ours, Z = best_of(linkage, y, method)
+            theirs, expected = best_of(hierarchy.linkage, y, method)
+            assert np.allclose(np.sort(Z[:, 2]), np.sort(expected[:, 2]))
+            yield {
+                "input": name,
+                "method": method,
+                "seconds": ours,
+                "times faster than SciPy": theirs / ours,
+                "than fastcluster": best_of(fast, y, method)[0] / ours,
+            }
+
+
+def _link_normal_rows(n: int, width: int, method: str) -> tuple[float, float]:
+    return timed(linkage, _normal(n, width), method)[0], peak_bytes() / 1e9
+
+
+def large_centroid_trees() -> Table:
+    """Time what no matrix could hold, beside our own Ward's linkage."""
+    for n, width in [(50_000, 192), (1_000_000, 2)]:
+        ward, _ = in_fresh_process(_link_normal_rows, n, width, "ward")
+        for method in ("centroid", "median"):
+            seconds, peak = in_fresh_process(_link_normal_rows, n, width, method)
+            yield {
+                "input": f"{n:,} x {width}, normal",
+                "method": method,
+                "seconds": seconds,
+                "GB": peak,
+                "time over Ward's": seconds / ward,
+            }
+
+
 def rows_for(metric: str, width: int) -> np.ndarray:
     """Return what the metric is meant for: sets, codes, or positive real numbers."""
     generator, record = np.random.default_rng(0), METRICS[metric]
@@ -107,4 +155,11 @@ def steps_in_time() -> Table:
             }
 
 
-TABLES = [drop_in, image, against_fastcluster, steps_in_time]
+TABLES = [
+    drop_in,
+    image,
+    against_fastcluster,
+    centroid_and_median,
+    large_centroid_trees,
+    steps_in_time,
+]

@@ -70,6 +70,10 @@ def linkage_cases() -> Iterator[Case]:
     yield "lists", "library_matrix", "MNIST, Ward", partial(linkage, digits, "ward")
     single = partial(linkage, digits, "single")
     yield "spanning_lists", "library_matrix", "MNIST, single", single
+    centroid = partial(linkage, shapes, "centroid")
+    yield "centers_kd_tree", "center_codes", "chameleon, centroid", centroid
+    centroid = partial(linkage, digits, "centroid")
+    yield "center_codes", "library_matrix", "MNIST, centroid", centroid
     yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()
     pixels = data.real("points/satellite")["X"].astype(float)
     small = partial(linkage, pixels[:1000], "average")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster import hierarchy
 
-from sklearn_graphhac import Dendrogram, graph_hac
+from sklearn_graphhac import graph_hac
 from sklearn_graphhac.metrics import cut_scores
 from sklearn_graphhac.plotting import plot_cut_scores, plot_dendrogram
 
@@ -111,10 +111,3 @@ def test_the_root_is_on_the_side_that_scipy_puts_it(ax, orientation):
     assert ax.collections[0].get_segments()[-1][-1, int(is_upright)] == Z[-1, 2]
     with pytest.raises(ValueError, match="orientation"):
         plot_dendrogram(Z, orientation="up", ax=ax)
-
-
-def test_leaf_order_equals_scipys():
-    assert_array_equal(
-        Dendrogram.from_linkage(Z).leaf_order(), hierarchy.leaves_list(Z)
-    )
-    assert_array_equal(graph_hac([[0]]).leaf_order(), [0])

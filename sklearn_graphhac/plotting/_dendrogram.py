@@ -1,0 +1,153 @@
+"""The top of a tree, with the clusters of a cut."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
+
+from .._validation import check_integer, check_option
+from ..tree import Dendrogram, Forest
+from ._layout import Layout, as_dendrogram
+from ._style import COLORS, GREY, PLAIN_TEXT, new_axes
+
+# More leaves than these get no labels.
+LABELLED_LEAVES = 200
+ORIENTATIONS = ("top", "bottom", "left", "right")
+
+
+def plot_dendrogram(
+    tree: Dendrogram | ArrayLike,
+    *,
+    n_clusters: int | None = None,
+    max_leaves: int | None = 40,
+    labels: Sequence[Any] | None = None,
+    orientation: str = "top",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the top of a tree. The joins of components are dashed.
+
+    Parameters
+    ----------
+    tree : Dendrogram or array-like of shape (n_samples - 1, 4)
+        A tree or a SciPy linkage matrix.
+    n_clusters : int, default=None
+        Draw a dotted line at this cut, and colour the clusters beneath it.
+    max_leaves : int or None, default=40
+        Only the last merges are drawn, down to this many subtrees, each labelled
+        with its size in brackets. None draws all. Over 200 get no labels.
+    labels : sequence of length n_samples, default=None
+        The name of each sample, drawn as typed. By default, its number.
+    orientation : {"top", "bottom", "left", "right"}, default="top"
+        The side of the root, as in SciPy. Long labels read best with the last two.
+    ax : matplotlib.axes.Axes, default=None
+        By default, those of a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac.plotting import plot_dendrogram
+    >>> ax = plot_dendrogram([[0, 1, 1.0, 2], [2, 3, 4.0, 3]], labels=["a", "b", "c"])
+    >>> [label.get_text() for label in ax.get_xticklabels()]
+    ['c', 'a', 'b']
+    """
+    check_option("orientation", orientation, ORIENTATIONS)
+    tree = as_dendrogram(tree)
+    n = tree.n_leaves
+    n_shown = (
+        n if max_leaves is None else min(check_integer("max_leaves", max_leaves), n)
+    )
+    names = np.arange(n) if labels is None else np.fromiter(labels, object)
+    if len(names) != n:
+        raise ValueError(f"Got {len(names)} labels for {n} leaves.")
+
+    layout = Layout.of(tree, n_shown)
+    is_upright = orientation in ("top", "bottom")
+    child = layout.children.ravel()
+    parent = layout.parents
+    elbows = layout.elbows
+    colors = np.tile(COLORS[0], (len(child), 1))
+    stems = None
+    level = None
+    if n_clusters is not None:
+        count = check_integer("n_clusters", n_clusters)
+        colors, is_inside = _cluster_colors(tree, layout, count)
+        colors = colors[child]
+        crosses = is_inside[child] & ~is_inside[parent]
+        if count > 1:
+            below_and_above = np.append(0, tree.heights)[n - count : n - count + 2]
+            level = below_and_above.mean()
+            # An elbow that crosses the cut keeps its colour only up to there.
+            stems = elbows[crosses, :2], colors[crosses]
+            stems[0][:, 1, 1] = level
+            elbows[crosses, 0, 1] = level
+            colors[crosses] = GREY
+
+    ax = new_axes() if ax is None else ax
+    is_join = layout.is_join(tree)
+    lines = [
+        (elbows[~is_join], colors[~is_join], "solid"),
+        (elbows[is_join], colors[is_join], "dashed"),
+    ]
+    if stems is not None and level is not None:
+        lines.append((*stems, "solid"))
+        draw_line = ax.axhline if is_upright else ax.axvline
+        draw_line(level, color="black", linestyle="dotted", linewidth=1)
+    for points, shades, style in lines:
+        segments = list(points if is_upright else points[..., ::-1])
+        ax.add_collection(LineCollection(segments, colors=shades, linestyles=style))
+    _label_axes(ax, tree, layout, names, orientation)
+    return ax
+
+
+def _cluster_colors(
+    tree: Dendrogram, layout: Layout, n_clusters: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's colour, and whether it lies within one cluster."""
+    whole = Forest.unscored(tree.n_leaves, tree.children)
+    is_inside = layout.nodes < 2 * tree.n_leaves - n_clusters
+    cluster_of = whole.maxima(tree.cut(n_clusters))[layout.nodes[is_inside]]
+    # Colours go from left to right, so that neighbours always differ.
+    leftmost = np.full(n_clusters, np.inf)
+    np.minimum.at(leftmost, cluster_of, layout.x[is_inside])
+    colors = np.tile(GREY, (len(is_inside), 1))
+    colors[is_inside] = COLORS[leftmost.argsort().argsort()[cluster_of] % len(COLORS)]
+    return colors, is_inside
+
+
+def _label_axes(
+    ax: Axes, tree: Dendrogram, layout: Layout, names: np.ndarray, orientation: str
+) -> None:
+    n = tree.n_leaves
+    is_upright = orientation in ("top", "bottom")
+    leaves, heights = (ax.xaxis, ax.yaxis) if is_upright else (ax.yaxis, ax.xaxis)
+    leaf_limits = -1, len(layout.order)
+    height_limits = 0, 1.05 * layout.y.max() or 1
+    if is_upright:
+        ax.set(xlim=leaf_limits, ylim=height_limits)
+    else:
+        ax.set(xlim=height_limits, ylim=leaf_limits)
+    heights.set_label_text("distance" if tree.has_distances else "height")
+    if orientation == "bottom":
+        ax.invert_yaxis()
+        ax.xaxis.tick_top()
+    elif orientation == "left":
+        ax.invert_xaxis()
+        ax.yaxis.tick_right()
+    shown = layout.nodes[layout.order] if len(layout.order) <= LABELLED_LEAVES else []
+    texts = [
+        str(names[node]) if node < n else f"({tree.sizes[node - n]})" for node in shown
+    ]
+    leaves.set_ticks(
+        range(len(texts)),
+        texts,
+        rotation=90 if is_upright else 0,
+        size="small",
+        **PLAIN_TEXT,
+    )

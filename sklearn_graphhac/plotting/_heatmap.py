@@ -1,0 +1,220 @@
+"""A table in the order of a tree's leaves, beside that tree.
+
+All parts but the colour bar share the coordinates of one axes. The cell in place i of
+the rows and place j of the columns is centred on x = j and y = i. The trees and the
+strip lie before the first cell.
+"""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from .._validation import (
+    as_column,
+    as_rows,
+    check_input,
+    encode_values,
+    unwrap_features,
+)
+from ..tree import Dendrogram
+from ._bands import Bands, average_cells, checked_order
+from ._layout import Layout, as_dendrogram
+from ._style import COLORS, GREY, PLAIN_TEXT, new_axes
+
+EDGE = -0.5  # of the first cell
+# These are shares of the table's own width or height.
+TREE_DEPTH = 0.22
+STRIP_WIDTH = 0.04
+GAP = 0.008
+# The table gets at least this share of the axes, once the other parts have their room.
+TABLE_SHARE = 0.65
+# A subtree that is narrower than so many pixels is drawn as one line.
+SUBTREE_PIXELS = 4
+# Names shrink to fit, and are left out where they could not be read.
+LARGEST_FONT = 9
+SMALLEST_FONT = 4
+
+
+def plot_heatmap(
+    X: ArrayLike,
+    tree: Dendrogram | ArrayLike,
+    *,
+    column_tree: Dendrogram | ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    row_order: ArrayLike | None = None,
+    column_order: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the rows of a table in the order of a tree's leaves, beside that tree.
+
+    Where the rows or the columns outnumber the pixels, neighbours are averaged. For
+    more detail, pass the axes of a figure with a higher ``dpi``.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix, DataFrame} of shape (n_rows, n_columns)
+        The values to show, which need not be those that the tree was grown on. NaN is
+        left blank. A DataFrame's names are drawn as typed, if there is room.
+    tree : Dendrogram or array-like of shape (n_rows - 1, 4)
+        A tree of the rows, or a SciPy linkage matrix.
+    column_tree : Dendrogram or array-like of shape (n_columns - 1, 4), default=None
+        A tree of the columns, which is drawn above them.
+    labels : array-like of shape (n_rows,), default=None
+        Clusters or classes of any type, for a strip of colours. -1 and missing values
+        are grey. Up to 18 labels get a legend.
+    row_order, column_order : array-like of int, default=None
+        Another order that the tree allows. ``tree.leaf_order(X)`` gives a smoother
+        picture than the tree's own order, which is the default.
+    ax : matplotlib.axes.Axes, default=None
+        By default, those of a new figure. The colour bar takes some of their room.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes drawn on. ``ax.images[0]`` is the table, with ``set_cmap``,
+        ``set_clim`` and ``colorbar``.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac import linkage
+    >>> from sklearn_graphhac.plotting import plot_heatmap
+    >>> X = [[0, 1], [5, 5], [0, 2]]
+    >>> ax = plot_heatmap(X, linkage(X), labels=["low", "high", "low"])
+    >>> ax.images[0].get_array().tolist()
+    [[5.0, 5.0], [0.0, 1.0], [0.0, 2.0]]
+    """
+    values = as_rows(check_input(unwrap_features(X, takes_nan=True), allow="NaN"))
+    n_rows, n_columns = values.shape
+    tree = as_dendrogram(tree)
+    column_tree = None if column_tree is None else as_dendrogram(column_tree)
+    row_order = checked_order("row", row_order, tree, n_rows)
+    column_order = checked_order("column", column_order, column_tree, n_columns)
+    classes = None if labels is None else _encode_labels(labels, n_rows)
+
+    ax = new_axes() if ax is None else ax
+    rows = Bands(row_order, max(int(TABLE_SHARE * ax.bbox.height), 1))
+    columns = Bands(column_order, max(int(TABLE_SHARE * ax.bbox.width), 1))
+    cells = average_cells(values, rows, columns)
+    image = _draw_image(ax, cells, EDGE, EDGE + n_columns, n_rows)
+    left = EDGE - GAP * n_columns
+    if classes is not None:
+        colors = _colors_of_strip(ax, rows, *classes)
+        _draw_image(ax, colors[:, None], left - STRIP_WIDTH * n_columns, left, n_rows)
+        left -= (STRIP_WIDTH + GAP) * n_columns
+    _draw_tree(ax, tree, rows, left, TREE_DEPTH * n_columns, is_upright=False)
+    left -= (TREE_DEPTH + GAP) * n_columns
+    top = EDGE
+    if column_tree is not None:
+        top -= GAP * n_rows
+        _draw_tree(ax, column_tree, columns, top, TREE_DEPTH * n_rows, is_upright=True)
+        top -= (TREE_DEPTH + GAP) * n_rows
+
+    ax.set(xlim=(left, EDGE + n_columns), ylim=(EDGE + n_rows, top), frame_on=False)
+    ax.yaxis.tick_right()
+    ax.yaxis.set_label_position("right")
+    row_names, column_names = _names_of(X)
+    _draw_names(ax.yaxis, rows, row_names, rotation=0)
+    _draw_names(ax.xaxis, columns, column_names, rotation=90)
+    ax.figure.colorbar(image, ax=ax, location="left", shrink=0.4, pad=0.02)
+    return ax
+
+
+def _draw_image(
+    ax: Axes, cells: np.ndarray, left: float, right: float, n_rows: int
+) -> Any:
+    extent = left, right, EDGE + n_rows, EDGE
+    return ax.imshow(
+        cells, extent=extent, origin="upper", aspect="auto", interpolation="nearest"
+    )
+
+
+def _draw_tree(
+    ax: Axes,
+    tree: Dendrogram,
+    bands: Bands,
+    base: float,
+    depth: float,
+    is_upright: bool,
+) -> None:
+    """Draw the leaves at ``base``, and the root so much before it."""
+    layout = Layout.of(tree, tree.n_leaves, bands.order)
+    least_size = SUBTREE_PIXELS * tree.n_leaves / bands.n_pixels
+    is_wide = np.append(np.zeros(tree.n_leaves), tree.sizes) >= least_size
+    shares = layout.y / (layout.y.max() or 1)
+    elbows = layout._replace(y=base - depth * shares).elbows
+    elbows[~is_wide[layout.children.ravel()], 0, 1] = base
+    is_shown = is_wide[layout.parents]
+    is_join = layout.is_join(tree)
+    for is_drawn, style in [(~is_join, "solid"), (is_join, "dashed")]:
+        points = elbows[is_shown & is_drawn]
+        segments = list(points if is_upright else points[..., ::-1])
+        lines = LineCollection(segments, colors="0.2", linewidths=0.6, linestyles=style)
+        ax.add_collection(lines, autolim=False)
+
+
+def _encode_labels(labels: ArrayLike, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct labels, and each row's number among them from 1; else 0."""
+    column = as_column("labels", labels)
+    if len(column) != n_rows:
+        raise ValueError(f"Got {len(column)} labels for {n_rows} rows.")
+    names, codes = encode_values("labels", column)
+    is_class = names.astype(object) != -1
+    numbers = np.append(np.cumsum(is_class) * is_class, 0)
+    return names[is_class], numbers[codes]
+
+
+def _colors_of_strip(
+    ax: Axes, rows: Bands, names: np.ndarray, numbers: np.ndarray
+) -> np.ndarray:
+    """Return the colour of each band, and add a legend if no colour comes twice."""
+    shown = rows.most_frequent(numbers)
+    if len(names) <= len(COLORS):
+        _add_legend(ax, names)
+        ranks = shown - 1
+    else:
+        # Colours go from top to bottom, so that neighbours seldom share one.
+        _, firsts, places = np.unique(shown, return_index=True, return_inverse=True)
+        ranks = firsts.argsort().argsort()[places]
+    return np.where(shown[:, None] > 0, COLORS[ranks % len(COLORS)], GREY)
+
+
+def _add_legend(ax: Axes, names: np.ndarray) -> None:
+    if len(names) == 0:
+        return
+    legend = ax.legend(
+        [Patch(color=color) for color in COLORS[: len(names)]],
+        [""] * len(names),
+        loc="lower right",
+        bbox_to_anchor=(0, 0),
+        borderaxespad=0,
+        handlelength=1,
+        frameon=False,
+        fontsize="small",
+    )
+    # Matplotlib would leave out a name that starts with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=str(name), **PLAIN_TEXT)
+
+
+def _names_of(X: Any) -> tuple[Any, Any]:
+    """Return those of the rows and of the columns, or None where X has none."""
+    row_names = X.index if hasattr(X, "iloc") else None
+    return row_names, getattr(X, "column_names", getattr(X, "columns", None))
+
+
+def _draw_names(axis: Axis, bands: Bands, names: Any, rotation: int) -> None:
+    points_each = 72 / axis.figure.dpi * bands.n_pixels / len(bands.order)
+    shown = bands.order.tolist() if points_each >= SMALLEST_FONT else []
+    axis.set_ticks(
+        range(len(shown)),
+        [str(place if names is None else names[place]) for place in shown],
+        rotation=rotation,
+        size=min(points_each, LARGEST_FONT),
+        **PLAIN_TEXT,
+    )
+    axis.set_tick_params(length=0)
