@@ -69,7 +69,7 @@ def _normal(n: int, width: int) -> np.ndarray:
 
 
 def centroid_and_median() -> Table:
-    """Time both beside SciPy and fastcluster's ``linkage_vector``, on the same trees."""
+    """Time both beside SciPy and fastcluster's ``linkage_vector``."""
     inputs = {
         f"{n:,} x {width}, normal": _normal(n, width)
         for width in (2, 10, 384)

@@ -71,7 +71,9 @@ def linkage_cases() -> Iterator[Case]:
     single = partial(linkage, digits, "single")
     yield "spanning_lists", "library_matrix", "MNIST, single", single
     centroid = partial(linkage, shapes, "centroid")
-    yield "centers_kd_tree", "center_codes", "chameleon, centroid", centroid
+    yield "centers_kd_tree", "center_columns", "chameleon, centroid", centroid
+    centroid = partial(linkage, data.real("points/pendigits")["X"], "centroid")
+    yield "center_columns", "center_codes", "pendigits, centroid", centroid
     centroid = partial(linkage, digits, "centroid")
     yield "center_codes", "library_matrix", "MNIST, centroid", centroid
     yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()

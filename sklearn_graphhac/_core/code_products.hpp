@@ -1,4 +1,4 @@
-// The innermost kernels of the search on quantised rows, which Cython cannot say.
+// The innermost kernels on quantised rows, which Cython cannot say.
 //
 // Each has a portable form and one for AVX2, and both give the same results.
 // neighbors/_cells/_codes.pxi describes the codes and their sign patterns.

@@ -17,6 +17,7 @@ from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
     by_center_codes,
+    by_center_columns,
     by_centers_in_kd_tree,
     by_kd_tree,
     by_kruskal,
@@ -35,6 +36,8 @@ from ._vertices import NOT_REDUCIBLE, OF_CENTERS
 # The drop-ins may use a matrix up to this many points, where it takes 576 MB. Beyond,
 # it runs only if nothing else can.
 MATRIX_POINTS = 12_000
+# The error bounds of sums in float32 hold well beyond so many terms.
+COLUMN_FEATURES = 1000
 
 
 def _suits_library_matrix(problem: LinkageProblem) -> bool:
@@ -72,6 +75,10 @@ def _suits_kd_tree(problem: LinkageProblem) -> bool:
 
 def _suits_center_codes(problem: LinkageProblem) -> bool:
     return problem.linkage in NOT_REDUCIBLE and _has_free_vertices(problem)
+
+
+def _suits_center_columns(problem: LinkageProblem) -> bool:
+    return _suits_center_codes(problem) and _terms_of_a_pair(problem) <= COLUMN_FEATURES
 
 
 def _suits_centers_kd_tree(problem: LinkageProblem) -> bool:
@@ -201,10 +208,17 @@ def _lists_cost(problem: LinkageProblem) -> float:
     return _with_risk_of_ties(problem, 2e7 + problem.n_points * each + searches)
 
 
+def _scan_cost(problem: LinkageProblem, each_pair: float) -> float:
+    cost = 4e6 + problem.n_points * 6000 + problem.n_points**2 / 2 * each_pair
+    return _with_risk_of_ties(problem, cost)
+
+
+def _center_columns_cost(problem: LinkageProblem) -> float:
+    return _scan_cost(problem, 2.4 + 0.35 * _terms_of_a_pair(problem))
+
+
 def _center_codes_cost(problem: LinkageProblem) -> float:
-    n_pairs = problem.n_points**2 / 2
-    rows = n_pairs * (4 + 0.05 * _terms_of_a_pair(problem))
-    return _with_risk_of_ties(problem, 3e6 + problem.n_points * 5000 + rows)
+    return _scan_cost(problem, 11 + 0.1 * _terms_of_a_pair(problem))
 
 
 def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
@@ -266,6 +280,13 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
         _suits_centers_kd_tree,
         _kd_tree_cost,
         by_centers_in_kd_tree,
+        pays=_leaving_the_matrix_pays,
+    ),
+    Route(
+        "center_columns",
+        _suits_center_columns,
+        _center_columns_cost,
+        by_center_columns,
         pays=_leaving_the_matrix_pays,
     ),
     Route(

@@ -219,7 +219,13 @@ def test_zero_weights_on_a_graph_of_features():
         *product(METHODS, ["library_matrix", "kd_tree", "lists", "condensed"]),
         *product(
             ["centroid", "median"],
-            ["library_matrix", "centers_kd_tree", "center_codes", "condensed"],
+            [
+                "library_matrix",
+                "centers_kd_tree",
+                "center_columns",
+                "center_codes",
+                "condensed",
+            ],
         ),
     ],
 )

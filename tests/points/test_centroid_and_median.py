@@ -20,7 +20,8 @@ pytestmark = [
     pytest.mark.parametrize("method", ["centroid", "median"]),
     pytest.mark.usefixtures("own_ties"),
 ]
-every_route = pytest.mark.parametrize("route", ["centers_kd_tree", "center_codes"])
+SCANS = ["center_columns", "center_codes"]
+every_route = pytest.mark.parametrize("route", ["centers_kd_tree", *SCANS])
 
 
 def by_route(route, X, method, **options):
@@ -38,12 +39,17 @@ def assert_is_scipys(Z, X, method):
 
 def strained(kind, rng, n_rows, width):
     X = rng.normal(size=(n_rows, width))
-    if kind == "far blobs":  # within which no code tells rows apart
-        X += 1e5 * rng.normal(size=(3, width))[rng.integers(3, size=n_rows)]
+    if kind == "far blobs":  # within which rounding tells few rows apart, or none
+        X += (
+            10 ** rng.uniform(2, 8)
+            * rng.normal(size=(3, width))[rng.integers(3, size=n_rows)]
+        )
     elif kind == "many scales":
         X *= 10 ** rng.uniform(-6, 6, (n_rows, 1))
     elif kind == "one wide column":
         X[:, 0] *= 300
+    elif kind == "an outlier":
+        X[0] *= 10 ** rng.uniform(15, 50)
     elif kind == "float32":
         X = X.astype(np.float32)
     return X * {"large": 1e140, "small": 1e-140}.get(kind, 1)
@@ -57,6 +63,7 @@ def strained(kind, rng, n_rows, width):
         "far blobs",
         "many scales",
         "one wide column",
+        "an outlier",
         "float32",
         "large",
         "small",
@@ -87,11 +94,12 @@ def test_ties_give_a_greedy_tree(method, route, rng):
     assert_greedy(squareform(pdist(X)), Z[:, :2], Z[:, 2], method)
 
 
-def test_threads_that_share_a_search_change_nothing(method, monkeypatch, rng):
+@pytest.mark.parametrize("route", SCANS)
+def test_threads_that_share_a_search_change_nothing(method, route, monkeypatch, rng):
     X = rng.integers(3, size=(500, 40))
-    alone = by_route("center_codes", X, method, n_jobs=1)
+    alone = by_route(route, X, method, n_jobs=1)
     monkeypatch.setattr(_by_closest_pairs, "BYTES_PER_THREAD", 64)
-    assert_array_equal(by_route("center_codes", X, method, n_jobs=3), alone)
+    assert_array_equal(by_route(route, X, method, n_jobs=3), alone)
 
 
 def test_the_product_of_very_wide_codes_does_not_overflow(method, rng):
@@ -100,10 +108,15 @@ def test_the_product_of_very_wide_codes_does_not_overflow(method, rng):
     assert_is_scipys(by_route("center_codes", X, method), X, method)
 
 
-def test_codes_spare_most_distances(method, rng, caplog):
-    X = rng.normal(size=(1500, 200)) + 50
-    with caplog.at_level(logging.DEBUG, "sklearn_graphhac"):
+@pytest.mark.parametrize(("width", "route"), [(10, SCANS[0]), (200, SCANS[1])])
+def test_the_usual_scans_spare_most_distances(method, width, route, rng, caplog):
+    X = rng.normal(size=(1500, width)) + 50
+    with (
+        caplog.at_level(logging.DEBUG, "sklearn_graphhac"),
+        LINKAGE_ROUTES.force(None) as taken,
+    ):
         Z = linkage(X, method)
+    assert taken == [route]
     assert_is_scipys(Z, X, method)
     n_searches, n_measured = re.search(
         r"(\d+) searches measured (\d+)", caplog.text

@@ -3,6 +3,8 @@
 from ._kernels import (
     CallbackDistance,
     CenterCodes,
+    CenterColumns,
+    CenterIndex,
     CentroidDistance,
     ClusterDistance,
     FormulaDistance,

@@ -1,25 +1,21 @@
-"""8-bit codes of the clusters' centres, which tell soon what may be nearest to one.
-
-Invariant: a code stands for a point within a known error of its centre. So a scan rules
-out no cluster that is the nearest, or tied with it.
+"""The centres as 8-bit codes, each with a scale of its own.
 
 Cost: one product of codes for each pair. Clusters that are under a hundredth as far from
 each other as from the origin cannot be told apart, and all become candidates.
 """
 
+cimport cython
 from libc.math cimport fabs, floor, rint, sqrt
-from libc.stdint cimport INT32_MAX
+from libc.stdint cimport INT32_MAX, int8_t
 from libcpp.algorithm cimport copy_n
 
-from ..._core.code_products cimport code_kernels
+from ..._core.code_products cimport CodeKernels, code_kernels
 from ..._core.products cimport squared_norm
 from ..._core.support cimport vectorised
-from ._centroid cimport Coordinate, difference
 
 
 cdef enum:
     CODE_STEP = 32  # the kernel reads so many bytes of a code at a time
-    SCANNED_ROWS = 64  # their codes stay in the cache for all scans of a batch
 
 # This share of a code's length is added to its error. It covers the root of a square that
 # has cancelled, and the rounding of a measured distance.
@@ -28,120 +24,85 @@ cdef double ROUNDING_SHARE = 1e-7
 cdef double LEAST_ERROR = 1e-150
 
 
-cdef class CenterCodes:
+@cython.final
+cdef class CenterCodes(CenterIndex):
+    cdef const CodeKernels* kernels
+    cdef double largest_code
+    cdef Buffer[int8_t] codes
+    cdef Buffer[double] scales  # a code times its scale is near the centre's offset
+    cdef Buffer[double] squares  # of the scaled code's length
+    cdef Buffer[double] errors  # the distance from the scaled code to the offset
+    cdef Buffer[double] lengths  # of the offset
+    cdef int32_t[BLOCK_CENTERS] lanes  # 0, 1, 2 and so on, as the kernel wants them
+
     def __init__(self, CentroidDistance distance not None, const double[::1] origin):
-        """Encode dense points as offsets from an origin, which is best amid them."""
-        cdef int32_t n_points = distance.sizes.shape[0]
-        cdef int32_t point
-        self.distance = distance
-        self.origin = origin
+        cdef int64_t n_points = distance.sizes.shape[0]
         self.kernels = code_kernels(False)
-        self.code_width = (origin.shape[0] + CODE_STEP - 1) // CODE_STEP * CODE_STEP
+        self.bytes_each = (origin.shape[0] + CODE_STEP - 1) // CODE_STEP * CODE_STEP
         # The product of two codes must fit 32 bits.
-        self.largest_code = min(127, floor(sqrt(INT32_MAX // self.code_width)))
-        with nogil:
-            self.codes.assign(<int64_t>n_points * self.code_width, 0)
-            self.scales.resize(n_points)
-            self.squares.resize(n_points)
-            self.errors.resize(n_points)
-            self.lengths.resize(n_points)
-            for point in range(n_points):
-                self.names.push_back(point)
-                self.place_of.push_back(point)
-                self.places.push_back(point)
-                encode_center(self, point)
+        self.largest_code = min(127, floor(sqrt(INT32_MAX // self.bytes_each)))
+        self.codes.assign(n_points * self.bytes_each, 0)
+        self.scales.resize(n_points)
+        self.squares.resize(n_points)
+        self.errors.resize(n_points)
+        self.lengths.resize(n_points)
+        self.lanes = list(range(BLOCK_CENTERS))
+        CenterIndex.__init__(self, distance, origin)
 
-    cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
-        """Merge two clusters, in the distance too."""
-        self.distance.unite(kept, absorbed)
-        drop_code(self, absorbed)
-        return encode_center(self, kept)
+    cdef inline int8_t* code_at(self, int64_t place) noexcept nogil:
+        return self.codes.data() + place * self.bytes_each
 
-    cdef int scan(
-        self, Scan* scans, int64_t count, int64_t start, int64_t stop
-    ) except -1 nogil:
-        """Carry some scans on over a range of places."""
-        cdef int64_t index
-        while start < stop:
-            for index in range(count):
-                scan_rows(self, &scans[index], start, min(stop - start, <int64_t>SCANNED_ROWS))
-            start += SCANNED_ROWS
-        return 0
-
-
-cdef inline int8_t* code_at(CenterCodes centers, int64_t place) noexcept nogil:
-    return centers.codes.data() + place * centers.code_width
-
-
-cdef int encode_center(CenterCodes centers, int32_t cluster) except -1 nogil:
-    cdef int32_t place = centers.place_of[cluster]
-    cdef int8_t* code = code_at(centers, place)
-    cdef Cursor center = (<CentroidDistance>centers.distance).cursor_at(cluster)
-    cdef Buffer[double] offset
-    cdef int64_t feature
-    cdef double largest = LEAST_ERROR
-    offset.resize(center.row.length)
-    for feature in range(offset.size()):
-        offset[feature] = difference(
-            coordinate_at(&center, feature), Coordinate(centers.origin[feature], 0)
+    cdef int store(self, int64_t place, const double* offset) except -1 nogil:
+        cdef int8_t* code = self.code_at(place)
+        cdef int64_t width = self.origin.shape[0]
+        cdef int64_t feature
+        cdef double largest = LEAST_ERROR
+        for feature in range(width):
+            largest = max(largest, fabs(offset[feature]))
+        cdef double scale = largest / self.largest_code
+        cdef double square = 0
+        cdef double squared_error = 0
+        cdef double value, rounded
+        for feature in range(width):
+            value = offset[feature] / scale
+            rounded = rint(value)
+            code[feature] = <int8_t>rounded
+            square += rounded**2
+            squared_error += (value - rounded) ** 2
+        self.scales[place] = scale
+        self.squares[place] = scale**2 * square
+        self.errors[place] = (
+            scale * (sqrt(squared_error) + ROUNDING_SHARE * sqrt(square)) + LEAST_ERROR
         )
-        largest = max(largest, fabs(offset[feature]))
-    cdef double scale = largest / centers.largest_code
-    cdef double square = 0
-    cdef double squared_error = 0
-    cdef double value, rounded
-    for feature in range(offset.size()):
-        value = offset[feature] / scale
-        rounded = rint(value)
-        code[feature] = <int8_t>rounded
-        square += rounded**2
-        squared_error += (value - rounded) ** 2
-    centers.scales[place] = scale
-    centers.squares[place] = scale**2 * square
-    centers.errors[place] = (
-        scale * (sqrt(squared_error) + ROUNDING_SHARE * sqrt(square)) + LEAST_ERROR
-    )
-    centers.lengths[place] = sqrt(squared_norm(offset.data(), offset.size()))
-    return 0
-
-
-cdef void drop_code(CenterCodes centers, int32_t cluster) noexcept nogil:
-    """Move the last cluster into the place of this one."""
-    cdef int32_t place = centers.place_of[cluster]
-    cdef int32_t last = centers.names.size() - 1
-    if place != last:
-        copy_n(code_at(centers, last), centers.code_width, code_at(centers, place))
-    centers.scales[place] = centers.scales[last]
-    centers.squares[place] = centers.squares[last]
-    centers.errors[place] = centers.errors[last]
-    centers.lengths[place] = centers.lengths[last]
-    centers.names[place] = centers.names[last]
-    centers.place_of[centers.names[place]] = place
-    centers.names.pop_back()
-
-
-cdef int scan_rows(CenterCodes centers, Scan* scan, int64_t start, int count) except -1 nogil:
-    cdef int32_t own = centers.place_of[scan.cluster]
-    cdef int32_t[SCANNED_ROWS + 3] products
-    cdef double[SCANNED_ROWS] squares
-    cdef double reach
-    cdef Interval bounds
-    cdef int64_t place
-    centers.kernels.multiply(
-        code_at(centers, own), centers.codes.data(), centers.code_width,
-        centers.places.data() + start, count, products,
-    )
-    if not vectorised(count_in_reach(centers, scan, start, count, products, squares)):
+        self.lengths[place] = sqrt(squared_norm(offset, width))
         return 0
-    for place in range(start, start + count):
-        reach = scan.reach + centers.errors[own] + centers.errors[place]
-        if squares[place - start] > reach**2 or place == own:
-            continue
-        bounds = bounds_from_codes(centers, own, place, squares[place - start])
-        if bounds.low <= scan.reach:
-            scan.reach = min(scan.reach, bounds.high)
-            scan.candidates.push_back(Candidate(centers.names[place], bounds.low))
-    return 0
+
+    cdef int move(self, int64_t source, int64_t target) except -1 nogil:
+        copy_n(self.code_at(source), self.bytes_each, self.code_at(target))
+        self.scales[target] = self.scales[source]
+        self.squares[target] = self.squares[source]
+        self.errors[target] = self.errors[source]
+        self.lengths[target] = self.lengths[source]
+        return 0
+
+    cdef int scan_block(self, Scan* scan, int64_t start, int64_t count) except -1 nogil:
+        cdef int32_t own = self.place_of[scan.cluster]
+        cdef int32_t[BLOCK_CENTERS + 3] products
+        cdef double[BLOCK_CENTERS] squares
+        cdef double reach
+        cdef Interval bounds
+        cdef int64_t place
+        self.kernels.multiply(
+            self.code_at(own), self.code_at(start), self.bytes_each, self.lanes, count, products
+        )
+        if not vectorised(count_in_reach(self, scan, start, count, products, squares)):
+            return 0
+        for place in range(start, start + count):
+            reach = scan.reach + self.errors[own] + self.errors[place]
+            if squares[place - start] <= reach**2 and place != own:
+                bounds = bounds_from_codes(self, own, place, squares[place - start])
+                offer(scan, self.names[place], bounds)
+        return 0
 
 
 cdef inline int64_t count_in_reach(

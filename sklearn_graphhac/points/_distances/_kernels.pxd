@@ -3,4 +3,4 @@
 include "_cluster_distance.pxd"
 include "_row_tile.pxd"
 include "_narrow_distance.pxd"
-include "_center_codes.pxd"
+include "_center_index.pxd"

@@ -82,5 +82,12 @@ class CallbackDistance(ClusterDistance):
         linkage: Linkage,
     ) -> None: ...
 
-class CenterCodes:
+class CenterIndex: ...
+
+class CenterColumns(CenterIndex):
+    def __init__(
+        self, distance: ClusterDistance, origin: np.ndarray, unit: float
+    ) -> None: ...
+
+class CenterCodes(CenterIndex):
     def __init__(self, distance: ClusterDistance, origin: np.ndarray) -> None: ...

@@ -3,6 +3,8 @@
 include "_cluster_distance.pxi"
 include "_row_tile.pxi"
 include "_centroid_distance.pxi"
+include "_center_index.pxi"
 include "_center_codes.pxi"
+include "_center_columns.pxi"
 include "_narrow_distance.pxi"
 include "_pairwise_distance.pxi"

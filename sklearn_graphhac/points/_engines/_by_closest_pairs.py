@@ -12,11 +12,11 @@ from ...neighbors import (
     robust_center,
     sample,
 )
-from .._distances import CenterCodes
+from .._distances import CenterCodes, CenterColumns, CenterIndex
 from .._problem import LinkageProblem, Merges
-from ._kernels import ClusterMerging, CodeMerging, KdTreeMerging, merge_closest_pairs
+from ._kernels import ClusterMerging, KdTreeMerging, ScanMerging, merge_closest_pairs
 
-# A thread repays its start if it scans so many bytes of codes.
+# A thread repays its start if it scans so many bytes.
 BYTES_PER_THREAD = 128 << 10
 
 logger = logging.getLogger("sklearn_graphhac")
@@ -24,27 +24,44 @@ logger = logging.getLogger("sklearn_graphhac")
 
 def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a k-d tree of the centres."""
-    vertices = problem.prepared
-    assert vertices.points is not None
-    rows = vertices.points.rows
+    rows = _rows_of(problem)
     # With near points at near numbers, the kernel's arrays are read almost in order.
     order = build_kd_tree(rows, Norm.SQUARED, problem.workers).order
-    sizes = vertices.weights[order].astype(float)
+    sizes = problem.prepared.weights[order].astype(float)
     merging = KdTreeMerging(
         MatrixView(rows[order]), sizes, Norm.SQUARED, problem.linkage, None, np.inf
     )
     return _merge(problem, merging).renamed(order)
 
 
+def by_center_columns(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest by a scan of the centres in float32."""
+    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    rows = _rows_of(problem)
+    origin = _middle_of(rows)
+    unit = np.abs(rows - origin).max() or 1.0
+    return _merge_by_scans(problem, CenterColumns(distance, origin, unit))
+
+
 def by_center_codes(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest by a scan of the centres' codes."""
-    vertices = problem.prepared
-    assert vertices.points is not None
-    centers = CenterCodes(
-        vertices.cluster_distance(problem.linkage, may_round=False),
-        robust_center(sample(vertices.points.rows, CENTER_ROWS)),
+    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    return _merge_by_scans(
+        problem, CenterCodes(distance, _middle_of(_rows_of(problem)))
     )
-    merging = CodeMerging(centers, BYTES_PER_THREAD)
+
+
+def _rows_of(problem: LinkageProblem) -> np.ndarray:
+    assert problem.prepared.points is not None
+    return problem.prepared.points.rows
+
+
+def _middle_of(rows: np.ndarray) -> np.ndarray:
+    return robust_center(sample(rows, CENTER_ROWS))
+
+
+def _merge_by_scans(problem: LinkageProblem, centers: CenterIndex) -> Merges:
+    merging = ScanMerging(centers, BYTES_PER_THREAD)
     merges = _merge(problem, merging)
     logger.debug(
         "%d searches measured %d distances", merging.n_searches, merging.n_measured

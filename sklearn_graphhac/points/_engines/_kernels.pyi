@@ -5,7 +5,7 @@ import numpy as np
 from ..._core import Task
 from ...constraints import ClusterBans
 from ...neighbors import KdIndex, MatrixView, Norm
-from .._distances import CenterCodes, ClusterDistance, Linkage, NarrowDistance
+from .._distances import CenterIndex, ClusterDistance, Linkage, NarrowDistance
 
 class ClusterMerging:
     n_rounds: int
@@ -87,10 +87,10 @@ class ListMerging(ClusterMerging):
         radii: np.ndarray,
     ) -> None: ...
 
-class CodeMerging(ClusterMerging):
+class ScanMerging(ClusterMerging):
     n_searches: int
     n_measured: int
-    def __init__(self, centers: CenterCodes, bytes_per_thread: int) -> None: ...
+    def __init__(self, centers: CenterIndex, bytes_per_thread: int) -> None: ...
 
 def merge_closest_pairs(task: Task, merging: ClusterMerging) -> np.ndarray: ...
 def link_closest_in_matrix(

@@ -1,13 +1,13 @@
-"""Find the nearest centre in any number of dimensions, by a scan of 8-bit codes.
+"""Find the nearest centre in any number of dimensions, by a scan of rounded copies.
 
 In many dimensions one cluster soon takes up the points one by one, and under median linkage
 its centre jumps each time. Searches then cannot be foreseen, and so not batched into matrix
-products. Codes make a single search fast instead: they are an eighth of the centres' size.
+products. Small copies of the centres make a single search fast instead.
 
-Invariant: codes only rule clusters out, and those that they leave are measured. So the tree
-depends neither on the codes nor on the threads.
+Invariant: copies only rule clusters out, and those that they leave are measured. So the tree
+depends neither on the copies nor on the threads.
 
-Cost: one product of codes with each cluster, for each search.
+Cost: each search is linear in the clusters.
 """
 
 cimport cython
@@ -18,21 +18,21 @@ from libc.stdint cimport int32_t, int64_t
 from ..._core._kernels cimport check_cancelled
 from ..._core.support cimport Buffer
 from ...tree._merge cimport Merge
-from .._distances._kernels cimport CenterCodes, Clusters, Scan
+from .._distances._kernels cimport CenterIndex, Clusters, Scan
 
 
 cdef enum:
-    BATCHED_SCANS = 16  # so many share one pass over the codes
+    BATCHED_SCANS = 16  # so many share one pass over the copies
 
 
 @cython.final
-cdef class CodeMerging(ClusterMerging):
-    cdef CenterCodes centers
+cdef class ScanMerging(ClusterMerging):
+    cdef CenterIndex centers
     cdef int64_t bytes_per_thread
     cdef readonly int64_t n_searches, n_measured
 
-    def __init__(self, CenterCodes centers not None, int64_t bytes_per_thread):
-        """Threads share a single search if each gets so many bytes of codes."""
+    def __init__(self, CenterIndex centers not None, int64_t bytes_per_thread):
+        """Threads share a single search if each gets so many bytes to scan."""
         ClusterMerging.__init__(self, centers.names.size(), INFINITY)
         self.centers = centers
         self.bytes_per_thread = bytes_per_thread
@@ -68,18 +68,18 @@ cdef class CodeMerging(ClusterMerging):
         for index in range(batch.count):
             scans[index].cluster = batch.names[index]
             scans[index].reach = INFINITY
-        self.centers.scan(scans.data(), batch.count, 0, self.centers.names.size())
+        self.centers.scan(scans.data(), batch.count, 0, self.centers.n_blocks())
         for index in range(batch.count):
             check_cancelled(&self.task.signal)
             n_measured += self.measure_candidates(&scans[index], 1)
         return n_measured
 
     cdef int64_t find_for_one(self, int32_t cluster) except -1 nogil:
-        """Let each thread scan a part of the codes."""
-        cdef int64_t n_codes = self.centers.names.size()
+        """Let each thread scan a part of the blocks."""
+        cdef int64_t n_blocks = self.centers.n_blocks()
         cdef int n_parts = min(
             <int64_t>self.task.n_threads,
-            n_codes * self.centers.code_width // self.bytes_per_thread,
+            self.centers.names.size() * self.centers.bytes_each // self.bytes_per_thread,
         )
         cdef int64_t part
         cdef Buffer[Scan] scans
@@ -90,12 +90,12 @@ cdef class CodeMerging(ClusterMerging):
             scans[part].cluster = cluster
             scans[part].reach = INFINITY
             self.centers.scan(
-                &scans[part], 1, n_codes * part // n_parts, n_codes * (part + 1) // n_parts
+                &scans[part], 1, n_blocks * part // n_parts, n_blocks * (part + 1) // n_parts
             )
         return self.measure_candidates(scans.data(), n_parts)
 
     cdef int64_t measure_candidates(self, Scan* parts, int64_t n_parts) except -1 nogil:
-        """Find the nearest, given the scans of one cluster over all codes."""
+        """Find the nearest, given the scans of one cluster over all blocks."""
         cdef int32_t cluster = parts[0].cluster
         cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
         cdef double reach = INFINITY
