@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import pdist
 from sklearn import cluster
 from sklearn.feature_extraction.image import grid_to_graph
+from sklearn.preprocessing import normalize
 
 from sklearn_graphhac import AgglomerativeClustering, linkage
 from sklearn_graphhac.neighbors import METRICS
@@ -76,7 +77,7 @@ def centroid_and_median() -> Table:
         for n in (2000, 8000)
     }
     inputs["8,000 x 384, blobs"] = data.blobs(8000, 384)[0]
-    inputs["8,000 x 384, MiniLM"] = data.minilm("agnews")[0][:8000]
+    inputs["8,000 x 384, MiniLM"] = normalize(data.minilm("agnews")[0][:8000])
     inputs["8,000, condensed"] = pdist(_normal(8000, 10))
     for name, y in inputs.items():
         fast = fastcluster.linkage_vector if y.ndim == 2 else fastcluster.linkage
