@@ -41,6 +41,16 @@ def start_cluster(n_workers):
         )
 
 
+def s3_options(port):
+    return {
+        "key": "test",
+        "secret": "test",
+        "endpoint_url": f"http://127.0.0.1:{port}",
+        "client_kwargs": {"region_name": "eu-west-1"},
+        "config_kwargs": {"retries": {"max_attempts": 0}, "proxies": {}},
+    }
+
+
 def ids_for(n):
     """Ascending, with gaps, negative ones, and more digits than a float holds."""
     return (np.arange(n) - n // 2) * (2**62 // n) + 1

@@ -65,7 +65,7 @@ def write_bucket(
     folder: Folder,
 ) -> Summary:
     """Write folded edges between places in ``ids``, and their sources, by rising id."""
-    own = np.searchsorted(ids, vertices["vertex"])
+    own = np.searchsorted(ids, np.asarray(vertices["vertex"]))
     sources = edges.sources
     target_sizes = sizes[edges.neighbors]
     columns = {

@@ -1,9 +1,15 @@
-"""A piece of a table: NumPy arrays of one length, by name."""
+"""A piece of a table: NumPy arrays of one length, by name.
+
+Only ids that are no integers are chunked arrays of Arrow.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-Columns = dict[str, np.ndarray]
+Columns = dict[str, Any]
 
 
 def length(rows: Columns) -> int:
@@ -14,7 +20,13 @@ def length(rows: Columns) -> int:
 def take(rows: Columns, chosen: np.ndarray) -> Columns:
     """Copy the rows at some places, or those that a mask selects."""
     places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-    return {name: column.take(places, axis=0) for name, column in rows.items()}
+    return {name: _take_rows(column, places) for name, column in rows.items()}
+
+
+def _take_rows(column: Any, places: np.ndarray) -> Any:
+    if isinstance(column, pa.ChunkedArray):
+        return column.take(places)
+    return column.take(places, axis=0)
 
 
 def project(rows: Columns, *names: str) -> Columns:
@@ -27,9 +39,13 @@ def concat(pieces: list[Columns]) -> Columns:
     filled = [piece for piece in pieces if length(piece)] or pieces[:1]
     if len(filled) == 1:
         return dict(filled[0])
-    return {
-        name: np.concatenate([piece[name] for piece in filled]) for name in filled[0]
-    }
+    return {name: _join([piece[name] for piece in filled]) for name in filled[0]}
+
+
+def _join(columns: list[Any]) -> Any:
+    if isinstance(columns[0], pa.ChunkedArray):
+        return pa.chunked_array([chunk for each in columns for chunk in each.chunks])
+    return np.concatenate(columns)
 
 
 def match(pieces: list[Columns], ids: np.ndarray) -> tuple[np.ndarray, Columns]:

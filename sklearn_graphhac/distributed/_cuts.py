@@ -13,7 +13,7 @@ from ..tree import Forest, join_smallest_first
 from ._columns import Columns, concat, hash_ids, match, take
 from ._exchange import Exchange, Table, by_hash
 from ._pointers import follow_pointers, pointing
-from ._selection import select_row
+from ._selection import first_to_reach, select_row
 
 # The merges of a Dendrogram are in the order of these columns.
 ORDER_KEYS = ["least", "time", "name"]
@@ -44,12 +44,34 @@ class MergeTable:
 
         There a merge comes as late as the least similar one in its subtree.
         """
+        nodes, keys = self._merges_within(labels)
+        last = select_row(self.exchange, keys, ORDER_KEYS, n_undone - 1)
+        return self._labels(self.exchange.map(_is_earlier, keys, last=last), nodes)
+
+    def split_into_large(
+        self, labels: Table, n_more: int, min_size: int
+    ) -> tuple[Table, int]:
+        """Undo merges in that order, until so many more clusters have ``min_size``.
+
+        If no cut has so many, take the first with the most. Return the gain too.
+        """
+        nodes, keys = self._merges_within(labels)
+        changes = self.exchange.map(_changes_of_count, nodes, keys, min_size=min_size)
+        last, gain = first_to_reach(self.exchange, changes, ORDER_KEYS, n_more)
+        if last is None:
+            return labels, 0
+        holds = self.exchange.map(_is_earlier, keys, last=last)
+        return self._labels(holds, nodes), gain
+
+    def without_small(self, labels: Table, min_size: int) -> Table:
+        """Drop the vertices of smaller clusters from an index."""
+        if min_size == 1:
+            return labels
         exchange = self.exchange
-        absorbed = exchange.fetch(labels, self.nodes, itemgetter("absorbed"))
-        nodes = self._with_least(exchange.map(_made, self.nodes, absorbed))
-        keys = exchange.map(_order_keys, nodes)
-        last = select_row(exchange, keys, ORDER_KEYS, n_undone - 1)
-        return self._labels(exchange.map(_is_earlier, keys, last=last), nodes)
+        parts = self._route(exchange.map(_sizes_in_piece, labels), "vertex")
+        large = exchange.map(_large_clusters, parts, min_size=min_size)
+        known = exchange.fetch(large, labels, itemgetter("cluster"))
+        return exchange.map(_in_known_clusters, labels, known)
 
     def join(self, labels: Table, n_clusters: int) -> Table:
         """Join the smallest clusters, in one task, until so many are left."""
@@ -58,6 +80,13 @@ class MergeTable:
             _join_smallest, [exchange.map(_tally, labels)], n_clusters=n_clusters
         )
         return exchange.map(_relabel, labels, [joins] * len(labels))
+
+    def _merges_within(self, labels: Table) -> tuple[Table, Table]:
+        """Return the merges that made these clusters, and the keys of their order."""
+        exchange = self.exchange
+        absorbed = exchange.fetch(labels, self.nodes, itemgetter("absorbed"))
+        nodes = self._with_least(exchange.map(_made, self.nodes, absorbed))
+        return nodes, exchange.map(_order_keys, nodes)
 
     def _route(self, table: Table, column: str) -> list[list]:
         return self.exchange.route(
@@ -159,6 +188,30 @@ def _is_earlier(keys: Columns, last: list[int]) -> np.ndarray:
         bound = np.uint64(value)
         is_earlier = (keys[name] > bound) | ((keys[name] == bound) & is_earlier)
     return is_earlier
+
+
+def _changes_of_count(nodes: Columns, keys: Columns, min_size: int) -> Columns:
+    """Return the merges whose undoing changes the number of large clusters."""
+    sizes = nodes["size"]
+    kept = pd.Series(sizes).groupby(nodes["kept"]).shift(fill_value=1).to_numpy()
+    changes = (kept >= min_size).astype(np.int8) + (sizes - kept >= min_size)
+    changes -= sizes >= min_size
+    return take(keys | {"change": changes}, changes != 0)
+
+
+def _sizes_in_piece(labels: Columns) -> Columns:
+    clusters, sizes = np.unique(labels["cluster"], return_counts=True)
+    return {"vertex": clusters, "size": sizes}
+
+
+def _large_clusters(pieces: list[Columns], min_size: int) -> Columns:
+    parts = concat(pieces)
+    clusters, places = np.unique(parts["vertex"], return_inverse=True)
+    return {"vertex": clusters[np.bincount(places, parts["size"]) >= min_size]}
+
+
+def _in_known_clusters(labels: Columns, known: list[Columns]) -> Columns:
+    return take(labels, match(known, labels["cluster"])[0])
 
 
 def _tally(labels: Columns) -> pd.DataFrame:

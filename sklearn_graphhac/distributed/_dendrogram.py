@@ -7,12 +7,20 @@ import numpy as np
 import pandas as pd
 
 from .._core import SMALLEST_POSITIVE, round_to_precision
-from .._validation import check_n_clusters, check_n_samples, check_number, warn
+from .._validation import (
+    check_integer,
+    check_n_clusters,
+    check_n_samples,
+    check_number,
+    warn,
+)
 from ..tree import MERGE, Dendrogram, Forest, similarity_heights
 from ._columns import Columns, concat, match
 from ._cuts import MergeTable
 from ._exchange import Exchange, Table
 from ._files import Folder
+from ._frames import NOISE, as_dask_frame
+from ._ids import INTEGERS, IdTable
 from ._workdir import Workdir, file_name
 
 NO_NODES = pd.DataFrame(
@@ -33,7 +41,8 @@ NO_NODES = pd.DataFrame(
 class DistributedDendrogram:
     """The result of :func:`terahac`. It needs its ``workdir`` and its client.
 
-    A cluster is named after its highest vertex id.
+    A cluster is named after its highest vertex id. Text and UUIDs are in the order of
+    their bytes.
 
     Attributes
     ----------
@@ -81,15 +90,22 @@ class DistributedDendrogram:
     @property
     def nodes(self) -> dd.DataFrame:
         """The merges."""
-        return dd.from_map(_read_frame, *self._node_files(), meta=NO_NODES)
+        if (ids := self._ids()) is None:
+            return dd.from_map(_read_frame, *self._node_files(), meta=NO_NODES)
+        exchange = self._exchange
+        nodes = exchange.map(_read_nodes, *self._node_files())
+        return as_dask_frame(
+            exchange, ids.restore(exchange, nodes, ["kept", "absorbed"])
+        )
 
     def cut(
         self,
         similarity_threshold: float | None = None,
         *,
         n_clusters: int | None = None,
+        min_cluster_size: int = 1,
     ) -> dd.DataFrame:
-        """Label every vertex, on the workers, by exactly one of the two arguments.
+        """Label every vertex, on the workers, by one of the first two arguments.
 
         Parameters
         ----------
@@ -99,6 +115,10 @@ class DistributedDendrogram:
             Exactly this many clusters, as the collected tree gives them, but for the
             order of tied merges. Where the graph has more components, the smallest
             are joined, with a warning.
+        min_cluster_size : int, default=1
+            The vertices of smaller clusters get a missing value for their cluster,
+            since -1 may be an id. As in ``GraphAgglomerativeClustering``, they do not
+            count towards ``n_clusters``.
 
         Returns
         -------
@@ -123,6 +143,7 @@ class DistributedDendrogram:
             raise ValueError(
                 "Exactly one of similarity_threshold and n_clusters must be set."
             )
+        min_size = check_integer("min_cluster_size", min_cluster_size)
         exchange = self._exchange
         vertices = self._vertices()
         merges = MergeTable(
@@ -130,15 +151,15 @@ class DistributedDendrogram:
         )
         if n_clusters is None:
             labels = merges.labels_above(self._checked_level(similarity_threshold))
+            labels = merges.without_small(labels, min_size)
         else:
             count = check_n_clusters("n_clusters", n_clusters, merges.n_vertices)
-            labels = self._cut_into(merges, count)
-        frames = exchange.map(
-            _label_frame,
-            vertices,
-            exchange.fetch(labels, vertices, itemgetter("vertex")),
-        )
-        return dd.from_delayed(frames, meta={"vertex": np.int64, "cluster": np.int64})
+            labels = self._cut_into(merges, count, min_size)
+        known = exchange.fetch(labels, vertices, itemgetter("vertex"))
+        rows = exchange.map(_with_labels, vertices, known, has_noise=min_size > 1)
+        if (ids := self._ids()) is not None:
+            rows = ids.restore(exchange, rows, ["vertex", "cluster"])
+        return as_dask_frame(exchange, rows)
 
     def _checked_level(self, similarity_threshold: float | None) -> float:
         level = check_number("similarity_threshold", similarity_threshold, finite=False)
@@ -150,16 +171,28 @@ class DistributedDendrogram:
             )
         return max(level, self.threshold or 0)
 
-    def _cut_into(self, merges: MergeTable, count: int) -> Table:
-        labels = merges.labels_above(self.threshold or 0)
+    def _cut_into(self, merges: MergeTable, count: int, min_size: int) -> Table:
+        components = merges.labels_above(self.threshold or 0)
+        labels = merges.without_small(components, min_size)
         n_components = merges.count_clusters(labels)
-        if count > n_components:
+        if count > n_components and min_size == 1:
             return merges.split(labels, count - n_components)
+        if count > n_components:
+            labels, gain = merges.split_into_large(
+                components, count - n_components, min_size
+            )
+            if n_components + gain < count:
+                warn(
+                    f"No cut has more than {n_components + gain} clusters of "
+                    f"{min_size} vertices. Lower n_clusters or min_cluster_size."
+                )
+            return merges.without_small(labels, min_size)
         if count < n_components:
             remedy = "a lower threshold" if self.threshold else "more edges"
+            large = f" of {min_size} vertices or more" if min_size > 1 else ""
             warn(
-                f"The tree has {n_components} components, so a cut at {count} joins "
-                f"clusters that no merge connects. Ask for more, or use {remedy}."
+                f"The tree has {n_components} components{large}, so a cut at {count} "
+                f"joins clusters that no merge connects. Ask for more, or use {remedy}."
             )
             return merges.join(labels, count)
         return labels
@@ -172,7 +205,8 @@ class DistributedDendrogram:
         tree : Dendrogram
             Components are joined last, smallest first.
         ids : ndarray of shape (n_vertices,)
-            The vertex id of each leaf, in ascending order.
+            The vertex id of each leaf, in ascending order. Text and UUIDs come as
+            Python's objects.
         """
         exchange = self._exchange
         vertices = self._vertices()
@@ -192,7 +226,18 @@ class DistributedDendrogram:
             stop_similarity=self.threshold,
             precision=self._precision,
         )
-        return tree, ids
+        other_ids = self._ids()
+        return tree, ids if other_ids is None else other_ids.collect(exchange)
+
+    def _ids(self) -> IdTable | None:
+        """Read the user's ids, if the vertices are only their ranks."""
+        first = self._workdir.rounds[0]
+        if first.id_kind == INTEGERS:
+            return None
+        numbers, folder = range(first.n_id_files), self._workdir.folder(0)
+        return IdTable(
+            first.id_kind, self._exchange.map(_read_ids, numbers, folder=folder)
+        )
 
     def _node_files(self) -> tuple[list[Folder | None], list[int]]:
         """List the folders and parts, round by round; None stands for no merges."""
@@ -203,9 +248,11 @@ class DistributedDendrogram:
         return [store.folder(number) for number, _ in parts], [i for _, i in parts]
 
     def _vertices(self) -> Table:
-        """Read all ids, in ascending order."""
+        """Read all vertices, in ascending order."""
         buckets = range(self._workdir.rounds[0].n_buckets)
-        return self._exchange.map(_read_ids, buckets, folder=self._workdir.folder(0))
+        return self._exchange.map(
+            _read_vertices, buckets, folder=self._workdir.folder(0)
+        )
 
 
 def _read_nodes(folder: Folder | None, part: int) -> Columns:
@@ -218,9 +265,17 @@ def _read_frame(folder: Folder | None, part: int) -> pd.DataFrame:
     return pd.DataFrame(_read_nodes(folder, part))
 
 
-def _read_ids(bucket: int, folder: Folder) -> Columns:
+def _read_vertices(bucket: int, folder: Folder) -> Columns:
     return folder.read_table(file_name("vertices", bucket), ["vertex"])
 
 
-def _label_frame(vertices: Columns, labels: list[Columns]) -> pd.DataFrame:
-    return pd.DataFrame(match(labels, vertices["vertex"])[1])
+def _read_ids(number: int, folder: Folder) -> Columns:
+    return folder.read_table(file_name("ids", number))
+
+
+def _with_labels(vertices: Columns, labels: list[Columns], has_noise: bool) -> Columns:
+    is_labelled, found = match(labels, vertices["vertex"])
+    clusters = vertices["vertex"].copy()
+    clusters[is_labelled] = found["cluster"]
+    rows = vertices | {"cluster": clusters}
+    return rows | {NOISE: ~is_labelled} if has_noise else rows

@@ -51,7 +51,7 @@ def by_hash(column: str, n_buckets: int) -> BucketOf:
 
 def by_range(column: str, splits: np.ndarray) -> BucketOf:
     """Keep near values together. Each of the ``splits`` starts a range."""
-    return lambda rows: np.searchsorted(splits, rows[column], side="right")
+    return lambda rows: np.searchsorted(splits, np.asarray(rows[column]), side="right")
 
 
 class Exchange:
@@ -93,6 +93,17 @@ class Exchange:
     def n_buckets(self, n_rows: int) -> int:
         """Return the fewest buckets that hold so many rows."""
         return max(1, math.ceil(n_rows / self.cap))
+
+    def within_cap(self, table: Table) -> Table:
+        """Cut up the pieces that exceed the cap, where they are."""
+        pieces = Table()
+        for piece, n_rows in zip(table, self.gather(length, table), strict=True):
+            count = self.n_buckets(n_rows)
+            if count == 1:
+                pieces.append(piece)
+            else:
+                pieces += self.map(_part_of, [piece] * count, range(count), count=count)
+        return pieces
 
     def route(
         self, table: Table, n_buckets: int, bucket_of: BucketOf | None = None
@@ -206,6 +217,10 @@ def _batches(pieces: list[Piece]) -> Iterator[list[Future]]:
             n_bytes = 0
         batch.append(piece)
     yield [each.rows for each in batch]
+
+
+def _part_of(rows: Columns, number: int, count: int) -> Columns:
+    return take(rows, np.array_split(np.arange(length(rows)), count)[number])
 
 
 def _without_address(rows: Columns) -> Columns:

@@ -5,33 +5,46 @@ up, the larger direction counts, and loops and zeros are no edges. Their ends ar
 vertices all the same.
 """
 
-import os
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-import dask
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .._core import summable_unit
 from .._validation import precision_of
 from ..graph import CsrArrays, EdgeList
 from ._buckets import Summary, add_repeats, describe_round, write_bucket
-from ._columns import Columns, concat, is_sampled, number_ids, run_starts
-from ._exchange import Exchange, by_range
-from ._files import Folder, StorageOptions, open_parquet
-from ._workdir import Round
+from ._columns import Columns, concat, is_sampled, length, number_ids, run_starts
+from ._conversion import to_ids, to_numbers
+from ._exchange import Exchange, Table, by_range
+from ._files import Folder
+from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
+from ._locations import StorageOptions
+from ._tables import open_table, require_columns
+from ._workdir import Round, file_name
 
-COLUMNS = ["source", "target", "weight"]
+ENDS = ["source", "target"]
+COLUMNS = [*ENDS, "weight"]
+# An edge is read as 24 bytes, and then becomes two of a task's rows.
+READ_BYTES_PER_ROW = 12
+
+
+class PieceSummary(NamedTuple):
+    """What one piece of the input holds."""
+
+    n_rows: int
+    id_kinds: list[str]
+    precision: int
 
 
 @dataclass(frozen=True)
 class EdgeInput:
-    """The user's edges, and what one pass over them found."""
+    """The user's edges, which are read once, and what a pass over them found."""
 
-    partitions: list[Any]  # delayed frames
-    n_rows: int
+    pieces: Table
+    ids: IdTable | None  # if the ends in the pieces are the ranks of other ids
     fingerprint: str  # the same for any order and any partitions
     unit: float  # of the weights, such that no sum overflows
     splits: np.ndarray  # ranges of ids that have equally many edges
@@ -42,86 +55,95 @@ class EdgeInput:
         cls, edges: Any, options: StorageOptions, exchange: Exchange
     ) -> "EdgeInput":
         """Read and check every row."""
-        if isinstance(edges, str | os.PathLike):
-            edges = open_parquet("edges", edges, options)
-        if not isinstance(edges, dd.DataFrame):
-            raise ValueError(
-                f"edges must be a Dask DataFrame or a Parquet path, got {type(edges)}. "
-                "For a pandas frame, use dask.dataframe.from_pandas."
-            )
-        if missing := [name for name in COLUMNS if name not in edges.columns]:
-            raise ValueError(f"edges lacks the columns {missing}; it needs {COLUMNS}.")
-        partitions = list(map(dask.delayed(_checked), edges[COLUMNS].to_delayed()))
-        surveys = exchange.client.compute(
-            [
-                dask.delayed(_survey)(part, exchange.sampled_share)
-                for part in partitions
-            ],
-            sync=True,
-        )
-        counts, hashes, largest, samples = zip(*surveys, strict=True)
-        n_rows = sum(counts)
-        if n_rows == 0:
-            raise ValueError("edges has no rows, so there is no vertex to cluster.")
+        pieces, found = _read_filled(edges, options, exchange)
+        n_rows = sum(each.n_rows for each in found)
+        kind = common_kind("edges", (kind for each in found for kind in each.id_kinds))
+        ids = None
+        if kind != INTEGERS:
+            pieces, ids = rank_ids(exchange, pieces, ENDS, kind)
+        surveys = exchange.gather(_survey, pieces, share=exchange.sampled_share)
+        hashes, largest, samples = zip(*surveys, strict=True)
+        fingerprint = f"{n_rows}-{sum(hashes) % 2**64:016x}"
+        if ids is not None:
+            fingerprint += f"-{ids.fingerprint(exchange)}"
         return cls(
-            partitions,
-            n_rows,
-            fingerprint=f"{n_rows}-{sum(hashes) % 2**64:016x}",
+            pieces,
+            ids,
+            fingerprint,
             unit=summable_unit(max(largest), n_rows),
             splits=exchange.balanced_splits(samples, 2 * n_rows),
-            precision=precision_of(edges["weight"]),
+            precision=max(each.precision for each in found),
         )
+
+    def release(self) -> None:
+        """Free the workers' memory, once the workdir has all of this."""
+        self.pieces.clear()
+        if self.ids is not None:
+            self.ids.pieces.clear()
 
 
 def ingest(exchange: Exchange, edges: EdgeInput, folder: Folder) -> Round:
-    """Store each edge at both its ends."""
-    both_ways = [
-        dask.delayed(_both_ways)(part, edges.unit) for part in edges.partitions
-    ]
-    # Reading the input again is cheaper than keeping it from the survey.
+    """Store each edge at both its ends, and the ids if they are no integers."""
     arrivals = exchange.route(
-        exchange.client.compute(both_ways),
+        exchange.map(_both_ways, edges.pieces, unit=edges.unit),
         len(edges.splits) + 1,
         by_range("source", edges.splits),
     )
     written = exchange.map(_write_input, range(len(arrivals)), arrivals, folder=folder)
     del arrivals
     left = exchange.client.gather(written)
-    return describe_round(0, left, 0, exchange.bytes_shuffled)
+    first = describe_round(0, left, 0, exchange.bytes_shuffled)
+    if edges.ids is None:
+        return first
+    kind, pieces = edges.ids
+    exchange.gather(_write_ids, range(len(pieces)), pieces, folder=folder)
+    return replace(first, id_kind=kind, n_id_files=len(pieces))
 
 
-def checked_ids(column: pd.Series) -> np.ndarray:
-    """Return a column of ids as int64."""
-    if column.isna().any():
-        raise ValueError(f"The column {column.name!r} contains NaN. Drop those rows.")
-    if len(column) and column.dtype.kind not in "iu":
+def _read_filled(
+    edges: Any, options: StorageOptions, exchange: Exchange
+) -> tuple[Table, list[PieceSummary]]:
+    table = open_table("edges", edges, options, exchange)
+    if table is None:
         raise ValueError(
-            f"The column {column.name!r} must hold integer ids, not {column.dtype}."
+            "edges must be a Dask DataFrame, a Parquet path or a list of paths, got "
+            f"{type(edges)}. For a pandas frame, use dask.dataframe.from_pandas."
         )
-    if len(column) and int(column.max()) >= 2**63:
-        raise ValueError(f"The column {column.name!r} has ids that do not fit int64.")
-    return column.to_numpy(np.int64)
+    require_columns("edges", table, COLUMNS)
+    pieces = table.read(COLUMNS, _checked, READ_BYTES_PER_ROW * exchange.cap)
+    found = exchange.gather(_summarize, pieces)
+    filled = [place for place, each in enumerate(found) if each.n_rows]
+    if not filled:
+        raise ValueError("edges has no rows, so there is no vertex to cluster.")
+    return [pieces[place] for place in filled], [found[place] for place in filled]
 
 
-def _checked(frame: pd.DataFrame) -> Columns:
-    ends = {name: checked_ids(frame[name]) for name in ("source", "target")}
-    column = frame["weight"]
-    if column.isna().any():
+def _checked(table: pa.Table) -> Columns:
+    ends = {name: to_ids(name, table[name]) for name in ENDS}
+    weights = to_numbers("weight", table["weight"])
+    if np.isnan(weights.min(initial=0)):
         raise ValueError("The column 'weight' contains NaN. Drop those rows.")
-    if len(column) and column.dtype.kind not in "fiub":
-        raise ValueError(f"The column 'weight' must hold numbers, not {column.dtype}.")
-    weights = column.to_numpy(float)
     if not (weights.min(initial=0) >= 0 and weights.max(initial=0) < np.inf):
         raise ValueError("The column 'weight' has a negative or infinite weight.")
     return ends | {"weight": weights}
 
 
-def _survey(edges: Columns, share: float) -> tuple[int, int, float, np.ndarray]:
-    frame = pd.DataFrame(edges, copy=False)
+def _summarize(edges: Columns) -> PieceSummary:
+    kinds = [kind_of(edges[name]) for name in ENDS]
+    return PieceSummary(length(edges), kinds, precision_of(edges["weight"]))
+
+
+def _survey(edges: Columns, share: float) -> tuple[int, float, np.ndarray]:
+    weights = edges["weight"].astype(float, copy=False)
+    frame = pd.DataFrame(edges | {"weight": weights}, copy=False)
     hashes = pd.util.hash_pandas_object(frame, index=False).to_numpy()
     chosen = is_sampled(hashes, share)
     ends = np.append(edges["source"][chosen], edges["target"][chosen])
-    return len(frame), int(hashes.sum()), edges["weight"].max(initial=0), ends
+    return int(hashes.sum()), weights.max(), ends
+
+
+def _write_ids(number: int, ids: Columns, folder: Folder) -> None:
+    folder.write_table(file_name("ids", number), ids)
 
 
 def _both_ways(edges: Columns, unit: float) -> Columns:
@@ -130,7 +152,7 @@ def _both_ways(edges: Columns, unit: float) -> Columns:
     return {
         "source": np.concatenate([sources, targets]),
         "target": np.concatenate([targets, sources]),
-        "weight": np.tile(edges["weight"] / unit, 2),
+        "weight": np.tile(edges["weight"].astype(float, copy=False) / unit, 2),
         "is_reversed": np.repeat([False, True], len(sources)),
     }
 

@@ -10,14 +10,20 @@ from distributed import Client
 
 from .._validation import check_integer, check_option, draw_seed
 from ..graph import GraphOptions
-from ._exchange import Exchange, current_client
+from ..neighbors import count_cells
+from ._exchange import Exchange, Table, current_client
+from ._frames import as_dask_frame
+from ._ids import IdTable
 from ._probes import count_probes, find_centers
+from ._recall import draw_samples, measure_recall
 from ._search import search_cells
-from ._vectors import METRICS, Space, VectorInput
-from ._weights import NO_EDGES, weigh_lists
+from ._space import METRICS, Space
+from ._vectors import BYTES_PER_ID, VectorColumns, VectorInput
+from ._weights import weigh_lists
 
 # The memory of one entry in the list of a row, while two lists are merged.
 BYTES_PER_NEIGHBOR = 48
+BYTES_PER_PROBE = 4
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -44,16 +50,16 @@ def neighbor_edges(
 
     Parameters
     ----------
-    X : dask.array.Array, dask.dataframe.DataFrame, str or path-like
-        Dense rows; or a table, or the path or URL of Parquet files, with a column
-        of vectors.
+    X : dask.array.Array, dask.dataframe.DataFrame, str, path-like or list of them
+        Dense rows, or a table with a column of vectors. A path or a URL stands for
+        Parquet files: one file, a folder or a glob.
     n_neighbors : int, default=15
         The nearest distinct rows to which each row gets an edge.
     metric : {"euclidean", "sqeuclidean", "cosine", "correlation"}, default="euclidean"
         The distance between rows.
     similarity : str or callable, default="inverse"
-        As for :func:`~sklearn_graphhac.similarity_graph`. A function is called on
-        pieces of the distances.
+        As for :func:`~sklearn_graphhac.similarity_graph`; ``"shared"`` suits
+        embeddings. A function is called on pieces of the distances.
     bandwidth : float or "auto", default="auto"
         Likewise. ``"auto"`` is the median distance to a neighbour.
     min_recall : float, default=0.95
@@ -64,8 +70,8 @@ def neighbor_edges(
     vector_column : str, default=None
         By default, the table's only column of lists.
     id_column : str or None, default="auto"
-        Distinct int64 ids. ``"auto"`` takes a column ``id`` if there is one. Without
-        ids, rows are numbered from 0.
+        Distinct ids: any int64, text or UUIDs. ``"auto"`` takes a column or an index
+        named ``id``, if there is one. Without ids, rows are numbered from 0.
     max_block_bytes : int, default=100_000_000
         The rows, with their lists, that make up one block. A worker thread needs
         about ten times as much.
@@ -74,7 +80,8 @@ def neighbor_edges(
     storage_options : dict, default=None
         For fsspec, where ``X`` is a URL.
     verbose : bool, default=False
-        Whether to print the cells that each row probes, and the estimated recall.
+        Whether to print the cells that each row probes, and the recall of about 500
+        rows that had no say in the probes.
 
     Returns
     -------
@@ -102,32 +109,44 @@ def neighbor_edges(
     )
     budget = check_integer("max_block_bytes", max_block_bytes)
     client = client or current_client("neighbor_edges")
-    of_ids = Exchange(client, max(1, budget // BYTES_PER_NEIGHBOR))
-    vectors = VectorInput.survey(X, (vector_column, id_column), storage_options, of_ids)
+    columns = VectorColumns(vector_column, id_column)
+    vectors = VectorInput.survey(X, columns, storage_options, client, budget)
     space = Space.fit(metric, vectors.dtype, vectors.largest, min_recall)
     row_bytes = vectors.width * vectors.dtype.itemsize
-    row_bytes += min(count, sum(vectors.counts)) * BYTES_PER_NEIGHBOR
+    row_bytes += min(count, vectors.n_rows) * BYTES_PER_NEIGHBOR
     exchange = Exchange(client, max(1, budget // row_bytes))
 
     rows, copies = vectors.distinct_rows(exchange, space)
     n_rows = exchange.count(rows)
     count = max(1, min(count, n_rows - 1))
     centers = find_centers(exchange, rows, n_rows, space, seed)
-    n_probes, recall = count_probes(
-        exchange,
-        rows,
-        n_rows,
-        centers,
-        space,
-        count=count,
-        min_recall=min_recall,
-        seed=seed,
+    n_probes, held_out = count_cells(n_rows), None
+    if not space.is_exact:
+        steering, held_out = draw_samples(
+            exchange, rows, n_rows, space, count, seed + 1
+        )
+        n_probes = count_probes(
+            exchange, rows, n_rows, centers, space, steering=steering
+        )
+
+    # From here on, each row also holds the cells that it probes.
+    exchange = Exchange(
+        client, max(1, budget // (row_bytes + n_probes * BYTES_PER_PROBE))
     )
+    rows = exchange.within_cap(rows)
+    lists = search_cells(exchange, rows, centers, space, n_probes=n_probes, count=count)
+    recall = 1.0 if held_out is None else measure_recall(exchange, lists, held_out)
     report = f"{n_rows:,} distinct rows probe {n_probes} cells: recall {recall:.3f}"
     logger.info(report)
     if verbose:
         print(report, flush=True)
-    lists = search_cells(exchange, rows, centers, space, n_probes=n_probes, count=count)
-    frames = weigh_lists(exchange, lists, copies, n_rows, options)
-    exchange.gather(len, frames)  # so that errors are raised here
-    return dd.from_delayed(frames, meta=NO_EDGES)
+    edges = weigh_lists(exchange, lists, copies, n_rows, options)
+    return _as_frame(
+        Exchange(client, max(1, budget // BYTES_PER_ID)), edges, vectors.ids
+    )
+
+
+def _as_frame(exchange: Exchange, edges: Table, ids: IdTable | None) -> dd.DataFrame:
+    if ids is not None:
+        edges = ids.restore(exchange, edges, ["source", "target"])
+    return as_dask_frame(exchange, edges)

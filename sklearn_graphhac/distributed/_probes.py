@@ -5,7 +5,6 @@ exactly, that tells the recall of any number of probes before the search runs.
 """
 
 import bisect
-from functools import reduce
 
 import numpy as np
 from distributed import Future
@@ -14,16 +13,14 @@ from .._core import Workers, serial_blas
 from ..neighbors import (
     FIRST_PROBES,
     SAMPLED_PER_CELL,
-    SAMPLED_ROWS,
     assured_share,
     count_cells,
     place_centers,
-    search_exactly,
 )
-from ._columns import Columns, concat, hash_ids, is_sampled, length, project, take
-from ._exchange import FAN_OUT, Exchange, Table
-from ._lists import merge_lists, no_lists
-from ._vectors import Space
+from ._columns import Columns, concat
+from ._exchange import Exchange, Table
+from ._recall import sample_rows
+from ._space import Space
 
 # k-means sees at least this many rows for each cell, even if they exceed one block.
 LEAST_SAMPLED_PER_CELL = 4
@@ -41,7 +38,7 @@ def find_centers(
     n_sampled = np.clip(
         2 * exchange.cap, LEAST_SAMPLED_PER_CELL * n_cells, SAMPLED_PER_CELL * n_cells
     )
-    sample = exchange.map(_sample, rows, share=n_sampled / n_rows, seed=seed)
+    sample = exchange.map(sample_rows, rows, share=n_sampled / n_rows, seed=seed)
     return exchange.map(_place, [sample], n_cells=n_cells, space=space, seed=seed)[0]
 
 
@@ -52,43 +49,27 @@ def count_probes(
     centers: Future,
     space: Space,
     *,
-    count: int,
-    min_recall: float,
-    seed: int,
-) -> tuple[int, float]:
-    """Return the probes that give the recall, and the sample's recall with them."""
+    steering: Future,
+) -> int:
+    """Return the probes that give the recall on a sample with its true neighbours."""
     n_cells = count_cells(n_rows)
-    if min_recall == 1 or n_cells <= FIRST_PROBES:
-        return n_cells, 1.0
-    sample = exchange.map(_sample, rows, share=2 * SAMPLED_ROWS / n_rows, seed=seed + 1)
-    shared = {"queries": exchange.map(concat, [sample])[0], "space": space}
-    nearest = exchange.map(_search_exactly, rows, count=count, **shared)
-    while len(nearest) > 1:
-        batches = [nearest[i : i + FAN_OUT] for i in range(0, len(nearest), FAN_OUT)]
-        nearest = exchange.map(_merge_all, batches)
+    if n_cells <= FIRST_PROBES:
+        return n_cells
     found = exchange.gather(
-        _probes_needed, rows, nearest=nearest[0], centers=centers, **shared
+        _probes_needed, rows, sample=steering, centers=centers, space=space
     )
     queries, needed = np.hstack(found)
-
-    def recalls(n_probes: int) -> np.ndarray:
-        return np.bincount(queries, needed <= n_probes) / count
+    n_wanted = np.bincount(queries)
 
     def assured_recall(n_probes: int) -> float:
-        shares = recalls(n_probes)
-        return assured_share(shares, np.ones(len(shares)))
+        return assured_share(np.bincount(queries, needed <= n_probes), n_wanted)
 
     def fewest_for(recall: float) -> int:
         return bisect.bisect_left(range(n_cells), recall, lo=1, key=assured_recall)
 
     # The pairs that a few probes miss all lie across borders, which would then show.
-    n_probes = max(fewest_for(min_recall), min(fewest_for(FULL_RECALL), FIRST_PROBES))
-    return n_probes, float(recalls(n_probes).mean())
-
-
-def _sample(rows: Columns, share: float, seed: int) -> Columns:
-    keys = hash_ids(rows["vertex"]) ^ np.uint64(seed)
-    return take(project(rows, "vertex", "vector"), is_sampled(keys, share))
+    least = min(fewest_for(FULL_RECALL), FIRST_PROBES)
+    return max(fewest_for(space.min_recall), least)
 
 
 def _place(pieces: list[Columns], n_cells: int, space: Space, seed: int) -> np.ndarray:
@@ -96,31 +77,12 @@ def _place(pieces: list[Columns], n_cells: int, space: Space, seed: int) -> np.n
     return place_centers(sample, n_cells, np.random.default_rng(seed), Workers())
 
 
-def _search_exactly(
-    rows: Columns, queries: Columns, count: int, space: Space
-) -> Columns:
-    lists = no_lists(length(queries), count)
-    if length(rows) == 0:
-        return lists
-    asked = space.points(queries["vector"]).rows
-    found = search_exactly(
-        space.points(rows["vector"]), asked, min(count + 1, length(rows)), Workers()
-    )
-    ids = rows["vertex"][found.indices]
-    distances = np.where(ids == queries["vertex"][:, None], np.inf, found.distances)
-    return merge_lists(lists, {"neighbors": ids, "distances": distances})
-
-
-def _merge_all(lists: list[Columns]) -> Columns:
-    return reduce(merge_lists, lists)
-
-
 def _probes_needed(
-    rows: Columns, queries: Columns, nearest: Columns, centers: np.ndarray, space: Space
+    rows: Columns, sample: Columns, centers: np.ndarray, space: Space
 ) -> np.ndarray:
     """Return the query and the probes for each true neighbour among these rows."""
-    asking, columns = np.nonzero(np.isin(nearest["neighbors"], rows["vertex"]))
-    places = np.searchsorted(rows["vertex"], nearest["neighbors"][asking, columns])
+    asking, columns = np.nonzero(np.isin(sample["neighbors"], rows["vertex"]))
+    places = np.searchsorted(rows["vertex"], sample["neighbors"][asking, columns])
     middle = np.median(centers, axis=0)
     needed = np.empty(len(asking), np.int64)
     centers = centers - middle
@@ -132,7 +94,7 @@ def _probes_needed(
 
     with serial_blas:
         for chunk in Workers().chunks(len(asking), PAIRS_PER_STEP):
-            first = to_centers(queries["vector"][asking[chunk]])
+            first = to_centers(sample["vector"][asking[chunk]])
             second = to_centers(rows["vector"][places[chunk]])
             needed[chunk] = np.minimum(_rank(first, second), _rank(second, first))
     return np.array([asking, needed])

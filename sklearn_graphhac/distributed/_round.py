@@ -38,12 +38,9 @@ def run_round(exchange: Exchange, workdir: Workdir, settings: RoundSettings) -> 
     folder = workdir.folder(last.number + 1)
     buckets = range(last.n_buckets)
     live = exchange.map(_read_live, buckets, folder=before, least=settings.keep_from)
-    parts, n_parts = assign_parts(exchange, live)
+    parts, n_parts = assign_parts(exchange, exchange.map(_for_partition, live))
     addressed = exchange.map(
-        _address,
-        buckets,
-        exchange.fetch(parts, live, itemgetter("vertex")),
-        folder=before,
+        _address, live, exchange.fetch(parts, live, itemgetter("vertex"))
     )
     del live, parts
     results = exchange.map(
@@ -73,20 +70,19 @@ def _read_live(bucket: int, folder: Folder, least: float) -> Columns:
     vertices = folder.read_table(file_name("vertices", bucket))
     # Format 1 lacks the next best edges, which only improve the partition.
     vertices = dict.fromkeys(BEST_EDGES, vertices["best"]) | vertices
-    return take(
-        project(vertices, "vertex", "degree", "greatest", *BEST_EDGES),
-        (vertices["degree"] > 0) & (vertices["greatest"] >= least),
-    )
-
-
-def _address(bucket: int, parts: list[Columns], folder: Folder) -> Columns:
-    """Return the live vertices, each with its part and the place of its edges."""
-    vertices = folder.read_table(
-        file_name("vertices", bucket), ["vertex", "size", "weakest", "degree"]
-    )
     vertices["start"] = np.cumsum(vertices["degree"]) - vertices["degree"]
-    is_live, found = match(parts, vertices["vertex"])
-    return take(vertices, is_live) | {ADDRESS: found["part"]}
+    return take(vertices, (vertices["degree"] > 0) & (vertices["greatest"] >= least))
+
+
+def _for_partition(vertices: Columns) -> Columns:
+    return project(vertices, "vertex", "degree", "greatest", *BEST_EDGES)
+
+
+def _address(vertices: Columns, parts: list[Columns]) -> Columns:
+    """Return the live vertices, each with its part and the place of its edges."""
+    _, found = match(parts, vertices["vertex"])
+    needed = project(vertices, "vertex", "size", "weakest", "degree", "start")
+    return needed | {ADDRESS: found["part"]}
 
 
 def _read_edges(bucket: int, vertices: Columns, folder: Folder) -> Columns:

@@ -31,7 +31,7 @@ from ..neighbors import (
 from ._columns import Columns, concat, length, project, take
 from ._exchange import ADDRESS, Exchange, Table
 from ._lists import merge_lists, no_lists
-from ._vectors import Space
+from ._space import Space
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
-"""Find the row of a given rank in a table, without sorting it or moving it."""
+"""Find one row of a table by its place in an order, without bringing the table here."""
 
 from collections import Counter
 from itertools import accumulate
 
 import numpy as np
 
-from ._columns import Columns, take
-from ._exchange import Exchange, Table
+from ._columns import Columns, concat, is_sampled, take
+from ._exchange import Exchange, Table, by_range
 
 # This is radix selection, with digits of so many bits.
 DIGIT_BITS = 16
@@ -17,7 +17,7 @@ def select_row(
 ) -> list[int]:
     """Order the rows by these columns of uint64, and return the values of one.
 
-    Each pass counts one digit among the rows that agree in all earlier digits.
+    No row moves. Each pass counts one digit among the rows that agree in all before it.
     """
     values = dict.fromkeys(names, 0)
     for name in names:
@@ -35,6 +35,58 @@ def select_row(
                     _with_digit, table, name=name, shift=shift, digit=digits[place]
                 )
     return list(values.values())
+
+
+def first_to_reach(
+    exchange: Exchange, table: Table, names: list[str], wanted: int
+) -> tuple[list[int] | None, int]:
+    """Add up the column ``change``, of ones and minus ones, in that order.
+
+    Return the values of the first row at which the sum is as wanted, or else at its
+    greatest; and that sum. There is no such row if the sum is never positive.
+    """
+    keyed = exchange.map(_with_one_key, table, names=names)
+    samples = exchange.gather(_sample_keys, keyed, share=exchange.sampled_share)
+    splits = exchange.balanced_splits(samples, exchange.count(keyed))
+    arrivals = exchange.route(keyed, len(splits) + 1, by_range("key", splits))
+    ranges = exchange.map(_running_sums, arrivals)
+    totals, peaks = np.array(exchange.gather(_total_and_peak, ranges)).T
+    before = np.cumsum(totals) - totals
+    reached = min(wanted, int((before + peaks).max()))
+    if reached <= 0:
+        return None, 0
+    place = np.argmax(before + peaks >= reached)
+    own = reached - before[place]
+    return exchange.gather(_values_at_sum, [ranges[place]], own=own)[0], reached
+
+
+def _with_one_key(rows: Columns, names: list[str]) -> Columns:
+    """Big-endian integers in a row order as their bytes do."""
+    values = np.column_stack([rows[name] for name in names]).astype(">u8")
+    return {"key": values.view(f"S{8 * len(names)}").ravel(), "change": rows["change"]}
+
+
+def _integers_of(keys: np.ndarray) -> np.ndarray:
+    return keys[:, None].view(">u8").astype(np.uint64)
+
+
+def _sample_keys(rows: Columns, share: float) -> np.ndarray:
+    return rows["key"][is_sampled(_integers_of(rows["key"]).sum(axis=1), share)]
+
+
+def _running_sums(pieces: list[Columns]) -> Columns:
+    rows = concat(pieces)
+    rows = take(rows, np.argsort(rows["key"]))
+    return {"key": rows["key"], "sum": np.cumsum(rows["change"], dtype=np.int64)}
+
+
+def _total_and_peak(rows: Columns) -> tuple[int, int]:
+    sums = np.append(0, rows["sum"])
+    return int(sums[-1]), int(sums.max())
+
+
+def _values_at_sum(rows: Columns, own: int) -> list[int]:
+    return _integers_of(rows["key"][rows["sum"] == own])[0].tolist()
 
 
 def _digits(rows: Columns, name: str, shift: int) -> np.ndarray:

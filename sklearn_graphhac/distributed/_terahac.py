@@ -43,10 +43,10 @@ def terahac(
 
     Parameters
     ----------
-    edges : dask.dataframe.DataFrame, str or path-like
-        Or the path or URL of Parquet files. The columns are ``source`` and
-        ``target``, any int64 ids, and ``weight``. Repeats add up, the larger
-        direction counts, loops do not.
+    edges : dask.dataframe.DataFrame, str, path-like or list of them
+        A table, or Parquet files: the path or URL of a file, a folder or a glob. The
+        columns are ``source``, ``target`` and ``weight``. Ids are any int64, text or
+        UUIDs. Repeats add up, the larger direction counts, loops do not.
     epsilon : float, default=0.1
         Every merge is within ``1 + epsilon`` of the best one. 0 is exact, and takes
         many more rounds.
@@ -102,25 +102,26 @@ def terahac(
     floor = (threshold or 0) / graph.unit
     settings = RoundSettings(epsilon, floor / (1 + epsilon), graph.unit)
 
-    def write_round() -> Round:
-        exchange = Exchange(client, cap)
-        if not store.rounds:
-            return ingest(exchange, graph, store.folder(0))
-        return run_round(exchange, store, settings)
-
-    while not store.rounds or (
-        store.rounds[-1].n_edges and store.rounds[-1].greatest >= floor
-    ):
-        _commit_next(store, write_round)
-        last = store.rounds[-1]
-        left = f"{last.n_vertices:,} vertices and {last.n_edges:,} edges left"
-        report = f"Round {last.number}: {left}"
-        logger.info(report)
-        if verbose:
-            print(report, flush=True)
+    if not store.rounds:
+        _commit_next(
+            store, lambda: ingest(Exchange(client, cap), graph, store.folder(0))
+        )
+        _report(store.rounds[-1], verbose)
+    graph.release()
+    while store.rounds[-1].n_edges and store.rounds[-1].greatest >= floor:
+        _commit_next(store, lambda: run_round(Exchange(client, cap), store, settings))
+        _report(store.rounds[-1], verbose)
     return DistributedDendrogram(
         store, threshold, Exchange(client, cap), graph.precision
     )
+
+
+def _report(last: Round, verbose: bool) -> None:
+    left = f"{last.n_vertices:,} vertices and {last.n_edges:,} edges left"
+    report = f"Round {last.number}: {left}"
+    logger.info(report)
+    if verbose:
+        print(report, flush=True)
 
 
 def _commit_next(store: Workdir, write_round: Callable[[], Round]) -> None:

@@ -1,109 +1,54 @@
 """Check the user's vectors, and bring equal ones together."""
 
-import os
 from dataclasses import dataclass
-from statistics import NormalDist
+from operator import or_
 from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import compute
+from distributed import Client
 
 from .._core import Workers, aligned
-from ..neighbors import (
-    Codes,
-    MatrixView,
-    Metric,
-    Points,
-    TransformedMatrix,
-    collapse_copies,
-    hash_rows,
-)
-from ._columns import Columns, concat, take
+from ..neighbors import MatrixView, collapse_copies, hash_rows
+from ._columns import Columns, concat, project, take
+from ._conversion import CONVERT_STRING, check_widths, to_ids, to_vectors
 from ._exchange import ADDRESS, Exchange, Table
-from ._files import StorageOptions, open_parquet
-from ._ingest import checked_ids
+from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
+from ._locations import StorageOptions
+from ._space import Space
+from ._tables import FrameTable, open_table, require_columns
 
-METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
-# Signs lose a pair right at its cutoff this often, as a share of what may be missed.
-LOST_TO_SIGNS = 0.05
-# With a margin of so many standard errors, every cosine may be 1.
-NO_PICKING = 200.0
-
-
-@dataclass(frozen=True)
-class Space:
-    """What takes the stored rows of every task to the same points and codes."""
-
-    metric: Metric
-    is_raw: bool
-    scale: float
-    min_recall: float
-
-    @classmethod
-    def fit(
-        cls, metric_name: str, dtype: np.dtype, largest: float, min_recall: float
-    ) -> "Space":
-        """Choose scales that suit values up to the largest."""
-        extremes = np.array([[-largest, largest], [largest, -largest]], dtype)
-        metric = Metric.fit(metric_name, extremes)
-        is_raw = metric.record.is_angular and dtype == np.float32
-        stored = extremes if is_raw else metric.prepare(extremes)
-        scale = TransformedMatrix.of(stored, metric, is_raw).scale
-        return cls(metric, is_raw, scale, min_recall)
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether every pair that could enter a list is measured."""
-        return self.min_recall == 1
-
-    @property
-    def margin(self) -> float:
-        """The margin of the signs. The recall is foretold as if they lost no pair."""
-        if self.is_exact:
-            return NO_PICKING
-        return NormalDist().inv_cdf(1 - (1 - self.min_recall) * LOST_TO_SIGNS)
-
-    def store(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the form in which rows are kept."""
-        return vectors if self.is_raw else self.metric.prepare(vectors)
-
-    def scaled(self, rows: np.ndarray) -> TransformedMatrix:
-        """View stored rows for the search by cells."""
-        return TransformedMatrix.of(rows, self.metric, self.is_raw, self.scale)
-
-    def encoded(self, rows: np.ndarray, origin: np.ndarray | None = None) -> Codes:
-        """Return the codes of stored rows."""
-        return Codes.of(self.scaled(rows), Workers(), origin)
-
-    def to_squares(self, distances: np.ndarray) -> np.ndarray:
-        """Return the squared distances between the points of the search by cells."""
-        return self.metric.to_norms(distances) * self.scale * self.scale
-
-    def points(self, rows: np.ndarray) -> Points:
-        """Prepare stored rows for the exact search."""
-        return Points(rows, self.metric, is_raw=self.is_raw).prepared()
+# The memory of an id, while it is sorted or looked up.
+BYTES_PER_ID = 100
 
 
-class PartitionSummary(NamedTuple):
-    """What one partition holds."""
+class VectorColumns(NamedTuple):
+    """What the user said of a table's columns."""
+
+    vectors: str | None
+    ids: str | None
+
+
+class PieceSummary(NamedTuple):
+    """What one piece of the input holds."""
 
     n_rows: int
     width: int
     dtype: np.dtype
     largest: float
+    id_kind: str | None
 
 
 @dataclass(frozen=True)
 class VectorInput:
-    """The user's vectors, and what one pass over them found."""
+    """The user's vectors, which are read once, and what a pass over them found."""
 
-    partitions: list[Any]  # delayed columns
-    counts: list[int]
+    pieces: Table  # with the columns vertex and vector
+    ids: IdTable | None  # if the vertices are the ranks of other ids
+    n_rows: int
     width: int
     dtype: np.dtype
     largest: float
@@ -112,118 +57,95 @@ class VectorInput:
     def survey(
         cls,
         X: Any,
-        columns: tuple[str | None, str | None],
+        columns: VectorColumns,
         options: StorageOptions,
-        exchange: Exchange,
+        client: Client,
+        max_bytes: int,
     ) -> "VectorInput":
         """Read and check every row."""
-        if isinstance(X, str | os.PathLike):
-            X = open_parquet("X", X, options, dtype_backend="pyarrow")
-        if isinstance(X, dd.DataFrame):
-            names = _column_names(X, *columns)
-            read = dask.delayed(_from_frame)
-            partitions = [read(part) for part in X[names].to_delayed()]
-        elif isinstance(X, da.Array) and X.ndim == 2:
-            blocks = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
-            partitions = list(
-                map(dask.delayed(_from_array), blocks.to_delayed().ravel())
-            )
-        else:
-            raise ValueError(
-                "X must be a Dask array of two dimensions, a Dask DataFrame or a "
-                f"Parquet path, got {type(X)}. For NumPy, use dask.array.from_array."
-            )
-        surveys = exchange.client.compute(
-            list(map(dask.delayed(_survey), partitions)), sync=True
-        )
-        filled = [each for each in surveys if each.n_rows]
-        if not filled:
+        exchange = Exchange(client, max(1, max_bytes // BYTES_PER_ID))
+        pieces = _read(X, columns, options, exchange, max_bytes)
+        found = exchange.gather(_summarize, pieces)
+        pieces = [
+            piece for piece, each in zip(pieces, found, strict=True) if each.n_rows
+        ]
+        found = [each for each in found if each.n_rows]
+        if not found:
             raise ValueError("X has no rows.")
-        _check_widths([each.width for each in filled])
-        found = cls(
-            [
-                part
-                for part, each in zip(partitions, surveys, strict=True)
-                if each.n_rows
-            ],
-            [each.n_rows for each in filled],
-            filled[0].width,
-            np.result_type(*(each.dtype for each in filled)),
-            max(each.largest for each in filled),
+        check_widths([each.width for each in found])
+        pieces, ids = _with_vertices(exchange, pieces, found)
+        return cls(
+            pieces,
+            ids,
+            sum(each.n_rows for each in found),
+            found[0].width,
+            np.result_type(*(each.dtype for each in found)),
+            max(each.largest for each in found),
         )
-        if isinstance(X, dd.DataFrame) and len(names) > 1:
-            ids = exchange.client.compute(
-                list(map(dask.delayed(_ids), found.partitions))
-            )
-            exchange.gather(_check_unique, exchange.index(ids, sum(found.counts)))
-        return found
 
     def distinct_rows(self, exchange: Exchange, space: Space) -> tuple[Table, Table]:
         """Return the distinct rows with their sizes, and the ids of their copies.
 
-        Rows are spread by their content, so the user's partitions have no effect.
+        Rows are spread by their content, so the user's partitions have no effect. This
+        empties ``pieces``.
         """
-        n_buckets = exchange.n_buckets(sum(self.counts))
-        firsts = np.cumsum([0, *self.counts[:-1]], dtype=np.int64).tolist()
-        addressed = [
-            dask.delayed(_address)(part, first, self.dtype, n_buckets)
-            for part, first in zip(self.partitions, firsts, strict=True)
-        ]
-        arrivals = exchange.route(exchange.client.compute(addressed), n_buckets)
+        n_buckets = exchange.n_buckets(self.n_rows)
+        addressed = exchange.map(
+            _address, self.pieces, dtype=self.dtype, n_buckets=n_buckets
+        )
+        self.pieces.clear()
+        arrivals = exchange.route(addressed, n_buckets)
+        del addressed
         distinct, copies = exchange.unzip(
             exchange.map(_collapse, arrivals, space=space), 2
         )
         return distinct, copies
 
 
-def _column_names(X: dd.DataFrame, vectors: str | None, ids: str | None) -> list[str]:
-    if vectors is None:
-        lists = [name for name, dtype in X.dtypes.items() if _may_hold_lists(dtype)]
-        if len(lists) != 1:
-            raise ValueError(
-                f"X has {len(lists)} columns of lists among {list(X.columns)}. "
-                "Name the vectors with vector_column."
-            )
-        vectors = lists[0]
-    if ids == "auto":
-        ids = "id" if "id" in X.columns else None
-    names = [vectors] if ids is None else [vectors, ids]
-    if missing := [name for name in names if name not in X.columns]:
-        raise ValueError(f"X lacks the columns {missing}; it has {list(X.columns)}.")
-    return names
-
-
-def _may_hold_lists(dtype: Any) -> bool:
-    if isinstance(dtype, pd.ArrowDtype):
-        return _is_list(dtype.pyarrow_dtype)
-    return dtype == np.dtype(object)
-
-
-def _is_list(kind: pa.DataType) -> bool:
-    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
-
-
-def _check_widths(widths: Any) -> None:
-    if np.min(widths) != np.max(widths):
+def _read(
+    X: Any,
+    columns: VectorColumns,
+    options: StorageOptions,
+    exchange: Exchange,
+    max_bytes: int,
+) -> Table:
+    if isinstance(X, da.Array) and X.ndim == 2:
+        blocks = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
+        read = dask.delayed(_from_array, pure=False)
+        return exchange.client.compute(list(map(read, blocks.to_delayed().ravel())))
+    table = open_table("X", X, options, exchange)
+    if table is None:
         raise ValueError(
-            f"The vectors are ragged: they have from {np.min(widths)} to "
-            f"{np.max(widths)} values."
+            "X must be a Dask array of two dimensions, a Dask DataFrame, or Parquet "
+            f"paths, got {type(X)}. For NumPy, use dask.array.from_array."
         )
+    vectors, ids = columns
+    if ids == "auto":
+        ids = "id" if "id" in table.names else None
+    if vectors is None:
+        candidates = [name for name in table.vector_names if name != ids]
+        if len(candidates) != 1:
+            may_be_text = isinstance(table, FrameTable) and not candidates
+            advice = f" {CONVERT_STRING}" if may_be_text else ""
+            raise ValueError(
+                f"X has {len(candidates)} columns of lists among {table.names}. Name "
+                f"the vectors with vector_column.{advice}"
+            )
+        vectors = candidates[0]
+    names = [vectors] if ids is None else [vectors, ids]
+    require_columns("X", table, names)
+    if vectors == ids:
+        raise ValueError(
+            f"The column {ids!r} cannot hold both the vectors and the ids."
+        )
+    return table.read(names, _from_table, max_bytes)
 
 
-def _from_frame(frame: pd.DataFrame) -> Columns:
-    if len(frame) == 0:
-        return {"vector": np.empty((0, 0))}
-    name = frame.columns[0]
-    lists = pa.array(frame.iloc[:, 0])
-    if not _is_list(lists.type):
-        raise ValueError(f"The column {name!r} must hold vectors, not {lists.type}.")
-    if lists.null_count:
-        raise ValueError(f"The column {name!r} has missing vectors. Drop those rows.")
-    _check_widths(np.asarray(compute.list_value_length(lists)))
-    rows = _from_array(np.asarray(compute.list_flatten(lists)).reshape(len(frame), -1))
-    if frame.shape[1] > 1:
-        rows["vertex"] = checked_ids(frame.iloc[:, 1])
+def _from_table(table: pa.Table) -> Columns:
+    names = table.column_names
+    rows = _from_array(to_vectors(names[0], table[0]))
+    if len(names) > 1:
+        rows["vertex"] = to_ids(names[1], table[1])
     return rows
 
 
@@ -238,7 +160,7 @@ def _from_array(block: Any) -> Columns:
     return {"vector": np.ascontiguousarray(block, dtype)}
 
 
-def _survey(rows: Columns) -> PartitionSummary:
+def _summarize(rows: Columns) -> PieceSummary:
     vectors = rows["vector"]
     largest = float(np.maximum(vectors.max(initial=0), -vectors.min(initial=0)))
     if not np.isfinite(largest):
@@ -247,30 +169,52 @@ def _survey(rows: Columns) -> PartitionSummary:
         if "vertex" in rows:
             place = f"the row with id {rows['vertex'][row]}"
         raise ValueError(f"X contains NaN or infinity, in {place}. Drop such rows.")
-    return PartitionSummary(len(vectors), vectors.shape[1], vectors.dtype, largest)
+    id_kind = kind_of(rows["vertex"]) if "vertex" in rows else None
+    n_rows, width = vectors.shape
+    return PieceSummary(n_rows, width, vectors.dtype, largest, id_kind)
 
 
-def _ids(rows: Columns) -> Columns:
-    return {"vertex": rows["vertex"].copy()}
-
-
-def _check_unique(rows: Columns) -> None:
-    ids = pd.Index(rows["vertex"])
-    if not ids.is_unique:
+def _with_vertices(
+    exchange: Exchange, pieces: Table, found: list[PieceSummary]
+) -> tuple[Table, IdTable | None]:
+    """Give each row a distinct integer: its number, its id, or the rank of its id."""
+    counts = [each.n_rows for each in found]
+    if found[0].id_kind is None:
+        firsts = np.cumsum([0, *counts[:-1]], dtype=np.int64).tolist()
+        return exchange.map(_numbered, pieces, firsts), None
+    kind = common_kind("X", (str(each.id_kind) for each in found))
+    vertices = exchange.map(_vertices, pieces)
+    ids = None
+    if kind != INTEGERS:
+        vertices, ids = rank_ids(exchange, vertices, ["vertex"], kind)
+    repeats = exchange.map(_first_repeat, exchange.index(vertices, sum(counts)))
+    if exchange.count(repeats):
+        repeats = repeats if ids is None else ids.restore(exchange, repeats, ["vertex"])
+        repeated = concat(exchange.client.gather(repeats))["vertex"][0]
         raise ValueError(
-            f"The id {ids[ids.duplicated()][0]} is repeated. Each row needs its own, "
-            "or pass id_column=None to number the rows."
+            f"The id {repeated} is repeated. Each row needs its own, or pass "
+            "id_column=None to number the rows."
         )
+    return exchange.map(or_, pieces, vertices), ids
 
 
-def _address(rows: Columns, first: int, dtype: np.dtype, n_buckets: int) -> Columns:
+def _numbered(rows: Columns, first: int) -> Columns:
+    return rows | {"vertex": first + np.arange(len(rows["vector"]), dtype=np.int64)}
+
+
+def _vertices(rows: Columns) -> Columns:
+    return project(rows, "vertex")
+
+
+def _first_repeat(rows: Columns) -> Columns:
+    return take(rows, np.flatnonzero(pd.Index(rows["vertex"]).duplicated())[:1])
+
+
+def _address(rows: Columns, dtype: np.dtype, n_buckets: int) -> Columns:
     vectors = aligned(rows["vector"].astype(dtype, copy=False))
     hashes = Workers().run(hash_rows, MatrixView(vectors)).view(np.uint64)
-    return {
-        "vertex": rows.get("vertex", first + np.arange(len(vectors), dtype=np.int64)),
-        "vector": vectors,
-        ADDRESS: (hashes % np.uint64(n_buckets)).astype(np.int32),
-    }
+    buckets = (hashes % np.uint64(n_buckets)).astype(np.int32)
+    return {"vertex": rows["vertex"], "vector": vectors, ADDRESS: buckets}
 
 
 def _collapse(pieces: list[Columns], space: Space) -> tuple[Columns, Columns]:

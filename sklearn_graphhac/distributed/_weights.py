@@ -22,7 +22,6 @@ from ._columns import Columns, concat, match, number_ids, project, take
 from ._exchange import Exchange, Table
 from ._selection import select_row
 
-NO_EDGES = {"source": np.int64, "target": np.int64, "weight": float}
 # The edge of a copy outweighs all others by this factor, so that copies merge first
 # under any epsilon up to 1.
 COPY_MARGIN = 2
@@ -31,7 +30,7 @@ COPY_MARGIN = 2
 def weigh_lists(
     exchange: Exchange, lists: Table, copies: Table, n_rows: int, options: GraphOptions
 ) -> Table:
-    """Return frames of edges, in which every row is some edge's end."""
+    """Return edges, in which every row is some edge's end."""
     usual = _median_length(exchange, lists)
     is_shared = options.similarity == "shared"
     vertices = exchange.index(
@@ -51,7 +50,7 @@ def weigh_lists(
     if most_copies := max(exchange.gather(_largest, copies, name="size")):
         heavy = COPY_MARGIN * most_copies * max(largest, 1)
         edges += exchange.map(_join_copies, copies, weight=heavy)
-    return exchange.map(_to_frame, edges)
+    return exchange.map(_with_total_weights, edges)
 
 
 def _median_length(exchange: Exchange, lists: Table) -> float:
@@ -183,8 +182,6 @@ def _join_copies(copies: Columns, weight: float) -> Columns:
     }
 
 
-def _to_frame(edges: Columns) -> pd.DataFrame:
+def _with_total_weights(edges: Columns) -> Columns:
     totals = edges["weight"] * edges["source_size"] * edges["target_size"]
-    return pd.DataFrame(
-        {"source": edges["source"], "target": edges["target"], "weight": totals}
-    )
+    return project(edges, "source", "target") | {"weight": totals}

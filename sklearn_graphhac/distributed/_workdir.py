@@ -12,13 +12,15 @@ from typing import Any
 from distributed import Client
 
 from .._core import FORMAT, check_format
-from ._files import Folder, StorageOptions, reaching
+from ._files import Folder
+from ._ids import INTEGERS
+from ._locations import StorageOptions
 
 MANIFEST = "terahac.json"
 ROUND_MANIFEST = "round.json"
 ROUND_FOLDER = re.compile(r"terahac-round-\d{5,}")
 OWN_FILE = re.compile(
-    r"(?P<table>edges|vertices|merges)-\d{5,}\.parquet|\.[0-9a-f]{32}\.draft"
+    r"(?P<table>edges|vertices|merges|ids)-\d{5,}\.parquet|\.[0-9a-f]{32}\.draft"
 )
 
 
@@ -33,6 +35,8 @@ class Round:
     n_parts: int  # files of merges
     n_buckets: int  # files of edges, and of vertices
     bytes_shuffled: int
+    id_kind: str = INTEGERS  # round 0 alone says what the user's ids are
+    n_id_files: int = 0
 
 
 def file_name(table: str, index: int) -> str:
@@ -44,12 +48,10 @@ class Workdir:
     """The rounds of one run. It never removes a file that it did not write."""
 
     def __init__(self, url: str | os.PathLike[str], options: StorageOptions) -> None:
-        self.name = os.fspath(url)
         self.rounds: list[Round] = []
-        with reaching("workdir", url):
-            self.root = Folder.at(url, options)
-            self.root.make()
-            self.root.names()
+        self.root = Folder("workdir", url, options)
+        self.root.make()
+        self.root.names()
 
     def open(self, identity: dict[str, Any], client: Client) -> None:
         """Claim the folder for a run, or read the rounds that this run has made."""
@@ -57,21 +59,19 @@ class Workdir:
         n_folders = sum(bool(ROUND_FOLDER.fullmatch(name)) for name in names)
         if n_folders and MANIFEST not in names:
             raise ValueError(
-                f"workdir {self.name!r} holds rounds but no {MANIFEST}. "
-                "Choose another folder."
+                f"{self.root} holds rounds but no {MANIFEST}. Choose another folder."
             )
         if MANIFEST not in names:
-            with reaching("workdir", self.name):
-                _write_json(self.root, MANIFEST, identity)
+            _write_json(self.root, MANIFEST, identity)
         stored = _read_json(self.root, MANIFEST)
         if differences := [key for key in identity if stored.get(key) != identity[key]]:
             raise ValueError(
-                f"workdir {self.name!r} belongs to a run with other "
+                f"{self.root} belongs to a run with other "
                 f"{' and '.join(differences)}. Choose another folder."
             )
         if not all(client.run(_has_manifest, self.root).values()):
             raise ValueError(
-                f"Not all workers see workdir {self.name!r}. Choose a shared folder, "
+                f"Not all workers see {self.root}. Choose a shared folder, "
                 "or the URL of an object store."
             )
         for number in range(n_folders):
@@ -93,7 +93,7 @@ class Workdir:
 
     def discard(self) -> None:
         """Remove what was written of a round that was not committed."""
-        self._remove(len(self.rounds), "edges", "vertices", "merges")
+        self._remove(len(self.rounds), "edges", "vertices", "merges", "ids")
 
     def commit(self, finished: Round) -> None:
         """Make a round count."""
@@ -140,7 +140,7 @@ def _write_json(folder: Folder, name: str, content: dict[str, Any]) -> None:
 
 
 def _read_json(folder: Folder, name: str) -> dict[str, Any]:
-    path = f"{folder.path}/{name}"
+    path = folder.masked(f"{folder.path}/{name}")
     try:
         content = dict(json.loads(folder.read(name)))
     except (FileNotFoundError, TypeError, ValueError) as error:

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -25,7 +26,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_within, clusters, same_partition
 from scipy import sparse
 
-from sklearn_graphhac import InputWarning, graph_hac, similarity_graph
+from sklearn_graphhac import (
+    GraphAgglomerativeClustering,
+    InputWarning,
+    graph_hac,
+    similarity_graph,
+)
 from sklearn_graphhac.distributed import _exchange, _locality, _round, terahac
 from sklearn_graphhac.metrics import approximation_ratio
 
@@ -176,6 +182,42 @@ def test_cuts_by_count_with_much_slack_and_a_threshold(run):
         assert_counts_agree(result, 3)
 
 
+def numbered(result, **options):
+    """Return the labels as one machine numbers them."""
+    labels = result.cut(**options).compute(scheduler=result._exchange.client)
+    return pd.factorize(labels["cluster"])[0]
+
+
+def test_small_clusters_of_a_threshold_are_noise(reference):
+    options = {"similarity_threshold": 0.1, "min_cluster_size": 8}
+    expected = reference.collect()[0].cut(**options)
+    assert 0 < np.mean(expected < 0) < 1
+    assert_array_equal(numbered(reference, **options), expected)
+
+
+def test_small_clusters_do_not_use_up_a_count(run):
+    """The cap is so low that the merges which change the count fill several tasks."""
+    pairs = sparse.kron(sparse.eye(3), [[0, 1], [1, 0]])
+    graph = sparse.block_diag([graphs.neighbors(70, 1), pairs, graphs.neighbors(50, 2)])
+    result = run(edges_of(graph), epsilon=0)
+    result._exchange.cap = 45
+
+    def on_one_machine(count, size):
+        options = {"metric": "precomputed_similarity", "min_cluster_size": size}
+        model = GraphAgglomerativeClustering(count, epsilon=0, **options)
+        return model.fit_predict(graph)
+
+    for count, size in [(2, 3), (9, 5), (100, 2), (1, 3), (2, 99)]:
+        with warnings.catch_warnings(record=True, action="always") as theirs:
+            expected = on_one_machine(count, size)
+        with warnings.catch_warnings(record=True, action="always") as ours:
+            labels = numbered(result, n_clusters=count, min_cluster_size=size)
+        assert_array_equal(labels, expected)
+        assert [
+            str(each.message)[:12] for each in ours if each.category is InputWarning
+        ] == [str(each.message)[:12] for each in theirs]
+
+
 def test_tied_merges_give_the_count(run):
     result = run(edges_of(graphs.path(np.ones(63))), epsilon=0)
     labels = result.cut(n_clusters=41).compute(scheduler=result._exchange.client)
@@ -189,6 +231,7 @@ def test_tied_merges_give_the_count(run):
         ({"similarity_threshold": 1, "n_clusters": 2}, "Exactly one"),
         ({"n_clusters": 201}, "n_clusters"),
         ({"n_clusters": 0}, "n_clusters"),
+        ({"n_clusters": 2, "min_cluster_size": 0}, "min_cluster_size"),
     ],
 )
 def test_bad_cuts(reference, options, cause):
@@ -236,7 +279,7 @@ def test_only_loops(run):
     [(GRAPH * 2, {}, "other edges"), (GRAPH, {"epsilon": 0.2}, "other epsilon")],
 )
 def test_a_foreign_workdir_is_refused(run, reference, edges, options, cause):
-    folder = Path(reference._workdir.name)
+    folder = Path(reference._workdir.root.path)
     before = sorted(folder.rglob("*"))
     with pytest.raises(ValueError, match=cause):
         run(edges_of(edges), workdir=folder, **options)
@@ -250,6 +293,9 @@ def test_a_foreign_workdir_is_refused(run, reference, edges, options, cause):
         (lambda edges: edges.assign(weight=np.nan), "NaN"),
         (lambda edges: edges.assign(weight=-1), "negative"),
         (lambda edges: edges.assign(source=0.5), "integer ids"),
+        (lambda edges: edges.assign(source="1"), "mix of integers and text"),
+        (lambda edges: edges.assign(source=np.uint64(2**63)), "Cast them to text"),
+        (lambda edges: edges.assign(weight="1"), "must hold numbers"),
         (lambda edges: edges[edges["weight"] < 0], "no rows"),
         (lambda edges: edges.compute(), "from_pandas"),
     ],

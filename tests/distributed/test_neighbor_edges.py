@@ -13,8 +13,14 @@ from pyarrow import parquet
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from sklearn_graphhac import graph_hac, similarity_graph
-from sklearn_graphhac.distributed import _exchange, neighbor_edges, terahac
+from sklearn_graphhac import GraphAgglomerativeClustering, graph_hac, similarity_graph
+from sklearn_graphhac.distributed import (
+    _exchange,
+    _neighbor_edges,
+    _recall,
+    neighbor_edges,
+    terahac,
+)
 
 pytestmark = MARKS
 X = np.random.default_rng(0).standard_normal((240, 5))
@@ -71,6 +77,59 @@ def test_the_recall_is_reached_without_comparing_all(run, capsys, min_recall):
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(
         is_true.mean(), abs=0.02
     )
+
+
+def test_the_recall_is_measured_on_rows_that_did_not_steer(
+    run, client, monkeypatch, capsys
+):
+    rows = np.random.default_rng(0).standard_normal((2000, 24), np.float32)
+    samples = []
+
+    def recording(*arguments):
+        drawn = _recall.draw_samples(*arguments)
+        samples.extend(each["vertex"] for each in client.gather(list(drawn)))
+        return drawn
+
+    monkeypatch.setattr(_neighbor_edges, "draw_samples", recording)
+    edges = run(rows, min_recall=0.6, max_block_bytes=10**6, verbose=True)
+    steering, held_out = map(set, samples)
+    assert len(held_out) > 400
+    assert steering.isdisjoint(held_out)
+    edges, distances = edges[edges["source"].isin(held_out)], cdist(rows, rows)
+    radii = np.sort(distances)[edges["source"], 6]
+    recall = np.mean(distances[edges["source"], edges["target"]] <= radii)
+    assert recall < 0.99
+    assert capsys.readouterr().out.endswith(f"recall {recall:.3f}\n")
+
+
+def test_a_block_has_room_for_the_probes_of_an_exact_search(run, client, monkeypatch):
+    search_cells, sizes = _neighbor_edges.search_cells, []
+
+    def recording(exchange, rows, *arguments, n_probes, count):
+        most = max(len(each["vertex"]) for each in client.gather(rows))
+        sizes.append(4 * n_probes * max(most, exchange.cap))
+        return search_cells(exchange, rows, *arguments, n_probes=n_probes, count=count)
+
+    monkeypatch.setattr(_neighbor_edges, "search_cells", recording)
+    rows = np.random.default_rng(0).random((3000, 1), np.float32)
+    run(rows, n_neighbors=1, max_block_bytes=200_000)
+    assert 100_000 < sizes[0] <= 200_000
+
+
+def test_shared_weights_and_strays_give_the_labels_of_one_machine(
+    client, tmp_path, rng
+):
+    blobs = 6 * np.eye(5)[rng.integers(3, size=240)] + X
+    rows = rng.permutation(np.vstack([blobs, blobs[[0] * 5], 40 * np.eye(5)[3:]]))
+    options = {"n_neighbors": 6, "similarity": "shared"}
+    model = GraphAgglomerativeClustering(4, min_cluster_size=10, epsilon=0, **options)
+    options |= {"min_recall": 1, "max_block_bytes": THREE_BLOCKS, "client": client}
+    edges = neighbor_edges(da.from_array(rows, chunks=100), **options)
+    tree = terahac(edges, epsilon=0, workdir=tmp_path, client=client)
+    labels = tree.cut(n_clusters=4, min_cluster_size=10).compute(scheduler=client)
+    expected = model.fit_predict(rows)
+    assert np.any(expected < 0)
+    assert_array_equal(pd.factorize(labels["cluster"])[0], expected)
 
 
 def test_copies_and_near_copies_give_the_tree_of_one_machine(client, tmp_path, rng):
@@ -141,7 +200,10 @@ def frame_of(vectors, **columns):
         (frame_of([[1], [1, 2]]), {}, "ragged"),
         (frame_of([[], []]), {}, "no values"),
         (frame_of([[1], [2], [3]], id=[7, 8, 7]), {}, "id 7 is repeated"),
-        (frame_of([[1], [2]], id=["a", "b"]), {}, "integer ids"),
+        (frame_of([[1], [2], [3]], id=["b", "a", "b"]), {}, "id b is repeated"),
+        (frame_of([[1], [2]], id=[0.5, 1]), {}, "integer ids, text or UUIDs"),
+        (dd.from_dict({"a": [[1.0], [2.0]]}, 1), {}, "convert-string"),
+        (dd.from_dict({"a": [[1.0]]}, 1), {"vector_column": "a"}, "convert-string"),
         (frame_of([[1], [2]]), {"id_column": "key"}, "lacks the columns"),
         (dd.from_dict({"a": [1.0]}, 1), {}, "vector_column"),
         (dd.from_dict({"a": [1.0]}, 1), {"vector_column": "a"}, "must hold vectors"),

@@ -1,15 +1,25 @@
 """Resuming, stored formats, and stores behind URLs."""
 
+import re
 import shutil
 import socket
+import traceback
 from pathlib import Path
+from urllib.parse import unquote
 
 import fsspec
 import graphs
 import pandas as pd
 import pytest
-from clusters import CAP, GRAPH, MARKS, BareFileSystem, assert_same_tree, edges_of
-from moto.server import ThreadedMotoServer
+from clusters import (
+    CAP,
+    GRAPH,
+    MARKS,
+    BareFileSystem,
+    assert_same_tree,
+    edges_of,
+    s3_options,
+)
 from oracles import clusters
 
 from sklearn_graphhac import graph_hac
@@ -33,26 +43,6 @@ def run(client):
 @pytest.fixture(scope="module")
 def reference(run, tmp_path_factory):
     return run(tmp_path_factory.mktemp("reference"))
-
-
-def s3_options(port):
-    return {
-        "key": "test",
-        "secret": "test",
-        "endpoint_url": f"http://127.0.0.1:{port}",
-        "client_kwargs": {"region_name": "eu-west-1"},
-        "config_kwargs": {"retries": {"max_attempts": 0}, "proxies": {}},
-    }
-
-
-@pytest.fixture(scope="module")
-def s3():
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    options = s3_options(server.get_host_and_port()[1])
-    fsspec.filesystem("s3", **options).mkdir("store")
-    yield options
-    server.stop()
 
 
 def stop_before_commit(run, monkeypatch, *arguments, **options):
@@ -125,7 +115,7 @@ def test_a_failed_round_leaves_nothing(run, reference, monkeypatch, tmp_path):
 
 
 def test_a_damaged_round_is_not_overwritten(run, reference, tmp_path):
-    work = shutil.copytree(reference._workdir.name, tmp_path / "work")
+    work = shutil.copytree(reference._workdir.root.path, tmp_path / "work")
     last = max(work.glob("terahac-round-*"))
     (last / "round.json").write_text("{")
     with pytest.raises(ValueError, match="damaged"):
@@ -144,3 +134,70 @@ def test_a_stored_workdir_resumes_and_opens(run, tmp_path, number):
         tree, _ = run(work, path, epsilon=0, max_part_edges=12).collect()
         assert clusters(tree) == clusters(expected)
     assert (work / "terahac-round-00001" / "round.json").read_bytes() == first
+
+
+def test_a_missing_bucket_is_not_created(run, s3):
+    with pytest.raises(FileNotFoundError, match="bucket 'mistyped' does not exist"):
+        run("s3://mistyped/run", storage_options=s3)
+    assert fsspec.filesystem("s3", **s3).ls("", refresh=True) == ["store"]
+
+
+@pytest.mark.parametrize(
+    "given", ["~/run", Path("~/run"), "file:{}/run", "local:{}/run"]
+)
+def test_local_paths_are_read_one_way(monkeypatch, tmp_path, given):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "current").mkdir()
+    monkeypatch.chdir(tmp_path / "current")
+    _workdir.Workdir(given.format(tmp_path) if isinstance(given, str) else given, None)
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["current", "run"]
+
+
+def test_a_url_in_a_path_is_no_local_folder(run, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="two slashes"):
+        run(Path("s3://store/run"))
+    assert not list(tmp_path.iterdir())
+
+
+class TalkativeFileSystem(fsspec.AbstractFileSystem):
+    """It fails, and says all that it was told."""
+
+    protocol = "talkative"
+
+    def info(self, path, **options):
+        kind = self.storage_options["kind"]
+        raise kind(f"Refused {path}, or {unquote(path)}, with {self.storage_options}")
+
+    ls = find = info
+
+
+@pytest.mark.parametrize("kind", [PermissionError, ValueError, KeyError])
+@pytest.mark.parametrize(
+    "url",
+    [
+        "talkative://user:hunter2@host/run",
+        "talkative://user:hunter2%2Fswordfish@host/run",
+        "talkative://user:hunter2/sword@fish@host/run",
+        "talkative://host/run?signature=hunter2sword",
+    ],
+)
+def test_no_error_repeats_a_password(run, tmp_path, url, kind):
+    fsspec.register_implementation("talkative", TalkativeFileSystem, clobber=True)
+    options = {"kind": kind, "client_kwargs": {"secret_key": "opensesame"}}
+    for arguments in [(url,), (tmp_path, url)]:
+        with pytest.raises(
+            OSError if kind is KeyError else kind, match="host/run"
+        ) as error:
+            run(*arguments, storage_options=options)
+        shown = "".join(traceback.format_exception(error.value))
+        assert "Refused" in shown
+        assert not re.search(
+            "hunter2|sword|fish|opensesame", shown.replace("password", "")
+        )
+
+
+def test_a_workdir_within_the_edges_resumes(run, tmp_path):
+    edges_of(graphs.path([0.5, 0.9])).compute().to_parquet(tmp_path / "edges.parquet")
+    for workdir in (tmp_path / "run", tmp_path):
+        assert_same_tree(run(workdir, tmp_path), run(workdir, tmp_path))

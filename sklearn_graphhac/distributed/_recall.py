@@ -1,0 +1,95 @@
+"""Samples of rows whose true neighbours are known.
+
+One sample chooses the probes. Another, which shares no row with it, tells how many of
+the true neighbours the search has found.
+"""
+
+from functools import reduce
+
+import numpy as np
+from distributed import Future
+
+from .._core import Workers
+from ..neighbors import SAMPLED_ROWS, search_exactly
+from ._columns import (
+    Columns,
+    concat,
+    hash_ids,
+    is_sampled,
+    length,
+    match,
+    project,
+    take,
+)
+from ._exchange import FAN_OUT, Exchange, Table
+from ._lists import merge_lists, no_lists
+from ._space import Space
+
+# One in so many sampled rows is held out. The others steer, since the more they are,
+# the fewer probes assure the recall.
+HELD_OUT_EVERY = 3
+
+
+def draw_samples(
+    exchange: Exchange, rows: Table, n_rows: int, space: Space, count: int, seed: int
+) -> tuple[Future, Future]:
+    """Return the steering and the held-out rows, each with its exact list."""
+    share = HELD_OUT_EVERY * SAMPLED_ROWS / n_rows
+    pieces = exchange.map(sample_rows, rows, share=share, seed=seed)
+    (queries,) = exchange.map(concat, [pieces])
+    nearest = exchange.map(
+        _search_exactly, rows, queries=queries, count=count, space=space
+    )
+    while len(nearest) > 1:
+        batches = [nearest[i : i + FAN_OUT] for i in range(0, len(nearest), FAN_OUT)]
+        nearest = exchange.map(_merge_all, batches)
+    (steering,), (held_out,) = exchange.unzip(
+        exchange.map(_part, [queries], nearest), 2
+    )
+    return steering, held_out
+
+
+def measure_recall(exchange: Exchange, lists: Table, held_out: Future) -> float:
+    """Return the share of the held-out rows' true neighbours that their lists have."""
+    counts = exchange.gather(_count_found, lists, sample=held_out)
+    n_found, n_wanted = np.sum(counts, axis=0)
+    return float(n_found / n_wanted) if n_wanted else 1.0
+
+
+def sample_rows(rows: Columns, share: float, seed: int) -> Columns:
+    """Return the ids and the vectors of some rows."""
+    keys = hash_ids(rows["vertex"]) ^ np.uint64(seed)
+    return take(project(rows, "vertex", "vector"), is_sampled(keys, share))
+
+
+def _search_exactly(
+    rows: Columns, queries: Columns, count: int, space: Space
+) -> Columns:
+    lists = no_lists(length(queries), count)
+    if length(rows) == 0:
+        return lists
+    asked = space.points(queries["vector"]).rows
+    found = search_exactly(
+        space.points(rows["vector"]), asked, min(count + 1, length(rows)), Workers()
+    )
+    ids = rows["vertex"][found.indices]
+    distances = np.where(ids == queries["vertex"][:, None], np.inf, found.distances)
+    return merge_lists(lists, {"neighbors": ids, "distances": distances})
+
+
+def _merge_all(lists: list[Columns]) -> Columns:
+    return reduce(merge_lists, lists)
+
+
+def _part(queries: Columns, nearest: Columns) -> tuple[Columns, Columns]:
+    is_held_out = np.arange(length(queries)) % HELD_OUT_EVERY == 0
+    radii = {"vertex": queries["vertex"], "distances": nearest["distances"]}
+    return take(queries | nearest, ~is_held_out), take(radii, is_held_out)
+
+
+def _count_found(lists: Columns, sample: Columns) -> tuple[int, int]:
+    """A row that ties with a true neighbour is as good."""
+    is_known, true = match([sample], lists["vertex"])
+    is_wanted = np.isfinite(true["distances"])
+    is_near = lists["distances"][is_known] <= true["distances"][:, -1:] * (1 + 1e-9)
+    return int(np.sum(is_near & is_wanted)), int(np.sum(is_wanted))

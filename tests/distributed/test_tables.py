@@ -1,0 +1,275 @@
+"""The reader, on tables as other programs write them."""
+
+import decimal
+import shutil
+
+import dask
+import dask.dataframe as dd
+import fsspec
+import numpy as np
+import pandas as pd
+import polars
+import pyarrow as pa
+import pytest
+from clusters import MARKS
+from numpy.testing import assert_array_equal
+from pyarrow import parquet
+
+from sklearn_graphhac import InputWarning
+from sklearn_graphhac.distributed import terahac
+from sklearn_graphhac.distributed._exchange import Exchange
+from sklearn_graphhac.distributed._ingest import EdgeInput
+from sklearn_graphhac.distributed._vectors import VectorColumns, VectorInput
+
+pytestmark = MARKS
+EDGES = pd.DataFrame(
+    {
+        "source": [3, 5, 11, 12],
+        "target": [5, 11, 12, 40],
+        "weight": [0.7, 0.1, 0.9, 0.3],
+    }
+)
+X = np.random.default_rng(0).random((40, 6), np.float32)
+
+
+@pytest.fixture
+def read_edges(client):
+    def read(given, options=None):
+        edges = EdgeInput.survey(given, options, Exchange(client, 1000))
+        pieces = edges.pieces
+        if edges.ids is not None:
+            pieces = edges.ids.restore(
+                Exchange(client, 1000), pieces, ["source", "target"]
+            )
+        frames = [pa.table(each).to_pandas() for each in client.gather(pieces)]
+        return sorted(pd.concat(frames).itertuples(index=False, name=None))
+
+    return read
+
+
+@pytest.fixture
+def read_vectors(client):
+    def read(given, max_bytes=10**6, vectors=None, ids="auto"):
+        columns = VectorColumns(vectors, ids)
+        found = VectorInput.survey(given, columns, None, client, max_bytes)
+        pieces = client.gather(found.pieces)
+        assert max(each["vector"].nbytes for each in pieces) <= max_bytes
+        read.n_pieces = len(pieces)
+        return [
+            np.concatenate([each[name] for each in pieces])
+            for name in ("vertex", "vector")
+        ]
+
+    return read
+
+
+def rows_of(frame):
+    return sorted(frame.itertuples(index=False, name=None))
+
+
+def write(frame, path, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame.to_parquet(path, **options)
+    return path
+
+
+@pytest.mark.parametrize(
+    "ids", [np.arange(40) ** 2 + 7, range(500, 420, -2)], ids=range(2)
+)
+def test_ids_in_the_index_of_pandas(read_vectors, tmp_path, ids):
+    frame = pd.DataFrame({"vector": list(X)}, pd.Index(ids, name="id"))
+    write(frame[:25], tmp_path / "0.parquet", row_group_size=10)
+    write(frame[25:], tmp_path / "1.parquet")
+    with dask.config.set({"dataframe.convert-string": False}):
+        in_memory = dd.from_pandas(frame, npartitions=2, sort=False)
+        for given, max_bytes in [(tmp_path, 150), (in_memory, 10**6)]:
+            found, vectors = read_vectors(given, max_bytes)
+            assert_array_equal(found, ids)
+            assert_array_equal(vectors, X)
+    assert_array_equal(read_vectors(tmp_path, ids=None)[0], range(40))
+
+
+@pytest.mark.parametrize("index", [["source"], ["source", "target"]])
+def test_ends_in_the_index_of_pandas(read_edges, tmp_path, index):
+    path = write(EDGES.set_index(index), tmp_path / "edges.parquet")
+    assert read_edges(path) == rows_of(EDGES)
+    assert read_edges(dd.from_pandas(EDGES.set_index("source"), 2)) == rows_of(EDGES)
+
+
+def test_metadata_of_pandas_that_has_gone_stale(read_vectors, tmp_path):
+    frame = pd.DataFrame({"vector": list(X)}, pd.RangeIndex(5, 45, name="id"))
+    parquet.write_table(pa.table(frame)[10:], tmp_path / "sliced.parquet")
+    with pytest.raises(ValueError, match="lost the index 'id'"):
+        read_vectors(tmp_path)
+    frame = pd.DataFrame({"old": list(X), "key": pd.Categorical(range(40))})
+    renamed = pa.table(frame).rename_columns(["vector", "id"])
+    stale = renamed.replace_schema_metadata(pa.table(frame).schema.metadata)
+    parquet.write_table(stale, tmp_path / "sliced.parquet")
+    assert_array_equal(read_vectors(tmp_path)[1], X)
+
+
+def test_leftovers_are_no_data(read_edges, tmp_path):
+    folder = tmp_path / "_under" / ".hidden" / "edges[1]"
+    write(EDGES[:1], folder / "part-0.snappy.parquet")
+    write(EDGES[1:2], folder / "_kind=a" / "PART.PQ")
+    write(EDGES[2:], folder / "000000_0")
+    write(pd.DataFrame({"other": []}), folder / "empty.parquet")
+    for name in [
+        "_temporary/0/part-0.parquet",
+        ".spark-staging-1/part-0.parquet",
+        "_kind=a/_temporary/part-0.parquet",
+        ".part-0.parquet",
+        "_metadata",
+        "part-0.snappy.parquet.bak",
+    ]:
+        write(EDGES, folder / name)
+    for name in ["_SUCCESS", "LICENSE", "README.md"]:
+        (folder / name).write_text("text")
+    assert read_edges(folder) == rows_of(EDGES)
+    assert read_edges(f"{folder.parent}/edges*") == rows_of(EDGES)
+    assert read_edges(f"file://{folder.parent}/*/**") == rows_of(EDGES)
+    # What the user spells out is read.
+    assert read_edges(folder / "_temporary") == rows_of(EDGES)
+    assert read_edges(folder / ".part-0.parquet") == rows_of(EDGES)
+    assert read_edges(f"{folder.parent}/*/_temp*") == rows_of(EDGES)
+
+
+def test_a_list_of_paths_reads_each_file_once(read_edges, tmp_path):
+    first = write(EDGES[:2], tmp_path / "a" / "first.gz")
+    second = write(EDGES[2:], tmp_path / "b" / "second")
+    assert read_edges([first, str(second.parent), first.parent]) == rows_of(EDGES)
+    with pytest.raises(FileNotFoundError, match="absent"):
+        read_edges([first, tmp_path / "absent"])
+    (first.parent / "linked").symlink_to(second.parent)
+    (second.parent / "circle").symlink_to(first.parent)
+    assert read_edges(first.parent) == read_edges(tmp_path) == rows_of(EDGES)
+
+
+def test_rows_are_numbered_in_the_natural_order_of_files(read_vectors, tmp_path):
+    folder = tmp_path / "id=5"  # which is no partition of what lies in it
+    for number, rows in enumerate(np.array_split(X, 12)):
+        write(pd.DataFrame({"vector": list(rows)}), folder / f"part.{number}.parquet")
+    assert_array_equal(read_vectors(folder)[1], X)
+    assert read_vectors.n_pieces == 1
+
+
+def test_what_cannot_be_read_whole_is_named(read_edges, read_vectors, tmp_path):
+    (tmp_path / "notes.txt").write_text("text")
+    with pytest.raises(FileNotFoundError, match="no Parquet file"):
+        read_edges(tmp_path)
+    content = write(EDGES, tmp_path / "whole.parquet").read_bytes()
+    (tmp_path / "half").write_bytes(content[:100])
+    with pytest.raises(ValueError, match=r"file '.*half' of edges"):
+        read_edges(tmp_path)
+    write(pd.DataFrame({"vector": list(X)}), tmp_path / "X" / "old.parquet")
+    write(
+        pd.DataFrame({"vector": list(X), "id": range(40)}), tmp_path / "X" / "z.parquet"
+    )
+    with pytest.raises(ValueError, match=r"old\.parquet.* lacks the column 'id'"):
+        read_vectors(tmp_path / "X")
+
+
+def test_a_log_of_versions_warns(read_edges, tmp_path):
+    write(EDGES, tmp_path / "part-0.parquet")
+    write(EDGES, tmp_path / "_delta_log" / "0.checkpoint.parquet")
+    with pytest.warns(InputWarning, match="Delta Lake"):
+        assert read_edges(tmp_path) == rows_of(EDGES)
+
+
+def test_hive_partitions(read_edges, tmp_path):
+    texts = EDGES.assign(source=["007", "a/b c", "7", "é"], target=list("wxyz"))
+    digits = EDGES.astype({"source": str, "target": str})
+    for number, (frame, columns) in enumerate(
+        [
+            (EDGES.assign(kind=["a", None, "b", None]), ["kind"]),
+            (EDGES, ["source"]),
+            (EDGES, ["weight", "target"]),
+            (texts, ["source"]),
+            (digits, ["source"]),
+        ]
+    ):
+        frame.to_parquet(tmp_path / str(number), partition_cols=columns)
+        assert read_edges(tmp_path / str(number)) == rows_of(frame[list(EDGES)])
+    shutil.move(
+        tmp_path / "1/source=3", tmp_path / "1/source=__HIVE_DEFAULT_PARTITION__"
+    )
+    with pytest.raises(ValueError, match="'source' contains NaN or null"):
+        read_edges(tmp_path / "1")
+
+
+def test_files_may_differ_in_their_types(read_edges, tmp_path):
+    write(EDGES[:1].astype({"source": np.uint8, "target": "Int32"}), tmp_path / "0.pq")
+    write(EDGES[1:2].astype({"source": "category"}).iloc[:, ::-1], tmp_path / "1.pq")
+    polars.from_pandas(EDGES[2:3]).write_parquet(tmp_path / "2.pq")
+    decimals = {name: [decimal.Decimal(str(EDGES[name][3]))] for name in EDGES}
+    parquet.write_table(pa.table(decimals), tmp_path / "3.pq")
+    assert read_edges(tmp_path) == rows_of(EDGES)
+
+
+def test_decimal_weights_become_the_nearest_floats(read_edges, tmp_path):
+    texts = [f"0.{number:03}" for number in range(1000)]
+    weights = pa.array(map(decimal.Decimal, texts), pa.decimal128(38, 18))
+    table = pa.table({"source": range(1000), "target": range(1000), "weight": weights})
+    parquet.write_table(table, tmp_path / "edges.parquet")
+    assert [row[2] for row in read_edges(tmp_path)] == list(map(float, texts))
+
+
+def spark_vectors(kind):
+    fields = {"type": kind, "size": None, "indices": None}
+    return pa.array([fields | {"values": row} for row in X.tolist()])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.FixedShapeTensorArray.from_numpy_ndarray(X.reshape(40, 2, 3)),
+        pa.array(list(X), pa.list_(pa.float32(), 6)),
+        pa.array(list(X), pa.large_list(pa.float64())),
+        spark_vectors(1),
+    ],
+    ids=["tensor", "fixed", "large", "Spark"],
+)
+def test_every_type_of_vector(read_vectors, tmp_path, column):
+    table = pa.table({"tags": [["a"]] * 40, "text.embedding": column})
+    parquet.write_table(table, tmp_path / "X.parquet")
+    assert_array_equal(read_vectors(tmp_path, max_bytes=700)[1], X)
+
+
+def test_sparse_vectors_of_spark_are_refused(read_vectors, tmp_path):
+    parquet.write_table(pa.table({"vector": spark_vectors(0)}), tmp_path / "X.parquet")
+    with pytest.raises(ValueError, match="sparse vectors"):
+        read_vectors(tmp_path)
+
+
+@pytest.mark.parametrize("group_rows", [50, 2000])
+def test_pieces_keep_the_bound_whatever_the_row_groups(
+    read_vectors, tmp_path, group_rows
+):
+    """These values take a bit or two each in the file."""
+    rows = np.random.default_rng(0).integers(2, size=(2000, 50)).astype(float)
+    frame = pd.DataFrame({"vector": list(rows)})
+    write(frame, tmp_path / "X.parquet", row_group_size=group_rows)
+    assert_array_equal(read_vectors(tmp_path, max_bytes=110_000)[1], rows)
+    assert read_vectors.n_pieces == 8
+
+
+@pytest.mark.parametrize("url", ["s3://store/folder", "s3://store/glob/*.parquet"])
+def test_s3_is_read_as_it_is_now(read_edges, s3, url):
+    """The other writer has a listing of its own."""
+    store = fsspec.filesystem("s3", skip_instance_cache=True, **s3)
+    folder = url.removesuffix("/*.parquet")
+    store.pipe_file(f"{folder}/0.parquet", EDGES[:1].to_parquet())
+    store.pipe_file(f"{folder}/gone.parquet", EDGES[3:].to_parquet())
+    assert len(read_edges(url, s3)) == 2
+    fsspec.filesystem("s3", **s3).ls(folder)
+    store.rm_file(f"{folder}/gone.parquet")
+    store.pipe_file(f"{folder}/0.parquet", EDGES[:3].to_parquet())
+    store.pipe_file(f"{folder}/1.parquet", EDGES[3:].to_parquet())
+    store.pipe_file(f"{folder}/_temporary/1.parquet", EDGES.to_parquet())
+    assert read_edges(url, s3) == rows_of(EDGES)
+
+
+def test_a_threshold_meets_float32_weights_in_a_file(client, tmp_path):
+    path = write(EDGES.astype({"weight": np.float32}), tmp_path / "edges.parquet")
+    tree = terahac(path, epsilon=0, threshold=0.7, workdir=tmp_path, client=client)
+    assert len(tree.nodes.compute(scheduler=client)) == 2
