@@ -1,5 +1,6 @@
 """From the columns of Arrow, in any of their types, to checked ids and numbers."""
 
+from binascii import hexlify
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,17 @@ CONVERT_STRING = (
     "Dask makes text of a pandas column of lists, unless "
     "dask.config.set({'dataframe.convert-string': False}) comes before from_pandas."
 )
-LIST_TYPES = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
+LIST_TYPES = (
+    pa.ListType,
+    pa.LargeListType,
+    pa.FixedSizeListType,
+    pa.ListViewType,
+    pa.LargeListViewType,
+)
 TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 BYTE_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
+# The text of a UUID has a hyphen before each of these digits.
+UUID_HYPHENS = [8, 12, 16, 20]
 # The fields of a vector of Spark's MLlib. A dense one has the type 1.
 SPARK_VECTOR = ["type", "size", "indices", "values"]
 
@@ -30,15 +39,15 @@ def holds_vectors(kind: pa.DataType) -> bool:
 
 
 def to_ids(name: str, column: pa.ChunkedArray) -> Any:
-    """Return integers as NumPy's int64. Text, UUIDs and bytes stay in Arrow."""
+    """Return integers as NumPy's int64. Text and bytes stay in Arrow."""
     if len(column) == 0:
         return np.empty(0, np.int64)
-    if getattr(column.type, "extension_name", None) == "arrow.uuid":
-        _require_values(name, column)
-        return column
+    is_uuid = getattr(column.type, "extension_name", None) == "arrow.uuid"
     column = _plain(column)
     _require_values(name, column)
     kind = column.type
+    if is_uuid:
+        return _uuids_as_text(column)
     if kind in TEXT_TYPES:
         return column.cast(pa.large_string())
     if kind in BYTE_TYPES or types.is_fixed_size_binary(kind):
@@ -110,6 +119,14 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if isinstance(column.type, pa.BaseExtensionType):
         return pa.chunked_array([each.storage for each in column.chunks])
     return column
+
+
+def _uuids_as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Pandas cannot group Arrow's UUIDs, and Dask cannot write Python's."""
+    digits = np.frombuffer(hexlify(b"".join(column.to_numpy())), np.uint8)
+    texts = np.insert(digits.reshape(len(column), -1), UUID_HYPHENS, ord("-"), axis=1)
+    as_bytes = pa.chunked_array([texts.view(f"S{texts.shape[1]}").ravel()])
+    return as_bytes.cast(pa.large_string())
 
 
 def _is_number(kind: pa.DataType) -> bool:

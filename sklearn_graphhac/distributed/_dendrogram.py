@@ -41,8 +41,8 @@ NO_NODES = pd.DataFrame(
 class DistributedDendrogram:
     """The result of :func:`terahac`. It needs its ``workdir`` and its client.
 
-    A cluster is named after its highest vertex id. Text and UUIDs are in the order of
-    their bytes.
+    A cluster is named after its highest vertex id. Text is in the order of its bytes,
+    and UUIDs come back as text.
 
     Attributes
     ----------
@@ -205,8 +205,8 @@ class DistributedDendrogram:
         tree : Dendrogram
             Components are joined last, smallest first.
         ids : ndarray of shape (n_vertices,)
-            The vertex id of each leaf, in ascending order. Text and UUIDs come as
-            Python's objects.
+            The vertex id of each leaf, in ascending order. Text comes as Python's
+            strings.
         """
         exchange = self._exchange
         vertices = self._vertices()

@@ -1,4 +1,4 @@
-"""Ids that are no integers: text, UUIDs and bytes.
+"""Ids that are no integers: text, which includes UUIDs, and bytes.
 
 The workers sort them by their bytes, and each then stands in as its rank. So no two
 collide, the ranks keep their order, and the partitions of the input have no effect.
@@ -18,9 +18,7 @@ from ._exchange import ADDRESS, Exchange, Table
 
 INTEGERS = "integers"
 TEXT = "text"
-UUIDS = "UUIDs"
 BYTES = "bytes"
-UUID_BYTES = 16
 
 
 class IdTable(NamedTuple):
@@ -50,8 +48,6 @@ def kind_of(ids: Any) -> str:
     """Name the type of a column that ``to_ids`` returned."""
     if isinstance(ids, np.ndarray):
         return INTEGERS
-    if isinstance(ids.type, pa.BaseExtensionType):
-        return UUIDS
     return TEXT if pa.types.is_large_string(ids.type) else BYTES
 
 
@@ -85,17 +81,7 @@ def rank_ids(
     return ranked, IdTable(kind, exchange.map(_shifted, distinct, firsts))
 
 
-def _to_bytes(ids: pa.ChunkedArray) -> pa.ChunkedArray:
-    if kind_of(ids) == UUIDS:
-        ids = pa.chunked_array([each.storage for each in ids.chunks])
-    return ids.cast(pa.large_binary())
-
-
 def _from_bytes(ids: pa.ChunkedArray, kind: str) -> pa.ChunkedArray:
-    if kind == UUIDS:
-        # Arrow aborts the process if it is to wrap a column of no chunks.
-        storage = ids.combine_chunks().cast(pa.binary(UUID_BYTES))
-        return pa.chunked_array([pa.uuid().wrap_array(storage)])
     return ids.cast(pa.large_string()) if kind == TEXT else ids
 
 
@@ -109,8 +95,8 @@ def _sum_of_hashes(rows: Columns) -> int:
 
 def _encode(rows: Columns, piece: int, names: list[str]) -> tuple[Columns, Columns]:
     """Return the rows with places among the piece's distinct ids, and those ids."""
-    chunks = [chunk for name in names for chunk in _to_bytes(rows[name]).chunks]
-    encoded = pa.concat_arrays(chunks).dictionary_encode()
+    ids = pa.concat_arrays([chunk for name in names for chunk in rows[name].chunks])
+    encoded = ids.cast(pa.large_binary()).dictionary_encode()
     places = np.split(encoded.indices.to_numpy(), len(names))
     count = len(encoded.dictionary)
     asked = {

@@ -87,7 +87,9 @@ def _to_arrow(column: pd.Series | pd.Index) -> Any:
     try:
         if hasattr(values, "__arrow_array__"):
             return pa.array(values)
-        return pa.array(np.asarray(values), from_pandas=True)
+        values = np.asarray(values)
+        is_long = values.dtype == np.longdouble  # which Arrow lacks
+        return pa.array(values.astype(float) if is_long else values, from_pandas=True)
     except (pa.ArrowException, OverflowError) as error:
         raise ValueError(
             f"The column {column.name!r} must hold values of one plain type: {error}"

@@ -50,7 +50,7 @@ KINDS = {
     "bytes": (BYTES, pa.array(BYTES, pa.binary(16))),
 }
 if hasattr(pa, "uuid"):  # before, pyarrow read them as bytes
-    KINDS["UUIDs"] = UUIDS, pa.uuid().wrap_array(KINDS["bytes"][1])
+    KINDS["UUIDs"] = list(map(str, UUIDS)), pa.uuid().wrap_array(KINDS["bytes"][1])
 every_kind = pytest.mark.parametrize(("ids", "column"), KINDS.values(), ids=KINDS)
 
 
@@ -96,6 +96,10 @@ def test_ids_come_back(run, client, of_integers, tmp_path, ids, column):
     cut.to_parquet(tmp_path / "labels", compute_kwargs={"scheduler": client})
     stored = parquet.read_table(tmp_path / "labels").to_pydict()
     assert stored["vertex"] == ids
+    assert (
+        cut["cluster"].nunique().compute(scheduler=client)
+        == labels["cluster"].nunique()
+    )
     assert labels["cluster"].isna().any()
     assert stored["cluster"] == [
         None if each is pd.NA else ids[each] for each in labels["cluster"]
