@@ -10,7 +10,15 @@ import numpy as np
 from distributed import Future
 
 from .._core import Workers
-from ..neighbors import SAMPLED_ROWS, search_exactly
+from ..neighbors import (
+    SAMPLED_ROWS,
+    SPARE_NEIGHBORS,
+    SURE_MARGIN,
+    NearestLists,
+    RowsByCell,
+    measure_nearest,
+    probe,
+)
 from ._columns import (
     Columns,
     concat,
@@ -28,6 +36,8 @@ from ._space import Space
 # One in so many sampled rows is held out. The others steer, since the more they are,
 # the fewer probes assure the recall.
 HELD_OUT_EVERY = 3
+# Each step tightens the cutoffs with which the signs rule out the rows of the next.
+ROWS_PER_STEP = 1024
 
 
 def draw_samples(
@@ -38,7 +48,7 @@ def draw_samples(
     pieces = exchange.map(sample_rows, rows, share=share, seed=seed)
     (queries,) = exchange.map(concat, [pieces])
     nearest = exchange.map(
-        _search_exactly, rows, queries=queries, count=count, space=space
+        _search_surely, rows, queries=queries, count=count, space=space
     )
     while len(nearest) > 1:
         batches = [nearest[i : i + FAN_OUT] for i in range(0, len(nearest), FAN_OUT)]
@@ -62,19 +72,29 @@ def sample_rows(rows: Columns, share: float, seed: int) -> Columns:
     return take(project(rows, "vertex", "vector"), is_sampled(keys, share))
 
 
-def _search_exactly(
+def _search_surely(
     rows: Columns, queries: Columns, count: int, space: Space
 ) -> Columns:
-    lists = no_lists(length(queries), count)
-    if length(rows) == 0:
-        return lists
-    asked = space.points(queries["vector"]).rows
-    found = search_exactly(
-        space.points(rows["vector"]), asked, min(count + 1, length(rows)), Workers()
+    """Measure every row that signs and codes leave in doubt, as on one machine."""
+    nearest = no_lists(length(queries), count)
+    n_rows, n_queries = length(rows), length(queries)
+    if n_rows == 0 or n_queries == 0:
+        return nearest
+    workers = Workers()
+    members = space.encoded(rows["vector"])
+    asking = space.encoded(queries["vector"], members.origin)
+    lists = NearestLists(asking.view, members.view, count + 1 + SPARE_NEIGHBORS, True)
+    everyone = RowsByCell.all_in_each(n_queries, 1)
+    for chunk in workers.chunks(n_rows, ROWS_PER_STEP):
+        ranges, places = RowsByCell.all_in_each(chunk.stop - chunk.start, 1)
+        some = RowsByCell(ranges, places + chunk.start)
+        probe(lists, some, everyone, SURE_MARGIN, workers)
+    found = measure_nearest(
+        members.points, asking.points, lists.indices, count + 1, space.metric, workers
     )
     ids = rows["vertex"][found.indices]
     distances = np.where(ids == queries["vertex"][:, None], np.inf, found.distances)
-    return merge_lists(lists, {"neighbors": ids, "distances": distances})
+    return merge_lists(nearest, {"neighbors": ids, "distances": distances})
 
 
 def _merge_all(lists: list[Columns]) -> Columns:

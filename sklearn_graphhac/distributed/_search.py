@@ -33,6 +33,10 @@ from ._exchange import ADDRESS, Exchange, Table
 from ._lists import merge_lists, no_lists
 from ._space import Space
 
+# A row's cells are probed in steps that end at these ranks. Each step tightens the
+# cutoffs with which the signs rule out the pairs of the next.
+PROBE_STEPS = [1, 3, 9]
+
 
 @dataclass(frozen=True)
 class CellBlocks:
@@ -222,11 +226,10 @@ def _probe(
     )
     lists.limit(space.to_squares(rows["radius"]))
     members = RowsByCell.of(rows["probed"][:n_members, :1], n_cells)
-    # The nearest cell comes first, so that the signs have cutoffs for the others.
-    all_probed = rows["probed"][first_query:]
-    # A block's own rows are both the members and the queries of their nearest cell.
-    steps = (all_probed[:, :1], first_query > 0), (all_probed[:, 1:], True)
-    for probed, both_ways in steps:
+    steps = np.hsplit(rows["probed"][first_query:], PROBE_STEPS)
+    for step, probed in enumerate(steps):
+        # A block's own rows are both the members and the queries of their nearest cell.
+        both_ways = step > 0 or first_query > 0
         if probed.size:
             ranges, places = RowsByCell.of(probed, n_cells)
             queries = RowsByCell(ranges, places + first_query)

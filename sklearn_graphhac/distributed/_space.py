@@ -6,11 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from .._core import Workers
-from ..neighbors import Codes, Metric, Points, TransformedMatrix
+from ..neighbors import Codes, Metric, TransformedMatrix
 
 METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 # Signs lose a pair right at its cutoff this often, as a share of what may be missed.
-LOST_TO_SIGNS = 0.05
+# Most pairs are well within it: on embeddings, they lose a fiftieth as many in all.
+LOST_TO_SIGNS = 0.5
 # With a margin of so many standard errors, every cosine may be 1.
 NO_PICKING = 200.0
 
@@ -63,7 +64,3 @@ class Space:
     def to_squares(self, distances: np.ndarray) -> np.ndarray:
         """Return the squared distances between the points of the search by cells."""
         return self.metric.to_norms(distances) * self.scale * self.scale
-
-    def points(self, rows: np.ndarray) -> Points:
-        """Prepare stored rows for the exact search."""
-        return Points(rows, self.metric, is_raw=self.is_raw).prepared()
