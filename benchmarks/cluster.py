@@ -69,9 +69,14 @@ def prepare(name: str, path: Path) -> float:
     """Write a graph's edges, and return the seconds of ``graph_hac`` on its matrix."""
     if name == "ordered ids":
         return timed(graph_hac, ordered_graph(), epsilon=0.1)[0]
-    graph = data.blob_graph(500_000) if name == "scattered ids" else data.graph(name)
+    graph = (
+        data.blob_graph(500_000) if name.startswith("scattered") else data.graph(name)
+    )
     upper = sparse.triu(graph, format="coo")
     columns = {"source": upper.row, "target": upper.col, "weight": upper.data}
+    if name.endswith("text"):
+        for end in ("source", "target"):
+            columns[end] = np.char.mod("document-%d", columns[end])
     dd.from_dict(columns, npartitions=10).to_parquet(path)
     return best_of(graph_hac, graph, epsilon=0.1)[0]
 
@@ -88,6 +93,7 @@ def dask() -> Table:
     """Cluster graphs whose ids follow their structure, and graphs whose ids do not."""
     for name, part_sizes in [
         ("scattered ids", [500_000, 100_000]),
+        ("scattered ids, as text", [500_000]),
         ("rMAT", [1_500_000]),
         ("ordered ids", [1_500_000]),
     ]:

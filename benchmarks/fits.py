@@ -1,8 +1,5 @@
 """From points to labels."""
 
-import subprocess
-import sys
-
 import fastcluster
 from genieclust import Genie
 from sklearn import cluster
@@ -57,25 +54,4 @@ def growth_of_fits() -> Table:
         }
 
 
-def latency() -> Table:
-    """Time the import, and ``predict`` after a fit on 50,000 images."""
-    program = (
-        "import time, sklearn.cluster; start = time.perf_counter();"
-        "import sklearn_graphhac; print(time.perf_counter() - start)"
-    )
-    imports = [subprocess.check_output([sys.executable, "-c", program]) for _ in "abc"]
-    yield {"call": "import, after sklearn.cluster", "seconds": min(map(float, imports))}
-    images = data.fashion()[0]
-    model = GraphAgglomerativeClustering(10).fit(images[:50_000])
-    calls = {
-        "one row": 1,
-        "100 rows": 100,
-        "10,000 rows": 10_000,
-        "one row, indexed": 1,
-    }
-    for name, n in calls.items():
-        seconds, _ = best_of(model.predict, images[-n:])
-        yield {"call": f"predict, {name}", "seconds": seconds}
-
-
-TABLES = [large_fits, growth_of_fits, latency]
+TABLES = [large_fits, growth_of_fits]

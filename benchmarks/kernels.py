@@ -12,6 +12,7 @@ from sklearn_graphhac.datasets import make_sbm, make_triangle_instance
 from sklearn_graphhac.metrics import approximation_ratio
 
 from . import data
+from .instructions import count_instructions
 from .measure import Table, best_of, in_fresh_process, peak_bytes, reset_peak, timed
 
 LINKAGES = ["average", "single", "complete", "weighted"]
@@ -31,16 +32,10 @@ SETTINGS = [
 ]
 
 
-def yardstick(graph: sparse.csr_array) -> float:
-    """Return T: the time of a transposition, one scattered pass over the edges."""
-    return best_of(lambda: graph.T.tocsr())[0]
-
-
 def headline() -> Table:
-    """Time the automatic choice against T and against Paris."""
+    """Time the automatic choice against Paris."""
     for name in data.GRAPHS:
         graph = data.graph(name)
-        unit = yardstick(graph)
         paris = graph.nnz < 10**7 and timed(Paris().fit, sparse.csr_matrix(graph))[0]
         for epsilon, n_jobs in [(0, 1), (0, 2), (0.1, 2)]:
             seconds, _ = best_of(graph_hac, graph, epsilon=epsilon, n_jobs=n_jobs)
@@ -50,7 +45,6 @@ def headline() -> Table:
                 "epsilon": str(epsilon),
                 "threads": n_jobs,
                 "seconds": seconds,
-                "in T": seconds / unit,
                 "times faster than Paris": paris / seconds if paris else "",
             }
 
@@ -64,7 +58,7 @@ def algorithms() -> Table:
     for name in ["path of a million", *data.GRAPHS]:
         is_path = name not in data.GRAPHS
         graph = data.shaped("path", 10**6) if is_path else data.graph(name)
-        unit, ratios = yardstick(graph), {}
+        ratios = {}
         for algorithm, epsilon, n_jobs in on_path if is_path else SETTINGS:
             log.flush()
             seconds, tree = best_of(
@@ -79,7 +73,6 @@ def algorithms() -> Table:
                 "epsilon": str(epsilon),
                 "threads": n_jobs,
                 "seconds": seconds,
-                "in T": seconds / unit,
                 "rounds": rounds[0] if rounds else "",
                 "ratio": f"{ratios[algorithm, epsilon]:.3f}",
             }
@@ -129,6 +122,8 @@ def hard_cases() -> Table:
             "graph": name,
             "growth of edges": large.nnz / small.nnz,
             "growth of time": after / before,
+            "growth of instructions": count_instructions(large, epsilon)
+            / count_instructions(small, epsilon),
             "bound": allowed,
         }
 

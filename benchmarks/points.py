@@ -46,7 +46,7 @@ def few_dimensions() -> Table:
                 "points": f"{shape[0]:,} x {shape[1]}",
                 "linkage": "default, on the graph" if is_default else linkage,
                 "seconds": seconds,
-                "in M": seconds / unit,
+                "over quitefastmst": seconds / unit,
                 "over Genie": seconds / genie,
                 "over a tenth of the points": seconds / best_of(model.fit, X[::10])[0],
             }

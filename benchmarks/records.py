@@ -34,12 +34,16 @@ def count_pairs(labels: np.ndarray) -> int:
     return int(sizes @ (sizes - 1)) // 2
 
 
+def pairwise_f1(entities: np.ndarray, labels: np.ndarray) -> float:
+    """Score the pairs of records that share a label."""
+    n_right = count_pairs(labels * len(entities) + entities)
+    return 2 * n_right / (count_pairs(labels) + count_pairs(entities))
+
+
 def best_f1(entities: np.ndarray, tree: Dendrogram) -> tuple[float, float]:
     """Return the best pairwise F1 among the thresholds, and that threshold."""
-    scores = []
-    for labels in tree.cut(distance_threshold=THRESHOLDS).T:
-        n_right = count_pairs(labels * len(entities) + entities)
-        scores.append(2 * n_right / (count_pairs(labels) + count_pairs(entities)))
+    cuts = tree.cut(distance_threshold=THRESHOLDS).T
+    scores = [pairwise_f1(entities, labels) for labels in cuts]
     return max(scores), THRESHOLDS[np.argmax(scores)]
 
 
@@ -58,6 +62,8 @@ def linked_records() -> Table:
             ).fit(X, cannot_link_groups=groups)
             score, threshold = best_f1(entities, model.dendrogram_)
             row[column] = f"{score:.3f} at {threshold:.2f}"
+        topics = GraphAgglomerativeClustering("auto", metric="cosine").fit_predict(X)
+        row['n_clusters="auto"'] = pairwise_f1(entities, topics)
         yield row
 
 

@@ -21,7 +21,8 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,tuple,object",
     "exclude-members": (
-        "n_clusters,ari,nmi,nodes,rounds,get_metadata_routing,set_output"
+        "n_clusters,ari,nmi,nodes,rounds,get_metadata_routing,set_output,"
+        "set_fit_request,set_partial_fit_request,set_predict_request,set_score_request"
     ),
 }
 numpydoc_show_class_members = False

@@ -4,7 +4,7 @@ Embeddings, without a count
 
 ``n_clusters="auto"`` chooses the count, and a medoid stands for each cluster. The
 embeddings here are 30 principal components of handwritten digits, so that each
-medoid can be shown. Those of texts take the same arguments.
+medoid can be shown. The :doc:`recipes </recipes>` do the same with real sentences.
 """
 
 import matplotlib.pyplot as plt

@@ -3,6 +3,8 @@
 import inspect
 from importlib import import_module
 
+MODULES = ["fft", "integrate", "linalg", "ndimage", "optimize", "signal", "stats"]
+
 
 def summaries(*modules: str) -> list[str]:
     """Return the first paragraph of the docstring of each function in these modules."""

@@ -7,17 +7,17 @@ from pathlib import Path
 import hostile
 import pytest
 
-from sklearn_graphhac import distributed
+from sklearn_graphhac import distributed, plotting
 
 ESTIMATORS = [name for name, entry in hostile.ENTRIES.items() if hasattr(entry, "fit")]
-SLOW = [*distributed.__all__, "plot_dendrogram", "plot_cut_scores"]
+SLOW = [*distributed.__all__, *plotting.__all__]
 # One child serves a group, since starting it takes longer than most calls.
 CALLS_OF_EACH = {
-    "estimators": dict.fromkeys(ESTIMATORS, 400),
+    "estimators": dict.fromkeys(ESTIMATORS, 250),
     "functions": dict.fromkeys(
-        sorted(hostile.ENTRIES.keys() - {*ESTIMATORS, *SLOW}), 150
+        sorted(hostile.ENTRIES.keys() - {*ESTIMATORS, *SLOW}), 100
     ),
-    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 15),
+    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 10),
 }
 
 

@@ -41,12 +41,20 @@ class GraphAgglomerativeClustering(BaseGraphTree):
     """Agglomerative clustering that only looks at near pairs.
 
     It takes the place of :class:`sklearn.cluster.AgglomerativeClustering` where
-    that runs out of time or memory. See the :doc:`/user_guide`.
+    that runs out of time or memory. Most users set only four parameters:
+
+    - ``n_clusters``: a count, or ``"auto"``;
+    - ``metric``: ``"cosine"`` for embeddings and texts;
+    - ``similarity="shared"``, which usually gives better clusters;
+    - ``refine=True``, so that outliers do not use up the count.
+
+    To find duplicates, set ``n_clusters=None`` and a ``distance_threshold`` instead.
+    The :doc:`/user_guide` has the settings for each task.
 
     Parameters
     ----------
     n_clusters : int, "auto" or None, default=2
-        The number of clusters; ``"auto"`` chooses them from the tree and the graph.
+        The number of clusters. ``"auto"`` chooses it, for topics but not duplicates.
         Exactly one of this and the thresholds is not None.
     similarity_threshold : float, default=None
         Keep the merges that are at least this similar, in the graph's weights. These
@@ -62,8 +70,9 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         search is exact; a fit warns if ``neighbor_search="auto"`` was not. ``"auto"``
         is points for Ward and for a ``distance_threshold``, if X allows it.
     epsilon : float, default=0.0
-        Every merge is within ``1 + epsilon`` of the best one; 0 is exact. Only
-        average linkage on the graph uses the slack. Try 0.1 on large graphs.
+        Allows a merge that is less similar than the best one, by a factor of up to
+        ``1 + epsilon``; 0 is exact. Try 0.1 on large graphs. It speeds up average and
+        normalized linkage on the graph, and the others ignore it.
     algorithm : str, default="auto"
         For a linkage on the graph; see :func:`graph_hac`.
     compute_full_tree : bool or "auto", default=True

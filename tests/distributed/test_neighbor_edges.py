@@ -111,9 +111,9 @@ def test_a_block_has_room_for_the_probes_of_an_exact_search(run, client, monkeyp
         return search_cells(exchange, rows, *arguments, n_probes=n_probes, count=count)
 
     monkeypatch.setattr(_neighbor_edges, "search_cells", recording)
-    rows = np.random.default_rng(0).random((3000, 1), np.float32)
-    run(rows, n_neighbors=1, max_block_bytes=200_000)
-    assert 100_000 < sizes[0] <= 200_000
+    rows = np.random.default_rng(0).random((600, 1), np.float32)
+    run(rows, n_neighbors=1, max_block_bytes=60_000)
+    assert 30_000 < sizes[0] <= 60_000
 
 
 def test_shared_weights_and_strays_give_the_labels_of_one_machine(
