@@ -1,8 +1,5 @@
 """Find one row of a table by its place in an order, without bringing the table here."""
 
-from collections import Counter
-from itertools import accumulate
-
 import numpy as np
 
 from ._columns import Columns, concat, is_sampled, take
@@ -22,17 +19,16 @@ def select_row(
     values = dict.fromkeys(names, 0)
     for name in names:
         for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):
-            counts: Counter[int] = Counter()
-            for each in exchange.gather(_count_digits, table, name=name, shift=shift):
-                counts.update(each)
-            digits = sorted(counts)
-            below = [0, *accumulate(counts[digit] for digit in digits)]
-            place = np.searchsorted(below, rank, side="right") - 1
-            rank -= below[place]
-            values[name] |= digits[place] << shift
-            if len(digits) > 1:
+            found = exchange.gather(_count_digits, table, name=name, shift=shift)
+            counts = np.zeros(1 << DIGIT_BITS, np.int64)
+            for digits, counts_of_piece in found:
+                counts[digits] += counts_of_piece
+            digit = int(np.searchsorted(np.cumsum(counts), rank, side="right"))
+            rank -= int(counts[:digit].sum())
+            values[name] |= digit << shift
+            if np.count_nonzero(counts) > 1:
                 table = exchange.map(
-                    _with_digit, table, name=name, shift=shift, digit=digits[place]
+                    _with_digit, table, name=name, shift=shift, digit=digit
                 )
     return list(values.values())
 
@@ -93,10 +89,13 @@ def _digits(rows: Columns, name: str, shift: int) -> np.ndarray:
     return (rows[name] >> np.uint64(shift)).astype(f"uint{DIGIT_BITS}")
 
 
-def _count_digits(rows: Columns, name: str, shift: int) -> dict[int, int]:
+def _count_digits(
+    rows: Columns, name: str, shift: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return arrays, since Dask would send each entry of a dictionary on its own."""
     counts = np.bincount(_digits(rows, name, shift))
     digits = np.flatnonzero(counts)
-    return dict(zip(digits.tolist(), counts[digits].tolist(), strict=True))
+    return digits, counts[digits]
 
 
 def _with_digit(rows: Columns, name: str, shift: int, digit: int) -> Columns:
