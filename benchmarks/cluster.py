@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import dask.array as da
@@ -28,6 +29,7 @@ WIDE_PIECE = 5000
 WIDE_CLASSES = 200
 STORED_PIECE = 20_000
 CHECKED_ROWS = 500
+REPEATED_SECONDS = 40
 SEARCH_RATIO = "search over one machine's"
 
 
@@ -89,6 +91,14 @@ def run_terahac(path: Path, part_edges: int) -> tuple[float, float, pd.DataFrame
         return seconds, peak_bytes() / 1e6, tree.rounds
 
 
+def best_run(path: Path, part_edges: int) -> tuple[float, float, pd.DataFrame]:
+    """Repeat a short run on new clusters, as ``graph_hac`` is repeated."""
+    runs = [in_fresh_process(run_terahac, path, part_edges)]
+    while len(runs) < 5 and sum(run[0] for run in runs) < REPEATED_SECONDS:
+        runs.append(in_fresh_process(run_terahac, path, part_edges))
+    return min(runs, key=itemgetter(0))
+
+
 def dask() -> Table:
     """Cluster graphs whose ids follow their structure, and graphs whose ids do not."""
     for name, part_sizes in [
@@ -100,9 +110,7 @@ def dask() -> Table:
         with tempfile.TemporaryDirectory() as folder:
             in_memory = in_fresh_process(prepare, name, Path(folder, "edges"))
             for part_edges in part_sizes:
-                seconds, peak, rounds = in_fresh_process(
-                    run_terahac, Path(folder, "edges"), part_edges
-                )
+                seconds, peak, rounds = best_run(Path(folder, "edges"), part_edges)
                 yield {
                     "graph": name,
                     "million edges": rounds["n_edges"][0] / 1e6,
@@ -159,14 +167,18 @@ def stored_piece(path: Path, number: int) -> np.ndarray:
 def from_embeddings() -> dict:
     """Search the largest set of real embeddings."""
     X = data.embeddings("dictionary")
-    alone = timed(similarity_graph, X, metric="cosine", neighbor_search="approximate")
+    search = partial(
+        similarity_graph, X, metric="cosine", neighbor_search="approximate"
+    )
+    # The cluster runs between two searches, since the speed of a machine drifts.
+    before = timed(search)[0]
     with two_workers("2GB") as folder:
         np.save(folder / "X.npy", X)
         stored = in_pieces(
             partial(stored_piece, folder / "X.npy"), X.shape, STORED_PIECE
         )
         row, _ = to_labels(stored, folder, 45)
-    ratio = row["neighbor_edges, seconds"] / alone[0]
+    ratio = row["neighbor_edges, seconds"] / np.mean([before, timed(search)[0]])
     return {"data": "dictionary", "workers, GB": "2 x 2"} | row | {SEARCH_RATIO: ratio}
 
 

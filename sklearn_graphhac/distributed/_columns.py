@@ -29,6 +29,18 @@ def _take_rows(column: Any, places: np.ndarray) -> Any:
     return column.take(places, axis=0)
 
 
+def take_range(rows: Columns, start: int, stop: int) -> Columns:
+    """Return consecutive rows. The result may share their memory."""
+    return {name: _range_of(column, start, stop) for name, column in rows.items()}
+
+
+def _range_of(column: Any, start: int, stop: int) -> Any:
+    # The pickle of a slice of Arrow would hold the whole column.
+    if isinstance(column, pa.ChunkedArray):
+        return column.take(np.arange(start, stop))
+    return column[start:stop]
+
+
 def project(rows: Columns, *names: str) -> Columns:
     """Keep some of the columns."""
     return {name: rows[name] for name in names}

@@ -8,7 +8,7 @@ the way, so a task that Dask repeats gives the same result.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import count
+from itertools import count, pairwise
 from operator import getitem, itemgetter
 from typing import Any, NamedTuple
 
@@ -18,7 +18,16 @@ from dask.utils import funcname
 from distributed import Client, Future, get_client
 
 from .._core import aligned
-from ._columns import Columns, concat, hash_ids, length, match, run_starts, take
+from ._columns import (
+    Columns,
+    concat,
+    hash_ids,
+    length,
+    match,
+    run_starts,
+    take,
+    take_range,
+)
 
 Table = list[Future]
 Arrivals = list[list[Any]]  # for each bucket, the pieces that hold its rows
@@ -231,14 +240,18 @@ def _split(rows: Columns, bucket_of: BucketOf, stride: int) -> dict[int, Columns
     """Return the rows for each range of buckets, and an empty piece under -1."""
     buckets = bucket_of(rows) // stride
     rows = _without_address(rows) if stride == 1 else rows
-    pieces = {-1: take(rows, buckets[:0])}
-    if len(buckets):
-        # NumPy sorts small integers by their digits, in linear time.
-        keys = buckets.astype(np.min_scalar_type(buckets.max()))
-        order = np.argsort(keys, kind="stable")
-        for places in np.split(order, run_starts(keys[order])[1:]):
-            is_all = len(places) == len(order)
-            pieces[int(keys[places[0]])] = rows if is_all else take(rows, places)
+    # NumPy sorts small integers by their digits, in linear time.
+    keys = buckets.astype(np.min_scalar_type(buckets.max(initial=0)))
+    is_sorted = np.all(keys[:-1] <= keys[1:])
+    order = np.argsort(keys, kind="stable")
+    bounds = np.append(run_starts(keys[order]), len(keys))
+    pieces = {-1: take(rows, order[:0])}
+    for start, stop in pairwise(bounds):
+        bucket = int(keys[order[start]])
+        if is_sorted:
+            pieces[bucket] = take_range(rows, start, stop)
+        else:
+            pieces[bucket] = take(rows, order[start:stop])
     return pieces
 
 

@@ -1,10 +1,9 @@
-"""Lists of neighbours by id, nearest first. An infinite distance is an empty place.
-
-Unlike the kernels' lists, these hold int64 ids, and whole lists are merged at a time.
-"""
+"""Lists of neighbours by id, nearest first. An infinite distance is an empty place."""
 
 import numpy as np
 
+from .._core import Workers
+from ..neighbors import merge_id_lists
 from ._columns import Columns
 
 
@@ -14,17 +13,11 @@ def no_lists(n_rows: int, count: int) -> Columns:
     return {"neighbors": np.zeros(shape, np.int64), "distances": np.full(shape, np.inf)}
 
 
-def merge_lists(first: Columns, second: Columns) -> Columns:
-    """Keep the nearest of both, in lists as long as the first. Ties go to lower ids."""
-    ids = np.hstack([first["neighbors"], second["neighbors"]])
-    distances = np.hstack([first["distances"], second["distances"]])
-    order = np.lexsort((ids, distances))
-    ids, distances = (np.take_along_axis(each, order, 1) for each in (ids, distances))
-    # A pair that was found twice has the same distance, so its entries are adjacent.
-    distances[:, 1:][ids[:, 1:] == ids[:, :-1]] = np.inf
-    order = np.argsort(np.isinf(distances), kind="stable")
-    order = order[:, : first["neighbors"].shape[1]]
-    return {
-        "neighbors": np.take_along_axis(ids, order, 1),
-        "distances": np.take_along_axis(distances, order, 1),
-    }
+def merge_lists(lists: Columns, pieces: list[Columns]) -> Columns:
+    """Offer each list of the pieces to the one at its ``place``. Lower ids win ties."""
+    ids = lists["neighbors"].copy()
+    distances = lists["distances"].copy()
+    for piece in pieces:
+        found = piece["place"], piece["neighbors"], piece["distances"]
+        Workers().run(merge_id_lists, ids, distances, *found)
+    return lists | {"neighbors": ids, "distances": distances}

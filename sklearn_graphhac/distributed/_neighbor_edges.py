@@ -10,7 +10,6 @@ from distributed import Client
 
 from .._validation import check_integer, check_option, draw_seed
 from ..graph import GraphOptions
-from ..neighbors import count_cells
 from ._exchange import Exchange, Table, current_client
 from ._frames import as_dask_frame
 from ._ids import IdTable
@@ -21,8 +20,8 @@ from ._space import METRICS, Space
 from ._vectors import BYTES_PER_ID, VectorColumns, VectorInput
 from ._weights import weigh_lists
 
-# The memory of one entry in the list of a row, while two lists are merged.
-BYTES_PER_NEIGHBOR = 48
+# One entry of a row's list is an id and a distance, and a merge copies both.
+BYTES_PER_NEIGHBOR = 32
 BYTES_PER_PROBE = 4
 
 logger = logging.getLogger("sklearn_graphhac")
@@ -119,15 +118,14 @@ def neighbor_edges(
     rows, copies = vectors.distinct_rows(exchange, space)
     n_rows = exchange.count(rows)
     count = max(1, min(count, n_rows - 1))
-    centers = find_centers(exchange, rows, n_rows, space, seed)
-    n_probes, held_out = count_cells(n_rows), None
+    steering = held_out = None
     if not space.is_exact:
         steering, held_out = draw_samples(
             exchange, rows, n_rows, space, count, seed + 1
         )
-        n_probes = count_probes(
-            exchange, rows, n_rows, centers, space, steering=steering
-        )
+    # Later tasks go first, so the one task of k-means runs beside those of the samples.
+    centers = find_centers(exchange, rows, n_rows, space, seed)
+    n_probes = count_probes(exchange, rows, n_rows, centers, space, steering=steering)
 
     # From here on, each row also holds the cells that it probes.
     exchange = Exchange(

@@ -14,10 +14,9 @@ from ..neighbors import (
     FIRST_PROBES,
     SAMPLED_PER_CELL,
     assured_share,
-    count_cells,
     place_centers,
 )
-from ._columns import Columns, concat
+from ._columns import Columns, concat, take
 from ._exchange import Exchange, Table
 from ._recall import sample_rows
 from ._space import Space
@@ -34,7 +33,7 @@ def find_centers(
     exchange: Exchange, rows: Table, n_rows: int, space: Space, seed: int
 ) -> Future:
     """Run k-means on a sample, in one task."""
-    n_cells = count_cells(n_rows)
+    n_cells = space.count_cells(n_rows)
     n_sampled = np.clip(
         2 * exchange.cap, LEAST_SAMPLED_PER_CELL * n_cells, SAMPLED_PER_CELL * n_cells
     )
@@ -49,11 +48,14 @@ def count_probes(
     centers: Future,
     space: Space,
     *,
-    steering: Future,
+    steering: Future | None,
 ) -> int:
-    """Return the probes that give the recall on a sample with its true neighbours."""
-    n_cells = count_cells(n_rows)
-    if n_cells <= FIRST_PROBES:
+    """Return the probes that give the recall on a sample with its true neighbours.
+
+    An exact search has no sample, and probes all cells.
+    """
+    n_cells = space.count_cells(n_rows)
+    if steering is None or n_cells <= FIRST_PROBES:
         return n_cells
     found = exchange.gather(
         _probes_needed, rows, sample=steering, centers=centers, space=space
@@ -73,7 +75,7 @@ def count_probes(
 
 
 def _place(pieces: list[Columns], n_cells: int, space: Space, seed: int) -> np.ndarray:
-    sample = space.encoded(concat(pieces)["vector"])
+    sample = space.encoded(concat(pieces))
     return place_centers(sample, n_cells, np.random.default_rng(seed), Workers())
 
 
@@ -88,14 +90,14 @@ def _probes_needed(
     centers = centers - middle
     squares = np.einsum("ij,ij->i", centers, centers)
 
-    def to_centers(vectors: np.ndarray) -> np.ndarray:
+    def to_centers(some: Columns) -> np.ndarray:
         """Return squared distances, less a constant for each row."""
-        return squares - 2 * (space.scaled(vectors).to_points() - middle) @ centers.T
+        return squares - 2 * (space.scaled(some).to_points() - middle) @ centers.T
 
     with serial_blas:
         for chunk in Workers().chunks(len(asking), PAIRS_PER_STEP):
-            first = to_centers(sample["vector"][asking[chunk]])
-            second = to_centers(rows["vector"][places[chunk]])
+            first = to_centers(take(sample, asking[chunk]))
+            second = to_centers(take(rows, places[chunk]))
             needed[chunk] = np.minimum(_rank(first, second), _rank(second, first))
     return np.array([asking, needed])
 

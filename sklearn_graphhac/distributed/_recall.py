@@ -4,8 +4,6 @@ One sample chooses the probes. Another, which shares no row with it, tells how m
 the true neighbours the search has found.
 """
 
-from functools import reduce
-
 import numpy as np
 from distributed import Future
 
@@ -31,7 +29,7 @@ from ._columns import (
 )
 from ._exchange import FAN_OUT, Exchange, Table
 from ._lists import merge_lists, no_lists
-from ._space import Space
+from ._space import STORED, Space
 
 # One in so many sampled rows is held out. The others steer, since the more they are,
 # the fewer probes assure the recall.
@@ -69,20 +67,22 @@ def measure_recall(exchange: Exchange, lists: Table, held_out: Future) -> float:
 def sample_rows(rows: Columns, share: float, seed: int) -> Columns:
     """Return the ids and the vectors of some rows."""
     keys = hash_ids(rows["vertex"]) ^ np.uint64(seed)
-    return take(project(rows, "vertex", "vector"), is_sampled(keys, share))
+    return take(project(rows, "vertex", *STORED), is_sampled(keys, share))
 
 
 def _search_surely(
     rows: Columns, queries: Columns, count: int, space: Space
 ) -> Columns:
     """Measure every row that signs and codes leave in doubt, as on one machine."""
-    nearest = no_lists(length(queries), count)
-    n_rows, n_queries = length(rows), length(queries)
+    n_rows = length(rows)
+    n_queries = length(queries)
+    nearest = no_lists(n_queries, count)
+    nearest["place"] = np.arange(n_queries, dtype=np.int64)
     if n_rows == 0 or n_queries == 0:
         return nearest
     workers = Workers()
-    members = space.encoded(rows["vector"])
-    asking = space.encoded(queries["vector"], members.origin)
+    members = space.encoded(rows)
+    asking = space.encoded(queries, members.origin)
     lists = NearestLists(asking.view, members.view, count + 1 + SPARE_NEIGHBORS, True)
     everyone = RowsByCell.all_in_each(n_queries, 1)
     for chunk in workers.chunks(n_rows, ROWS_PER_STEP):
@@ -94,11 +94,11 @@ def _search_surely(
     )
     ids = rows["vertex"][found.indices]
     distances = np.where(ids == queries["vertex"][:, None], np.inf, found.distances)
-    return merge_lists(nearest, {"neighbors": ids, "distances": distances})
+    return merge_lists(nearest, [nearest | {"neighbors": ids, "distances": distances}])
 
 
 def _merge_all(lists: list[Columns]) -> Columns:
-    return reduce(merge_lists, lists)
+    return merge_lists(lists[0], lists[1:])
 
 
 def _part(queries: Columns, nearest: Columns) -> tuple[Columns, Columns]:

@@ -11,7 +11,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from distributed import Future
 
 from .._core import Workers
@@ -31,11 +30,12 @@ from ..neighbors import (
 from ._columns import Columns, concat, length, project, take
 from ._exchange import ADDRESS, Exchange, Table
 from ._lists import merge_lists, no_lists
-from ._space import Space
+from ._space import STORED, Space
 
-# A row's cells are probed in steps that end at these ranks. Each step tightens the
-# cutoffs with which the signs rule out the pairs of the next.
-PROBE_STEPS = [1, 3, 9]
+# In its own block, a row's cells are probed in steps that end at these ranks. Each step
+# tightens the cutoffs with which the signs rule out the pairs of the next. A copy brings
+# a tight cutoff with it, and takes one step.
+PROBE_STEPS = [1, 3, 9, 27]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _search_other_blocks(
     def with_found(lists: Table, found: Table) -> Table:
         if not found:
             return lists
-        return exchange.map(_merge_found, lists, exchange.route(found, n_blocks))
+        return exchange.map(merge_lists, lists, exchange.route(found, n_blocks))
 
     for batch in range(n_batches):
         selection = {"cells": shared["cells"], "chosen": slice(batch, None, n_batches)}
@@ -115,7 +115,7 @@ def _probed_cells(
     if length(rows) == 0:
         return np.empty((0, min(count, len(centers))), np.int32)
     # With the origin among the centres, the other rows of a task have no say.
-    codes = space.encoded(rows["vector"], robust_center(centers[:CENTER_ROWS]))
+    codes = space.encoded(rows, robust_center(centers[:CENTER_ROWS]))
     margin = min(space.margin, SURE_MARGIN)
     return nearest_cells(codes, centers, count, Workers(), margin=margin)
 
@@ -165,7 +165,10 @@ def _copy_out(
     rows: Columns, lists: Columns, block: int, cells: CellBlocks, chosen: slice
 ) -> Columns:
     places, blocks = _other_blocks(rows["probed"][chosen], cells)
-    places = np.arange(length(rows))[chosen][places]
+    # In the order of their blocks, the copies can be sent without another copy.
+    order = np.argsort(blocks, kind="stable")
+    blocks = blocks[order]
+    places = np.arange(length(rows), dtype=np.int64)[chosen][places[order]]
     origins = {"block": np.full(len(places), block, np.int32), "place": places}
     return take(_with_radii(rows, lists), places) | origins | {ADDRESS: blocks}
 
@@ -173,7 +176,7 @@ def _copy_out(
 def _with_radii(rows: Columns, lists: Columns) -> Columns:
     """Add the distance under which a row is of use to each list."""
     radii = {"radius": lists["distances"][:, -1]}
-    return project(rows, "vertex", "vector", "probed") | radii
+    return project(rows, "vertex", *STORED, "probed") | radii
 
 
 def _search_own_block(
@@ -181,7 +184,7 @@ def _search_own_block(
 ) -> Columns:
     lists = project(rows, "vertex", "size") | no_lists(length(rows), count)
     found = _probe(_with_radii(rows, lists), length(rows), 0, cells, space, count)
-    return _merge_found(lists, [found])
+    return merge_lists(lists, [found])
 
 
 def _search_with_copies(
@@ -203,7 +206,7 @@ def _search_with_copies(
         [{ADDRESS: each["block"], "place": each["place"]} for each in pieces]
     )
     theirs |= take(origins, theirs["place"] - n_own)
-    return _merge_found(lists, [take(found, is_own)]), theirs
+    return merge_lists(lists, [take(found, is_own)]), theirs
 
 
 def _probe(
@@ -219,17 +222,18 @@ def _probe(
     Return a list for the place of each row that found any other within its radius.
     """
     workers = Workers()
-    codes = space.encoded(rows["vector"])
+    codes = space.encoded(rows)
     n_cells = len(cells.centers)
     lists = NearestLists(
         codes.view, codes.view, count + SPARE_NEIGHBORS, space.is_exact
     )
     lists.limit(space.to_squares(rows["radius"]))
     members = RowsByCell.of(rows["probed"][:n_members, :1], n_cells)
-    steps = np.hsplit(rows["probed"][first_query:], PROBE_STEPS)
+    has_copies = first_query > 0
+    steps = np.hsplit(rows["probed"][first_query:], [] if has_copies else PROBE_STEPS)
     for step, probed in enumerate(steps):
         # A block's own rows are both the members and the queries of their nearest cell.
-        both_ways = step > 0 or first_query > 0
+        both_ways = step > 0 or has_copies
         if probed.size:
             ranges, places = RowsByCell.of(probed, n_cells)
             queries = RowsByCell(ranges, places + first_query)
@@ -237,21 +241,9 @@ def _probe(
 
     points = codes.points
     found = measure_nearest(points, points, lists.indices, count, space.metric, workers)
-    places = np.flatnonzero(found.indices[:, 0] >= 0)
+    places = np.flatnonzero(found.indices[:, 0] >= 0).astype(np.int64)
     return {
         "place": places,
         "neighbors": rows["vertex"][found.indices[places]],
         "distances": found.distances[places],
     }
-
-
-def _merge_found(lists: Columns, pieces: list[Columns]) -> Columns:
-    found = concat(pieces)
-    merged = {name: lists[name].copy() for name in ("neighbors", "distances")}
-    # A row has one list from each block that it probed; take them one after another.
-    turns = pd.Series(found["place"]).groupby(found["place"]).cumcount().to_numpy()
-    for turn in range(turns.max(initial=-1) + 1):
-        more = take(found, turns == turn)
-        for name, column in merge_lists(take(merged, more["place"]), more).items():
-            merged[name][more["place"]] = column
-    return lists | merged

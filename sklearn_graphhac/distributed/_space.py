@@ -6,7 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from .._core import Workers
-from ..neighbors import Codes, Metric, TransformedMatrix
+from ..neighbors import Codes, Metric, TransformedMatrix, count_cells
+from ._columns import Columns, length
 
 METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 # Signs lose a pair right at its cutoff this often, as a share of what may be missed.
@@ -14,6 +15,11 @@ METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 LOST_TO_SIGNS = 0.5
 # With a margin of so many standard errors, every cosine may be 1.
 NO_PICKING = 200.0
+# There are so many times the cells of one machine, since no local joins make up for
+# coarse ones. On embeddings, as many probes then give the recall with half the pairs.
+CELL_FACTOR = 2
+# The columns that hold a row's point.
+STORED = ("vector", "transform")
 
 
 @dataclass(frozen=True)
@@ -49,15 +55,23 @@ class Space:
             return NO_PICKING
         return NormalDist().inv_cdf(1 - (1 - self.min_recall) * LOST_TO_SIGNS)
 
-    def store(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the form in which rows are kept."""
-        return vectors if self.is_raw else self.metric.prepare(vectors)
+    def count_cells(self, n_rows: int) -> int:
+        """Return the number of cells. An exact search probes all, so it takes few."""
+        factor = 1 if self.is_exact else CELL_FACTOR
+        return min(n_rows, factor * count_cells(n_rows))
 
-    def scaled(self, rows: np.ndarray) -> TransformedMatrix:
+    def store(self, vectors: np.ndarray) -> Columns:
+        """Return the columns in which rows are kept."""
+        rows = vectors if self.is_raw else self.metric.prepare(vectors)
+        points = TransformedMatrix.of(rows, self.metric, self.is_raw, self.scale)
+        return {"vector": rows, "transform": points.transforms}
+
+    def scaled(self, rows: Columns) -> TransformedMatrix:
         """View stored rows for the search by cells."""
-        return TransformedMatrix.of(rows, self.metric, self.is_raw, self.scale)
+        places = np.arange(length(rows), dtype=np.int64)
+        return TransformedMatrix(rows["vector"], places, rows["transform"], self.scale)
 
-    def encoded(self, rows: np.ndarray, origin: np.ndarray | None = None) -> Codes:
+    def encoded(self, rows: Columns, origin: np.ndarray | None = None) -> Codes:
         """Return the codes of stored rows."""
         return Codes.of(self.scaled(rows), Workers(), origin)
 

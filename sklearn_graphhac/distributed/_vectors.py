@@ -226,10 +226,6 @@ def _collapse(pieces: list[Columns], space: Space) -> tuple[Columns, Columns]:
     kept, vertex_of = collapse_copies(vectors, Workers())
     sizes = np.bincount(vertex_of)
     is_copy = kept[vertex_of] != np.arange(len(ids))
-    distinct = {
-        "vertex": ids[kept],
-        "size": sizes,
-        "vector": space.store(vectors[kept]),
-    }
+    distinct = {"vertex": ids[kept], "size": sizes} | space.store(vectors[kept])
     copies = {"source": ids[kept][vertex_of], "target": ids, "size": sizes[vertex_of]}
     return distinct, take(copies, is_copy)

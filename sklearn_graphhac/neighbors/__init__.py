@@ -11,6 +11,7 @@ from ._cells import (
     TransformedMatrix,
     count_cells,
     measure_nearest,
+    merge_id_lists,
     nearest_cells,
     place_centers,
     probe,

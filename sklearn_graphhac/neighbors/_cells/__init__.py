@@ -14,6 +14,6 @@ from ._k_means import (
     place_centers,
     without_crowded_centers,
 )
-from ._kernels import LocalJoins, NearestLists
+from ._kernels import LocalJoins, NearestLists, merge_id_lists
 from ._measuring import SPARE_NEIGHBORS, measure_nearest
 from ._transformed import TransformedMatrix
