@@ -7,8 +7,6 @@ from sklearn_graphhac import graph_hac, similarity_graph
 from . import data
 from .measure import Table, in_fresh_process, timed
 
-BLAS_ROWS = 4000
-
 
 def stages() -> Table:
     """Split the time between the exact graph and the tree."""
@@ -29,37 +27,6 @@ def stage_times(n: int, width: int | str) -> str:
         X, metric = data.blobs(n, width)[0].astype(np.float32), "euclidean"
     search, graph = timed(similarity_graph, X, metric=metric, neighbor_search="exact")
     return f"{search:.3g} + {timed(graph_hac, graph)[0]:.2g}"
-
-
-def blas_seconds(X: np.ndarray) -> float:
-    """Time the n * n * d operations of one product for each pair of rows."""
-    n_products = len(X) ** 2 / (2 * BLAS_ROWS**2)
-    n_timed, products = min(int(n_products), 25), np.zeros((BLAS_ROWS,) * 2, np.float32)
-    left, right = X[:BLAS_ROWS], X[-BLAS_ROWS:].T
-    runs = [timed(np.matmul, left, right, out=products)[0] for _ in range(n_timed + 1)]
-    return np.mean(runs[1:]) * n_products
-
-
-def search_rate() -> Table:
-    """Compare the exact search with large float32 products, turn and turn about."""
-    for name in ("noise", "Fashion-MNIST"):
-        for n, n_turns in [(20_000, 5), (60_000, 2)]:
-            X = data.noise(n, 784) if name == "noise" else data.fashion(n)[0]
-            turns = [
-                (
-                    blas_seconds(X),
-                    timed(similarity_graph, X, neighbor_search="exact")[0],
-                )
-                for _ in range(n_turns)
-            ]
-            blas, ours = np.mean(turns, axis=0)
-            yield {
-                "data": name,
-                "n": n,
-                "seconds": ours,
-                "GFLOP/s of BLAS": n * n * 784 / blas / 1e9,
-                "share of that rate": blas / ours,
-            }
 
 
 def both_searches(n: int, width: int | str, metric: str) -> tuple[float, ...]:
@@ -91,4 +58,4 @@ def auto_boundaries() -> Table:
         }
 
 
-TABLES = [stages, search_rate, auto_boundaries]
+TABLES = [stages, auto_boundaries]

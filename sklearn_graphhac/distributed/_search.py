@@ -33,8 +33,8 @@ from ._lists import merge_lists, no_lists
 from ._space import STORED, Space
 
 # In its own block, a row's cells are probed in steps that end at these ranks. Each step
-# tightens the cutoffs with which the signs rule out the pairs of the next. A copy brings
-# a tight cutoff with it, and takes one step.
+# tightens the cutoffs with which the signs rule out the pairs of the next. A copy
+# brings a tight cutoff with it, and takes one step.
 PROBE_STEPS = [1, 3, 9, 27]
 
 
