@@ -24,6 +24,7 @@ class Footer(NamedTuple):
     types: dict[str, pa.DataType]
     # pandas stores an index of evenly spaced integers by its ends alone, as metadata.
     ranges: dict[str, range]
+    index_names: list[str]  # of the columns and the ranges that were pandas' index
     group_rows: np.ndarray
     group_bytes: dict[str, np.ndarray]  # of each column, once it is decoded
 
@@ -47,14 +48,19 @@ def as_parquet(file: IO[bytes]) -> parquet.ParquetFile:
     return parquet.ParquetFile(file, buffer_size=BUFFER_BYTES, pre_buffer=False)
 
 
-def read_footers(files: list[ListedFile]) -> list[Footer]:
-    """Return the footers of those that are Parquet files."""
+def read_footers(files: list[ListedFile]) -> tuple[list[Footer], list[Location]]:
+    """Return the footers of the Parquet files, and those skipped for their suffix."""
     footers = []
+    skipped = []
     for listed in files:
         with open_file(listed.location) as file:
-            if listed.must_be_parquet or file.read(len(MAGIC)) == MAGIC:
+            if not listed.must_be_parquet and file.read(len(MAGIC)) != MAGIC:
+                continue
+            if listed.has_odd_suffix:
+                skipped.append(listed.location)
+            else:
                 footers.append(_footer_of(listed, as_parquet(file)))
-    return footers
+    return footers, skipped
 
 
 def _footer_of(listed: ListedFile, file: parquet.ParquetFile) -> Footer:
@@ -66,10 +72,12 @@ def _footer_of(listed: ListedFile, file: parquet.ParquetFile) -> Footer:
         group_bytes[path[0]] += np.array(
             [_decoded_bytes(group.column(place)) for group in groups], np.int64
         )
+    levels, ranges = _index_of_pandas(schema)
     return Footer(
         listed,
         dict(zip(schema.names, schema.types, strict=True)),
-        _named_ranges(schema),
+        ranges,
+        [*levels, *ranges],
         np.array([group.num_rows for group in groups], np.int64),
         group_bytes,
     )
@@ -81,13 +89,15 @@ def _decoded_bytes(chunk: parquet.ColumnChunkMetaData) -> int:
     return max(chunk.total_uncompressed_size, value_bytes * chunk.num_values)
 
 
-def _named_ranges(schema: pa.Schema) -> dict[str, range]:
-    with suppress(
-        KeyError, TypeError, ValueError
-    ):  # other writers leave other metadata
-        return {
-            index["name"]: range(index["start"], index["stop"], index["step"])
-            for index in json.loads(schema.metadata[b"pandas"])["index_columns"]
-            if isinstance(index, dict) and index["name"] is not None
+def _index_of_pandas(schema: pa.Schema) -> tuple[list[str], dict[str, range]]:
+    """Return the levels that are stored as columns, and the named ranges."""
+    # Other writers leave no such metadata, or metadata of another form.
+    with suppress(KeyError, TypeError, ValueError):
+        levels = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        ranges = {
+            level["name"]: range(level["start"], level["stop"], level["step"])
+            for level in levels
+            if isinstance(level, dict) and level["name"] is not None
         }
-    return {}
+        return [level for level in levels if level in schema.names], ranges
+    return [], {}

@@ -14,7 +14,10 @@ from dask.utils import natural_sort_key
 from .._validation import warn
 from ._locations import Location
 
-PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+# Some writers add the codec, as in the name part.parquet.gzip.
+PARQUET_SUFFIX = re.compile(
+    r"\.(parquet|parq|pq)(\.(gzip|gz|snappy|zstd|zst|lz4|brotli|br))?$", re.IGNORECASE
+)
 # A workdir may lie within the folder of its edges.
 WORKDIR_ENTRY = re.compile(r"terahac-round-\d+|terahac-draft-.*|terahac\.json")
 # These formats keep the files of earlier versions, which only their logs tell apart.
@@ -29,6 +32,8 @@ class ListedFile(NamedTuple):
     # Otherwise it counts only if it starts as a Parquet file does.
     must_be_parquet: bool
     hive_values: dict[str, str | None]  # the columns that its folders give
+    # Beside Parquet files, other suffixes mark backups and unfinished files.
+    has_odd_suffix: bool = False
 
 
 def list_files(locations: list[Location]) -> list[ListedFile]:
@@ -36,7 +41,9 @@ def list_files(locations: list[Location]) -> list[ListedFile]:
     files: dict[tuple, ListedFile] = {}
     for location in locations:
         for file in _files_at(location):
-            files.setdefault((location.filesystem, _identity(file.location)), file)
+            key = location.filesystem, _identity(file.location)
+            if key not in files or files[key].has_odd_suffix:
+                files[key] = file
     return list(files.values())
 
 
@@ -55,18 +62,13 @@ def _files_at(location: Location) -> list[ListedFile]:
     visible = [
         each for each in paths if not (each.endswith("/") or _is_hidden(each, path))
     ]
-    # Beside Parquet files, other suffixes mark backups and unfinished files.
-    if any(map(_has_parquet_suffix, visible)):
-        visible = [
-            each
-            for each in visible
-            if _has_parquet_suffix(each) or not PurePosixPath(each).suffix
-        ]
+    uses_suffixes = any(map(_has_parquet_suffix, visible))
     return [
         ListedFile(
             location.moved_to(each),
             _has_parquet_suffix(each),
             _hive_values(each.removeprefix(path)),
+            uses_suffixes and _has_other_suffix(each),
         )
         for each in sorted(visible, key=natural_sort_key)
     ]
@@ -107,7 +109,11 @@ def _hive_values(path: str) -> dict[str, str | None]:
 
 
 def _has_parquet_suffix(path: str) -> bool:
-    return path.lower().endswith(PARQUET_SUFFIXES)
+    return bool(PARQUET_SUFFIX.search(path))
+
+
+def _has_other_suffix(path: str) -> bool:
+    return bool(PurePosixPath(path).suffix) and not _has_parquet_suffix(path)
 
 
 def _is_hidden(path: str, given: str) -> bool:

@@ -70,7 +70,8 @@ def neighbor_edges(
         By default, the table's only column of lists.
     id_column : str or None, default="auto"
         Distinct ids: any int64, text or UUIDs. ``"auto"`` takes a column or an index
-        named ``id``, if there is one. Without ids, rows are numbered from 0.
+        named ``id``, if there is one. Without ids, rows are numbered from 0, with a
+        warning if the table has another index.
     max_block_bytes : int, default=100_000_000
         The rows, with their lists, that make up one block. A worker thread needs
         about ten times as much.

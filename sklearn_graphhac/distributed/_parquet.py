@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
+from .._validation import warn
 from ._columns import Columns
 from ._conversion import holds_vectors, is_text
 from ._exchange import Exchange, Table
@@ -44,7 +45,8 @@ class ParquetTable:
         starts = range(0, len(files), FOOTERS_PER_TASK)
         batches = [files[start : start + FOOTERS_PER_TASK] for start in starts]
         found = exchange.gather(read_footers, batches)
-        footers = [footer for batch in found for footer in batch]
+        footers = [footer for batch, _ in found for footer in batch]
+        _warn_of_skipped([location for _, batch in found for location in batch])
         if not footers:
             raise FileNotFoundError(
                 f"Cannot use {locations[0]}: it has no Parquet file."
@@ -57,6 +59,12 @@ class ParquetTable:
     def names(self) -> list[str]:
         """The columns that any of the files has."""
         return list({name: None for each in self._footers for name in each.names})
+
+    @property
+    def index_names(self) -> list[str]:
+        """Those that pandas wrote for its index. Dask writes one even without."""
+        names = {name for each in self._footers for name in each.index_names}
+        return sorted(names - {"__null_dask_index__"})
 
     @property
     def vector_names(self) -> list[str]:
@@ -92,6 +100,16 @@ class ParquetTable:
             for text in texts[name]
         )
         return {"weight": float} | dict.fromkeys(id_names, int if are_integers else str)
+
+
+def _warn_of_skipped(files: list[Location]) -> None:
+    if files:
+        first = files[0]
+        warn(
+            f"Left out {len(files)} Parquet file(s) of {first}, such as "
+            f"{first.masked(first.path)!r}, whose extension suggests a backup or an "
+            "unfinished file. To read them too, name them in a list of paths."
+        )
 
 
 def _implied_column(footer: Footer, name: str, parse: type) -> Any:

@@ -27,8 +27,13 @@ class FrameTable:
     @property
     def names(self) -> list[str]:
         """The columns."""
+        return [*self._frame.columns, *self.index_names]
+
+    @property
+    def index_names(self) -> list[str]:
+        """Those that are levels of the index."""
         levels = dd.utils.make_meta(self._frame).index.names
-        return [*self._frame.columns, *(name for name in levels if name is not None)]
+        return [name for name in levels if name is not None]
 
     @property
     def vector_names(self) -> list[str]:

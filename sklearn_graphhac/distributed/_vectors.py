@@ -12,12 +12,14 @@ import pyarrow as pa
 from distributed import Client
 
 from .._core import Workers, aligned
+from .._validation import warn
 from ..neighbors import MatrixView, collapse_copies, hash_rows
 from ._columns import Columns, concat, project, take
 from ._conversion import CONVERT_STRING, check_widths, to_ids, to_vectors
 from ._exchange import ADDRESS, Exchange, Table
 from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
 from ._locations import StorageOptions
+from ._parquet import ParquetTable
 from ._space import Space
 from ._tables import FrameTable, open_table, require_columns
 
@@ -121,7 +123,7 @@ def _read(
         )
     vectors, ids = columns
     if ids == "auto":
-        ids = "id" if "id" in table.names else None
+        ids = _default_ids(table)
     if vectors is None:
         candidates = [name for name in table.vector_names if name != ids]
         if len(candidates) != 1:
@@ -139,6 +141,18 @@ def _read(
             f"The column {ids!r} cannot hold both the vectors and the ids."
         )
     return table.read(names, _from_table, max_bytes)
+
+
+def _default_ids(table: FrameTable | ParquetTable) -> str | None:
+    if "id" in table.names:
+        return "id"
+    if table.index_names:
+        warn(
+            "X has no column 'id', so its rows are numbered from 0, and its index is "
+            f"not used. Pass id_column={table.index_names[0]!r} to use it, or "
+            "id_column=None to number the rows without this warning."
+        )
+    return None
 
 
 def _from_table(table: pa.Table) -> Columns:

@@ -2,6 +2,7 @@
 
 import decimal
 import shutil
+import warnings
 
 import dask
 import dask.dataframe as dd
@@ -89,6 +90,24 @@ def test_ids_in_the_index_of_pandas(read_vectors, tmp_path, ids):
     assert_array_equal(read_vectors(tmp_path, ids=None)[0], range(40))
 
 
+@pytest.mark.parametrize(
+    ("index", "name"),
+    [
+        (pd.Index(np.arange(40) ** 2, name="document"), "document"),
+        (pd.RangeIndex(7, 47, name="document"), "document"),
+        (pd.Index(np.arange(40) ** 2), "__index_level_0__"),
+    ],
+)
+def test_another_index_is_not_ignored_in_silence(read_vectors, tmp_path, index, name):
+    path = write(pd.DataFrame({"vector": list(X)}, index), tmp_path / "X.parquet")
+    with pytest.warns(InputWarning, match=f"id_column='{name}'"):
+        assert_array_equal(read_vectors(path)[0], range(40))
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert_array_equal(read_vectors(path, ids=name)[0], index)
+        assert_array_equal(read_vectors(path, ids=None)[0], range(40))
+        read_vectors(write(pd.DataFrame({"vector": list(X)}), path))
+
+
 @pytest.mark.parametrize("index", [["source"], ["source", "target"]])
 def test_ends_in_the_index_of_pandas(read_edges, tmp_path, index):
     path = write(EDGES.set_index(index), tmp_path / "edges.parquet")
@@ -120,7 +139,6 @@ def test_leftovers_are_no_data(read_edges, tmp_path):
         "_kind=a/_temporary/part-0.parquet",
         ".part-0.parquet",
         "_metadata",
-        "part-0.snappy.parquet.bak",
     ]:
         write(EDGES, folder / name)
     for name in ["_SUCCESS", "LICENSE", "README.md"]:
@@ -132,6 +150,20 @@ def test_leftovers_are_no_data(read_edges, tmp_path):
     assert read_edges(folder / "_temporary") == rows_of(EDGES)
     assert read_edges(folder / ".part-0.parquet") == rows_of(EDGES)
     assert read_edges(f"{folder.parent}/*/_temp*") == rows_of(EDGES)
+
+
+def test_no_parquet_file_is_skipped_for_its_suffix_in_silence(read_edges, tmp_path):
+    write(EDGES[:1], tmp_path / "0.parquet")
+    write(EDGES[1:3], tmp_path / "1.parquet.gzip", compression="gzip")
+    (tmp_path / "0.parquet.crc").write_text("text")
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert read_edges(tmp_path) == rows_of(EDGES[:3])
+    backup = write(EDGES[3:], tmp_path / "0.parquet.bak")
+    (tmp_path / "2.parquet.inprogress").write_bytes(backup.read_bytes()[:100])
+    with pytest.warns(InputWarning, match=r"Left out 2 Parquet .*0\.parquet\.bak"):
+        assert read_edges(tmp_path) == rows_of(EDGES[:3])
+    with pytest.warns(InputWarning, match="Left out 1 Parquet .*inprogress"):
+        assert read_edges([tmp_path, backup]) == rows_of(EDGES)
 
 
 def test_a_list_of_paths_reads_each_file_once(read_edges, tmp_path):
