@@ -91,6 +91,17 @@ def test_the_graph_is_that_of_a_fit(seed):
         assert_array_equal(model.predict(stream.rows), model.all_labels_)
 
 
+def test_a_short_list_takes_no_row_beyond_those_that_it_never_listed():
+    """Row 0 lists the rows up to 6. A far one that comes later must not hide row 7."""
+    line = np.arange(60.0)[:, None] ** 1.1
+    model = IncrementalGraphClustering(n_neighbors=1).fit(line)
+    model.remove([2, 3, 4, 5, 6]).partial_fit([[0.5], [-100]]).remove([1, 60])
+    rows = np.vstack([line[:1], line[7:], [[-100]]])
+    expected = similarity_graph(rows, n_neighbors=1).matrix
+    assert expected[0, 1] > 0
+    assert_allclose(model.graph_.matrix.toarray(), expected.toarray())
+
+
 @settings(max_examples=30)
 @given(SEEDS, st.sampled_from([0.05, 0.5, 2.0, 8.0, 30.0]))
 def test_a_threshold_gives_scipys_partition(seed, threshold):

@@ -1,5 +1,7 @@
 """``linkage`` against SciPy's."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -94,3 +96,15 @@ def test_a_square_matrix_warns():
 def test_bad_input(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         linkage(*arguments)
+
+
+@pytest.mark.parametrize("method", ["centroid", "median"])
+@pytest.mark.parametrize("route", ["centers_kd_tree", "center_columns", "center_codes"])
+def test_a_tie_that_leaves_no_equal_heights_falls_as_in_scipy(method, route):
+    """Once 1 has merged with 0 or with 2, the other pair is gone."""
+    for values in itertools.permutations([0.0, 1.0, 2.0, 10.0]):
+        X = np.array(values)[:, None]
+        with LINKAGE_ROUTES.force(route) as taken:
+            Z = linkage(X, method)
+        assert taken[0] == route
+        assert_allclose(Z, hierarchy.linkage(X, method))
