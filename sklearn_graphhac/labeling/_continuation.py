@@ -180,7 +180,7 @@ def _with_new_components(labels: np.ndarray, components: np.ndarray) -> np.ndarr
 
 
 def _with_noise(labels: np.ndarray, is_noise: np.ndarray) -> np.ndarray:
-    clusters = np.full(len(labels), -1)
+    clusters = np.full(len(labels), -1, np.int64)
     clusters[~is_noise] = renumber(labels[~is_noise])
     return clusters
 

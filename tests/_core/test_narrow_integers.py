@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from test_faults import KERNELS
 
-from sklearn_graphhac import GraphAgglomerativeClustering
+from sklearn_graphhac import GraphAgglomerativeClustering, IncrementalGraphClustering
 from sklearn_graphhac._core import workers
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.tree import _assembly
@@ -48,3 +48,13 @@ def test_a_search_serves_a_fit_and_new_rows(rng, route):
         model = GraphAgglomerativeClustering(5, min_cluster_size=2).fit(X)
         assert_array_equal(model.predict(X), model.labels_)
     assert taken == [route, route]
+
+
+@pytest.mark.parametrize("relabel", [True, False])
+@pytest.mark.parametrize("cut", [{}, {"n_clusters": 2}, {"distance_threshold": 20}])
+def test_rows_come_and_go(rng, cut, relabel):
+    classes = np.arange(302) % 2
+    X = rng.normal(size=(302, 10)) + 30 * classes[:, None]
+    model = IncrementalGraphClustering(relabel=relabel, **cut).fit(X[:300])
+    model.partial_fit(X[300:]).remove([0, 1])
+    assert_array_equal(model.all_labels_, classes[2:])

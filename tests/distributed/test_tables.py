@@ -248,7 +248,13 @@ def test_decimal_weights_become_the_nearest_floats(read_edges, tmp_path):
 
 def spark_vectors(kind):
     fields = {"type": kind, "size": None, "indices": None}
-    return pa.array([fields | {"values": row} for row in X.tolist()])
+    types = {
+        "type": pa.int8(),
+        "size": pa.int32(),
+        "indices": pa.list_(pa.int32()),
+        "values": pa.list_(pa.float64()),
+    }
+    return pa.array([fields | {"values": row} for row in X.tolist()], pa.struct(types))
 
 
 @pytest.mark.parametrize(
