@@ -26,7 +26,7 @@ from sklearn_graphhac import (
 from sklearn_graphhac._core import Task, workers
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import subgraph_merges
-from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.neighbors import SEARCH_ROUTES, merge_id_lists
 from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.spectral._kernels import exact_splits
 
@@ -89,6 +89,15 @@ def merge_one_part():
     )
 
 
+def merge_one_list():
+    ids = np.zeros((1, 3), np.int64)
+    distances = np.ones((1, 3))
+    places = np.zeros(1, np.int64)
+    workers.Workers().run(
+        merge_id_lists, ids, distances, places, ids + 1, distances / 2
+    )
+
+
 # Each entry: the kernel to be stopped, and a call that reaches it.
 KERNELS = [
     *(
@@ -116,6 +125,7 @@ KERNELS = [
     ("search_prefixes", by_prefixes),
     ("join_locally", by_cells),
     ("measure", by_cells),
+    ("merge_id_lists", merge_one_list),
     ("symmetrize", lambda: similarity_graph(X)),
     ("nearest_in_rows", lambda: GraphAgglomerativeClustering("auto").fit(X)),
     ("assign_to_centers", lambda: GraphAgglomerativeClustering(refine=True).fit(X)),
