@@ -51,6 +51,7 @@ class Workdir:
         self.rounds: list[Round] = []
         self.root = Folder("workdir", url, options)
         self.root.make()
+        # A store that cannot be listed should fail before all edges are read.
         self.root.names()
 
     def open(self, identity: dict[str, Any], client: Client) -> None:
