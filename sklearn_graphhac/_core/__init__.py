@@ -9,7 +9,7 @@ except ImportError as error:
     ) from error
 
 from ._kernels import Reduction, Task
-from .alignment import aligned
+from .arrays import GrowingArray, aligned, copy_rows, frozen, rows_per_piece
 from .blas import one_thread, serial_blas
 from .floats import (
     SMALLEST_POSITIVE,
@@ -18,15 +18,14 @@ from .floats import (
     summable_unit,
     weight_unit,
 )
-from .growing import GrowingArray, copy_rows, rows_per_piece
 from .routes import Route, RouteTable
 from .storage import (
     FORMAT,
     check_format,
-    frozen,
     pack_matrix,
     read_arrays,
     unpack_matrix,
     write_atomically,
 )
+from .threads import cached_property, lock_of
 from .workers import Workers

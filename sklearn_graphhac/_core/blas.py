@@ -1,13 +1,31 @@
 """Limit the threads of BLAS and OpenMP libraries."""
 
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from .threads import at_fork, try_to_start
+
+
+class LimitHolder(threading.Thread):
+    """A thread that keeps BLAS on one thread, until it is told to lift that limit."""
+
+    def __init__(self) -> None:
+        super().__init__(name="graphhac-blas", daemon=True)
+        self.limit: Future[Any] = Future()
+        self.may_lift = threading.Event()
+
+    def run(self) -> None:
+        """Set the limit, and wait."""
+        try:
+            with one_thread("blas") as limit:
+                self.limit.set_result(limit)
+                self.may_lift.wait()
+        except BaseException as error:
+            self.limit.set_exception(error)
 
 
 class SerialBlas:
@@ -21,43 +39,46 @@ class SerialBlas:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._callers = 0
-        self._holder = ExitStack()
-        self._own = threading.local()
+        self._limits: dict[int, list[Any]] = {}  # those that each caller's thread set
+        self._holder: LimitHolder | None = None
+        at_fork(
+            before=self._lock.acquire,
+            after_in_parent=self._lock.release,
+            after_in_child=self._forget_other_threads,
+        )
 
     @property
     def is_entered(self) -> bool:
         """Whether some caller is about to use BLAS."""
-        return self._callers > 0
+        return bool(self._limits)
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._callers == 0:
-                self._holder.enter_context(_held_by_another_thread())
-            self._callers += 1
-            if not hasattr(self._own, "limits"):
-                self._own.limits = []
-            self._own.limits.append(one_thread("blas").__enter__())
+            if self._holder is None and try_to_start(holder := LimitHolder()):
+                self._holder = holder
+                holder.limit.result()
+            limit = one_thread("blas")
+            self._limits.setdefault(threading.get_ident(), []).append(limit)
 
     def __exit__(self, *exception: object) -> None:
+        caller = threading.get_ident()
         with self._lock:
-            self._own.limits.pop().__exit__(None, None, None)
-            self._callers -= 1
-            if self._callers == 0:
-                self._holder.close()
+            self._limits[caller].pop().__exit__(None, None, None)
+            if not self._limits[caller]:
+                del self._limits[caller]
+            if self._holder is not None and not self._limits:
+                holder, self._holder = self._holder, None
+                holder.may_lift.set()
+                holder.join()
 
-
-@contextmanager
-def _held_by_another_thread() -> Iterator[None]:
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            limit = thread.submit(lambda: one_thread("blas").__enter__()).result()
-        except RuntimeError as error:
-            raise MemoryError("Too little memory is left to start threads.") from error
-        try:
-            yield
-        finally:
-            thread.submit(limit.__exit__, None, None, None).result()
+    def _forget_other_threads(self) -> None:
+        """A child has only the thread that forked, so no other will lift the limit."""
+        for caller in set(self._limits) - {threading.get_ident()}:
+            del self._limits[caller]
+        if self._holder is not None and not self._limits:
+            self._holder.limit.result().__exit__(None, None, None)
+        self._holder = None
+        self._lock.release()
 
 
 def one_thread(api: str) -> Any:

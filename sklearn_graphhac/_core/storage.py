@@ -1,4 +1,4 @@
-"""Format numbers, atomic writes and immutable arrays, for all that users store."""
+"""Format numbers, atomic writes and plain states, for all that users store."""
 
 import os
 import shutil
@@ -47,12 +47,6 @@ def write_atomically(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
-
-
-def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
-    """Copy into memory that cannot be made writable, so kernels may trust it."""
-    content = np.asarray(array, dtype).tobytes()
-    return np.frombuffer(content, dtype).reshape(array.shape)
 
 
 def read_arrays(path: str | os.PathLike[str], what: str) -> dict[str, np.ndarray]:

@@ -1,19 +1,31 @@
-"""What a stage is given to run its kernels with."""
+"""What a stage is given to run its kernels with: threads, Ctrl-C and progress bars.
 
+A kernel runs on a thread of its own. The caller's thread is thus free to take signals
+and report progress, and a kernel only has to read a flag.
+"""
+
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ._kernels import Task
-from .interrupts import Result, run_interruptibly
-from .progress import progress_bar
-from .threads import count_threads, memory_for_threads
+from .blas import serial_blas
+from .threads import Result, check_memory_for_threads, count_threads, try_to_start
 
+# How often the caller looks up, and how long it waits for a cancelled kernel to end.
+POLL_SECONDS = 0.05
+GRACE_SECONDS = 0.3
+# OpenMP and OpenBLAS end the process if they cannot get this much for a thread.
+STACK_BYTES = 16 << 20
+BLAS_BYTES = 40 << 20
 # Work on fewer values than these is done on one thread.
 SMALL_WORK = 1 << 14
-# So are fewer pieces than these, since starting a pool of threads takes as long.
+# So are fewer pieces than these, since starting threads takes as long.
 FEW_PIECES = 4
 
 
@@ -57,11 +69,19 @@ class Workers:
                 show,
             )
 
+    @contextmanager
     def progress(
         self, stage: str | None, total: int | None
-    ) -> AbstractContextManager[Callable[[int], object]]:
-        """Open the stage's bar, if the call is verbose."""
-        return progress_bar(stage if self.verbose else None, total)
+    ) -> Iterator[Callable[[int], object]]:
+        """Yield a function that moves the stage's bar, if the call is verbose."""
+        if not (stage and self.verbose):
+            yield lambda done: None
+            return
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=stage, total=total) as bar:
+            yield lambda done: bar.update(done - bar.n)
+            bar.update((total or 1) - bar.n)
 
     def map(
         self, function: Callable[[Any], Result], pieces: Iterable[Any]
@@ -70,13 +90,9 @@ class Workers:
         pieces = list(pieces)
         if self.n_threads == 1 or len(pieces) < FEW_PIECES:
             return list(map(function, pieces))
-        with memory_for_threads(self.n_threads):
-            pool = ThreadPoolExecutor(self.n_threads)
-            results = pool.map(function, pieces)
-        try:
-            return list(results)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        jobs = [partial(function, piece) for piece in pieces]
+        with _running(jobs, self.n_threads, Task(self.n_threads)) as outcomes:
+            return [outcome.result() for outcome in outcomes]
 
     def chunks(
         self, total: int, length: int, stage: str | None = None
@@ -86,3 +102,55 @@ class Workers:
             for start in range(0, total, length):
                 show(start)
                 yield slice(start, min(start + length, total))
+
+
+def run_interruptibly(
+    kernel: Callable[[Task], Result], task: Task, report: Callable[[int], object]
+) -> Result:
+    """Return ``kernel(task)``, and meanwhile report how many steps it has done."""
+
+    def job() -> Result:
+        task.start_threads()
+        return kernel(task)
+
+    with _running([job], 1, task) as outcomes:
+        while wait(outcomes, POLL_SECONDS).not_done:
+            report(task.done)
+        return outcomes[0].result()
+
+
+@contextmanager
+def _running(jobs: list[Any], n_takers: int, task: Task) -> Iterator[list[Future]]:
+    """Start threads that take the jobs in turn, and yield the outcome of each job.
+
+    On leaving, the task is cancelled, and no further job begins.
+    """
+    blas_bytes = BLAS_BYTES if serial_blas.is_entered else 0
+    check_memory_for_threads(task.n_threads * (STACK_BYTES + blas_bytes))
+    outcomes: list[Future] = [Future() for _ in jobs]
+    pending = deque(zip(jobs, outcomes, strict=True))
+
+    def work() -> None:
+        with suppress(IndexError):  # no job is left
+            while True:
+                _settle(*pending.popleft())
+
+    try:
+        for _ in range(n_takers):
+            if not try_to_start(threading.Thread(target=work, name="graphhac-kernel")):
+                work()
+        yield outcomes
+    finally:
+        task.cancel()
+        wait([each for each in outcomes if not each.cancel()], GRACE_SECONDS)
+        outcomes.clear()  # see the end of _settle
+
+
+def _settle(job: Callable[[], Any], outcome: Future) -> None:
+    if outcome.set_running_or_notify_cancel():
+        try:
+            outcome.set_result(job())
+        except BaseException as error:
+            outcome.set_exception(error)
+    # A stored exception refers to this frame, which would keep its arrays in a cycle.
+    del outcome

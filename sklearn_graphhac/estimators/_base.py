@@ -1,14 +1,13 @@
 """What the estimators on a neighbour graph share: the fit, its labels and its graph."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core import Workers
+from .._core import Workers, cached_property
 from .._validation import (
     PRECOMPUTED,
     check_input,

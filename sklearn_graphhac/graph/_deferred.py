@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._core import Workers
+from .._core import Workers, cached_property
 from ..constraints import SideInformation
 from ..neighbors import (
     Points,

@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from .._core import SMALLEST_POSITIVE, Reduction, Task
+from .._core import SMALLEST_POSITIVE, Reduction, Task, cached_property
 from .._validation import check_number, check_option
 from ..constraints import ClusterBans, Constraints, bans_if_any, forced_merges
 from ..graph import CsrArrays

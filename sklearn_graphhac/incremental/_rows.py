@@ -1,12 +1,11 @@
 """Dense or sparse rows that gain more without a copy of those they have."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._core import GrowingArray, Workers
+from .._core import GrowingArray, Workers, cached_property
 from ..neighbors import Matrix
 
 LARGEST_INT32 = 2**31 - 1

@@ -1,13 +1,12 @@
 """The samples that an incremental estimator holds, and their distinct rows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers, pack_matrix, unpack_matrix
+from .._core import Workers, cached_property, pack_matrix, unpack_matrix
 from .._validation import PRECOMPUTED, check_n_samples
 from ..labeling import intersect, renumber
 from ..neighbors import (

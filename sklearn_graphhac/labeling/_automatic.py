@@ -1,10 +1,10 @@
 """Choose the clusters without being told how many."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._core import cached_property
 from ._evidence import Evidence
 from ._fitted import FittedTree
 from ._modularity import ModularitySearch

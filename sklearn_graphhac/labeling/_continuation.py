@@ -6,10 +6,11 @@ doc/benchmarks.rst names the sets on which the constants were chosen.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from .._core import cached_property
 from ..graph import first_samples
 from ..tree import least_weight
 from ._automatic import AutomaticChoice

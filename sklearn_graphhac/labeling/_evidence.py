@@ -7,10 +7,10 @@ on Gaussian and uniform noise, of 100 to 40,000 rows in 2 to 384 dimensions.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._core import cached_property
 from ._fitted import FittedTree
 from ._kernels import heaviest_below, sum_below
 from ._partitions import intersect

@@ -1,12 +1,11 @@
 """A fitted tree and its graph, vertex by vertex."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers, weight_unit
+from .._core import Workers, cached_property, weight_unit
 from ..constraints import NO_SIDE_INFORMATION, Constraints, SideInformation
 from ..graph import CsrArrays, SimilarityGraph, total_weights
 from ..hac import graph_hac

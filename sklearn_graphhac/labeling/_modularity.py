@@ -1,10 +1,10 @@
 """Clusters of great modularity: subtrees, and Louvain's method from there."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._core import cached_property
 from ._fitted import FittedTree
 from ._kernels import best_pruning
 from ._partitions import Network

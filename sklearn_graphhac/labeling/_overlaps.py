@@ -1,10 +1,11 @@
 """How the clusters of two partitions correspond."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+
+from .._core import cached_property
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,11 @@
 """Each vertex's nearest neighbours in order, and the network of their ranks."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, cached_property
 from ..graph import CsrArrays, SimilarityGraph
 from ._kernels import nearest_in_rows
 from ._partitions import Network

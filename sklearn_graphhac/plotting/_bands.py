@@ -1,13 +1,13 @@
 """The rows or the columns of a heat map, in order and in bands of at least a pixel."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._core import cached_property
 from ..tree import Dendrogram, Forest
 
 

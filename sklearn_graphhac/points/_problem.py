@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Workers
+from .._core import Workers, cached_property
 from ..graph import CsrArrays
 from ._distances import Linkage
 from ._library import LibraryDistances

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, cached_property
 from ..constraints import (
     ClusterBans,
     Constraints,

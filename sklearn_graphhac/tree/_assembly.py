@@ -1,12 +1,11 @@
 """From an algorithm's merges to a full tree over all samples."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._core import SMALLEST_POSITIVE, Workers
+from .._core import SMALLEST_POSITIVE, Workers, cached_property
 from . import _kernels
 from ._dendrogram import Dendrogram
 from ._kernels import weigh_merges

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac._core import growing
+from sklearn_graphhac._core import arrays
 from sklearn_graphhac.neighbors import SEARCH_ROUTES, _row_copies
 from sklearn_graphhac.neighbors._cells import _k_means
 
@@ -97,7 +97,7 @@ def test_the_file_may_change_after_the_fit(
 def test_the_peak_beside_the_file(monkeypatch, tmp_path, dtype, share, metric):
     """The share is of X in float32, into which float16 is widened."""
     # These bound buffers of a fixed size, which beside so few rows would hide a copy.
-    monkeypatch.setattr(growing, "PIECE_VALUES", 10_000)
+    monkeypatch.setattr(arrays, "PIECE_VALUES", 10_000)
     monkeypatch.setattr(_k_means, "SAMPLED_PER_CELL", 3)
     mapped = in_file(embeddings(16_000, 300).astype(dtype), tmp_path)
     tracemalloc.start()

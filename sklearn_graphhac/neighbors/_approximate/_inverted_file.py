@@ -1,11 +1,10 @@
 """Encoded points in their cells, and searches among them for other points."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ..._core import Workers
+from ..._core import Workers, cached_property
 from .._cells import (
     SPARE_NEIGHBORS,
     SURE_MARGIN,

@@ -7,7 +7,6 @@ norm wherever that is possible, and only its indices are used.
 """
 
 import logging
-import threading
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers
+from ..._core import Workers, lock_of
 from .._exact_dense import rescale_rows
 from .._metric import MatrixView, MetricRecord, Norm
 from .._neighbors import Neighbors, all_but_self
@@ -33,8 +32,6 @@ LARGEST_VALUE = 2.0**20
 RESOLUTION = 2.0**-16
 
 logger = logging.getLogger("sklearn_graphhac")
-# Numba's default threading layer aborts when two threads enter it.
-lock = threading.Lock()
 announced: set[tuple[str, bool]] = set()
 
 
@@ -93,7 +90,8 @@ def propose(
     name = str(record.pynndescent_name)
     if sparse.issparse(data) and record.is_angular:
         name = "cosine"  # its angular trees split sparse rows far better
-    with lock, workers.progress("Finding neighbours (pynndescent)", 1):
+    # Numba's default threading layer aborts when two threads enter it.
+    with lock_of(propose), workers.progress("Finding neighbours (pynndescent)", 1):
         _announce(name, sparse.issparse(data))
         import numba
         from pynndescent import NNDescent

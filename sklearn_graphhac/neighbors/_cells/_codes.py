@@ -1,11 +1,10 @@
 """Points in 8 bits a coordinate. ``_encoder.pxi`` describes the codes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ..._core import Workers
+from ..._core import Workers, cached_property
 from .._rescaling import CENTER_ROWS, robust_center, sample
 from ._kernels import CodeView, Encoder
 from ._transformed import TransformedMatrix

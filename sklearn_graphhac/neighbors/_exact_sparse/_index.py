@@ -1,12 +1,11 @@
 """The exact search among sparse rows: each query takes an inverted index, or tiles."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers
+from ..._core import Workers, cached_property
 from .._metric import MatrixView
 from ._kernels import search_postings
 from ._tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row

@@ -6,7 +6,6 @@ their dense copy: terms are added in the same order, and a zero adds nothing.
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 from sklearn.metrics import DistanceMetric
 
-from ..._core import Workers, serial_blas
+from ..._core import Workers, cached_property, serial_blas
 from ...neighbors import (
     MatrixView,
     MetricRecord,

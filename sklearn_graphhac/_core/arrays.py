@@ -1,9 +1,10 @@
-"""An array that gains rows without a copy of those it has."""
+"""The memory of arrays: aligned, immutable, or with room for more rows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .threads import lock_of
 from .workers import Workers
 
 # New memory has room for so many times the rows, so on average each is copied twice.
@@ -49,11 +50,12 @@ class GrowingArray:
         stop = start + len(rows)
         dtype = np.result_type(self.values, rows)
         memory = self.memory
-        has_room = memory.n_used == start and stop <= len(memory.rows)
-        if not has_room or dtype != self.values.dtype:
-            memory = SharedMemory.with_room(stop, like=rows[:0].astype(dtype))
-            memory.rows[:start] = self.values
-        memory.n_used = stop
+        with lock_of(memory):  # two copies of an estimator may grow at once
+            has_room = memory.n_used == start and stop <= len(memory.rows)
+            if not has_room or dtype != self.values.dtype:
+                memory = SharedMemory.with_room(stop, like=rows[:0].astype(dtype))
+                memory.rows[:start] = self.values
+            memory.n_used = stop
         memory.rows[start:stop] = rows
         return GrowingArray(memory.rows[:stop], memory)
 
@@ -80,3 +82,17 @@ def copy_rows(
 def rows_per_piece(rows: np.ndarray) -> int:
     """Return how many of these rows are copied at a time."""
     return max(1, PIECE_VALUES // int(np.prod(rows.shape[1:])))
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """Copy an array only if it starts at an odd place, as in a file or a message.
+
+    Kernels need each value at an address that is a multiple of its size.
+    """
+    return array if array.flags.aligned else array.copy()
+
+
+def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
+    """Copy into memory that cannot be made writable, so kernels may trust it."""
+    content = np.asarray(array, dtype).tobytes()
+    return np.frombuffer(content, dtype).reshape(array.shape)
