@@ -50,6 +50,7 @@ VECTORISED_LOOPS = (
     "_leaf_order",
     "_metric",
     "graph",
+    "neighbors",
 )
 LINEAR_PASSES = ("_core", "labeling", "metrics", "tree")
 

@@ -39,7 +39,7 @@ RELEASED = {
     "make_triangle_instance",
     ".distributed": "DistributedDendrogram terahac",
     ".estimators": "GraphAgglomerativeClustering SpectralDasguptaTree",
-    ".graph": "GraphOptions Points SimilarityGraph as_graph similarity_graph",
+    ".graph": "GraphOptions MetricRows SimilarityGraph as_graph similarity_graph",
     ".hac": "graph_hac",
     ".metrics": "CutScores approximation_ratio cut_scores dasgupta_cost "
     "dendrogram_purity",

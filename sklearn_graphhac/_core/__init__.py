@@ -9,8 +9,16 @@ except ImportError as error:
     ) from error
 
 from ._kernels import Reduction, Task
-from .arrays import GrowingArray, aligned, copy_rows, frozen, rows_per_piece
+from .arrays import (
+    GrowingMatrix,
+    aligned,
+    copy_in_memory,
+    copy_on_disk,
+    frozen,
+    is_mapped,
+)
 from .blas import one_thread, serial_blas
+from .cache import cached
 from .floats import (
     SMALLEST_POSITIVE,
     round_to_precision,
@@ -21,10 +29,12 @@ from .floats import (
 from .routes import Route, RouteTable
 from .storage import (
     FORMAT,
+    Stored,
     check_format,
-    pack_matrix,
+    pack,
     read_arrays,
-    unpack_matrix,
+    shallow_copy,
+    unpack,
     write_atomically,
 )
 from .threads import cached_property, lock_of

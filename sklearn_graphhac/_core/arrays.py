@@ -1,9 +1,14 @@
-"""The memory of arrays: aligned, immutable, or with room for more rows."""
+"""The memory of arrays: aligned, immutable, on disk, or with room for more rows."""
 
-from dataclasses import dataclass
+import mmap
+import tempfile
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from .storage import Stored
 from .threads import lock_of
 from .workers import Workers
 
@@ -59,12 +64,43 @@ class GrowingArray:
         memory.rows[start:stop] = rows
         return GrowingArray(memory.rows[:stop], memory)
 
-    def take(self, places: np.ndarray, workers: Workers) -> "GrowingArray":
+
+@dataclass(frozen=True)
+class GrowingMatrix(Stored):
+    """Dense or CSR rows that nobody will change, and the same as growing arrays."""
+
+    matrix: Any
+    parts: tuple[GrowingArray, ...] = field(default=(), compare=False)
+
+    def appended(self, rows: Any) -> "GrowingMatrix":
+        """Return these rows, followed by a copy of others in the same container."""
+        matrix = self.matrix
+        if not sparse.issparse(matrix):
+            (array,) = self.parts or [GrowingArray.of(matrix)]
+            array = array.appended(rows)
+            return GrowingMatrix(array.values, (array,))
+        arrays = matrix.data, matrix.indices, matrix.indptr
+        values, columns, offsets = self.parts or map(GrowingArray.of, arrays)
+        # SciPy would copy both arrays of indices unless they have the type it needs.
+        is_small = max(matrix.nnz + rows.nnz, matrix.shape[1]) < 2**31
+        dtype = np.int32 if is_small else np.int64
+        parts = (
+            values.appended(rows.data),
+            columns.appended(rows.indices.astype(dtype, copy=False)),
+            offsets.appended(rows.indptr[1:].astype(dtype) + dtype(matrix.nnz)),
+        )
+        shape = matrix.shape[0] + rows.shape[0], matrix.shape[1]
+        grown = sparse.csr_array(tuple(part.values for part in parts), shape)
+        return GrowingMatrix(grown, parts)
+
+    def take(self, places: np.ndarray, workers: Workers) -> "GrowingMatrix":
         """Return a copy of some rows, so that the memory of the others can go."""
-        memory = SharedMemory.with_room(len(places), like=self.values)
+        if sparse.issparse(self.matrix):
+            return GrowingMatrix(self.matrix[:0]).appended(self.matrix[places])
+        memory = SharedMemory.with_room(len(places), like=self.matrix)
         rows = memory.rows[: len(places)]
-        copy_rows(self.values, places, rows, workers)
-        return GrowingArray(rows, memory)
+        copy_rows(self.matrix, places, rows, workers)
+        return GrowingMatrix(rows, (GrowingArray(rows, memory),))
 
 
 def copy_rows(
@@ -96,3 +132,32 @@ def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """Copy into memory that cannot be made writable, so kernels may trust it."""
     content = np.asarray(array, dtype).tobytes()
     return np.frombuffer(content, dtype).reshape(array.shape)
+
+
+def is_mapped(X: Any) -> bool:
+    """Whether an array is a view of a file."""
+    while isinstance(X, np.ndarray):
+        X = X.base
+    return isinstance(X, mmap.mmap)
+
+
+def copy_in_memory(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndarray:
+    """Return ``X[places]``."""
+    rows = np.empty((len(places), X.shape[1]), X.dtype)
+    copy_rows(X, places, rows, workers)
+    return rows
+
+
+def copy_on_disk(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndarray:
+    """Return ``X[places]`` as a view of a file without a name, or else in memory."""
+    try:
+        with tempfile.TemporaryFile() as file:
+            for piece in workers.chunks(
+                len(places), rows_per_piece(X), "Copying the rows"
+            ):
+                file.write(X[places[piece]].data)
+            file.flush()
+            shape = len(places), X.shape[1]
+            return np.asarray(np.memmap(file, X.dtype, mode="r", shape=shape))
+    except OSError:  # the folder for temporary files is full, or cannot be written
+        return copy_in_memory(X, places, workers)

@@ -12,11 +12,6 @@ from .heap cimport Entry, precedes, sink
 from .selection cimport select
 from .support cimport Buffer
 
-# A row's number on one machine, or its id on a cluster.
-ctypedef fused row_name:
-    int32_t
-    int64_t
-
 
 cdef inline void offer_neighbor(
     Entry* nearest, int64_t count, double distance, int32_t row
@@ -28,7 +23,7 @@ cdef inline void offer_neighbor(
 
 
 cdef inline bint belongs_before(
-    const row_name* rows, const floating* distances, int64_t place, row_name row,
+    const int32_t* rows, const floating* distances, int64_t place, int32_t row,
     floating distance,
 ) noexcept nogil:
     """Whether a row belongs before the one at that place of a sorted list."""
@@ -36,7 +31,7 @@ cdef inline bint belongs_before(
 
 
 cdef inline void insert_sorted(
-    row_name* rows, floating* distances, int64_t hole, row_name row, floating distance
+    int32_t* rows, floating* distances, int64_t hole, int32_t row, floating distance
 ) noexcept nogil:
     """Put a row into a sorted list, at `hole` or before. The entry at `hole` is lost."""
     while hole > 0 and belongs_before(rows, distances, hole - 1, row, distance):

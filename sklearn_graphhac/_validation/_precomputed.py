@@ -128,6 +128,8 @@ def take_block(X: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
 
     Both are ascending. Stored zeros and repeats stay, since they are distances too.
     """
+    if X.shape == (len(rows), len(columns)):
+        return X
     if not sparse.issparse(X):
         return X[np.ix_(rows, columns)]
     if X.format != "coo":

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._core import Workers
-from ..constraints import Constraints, SideInformation, unite_allowed
-from ..neighbors import Points
+from ..constraints import Constraints, unite_allowed
+from ..graph import Samples
 from ..tree import Dendrogram, Forest, changed, join_smallest_first
 from ._joins import join_near_first
 
@@ -17,17 +17,14 @@ MANY_COMPONENTS = 500
 
 def complete_tree(
     forest: Forest,
-    vertex_of: np.ndarray,
     heights: np.ndarray,
-    *,
-    side: SideInformation,
-    points: Points | None,
+    samples: Samples,
     workers: Workers,
     **details: Any,
 ) -> Dendrogram:
     """Add the copies and the joins. ``details`` go to ``Forest.to_dendrogram``."""
-    weights = side.vertex_weights(vertex_of)
-    constraints = side.constraints
+    vertex_of, weights, points = samples.vertex_of, samples.weights, samples.points
+    constraints = samples.constraints
     of_components = None
     if constraints is not None and constraints.has_bans:
         of_components = constraints.of_clusters(forest.components[vertex_of])
@@ -43,7 +40,7 @@ def complete_tree(
         vertex_of,
         heights,
         joins=joins,
-        sample_weight=side.sample_weight,
+        sample_weight=samples.sample_weight,
         n_banned=n_banned,
         **details,
     )

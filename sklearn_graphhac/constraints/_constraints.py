@@ -1,17 +1,18 @@
 """Cannot-links and must-links among samples, vertices or clusters."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Workers
+from .._core import Stored, Workers
 from ..tree import Forest, number_by_appearance
 from ._kernels import ClusterBans
 
 
-class Constraints(NamedTuple):
+@dataclass(frozen=True)
+class Constraints(Stored):
     """The constraints on some items. They never contradict each other."""
 
     # Of shape (n_items, n_groups). No two items of a group may share a cluster. The
@@ -19,6 +20,10 @@ class Constraints(NamedTuple):
     groups: sparse.csr_array
     # The number of the set of items that each must share a cluster with; -1 for none.
     linked: np.ndarray
+
+    def __setstate__(self, state: dict) -> None:
+        super().__setstate__(state)
+        self.groups.check_format()  # kernels trust it
 
     @classmethod
     def of_groups(cls, groups: sparse.csr_array) -> "Constraints":

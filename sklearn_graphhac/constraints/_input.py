@@ -11,7 +11,10 @@ from ._constraints import Constraints
 
 
 def read_constraints(
-    n_samples: int, cannot_link_groups: Any, cannot_link: Any, must_link: Any
+    n_samples: int,
+    cannot_link_groups: Any = None,
+    cannot_link: Any = None,
+    must_link: Any = None,
 ) -> Constraints | None:
     """Return None if nothing is constrained."""
     if cannot_link_groups is None and cannot_link is None and must_link is None:

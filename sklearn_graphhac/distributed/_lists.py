@@ -1,23 +1,26 @@
-"""Lists of neighbours by id, nearest first. An infinite distance is an empty place."""
+"""Lists of neighbours by id, as columns that tasks exchange."""
 
 import numpy as np
 
 from .._core import Workers
-from ..neighbors import merge_id_lists
+from ..neighbors import Lists
 from ._columns import Columns
+
+
+def to_columns(lists: Lists) -> Columns:
+    """Return the columns of lists. An infinite distance marks an empty place."""
+    return {"neighbors": lists.indices, "distances": lists.distances}
 
 
 def no_lists(n_rows: int, count: int) -> Columns:
     """Return empty lists."""
-    shape = n_rows, count
-    return {"neighbors": np.zeros(shape, np.int64), "distances": np.full(shape, np.inf)}
+    return to_columns(Lists.empty(n_rows, count, np.int64))
 
 
-def merge_lists(lists: Columns, pieces: list[Columns]) -> Columns:
-    """Offer each list of the pieces to the one at its ``place``. Lower ids win ties."""
-    ids = lists["neighbors"].copy()
-    distances = lists["distances"].copy()
+def merge_lists(columns: Columns, pieces: list[Columns]) -> Columns:
+    """Offer each list of the pieces to the one at its ``place``, in a copy."""
+    lists = Lists(columns["neighbors"].copy(), columns["distances"].copy())
     for piece in pieces:
-        found = piece["place"], piece["neighbors"], piece["distances"]
-        Workers().run(merge_id_lists, ids, distances, *found)
-    return lists | {"neighbors": ids, "distances": distances}
+        found = Lists(piece["neighbors"], piece["distances"])
+        lists.merge(found, piece["place"], Workers())
+    return columns | to_columns(lists)

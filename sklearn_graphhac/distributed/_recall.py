@@ -8,15 +8,7 @@ import numpy as np
 from distributed import Future
 
 from .._core import Workers
-from ..neighbors import (
-    SAMPLED_ROWS,
-    SPARE_NEIGHBORS,
-    SURE_MARGIN,
-    NearestLists,
-    RowsByCell,
-    measure_nearest,
-    probe,
-)
+from ..neighbors import SAMPLED_ROWS, Cells, CellSearch, InvertedFile
 from ._columns import (
     Columns,
     concat,
@@ -28,7 +20,7 @@ from ._columns import (
     take,
 )
 from ._exchange import FAN_OUT, Exchange, Table
-from ._lists import merge_lists, no_lists
+from ._lists import merge_lists, no_lists, to_columns
 from ._space import STORED, Space
 
 # One in so many sampled rows is held out. The others steer, since the more they are,
@@ -80,21 +72,17 @@ def _search_surely(
     nearest["place"] = np.arange(n_queries, dtype=np.int64)
     if n_rows == 0 or n_queries == 0:
         return nearest
-    workers = Workers()
     members = space.encoded(rows)
+    # All rows are probed, so the cells are only the steps, and need no centres.
+    step_of = np.arange(n_rows, dtype=np.int32) // ROWS_PER_STEP
+    cells = Cells(np.empty((step_of[-1] + 1, 0)), space.scale, step_of)
+    index = InvertedFile(members, space.metric, cells)
     asking = space.encoded(queries, members.origin)
-    lists = NearestLists(asking.view, members.view, count + 1 + SPARE_NEIGHBORS, True)
-    everyone = RowsByCell.all_in_each(n_queries, 1)
-    for chunk in workers.chunks(n_rows, ROWS_PER_STEP):
-        ranges, places = RowsByCell.all_in_each(chunk.stop - chunk.start, 1)
-        some = RowsByCell(ranges, places + chunk.start)
-        probe(lists, some, everyone, SURE_MARGIN, workers)
-    found = measure_nearest(
-        members.points, asking.points, lists.indices, count + 1, space.metric, workers
-    )
-    ids = rows["vertex"][found.indices]
-    distances = np.where(ids == queries["vertex"][:, None], np.inf, found.distances)
-    return merge_lists(nearest, [nearest | {"neighbors": ids, "distances": distances}])
+    search = CellSearch(index, asking, count + 1, Workers(), is_exact=True)
+    search.probe_all()
+    found = search.measure().renamed(rows["vertex"])
+    found.drop(found.indices == queries["vertex"][:, None])
+    return merge_lists(nearest, [nearest | to_columns(found)])
 
 
 def _merge_all(lists: list[Columns]) -> Columns:

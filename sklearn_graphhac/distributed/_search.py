@@ -18,22 +18,19 @@ from ..graph import similarity_graph
 from ..hac import graph_hac
 from ..neighbors import (
     CENTER_ROWS,
-    SPARE_NEIGHBORS,
     SURE_MARGIN,
-    NearestLists,
-    RowsByCell,
-    measure_nearest,
+    Cells,
+    CellSearch,
+    InvertedFile,
     nearest_cells,
-    probe,
     robust_center,
 )
 from ._columns import Columns, concat, length, project, take
 from ._exchange import ADDRESS, Exchange, Table
-from ._lists import merge_lists, no_lists
+from ._lists import merge_lists, no_lists, to_columns
 from ._space import STORED, Space
 
-# In its own block, a row's cells are probed in steps that end at these ranks. Each step
-# tightens the cutoffs with which the signs rule out the pairs of the next. A copy
+# In its own block, a row's cells are probed in steps that end at these ranks. A copy
 # brings a tight cutoff with it, and takes one step.
 PROBE_STEPS = [1, 3, 9, 27]
 
@@ -183,7 +180,9 @@ def _search_own_block(
     rows: Columns, cells: CellBlocks, space: Space, count: int
 ) -> Columns:
     lists = project(rows, "vertex", "size") | no_lists(length(rows), count)
-    found = _probe(_with_radii(rows, lists), length(rows), 0, cells, space, count)
+    found = _probe(
+        _with_radii(rows, lists), length(rows), cells, space, count, has_copies=False
+    )
     return merge_lists(lists, [found])
 
 
@@ -199,7 +198,7 @@ def _search_with_copies(
     own = _with_radii(rows, lists)
     n_own = length(rows)
     both = concat([own, *(project(each, *own) for each in pieces)])
-    found = _probe(both, n_own, n_own, cells, space, count)
+    found = _probe(both, n_own, cells, space, count, has_copies=True)
     is_own = found["place"] < n_own
     theirs = take(found, ~is_own)
     origins = concat(
@@ -212,38 +211,30 @@ def _search_with_copies(
 def _probe(
     rows: Columns,
     n_members: int,
-    first_query: int,
     cells: CellBlocks,
     space: Space,
     count: int,
+    *,
+    has_copies: bool,
 ) -> Columns:
     """Let the first rows, which are a block, meet those that probe their cells.
 
     Return a list for the place of each row that found any other within its radius.
     """
-    workers = Workers()
-    codes = space.encoded(rows)
-    n_cells = len(cells.centers)
-    lists = NearestLists(
-        codes.view, codes.view, count + SPARE_NEIGHBORS, space.is_exact
+    cell_of = rows["probed"][:n_members, 0]
+    index = InvertedFile(
+        space.encoded(rows), space.metric, Cells(cells.centers, space.scale, cell_of)
     )
-    lists.limit(space.to_squares(rows["radius"]))
-    members = RowsByCell.of(rows["probed"][:n_members, :1], n_cells)
-    has_copies = first_query > 0
-    steps = np.hsplit(rows["probed"][first_query:], [] if has_copies else PROBE_STEPS)
-    for step, probed in enumerate(steps):
-        # A block's own rows are both the members and the queries of their nearest cell.
-        both_ways = step > 0 or has_copies
-        if probed.size:
-            ranges, places = RowsByCell.of(probed, n_cells)
-            queries = RowsByCell(ranges, places + first_query)
-            probe(lists, members, queries, space.margin, workers, both_ways=both_ways)
-
-    points = codes.points
-    found = measure_nearest(points, points, lists.indices, count, space.metric, workers)
+    search = CellSearch(
+        index, index.rows, count, Workers(), rows["radius"], is_exact=space.is_exact
+    )
+    if not has_copies:
+        search.probe(rows["probed"], space.margin, PROBE_STEPS, both_ways=True)
+    else:
+        copies = np.arange(n_members, length(rows))
+        search.probe(
+            rows["probed"][n_members:], space.margin, [], asked=copies, both_ways=True
+        )
+    found = search.measure()
     places = np.flatnonzero(found.indices[:, 0] >= 0).astype(np.int64)
-    return {
-        "place": places,
-        "neighbors": rows["vertex"][found.indices[places]],
-        "distances": found.distances[places],
-    }
+    return {"place": places} | to_columns(found.take(places).renamed(rows["vertex"]))

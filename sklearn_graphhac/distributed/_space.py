@@ -74,7 +74,3 @@ class Space:
     def encoded(self, rows: Columns, origin: np.ndarray | None = None) -> Codes:
         """Return the codes of stored rows."""
         return Codes.of(self.scaled(rows), Workers(), origin)
-
-    def to_squares(self, distances: np.ndarray) -> np.ndarray:
-        """Return the squared distances between the points of the search by cells."""
-        return self.metric.to_norms(distances) * self.scale * self.scale

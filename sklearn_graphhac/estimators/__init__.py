@@ -1,10 +1,17 @@
 """The scikit-learn estimators. They check parameters and call the stages in order."""
 
+import sys
+
+from . import _drop_in_clustering, _drop_in_features
 from ._agglomerative import GraphAgglomerativeClustering
-from ._features import FeatureAgglomeration
+from ._drop_in_clustering import AgglomerativeClustering
+from ._drop_in_features import FeatureAgglomeration
 from ._incremental import IncrementalGraphClustering
-from ._samples import AgglomerativeClustering
 from ._spectral import SpectralDasguptaTree
+
+# A pickle names the module of its class. Formats 2 and 3 have these names for two.
+sys.modules[f"{__name__}._samples"] = _drop_in_clustering
+sys.modules[f"{__name__}._features"] = _drop_in_features
 
 __all__ = [
     "AgglomerativeClustering",

@@ -1,43 +1,19 @@
 """Agglomerative clustering on a neighbour graph."""
 
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import Tags
 
-from .._core import Workers, round_to_precision
-from .._validation import (
-    warn,
-)
-from ..constraints import SideInformation
-from ..graph import (
-    CsrArrays,
-    DeferredGraph,
-    GraphOptions,
-    lacks_pairs,
-    read_connectivity,
-)
-from ..hac import HacOptions, check_obeys_constraints, grow_on_graph
-from ..neighbors import record_of
-from ..points import Linkage, links_by_radius, needs_no_graph, settle_threshold
-from ..tree import Dendrogram
-from ._base import BaseGraphTree
-from ._cache import cached
-from ._on_points import (
-    PointsOptions,
-    grow_on_points,
-    vertices_of_graph,
-    vertices_without_graph,
-    warn_if_approximate,
-    with_similarities,
-)
-from ._plan import InputKind, Plan
+from ..fitting import Fit, Input, Plan, grow, label, warn_of_graph_linkage
+from ..graph import read_samples
+from ._graph_estimator import GraphEstimator, describe_tree
+from ._state import read_columns
 
 
-class GraphAgglomerativeClustering(BaseGraphTree):
+class GraphAgglomerativeClustering(GraphEstimator):
     """Agglomerative clustering that only looks at near pairs.
 
     It takes the place of :class:`sklearn.cluster.AgglomerativeClustering` where
@@ -248,13 +224,27 @@ class GraphAgglomerativeClustering(BaseGraphTree):
         >>> model.fit(X, cannot_link_groups=["a", "a", "b", "b"]).labels_
         array([0, 1, 0, 1])
         """
-        return self._fit_with(
-            X,
+        workers = self._workers()
+        given = Input.read(X, self._graph_options(), workers)
+        columns = read_columns(X, given.rows)
+        plan = Plan.of(self, given.options, is_sparse=sparse.issparse(given.rows))
+        plan.check()
+        samples = read_samples(
+            given.rows,
+            given.options,
+            workers,
+            self.connectivity,
             sample_weight=sample_weight,
             cannot_link_groups=cannot_link_groups,
             cannot_link=cannot_link,
             must_link=must_link,
         )
+        plan.check_count(samples)
+        hierarchy = grow(samples, plan, workers)
+        labelling = label(hierarchy, plan.rule, workers)
+        warn_of_graph_linkage(plan, hierarchy, labelling.labels)
+        fit = Fit.finish(hierarchy, labelling, given, workers)
+        return self._assign(fit, columns | describe_tree(fit))
 
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: Any = None, **arguments: Any
@@ -277,203 +267,9 @@ class GraphAgglomerativeClustering(BaseGraphTree):
             arguments["sample_weight"] = sample_weight
         return self.fit(X, **arguments).labels_
 
-    def _plan(self, *, is_sparse: bool) -> Plan:
-        return Plan(
-            input_kind=InputKind.of(self.metric, is_sparse=is_sparse),
-            n_clusters=self.n_clusters,
-            similarity_threshold=self.similarity_threshold,
-            distance_threshold=self.distance_threshold,
-            linkage=self.linkage,
-            linkage_on=self.linkage_on,
-            epsilon=self.epsilon,
-            algorithm=self.algorithm,
-            compute_full_tree=self.compute_full_tree,
-            has_connectivity=self.connectivity is not None,
-            min_cluster_size=self.min_cluster_size,
-            refine=self.refine,
-        )
-
-    def _fit(
-        self, X: Any, options: GraphOptions, workers: Workers, **given: Any
-    ) -> None:
-        plan = self._plan(is_sparse=sparse.issparse(X))
-        plan.check(options)
-        X = options.check_input(X, workers)
-        side = SideInformation.read(X.shape[0], **given)
-        if side.constraints is not None:
-            check_obeys_constraints(plan.algorithm)
-        connectivity = self._read_connectivity(X, workers)
-        if not side.has_zero_weights:
-            self._side = side
-            self._cluster(plan, X, options, connectivity, workers)
-            return
-        kept, self._side = side.without_zero_weights()
-        _check_count_of_kept(plan, len(kept))
-        if connectivity is not None:
-            connectivity = CsrArrays.of(connectivity.to_matrix()[kept][:, kept])
-        rest = options.take_samples(X, kept)
-        self._cluster(plan, rest, options, connectivity, workers)
-        self._add_zero_weight_rows(X, side, workers)
-
-    def _cluster(
-        self,
-        plan: Plan,
-        X: Any,
-        options: GraphOptions,
-        connectivity: CsrArrays | None,
-        workers: Workers,
-    ) -> None:
-        """Grow and cut the tree of checked samples, all of positive weight."""
-        value = plan.cut_value(X.shape[0])
-        deferred = _defer_graph(plan, X, options, self._side, workers)
-        if deferred is not None:
-            self._deferred_graph = deferred
-        else:
-            self.graph_ = self._build_graph(X, options, connectivity, workers)
-
-        if plan.is_on_points:
-            tree = self._grow_on_points(plan, X, options, connectivity, workers)
-        else:
-            tree = self._grow_on_graph(plan, options, workers)
-        # This comes after the cache, whose tree serves every threshold.
-        if plan.criterion == "distance_threshold":
-            threshold = round_to_precision(value, options.precision)
-            record = record_of(options.metric)
-            tree = settle_threshold(tree, threshold, plan.linkage, record)
-        if plan.is_on_points and plan.keeps_similarities:
-            if self._deferred_graph is None:
-                tree = with_similarities(tree, self.graph_)
-            elif options.has_decay:
-                self._distance_tree = tree
-        if self._distance_tree is None:
-            self.dendrogram_ = tree
-
-        self._label(plan.criterion, value, workers)
-        self._describe_fit(options)
-        if not plan.is_on_points:
-            self._warn_of_graph_linkage(plan)
-
-    def _read_connectivity(self, X: Any, workers: Workers) -> CsrArrays | None:
-        pairs = self.connectivity
-        if pairs is None:
-            return None
-        if callable(pairs):
-            pairs = pairs(X)
-        return read_connectivity(pairs, X.shape[0], workers)
-
-    def _grow_on_graph(
-        self, plan: Plan, options: GraphOptions, workers: Workers
-    ) -> Dendrogram:
-        graph = self.graph_
-        stop = plan.stop
-        lengths = graph.provenance.lengths
-        if stop is not None and plan.criterion == "distance_threshold":
-            assert lengths is not None
-            distance = round_to_precision(stop, options.precision)
-            # A little less than its weight, so that rounding loses no merge under it.
-            stop = float(lengths.decay(np.array([distance]))[0]) * (1 - 1e-12)
-        method = HacOptions(
-            linkage=plan.linkage,
-            epsilon=float(plan.epsilon),
-            algorithm=plan.algorithm,
-            threshold=stop,
-            # The other algorithms draw nothing, so their tree is cached for all seeds.
-            seed=options.seed if plan.algorithm == "parhac" else 0,
-        )
-        return cached(
-            self.memory,
-            ("tree on the graph", graph, method, self._side),
-            lambda: grow_on_graph(graph, method, self._side, workers),
-        )
-
-    def _grow_on_points(
-        self,
-        plan: Plan,
-        X: Any,
-        options: GraphOptions,
-        connectivity: CsrArrays | None,
-        workers: Workers,
-    ) -> Dendrogram:
-        if self._deferred_graph is not None:
-            vertex_of = self._deferred_graph.vertex_of
-            vertices = vertices_without_graph(self._deferred_graph, workers)
-        else:
-            graph = self.graph_
-            vertex_of = self.graph_.vertex_of
-            n_listed = (
-                options.count_neighbors(graph.n_vertices) if plan.is_searched else 0
-            )
-            vertices = vertices_of_graph(graph, X, n_listed, self._side, workers)
-        warn_if_approximate(options.neighbor_search, vertices.neighbor_search)
-        method = PointsOptions(plan.linkage, plan.stop, connectivity, options.precision)
-        return cached(
-            self.memory,
-            ("tree on points", X, options, method, self._side),
-            lambda: grow_on_points(
-                method,
-                vertices=vertices,
-                vertex_of=vertex_of,
-                side=self._side,
-                workers=workers,
-            ),
-        )
-
-    def _warn_of_graph_linkage(self, plan: Plan) -> None:
-        """Warn where the user seems to expect scikit-learn's linkage."""
-        if plan.has_connectivity:
-            if plan.linkage == "average" and plan.linkage_on == "auto":
-                warn(
-                    "On the graph, average linkage counts every unconnected pair as 0, "
-                    "so it splits a connectivity into even pieces whatever the "
-                    "features say. To segment by them, use linkage='ward' or "
-                    "linkage_on='points', or sklearn_graphhac.AgglomerativeClustering. "
-                    "linkage_on='graph' keeps this result without a warning."
-                )
-        elif (
-            plan.linkage == "complete"
-            and plan.criterion == "distance_threshold"
-            and lacks_pairs(self.graph_, self.labels_)
-        ):
-            warn(
-                "Complete linkage on a graph ignores absent pairs, so clusters can be "
-                "wider than distance_threshold. To bound their width, pass features or "
-                "dense distances, with linkage_on='points'."
-            )
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        plan = self._plan(is_sparse=True)
+        plan = Plan.of(self, None, is_sparse=True)
         tags.input_tags.sparse &= plan.suits_its_input
         tags.input_tags.allow_nan &= plan.linkage != "ward"
         return tags
-
-
-def _check_count_of_kept(plan: Plan, n_kept: int) -> None:
-    count = plan.n_clusters
-    if isinstance(count, Integral) and int(count) > n_kept:
-        raise ValueError(
-            f"n_clusters={count} is more than the {n_kept} samples whose sample_weight "
-            "is not zero. Ask for fewer."
-        )
-
-
-def _defer_graph(
-    plan: Plan, X: Any, options: GraphOptions, side: SideInformation, workers: Workers
-) -> DeferredGraph | None:
-    """Return what the graph follows from, if the fit is faster without it."""
-    # A user's similarity may raise, and it should do so in the fit.
-    if plan.needs_graph or callable(options.similarity):
-        return None
-    if not plan.keeps_similarities and needs_no_graph(X, options.metric, plan.linkage):
-        distinct = options.distinct_points(X, side, workers, is_searched=False)
-        deferred = DeferredGraph(*distinct, options, side)
-    elif plan.stop is not None and plan.input_kind == InputKind.FEATURES:
-        distinct = options.distinct_points(X, side, workers)
-        deferred = DeferredGraph(*distinct, options, side)
-        vertices = vertices_without_graph(deferred, workers)
-        if not links_by_radius(vertices, Linkage[plan.linkage.upper()], plan.stop):
-            return None
-    else:
-        return None
-    options.count_neighbors(deferred.points.n_points)  # refuses too large a graph
-    return deferred

@@ -1,72 +1,27 @@
 """Clustering of rows that come and go."""
 
-import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Bunch
-from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core import Workers
-from .._validation import (
-    check_integer,
-    check_n_clusters,
-    check_number,
-    draw_seed,
-    is_auto,
-)
-from ..constraints import NO_SIDE_INFORMATION
-from ..graph import GraphOptions, SimilarityGraph, graph_of_search
-from ..hac import HacOptions, grow_on_graph
-from ..incremental import (
-    ClusterOptions,
-    Clusters,
-    HeldSamples,
-    check_metric_suits_batches,
-    describe_changes,
-)
-from ..labeling import FittedTree, LabelOptions
-from ..neighbors import (
-    KeptNeighbors,
-    ListOptions,
-    Points,
-    SearchResult,
-    add_points,
-    drop_points,
-    record_of,
-    search_all_points,
-)
-from ..points import settle_threshold
-from ..tree import Dendrogram
-from ._on_points import (
-    PointsOptions,
-    grow_on_points,
-    vertices_of_graph,
-    warn_if_approximate,
-)
-from ._predictor import TIE_NEIGHBORS, GraphPredictor
+from .._core import lock_of
+from .._validation import check_n_clusters, draw_seed, is_auto
+from ..fitting import Fit, Input, Update
+from ..graph import GraphOptions
+from ..incremental import describe_changes
+from ..labeling import Rule
+from ._graph_estimator import GraphEstimator
+from ._state import Attributes, check_columns, read_columns
 
 
-class Settings(NamedTuple):
-    """The checked parameters of one call."""
-
-    graph: GraphOptions
-    clusters: ClusterOptions
-    workers: Workers
-
-    def for_lists(self, n_points: int) -> ListOptions:
-        """Return what the neighbour lists of so many points must have."""
-        graph = self.graph
-        count = graph.count_neighbors(n_points)
-        return ListOptions(count, graph.neighbor_search, graph.seed, graph.min_recall)
-
-
-class IncrementalGraphClustering(GraphPredictor):
+class IncrementalGraphClustering(GraphEstimator):
     """Graph clustering that takes rows as they arrive, and keeps the clusters' ids.
 
     It holds all rows and their neighbours. Each call updates the neighbours, grows the
-    tree again, and goes on from the old clusters. See :ref:`incremental`.
+    tree again, and goes on from the old clusters. Calls from several threads take
+    turns. See :ref:`incremental`.
 
     Parameters
     ----------
@@ -121,6 +76,13 @@ class IncrementalGraphClustering(GraphPredictor):
         ``distance_threshold``, merging stops there.
     graph_ : SimilarityGraph or None
         Their neighbour graph. Its ``recall`` is that of the search.
+    n_connected_components_ : int
+        The number of its components.
+    probabilities_ : ndarray of shape (n_samples_held,)
+        The share of each held sample's edge weight that stays in its cluster.
+    medoid_indices_ : ndarray of shape (n_clusters,)
+        For each cluster, by rising id, the place in ``sample_ids_`` of the sample with
+        the most edge weight inside it.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -138,20 +100,6 @@ class IncrementalGraphClustering(GraphPredictor):
     >>> model.remove(model.sample_ids_[model.all_labels_ == 1]).changes_.ended
     {1: -1}
     """
-
-    _fitted_state = (
-        "_samples",
-        "_neighbors",
-        "_clusters",
-        "_seed",
-        "_first_of_batch",
-        "_voter_labels",
-        "_n_voters",
-    )
-    _samples: HeldSamples
-    _neighbors: KeptNeighbors | None
-    _clusters: Clusters
-    _takes_similarities = False
 
     def __init__(
         self,
@@ -197,9 +145,8 @@ class IncrementalGraphClustering(GraphPredictor):
         self : object
             Fitted; or, if this raises, just as it was before.
         """
-        with self._fitting() as draft:
-            draft._add(X, is_all=True)
-        return self
+        with lock_of(self):
+            return self._add(X, None, is_whole=True)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Add a batch of samples. They get the next ids, from ``n_samples_seen_`` on.
@@ -217,10 +164,8 @@ class IncrementalGraphClustering(GraphPredictor):
         self : object
             Updated; or, if this raises, just as it was before.
         """
-        draft = copy.copy(self)
-        draft._add(X, is_all=False)
-        self.__dict__ = draft.__dict__
-        return self
+        with lock_of(self):
+            return self._add(X, vars(self).get("_fit"), is_whole=False)
 
     def remove(self, sample_ids: Any) -> Self:
         """Forget some samples, and free their memory.
@@ -235,11 +180,11 @@ class IncrementalGraphClustering(GraphPredictor):
         self : object
             Updated; or, if this raises, just as it was before.
         """
-        check_is_fitted(self)
-        draft = copy.copy(self)
-        draft._remove(sample_ids)
-        self.__dict__ = draft.__dict__
-        return self
+        with lock_of(self):
+            old = self._fitted()
+            return self._assign_update(
+                old, self._update(old).remove(old, sample_ids), {}
+            )
 
     def predict(self, X: Any) -> np.ndarray:
         """Give each sample the cluster of the nearest one that is held, but add none.
@@ -256,183 +201,65 @@ class IncrementalGraphClustering(GraphPredictor):
         """
         return super().predict(X)
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        if "changes_" in state:  # a pickle would name the private module of its class
-            state["changes_"] = dict(state["changes_"])
-        return state
+    def _rule(self) -> Rule:
+        return Rule.read(self.min_cluster_size, True, self.resolution)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "changes_" in state:
-            self.changes_ = Bunch(**state["changes_"])
-
-    def _points(self) -> Points | None:
-        self._check_has_samples()
-        return super()._points()
-
-    @property
-    def _tree_of_heights(self) -> Dendrogram:
-        self._check_has_samples()
-        return self.dendrogram_
-
-    def _check_has_samples(self) -> None:
-        if self._samples.n_vertices == 0:
-            raise ValueError("All samples were removed. Add some with partial_fit.")
-
-    def _settings(self) -> Settings:
-        is_started = hasattr(self, "_samples")
-        if not is_started:
-            self._seed = draw_seed(self.random_state)
-        graph = GraphOptions(
+    def _update(self, old: Fit | None) -> Update:
+        """Check the parameters. The seed and the metric stay those of the start."""
+        held = None if old is None else old.held
+        options = GraphOptions(
             self.metric,
             self.n_neighbors,
             "inverse",
             "auto",
             self.neighbor_search,
-            self._seed,
+            draw_seed(self.random_state) if held is None else held.seed,
             self.min_recall,
         )
-        check_metric_suits_batches(graph.metric)
-        if is_started and not self._samples.is_held_under(graph.metric):
-            raise ValueError(
-                f"The samples are held under metric={self._samples.metric_name!r}, so "
-                f"it cannot change to {graph.metric!r}. Call fit to start anew."
-            )
-        if not isinstance(self.relabel, bool | np.bool_):
-            raise ValueError(f"relabel must be True or False, got {self.relabel!r}.")
-        labels = LabelOptions.read(self.min_cluster_size, True, self.resolution)
-        count, threshold = _check_cut(self.n_clusters, self.distance_threshold)
-        clusters = ClusterOptions(count, threshold, labels, bool(self.relabel))
-        return Settings(graph, clusters, Workers.from_n_jobs(self.n_jobs, self.verbose))
+        update = Update.of(self, options, self._rule(), self._workers())
+        if held is not None:
+            held.check_same_metric(options.metric)
+        return update
 
-    def _add(self, X: Any, *, is_all: bool) -> None:
-        settings = self._settings()
-        workers = settings.workers
-        is_first = not hasattr(self, "_samples")
-        data = settings.graph.unwrap(X)
-        rows = settings.graph.check_input(data, workers)
-        named = X if hasattr(X, "columns") else data
-        validate_data(self, named, reset=is_first, skip_check_array=True)
-        if is_all and settings.clusters.n_clusters is not None:
+    def _add(self, X: Any, old: Fit | None, *, is_whole: bool) -> Self:
+        update = self._update(old)
+        rows = Input.read(X, update.options, update.workers).rows
+        if old is None:
+            columns = read_columns(X, rows)
+            old = update.start(rows)
+        else:
+            check_columns(self, X, rows)
+            columns = {}
+        if (
+            is_whole
+            and self.distance_threshold is None
+            and not is_auto(self.n_clusters)
+        ):
             check_n_clusters("n_clusters", self.n_clusters, rows.shape[0])
-        if is_first:
-            self._samples = HeldSamples.none_like(rows, settings.graph.metric)
-            self._neighbors = None
-            self._clusters = Clusters.none()
+        return self._assign_update(old, update.add(old, rows), columns)
 
-        old = self._samples
-        samples = old.with_batch(rows, workers.for_work(rows.size))
-        points = samples.to_points()
-        options = settings.for_lists(points.n_points)
-        if self._neighbors is None or samples.metric != old.metric:
-            neighbors = search_all_points(points, options, workers)
-        else:
-            neighbors = add_points(self._neighbors, points, options, workers)
-        places = np.arange(samples.n_vertices)
-        places[old.n_vertices :] = -1
-        is_kept = np.ones(len(old.ids), bool)
-        self._first_of_batch = old.n_seen
-        self._update(samples, points, neighbors, places, is_kept, settings)
+    def _assign_update(self, old: Fit, fit: Fit, columns: Attributes) -> Self:
+        assert old.held is not None and fit.held is not None
+        ids = fit.held.ids
+        labels = fit.labels
+        is_kept = np.isin(old.held.ids, ids)
+        attributes = {
+            "all_labels_": labels,
+            "labels_": labels[ids >= fit.held.first_of_batch],
+            "n_clusters_": len(np.unique(labels[labels >= 0])),
+            "sample_ids_": ids.copy(),
+            "n_samples_seen_": fit.held.n_seen,
+            "changes_": describe_changes(old.labels, is_kept, labels, ids),
+        }
+        return self._assign(fit, columns | attributes)
 
-    def _remove(self, sample_ids: Any) -> None:
-        settings = self._settings()
-        workers = settings.workers
-        old = self._samples
-        is_kept = np.ones(len(old.ids), bool)
-        is_kept[old.locate(sample_ids)] = False
-        samples, places = old.select(is_kept, workers)
-        if samples.n_vertices == 0:
-            self._update(samples, None, None, places, is_kept, settings)
-            return
-        points = samples.to_points()
-        options = settings.for_lists(points.n_points)
-        if self._neighbors is None or samples.metric != old.metric:
-            neighbors = search_all_points(points, options, workers)
-        else:
-            neighbors = drop_points(self._neighbors, places, points, options, workers)
-        self._update(samples, points, neighbors, places, is_kept, settings)
+    def __getstate__(self) -> Attributes:
+        state = super().__getstate__()
+        if "changes_" in state:  # a pickle would name the private module of its class
+            state["changes_"] = dict(state["changes_"])
+        return state
 
-    def _update(
-        self,
-        samples: HeldSamples,
-        points: Points | None,
-        neighbors: KeptNeighbors | None,
-        places: np.ndarray,
-        is_kept: np.ndarray,
-        settings: Settings,
-    ) -> None:
-        """Set all attributes, given each vertex's old number and the kept samples."""
-        before = self._clusters.ids[self._samples.vertex_of]
-        n_kept = int(np.count_nonzero(is_kept))
-        n_changed = len(before) + len(samples.ids) - 2 * n_kept
-        clusters = self._clusters.take(places)
-        graph: Any = None
-        tree: Any = None
-        if points is not None and neighbors is not None:
-            graph = _connect(points, samples.vertex_of, neighbors, settings)
-            tree = _grow(graph, settings)
-            fitted = FittedTree(tree, graph, settings.workers)
-            clusters = clusters.continued(fitted, n_kept, n_changed, settings.clusters)
-
-        self._samples = samples
-        self._neighbors = neighbors
-        self._clusters = clusters
-        self._voter_labels = clusters.ids
-        self._n_voters = int(settings.graph.n_neighbors or TIE_NEIGHBORS)
-        self.graph_ = graph
-        self.dendrogram_ = tree
-        self.sample_ids_ = samples.ids.copy()
-        self.n_samples_seen_ = samples.n_seen
-        self.all_labels_ = clusters.ids[samples.vertex_of]
-        self.labels_ = self.all_labels_[samples.ids >= self._first_of_batch]
-        self.n_clusters_ = len(np.unique(clusters.ids[clusters.ids >= 0]))
-        self.changes_ = describe_changes(before, is_kept, self.all_labels_, samples.ids)
-
-
-def _check_cut(n_clusters: Any, threshold: Any) -> tuple[int | None, float | None]:
-    """Return the count and the threshold, of which at most one is set."""
-    if threshold is None:
-        if is_auto(n_clusters):
-            return None, None
-        name = "n_clusters, if not 'auto' and without a distance_threshold,"
-        return check_integer(name, n_clusters), None
-    if not (n_clusters is None or is_auto(n_clusters)):
-        raise ValueError(
-            f"A distance_threshold decides the number of clusters, so n_clusters must "
-            f"be 'auto' or None, got {n_clusters!r}."
-        )
-    return None, check_number("distance_threshold", threshold, finite=False)
-
-
-def _connect(
-    points: Points, vertex_of: np.ndarray, neighbors: KeptNeighbors, settings: Settings
-) -> SimilarityGraph:
-    options = settings.graph
-    nearest = neighbors.nearest(options.count_neighbors(points.n_points))
-    result = SearchResult(nearest, neighbors.method, neighbors.recall, neighbors.cells)
-    workers = settings.workers.for_work(nearest.indices.size)
-    return graph_of_search(
-        result, points, vertex_of, options, NO_SIDE_INFORMATION, workers
-    )
-
-
-def _grow(graph: SimilarityGraph, settings: Settings) -> Dendrogram:
-    """Grow the tree of average linkage as ``GraphAgglomerativeClustering`` does."""
-    options = settings.graph
-    workers = settings.workers
-    threshold = settings.clusters.threshold
-    if threshold is None:
-        method = HacOptions("average", 0.0, "auto", threshold=None, seed=0)
-        return grow_on_graph(graph, method, NO_SIDE_INFORMATION, workers)
-    n_listed = options.count_neighbors(graph.n_vertices)
-    vertices = vertices_of_graph(graph, None, n_listed, NO_SIDE_INFORMATION, workers)
-    warn_if_approximate(options.neighbor_search, vertices.neighbor_search)
-    tree = grow_on_points(
-        PointsOptions("average", threshold),
-        vertices=vertices,
-        vertex_of=graph.vertex_of,
-        side=NO_SIDE_INFORMATION,
-        workers=workers,
-    )
-    return settle_threshold(tree, threshold, "average", record_of(options.metric))
+    def __setstate__(self, state: Attributes) -> None:
+        super().__setstate__(state)
+        if "changes_" in state:
+            self.changes_ = Bunch(**state["changes_"])

@@ -1,24 +1,19 @@
 """A tree of low Dasgupta cost, from spectral clusters."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from .._core import Workers
 from .._validation import check_n_clusters, is_auto
-from ..graph import GraphOptions
-from ..hac import graph_hac
-from ..labeling import FittedTree, label_automatically
-from ..spectral import SpectralOptions, check_n_parts, grow_spectral
-from ._base import BaseGraphTree
-from ._cache import cached
-
-# Each part costs an eigenvector. More clusters are found further down the tree.
-MOST_AUTOMATIC_PARTS = 64
+from ..fitting import Fit, Input, grow_spectrally, label
+from ..graph import read_samples
+from ..spectral import SpectralOptions, check_n_parts
+from ._graph_estimator import GraphEstimator, describe_tree
+from ._state import read_columns
 
 
-class SpectralDasguptaTree(BaseGraphTree):
+class SpectralDasguptaTree(GraphEstimator):
     """Hierarchical clustering whose top comes from spectral clustering.
 
     On graphs with a few large communities, and much noise, it finds them where
@@ -161,48 +156,49 @@ class SpectralDasguptaTree(BaseGraphTree):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Any, options: GraphOptions, workers: Workers, **_: Any) -> None:
-        spectral_options = SpectralOptions(
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Build the graph and the tree, and cut the tree.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            Features of shape (n_samples, n_features), or a square precomputed matrix.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            Fitted; or, if this raises, just as it was before.
+        """
+        workers = self._workers()
+        given = Input.read(X, self._graph_options(), workers)
+        columns = read_columns(X, given.rows)
+        method = SpectralOptions(
             self.method,
             self.beta,
             self.bucket_tree,
             self.eigen_solver,
-            options.seed,
+            given.options.seed,
             self.local_passes,
         )
-        X = options.check_input(X, workers)
-        n_clusters = self.n_clusters
-        if not is_auto(n_clusters):
-            n_clusters = check_n_clusters("n_clusters", n_clusters, X.shape[0])
-        n_parts = n_clusters if self.n_parts is None else self.n_parts
-        counts_parts = self.n_parts is None and is_auto(n_clusters)
-        if not counts_parts:
-            counts = check_n_parts(n_parts, X.shape[0])
-        self.graph_ = self._build_graph(X, options, connectivity=None, workers=workers)
-        if counts_parts:
-            counts = check_n_parts(self._count_parts(workers), X.shape[0])
-        result = cached(
-            self.memory,
-            ("spectral tree", self.graph_, counts, spectral_options),
-            lambda: grow_spectral(
-                self.graph_,
-                counts,
-                spectral_options,
-                points=self.graph_.provenance.points,
-                workers=workers,
-            ),
+        n_samples = given.rows.shape[0]
+        rule = self._rule()
+        n_parts = self.n_parts
+        if not is_auto(self.n_clusters):
+            count = check_n_clusters("n_clusters", self.n_clusters, n_samples)
+            rule = rule._replace(value=count)
+            n_parts = count if n_parts is None else n_parts
+        counts = None if n_parts is None else check_n_parts(n_parts, n_samples)
+        samples = read_samples(given.rows, given.options, workers)
+        hierarchy, result = grow_spectrally(
+            samples, given.options, method, counts, rule, self.memory, workers
         )
-        self.dendrogram_ = result.tree
-        self.spectral_labels_ = result.parts
-        self.buckets_ = result.buckets
-        self.eigenvalues_ = result.eigenvalues
-        self.dasgupta_cost_ = result.cost
-        self._label("n_clusters", n_clusters, workers)
-        self._describe_fit(options)
-
-    def _count_parts(self, workers: Workers) -> int:
-        """Count the clusters on a tree that needs no count."""
-        tree = graph_hac(self.graph_, linkage="normalized", n_jobs=workers.n_threads)
-        options = self._label_options()._replace(min_size=1, refines=True)
-        labels = label_automatically(FittedTree(tree, self.graph_, workers), options)
-        return min(int(labels.max()) + 1, MOST_AUTOMATIC_PARTS)
+        fit = Fit.finish(hierarchy, label(hierarchy, rule, workers), given, workers)
+        attributes = {
+            "spectral_labels_": result.parts,
+            "buckets_": result.buckets,
+            "eigenvalues_": result.eigenvalues,
+            "dasgupta_cost_": result.cost,
+        }
+        return self._assign(fit, columns | describe_tree(fit) | attributes)

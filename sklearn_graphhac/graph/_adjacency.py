@@ -17,7 +17,7 @@ from .._validation import (
     unwrap,
     warn_of_distances,
 )
-from ..neighbors import Neighbors
+from ..neighbors import Lists
 from ._kernels import compress_edges, find_components, is_canonical
 
 # No share of the total volume is less, so that the product of two cannot underflow.
@@ -41,11 +41,14 @@ class CsrArrays(NamedTuple):
         )
 
     @classmethod
-    def from_neighbors(cls, found: Neighbors) -> "CsrArrays":
-        """View the result of a search: a row for each query, in no order."""
-        n_queries, count = found.indices.shape
-        offsets = np.arange(n_queries + 1, dtype=np.int64) * count
-        return cls(offsets, found.indices.ravel(), found.distances.ravel())
+    def of_lists(cls, lists: Lists) -> "CsrArrays":
+        """View lists as a row for each query, in no order and without empty places."""
+        entries = cls(*lists.flat)
+        return entries.select(entries.neighbors >= 0)
+
+    def to_lists(self, radii: Any = np.inf) -> Lists:
+        """View the rows as lists, whose values are distances."""
+        return Lists(self.neighbors, self.values, radii, self.offsets)
 
     @property
     def sources(self) -> np.ndarray:

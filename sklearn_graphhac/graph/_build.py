@@ -8,26 +8,26 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Reduction, Workers
-from .._validation import (
-    check_input,
-    draw_seed,
-)
-from ..constraints import NO_SIDE_INFORMATION, SideInformation
+from .._validation import check_input, draw_seed
 from ..neighbors import (
-    Points,
-    SearchResult,
+    Lists,
+    MetricRows,
     collapse_copies,
+    distinct_points,
+    may_approximate,
 )
-from . import _similarity
 from ._adjacency import CsrArrays, EdgeList
-from ._graph import Provenance, SearchedEdges, SimilarityGraph, own_rows, wrap_canonical
-from ._kernels import symmetrize
+from ._graph import (
+    Provenance,
+    SearchedEdges,
+    SimilarityGraph,
+    with_points,
+    wrap_canonical,
+)
 from ._options import GraphOptions
-from ._searches import search_matrix, search_points
-from ._weights import OwnEdges, weigh_edges
-
-# Lists of up to this length are made symmetric by their own, faster kernel.
-SHORT_LISTS = 64
+from ._samples import Samples
+from ._searches import search_vertices
+from ._weights import EdgeLengths, weigh_edges
 
 
 def similarity_graph(
@@ -98,111 +98,109 @@ def similarity_graph(
     )
     workers = Workers.from_n_jobs(n_jobs, verbose)
     data = options.unwrap(X)
-    checked = options.check_input(data, workers)
-    graph = build_graph(
-        checked, options.for_input(data), None, NO_SIDE_INFORMATION, workers
+    options = options.for_input(data)
+    samples = read_samples(options.check_input(data, workers), options, workers)
+    graph = build_graph(samples, options, workers)
+    points = graph.provenance.points
+    return with_points(graph, points and points.owned(workers))
+
+
+def read_samples(
+    X: Any,
+    options: GraphOptions,
+    workers: Workers,
+    connectivity: Any = None,
+    **known: Any,
+) -> Samples:
+    """Find the distinct rows of checked input. ``known`` has weights and constraints.
+
+    The rows may be borrowed from X, so they must be ``owned`` before a user gets them.
+    """
+    samples = Samples.read(X.shape[0], **known)
+    kept = samples.placement.kept
+    if connectivity is not None:
+        pairs = connectivity(X) if callable(connectivity) else connectivity
+        connectivity = read_connectivity(pairs, X.shape[0], workers)
+        if len(kept) < X.shape[0]:
+            connectivity = CsrArrays.of(connectivity.to_matrix()[kept][:, kept])
+    X = options.take_samples(X, kept)
+    samples = replace(samples, matrix=X, connectivity=connectivity)
+    workers = workers.for_work(X.size)
+    if options.metric == "precomputed_similarity":
+        return samples
+    if options.metric == "precomputed":
+        # Equal rows of a user's matrix need not be at distance 0.
+        if sparse.issparse(X) or connectivity is not None or X.diagonal().any():
+            return samples
+        return samples.grouped(collapse_copies(X, workers)[1], workers)
+    if connectivity is not None:  # equal rows need not be connected, so they stay apart
+        points = MetricRows.fit(
+            X, options.metric, samples.firsts, samples.sample_weight
+        )
+        return replace(samples, points=points)
+    points, vertex_of = distinct_points(
+        X,
+        options.metric,
+        workers,
+        keeps_rows=may_approximate(X.shape, options.neighbor_search),
+        is_private_copy=options.is_converted,
+        weights=samples.sample_weight,
     )
-    own_rows(graph, workers)
-    return graph
+    return samples.grouped(vertex_of, workers, points)
 
 
 def build_graph(
-    X: Any,
-    options: GraphOptions,
-    connectivity: CsrArrays | None,
-    side: SideInformation,
-    workers: Workers,
+    samples: Samples, options: GraphOptions, workers: Workers, own: Lists | None = None
 ) -> SimilarityGraph:
-    """Build the graph of checked input. A connectivity replaces the search.
-
-    The graph may borrow X, so it must pass ``own_rows`` before a user gets it.
-    """
+    """Weigh each vertex's ``own`` edges, which this reorders. By default, find them."""
     if options.metric == "precomputed_similarity":
-        return wrap_canonical(
-            X.copy(), provenance=Provenance(precision=options.precision)
-        )
-    workers = workers.for_work(X.size)
-    samples = np.arange(X.shape[0])
-    if options.metric == "precomputed":
-        return _graph_of_distances(X, options, connectivity, side, workers)
-    if connectivity is None:
-        points, vertex_of = options.distinct_points(X, side, workers)
-        return connect_points(points, vertex_of, options, side, workers)
-    # Equal rows need not be connected, so they stay apart.
-    points = Points.fit(X, options.metric, samples, side.sample_weight)
-    is_upper = connectivity.sources < connectivity.neighbors
-    ends = connectivity.sources[is_upper], connectivity.neighbors[is_upper]
-    edges = EdgeList(len(samples), *ends, points.measure(*ends, workers))
-    return _weigh(
-        OwnEdges(edges.compress(Reduction.MIN, workers, mirror=True)),
-        samples,
-        options,
-        points,
-        side,
-        workers,
-    )
-
-
-def connect_points(
-    points: Points,
-    vertex_of: np.ndarray,
-    options: GraphOptions,
-    side: SideInformation,
-    workers: Workers,
-) -> SimilarityGraph:
-    """Build the graph of distinct points."""
-    result = search_points(points, vertex_of, options, side, workers)
-    return graph_of_search(result, points, vertex_of, options, side, workers)
-
-
-def graph_of_search(
-    result: SearchResult,
-    points: Points,
-    vertex_of: np.ndarray,
-    options: GraphOptions,
-    side: SideInformation,
-    workers: Workers,
-) -> SimilarityGraph:
-    """Build the graph of points whose neighbours are known. It reorders the result."""
-    found = result.neighbors
-    count = found.indices.shape[1]
-    points = replace(points, cells=result.cells)
-    own = OwnEdges.of_search(found)
+        provenance = Provenance(precision=options.precision)
+        return wrap_canonical(samples.matrix.copy(), provenance=provenance)
+    points = samples.points
+    if own is None:
+        n_values = samples.matrix.size if points is None else points.rows.size
+        workers = workers.for_work(n_values)
+        own = _own_edges(samples, options, workers)
+    is_searched = own.offsets is None
     # On dense rows under a norm, both ends give an edge the same length.
-    is_symmetric = points.metric.norm is not None and not sparse.issparse(points.rows)
-    if is_symmetric and 0 < count <= SHORT_LISTS and found.indices.min() >= 0:
-        mirrored = workers.run(symmetrize, found.indices, found.distances)
-        own = own._replace(symmetric=CsrArrays(*mirrored))
-    graph = _weigh(own, vertex_of, options, points, side, workers)
-    graph.neighbor_search = result.method
-    graph.recall = result.recall
+    has_norm = points is not None and points.metric.norm is not None
+    is_dense = points is not None and not sparse.issparse(points.rows)
+    matrix, distances, decay, copy_similarity = weigh_edges(
+        own,
+        samples.weights,
+        options.similarity,
+        options.bandwidth,
+        workers,
+        has_one_length=is_searched and has_norm and is_dense,
+    )
+    provenance = Provenance(
+        points and replace(points, cells=own.cells),
+        EdgeLengths(distances, decay) if decay else None,
+        copy_similarity,
+        options.precision,
+        SearchedEdges(distances, own.length) if is_searched else None,
+    )
+    graph = wrap_canonical(matrix, samples.vertex_of, provenance)
+    if is_searched and points is not None:
+        graph.neighbor_search, graph.recall = own.method, own.recall
     return graph
 
 
-def _graph_of_distances(
-    X: Any,
-    options: GraphOptions,
-    connectivity: CsrArrays | None,
-    side: SideInformation,
-    workers: Workers,
-) -> SimilarityGraph:
-    kept = vertex_of = np.arange(X.shape[0])
-    if sparse.issparse(X):
+def _own_edges(samples: Samples, options: GraphOptions, workers: Workers) -> Lists:
+    """A connectivity, or the entries of sparse distances, replace the search."""
+    X, points, pairs = samples.matrix, samples.points, samples.connectivity
+    if points is None and sparse.issparse(X):
         stored = EdgeList(X.shape[0], X.row, X.col, np.maximum(X.data, 0))
-        own = OwnEdges(stored.compress(Reduction.MIN, workers, mirror=False))
-    elif connectivity is not None:
-        given = X[connectivity.sources, connectivity.neighbors]
-        own = OwnEdges(connectivity._replace(values=np.maximum(given, 0, dtype=float)))
-    else:
-        # Equal rows of a user's matrix need not be at distance 0.
-        if not X.diagonal().any():
-            kept, vertex_of = collapse_copies(X, workers)
-            origins, vertex_of = side.split_copies(vertex_of, workers)
-            kept = kept[origins]
-        own = OwnEdges.of_search(
-            search_matrix(X, kept, vertex_of, options, side, workers)
-        )
-    return _weigh(own, vertex_of, options, None, side, workers)
+        return stored.compress(Reduction.MIN, workers, mirror=False).to_lists()
+    if pairs is None:
+        return search_vertices(samples, options, workers)
+    if points is None:
+        given = X[pairs.sources, pairs.neighbors]
+        return pairs._replace(values=np.maximum(given, 0, dtype=float)).to_lists()
+    is_upper = pairs.sources < pairs.neighbors
+    ends = pairs.sources[is_upper], pairs.neighbors[is_upper]
+    edges = EdgeList(points.n_points, *ends, points.measure(*ends, workers))
+    return edges.compress(Reduction.MIN, workers, mirror=True).to_lists()
 
 
 def read_connectivity(connectivity: Any, n_samples: int, workers: Workers) -> CsrArrays:
@@ -218,30 +216,3 @@ def read_connectivity(connectivity: Any, n_samples: int, workers: Workers) -> Cs
     targets = entries.col[is_edge]
     pattern = EdgeList(n_samples, sources, targets, np.ones(len(sources)))
     return pattern.compress(Reduction.MAX, workers, mirror=True)
-
-
-def _weigh(
-    own: OwnEdges,
-    vertex_of: np.ndarray,
-    options: GraphOptions,
-    points: Points | None,
-    side: SideInformation,
-    workers: Workers,
-) -> SimilarityGraph:
-    matrix, distances, decay, copy_similarity = weigh_edges(
-        own,
-        side.vertex_weights(vertex_of),
-        options.similarity,
-        options.bandwidth,
-        workers,
-    )
-    lengths = searched = None
-    if decay is not None:
-        lengths = _similarity.EdgeLengths(distances, decay)
-    if own.radii is not None:
-        searched = SearchedEdges(distances, int(own.directed.offsets[1]))
-    return wrap_canonical(
-        matrix,
-        vertex_of,
-        Provenance(points, lengths, copy_similarity, options.precision, searched),
-    )

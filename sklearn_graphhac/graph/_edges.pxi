@@ -8,14 +8,12 @@ Cost: one pass for the check; a counting sort and a sort of each row for the res
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libcpp.algorithm cimport copy_n, sort
+from libcpp.algorithm cimport sort
 
 from .._core.folding cimport fold
-from .._core.selection cimport select
 from .._core.support cimport Buffer, Edge, bits_of, mix_bits, prefetch
 from .._core._kernels cimport Reduction, Task, check_cancelled
 from .._core.union_find cimport find_set, make_singletons
@@ -82,35 +80,6 @@ cdef inline RowCheck check_row(
 
 cdef inline uint64_t hash_edge(uint64_t lower, uint64_t upper, double weight) noexcept nogil:
     return mix_bits(bits_of(weight) ^ (lower << 32 | upper) * 0x9E3779B97F4A7C15ULL)
-
-
-cdef struct RowCopy:
-    Buffer[double] values
-    char[64] padding  # keeps threads off each other's cache lines
-
-
-def select_in_rows(
-    Task task, const int64_t[::1] offsets, const double[::1] values, int64_t rank
-):
-    """Return the value of that rank in each row; infinity for a row that is too short."""
-    cdef double[::1] selected = np.empty(offsets.shape[0] - 1)
-    cdef Buffer[RowCopy] copies
-    cdef Buffer[double]* copy
-    cdef int64_t row, length
-    copies.resize(task.n_threads)
-    for row in prange(
-        selected.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
-    ):
-        check_cancelled(&task.signal)
-        copy = &copies[threadid()].values
-        length = offsets[row + 1] - offsets[row]
-        if length <= rank:
-            selected[row] = INFINITY
-            continue
-        copy.resize(length)
-        copy_n(&values[offsets[row]], length, copy.data())
-        selected[row] = select(copy.data(), length, rank)
-    return selected.base
 
 
 def find_components(

@@ -1,6 +1,5 @@
 """The graph that passes from the first stage to the second."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +9,18 @@ from scipy import sparse
 from .._core import (
     FORMAT,
     SMALLEST_POSITIVE,
+    Stored,
     Workers,
     check_format,
-    pack_matrix,
+    pack,
+    shallow_copy,
     summable_unit,
-    unpack_matrix,
+    unpack,
 )
 from .._validation import check_n_samples, precision_of, unwrap
-from ..neighbors import Points, pack_points, unpack_points
+from ..neighbors import MetricRows
 from ._adjacency import CsrArrays, canonical_weights
-from ._similarity import Decay, EdgeLengths
+from ._weights import Decay, EdgeLengths
 
 
 class SearchedEdges(NamedTuple):
@@ -32,14 +33,14 @@ class SearchedEdges(NamedTuple):
 class Provenance(NamedTuple):
     """What a graph was made from. An entry point hands each stage what it needs."""
 
-    points: Points | None = None  # one row for each vertex
+    points: MetricRows | None = None  # one row for each vertex
     lengths: EdgeLengths | None = None
     copy_similarity: float = 0.0  # the weight at distance 0, if it is known
     precision: int = 64  # the bits of precomputed floats
     searched: SearchedEdges | None = None  # if the edges come from a search
 
 
-class SimilarityGraph:
+class SimilarityGraph(Stored):
     """A weighted, undirected graph whose vertices stand for samples.
 
     :func:`similarity_graph` builds one from features or distances.
@@ -108,7 +109,7 @@ class SimilarityGraph:
         points, lengths, copy_similarity, precision, searched = self.provenance
         state: dict[str, Any] = {
             "format": FORMAT,
-            "matrix": pack_matrix(self.matrix),
+            "matrix": pack(self.matrix),
             "vertex_of": self.vertex_of,
             "copy_similarity": copy_similarity,
             "precision": precision,
@@ -120,12 +121,12 @@ class SimilarityGraph:
         if searched is not None:
             state["distances"], state["n_neighbors"] = searched
         if points is not None:
-            state |= pack_points(points)
+            state |= pack(points)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "pickled SimilarityGraph")
-        self.matrix = unpack_matrix(state["matrix"])
+        self.matrix = unpack(state["matrix"])
         self.sizes, self.vertex_of = _checked_samples(
             self.n_vertices, None, state["vertex_of"]
         )
@@ -136,7 +137,7 @@ class SimilarityGraph:
         if "n_neighbors" in state:
             searched = SearchedEdges(state["distances"], state["n_neighbors"])
         if "rows" in state:
-            points = unpack_points(state)
+            points = unpack(state, MetricRows)
         self.provenance = Provenance(
             points,
             lengths,
@@ -146,9 +147,7 @@ class SimilarityGraph:
         )
 
     def __copy__(self) -> "SimilarityGraph":
-        twin = type(self).__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
+        return shallow_copy(self)
 
     def __repr__(self) -> str:
         return (
@@ -164,7 +163,7 @@ def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
         provenance = Provenance(precision=precision_of(graph))
         return wrap_canonical(canonical_weights(graph, workers), None, provenance)
     # Its attributes are open to change, so they are checked at every use.
-    checked = copy.copy(graph)
+    checked = shallow_copy(graph)
     checked.matrix = canonical_weights(graph.matrix, workers)
     checked.sizes, checked.vertex_of = _checked_samples(
         checked.n_vertices, graph.sizes, graph.vertex_of
@@ -191,10 +190,11 @@ def wrap_canonical(
     return graph
 
 
-def own_rows(graph: SimilarityGraph, workers: Workers) -> None:
-    """Replace the rows that a graph has borrowed by a copy."""
-    if (points := graph.provenance.points) is not None:
-        graph.provenance = graph.provenance._replace(points=points.owned(workers))
+def with_points(graph: SimilarityGraph, points: MetricRows | None) -> SimilarityGraph:
+    """Return the same graph with other rows for its vertices, or none."""
+    twin = shallow_copy(graph)
+    twin.provenance = graph.provenance._replace(points=points)
+    return twin
 
 
 def similarity_of_copies(graph: SimilarityGraph) -> float:
@@ -202,23 +202,6 @@ def similarity_of_copies(graph: SimilarityGraph) -> float:
     return graph.matrix.data.max(
         initial=graph.provenance.copy_similarity or SMALLEST_POSITIVE
     )
-
-
-def lacks_pairs(graph: SimilarityGraph, labels: np.ndarray) -> bool:
-    """Whether some cluster of samples has two vertices without an edge."""
-    clusters = labels[first_samples(graph)]
-    edges = CsrArrays.of(graph.matrix)
-    counts = np.bincount(clusters[clusters >= 0])
-    own = clusters[edges.sources]
-    is_inside = (own == clusters[edges.neighbors]) & (own >= 0)
-    return np.count_nonzero(is_inside) < counts @ (counts - 1)
-
-
-def first_samples(graph: SimilarityGraph) -> np.ndarray:
-    """Return the first sample of each vertex."""
-    firsts = np.full(graph.n_vertices, graph.n_samples, np.int64)
-    np.minimum.at(firsts, graph.vertex_of, np.arange(graph.n_samples))
-    return firsts
 
 
 def total_weights(graph: SimilarityGraph, sizes: np.ndarray) -> tuple[CsrArrays, float]:

@@ -14,9 +14,6 @@ def compress_edges(
     reduction: Reduction,
     mirror: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
-def select_in_rows(
-    task: Task, offsets: np.ndarray, values: np.ndarray, rank: int
-) -> np.ndarray: ...
 def find_components(
     task: Task, offsets: np.ndarray, neighbors: np.ndarray, clusters: np.ndarray
 ) -> np.ndarray: ...

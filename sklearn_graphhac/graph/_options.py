@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Workers
+from .._core import Stored, Workers
 from .._validation import (
     PRECOMPUTED,
     check_distances,
@@ -19,25 +19,22 @@ from .._validation import (
     unwrap,
     unwrap_features,
 )
-from ..constraints import SideInformation
 from ..neighbors import (
     METRICS,
     MIN_RECALL,
     SEARCHES,
-    Points,
+    SearchOptions,
     check_features,
-    distinct_points,
-    may_approximate,
     record_of,
     resolve_metric,
     warn_of_pairwise_features,
 )
-from . import _similarity
 from ._adjacency import canonical_weights
+from ._weights import DECAYS, SIMILARITIES
 
 
 @dataclass(frozen=True)
-class GraphOptions:
+class GraphOptions(Stored):
     """The checked parameters on which a graph depends."""
 
     metric: Any
@@ -57,7 +54,7 @@ class GraphOptions:
         if self.n_neighbors is not None:
             check_integer("n_neighbors", self.n_neighbors)
         if not callable(self.similarity):
-            check_option("similarity", self.similarity, _similarity.SIMILARITIES)
+            check_option("similarity", self.similarity, SIMILARITIES)
         if not is_auto(self.bandwidth):
             check_number("bandwidth, if not 'auto',", self.bandwidth, above=0)
         check_option("neighbor_search", self.neighbor_search, SEARCHES)
@@ -67,8 +64,13 @@ class GraphOptions:
     @property
     def has_decay(self) -> bool:
         """Whether weights order the edges as their lengths do."""
-        is_plain = self.similarity in _similarity.DECAYS
+        is_plain = self.similarity in DECAYS
         return is_plain and self.metric != "precomputed_similarity"
+
+    @property
+    def search(self) -> SearchOptions:
+        """Those of the search for neighbours."""
+        return SearchOptions(self.neighbor_search, self.seed, self.min_recall)
 
     def unwrap(self, X: Any) -> Any:
         """Take X out of its container, as features or as a precomputed matrix."""
@@ -87,7 +89,9 @@ class GraphOptions:
         return rows
 
     def take_samples(self, X: Any, samples: np.ndarray) -> Any:
-        """Return the checked input of some samples alone."""
+        """Return the checked input of some samples alone, which are in order."""
+        if len(samples) == X.shape[0]:
+            return X
         if self.metric in PRECOMPUTED:
             return take_block(X, samples, samples)
         return X[samples]
@@ -97,28 +101,6 @@ class GraphOptions:
         if self.metric in PRECOMPUTED:
             return replace(self, precision=precision_of(X))
         return replace(self, is_converted=isinstance(X, np.ndarray) and X.itemsize < 4)
-
-    def distinct_points(
-        self,
-        X: Any,
-        side: SideInformation,
-        workers: Workers,
-        *,
-        is_searched: bool = True,
-    ) -> tuple[Points, np.ndarray]:
-        """Return the points of checked features, and the vertex of each row."""
-        points, vertex_of = distinct_points(
-            X,
-            self.metric,
-            workers,
-            keeps_rows=is_searched and may_approximate(X.shape, self.neighbor_search),
-            is_private_copy=self.is_converted,
-            weights=side.sample_weight,
-        )
-        origins, vertex_of = side.split_copies(vertex_of, workers)
-        if len(origins) > points.n_points:
-            points = points.select(origins)
-        return points, vertex_of
 
     def count_neighbors(self, n_vertices: int) -> int:
         """Clamp ``n_neighbors`` to the other vertices."""

@@ -1,43 +1,45 @@
 """Drop or split the vertices of a finished graph, as weights and constraints ask."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ..constraints import SideInformation
 from ..tree import number_by_appearance
 from ._adjacency import CsrArrays
 from ._graph import SimilarityGraph, similarity_of_copies, wrap_canonical
+from ._samples import Samples
 
 
 def graph_of_samples(
-    graph: SimilarityGraph, kept: np.ndarray, side: SideInformation, workers: Workers
-) -> SimilarityGraph:
-    """Return the graph of some samples, whose side information is given.
+    graph: SimilarityGraph, samples: Samples, workers: Workers
+) -> tuple[SimilarityGraph, Samples]:
+    """Return the graph of the kept samples, and those with its vertices.
 
     Each piece of a split vertex has all of its edges.
     """
-    old_vertex_of = graph.vertex_of[kept]
-    _, vertex_of = side.split_copies(number_by_appearance(old_vertex_of), workers)
-    if len(kept) == graph.n_samples and vertex_of.max() + 1 == graph.n_vertices:
-        return graph
-    origins = np.empty(vertex_of.max() + 1, np.int64)
-    origins[vertex_of] = old_vertex_of
+    old_vertex_of = graph.vertex_of[samples.placement.kept]
+    samples = samples.grouped(number_by_appearance(old_vertex_of), workers)
+    vertex_of = samples.vertex_of
+    points = graph.provenance.points
+    if len(vertex_of) == graph.n_samples and samples.n_vertices == graph.n_vertices:
+        return graph, replace(samples, vertex_of=graph.vertex_of, points=points)
+    origins = old_vertex_of[samples.firsts]
+    samples = replace(samples, points=points and points.select(origins))
     is_linked = np.zeros(len(origins), bool)
-    if side.constraints is not None:
-        is_linked[vertex_of] = side.constraints.linked >= 0
+    if samples.constraints is not None:
+        is_linked[vertex_of] = samples.constraints.linked >= 0
     edges = _origins_of_edges(graph, origins, is_linked)
     weights = np.append(similarity_of_copies(graph), graph.matrix.data)[edges.values]
-    provenance = graph.provenance._replace(searched=None)
-    if provenance.points is not None:
-        provenance = provenance._replace(points=provenance.points.select(origins))
+    provenance = graph.provenance._replace(searched=None, points=samples.points)
     if provenance.lengths is not None:
         lengths = np.append(0.0, provenance.lengths.values)[edges.values]
         provenance = provenance._replace(
             lengths=provenance.lengths._replace(values=lengths)
         )
     matrix = edges._replace(values=weights).to_matrix()
-    return wrap_canonical(matrix, vertex_of, provenance)
+    return wrap_canonical(matrix, vertex_of, provenance), samples
 
 
 def _origins_of_edges(

@@ -15,10 +15,10 @@ from .._core import (
 )
 from .._validation import check_number, draw_seed
 from ..components import complete_tree
-from ..constraints import SideInformation, ZeroWeightRows
 from ..graph import (
     CsrArrays,
     EdgeLengths,
+    Samples,
     SimilarityGraph,
     as_graph,
     graph_of_samples,
@@ -118,10 +118,14 @@ def graph_hac(
     seed = draw_seed(random_state)
     workers = Workers.from_n_jobs(n_jobs, verbose)
     checked = as_graph(graph, workers)
-    side = SideInformation.read(
-        checked.n_samples, sample_weight, cannot_link_groups, cannot_link, must_link
+    samples = Samples.read(
+        checked.n_samples,
+        sample_weight,
+        cannot_link_groups=cannot_link_groups,
+        cannot_link=cannot_link,
+        must_link=must_link,
     )
-    if side.constraints is not None:
+    if samples.constraints is not None:
         check_obeys_constraints(algorithm)
     lengths = checked.provenance.lengths
     if lengths is not None and not (
@@ -129,11 +133,12 @@ def graph_hac(
     ):
         checked.provenance = checked.provenance._replace(lengths=None)
     options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
-    if side.has_zero_weights:
-        return _grow_without_zero_weights(checked, options, side, workers)
-    if side.constraints is not None:
-        checked = graph_of_samples(checked, np.arange(checked.n_samples), side, workers)
-    return grow_on_graph(checked, options, side, workers)
+    of_kept, samples = graph_of_samples(checked, samples, workers)
+    tree = grow_on_graph(of_kept, samples, options, workers)
+    kept = samples.placement.kept
+    return samples.placement.completed(
+        lambda others: most_similar_kept(checked, kept)[others]
+    ).tree_of_all(tree)
 
 
 class HacOptions(NamedTuple):
@@ -146,27 +151,17 @@ class HacOptions(NamedTuple):
     seed: int
 
 
-def _grow_without_zero_weights(
-    graph: SimilarityGraph, options: HacOptions, side: SideInformation, workers: Workers
-) -> Dendrogram:
-    kept, of_kept = side.without_zero_weights()
-    rest = graph_of_samples(graph, kept, of_kept, workers)
-    tree = grow_on_graph(rest, options, of_kept, workers)
-    found = np.delete(most_similar_kept(graph, kept), kept)
-    return ZeroWeightRows.of(side, found).tree_of_all(tree, workers)
-
-
 def grow_on_graph(
-    graph: SimilarityGraph, options: HacOptions, side: SideInformation, workers: Workers
+    graph: SimilarityGraph, samples: Samples, options: HacOptions, workers: Workers
 ) -> Dendrogram:
-    """Do the work of ``graph_hac``, on a checked graph whose vertices obey ``side``.
+    """Do the work of ``graph_hac``, on a checked graph of the samples' vertices.
 
-    The graph's points let near components join first, and its lengths make the heights
-    of single and complete linkage distances.
+    Their points let near components join first, and the graph's lengths make the
+    heights of single and complete linkage distances.
     """
-    points = graph.provenance.points
+    points = samples.points
     lengths = graph.provenance.lengths if options.linkage in ORDINAL_LINKAGES else None
-    weights = side.vertex_weights(graph.vertex_of)
+    weights = samples.weights
     sizes = weights / weight_unit(weights)
     precision = graph.provenance.precision
     if options.threshold is not None and lengths is None:
@@ -174,7 +169,7 @@ def grow_on_graph(
             threshold=round_to_precision(options.threshold, precision)
         )
     problem, unit = _pose_problem(graph, sizes, options, lengths)
-    problem = replace(problem, constraints=side.vertex_constraints(graph.vertex_of))
+    problem = replace(problem, constraints=samples.vertex_constraints)
     workers = workers.for_work(graph.matrix.nnz)
     threshold = options.threshold
     merges = workers.run(
@@ -205,11 +200,9 @@ def grow_on_graph(
             stop_distance = lengths.decay.distance_at(threshold)
     return complete_tree(
         forest,
-        graph.vertex_of,
         heights,
-        side=side,
-        points=points,
-        workers=workers,
+        samples,
+        workers,
         similarities=similarities,
         copy_similarity=similarities.max(initial=copy_similarity),
         has_distances=lengths is not None,

@@ -1,5 +1,4 @@
-"""What lasts from one batch to the next: the samples, their clusters and the ids."""
+"""What lasts from one batch to the next: the samples, and the ids of their clusters."""
 
-from ._clusters import ClusterOptions, Clusters
-from ._ids import describe_changes
-from ._samples import HeldSamples, check_metric_suits_batches
+from ._held_samples import HeldSamples, check_metric_suits_batches
+from ._ids import ClusterIds, describe_changes

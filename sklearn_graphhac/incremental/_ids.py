@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import Bunch
 
-from ..labeling import FittedTree, Overlaps
+from ..labeling import FittedTree, Overlaps, Rule
 from ..tree import least_weight, number_by_appearance
 
 
@@ -27,23 +27,17 @@ class ClusterIds(NamedTuple):
         return self._with_new_ids(ids, founders=np.where(ids < 0, clusters, -1))
 
     def extended(
-        self,
-        clusters: np.ndarray,
-        fitted: FittedTree,
-        *,
-        min_size: int,
-        most_ids: int | None,
-        joins_any: bool,
+        self, clusters: np.ndarray, fitted: FittedTree, rule: Rule
     ) -> "ClusterIds":
         """Return ids in which each vertex that has one keeps it.
 
         The others join an id in their cluster, and if it offers none they found one.
-        Unless a vertex ``joins_any``, an id is only offered in the cluster that has
+        Without a threshold, an id is only offered in the cluster that has
         most of it. So a topic gets its own even if its first rows were given another.
         """
         known, old = _without_gaps(self.of_vertices)
         offered = np.where(clusters >= 0, old, -1)
-        if not joins_any:
+        if rule.criterion == "n_clusters":
             overlaps = Overlaps.of(old, clusters, fitted.weights)
             homes = _look_up(overlaps.new_of_old(overlaps.is_largest_of_old), old)
             offered[homes != clusters] = -1
@@ -52,11 +46,11 @@ class ClusterIds(NamedTuple):
 
         founders = np.where(ids < 0, clusters, -1)
         sizes = np.bincount(founders + 1, fitted.weights)[1:]
-        is_large = np.append(sizes >= least_weight(min_size), False)
+        is_large = np.append(sizes >= least_weight(rule.min_size), False)
         founders[~is_large[founders]] = -1
-        if most_ids is None:
+        if rule.criterion != "n_clusters" or rule.value == "auto":
             return self._with_new_ids(ids, founders)
-        largest = np.argsort(-sizes, kind="stable")[: max(most_ids - len(known), 0)]
+        largest = np.argsort(-sizes, kind="stable")[: max(rule.value - len(known), 0)]
         has_room = np.isin(founders, largest)
         ids, n_used = self._with_new_ids(ids, np.where(has_room, founders, -1))
         is_left = (founders >= 0) & ~has_room

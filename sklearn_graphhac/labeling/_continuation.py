@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 
 from .._core import cached_property
-from ..graph import first_samples
 from ..tree import least_weight
 from ._automatic import AutomaticChoice
 from ._fitted import FittedTree
-from ._labels import LabelOptions, label_by_count
+from ._labels import Rule, label_by_count
 from ._modularity import ModularitySearch
 from ._partitions import Network, intersect, renumber
 from ._proposals import Objective, adopt_splits_and_merges, adopt_where_better
@@ -63,7 +62,7 @@ class Continuation:
             return kept
         return adopt_splits_and_merges(kept, choice.clusters(), network.volumes)
 
-    def by_count(self, n_clusters: int, options: LabelOptions) -> np.ndarray:
+    def by_count(self, n_clusters: int, rule: Rule) -> np.ndarray:
         """Return a label for each vertex, or -1 in a component that is too small.
 
         Splits and merges come from a new fit, also if moves alone do not keep the
@@ -71,8 +70,8 @@ class Continuation:
         """
         fitted = self.fitted
         if self._starts_anew:
-            return _fit_by_count(fitted, n_clusters, options)
-        least = least_weight(options.min_size)
+            return _fit_by_count(fitted, n_clusters, rule)
+        least = least_weight(rule.min_size)
         components = fitted.components
         is_noise = (np.bincount(components, fitted.weights) < least)[components]
 
@@ -80,7 +79,7 @@ class Continuation:
         kept = _with_noise(kept, is_noise)
         if not self.reviews and is_valid(kept, fitted, n_clusters, least):
             return kept
-        proposed = _fit_by_count(fitted, n_clusters, options)
+        proposed = _fit_by_count(fitted, n_clusters, rule)
         # Noise counts as one more cluster in both partitions.
         partitions = renumber(kept), renumber(proposed)
         mixed = adopt_where_better(
@@ -169,10 +168,8 @@ class Continuation:
         return Objective(scores, margins, self._settle)
 
 
-def _fit_by_count(
-    fitted: FittedTree, n_clusters: int, options: LabelOptions
-) -> np.ndarray:
-    return label_by_count(fitted, n_clusters, options)[first_samples(fitted.graph)]
+def _fit_by_count(fitted: FittedTree, n_clusters: int, rule: Rule) -> np.ndarray:
+    return label_by_count(fitted, n_clusters, rule)[fitted.samples.firsts]
 
 
 def _with_new_components(labels: np.ndarray, components: np.ndarray) -> np.ndarray:

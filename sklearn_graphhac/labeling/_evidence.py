@@ -14,7 +14,7 @@ from .._core import cached_property
 from ._fitted import FittedTree
 from ._kernels import heaviest_below, sum_below
 from ._partitions import intersect
-from ._ranks import RankedNeighbors
+from ._ranks import Ranks
 
 # A subtree lies behind a bottleneck if all the weight that leaves it is under this
 # share of the heaviest merge inside it.
@@ -39,13 +39,13 @@ class Evidence:
     """The signs of clusters in each component."""
 
     fitted: FittedTree
-    lists: RankedNeighbors
+    ranks: Ranks
 
     def confirm(self, labels: np.ndarray) -> np.ndarray:
         """Part the components, and make one cluster of each that shows no more."""
-        n_listed = self.lists.indices.shape[1]
+        n_listed = self.ranks.lists.length
         least_lists = np.clip(
-            LISTS_PER_DIMENSION * self.lists.dimension, *BOUNDS_ON_LISTS
+            LISTS_PER_DIMENSION * self.ranks.dimension, *BOUNDS_ON_LISTS
         )
         keeps = self._counts < least_lists * n_listed
         keeps |= self._has_thin_borders(labels)
@@ -59,7 +59,7 @@ class Evidence:
 
     @cached_property
     def _components(self) -> np.ndarray:
-        return self.lists.trimmed_network.edges.components()
+        return self.ranks.trimmed_network.edges.components()
 
     @cached_property
     def _counts(self) -> np.ndarray:
@@ -67,7 +67,7 @@ class Evidence:
 
     def _has_thin_borders(self, labels: np.ndarray) -> np.ndarray:
         """Whether less weight crosses the borders than those of a cloud's pieces."""
-        network = self.lists.trimmed_network
+        network = self.ranks.trimmed_network
         clusters = intersect(self._components, labels)
         component_of = np.empty(clusters.max() + 1, np.int64)
         component_of[clusters] = self._components
@@ -77,9 +77,9 @@ class Evidence:
         crossing = np.bincount(component_of, cuts) / totals
         inside_by_chance = np.bincount(component_of, shares**2)
         # The larger a piece is, the less of it is within a list's reach of its border.
-        dimension = self.lists.dimension
+        dimension = self.ranks.dimension
         typical_sizes = np.maximum(inside_by_chance * self._counts, 1)
-        at_border = (self.lists.indices.shape[1] / typical_sizes) ** (1 / dimension)
+        at_border = (self.ranks.lists.length / typical_sizes) ** (1 / dimension)
         thin = THIN_SHARE * dimension / (dimension + DIMENSION_OF_HALF_SHARE)
         return crossing < thin * at_border * (1 - inside_by_chance)
 
@@ -87,13 +87,13 @@ class Evidence:
     def _has_bottleneck(self) -> np.ndarray:
         forest = self.fitted.forest
         cuts = self.fitted.trimmed_cuts
-        degrees = self.lists.trimmed_network.edges.to_matrix().sum(axis=1)
+        degrees = self.ranks.trimmed_network.edges.to_matrix().sum(axis=1)
         leaving = forest.sums(degrees) - 2 * sum_below(forest.children, cuts)
         is_behind = leaving < BOTTLENECK_SHARE * heaviest_below(forest.children, cuts)
         # Little leaves a subtree that is nearly all of its component, too.
         component_of = forest.maxima(self._components)
         counts = forest.sums(np.ones(forest.n_leaves))
-        is_behind &= counts >= self.lists.indices.shape[1]
+        is_behind &= counts >= self.ranks.lists.length
         is_behind &= counts <= self._counts[component_of] / 2 + 1
         is_behind &= forest.is_within(self._components)
         return np.bincount(component_of, is_behind) > 0
@@ -104,12 +104,13 @@ class Evidence:
         Only the borders inside the ``coarser`` clusters count. They are valleys if the
         vertices that list a neighbour across them are the sparser ones.
         """
-        lists = self.lists
-        is_across = (labels[lists.indices] != labels[:, None]) & (lists.indices >= 0)
-        is_across &= coarser[lists.indices] == coarser[:, None]
-        across = (is_across * lists.rank_weights).sum(axis=1)
-        usual = np.bincount(labels, lists.log_radii) / np.bincount(labels)
+        ranks = self.ranks
+        indices = ranks.lists.indices
+        is_across = (labels[indices] != labels[:, None]) & (indices >= 0)
+        is_across &= coarser[indices] == coarser[:, None]
+        across = (is_across * ranks.rank_weights).sum(axis=1)
+        usual = np.bincount(labels, ranks.log_radii) / np.bincount(labels)
         # The density falls with the radius to the power of the dimension.
-        depths = lists.dimension * (lists.log_radii - usual[labels])
-        least = LEAST_DEPTH * max(1, STEADY_DIMENSIONS / lists.dimension)
+        depths = ranks.dimension * (ranks.log_radii - usual[labels])
+        least = LEAST_DEPTH * max(1, STEADY_DIMENSIONS / ranks.dimension)
         return across * (depths - least)

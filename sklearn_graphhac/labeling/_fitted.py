@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, cached_property, weight_unit
-from ..constraints import NO_SIDE_INFORMATION, Constraints, SideInformation
-from ..graph import CsrArrays, SimilarityGraph, total_weights
+from ..constraints import Constraints
+from ..graph import CsrArrays, Samples, SimilarityGraph, total_weights
 from ..hac import graph_hac
 from ..tree import Dendrogram, Forest, leaf_order
 from ._partitions import Network, intersect
-from ._ranks import RankedNeighbors
+from ._ranks import Ranks
 
 
 def vertex_forest(tree: Dendrogram, vertex_of: np.ndarray) -> Forest:
@@ -31,18 +31,18 @@ class FittedTree:
 
     tree: Dendrogram
     graph: SimilarityGraph
+    samples: Samples
     workers: Workers
-    side: SideInformation = NO_SIDE_INFORMATION
 
-    @cached_property
+    @property
     def weights(self) -> np.ndarray:
         """The total weight of the samples in each vertex."""
-        return self.side.vertex_weights(self.graph.vertex_of)
+        return self.samples.weights
 
-    @cached_property
+    @property
     def constraints(self) -> Constraints | None:
         """The constraints on the vertices."""
-        return self.side.vertex_constraints(self.graph.vertex_of)
+        return self.samples.vertex_constraints
 
     @cached_property
     def forest(self) -> Forest:
@@ -65,9 +65,9 @@ class FittedTree:
         return self.forest.clusters_of(rows < n_merges)
 
     @cached_property
-    def neighbors(self) -> RankedNeighbors | None:
+    def neighbors(self) -> Ranks | None:
         """The lists of the search. A graph that was given has none."""
-        return RankedNeighbors.of(self.graph, self.weights, self.workers)
+        return Ranks.of(self.graph, self.weights, self.workers)
 
     @cached_property
     def network(self) -> Network:
@@ -80,7 +80,7 @@ class FittedTree:
     def network_of_weights(self) -> Network:
         """The graph's own weights. In a given graph, copies have all the edges too."""
         edges = CsrArrays.of(self.graph.matrix)
-        if self.side.sample_weight is not None and self.neighbors is None:
+        if self.samples.sample_weight is not None and self.neighbors is None:
             scaled = self.weights / weight_unit(self.weights)
             edges, _ = total_weights(self.graph, scaled)
         return Network.of(edges.to_matrix())._replace(constraints=self.constraints)
@@ -127,7 +127,7 @@ class FittedTree:
     def average_linkage(self, matrix: sparse.csr_array) -> Forest:
         """Grow another tree over the vertices."""
         weights = None
-        if self.side.sample_weight is not None and self.neighbors is None:
+        if self.samples.sample_weight is not None and self.neighbors is None:
             weights = self.weights
         tree = graph_hac(matrix, sample_weight=weights, n_jobs=self.workers.n_threads)
         return Forest.unscored(tree.n_leaves, tree.children)

@@ -25,13 +25,6 @@ def assign_to_centers(
     centers: np.ndarray,
     start: np.ndarray,
 ) -> np.ndarray: ...
-def nearest_in_rows(
-    task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    lengths: np.ndarray,
-    count: int,
-) -> tuple[np.ndarray, np.ndarray]: ...
 def move_vertices(
     task: Task,
     offsets: np.ndarray,

@@ -3,6 +3,5 @@
 include "_contraction.pxi"
 include "_lloyd.pxi"
 include "_moves.pxi"
-include "_nearest.pxi"
 include "_numbering.pxi"
 include "_pruning.pxi"

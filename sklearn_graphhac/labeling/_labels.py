@@ -16,17 +16,18 @@ from ._refine import refine
 LARGEST_RESOLUTION = 1e250
 
 
-class LabelOptions(NamedTuple):
+class Rule(NamedTuple):
     """The checked parameters that bear on the labels, and not on the tree."""
 
     min_size: int
     refines: bool
     resolution: float | None  # None leaves it to the data
+    criterion: str = "n_clusters"  # or the name of a threshold
+    value: Any = "auto"  # the count or the threshold
+    relabels: bool = True  # whether an update may change a sample's cluster
 
     @classmethod
-    def read(
-        cls, min_cluster_size: Any, refine: Any, resolution: Any
-    ) -> "LabelOptions":
+    def read(cls, min_cluster_size: Any, refine: Any, resolution: Any) -> "Rule":
         """Check an estimator's parameters."""
         min_size = check_integer("min_cluster_size", min_cluster_size)
         if not isinstance(refine, bool | np.bool_):
@@ -36,17 +37,38 @@ class LabelOptions(NamedTuple):
         number = check_number("resolution, if not 'auto',", resolution, above=0)
         return cls(min_size, bool(refine), min(number, LARGEST_RESOLUTION))
 
+    @property
+    def reads_graph(self) -> bool:
+        """Whether the labels are more than a cut of the tree."""
+        counts_large_ones = self.criterion == "n_clusters" and self.min_size > 1
+        return self.refines or is_auto(self.value) or counts_large_ones
 
-def label_automatically(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
+
+def label_on_graph(fitted: FittedTree, rule: Rule) -> np.ndarray:
+    """Return the label of each sample, where the rule reads more than the tree."""
+    if is_auto(rule.value):
+        return label_automatically(fitted, rule)
+    if rule.criterion == "n_clusters":
+        return label_by_count(fitted, rule.value, rule)
+    # The borders of a cut at a threshold move.
+    of_vertices = np.empty(fitted.graph.n_vertices, np.int64)
+    of_vertices[fitted.graph.vertex_of] = fitted.tree.cut(
+        **{rule.criterion: rule.value}
+    )
+    moved = fitted.network.sharpen(of_vertices, fitted.workers)
+    return _without_small(fitted, moved, rule.min_size)
+
+
+def label_automatically(fitted: FittedTree, rule: Rule) -> np.ndarray:
     """Choose the count too."""
-    labels = AutomaticChoice(fitted, options.refines).clusters(options.resolution)
-    return _without_small(fitted, labels, options.min_size)
+    labels = AutomaticChoice(fitted, rule.refines).clusters(rule.resolution)
+    return _without_small(fitted, labels, rule.min_size)
 
 
-def label_layers(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
+def label_layers(fitted: FittedTree, rule: Rule) -> np.ndarray:
     """Return a column of labels for each layer, from fine to coarse."""
-    layers = choose_layers(AutomaticChoice(fitted, options.refines), options.resolution)
-    columns = [_without_small(fitted, each, options.min_size) for each in layers]
+    layers = choose_layers(AutomaticChoice(fitted, rule.refines), rule.resolution)
+    columns = [_without_small(fitted, each, rule.min_size) for each in layers]
     # Noise can make a layer empty, or the same as the one before.
     useful: list[np.ndarray] = []
     for labels in columns:
@@ -55,13 +77,11 @@ def label_layers(fitted: FittedTree, options: LabelOptions) -> np.ndarray:
     return np.column_stack(useful or columns[:1])
 
 
-def label_by_count(
-    fitted: FittedTree, n_clusters: int, options: LabelOptions
-) -> np.ndarray:
+def label_by_count(fitted: FittedTree, n_clusters: int, rule: Rule) -> np.ndarray:
     """Give exactly so many clusters, of ``min_size`` samples or more, if there are."""
-    min_size = options.min_size
+    min_size = rule.min_size
     labels = None
-    if options.refines and n_clusters <= fitted.graph.n_vertices:
+    if rule.refines and n_clusters <= fitted.graph.n_vertices:
         labels = refine(fitted, n_clusters, least_weight(min_size))
     if labels is None and min_size == 1:
         return fitted.tree.cut(n_clusters)
@@ -98,17 +118,6 @@ def _cut_without_small(
             "Lower n_clusters or min_cluster_size."
         )
     return labels
-
-
-def refine_threshold_cut(
-    fitted: FittedTree, labels: np.ndarray, options: LabelOptions
-) -> np.ndarray:
-    """Move the borders of a cut."""
-    vertex_of = fitted.graph.vertex_of
-    of_vertices = np.empty(fitted.graph.n_vertices, np.int64)
-    of_vertices[vertex_of] = labels
-    moved = fitted.network.sharpen(of_vertices, fitted.workers)
-    return _without_small(fitted, moved, options.min_size)
 
 
 def _without_small(fitted: FittedTree, labels: np.ndarray, min_size: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._core import Workers, cached_property
 from ..graph import CsrArrays, SimilarityGraph
-from ._kernels import nearest_in_rows
+from ..neighbors import Lists
 from ._partitions import Network
 from ._small_groups import is_in_own_group, listed_edges
 
@@ -29,50 +29,49 @@ EXTREME_WEIGHT = 1e50
 
 
 @dataclass(frozen=True)
-class RankedNeighbors:
-    """Sorted lists of neighbours. A short list ends with -1, at infinite distance."""
+class Ranks:
+    """What the order of each vertex's neighbours tells."""
 
-    indices: np.ndarray
-    distances: np.ndarray
+    lists: Lists  # sorted
     vertex_weights: np.ndarray  # of all samples in each
 
     @classmethod
     def of(
         cls, graph: SimilarityGraph, vertex_weights: np.ndarray, workers: Workers
-    ) -> "RankedNeighbors | None":
+    ) -> "Ranks | None":
         """Read the lists back from a graph. None if no search made its edges."""
         searched = graph.provenance.searched
         if searched is None or graph.matrix.nnz == 0:
             return None
-        indices, distances = workers.for_work(graph.matrix.nnz).run(
-            nearest_in_rows,
-            *CsrArrays.of(graph.matrix).pattern,
-            searched.distances,
-            min(searched.n_neighbors, MOST_NEIGHBORS),
-        )
+        # A row has the vertex's own neighbours, and otherwise none that are nearer.
+        edges = CsrArrays.of(graph.matrix)._replace(values=searched.distances)
+        count = min(searched.n_neighbors, MOST_NEIGHBORS)
+        lists = edges.to_lists().nearest(count, workers)
         # Only the ratios of such weights matter, and their products would overflow.
         greatest = vertex_weights.max()
         if not 1 / EXTREME_WEIGHT < greatest < EXTREME_WEIGHT:
             shares = vertex_weights / greatest
             vertex_weights = shares * np.clip(greatest, 1, EXTREME_WEIGHT)
-        return cls(indices, distances, vertex_weights)
+        return cls(lists, vertex_weights)
 
     @cached_property
     def network(self) -> Network:
         """The graph for moves. Weights by rank make dense regions no heavier."""
-        return Network.of(self._symmetric(self.indices >= 0))
+        return Network.of(self._symmetric(self.lists.indices >= 0))
 
     @cached_property
     def has_few_dimensions(self) -> bool:
         """Whether neighbours list each other as they do in few dimensions."""
-        n_listed = np.count_nonzero(self.indices >= 0)
+        n_listed = np.count_nonzero(self.lists.indices >= 0)
         n_edges = len(self.network.edges.neighbors)
         # Each neighbour that does not list the vertex adds an edge.
         if n_edges > (2 - MUTUAL_IN_FEW_DIMENSIONS) * n_listed:
             return False
-        lasts = self.indices[:, -1]
+        lasts = self.lists.indices[:, -1]
         vertices = np.arange(len(lasts))
-        is_mutual = (self.indices[lasts] == vertices[:, None]).any(axis=1) | (lasts < 0)
+        is_mutual = (self.lists.indices[lasts] == vertices[:, None]).any(axis=1) | (
+            lasts < 0
+        )
         if is_mutual.mean() < LAST_MUTUAL_IN_FEW_DIMENSIONS:
             return False
         return self.dimension <= MOST_FEW_DIMENSIONS
@@ -80,9 +79,9 @@ class RankedNeighbors:
     @cached_property
     def log_radii(self) -> np.ndarray:
         """The log of each vertex's mean distance to a neighbour: low where dense."""
-        is_listed = self.indices >= 0
+        is_listed = self.lists.indices >= 0
         counts = np.maximum(is_listed.sum(axis=1), 1)
-        radii = np.sum(self.distances / counts[:, None], axis=1, where=is_listed)
+        radii = np.sum(self.lists.distances / counts[:, None], axis=1, where=is_listed)
         return np.log(np.maximum(radii, 1e-300))
 
     @cached_property
@@ -92,7 +91,7 @@ class RankedNeighbors:
         From "Maximum Likelihood Estimation of Intrinsic Dimension", with the median
         over the vertices. It is at least 1.
         """
-        lengths = self.distances[self.indices[:, -1] >= 0]
+        lengths = self.lists.distances[self.lists.indices[:, -1] >= 0]
         if lengths.size == 0:
             return 1.0
         logs = np.log(np.maximum(lengths, 1e-300))
@@ -102,12 +101,12 @@ class RankedNeighbors:
     @cached_property
     def trimmed_network(self) -> Network:
         """The network without the neighbours that are listed only to fill a list."""
-        is_own = is_in_own_group(self.indices, self.distances)
+        is_own = is_in_own_group(self.lists.indices, self.lists.distances)
         # The copies of a row list only each other, if they are many beside the number
         # of distinct rows. A large set that is merely repeated thus keeps its clusters.
         is_pile = (self.vertex_weights - 1) * MOST_NEIGHBORS >= len(self.vertex_weights)
         is_own &= ~is_pile[:, None]
-        if np.array_equal(is_own, self.indices >= 0):
+        if np.array_equal(is_own, self.lists.indices >= 0):
             return self.network
         matrix = self._symmetric(is_own)
         volumes = matrix.sum(axis=1)
@@ -117,11 +116,11 @@ class RankedNeighbors:
     @property
     def rank_weights(self) -> np.ndarray:
         """The weight of each place in a list."""
-        return 1 / (1 + np.arange(self.indices.shape[1]) / RANK_OF_HALF_WEIGHT)
+        return 1 / (1 + np.arange(self.lists.length) / RANK_OF_HALF_WEIGHT)
 
     def _symmetric(self, is_kept: np.ndarray) -> sparse.csr_array:
         # Each copy of a row lists the same neighbours.
         weights = np.outer(self.vertex_weights, self.rank_weights)
         # A transpose has sorted rows, and so has the sum of two sorted matrices.
-        incoming = listed_edges(self.indices, weights, is_kept).T.tocsr()
+        incoming = listed_edges(self.lists.indices, weights, is_kept).T.tocsr()
         return incoming + incoming.T.tocsr()

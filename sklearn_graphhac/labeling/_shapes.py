@@ -7,8 +7,7 @@ of shapes in the benchmarks.
 import numpy as np
 from scipy import sparse
 
-from ..graph import OwnEdges, weigh_edges
-from ..neighbors import Neighbors
+from ..graph import weigh_edges
 from ._fitted import FittedTree
 from ._kernels import heaviest_below
 from ._partitions import Network
@@ -28,37 +27,33 @@ VALLEY_NOISE = 0.45
 
 def narrow_weights(fitted: FittedTree) -> sparse.csr_array:
     """Return the graph of ``similarity="shared"`` on each vertex's nearest few."""
-    lists = fitted.neighbors
-    assert lists is not None
-    nearest = Neighbors(
-        lists.indices[:, :NARROW_NEIGHBORS].copy(),
-        lists.distances[:, :NARROW_NEIGHBORS].copy(),
-    )
-    own = OwnEdges.of_search(nearest)
+    ranks = fitted.neighbors
+    assert ranks is not None
+    own = ranks.lists.nearest(min(NARROW_NEIGHBORS, ranks.lists.length), fitted.workers)
     return weigh_edges(
-        own, lists.vertex_weights, "shared", "auto", fitted.workers
+        own, ranks.vertex_weights, "shared", "auto", fitted.workers
     ).matrix
 
 
 def part_at_gaps(fitted: FittedTree) -> np.ndarray:
     """Cut at the widest gap in the heights, and below at bottlenecks and valleys."""
     forest = fitted.forest
-    lists = fitted.neighbors
-    assert lists is not None
+    ranks = fitted.neighbors
+    assert ranks is not None
     edges = Network.of(fitted.graph.matrix).edges
     cuts = forest.weights_between(edges, fitted.workers)
     counts = forest.sums(np.ones(forest.n_leaves))[forest.children]
     heaviest = heaviest_below(forest.children, cuts)[forest.children]
     is_border = cuts < BOTTLENECK_RATIO * heaviest.min(axis=1)
 
-    radii = lists.log_radii
+    radii = ranks.log_radii
     ends = (radii[edges.sources] + radii[edges.neighbors]) / 2
     weighted = edges._replace(values=edges.values * ends)
     sparser_side = (forest.sums(radii)[forest.children] / counts).max(axis=1)
     # Both sides are multiplied by the cut, which is 0 between components.
     depths = forest.weights_between(weighted, fitted.workers) - cuts * sparser_side
     is_border |= depths > VALLEY_DEPTH * cuts + VALLEY_NOISE * np.sqrt(cuts)
-    is_border &= counts.min(axis=1) >= lists.indices.shape[1]
+    is_border &= counts.min(axis=1) >= ranks.lists.length
 
     has_border_below = heaviest_below(forest.children, is_border.astype(float)) > 0
     is_split = has_border_below[forest.n_leaves :]

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..graph import CsrArrays
-from ..neighbors import Neighbors
+from ..neighbors import Lists
 
 # So large a share of the vertices must be in groups. Chance, and the duplicates in real
 # data, put under half in closed ones.
@@ -35,7 +35,7 @@ def listed_edges(
     indices: np.ndarray, weights: np.ndarray, is_kept: np.ndarray
 ) -> sparse.csr_array:
     """Return some entries of the lists as a directed graph."""
-    entries = CsrArrays.from_neighbors(Neighbors(indices, weights))
+    entries = CsrArrays(*Lists(indices, weights).flat)
     return entries.select(is_kept.ravel()).to_matrix()
 
 

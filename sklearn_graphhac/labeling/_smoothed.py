@@ -8,10 +8,9 @@ start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.extmath import randomized_svd
 
-from .._core import SMALLEST_POSITIVE, Workers, serial_blas
-from ..neighbors import WITH_MISSING, Points, fill_missing
+from .._core import SMALLEST_POSITIVE, Workers
+from ..neighbors import WITH_MISSING, MetricRows, fill_missing, principal_axes, project
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
 from ._kernels import assign_to_centers
@@ -23,14 +22,12 @@ SMOOTHING_STEPS = 4
 LLOYD_STEPS = 5
 # The principal axes are estimated from about so many rows.
 SAMPLED_ROWS = 1000
-# Rows are projected so many at a time.
-CHUNK_ROWS = 512
 # Ward's linkage starts from subtrees of up to so many vertices. From single vertices it
 # gave the same quality, and took several times as long.
 SUBTREE_VERTICES = 32
 
 
-def has_features(points: Points | None) -> bool:
+def has_features(points: MetricRows | None) -> bool:
     """Whether the metric is a norm of the rows, so that their means make sense."""
     if points is None:
         return False
@@ -65,22 +62,18 @@ def smooth(rows: np.ndarray, network: Network) -> np.ndarray:
     return rows
 
 
-def _principal_components(points: Points, workers: Workers) -> np.ndarray:
+def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
     """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
     n_rows = points.n_points
     if points.metric.name == WITH_MISSING:
-        points = Points.fit(fill_missing(points.rows), "euclidean", np.arange(n_rows))
+        points = MetricRows.fit(
+            fill_missing(points.rows), "euclidean", np.arange(n_rows)
+        )
     if points.width <= N_COMPONENTS:
         rows = points.take(slice(None)).astype(float)
         return rows.toarray() if sparse.issparse(rows) else rows
     sample = points.take(slice(None, None, max(1, n_rows // SAMPLED_ROWS)))
-    chunks = workers.chunks(n_rows, CHUNK_ROWS)
-    with serial_blas:
-        axes = randomized_svd(
-            sample.astype(float), N_COMPONENTS, n_iter=2, random_state=0
-        )[2]
-        axes = np.ascontiguousarray(axes.T)
-        return np.vstack(workers.map(lambda chunk: points.take(chunk) @ axes, chunks))
+    return project(points, principal_axes(sample.astype(float), N_COMPONENTS), workers)
 
 
 def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
@@ -92,7 +85,7 @@ def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.
     counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
     subtrees = forest.clusters_of(counts <= largest)
     means = _means(rows, subtrees, sizes)
-    points = Points.fit(means, "euclidean", np.arange(len(means)))
+    points = MetricRows.fit(means, "euclidean", np.arange(len(means)))
     touching = fitted.network.contract(subtrees).edges
     merged = link(
         Vertices(points, np.bincount(subtrees, sizes)),

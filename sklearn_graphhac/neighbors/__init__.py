@@ -1,31 +1,20 @@
-"""Points under a metric, and every search for their nearest neighbours."""
+"""Rows under a metric, and every search for their nearest neighbours."""
 
 from ._approximate import FIRST_PROBES, SAMPLED_ROWS, assured_share
 from ._cells import (
     SAMPLED_PER_CELL,
-    SPARE_NEIGHBORS,
     SURE_MARGIN,
+    CellSearch,
     Codes,
-    NearestLists,
-    RowsByCell,
+    InvertedFile,
     TransformedMatrix,
     count_cells,
-    measure_nearest,
-    merge_id_lists,
     nearest_cells,
     place_centers,
-    probe,
 )
-from ._exact_dense import (
-    KdIndex,
-    build_kd_tree,
-    clamp,
-    no_neighbors,
-    search_distances,
-    select_from_blocks,
-    split_heaps,
-    suits_kd_tree,
-)
+from ._exact_dense import KdIndex, build_kd_tree
+from ._kernels import no_neighbors, split_heaps
+from ._lists import Cells, Lists
 from ._metric import (
     LARGEST_ANGLE,
     METRICS,
@@ -52,24 +41,22 @@ from ._metric import (
     warn_of_degrees,
     warn_of_pairwise_features,
 )
-from ._neighbors import Neighbors
-from ._points import (
+from ._metric_rows import (
     NARROW_FEATURES,
-    Points,
+    MetricRows,
     chords,
     collapse_copies,
     distance_matrix,
     distinct_points,
     fill_missing,
     in_least_precision,
-    pack_points,
-    unpack_points,
 )
-from ._problem import MIN_RECALL, SEARCHES, SearchResult
+from ._problem import MIN_RECALL, SEARCHES, SearchOptions
+from ._projection import principal_axes, project
 from ._rescaling import CENTER_ROWS, robust_center, sample
 from ._routes import SEARCH_ROUTES, may_approximate
+from ._scans import search_distances
 from ._search import (
-    find_neighbors,
     radius_pays,
     search_among,
     search_exactly,
@@ -77,11 +64,4 @@ from ._search import (
     search_new_rows,
     skips_masked_pairs,
 )
-from ._updates import (
-    UPDATE_ROUTES,
-    KeptNeighbors,
-    ListOptions,
-    add_points,
-    drop_points,
-    search_all_points,
-)
+from ._updates import UPDATE_ROUTES, SearchState, update_lists

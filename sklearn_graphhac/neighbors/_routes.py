@@ -14,15 +14,11 @@ from .._core import Route, RouteTable
 from ._approximate import by_cells, by_nndescent
 from ._exact_dense import (
     SketchIndex,
-    by_blocks,
     by_kd_tree,
-    by_pairs,
-    by_scan,
     by_tiles,
     by_unpruned_tiles,
     repays_sketches,
     sketch_index,
-    suits_kd_tree,
 )
 from ._exact_sparse import (
     by_inverted_index,
@@ -34,8 +30,9 @@ from ._exact_sparse import (
     sparse_index,
     suits_prefix_filter,
 )
-from ._metric import Norm
-from ._problem import NearestNorms, SearchProblem, SearchResult
+from ._lists import Lists
+from ._problem import SearchProblem
+from ._scans import by_blocks, by_pairs, by_scan
 
 # The exact work that "auto" accepts before it approximates: about two minutes.
 AUTO_WORK = 1e13
@@ -54,7 +51,7 @@ SPARSE_PRODUCT_ENTRIES = 2_000_000
 # Up to this many rows, an exact search is as fast as an approximate one.
 APPROXIMATE_ROWS = 15_000
 # Beyond this many rows no trial estimates the pruning: its pairs would take gigabytes.
-TRIAL_ROWS = 3_000_000
+MOST_ROWS_WITH_TRIAL = 3_000_000
 # The tiles whose search estimates the work of all.
 TRIAL_TILES = 16
 # Fewer new rows than these do not repay the building of tiles, or the use of cells.
@@ -80,7 +77,7 @@ def prunes_within(
     problem: SearchProblem, work: float, n_tiles: int = TRIAL_TILES
 ) -> bool:
     """Whether a trial says that the tiles need no more than this work."""
-    if problem.n_rows > TRIAL_ROWS or not _has_dense_squares(problem):
+    if problem.n_rows > MOST_ROWS_WITH_TRIAL or not _has_dense_squares(problem):
         return False
     return sketch_index(problem).searches_within(
         work, problem.count, problem.radius_as_norm, n_tiles
@@ -96,11 +93,11 @@ def _has_norm(problem: SearchProblem) -> bool:
 
 
 def _has_dense_squares(problem: SearchProblem) -> bool:
-    return problem.points.metric.norm == Norm.SQUARED and not _is_sparse(problem)
+    return problem.points.has_dense_squares
 
 
 def _has_sparse_squares(problem: SearchProblem) -> bool:
-    return problem.points.metric.norm == Norm.SQUARED and _is_sparse(problem)
+    return problem.points.has_sparse_squares
 
 
 def _has_own_function(problem: SearchProblem) -> bool:
@@ -163,7 +160,7 @@ def _sparse_product_cost(problem: SearchProblem) -> float:
 
 
 def _prefix_filter_cost(_: SearchProblem) -> float:
-    """The shape tells nothing, so its trial always gets the first word."""
+    """The shape does not tell its cost, so it comes first, and a trial decides."""
     return 0
 
 
@@ -194,7 +191,7 @@ def _unpruned_tiles_pay(problem: SearchProblem) -> bool:
 def _cells_pay(problem: SearchProblem) -> bool:
     if problem.new_rows is not None:
         return True
-    if problem.n_rows <= APPROXIMATE_ROWS or suits_kd_tree(problem.points):
+    if problem.n_rows <= APPROXIMATE_ROWS or problem.points.suits_kd_tree:
         return False
     return problem.method == "approximate" or not prunes_within(problem, AUTO_WORK)
 
@@ -202,7 +199,7 @@ def _cells_pay(problem: SearchProblem) -> bool:
 def _nndescent_pays(problem: SearchProblem) -> bool:
     if problem.method == "nndescent":
         return True
-    if problem.n_rows <= APPROXIMATE_ROWS or suits_kd_tree(problem.points):
+    if problem.n_rows <= APPROXIMATE_ROWS or problem.points.suits_kd_tree:
         return False
     if _has_sparse_squares(problem):
         return sparse_index(problem).mean_entries > SPARSE_PRODUCT_ENTRIES
@@ -210,14 +207,14 @@ def _nndescent_pays(problem: SearchProblem) -> bool:
 
 
 def _suits_kd_tree(problem: SearchProblem) -> bool:
-    return suits_kd_tree(problem.points)
+    return problem.points.suits_kd_tree
 
 
 def _lacks_norm(problem: SearchProblem) -> bool:
     return not _has_norm(problem)
 
 
-SEARCH_ROUTES: RouteTable[SearchProblem, NearestNorms | SearchResult] = RouteTable(
+SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
     Route(
         "prefix_filter",
         suits_prefix_filter,

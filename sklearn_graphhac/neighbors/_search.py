@@ -1,6 +1,7 @@
 """Every search for neighbours: prepare the problem, take a route, finish its answer.
 
-What a result means is decided here, so that no route can differ from another.
+What a result means is decided here and in ``_problem.py``, so that no route can differ
+from another.
 """
 
 import logging
@@ -13,12 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers
-from ._exact_dense import break_ties_as_scipy, has_scipys_ties, suits_kd_tree
 from ._exact_sparse import prefix_filter_pays, suits_prefix_filter
+from ._lists import Lists
 from ._metric import WITH_MISSING, Matrix, Metric, Norm, arcs, has_nan, on_unit_sphere
-from ._neighbors import Neighbors
-from ._points import Points, chords
-from ._problem import MIN_RECALL, NearestNorms, SearchProblem, SearchResult
+from ._metric_rows import MetricRows, chords
+from ._problem import SearchOptions, SearchProblem
 from ._rescaling import sample
 from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, may_approximate, prunes_within
 
@@ -34,26 +34,18 @@ MOST_SAMPLED_ROWS = 1000
 logger = logging.getLogger("sklearn_graphhac")
 
 
-def find_neighbors(
-    points: Points, count: int, method: str, workers: Workers, seed: int
-) -> Neighbors:
-    """Return the ``count`` nearest other vertices of each vertex."""
-    return search_neighbors(points, count, method, workers, seed).neighbors
-
-
 def search_neighbors(
-    points: Points,
+    points: MetricRows,
     count: int,
-    method: str,
+    options: SearchOptions,
     workers: Workers,
-    seed: int,
-    min_recall: float = MIN_RECALL,
     radius: float = np.inf,
     masks: np.ndarray | None = None,
-) -> SearchResult:
-    """Do the same, perhaps only within a radius, and say what ran."""
+) -> Lists:
+    """Return the ``count`` nearest other vertices of each, perhaps within a radius."""
     record = points.metric.record
-    if method == "nndescent" and not (record.pynndescent_name or record.is_on_sphere):
+    is_supported = record.pynndescent_name or record.is_on_sphere
+    if options.method == "nndescent" and not is_supported:
         raise ValueError(
             "neighbor_search='nndescent' does not support "
             f"metric={points.metric.name!r}. Use neighbor_search='exact'."
@@ -65,67 +57,61 @@ def search_neighbors(
         count,
         workers,
         search_exactly,
-        method=method,
-        seed=seed,
-        min_recall=min_recall,
+        **options._asdict(),
         radius=radius,
         masks=masks,
     )
     _announce_if_slow(problem)
-    result = _solve(problem)
+    lists = _solve(problem)
     if radius < np.inf:
-        indices, distances = result.neighbors
-        is_beyond = distances > radius
-        indices[is_beyond] = -1
-        distances[is_beyond] = np.inf
-    return result
+        lists.drop(lists.distances > radius)
+    return replace(lists, reach=radius)
 
 
-def skips_masked_pairs(points: Points, method: str) -> bool:
+def skips_masked_pairs(points: MetricRows, method: str) -> bool:
     """Whether the routes that are likely to run heed ``SearchProblem.masks``."""
     if points.metric.norm != Norm.SQUARED or method == "nndescent":
         return False
     if sparse.issparse(points.rows):
         return True
     shape = points.n_points, points.width
-    is_narrow = suits_kd_tree(points) or has_scipys_ties(points)
-    return not (is_narrow or may_approximate(shape, method))
+    return not (points.suits_kd_tree or may_approximate(shape, method))
 
 
-def radius_pays(points: Points, radius: float) -> bool:
+def radius_pays(points: MetricRows, radius: float) -> bool:
     """Whether a sample says that a search is much faster within this radius."""
     problem = SearchProblem(points, 1, Workers(), search_exactly, radius=radius)
     if suits_prefix_filter(problem):
         return prefix_filter_pays(problem)
-    if points.metric.norm != Norm.SQUARED or sparse.issparse(points.rows):
+    if not points.has_dense_squares:
         return False
     # A row with a neighbour in so thin a sample has enough to fill its list. The radius
     # then bounds its search no better than its last neighbour does.
     n_sampled = np.clip(points.n_points // LEAST_SPACING, 2, MOST_SAMPLED_ROWS)
     places = np.sort(sample(np.arange(points.n_points), n_sampled))
-    sampled = Points(points.take(places), points.metric)
+    sampled = MetricRows(points.take(places), points.metric)
     nearest = search_exactly(sampled, None, 1, Workers()).distances
     return bool(np.median(nearest) > radius)
 
 
 def search_exactly(
-    points: Points, queries: Matrix | None, count: int, workers: Workers
-) -> Neighbors:
+    points: MetricRows, queries: Matrix | None, count: int, workers: Workers
+) -> Lists:
     """Search for prepared queries, or with None for each vertex among the others."""
     problem = SearchProblem(points, count, workers, search_exactly, queries)
-    return _solve(problem).neighbors
+    return _solve(problem)
 
 
-def search_new_rows(points: Points, X: Any, count: int, workers: Workers) -> Neighbors:
+def search_new_rows(points: MetricRows, X: Any, count: int, workers: Workers) -> Lists:
     """Search for checked rows: many of them in the cells of the fit, if it has any."""
     queries = points.prepare_queries(X)
     problem = SearchProblem(points, count, workers, search_exactly, queries, X)
-    return _solve(problem).neighbors
+    return _solve(problem)
 
 
 def search_among(
-    points: Points, candidates: np.ndarray, workers: Workers
-) -> Callable[[np.ndarray, int], Neighbors]:
+    points: MetricRows, candidates: np.ndarray, workers: Workers
+) -> Callable[[np.ndarray, int], Lists]:
     """Return a search for vertices among these, in their cells if they have any."""
     if len(candidates) < points.n_points:
         among = points.select(candidates)
@@ -133,28 +119,24 @@ def search_among(
         among = replace(points, indexes={})
     owned = cache(partial(among.owned, workers))
 
-    def search(queries: np.ndarray, count: int) -> Neighbors:
+    def search(queries: np.ndarray, count: int) -> Lists:
         asked = points.select(queries).owned(workers)
         rows = asked.prepared().rows
         problem = SearchProblem(
             owned(), count, workers, search_exactly, rows, asked.rows
         )
-        return _solve(problem).neighbors
+        return _solve(problem)
 
     return search
 
 
-def _solve(problem: SearchProblem) -> SearchResult:
+def _solve(problem: SearchProblem) -> Lists:
     if problem.points.metric.record.is_on_sphere:
         return _solve_by_chords(problem)
-    problem = _with_missing_values(problem)
-    found = SEARCH_ROUTES.run(problem)
-    if isinstance(found, NearestNorms):
-        return SearchResult(_to_distances(found, problem))
-    return found
+    return SEARCH_ROUTES.run(_with_missing_values(problem))
 
 
-def _solve_by_chords(problem: SearchProblem) -> SearchResult:
+def _solve_by_chords(problem: SearchProblem) -> Lists:
     """Chords find the neighbours of places, and their arcs are measured afterwards."""
     places = problem.points
     queries = problem.queries
@@ -165,7 +147,7 @@ def _solve_by_chords(problem: SearchProblem) -> SearchResult:
         problem.workers,
     ).indices
     lengths = arcs(problem.asked[:, None], places.rows[indices])
-    return SearchResult(Neighbors(indices, lengths))
+    return Lists(indices, lengths)
 
 
 def _with_missing_values(problem: SearchProblem) -> SearchProblem:
@@ -178,17 +160,7 @@ def _with_missing_values(problem: SearchProblem) -> SearchProblem:
         return problem
     if sparse.issparse(rows):
         rows = rows.toarray()
-    return replace(problem, points=Points(rows, Metric(WITH_MISSING, metric.scale)))
-
-
-def _to_distances(found: NearestNorms, problem: SearchProblem) -> Neighbors:
-    points = problem.prepared
-    if has_scipys_ties(points):
-        found = break_ties_as_scipy(found, points, problem.queries, problem.workers)
-        if points.metric.norm == Norm.SQUARED and not points.metric.takes_root:
-            # SciPy's tree returns roots, and released results have their rounding.
-            found = found._replace(norms=np.sqrt(found.norms) ** 2)
-    return Neighbors.from_norms(found.indices, found.norms, points.metric)
+    return replace(problem, points=MetricRows(rows, Metric(WITH_MISSING, metric.scale)))
 
 
 def _announce_if_slow(problem: SearchProblem) -> None:

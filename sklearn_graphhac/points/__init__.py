@@ -14,4 +14,4 @@ from ._linking import link, links_by_radius, needs_no_graph
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows
-from ._vertices import NOT_REDUCIBLE, DistanceMatrix, NeighborLists, Vertices
+from ._vertices import NOT_REDUCIBLE, DistanceMatrix, Vertices

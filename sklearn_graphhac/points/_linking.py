@@ -5,7 +5,6 @@ What a result means is decided here, so that no route can differ from another.
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +13,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from .._core import Workers, weight_unit
 from .._validation import as_rows, check_input
 from ..graph import CsrArrays
-from ..neighbors import WITH_MISSING, Metric, Points, chords, record_of, suits_kd_tree
+from ..neighbors import WITH_MISSING, Metric, MetricRows, chords
 from ..tree import Forest, after_forced, name_merges
 from ._distances import Linkage
-from ._library import LARGEST_ROOT, LibraryDistances, PreparedRows, prepare_rows
+from ._library import LARGEST_ROOT, LibraryDistances, LibraryVertices, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES
@@ -107,7 +106,7 @@ def link_connected_as_library(
         if linkage != Linkage.WARD:
             return None
         rows = as_rows(check_input(library.given))
-        points = Points.fit(rows, "euclidean", np.arange(library.n_rows))
+        points = MetricRows.fit(rows, "euclidean", np.arange(library.n_rows))
         return Vertices(points, np.ones(library.n_rows))
 
     problem = LinkageProblem(
@@ -126,18 +125,12 @@ def link_connected_as_library(
     return rows.lower_first()
 
 
-def needs_no_graph(X: Any, metric_name: Any, linkage: str) -> bool:
+def needs_no_graph(points: MetricRows, n_samples: int, linkage: Linkage) -> bool:
     """Whether the route for these rows is faster than the building of their graph."""
-    if callable(metric_name):  # the matrix calls it once for each pair
-        return is_small(X.shape[0])
-    record = record_of(metric_name)
-    if is_small(X.shape[0]) or X.dtype.kind != "f":
-        return False
-    if record.is_on_sphere:
-        return Linkage[linkage.upper()] in ORDINAL
-    if record.norm is None or (record.takes_nan and np.isnan(X.min())):
-        return False
-    return suits_kd_tree(Points.fit(X[:1], metric_name, np.arange(1)))
+    if callable(points.metric.name):  # the matrix calls it once for each pair
+        return is_small(n_samples)
+    is_in_kd_tree = points.suits_kd_tree or _goes_by_chords(points.metric, linkage)
+    return is_in_kd_tree and not is_small(n_samples)
 
 
 def links_by_radius(vertices: Vertices, linkage: Linkage, threshold: float) -> bool:
@@ -181,7 +174,7 @@ def _for_routes(vertices: Vertices, linkage: Linkage, n_points: int) -> Vertices
     if is_small(n_points) and vertices.neighbor_search != "exact":
         vertices = replace(vertices, lists=None, neighbor_search="exact")
     if vertices.points is not None and _goes_by_chords(vertices.metric, linkage):
-        places = chords(vertices.points.rows)
+        places = chords(vertices.points)
         return Vertices(places, vertices.weights, constraints=vertices.constraints)
     return vertices
 
@@ -222,7 +215,7 @@ def _to_forest(merges: Merges, vertices: Vertices, linkage: Linkage) -> Forest:
 
 
 def _to_library_rows(
-    merges: Merges, prepared: PreparedRows, linkage: Linkage
+    merges: Merges, prepared: LibraryVertices, linkage: Linkage
 ) -> TreeRows:
     """Put the copies below the merges, and refuse what the library would."""
     vertices, vertex_of, rounding = prepared

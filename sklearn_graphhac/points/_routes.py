@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Route, RouteTable
-from ..neighbors import MetricRecord, Norm, radius_pays, suits_kd_tree
+from ..neighbors import MetricRecord, Norm, radius_pays
 from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
@@ -61,7 +61,7 @@ def _fits_kd_tree(problem: LinkageProblem) -> bool:
     points = problem.prepared.points
     if points is None or len(problem.prepared.weights) == 1:
         return False
-    return suits_kd_tree(points)
+    return points.suits_kd_tree
 
 
 def _suits_lists(problem: LinkageProblem) -> bool:
@@ -111,13 +111,13 @@ def _radius_pays(problem: LinkageProblem) -> bool:
     """A k-d tree and the matrix of a small input need no search at all."""
     points = problem.prepared.points
     assert points is not None
-    if is_small(problem.n_points) or suits_kd_tree(points):
+    if is_small(problem.n_points) or points.suits_kd_tree:
         return False
     return radius_pays(points, radius_of(problem))
 
 
 def _radius_cost(_: LinkageProblem) -> float:
-    """The shape tells nothing, so its sample always gets the first word."""
+    """The shape does not tell its cost, so it comes first, and a sample decides."""
     return 0
 
 
@@ -134,7 +134,7 @@ def _suits_connected_clusters(problem: LinkageProblem) -> bool:
 
 
 def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
-    """Copies in a small input are sure to tie, and an odd formula has no shortcut."""
+    """Copies in a small input are sure to tie, and a formula must measure all pairs."""
     if not _suits_library_matrix(problem):
         return True
     vertices = problem.prepared

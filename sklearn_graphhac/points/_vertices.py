@@ -15,14 +15,14 @@ from ..constraints import (
     forced_merges,
     unite_allowed,
 )
-from ..graph import CsrArrays
 from ..neighbors import (
+    Lists,
     Metric,
-    Neighbors,
+    MetricRows,
     Norm,
-    Points,
+    SearchOptions,
     checked_distances,
-    find_neighbors,
+    search_neighbors,
 )
 from ..tree import Forest
 from ._distances import (
@@ -70,35 +70,17 @@ class PairFunction(NamedTuple):
     between: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class NeighborLists(NamedTuple):
-    """Near vertices, in prepared units. A list lacks none that is under its radius."""
-
-    edges: CsrArrays
-    radii: np.ndarray
-
-    @classmethod
-    def of(cls, found: Neighbors) -> "NeighborLists":
-        """View the result of a search."""
-        return cls(CsrArrays.from_neighbors(found), found.distances.max(axis=1))
-
-    @classmethod
-    def within(cls, found: Neighbors, radius: float) -> "NeighborLists":
-        """Drop the empty places. A list that had some reaches the radius."""
-        edges, radii = cls.of(found)
-        return cls(edges.select(edges.neighbors >= 0), np.minimum(radii, radius))
-
-
 @dataclass(frozen=True)
 class Vertices:
     """The distinct samples, their total weights, and their neighbours if known."""
 
-    source: Points | DistanceMatrix | PairFunction
+    source: MetricRows | DistanceMatrix | PairFunction
     weights: np.ndarray
-    lists: NeighborLists | None = None
+    lists: Lists | None = None  # in prepared units
     neighbor_search: str = "exact"  # that found the lists, or that is to find them
     # Returns the lists within a distance in the user's units. With this, the points may
     # be as a search takes them, and not yet prepared.
-    search_within: Callable[[float], NeighborLists] | None = None
+    search_within: Callable[[float], Lists] | None = None
     constraints: Constraints | None = None
 
     @cached_property
@@ -124,29 +106,30 @@ class Vertices:
         return forest.maxima(np.arange(forest.n_leaves))[forest.tops].astype(np.int32)
 
     @property
-    def points(self) -> Points | None:
+    def points(self) -> MetricRows | None:
         """The features, if there are any."""
-        return self.source if isinstance(self.source, Points) else None
+        return self.source if isinstance(self.source, MetricRows) else None
 
     @property
     def metric(self) -> Metric:
         """What converts distances to the user's units."""
-        if isinstance(self.source, Points):
+        if isinstance(self.source, MetricRows):
             return self.source.metric
         if isinstance(self.source, DistanceMatrix):
             return Metric("precomputed", self.source.scale)
         return Metric("precomputed")
 
-    def neighbor_lists(self, count: int, workers: Workers) -> NeighborLists | None:
+    def neighbor_lists(self, count: int, workers: Workers) -> Lists | None:
         """Return the known lists, or else search features for ``count`` neighbours."""
         if self.lists is not None or self.points is None or len(self.weights) == 1:
             return self.lists
         count = min(count, len(self.weights) - 1)
         # In the user's units, the distances of scaled rows could underflow.
         points = replace(self.points, metric=replace(self.metric, scale=1.0))
-        found = find_neighbors(points, count, self.neighbor_search, workers, seed=0)
-        distances = points.metric.to_prepared_units(found.distances)
-        return NeighborLists.of(Neighbors(found.indices, distances))
+        found = search_neighbors(
+            points, count, SearchOptions(self.neighbor_search), workers
+        )
+        return found.in_units(points.metric.to_prepared_units)
 
     def follows_from_means(self, linkage: Linkage) -> bool:
         """Whether the clusters' means and spreads tell their distance."""

@@ -23,7 +23,7 @@ from .._validation import (
     is_auto,
 )
 from ..components import join_near_first
-from ..graph import CsrArrays, Points, SimilarityGraph, as_graph, total_weights
+from ..graph import CsrArrays, SimilarityGraph, as_graph, total_weights
 from ..tree import Dendrogram, Forest, number_by_appearance
 from . import _between, _buckets
 from ._eigen import EIGEN_SOLVERS
@@ -98,9 +98,7 @@ def spectral_tree(
     )
     checked = as_graph(graph, workers)
     counts = check_n_parts(n_parts, checked.n_samples)
-    return grow_spectral(
-        checked, counts, options, points=checked.provenance.points, workers=workers
-    ).tree
+    return grow_spectral(checked, counts, options, workers).tree
 
 
 @dataclass(frozen=True)
@@ -145,8 +143,6 @@ def grow_spectral(
     graph: SimilarityGraph,
     counts: tuple[int, ...],
     options: SpectralOptions,
-    *,
-    points: Points | None,
     workers: Workers,
 ) -> SpectralResult:
     """Do the work of ``spectral_tree``, on a graph and parameters that are checked."""
@@ -167,7 +163,7 @@ def grow_spectral(
     tree = forest.to_dendrogram(
         graph.vertex_of,
         _strictly_rising(np.log2(forest.sums(graph.sizes)[graph.n_vertices :])),
-        joins=join_near_first(forest, points, graph.sizes, workers),
+        joins=join_near_first(forest, graph.provenance.points, graph.sizes, workers),
     )
     parts = parts[graph.vertex_of]
     if count < tree.n_components:

@@ -16,7 +16,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import FORMAT, Workers, check_format, frozen, read_arrays, write_atomically
+from .._core import (
+    FORMAT,
+    Stored,
+    Workers,
+    check_format,
+    frozen,
+    read_arrays,
+    unpack,
+    write_atomically,
+)
 from .._validation import (
     check_exact_order_fits,
     check_integer,
@@ -30,7 +39,7 @@ from ._leaf_order import flip_by_few_ends, flip_optimally, pair_distances
 from ._linkage_matrix import read_linkage, sort_by_height
 
 
-class Dendrogram:
+class Dendrogram(Stored):
     """An immutable binary tree over all samples, in SciPy's numbering.
 
     With n leaves, row i merges two earlier nodes into node n + i. Rows are in
@@ -339,9 +348,7 @@ class Dendrogram:
         Traceback (most recent call last):
         FileNotFoundError: ...
         """
-        tree = cls.__new__(cls)
-        tree.__setstate__(read_arrays(path, "Dendrogram"))
-        return tree
+        return unpack(read_arrays(path, "Dendrogram"), cls)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {

@@ -33,7 +33,7 @@ from sklearn_graphhac._core import Workers, serial_blas
 from sklearn_graphhac.neighbors import (
     METRICS,
     Metric,
-    Points,
+    MetricRows,
     find_neighbors,
 )
 from sklearn_graphhac.neighbors._approximate import _nndescent
@@ -54,7 +54,7 @@ def each_path(request):
 
 
 def neighbors(data, metric, count=5):
-    points = Points.fit(data, metric, np.arange(data.shape[0]))
+    points = MetricRows.fit(data, metric, np.arange(data.shape[0]))
     return find_neighbors(points, count, "exact", Workers(2), 0)
 
 

@@ -18,7 +18,7 @@ from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core.workers import Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
-    Points,
+    MetricRows,
     _routes,
     _search,
     search_exactly,
@@ -34,7 +34,7 @@ compiles = pytest.mark.xdist_group("pynndescent")
 
 
 def search(X, metric="euclidean", method="exact", n_threads=2):
-    points = Points.fit(X, metric, np.arange(X.shape[0]))
+    points = MetricRows.fit(X, metric, np.arange(X.shape[0]))
     return _search.find_neighbors(points, K, method, Workers(n_threads), seed=0)
 
 
@@ -117,7 +117,7 @@ def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
 )
 def test_few_wide_rows_go_without_sketches(shape, expected):
     X = np.random.default_rng(0).normal(size=shape)
-    assert first_route(Points.fit(X, "l2", np.arange(len(X))), "exact") == expected
+    assert first_route(MetricRows.fit(X, "l2", np.arange(len(X))), "exact") == expected
 
 
 def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
@@ -125,7 +125,7 @@ def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
     noise = np.random.default_rng(0).normal(size=(1500, 700))
     assert not _sketches.SketchIndex(noise, Workers()).sketcher.rules_out_pairs(np.inf)
     queries = noise[:300] + noise[300:600]
-    points = Points.fit(noise, "sqeuclidean", np.arange(len(noise)))
+    points = MetricRows.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:
         assert_exact(noise)
         squares = search_exactly(points, queries, K, Workers(2)).distances
@@ -210,7 +210,7 @@ def test_each_sparse_query_takes_the_way_that_suits_it():
 def test_sparse_queries_with_unknown_columns(seed, kind, scale, count):
     X, queries = texts(kind, 150, seed), texts(kind, 60, seed + 1) * scale
     X[:, 1::3] = queries[0] = 0
-    points = Points.fit(sparse.csr_array(X), "euclidean", np.arange(len(X)))
+    points = MetricRows.fit(sparse.csr_array(X), "euclidean", np.arange(len(X)))
     found = search_exactly(points, sparse.csr_array(queries), count, Workers(2))
     distances = cdist(queries, X)
     assert_allclose(np.sort(found.distances), np.sort(distances)[:, :count], rtol=1e-9)
@@ -230,7 +230,7 @@ def test_threads_change_no_neighbour(small_tiles, container):
 def test_queries(small_tiles, container, width, n_queries, shift):
     X = low_rank(1000 + n_queries, width)
     X, queries = X[:1000], X[1000:] + shift
-    points = Points.fit(container(X), "euclidean", np.arange(1000))
+    points = MetricRows.fit(container(X), "euclidean", np.arange(1000))
     found = search_exactly(points, container(queries), K, Workers(2))
     assert_allclose(np.sort(found.distances), np.sort(cdist(queries, X))[:, :K])
 
@@ -238,7 +238,7 @@ def test_queries(small_tiles, container, width, n_queries, shift):
 @pytest.mark.parametrize("kind", AWKWARD)
 def test_one_query_finds_the_same_with_any_threads_or_an_index(small_tiles, kind):
     X = awkward(kind, 20)
-    points = Points.fit(X, "euclidean", np.arange(len(X)))
+    points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
 
     def nearest(queries, n_threads):
         found = search_exactly(points, queries, K, Workers(n_threads))
@@ -258,7 +258,7 @@ def test_distances_that_float32_cannot_tell_apart(seed, exponent, count):
     rng = np.random.default_rng(seed)
     X = np.eye(30)[rng.integers(30, size=120)]
     X += 10.0**exponent * rng.normal(size=X.shape)
-    points = Points.fit(X, "euclidean", np.arange(len(X)))
+    points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
     found = _search.find_neighbors(points, count, "exact", Workers(2), seed=0)
     expected = nearest_distances(cdist(X, X), count)
     assert_allclose(np.sort(found.distances), expected, rtol=1e-13)
@@ -271,7 +271,7 @@ def test_pynndescent_recall(kind, metric):
     X = awkward(kind, 8) if metric == "euclidean" else awkward("plain", 8)
     distances = cdist(X, X, metric)
     radii = nearest_distances(distances, K)[:, -1:]
-    points = Points.fit(X, metric, np.arange(len(X)))
+    points = MetricRows.fit(X, metric, np.arange(len(X)))
 
     # Its own proposals are judged first, before any exact search can mend them.
     proposed, resolutions = _nndescent.propose(points, K, Workers(2), seed=0)
@@ -293,7 +293,7 @@ def test_pynndescent_recall(kind, metric):
 def test_pynndescent_works_until_its_recall_holds():
     X = np.random.default_rng(0).normal(size=(3000, 40))
     true = nearest_distances(cdist(X, X), K)[:, -1:]
-    points = Points.fit(X, "euclidean", np.arange(len(X)))
+    points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
     for wanted, ceiling in [(0.1, 0.8), (0.85, 1)]:
         found, method, recall, _ = _search.search_neighbors(
             points, K, "nndescent", Workers(2), 0, wanted
@@ -338,8 +338,10 @@ def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
     ],
 )
 def test_the_shipped_costs_decide_by_shape(shape, metric, method, expected):
-    fitted = Points.fit(np.eye(2), metric, np.arange(2)).metric
-    assert first_route(Points(np.broadcast_to(0.0, shape), fitted), method) == expected
+    fitted = MetricRows.fit(np.eye(2), metric, np.arange(2)).metric
+    assert (
+        first_route(MetricRows(np.broadcast_to(0.0, shape), fitted), method) == expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -353,8 +355,8 @@ def test_the_shipped_costs_decide_by_shape(shape, metric, method, expected):
     ],
 )
 def test_the_shipped_costs_on_sparse_rows(n_rows, metric, expected):
-    fitted = Points.fit(np.eye(2), metric, np.arange(2)).metric
-    points = Points(sparse.csr_array((n_rows, 99)), fitted)
+    fitted = MetricRows.fit(np.eye(2), metric, np.arange(2)).metric
+    points = MetricRows(sparse.csr_array((n_rows, 99)), fitted)
     assert first_route(points, "auto") == expected
 
 
@@ -371,7 +373,7 @@ def test_auto_stays_exact_beyond_its_bound_where_tiles_prune(small_tiles, monkey
     noise = np.random.default_rng(0).normal(size=(n, width))
     blobs = make_blobs(n, width, centers=20, random_state=0)[0]
     for X, expected in [(noise, "cells"), (blobs, "tiles")]:
-        assert first_route(Points.fit(X, "l2", np.arange(n)), "auto") == expected
+        assert first_route(MetricRows.fit(X, "l2", np.arange(n)), "auto") == expected
 
 
 @pytest.mark.parametrize("method", ["auto", "approximate"])
@@ -390,7 +392,7 @@ def test_texts_go_to_pynndescent_only_if_many_and_much_is_shared(
     monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ROWS", limit)
     monkeypatch.setattr(_routes, "SPARSE_SCAN_ROWS", limit // 10)
     monkeypatch.setattr(_routes, "SPARSE_PRODUCT_ENTRIES", 50)
-    points = Points.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
+    points = MetricRows.fit(sparse.csr_array(X), "cosine", np.arange(len(X)))
     assert first_route(points, method) == expected
 
 

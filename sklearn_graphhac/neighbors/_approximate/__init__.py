@@ -1,8 +1,6 @@
 """The approximate searches, and the measurement of their recall."""
 
-from ._cell_lists import FIRST_PROBES
-from ._cell_search import by_cells
-from ._inverted_file import InvertedFile
-from ._new_rows import QUERY_MARGIN, QUERY_PROBES
+from ._cell_search import FIRST_PROBES, by_cells
+from ._new_rows import QUERY_MARGIN, QUERY_PROBES, inverted_file
 from ._nndescent import by_nndescent
 from ._recall import SAMPLED_ROWS, RecallSample, assured_share

@@ -9,14 +9,54 @@ papers.
 The constants change which neighbours are found, but not the recall that they reach.
 """
 
+from dataclasses import replace
+from statistics import NormalDist
+
 import numpy as np
 
-from .._cells import measure_nearest
-from .._problem import SearchProblem, SearchResult
-from ._cell_lists import CellLists
+from .._cells import (
+    CellSearch,
+    Codes,
+    InvertedFile,
+    LocalJoins,
+    count_cells,
+    measure_nearest,
+    nearest_cells,
+    place_centers,
+    without_crowded_centers,
+)
+from .._lists import Cells, Lists
+from .._problem import MIN_RECALL, SearchProblem
 from ._new_rows import search_new_rows
 from ._recall import RecallSample
 
+# At first each row probes this many cells, or this share of them if that is more.
+FIRST_PROBES = 12
+FIRST_SHARE = 0.01
+# Tight cells are few and large. It then probes at most this share of them, but enough
+# to meet the rows across the borders of its own.
+MOST_SHARE = 0.05
+LEAST_PROBES = 3
+# Pairs within a radius mostly share a cell, so finding the cells is much of the work.
+# There are then fewer cells by this factor, and these first probes.
+RADIUS_CELL_FACTOR = 3
+RADIUS_PROBES = 8
+# A step of probes doubles the cells, but adds no more than these.
+MOST_STEP_PROBES = 8
+# The least margin of the signs, in standard errors. With less, they save no more time.
+LEAST_MARGIN = 0.5
+# Within a radius, signs may lose this share of what the recall allows.
+LOST_AT_A_RADIUS = 0.05
+# In the first probes of other cells than its own, a row's cutoff is far from its last,
+# and joins are yet to find most of what it loses. Signs may then lose so many times as
+# much.
+LOST_BEFORE_JOINS = 4
+# The time for a pair of sign patterns, and for a pair of codes that is then offered to
+# the lists, where a pair in the exact search takes 1.
+SIGNS_COST = 0.2
+CODES_COST = 2.5
+# So many pairs of a row and a cell are marked at a time. This changes the memory alone.
+MARKS = 1 << 22
 # With longer lists than this, a local join costs more than further probes.
 MOST_JOINED_NEIGHBORS = 64
 # Another local join follows only if the last found this share of what was missing.
@@ -33,44 +73,154 @@ MISSING_PER_FOUND = 2
 SMALLEST_SQUARE = 1e-34
 
 
-def by_cells(problem: SearchProblem) -> SearchResult | None:
+class OwnRowsSearch(CellSearch):
+    """A search of the rows among each other, and the two steps that improve it."""
+
+    def __init__(self, problem: SearchProblem, generator: np.random.Generator) -> None:
+        """Encode the rows, and put them into cells."""
+        self.problem = problem
+        workers = problem.workers
+        rows = Codes.of(problem.points.transformed(), workers)
+        n_cells = count_cells(rows.n_points)
+        n_probes = max(FIRST_PROBES, int(FIRST_SHARE * n_cells))
+        if problem.min_recall < MIN_RECALL:  # the probes fall as the misses may rise
+            n_probes = round(n_probes * (1 - MIN_RECALL) / (1 - problem.min_recall))
+        if problem.radius < np.inf:
+            n_cells = max(1, n_cells // RADIUS_CELL_FACTOR)
+            n_probes = RADIUS_PROBES
+        centers = place_centers(rows, n_cells, generator, workers)
+        centers = without_crowded_centers(rows, centers, workers)
+        n_probes = max(LEAST_PROBES, min(n_probes, int(MOST_SHARE * len(centers))))
+        nearest = nearest_cells(rows, centers, n_probes, workers, stage="Finding cells")
+        cells = Cells(centers, rows.points.scale, nearest[:, 0].copy())
+        index = InvertedFile(rows, problem.points.metric, cells)
+        super().__init__(index, rows, problem.count, workers, problem.radius)
+        self.nearest = nearest  # each row's cells, in the order of its probes
+        self.n_first_probes = nearest.shape[1]
+        self.joins = LocalJoins(self.candidates)
+
+    @property
+    def cost(self) -> float:
+        """The work so far, without own cells: those may be tight and large."""
+        n_compared = self.problem.n_rows * self.index.n_cells + self.n_compared
+        return SIGNS_COST * n_compared + CODES_COST * self.n_picked
+
+    @property
+    def margin(self) -> float:
+        """With this, signs keep a pair right at its cutoff as often as recall asks.
+
+        Most pairs are well inside their cutoff when they meet, since it is still
+        falling. A radius does not fall, so there the signs may lose far fewer.
+        """
+        may_lose = 1 - self.problem.min_recall
+        if self.problem.radius < np.inf:
+            may_lose *= LOST_AT_A_RADIUS
+        elif 0 < self.n_probes < self.n_first_probes:
+            may_lose *= LOST_BEFORE_JOINS
+        return max(-NormalDist().inv_cdf(min(may_lose, 0.5)), LEAST_MARGIN)
+
+    @property
+    def share_of_last_doubling(self) -> float:
+        """The share of the lists' entries that the later half of the probes added."""
+        if self.n_probes >= self.index.n_cells:
+            return 0.0  # no further cell could add any
+        half = max(each for each in self.n_entries_after if 2 * each <= self.n_probes)
+        n_entries = self.n_entries_after[self.n_probes]
+        return (n_entries - self.n_entries_after[half]) / max(n_entries, 1)
+
+    def true_distances(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """Return the distances from some rows to their nearest, themselves included."""
+        queries = self.index.rows.take(rows)
+        radius = self.problem.radius
+        return self.index.search_surely(queries, count, self.workers, radius).distances
+
+    def probe_more(self) -> None:
+        """Double the cells that each row is searched against."""
+        if self.n_probes == 0:
+            self.probe(self.nearest[:, :1], self.margin)
+        else:
+            self.nearest = self._with_further_cells()
+        ends = []
+        end = self.n_probes
+        while end < self.nearest.shape[1]:
+            end += min(end, MOST_STEP_PROBES)
+            ends.append(end - self.n_probes)
+        self.probe(self.nearest[:, self.n_probes :], self.margin, ends, both_ways=True)
+
+    def _with_further_cells(self) -> np.ndarray:
+        """Return the cells that were probed, followed by as many of the nearest others.
+
+        Signs may have hidden a near cell before, so the old ones need not come first.
+        """
+        centers = self.index.cells.centers
+        cells = nearest_cells(self.index.rows, centers, 2 * self.n_probes, self.workers)
+        n_further = cells.shape[1] - self.n_probes
+        for chunk in self.workers.chunks(len(cells), max(1, MARKS // len(centers))):
+            was_probed = np.zeros((chunk.stop - chunk.start, len(centers)), bool)
+            np.put_along_axis(was_probed, self.nearest[chunk], True, axis=1)
+            is_old = np.take_along_axis(was_probed, cells[chunk], axis=1)
+            ranks = np.argsort(is_old, kind="stable")[:, :n_further]
+            further = np.take_along_axis(cells[chunk], ranks, axis=1)
+            cells[chunk] = np.hstack([self.nearest[chunk], further])
+        return cells
+
+    def join_locally(self) -> None:
+        """Let the neighbours of each row meet."""
+        order = self.index.members.rows
+        self.n_picked += self.workers.run(
+            self.joins.join_locally, order, stage="Joining neighbours", total=len(order)
+        )
+
+    def completed(self) -> np.ndarray:
+        """Return the candidates. A row whose cells gave too few searches all cells."""
+        count = self.count
+        candidates = self.candidates.indices
+        unfilled = np.flatnonzero(candidates[:, count - 1] < 0)
+        if len(unfilled) and self.problem.radius == np.inf:
+            queries = self.index.rows.take(unfilled)
+            found = self.index.search_surely(queries, count + 1, self.workers)
+            candidates[unfilled, :count] = found.without_self(unfilled).indices
+        return candidates
+
+
+def by_cells(problem: SearchProblem) -> Lists | None:
     """Search the points among each other, or new rows in the cells of their fit."""
     if problem.new_rows is None:
         return _search_own_rows(problem)
     return search_new_rows(problem)
 
 
-def _search_own_rows(problem: SearchProblem) -> SearchResult | None:
+def _search_own_rows(problem: SearchProblem) -> Lists | None:
     """Return None if the exact search would be as cheap."""
     points = problem.points
     points.indexes.clear()  # a trial of the exact search leaves a copy of the rows
     generator = np.random.default_rng(problem.seed)
-    lists = CellLists(problem, generator)
+    search = OwnRowsSearch(problem, generator)
     steering, reporting = RecallSample.draw_two(
-        problem, generator, lists.true_distances
+        problem, generator, search.true_distances
     )
-    if _underflows(lists, steering) or not _reach_recall(lists, steering, problem):
+    if _underflows(search, steering) or not _reach_recall(search, steering, problem):
         return None
-    recall = reporting.recall(lists.found_distances(reporting.rows))
-    candidates = lists.completed()
-    cells = lists.index.cells
-    rows = lists.index.rows.points
-    order = lists.index.members.rows
-    del lists  # so that the codes are gone before the distances take their memory
+    recall = reporting.recall(search.measure(reporting.rows).distances)
+    candidates = search.completed()
+    cells = search.index.cells
+    rows = search.index.rows.points
+    order = search.index.members.rows
+    del search  # so that the codes are gone before the distances take their memory
     found = measure_nearest(
         rows, rows, candidates, problem.count, points.metric, problem.workers, order
     )
-    return SearchResult(found, "approximate", recall, cells)
+    return replace(found, method="approximate", recall=recall, cells=cells)
 
 
-def _underflows(lists: CellLists, sample: RecallSample) -> bool:
+def _underflows(search: OwnRowsSearch, sample: RecallSample) -> bool:
     """Whether some row is so far out that, in its scale, the others are all alike."""
-    squares = lists.index.to_squares(sample.radii)
+    squares = search.index.to_squares(sample.radii)
     return bool(np.any((sample.radii > 0) & (squares < SMALLEST_SQUARE)))
 
 
 def _reach_recall(
-    lists: CellLists, sample: RecallSample, problem: SearchProblem
+    search: OwnRowsSearch, sample: RecallSample, problem: SearchProblem
 ) -> bool:
     """Improve the lists; or give up, and return False."""
     may_miss = 1 - problem.min_recall
@@ -79,15 +229,15 @@ def _reach_recall(
     joins_next = False
     while max(missing, unseen) > may_miss:
         if joins_next:
-            lists.join_locally()
-        elif _could_beat_exact_search(lists, max(missing, unseen) / may_miss):
-            lists.probe_more()
+            search.join_locally()
+        elif _could_beat_exact_search(search, max(missing, unseen) / may_miss):
+            search.probe_more()
             if problem.radius < np.inf:
-                unseen = MISSING_PER_FOUND * lists.share_of_last_doubling
+                unseen = MISSING_PER_FOUND * search.share_of_last_doubling
         else:
             return False
         missing_before = missing
-        missing = 1 - sample.assured_recall(lists.found_distances(sample.rows))
+        missing = 1 - sample.assured_recall(search.measure(sample.rows).distances)
         if joins_next:
             joins_next = missing < missing_before * (1 - LEAST_GAIN)
         else:
@@ -96,11 +246,11 @@ def _reach_recall(
     return True
 
 
-def _could_beat_exact_search(lists: CellLists, shortfall: float) -> bool:
+def _could_beat_exact_search(search: OwnRowsSearch, shortfall: float) -> bool:
     """Whether probes may be the cheaper way to divide the missing neighbours so."""
-    if lists.n_probes == 0:
+    if search.n_probes == 0:
         return True
-    if lists.n_probes >= len(lists.index.cells.centers):
+    if search.n_probes >= search.index.n_cells:
         return False  # all pairs have met, so only the signs keep the recall down
     growth = max(2.0, shortfall ** (1 / BEST_GAIN_EXPONENT))
-    return lists.cost * growth <= lists.index.rows.n_points**2 / 2
+    return search.cost * growth <= search.index.rows.n_points**2 / 2

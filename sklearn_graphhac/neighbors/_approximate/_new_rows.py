@@ -1,24 +1,25 @@
 """Search new rows in the cells of an approximate fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._core import Workers
-from .._cells import Codes, TransformedMatrix
+from .._cells import CellSearch, Codes, InvertedFile, TransformedMatrix, nearest_cells
+from .._lists import Lists
 from .._metric import MatrixView, has_moderate_rows, hash_rows
-from .._points import Points
-from .._problem import SearchProblem, SearchResult
+from .._metric_rows import MetricRows
+from .._problem import SearchProblem
 from .._rescaling import LARGEST_QUERY
-from ._inverted_file import InvertedFile
 
 # The cells that a new row probes, and the margin of its signs, in standard errors.
 QUERY_PROBES = 48
 QUERY_MARGIN = 2.5
 
 
-def search_new_rows(problem: SearchProblem) -> SearchResult | None:
+def search_new_rows(problem: SearchProblem) -> Lists | None:
     """Return None if they do not fit the scale of the cells."""
     points = problem.points
     count = problem.count
@@ -32,30 +33,31 @@ def search_new_rows(problem: SearchProblem) -> SearchResult | None:
         return None
     if not points.is_raw and not np.abs(stored).max() * scale < LARGEST_QUERY:
         return None
-    index = points.index(_inverted_file, points, workers)
+    index = points.index(inverted_file, workers)
     asked = TransformedMatrix.of(stored, points.metric, points.is_raw, scale)
     queries = index.rows.beside(asked, workers)
-    candidates = index.search(queries, count, QUERY_PROBES, QUERY_MARGIN, workers)
-    _add_equal_rows(candidates, points, stored, workers)
-    found = index.measure(asked, candidates, count, workers)
+    search = CellSearch(index, queries, count, workers)
+    probed = nearest_cells(queries, points.cells.centers, QUERY_PROBES, workers)
+    search.probe(probed, QUERY_MARGIN)
+    _add_equal_rows(search.candidates.indices, points, stored, workers)
+    found = search.measure()
     unfilled = np.flatnonzero(found.indices[:, -1] < 0)
     if len(unfilled):
-        sure = index.search_surely(queries.take(unfilled), count, np.inf, workers)
-        found.indices[unfilled] = sure.indices
-        found.distances[unfilled] = sure.distances
+        found.put(unfilled, index.search_surely(queries.take(unfilled), count, workers))
     if found.indices.min() < 0:  # some square has overflowed float32
         return None
-    return SearchResult(found, "approximate")
+    return replace(found, method="approximate")
 
 
-def _inverted_file(_: np.ndarray, points: Points, workers: Workers) -> InvertedFile:
+def inverted_file(points: MetricRows, workers: Workers) -> InvertedFile:
+    """Encode points that have cells."""
     assert points.cells is not None
     rows = Codes.of(points.transformed(points.cells.scale), workers)
     return InvertedFile(rows, points.metric, points.cells)
 
 
 def _add_equal_rows(
-    indices: np.ndarray, points: Points, stored: np.ndarray, workers: Workers
+    indices: np.ndarray, points: MetricRows, stored: np.ndarray, workers: Workers
 ) -> None:
     """Among near-copies, the codes could miss the very row that was asked for."""
     known, places = points.index(_sorted_hashes, workers)
@@ -65,5 +67,7 @@ def _add_equal_rows(
     indices[is_missed, -1] = places[ranks[is_missed]]
 
 
-def _sorted_hashes(rows: np.ndarray, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
-    return np.unique(workers.run(hash_rows, MatrixView(rows)), return_index=True)
+def _sorted_hashes(
+    points: MetricRows, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    return np.unique(workers.run(hash_rows, MatrixView(points.rows)), return_index=True)

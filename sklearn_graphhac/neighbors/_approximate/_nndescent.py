@@ -16,10 +16,10 @@ from scipy import sparse
 
 from ..._core import Workers, lock_of
 from .._exact_dense import rescale_rows
+from .._lists import Lists
 from .._metric import MatrixView, MetricRecord, Norm
-from .._neighbors import Neighbors, all_but_self
-from .._points import Points
-from .._problem import SearchProblem, SearchResult
+from .._metric_rows import MetricRows
+from .._problem import SearchProblem
 from .._rescaling import Rescaling
 from ._recall import RecallSample
 
@@ -35,7 +35,7 @@ logger = logging.getLogger("sklearn_graphhac")
 announced: set[tuple[str, bool]] = set()
 
 
-def by_nndescent(problem: SearchProblem) -> SearchResult | None:
+def by_nndescent(problem: SearchProblem) -> Lists | None:
     """Return None if even the longest lists do not reach the recall."""
     count = problem.count
     generator = np.random.default_rng(problem.seed)
@@ -53,15 +53,15 @@ def by_nndescent(problem: SearchProblem) -> SearchResult | None:
             break
         longer = search_by_nndescent(problem, factor * count)
         nearest = np.argsort(longer.distances, kind="stable")[:, :count]
-        lists = Neighbors(*(np.take_along_axis(each, nearest, 1) for each in longer))
-        recall = steering.assured_recall(lists.distances[steering.rows])
-        if recall >= problem.min_recall:
-            recall = reporting.recall(lists.distances[reporting.rows])
-            return SearchResult(lists, "nndescent", recall)
+        indices = np.take_along_axis(longer.indices, nearest, 1)
+        distances = np.take_along_axis(longer.distances, nearest, 1)
+        if steering.assured_recall(distances[steering.rows]) >= problem.min_recall:
+            recall = reporting.recall(distances[reporting.rows])
+            return Lists(indices, distances, method="nndescent", recall=recall)
     return None
 
 
-def search_by_nndescent(problem: SearchProblem, count: int) -> Neighbors:
+def search_by_nndescent(problem: SearchProblem, count: int) -> Lists:
     """Take only the indices from pynndescent, and redo the rows that it cannot see."""
     points = problem.points
     workers = problem.workers
@@ -70,19 +70,19 @@ def search_by_nndescent(problem: SearchProblem, count: int) -> Neighbors:
     indices[is_unfilled] = 0
     vertices = np.repeat(np.arange(len(indices), dtype=np.int32), count)
     distances = points.measure(vertices, indices.ravel(), workers).reshape(-1, count)
+    lists = Lists(indices, distances)
 
-    doubtful = np.flatnonzero(is_unfilled | (distances.max(axis=1) < resolutions))
+    doubtful = np.flatnonzero(is_unfilled | (lists.radii < resolutions))
     if len(doubtful):
-        asked = points.rows[doubtful]
-        found = problem.search_exactly(points, asked, count + 1, workers)
-        kept = all_but_self(found.indices, found.distances, doubtful)
-        indices[doubtful] = found.indices[kept].reshape(-1, count)
-        distances[doubtful] = found.distances[kept].reshape(-1, count)
-    return Neighbors(indices, distances)
+        found = problem.search_exactly(
+            points, points.rows[doubtful], count + 1, workers
+        )
+        lists.put(doubtful, found.without_self(doubtful))
+    return lists
 
 
 def propose(
-    points: Points, count: int, workers: Workers, seed: int
+    points: MetricRows, count: int, workers: Workers, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return neighbours (-1 for none), and the least distance each row resolves."""
     data, resolutions = _in_float32(points, workers)
@@ -110,8 +110,8 @@ def propose(
                 ).neighbor_graph
         finally:
             numba.set_num_threads(threads_before)
-    kept = all_but_self(indices, distances, np.arange(len(indices)))
-    return indices[kept].reshape(-1, count).astype(np.int32), resolutions
+    found = Lists(indices, distances).without_self(np.arange(len(indices)))
+    return found.indices.astype(np.int32), resolutions
 
 
 def _announce(name: str, is_sparse: bool) -> None:
@@ -123,7 +123,7 @@ def _announce(name: str, is_sparse: bool) -> None:
         )
 
 
-def _in_float32(points: Points, workers: Workers) -> tuple[Any, np.ndarray]:
+def _in_float32(points: MetricRows, workers: Workers) -> tuple[Any, np.ndarray]:
     rows: Any = points.rows
     n_rows = rows.shape[0]
     if points.metric.norm is None:

@@ -5,15 +5,14 @@ for Nearest Neighbor Search". To probe a cell is to measure a query against all 
 rows. All that is done on 8-bit codes, which ``_encoder.pxi`` describes.
 """
 
-from ._cells import SURE_MARGIN, Cells, RowsByCell, probe
-from ._codes import Codes
-from ._k_means import (
+from ._cells import (
     SAMPLED_PER_CELL,
+    SURE_MARGIN,
     count_cells,
     nearest_cells,
     place_centers,
     without_crowded_centers,
 )
-from ._kernels import LocalJoins, NearestLists, merge_id_lists
-from ._measuring import SPARE_NEIGHBORS, measure_nearest
-from ._transformed import TransformedMatrix
+from ._codes import Codes, TransformedMatrix
+from ._inverted_file import CellSearch, InvertedFile, measure_nearest
+from ._kernels import LocalJoins

@@ -59,12 +59,3 @@ def probe_cells(
 class LocalJoins:
     def __init__(self, lists: NearestLists) -> None: ...
     def join_locally(self, task: Task, order: np.ndarray) -> int: ...
-
-def merge_id_lists(
-    task: Task,
-    ids: np.ndarray,
-    distances: np.ndarray,
-    places: np.ndarray,
-    new_ids: np.ndarray,
-    new_distances: np.ndarray,
-) -> None: ...

@@ -1,6 +1,5 @@
 """The kernels of this folder, compiled as one module."""
 
-include "_scan.pxi"
 include "_tile_search.pxi"
 include "_kd_tree.pxi"
 include "_sketch_search.pxi"

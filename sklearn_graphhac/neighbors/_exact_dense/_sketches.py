@@ -20,6 +20,8 @@ from .._cells import (
     place_centers,
 )
 from .._metric import MatrixView
+from .._metric_rows import MetricRows
+from .._projection import principal_axes
 from .._rescaling import (
     CHUNK_VALUES,
     LARGEST_VALUE,
@@ -62,7 +64,7 @@ class Sketcher:
         workers: Workers,
         n_directions: int = SKETCH_WIDTH,
     ) -> "Sketcher":
-        """Find rough principal directions, by three steps of subspace iteration."""
+        """Find rough principal directions."""
         n_rows, width = rows.shape
         if width <= n_directions + 1 or n_rows < 2 * TILE_ROWS:
             first_columns = np.eye(width, min(width, n_directions + 1))
@@ -71,12 +73,8 @@ class Sketcher:
         drawn, lengths = workers.run(rescale_rows, MatrixView(rows), chosen, *rescaling)
         longest = max(lengths.max(), 1e-30)
         drawn /= np.float32(np.sqrt(longest))
-        directions = drawn[:n_directions].T
-        # Any orthonormal columns give valid bounds, so only the last step needs
-        # float64.
-        for dtype in (np.float32, np.float32, float):
-            spanned = drawn.T @ (drawn @ directions)
-            directions = np.linalg.qr(spanned.astype(dtype))[0]
+        # Any columns give valid bounds, as long as they are orthonormal in float64.
+        directions = np.linalg.qr(principal_axes(drawn, n_directions).astype(float))[0]
         if width < WIDE_ROWS:
             return cls(rescaling, directions)
         kept_variance = squares(drawn @ directions.astype(np.float32)).mean() * longest
@@ -120,8 +118,9 @@ class SketchIndex(TileIndex):
 
     tiling: SketchTiling
 
-    def __init__(self, rows: np.ndarray, workers: Workers) -> None:
+    def __init__(self, points: MetricRows, workers: Workers) -> None:
         """Fit the projection and the cells to samples, and then lay out all rows."""
+        rows = points.rows
         rescaling = Rescaling.fit(rows, LARGEST_VALUE)
         n_cells = max(1, len(rows) // TILE_ROWS)
         with serial_blas:
@@ -214,8 +213,9 @@ def repays_sketches(n_rows: int, width: int) -> bool:
     return width < WIDE_ROWS or n_rows >= LEAST_PRUNED_TILES * TILE_ROWS
 
 
-def index_without_sketches(rows: np.ndarray, workers: Workers) -> TileIndex:
+def index_without_sketches(points: MetricRows, workers: Workers) -> TileIndex:
     """Return the rows in tiles, in the order in which they come."""
+    rows = points.rows
     return TileIndex(rows, Rescaling.fit(rows, LARGEST_VALUE), TILE_ROWS, workers)
 
 

@@ -14,6 +14,8 @@ Cost: one product for each pair of rows, and about one distance for each neighbo
 
 import numpy as np
 
+from .._kernels import no_neighbors
+
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t

@@ -6,7 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers, cached_property
+from .._lists import STAGE, Lists
 from .._metric import MatrixView
+from .._metric_rows import MetricRows
+from .._problem import SearchProblem
 from ._kernels import search_postings
 from ._tiles import TILE_ROWS, RankedRows, SparseTileIndex, sum_by_row
 
@@ -24,7 +27,8 @@ ROUNDED_TIES = 2000
 class SparseIndex:
     """Exact Euclidean search among sparse rows."""
 
-    def __init__(self, rows: sparse.csr_array) -> None:
+    def __init__(self, points: MetricRows) -> None:
+        rows = points.rows
         # Hashed features leave most columns empty, and each would cost an offset.
         columns, counts = np.unique(rows.indices, return_counts=True)
         # One more column, which has no rows, stands for those that only queries have.
@@ -41,19 +45,9 @@ class SparseIndex:
         """How many entries the columns of a row hold, on average."""
         return np.square(self.counts, dtype=float).sum() / self.rows.terms.shape[0]
 
-    def search(
-        self,
-        queries: sparse.csr_array | None,
-        count: int,
-        may_tile: bool,
-        workers: Workers,
-        stage: str,
-        masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the nearest rows and squares: to each query, or else to each row.
-
-        Rows whose ``masks`` share a bit do not list each other.
-        """
+    def search(self, problem: SearchProblem, *, may_tile: bool) -> Lists:
+        """Answer a problem on these rows. Its masks are heeded."""
+        queries, count, workers = problem.queries, problem.count, problem.workers
         asked = self.rows if queries is None else self._rank(queries)
         is_tiled = self._suits_tiles(asked.terms, count) & may_tile
         shape = len(is_tiled), count
@@ -63,12 +57,12 @@ class SparseIndex:
             if queries is None:
                 tiles = SparseTileIndex(self.rows, self.counts, is_tiled, workers)
                 schedule = tiles.schedule_own(count)
-                schedule.search.skip_masked(masks)
-                rows, squares = schedule.run(workers, stage)
+                schedule.search.skip_masked(problem.masks)
+                rows, squares = schedule.run(workers, STAGE)
             elif self._tiles_for_queries(workers).accepts(asked):
                 tiles = self._tiles_for_queries(workers)
                 schedule = tiles.schedule(asked, is_tiled, count, workers)
-                rows, squares = schedule.run(workers, stage)
+                rows, squares = schedule.run(workers, STAGE)
             else:
                 is_tiled[:] = False
         listed = np.flatnonzero(~is_tiled)
@@ -84,11 +78,11 @@ class SparseIndex:
                 count=count,
                 skip_self=queries is None,
                 n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
-                masks=masks,
-                stage=stage,
+                masks=problem.masks,
+                stage=STAGE,
                 total=len(listed),
             )
-        return rows, squares
+        return problem.answer(rows, squares)
 
     def _rank(self, rows: sparse.csr_array) -> RankedRows:
         places = np.searchsorted(self.columns, rows.indices)
@@ -149,3 +143,18 @@ def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:
     """Unit rows all get the same, so that rounding does not rank them."""
     squares = sum_by_row(rows, rows.data**2)
     return np.where(np.abs(squares - 1) < UNIT_ROUNDING, 1.0, squares)
+
+
+def sparse_index(problem: SearchProblem) -> SparseIndex:
+    """Return the index of sparse rows."""
+    return problem.prepared.index(SparseIndex)
+
+
+def by_sparse_tiles(problem: SearchProblem) -> Lists:
+    """Multiply tiles for the queries with common columns, and use lists for others."""
+    return sparse_index(problem).search(problem, may_tile=True)
+
+
+def by_inverted_index(problem: SearchProblem) -> Lists:
+    """Walk the list of rows of each of a query's columns."""
+    return sparse_index(problem).search(problem, may_tile=False)

@@ -7,7 +7,7 @@ Invariant: products only rule rows out. Whatever they leave is measured from dif
 Cost: the lengths of the query's lists, whatever the number of rows.
 """
 
-from .._exact_dense import no_neighbors, split_heaps
+from .._kernels import no_neighbors, split_heaps
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t, uint64_t

@@ -4,17 +4,17 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers
-from .._exact_dense import no_neighbors, split_heaps
-from .._metric import Matrix, MatrixView, Norm, SetMetric, squared_lengths
-from .._neighbors import STAGE, Neighbors, nearest_of
-from .._points import Points
-from .._problem import SearchProblem, SearchResult
+from .._kernels import no_neighbors, split_heaps
+from .._lists import STAGE, Lists
+from .._metric import Matrix, MatrixView, SetMetric, squared_lengths
+from .._metric_rows import MetricRows
+from .._problem import SearchProblem
 from .._rescaling import sample
 from ._kernels import PrefixSearch
 from ._prefix_index import UNFILTERED_PAIR_COST, PrefixIndex
 
 # A trial searches so many rows among each other, to tell whether the filter pays.
-TRIAL_ROWS = 1500
+SAMPLE_ROWS = 1500
 # The filter is taken if it needs at most this share of the time, to allow for the
 # trial.
 MOST_SHARE = 0.5
@@ -33,7 +33,7 @@ def suits_prefix_filter(problem: SearchProblem) -> bool:
 
 def prefix_filter_pays(problem: SearchProblem) -> bool:
     """Whether it is much faster on a sample than a search without it would be."""
-    rows = sample(problem.points.rows, TRIAL_ROWS)
+    rows = sample(problem.points.rows, SAMPLE_ROWS)
     serial = Workers()
     index = _build_index(problem, rows, serial)
     search = PrefixSearch(index, no_neighbors(rows.shape[0], 1))
@@ -41,7 +41,7 @@ def prefix_filter_pays(problem: SearchProblem) -> bool:
     return cost <= MOST_SHARE * UNFILTERED_PAIR_COST * rows.shape[0] ** 2 / 2
 
 
-def by_prefix_filter(problem: SearchProblem) -> SearchResult:
+def by_prefix_filter(problem: SearchProblem) -> Lists:
     """Filter all pairs but those of two crowded rows, which another route searches."""
     points = problem.points
     workers = problem.workers
@@ -49,26 +49,24 @@ def by_prefix_filter(problem: SearchProblem) -> SearchResult:
     heaps = no_neighbors(points.n_points, problem.count)
     search = PrefixSearch(index, heaps)
     workers.run(search.search_prefixes, stage=STAGE, total=index.prefixes.shape[1])
-    found = Neighbors(*split_heaps(heaps))
+    found = Lists(*split_heaps(heaps))
     if points.metric.norm is not None:
-        found = Neighbors.from_norms(*found, points.metric)
+        found = Lists.from_norms(found.indices, found.distances, points.metric)
     _add_crowded_pairs(found, np.flatnonzero(index.is_crowded), problem)
-    return SearchResult(found)
+    return found
 
 
 def _add_crowded_pairs(
-    found: Neighbors, crowded: np.ndarray, problem: SearchProblem
+    found: Lists, crowded: np.ndarray, problem: SearchProblem
 ) -> None:
     if len(crowded) < 2:
         return
-    points = Points(problem.points.rows[crowded], problem.points.metric)
+    points = MetricRows(problem.points.rows[crowded], problem.points.metric)
     count = min(problem.count, len(crowded) - 1)
     among = problem.search_exactly(points, None, count, problem.workers)
-    both = Neighbors(
-        np.hstack([found.indices[crowded], crowded[among.indices]]),
-        np.hstack([found.distances[crowded], among.distances]),
-    )
-    found.indices[crowded], found.distances[crowded] = nearest_of(both, problem.count)
+    both = found.take(crowded).nearest(problem.count, problem.workers)
+    both.merge(among.renamed(crowded), np.arange(len(crowded)), problem.workers)
+    found.put(crowded, both)
 
 
 def _build_index(problem: SearchProblem, rows: Matrix, workers: Workers) -> PrefixIndex:
@@ -84,7 +82,7 @@ def _build_index(problem: SearchProblem, rows: Matrix, workers: Workers) -> Pref
 def _least_cosine(problem: SearchProblem) -> float:
     """Return a cosine that all pairs within the radius reach, or at most 0."""
     record = problem.points.metric.record
-    if record.norm == Norm.SQUARED and sparse.issparse(problem.points.rows):
+    if problem.points.has_sparse_squares:
         cosine = _least_cosine_of_rows(problem)
     elif record.set_metric == SetMetric.DICE and record.is_boolean:
         # The geometric mean of two sizes is at most their arithmetic mean.

@@ -6,7 +6,7 @@ Cost: a query walks the postings of its rare columns. It then looks at each row 
 at a bit set of its common columns.
 """
 
-from .._exact_dense import no_neighbors, split_heaps
+from .._kernels import no_neighbors, split_heaps
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers
-from .._metric import MatrixView, SetMetric, as_members, count_members
-from .._neighbors import STAGE, Neighbors
+from .._lists import STAGE, Lists
+from .._metric import MatrixView, as_members, count_members
+from .._problem import SearchProblem
 from ._kernels import search_sets
 
 # A column that this share of the rows has is cheaper as a bit than as a list of rows.
@@ -24,26 +24,39 @@ def _packed(rows: sparse.csr_array) -> np.ndarray:
     return words
 
 
-def search_among_sets(
-    rows: Any, queries: Any, metric: SetMetric, count: int, workers: Workers
-) -> Neighbors:
-    """Search for the queries, or with None for each row among the others."""
-    asked, members = as_members(rows if queries is None else queries, rows)
+def compares_sets(problem: SearchProblem) -> bool:
+    """Whether the distances follow from the numbers of shared nonzero columns."""
+    record = problem.points.metric.record
+    if record.set_metric is None:
+        return False
+    if record.is_boolean:
+        return True
+    return _is_sparse_binary(problem.points.rows) and _is_sparse_binary(problem.asked)
+
+
+def _is_sparse_binary(rows: Any) -> bool:
+    return sparse.issparse(rows) and bool(np.all(rows.data == 1))
+
+
+def by_sets(problem: SearchProblem) -> Lists:
+    """Count the members that each query shares with every row."""
+    points = problem.prepared
+    asked, members = as_members(problem.asked, points.rows)
     n_holders = np.bincount(members.indices, minlength=members.shape[1])
     is_common = n_holders > COMMON_SHARE * members.shape[0]
-    found = workers.run(
+    found = problem.workers.run(
         search_sets,
-        metric,
+        points.metric.record.set_metric,
         queries=MatrixView(asked[:, ~is_common]),
         query_sizes=count_members(asked),
         postings=MatrixView(members[:, ~is_common].T.tocsr()),
         query_bits=_packed(asked[:, is_common]),
         bits=_packed(members[:, is_common]).T.copy(),
         sizes=count_members(members),
-        width=rows.shape[1],
-        count=count,
-        skip_self=queries is None,
+        width=points.width,
+        count=problem.count,
+        skip_self=problem.queries is None,
         stage=STAGE,
         total=asked.shape[0],
     )
-    return Neighbors(*found)
+    return Lists(*found)

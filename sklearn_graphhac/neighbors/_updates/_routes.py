@@ -1,50 +1,189 @@
-"""The table of updates.
+"""The routes of an update, and their table. The exact ones copy only a piece at a time.
 
 A cost counts the rows that could be multiplied with all points in the same time.
 doc/benchmarks.rst has the measurements behind the constants.
 """
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
+from typing import NamedTuple
 
-from scipy import sparse
+import numpy as np
 
-from ..._core import Route, RouteTable
-from .._exact_dense import suits_kd_tree
-from .._metric import Norm
-from .._problem import SearchResult
+from ..._core import Route, RouteTable, Workers, serial_blas
+from .._approximate import QUERY_MARGIN, QUERY_PROBES, inverted_file
+from .._cells import CellSearch, nearest_cells
+from .._exact_dense import BatchSearch
+from .._lists import STAGE, Lists
+from .._metric import MatrixView
+from .._metric_rows import MetricRows
+from .._problem import SearchOptions
+from .._rescaling import LARGEST_VALUE, Rescaling
 from .._routes import CELL_QUERIES
-from .._search import search_neighbors
-from ._exact import by_pieces, by_products
-from ._in_cells import by_cells
-from ._problem import Update, UpdateProblem
+from .._search import search_exactly, search_neighbors
+from ._sketches import Bounds, Sketches
 
+# Lists are longer than asked by this much. After a tenth of all points are removed, one
+# list in a hundred must then be searched again.
+SPARE_ENTRIES = 5
+# A piece of the points holds about so many values.
+PIECE_VALUES = 1 << 22
 # A search of all points costs as much as one for a batch that is this share of them.
 FULL_SEARCH_SHARE = 0.25
 # Cells make either of the two so many times as fast.
 CELLS_SPEEDUP = 10
 
 
-def by_full_search(problem: UpdateProblem) -> SearchResult:
+@dataclass(frozen=True)
+class UpdateProblem:
+    """The nearest points of a batch, which is among the points."""
+
+    points: MetricRows
+    count: int  # the neighbours that each point needs now
+    options: SearchOptions
+    workers: Workers
+    batch: np.ndarray
+    # The first points, which are not in the batch, seek those of it within these.
+    radii: np.ndarray
+    sketches: Sketches | None = None  # of all points
+
+    @property
+    def length(self) -> int:
+        """The length of a list, with its spare entries."""
+        return min(self.count + SPARE_ENTRIES, self.points.n_points - 1)
+
+
+class Update(NamedTuple):
+    """The lists of the batch, and what it adds to those of some other points.
+
+    The entries are in no order, and may include some beyond a point's radius.
+    """
+
+    of_batch: Lists
+    others: np.ndarray
+    of_others: Lists
+
+
+def by_full_search(problem: UpdateProblem) -> Lists:
     """Search for all points, as a fit does."""
-    options = problem.options
     return search_neighbors(
-        problem.points,
-        problem.length,
-        options.method,
-        problem.workers,
-        options.seed,
-        options.min_recall,
+        problem.points, problem.length, problem.options, problem.workers
     )
+
+
+def by_products(problem: UpdateProblem) -> Update:
+    """Multiply the batch with all dense rows, or their sketches, once for both ways."""
+    points = problem.points
+    workers = problem.workers
+    sketches = problem.sketches
+    bounds_of: Callable[[np.ndarray], Bounds]
+    if sketches is not None and sketches.values is not None:
+        rescaling = sketches.sketcher.rescaling
+        bounds_of = sketches.bounds
+    else:
+        rescaling = Rescaling.fit(points.rows, LARGEST_VALUE)
+        bounds_of = partial(
+            Bounds.of_rows, points.rows, rescaling=rescaling, workers=workers
+        )
+    search = BatchSearch(
+        MatrixView(points.rows),
+        problem.batch.astype(np.int32),
+        bounds_of(problem.batch),
+        rescaling.scale,
+        problem.length,
+        points.metric.enclosing_norms(problem.radii),
+    )
+    with serial_blas:
+        for piece in _pieces(problem, points.n_points):
+            bounds = bounds_of(np.arange(piece.start, piece.stop))
+            workers.run(search.visit, bounds, piece.start)
+    indices, squares = search.lists_of_rows
+    others = np.flatnonzero(indices[:, 0] >= 0)
+    return Update(
+        Lists.from_norms(*search.lists_of_batch, points.metric),
+        others,
+        Lists.from_norms(indices[others], squares[others], points.metric),
+    )
+
+
+def by_pieces(problem: UpdateProblem) -> Update:
+    """Search for the batch in each piece, and for each piece in the batch."""
+    points = problem.points
+    batch = MetricRows(points.rows[problem.batch], points.metric)
+    return Update(_search_for_batch(problem, batch), *_search_in_batch(problem, batch))
+
+
+def _search_for_batch(problem: UpdateProblem, batch: MetricRows) -> Lists:
+    points = problem.points
+    nearest = Lists.empty(batch.n_points, problem.length)
+    for piece in _pieces(problem, points.n_points):
+        among = MetricRows(points.rows[piece], points.metric)
+        count = min(problem.length + 1, among.n_points)  # a row may find itself
+        found = search_exactly(among, batch.rows, count, problem.workers.quiet())
+        found = replace(found, indices=found.indices + piece.start)
+        found.drop(found.indices == problem.batch[:, None])
+        nearest.merge(found, np.arange(batch.n_points), problem.workers)
+    return nearest
+
+
+def _search_in_batch(
+    problem: UpdateProblem, batch: MetricRows
+) -> tuple[np.ndarray, Lists]:
+    """Few points have any of the batch within their radius. Only they get a list."""
+    rows = problem.points.rows
+    workers = problem.workers.quiet()
+    count = min(problem.length, batch.n_points)
+    lists = Lists.empty(len(problem.radii), count)
+    for piece in _pieces(problem, len(problem.radii)):
+        found = search_exactly(batch, rows[piece], 1, workers)
+        near = np.flatnonzero(found.distances[:, 0] <= problem.radii[piece])
+        if len(near):
+            found = found.take(near)
+            if count > 1:
+                found = search_exactly(batch, rows[piece.start + near], count, workers)
+            lists.put(piece.start + near, found.renamed(problem.batch))
+    others = np.flatnonzero(lists.indices[:, 0] >= 0)
+    return others, lists.take(others)
+
+
+def _pieces(problem: UpdateProblem, n_rows: int) -> Iterator[slice]:
+    rows = problem.points.rows
+    length = max(1, PIECE_VALUES * rows.shape[0] // max(rows.size, 1))
+    return problem.workers.chunks(n_rows, length, STAGE)
+
+
+def by_cells(problem: UpdateProblem) -> Update | None:
+    """Let the batch and the members of its nearest cells meet, in both directions.
+
+    The cells are those of the last full search. Return None if they have too few
+    members to fill a list.
+    """
+    batch = problem.batch
+    workers = problem.workers
+    n_others = len(problem.radii)
+    index = inverted_file(problem.points, workers)
+    radii = np.zeros(problem.points.n_points)
+    radii[:n_others] = problem.radii
+    radii[batch] = np.inf
+    search = CellSearch(index, index.rows, problem.length, workers, radii)
+    queries = index.rows.take(batch)
+    probed = nearest_cells(queries, index.cells.centers, QUERY_PROBES, workers)
+    search.probe(probed, QUERY_MARGIN, asked=batch, both_ways=n_others > 0)
+    candidates = search.candidates.indices
+    if candidates[batch, problem.length - 1].min() < 0:
+        return None
+    others = np.flatnonzero(candidates[:n_others, 0] >= 0)
+    return Update(search.measure(batch), others, search.measure(others))
 
 
 def _always(_: UpdateProblem) -> bool:
     return True
 
 
-def has_dense_squares(problem: UpdateProblem) -> bool:
-    """Whether distances follow from the products of dense rows."""
-    points = problem.points
-    return points.metric.norm == Norm.SQUARED and not sparse.issparse(points.rows)
+def _has_dense_squares(problem: UpdateProblem) -> bool:
+    return problem.points.has_dense_squares
 
 
 def _has_cells(problem: UpdateProblem) -> bool:
@@ -52,7 +191,7 @@ def _has_cells(problem: UpdateProblem) -> bool:
 
 
 def _products_pay(problem: UpdateProblem) -> bool:
-    return not suits_kd_tree(problem.points)
+    return not problem.points.suits_kd_tree
 
 
 def _batch_cost(problem: UpdateProblem) -> float:
@@ -70,9 +209,9 @@ def _full_search_cost(problem: UpdateProblem) -> float:
     return cost / CELLS_SPEEDUP if _has_cells(problem) else cost
 
 
-UPDATE_ROUTES: RouteTable[UpdateProblem, Update | SearchResult] = RouteTable(
+UPDATE_ROUTES: RouteTable[UpdateProblem, Update | Lists] = RouteTable(
     Route("full_search", _always, _full_search_cost, by_full_search),
-    Route("products", has_dense_squares, _batch_cost, by_products, pays=_products_pay),
+    Route("products", _has_dense_squares, _batch_cost, by_products, pays=_products_pay),
     Route("pieces", _always, _batch_cost, by_pieces),
     Route("cells", _has_cells, _cells_cost, by_cells),
 )

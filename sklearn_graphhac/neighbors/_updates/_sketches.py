@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..._core import GrowingArray, Workers, serial_blas
+from ..._core import GrowingMatrix, Workers, serial_blas
 from .._exact_dense import (
     WIDE_ROWS,
     Sketcher,
@@ -14,8 +13,8 @@ from .._exact_dense import (
     rescale_rows,
     rounding_margin,
 )
-from .._metric import MatrixView, Norm
-from .._points import Points
+from .._metric import MatrixView
+from .._metric_rows import MetricRows
 from .._rescaling import LARGEST_QUERY, LARGEST_VALUE, Rescaling, sample, squares
 
 # Fewer rows are multiplied in no time.
@@ -24,7 +23,7 @@ LEAST_SKETCHED_ROWS = 5000
 COLUMNS_PER_DIRECTION = 4
 MOST_DIRECTIONS = 127
 # So many rows tell which share of all pairs the sketches leave to be measured.
-TRIAL_ROWS = 100
+TRIAL_QUERIES = 100
 # A measured pair costs about as much as twelve products of whole rows.
 MOST_MEASURED_SHARE = 0.04
 
@@ -56,11 +55,11 @@ class Sketches:
     """The sketch of each point. None of them is kept if they would rule out little."""
 
     sketcher: Sketcher
-    values: GrowingArray | None
+    values: GrowingMatrix | None
     n_fitted: int  # the points from which the sketcher was estimated
 
     @classmethod
-    def fit(cls, points: Points, radii: np.ndarray, workers: Workers) -> "Sketches":
+    def fit(cls, points: MetricRows, radii: np.ndarray, workers: Workers) -> "Sketches":
         """Sketch the points, of which the first have lists with these radii."""
         rows = points.rows
         rescaling = Rescaling.fit(rows, LARGEST_VALUE)
@@ -69,7 +68,7 @@ class Sketches:
             sketcher = Sketcher.fit(rows, rescaling, workers, n_directions)
             values = None
             if _measured_share(sketcher, points, radii, workers) < MOST_MEASURED_SHARE:
-                values = GrowingArray.of(sketcher.apply(rows, workers))
+                values = GrowingMatrix(sketcher.apply(rows, workers))
         return cls(sketcher, values, len(rows))
 
     def appended(self, rows: np.ndarray, workers: Workers) -> "Sketches | None":
@@ -92,28 +91,28 @@ class Sketches:
     def bounds(self, places: np.ndarray) -> Bounds:
         """Return some of the sketches. Each has the norm of its row."""
         assert self.values is not None
-        values = self.values.values[places]
+        values = self.values.matrix[places]
         margin = rounding_margin(len(self.sketcher.directions))
         lengths = np.einsum("ij,ij->i", values, values, dtype=float)
         return Bounds(values, lower_half_squared_norms(lengths, margin))
 
 
-def may_sketch(points: Points) -> bool:
+def may_sketch(points: MetricRows) -> bool:
     """Whether the points are dense, Euclidean, wide and many."""
-    if points.metric.norm != Norm.SQUARED or sparse.issparse(points.rows):
+    if not points.has_dense_squares:
         return False
     return points.width >= WIDE_ROWS and points.n_points >= LEAST_SKETCHED_ROWS
 
 
 def _measured_share(
-    sketcher: Sketcher, points: Points, radii: np.ndarray, workers: Workers
+    sketcher: Sketcher, points: MetricRows, radii: np.ndarray, workers: Workers
 ) -> float:
     """Estimate the share of all pairs whose sketches lie within a list's radius."""
-    places = sample(np.arange(len(radii)), 10 * TRIAL_ROWS)
+    places = sample(np.arange(len(radii)), 10 * TRIAL_QUERIES)
     sketches = sketcher.apply(points.rows[places], workers).astype(float)
     lengths = squares(sketches)
-    products = sketches[:TRIAL_ROWS] @ sketches.T
-    between = lengths[:TRIAL_ROWS, None] + lengths - 2 * products
-    within = points.metric.to_norms(radii[places[:TRIAL_ROWS]])
+    products = sketches[:TRIAL_QUERIES] @ sketches.T
+    between = lengths[:TRIAL_QUERIES, None] + lengths - 2 * products
+    within = points.metric.to_norms(radii[places[:TRIAL_QUERIES]])
     scale = sketcher.rescaling.scale
     return float(np.mean(between / scale / scale <= within[:, None]))

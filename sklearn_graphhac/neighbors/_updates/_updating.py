@@ -1,31 +1,31 @@
-"""Every change of the lists: pose the problem, take a route, merge its answer in.
+"""Sorted lists of neighbours that outlast a search, and every change of them.
+
+Invariant: a list holds every point that is nearer than its last entry, or after an
+approximate search nearly every one. Entries that were removed leave empty places at its
+end, and no farther point may fill those: an unknown one could lie between.
 
 What a result means is decided here, so that no route can differ from another.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._core import Workers
+from ..._core import Stored, Workers
 from .._approximate import SAMPLED_ROWS, RecallSample
-from .._points import Points
-from .._problem import SearchResult
+from .._cells import Codes, TransformedMatrix, nearest_cells
+from .._lists import Cells, Lists
+from .._metric_rows import MetricRows
+from .._problem import SearchOptions
+from .._rescaling import LARGEST_QUERY
 from .._routes import may_approximate
-from ._exact import by_pieces, by_products
-from ._in_cells import with_members
-from ._kept import (
-    KeptNeighbors,
-    among,
-    empty_lists,
-    merged,
-    radii_of,
-    resized,
-    take,
-    without,
+from ._routes import (
+    UPDATE_ROUTES,
+    UpdateProblem,
+    by_full_search,
+    by_pieces,
+    by_products,
 )
-from ._problem import ListOptions, UpdateProblem
-from ._routes import UPDATE_ROUTES, by_full_search, has_dense_squares
 from ._sketches import Sketches, may_sketch
 
 # Cells and sketches are fitted again once the points are so many times as many.
@@ -33,153 +33,164 @@ STALE_GROWTH = 2
 NO_RADII = np.empty(0)
 
 
-def search_all_points(
-    points: Points, options: ListOptions, workers: Workers
-) -> KeptNeighbors:
-    """Return the lists of points of which nothing is known."""
-    if points.n_points == 1:
-        return KeptNeighbors(empty_lists(1, 0), "exact", 1.0, None, n_searched=1)
-    everyone = np.arange(points.n_points)
-    problem = UpdateProblem(points, everyone, options, workers, NO_RADII)
-    return _keep_result(by_full_search(problem), problem)
+@dataclass(frozen=True)
+class SearchState(Stored):
+    """What an update starts from: the lists, and how stale their aids have become."""
+
+    lists: Lists
+    n_searched: int  # the points of the last full search
+    n_unsampled: int = 0  # those that came or went since the recall was estimated
+    sketches: Sketches | None = field(
+        default=None, compare=False
+    )  # they only save time
 
 
-def add_points(
-    kept: KeptNeighbors, points: Points, options: ListOptions, workers: Workers
-) -> KeptNeighbors:
-    """Return the lists of the points, of which the first have the kept ones."""
-    n_old = len(kept.lists.indices)
-    batch = np.arange(n_old, points.n_points)
-    shape = points.n_points, points.width
-    has_outgrown_search = points.n_points >= STALE_GROWTH * kept.n_searched and (
-        kept.cells is not None or may_approximate(shape, options.method)
-    )
-    is_short = _are_short(kept, min(options.count, n_old - 1))
-    if has_outgrown_search or is_short.any() or _is_too_rough(kept, options):
-        return search_all_points(points, options, workers)
-    if len(batch) == 0:
-        return kept
-    radii = radii_of(kept.lists)
-    cells, sketches = kept.cells, kept.sketches
-    if cells is not None:
-        cells = with_members(cells, points.rows[n_old:], workers)
-    if sketches is not None:
-        sketches = sketches.appended(points.rows[n_old:], workers)
-    kept = replace(kept, cells=cells, sketches=sketches)
-    kept = _search_for(batch, radii, kept, points, options, workers)
-    return _with_recall(kept, len(batch), points, options, workers)
-
-
-def drop_points(
-    kept: KeptNeighbors,
+def update_lists(
+    state: SearchState | None,
     places: np.ndarray,
-    points: Points,
-    options: ListOptions,
+    points: MetricRows,
+    count: int,
+    options: SearchOptions,
     workers: Workers,
-) -> KeptNeighbors:
-    """Return the lists of the points, which had these places in the kept ones."""
-    if points.n_points == 1 or _is_too_rough(kept, options):
-        return search_all_points(points, options, workers)
-    n_dropped = len(kept.lists.indices) - len(places)
-    cells, sketches = kept.cells, kept.sketches
-    if cells is not None:
-        cells = cells._replace(cell_of=cells.cell_of[places])
-    if sketches is not None:
-        sketches = sketches.take(places, workers)
-    kept = replace(
-        kept, lists=among(kept.lists, places), cells=cells, sketches=sketches
-    )
-    short = np.flatnonzero(_are_short(kept, options.count))
-    if len(short):
-        kept = _search_for(short, NO_RADII, kept, points, options, workers)
-    return _with_recall(kept, n_dropped, points, options, workers)
+) -> SearchState:
+    """Return the lists of points that were either added to, or taken from, the old.
 
-
-def _are_short(kept: KeptNeighbors, count: int) -> np.ndarray:
-    indices = kept.lists.indices
-    if not 0 < count <= indices.shape[1]:
-        return np.full(len(indices), count > 0)
-    return indices[:, count - 1] < 0
-
-
-def _is_too_rough(kept: KeptNeighbors, options: ListOptions) -> bool:
-    """Whether the lists are approximate, and the options have since ruled that out."""
+    The first points had these places in the state. Without a state, all are searched.
+    """
+    everyone = np.arange(points.n_points)
+    problem = UpdateProblem(points, count, options, workers, everyone, NO_RADII)
     needs_exact = options.method == "exact" or options.min_recall == 1
-    return needs_exact and kept.method != "exact"
+    if state is None or (needs_exact and state.lists.method != "exact"):
+        return _search_all(problem)
+    if np.array_equal(places, np.arange(len(state.lists.indices))):
+        return _add_points(state, problem)
+    return _drop_points(state, places, problem)
 
 
-def _search_for(
-    batch: np.ndarray,
-    radii: np.ndarray,
-    kept: KeptNeighbors,
-    points: Points,
-    options: ListOptions,
-    workers: Workers,
-) -> KeptNeighbors:
-    """Give the batch new lists, and enter it into those that have radii."""
-    points = replace(points, cells=kept.cells)
-    kept = _with_sketches(kept, points, workers)
-    problem = UpdateProblem(points, batch, options, workers, radii, kept.sketches)
-    update = UPDATE_ROUTES.run(problem)
-    if isinstance(update, SearchResult):
-        return _keep_result(update, problem)
-    length = problem.length
-    lists = resized(kept.lists, points.n_points, length)
-    lists.indices[batch], lists.distances[batch] = merged(
-        update.of_batch, length=length
-    )
-    others = update.others
-    is_beyond = update.of_others.distances > radii[others, None]
-    lists.indices[others], lists.distances[others] = merged(
-        take(lists, others), without(update.of_others, is_beyond), length=length
-    )
-    return replace(kept, lists=lists)
+def _search_all(problem: UpdateProblem) -> SearchState:
+    if problem.points.n_points == 1:
+        return SearchState(Lists.empty(1, 0), n_searched=1)
+    return _state_of(by_full_search(problem), problem)
 
 
-def _keep_result(result: SearchResult, problem: UpdateProblem) -> KeptNeighbors:
+def _state_of(found: Lists, problem: UpdateProblem) -> SearchState:
+    lists = replace(found.nearest(problem.length, problem.workers), reach=0.0)
+    return _with_sketches(SearchState(lists, problem.points.n_points), problem)
+
+
+def _add_points(state: SearchState, problem: UpdateProblem) -> SearchState:
     points = problem.points
-    lists = merged(result.neighbors, length=problem.length)
-    kept = KeptNeighbors(
-        lists, result.method, result.recall, result.cells, points.n_points
+    lists, sketches = state.lists, state.sketches
+    n_old = len(lists.indices)
+    has_outgrown_search = points.n_points >= STALE_GROWTH * state.n_searched and (
+        lists.cells is not None
+        or may_approximate((points.n_points, points.width), problem.options.method)
     )
-    return _with_sketches(kept, points, problem.workers)
+    if has_outgrown_search or len(_short_ones(lists, min(problem.count, n_old - 1))):
+        return _search_all(problem)
+    batch = np.arange(n_old, points.n_points)
+    if len(batch) == 0:
+        return state
+    rows = points.rows[n_old:]
+    if lists.cells is not None:
+        lists = replace(lists, cells=_with_members(lists.cells, rows, problem.workers))
+    if sketches is not None:
+        sketches = sketches.appended(rows, problem.workers)
+    state = replace(state, lists=lists, sketches=sketches)
+    state = _search_for(state, replace(problem, batch=batch, radii=_radii_of(lists)))
+    return _with_recall(state, len(batch), problem)
 
 
-def _with_sketches(
-    kept: KeptNeighbors, points: Points, workers: Workers
-) -> KeptNeighbors:
-    if not may_sketch(points) or kept.cells is not None:
-        return replace(kept, sketches=None)
-    sketches = kept.sketches
-    if sketches is not None and points.n_points < STALE_GROWTH * sketches.n_fitted:
-        return kept
-    return replace(kept, sketches=Sketches.fit(points, radii_of(kept.lists), workers))
+def _drop_points(
+    state: SearchState, places: np.ndarray, problem: UpdateProblem
+) -> SearchState:
+    if len(places) == 1:
+        return _search_all(problem)
+    n_old = len(state.lists.indices)
+    numbers = np.full(n_old, -1, np.int32)
+    numbers[places] = np.arange(len(places))
+    lists = state.lists.take(places).renamed(numbers)
+    is_gone = lists.indices < 0
+    lists.drop(is_gone)
+    changed = np.flatnonzero(is_gone.any(axis=1))
+    lists.put(changed, lists.take(changed).nearest(lists.length, problem.workers))
+    if lists.cells is not None:
+        lists = replace(lists, cells=lists.cells.take(places))
+    sketches = state.sketches
+    if sketches is not None:
+        sketches = sketches.take(places, problem.workers)
+    state = replace(state, lists=lists, sketches=sketches)
+    if len(short := _short_ones(lists, problem.count)):
+        state = _search_for(state, replace(problem, batch=short))
+    return _with_recall(state, n_old - len(places), problem)
+
+
+def _short_ones(lists: Lists, count: int) -> np.ndarray:
+    return np.flatnonzero(
+        np.count_nonzero(lists.indices[:, :count] >= 0, axis=1) < count
+    )
+
+
+def _radii_of(lists: Lists) -> np.ndarray:
+    """A list that holds all other points lacks none at any distance."""
+    holds_all = np.count_nonzero(lists.indices >= 0, axis=1) == len(lists.indices) - 1
+    return np.where(holds_all, np.inf, lists.radii)
+
+
+def _with_members(cells: Cells, rows: np.ndarray, workers: Workers) -> Cells | None:
+    """Put more rows into the cells. Return None if they do not fit their scale."""
+    if not float(np.abs(rows).max()) * cells.scale < LARGEST_QUERY:
+        return None
+    codes = Codes.of(TransformedMatrix.scaled(rows, cells.scale), workers)
+    nearest = nearest_cells(codes, cells.centers, 1, workers)[:, 0]
+    return cells._replace(cell_of=np.concatenate([cells.cell_of, nearest]))
+
+
+def _search_for(state: SearchState, problem: UpdateProblem) -> SearchState:
+    """Give the batch new lists, and enter it into those that have radii."""
+    state = _with_sketches(state, problem)
+    points = replace(problem.points, cells=state.lists.cells)
+    update = UPDATE_ROUTES.run(replace(problem, points=points, sketches=state.sketches))
+    if isinstance(update, Lists):
+        return _state_of(update, problem)
+    of_batch, others, of_others = update
+    lists = state.lists.extended(points.n_points, problem.length)
+    lists.drop(problem.batch)
+    lists.merge(of_batch, problem.batch, problem.workers)
+    of_others.drop(of_others.distances > problem.radii[others, None])
+    lists.merge(of_others, others, problem.workers)
+    return replace(state, lists=lists)
+
+
+def _with_sketches(state: SearchState, problem: UpdateProblem) -> SearchState:
+    points = problem.points
+    if not may_sketch(points) or state.lists.cells is not None:
+        return replace(state, sketches=None)
+    sketches = state.sketches
+    if sketches is None or points.n_points >= STALE_GROWTH * sketches.n_fitted:
+        sketches = Sketches.fit(points, _radii_of(state.lists), problem.workers)
+    return replace(state, sketches=sketches)
 
 
 def _with_recall(
-    kept: KeptNeighbors,
-    n_changed: int,
-    points: Points,
-    options: ListOptions,
-    workers: Workers,
-) -> KeptNeighbors:
+    state: SearchState, n_changed: int, problem: UpdateProblem
+) -> SearchState:
     """Estimate the recall of approximate lists, and search again if it is too low.
 
     The sample costs as much as an exact update of as many points, and waits for those.
     """
-    if kept.method == "exact":
-        return kept
-    n_unsampled = kept.n_unsampled + n_changed
+    points, count, lists = problem.points, problem.count, state.lists
+    if lists.method == "exact":
+        return state
+    n_unsampled = state.n_unsampled + n_changed
     if n_unsampled < min(SAMPLED_ROWS, points.n_points / 100):
-        return replace(kept, n_unsampled=n_unsampled)
-    generator = np.random.default_rng([options.seed, points.n_points])
+        return replace(state, n_unsampled=n_unsampled)
+    generator = np.random.default_rng([problem.options.seed, points.n_points])
     rows = generator.permutation(points.n_points)[:SAMPLED_ROWS]
-    problem = UpdateProblem(points, rows, options, workers, NO_RADII, kept.sketches)
-    update = by_products(problem) if has_dense_squares(problem) else by_pieces(problem)
-    count = options.count
-    radii = update.of_batch.distances[:, count - 1]
-    sample = RecallSample(rows, np.full(len(rows), count), radii)
-    recall = sample.recall(kept.lists.distances[rows, :count])
-    if recall < options.min_recall:
-        return search_all_points(points, options, workers)
-    return replace(kept, recall=recall, n_unsampled=0)
+    search = by_products if points.has_dense_squares else by_pieces
+    true = search(replace(problem, batch=rows, sketches=state.sketches)).of_batch
+    sample = RecallSample(rows, np.full(len(rows), count), true.distances[:, count - 1])
+    recall = sample.recall(lists.distances[rows, :count])
+    if recall < problem.options.min_recall:
+        return _search_all(problem)
+    return replace(state, lists=replace(lists, recall=recall), n_unsampled=0)

@@ -1,29 +1,34 @@
 """SciPy's ``linkage``."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.spatial.distance import num_obs_y
+from scipy.spatial.distance import cdist, num_obs_y, squareform
 
 from ..._core import Workers, aligned
 from ..._validation import check_exact_order_fits, check_option
-from ...constraints import SideInformation, ZeroWeightRows
+from ...constraints import Placement
+from ...graph import Samples
 from ...tree import Forest, flip_optimally, read_condensed
 from .._distances import Linkage
+from .._library import NOT_FINITE, LibraryDistances
 from .._tree_rows import TreeRows
 from .._vertices import OF_CENTERS
 from ._trees import (
     condensed_distances,
+    is_known,
     tree_of_condensed,
     tree_of_features,
     warn_if_distances,
 )
-from ._zero_weights import condensed_of, nearest_kept
 
 METHODS = tuple(rule.name.lower() for rule in Linkage)
+# The distances in one block. This changes the time and the memory alone.
+BLOCK_VALUES = 1 << 21
 
 
 def linkage(
@@ -95,12 +100,14 @@ def linkage(
     if optimal_ordering:
         other_way = "Leave optimal_ordering out, and call leaf_order(X) on a Dendrogram"
         check_exact_order_fits(n_points, other_way)
-    side = SideInformation.read(n_points, sample_weight)
-    if side.has_zero_weights:
-        tree = _tree_with_zero_weights(values, rule, metric, side, workers)
-    else:
-        tree = _tree_of(values, rule, metric, side.sample_weight, workers)
-    children, heights, _ = tree.lower_first()
+    samples = Samples.read(n_points, sample_weight)
+    placement = samples.placement.completed(
+        partial(_nearest_kept, values, metric, samples.placement, workers)
+    )
+    tree = _tree_of_kept(values, rule, metric, samples, workers)
+    children = np.sort(placement.children_of_all(tree.children))
+    lowest = np.full(len(children) - len(tree.children), tree.heights.min(initial=0))
+    heights = np.concatenate([lowest, tree.heights])
     sizes = Forest.unscored(n_points, children).sums(np.ones(n_points))[n_points:]
     if optimal_ordering:
         if values.ndim == 2:
@@ -108,38 +115,6 @@ def linkage(
         measure = partial(read_condensed, values, n_points)
         children = flip_optimally(children, measure, workers)
     return np.column_stack([children, heights, sizes])
-
-
-def _tree_of(
-    values: np.ndarray,
-    rule: Linkage,
-    metric: Any,
-    weights: np.ndarray | None,
-    workers: Workers,
-) -> TreeRows:
-    if values.ndim == 2:
-        return tree_of_features(values, rule, metric, workers, weights=weights)
-    is_read_only = rule == Linkage.SINGLE
-    condensed = values.astype(float, order="C", copy=not is_read_only)
-    return tree_of_condensed(condensed, num_obs_y(values), rule, workers, weights)
-
-
-def _tree_with_zero_weights(
-    values: np.ndarray,
-    rule: Linkage,
-    metric: Any,
-    side: SideInformation,
-    workers: Workers,
-) -> TreeRows:
-    kept, of_kept = side.without_zero_weights()
-    found = nearest_kept(values, metric, side, workers)
-    tree = TreeRows(np.empty((0, 2), np.int64), np.empty(0))
-    if len(kept) > 1:
-        rest = values[kept] if values.ndim == 2 else condensed_of(values, kept)
-        tree = _tree_of(rest, rule, metric, of_kept.sample_weight, workers)
-    children = ZeroWeightRows.of(side, found).children_of_all(tree.children)
-    lowest = np.full(len(found), tree.heights.min(initial=0))
-    return TreeRows(children, np.concatenate([lowest, tree.heights]))
 
 
 def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.ndarray:
@@ -153,3 +128,58 @@ def _checked_observations(values: np.ndarray, method: str, metric: Any) -> np.nd
         )
     dtype = np.float32 if values.dtype == np.float32 else float
     return np.ascontiguousarray(values, dtype)
+
+
+def _tree_of_kept(
+    values: np.ndarray, rule: Linkage, metric: Any, samples: Samples, workers: Workers
+) -> TreeRows:
+    weights = samples.sample_weight
+    n_kept = samples.n_vertices
+    if n_kept == 1:
+        return TreeRows(np.empty((0, 2), np.int64), np.empty(0))
+    if (all_weights := samples.placement.sample_weight) is not None:
+        is_kept = all_weights > 0
+        if values.ndim == 1:
+            is_kept = squareform(np.outer(is_kept, is_kept), checks=False)
+        values = values[is_kept]
+    if values.ndim == 2:
+        return tree_of_features(values, rule, metric, workers, weights=weights)
+    is_read_only = rule == Linkage.SINGLE
+    condensed = values.astype(float, order="C", copy=not is_read_only)
+    return tree_of_condensed(condensed, n_kept, rule, workers, weights)
+
+
+def _nearest_kept(
+    values: np.ndarray,
+    metric: Any,
+    placement: Placement,
+    workers: Workers,
+    others: np.ndarray,
+) -> np.ndarray:
+    """Return, for each observation of weight 0, its nearest among the kept ones."""
+    kept = placement.kept
+    between = _distance_function(values, metric, placement.sample_weight)
+    nearest = np.empty(len(others), np.int64)
+    for chunk in workers.chunks(len(others), BLOCK_VALUES // len(kept) + 1):
+        distances = between(others[chunk], kept)
+        if not np.isfinite(distances).all():
+            raise ValueError(f"{NOT_FINITE} That holds for rows of weight 0 too.")
+        nearest[chunk] = distances.argmin(axis=1)
+    return nearest
+
+
+def _distance_function(
+    values: np.ndarray, metric: Any, weights: Any
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    if values.ndim == 2 and is_known(metric):
+        return LibraryDistances(values, metric, weights=weights).between
+    if values.ndim == 2:
+        return lambda first, second: cdist(values[first], values[second], metric)
+
+    def look_up(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        rows = np.minimum.outer(first, second).astype(np.int64)
+        columns = np.maximum.outer(first, second)
+        starts = rows * (2 * len(weights) - rows - 1) // 2
+        return values[starts + columns - rows - 1].astype(float)
+
+    return look_up

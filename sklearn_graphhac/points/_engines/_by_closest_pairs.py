@@ -24,12 +24,18 @@ logger = logging.getLogger("sklearn_graphhac")
 
 def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a k-d tree of the centres."""
-    rows = _rows_of(problem)
+    points = problem.prepared.points
+    assert points is not None
     # With near points at near numbers, the kernel's arrays are read almost in order.
-    order = build_kd_tree(rows, Norm.SQUARED, problem.workers).order
+    order = build_kd_tree(points, problem.workers).order
     sizes = problem.prepared.weights[order].astype(float)
     merging = KdTreeMerging(
-        MatrixView(rows[order]), sizes, Norm.SQUARED, problem.linkage, None, np.inf
+        MatrixView(points.rows[order]),
+        sizes,
+        Norm.SQUARED,
+        problem.linkage,
+        None,
+        np.inf,
     )
     return _merge(problem, merging).renamed(order)
 

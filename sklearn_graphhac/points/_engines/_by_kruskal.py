@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import serial_blas
-from ...neighbors import Neighbors
+from ...graph import CsrArrays
+from ...neighbors import Lists
 from ...tree import MERGE
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
-from .._vertices import NeighborLists
 from ._kernels import search_all_pairs, take_certain_edges
 
 # A search lists the nearest point of each of so many clusters.
@@ -37,11 +37,10 @@ class Edges(NamedTuple):
         """Select or reorder them."""
         return Edges(*(column[places] for column in self))
 
-    def with_lists(
-        self, points: np.ndarray, lists: NeighborLists, limit: float
-    ) -> "Edges":
+    def with_lists(self, points: np.ndarray, lists: Lists, limit: float) -> "Edges":
         """Add the lists of some points, up to a length, and sort all edges."""
-        listed = Edges(points[lists.edges.sources], *lists.edges[1:])
+        edges = CsrArrays.of_lists(lists)
+        listed = Edges(points[edges.sources], edges.neighbors, edges.values)
         listed = listed.take(np.flatnonzero(listed.lengths <= limit))
         both = Edges(*map(np.concatenate, zip(self, listed, strict=True)))
         return both.take(np.argsort(both.lengths, kind="stable"))
@@ -79,7 +78,7 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
             found = workers.run(
                 search_all_pairs, distance, queries, clusters, LISTED_CLUSTERS, bans
             )
-        lists = NeighborLists.of(Neighbors(*found))
+        lists = Lists(*found)
         edges = edges.with_lists(queries, lists, limit)
         radii[queries] = lists.radii
         n_searches += len(queries)

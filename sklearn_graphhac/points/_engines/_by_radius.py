@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...neighbors import Points
+from ...neighbors import MetricRows
 from ...tree import MERGE
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
-from .._vertices import NeighborLists, Vertices
+from .._vertices import Vertices
 from ._by_kruskal import by_kruskal
 from ._by_reciprocal_pairs import by_lists
 from ._by_spanning_tree import by_spanning_lists
@@ -41,36 +41,23 @@ def by_radius(problem: LinkageProblem) -> Merges:
         # The points keep their numbers, by which the other routes break ties too.
         return by_lists(_among(problem, replace(vertices, lists=lists)))
     # Only the points that have a pair are prepared, or searched again.
-    paired, lists = _without_unpaired(lists, vertices.forced)
+    is_listed = lists.indices >= 0
+    is_paired = np.count_nonzero(is_listed, axis=1) > 0
+    is_paired[lists.indices[is_listed]] = True
+    is_paired[vertices.forced] = True
+    paired = np.flatnonzero(is_paired)
     if len(paired) == 0:
         return Merges(np.empty(0, MERGE))
-    rows = Points(points.take(paired), points.metric)
+    lists = lists.take(paired).renamed(np.cumsum(is_paired, dtype=np.int32) - 1)
+    rows = MetricRows(points.take(paired), points.metric)
     rest = Vertices(rows, vertices.weights[paired], lists)
     if vertices.constraints is not None:
         rest = replace(rest, constraints=vertices.constraints.take(paired))
     link = by_lists
     if problem.linkage == Linkage.SINGLE:
         link = by_kruskal if rest.has_bans else by_spanning_lists
-    merges = link(_among(problem, rest))
-    for end in ("first", "second"):
-        merges.pairs[end] = paired[merges.pairs[end]]
-    return merges
+    return link(_among(problem, rest)).renamed(paired)
 
 
 def _among(problem: LinkageProblem, vertices: Vertices) -> LinkageProblem:
     return replace(problem, make_vertices=lambda: vertices)
-
-
-def _without_unpaired(
-    lists: NeighborLists, forced: np.ndarray
-) -> tuple[np.ndarray, NeighborLists]:
-    """Return the points that list, are listed or are linked, and their new lists."""
-    edges, radii = lists
-    is_paired = np.diff(edges.offsets) > 0
-    is_paired[edges.neighbors] = True
-    is_paired[forced] = True
-    paired = np.flatnonzero(is_paired)
-    numbers = np.cumsum(is_paired, dtype=np.int32) - 1
-    offsets = np.append(edges.offsets[paired], edges.offsets[-1])
-    edges = edges._replace(offsets=offsets, neighbors=numbers[edges.neighbors])
-    return paired, NeighborLists(edges, radii[paired])

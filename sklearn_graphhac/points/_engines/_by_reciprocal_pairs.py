@@ -10,11 +10,12 @@ from scipy import sparse
 
 from ..._core import serial_blas
 from ...constraints import ClusterBans, bans_if_any
-from ...neighbors import MatrixView, Norm, Points, build_kd_tree
+from ...graph import CsrArrays
+from ...neighbors import Lists, MatrixView, MetricRows, build_kd_tree
 from ...tree import Forest
 from .._distances import ClusterDistance, Linkage, NarrowDistance
 from .._problem import LinkageProblem, Merges
-from .._vertices import NeighborLists, Vertices
+from .._vertices import Vertices
 from ._by_matrix import link_clusters_in_matrix
 from ._kernels import ClusterMerging, Convention, KdTreeMerging, ListMerging
 
@@ -44,7 +45,7 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
     assert points is not None
     assert norm is not None
     # With near points at near numbers, the kernel's arrays are read almost in order.
-    order = build_kd_tree(points.rows, norm, problem.workers).order
+    order = build_kd_tree(points, problem.workers).order
     rows = points.rows[order]
     sizes = vertices.weights[order].astype(float)
     # The greatest square is the square of the greatest distance.
@@ -86,8 +87,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
         workers.run(merging.constrain, bans, vertices.forced)
     n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
     points = vertices.points
-    has_products = vertices.metric.norm == Norm.SQUARED
-    if has_products and points is not None and not sparse.issparse(points.rows):
+    if points is not None and points.has_dense_squares:
         n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * points.width)
     if lists and lists.radii.min() > problem.limit(is_squared=False):
         n_last = 1  # no list can run out, so the matrix would save no search
@@ -97,12 +97,12 @@ def by_lists(problem: LinkageProblem) -> Merges:
 
 def _load_lists(
     problem: LinkageProblem, merging: ListMerging, vertices: Vertices, names: np.ndarray
-) -> NeighborLists | None:
+) -> Lists | None:
     """Give the clusters of these names their first lists, and return those."""
     lists = vertices.neighbor_lists(FIRST_NEIGHBORS, problem.workers)
     if lists is None:
         return None
-    edges, radii = lists
+    edges, radii = CsrArrays.of_lists(lists), lists.radii
     if problem.linkage == Linkage.WARD:
         sizes = vertices.weights
         factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
@@ -126,7 +126,9 @@ def _means_of(vertices: Vertices, clusters: np.ndarray) -> Vertices:
     if sparse.issparse(means):
         means.sort_indices()
     return Vertices(
-        Points(means, points.metric), sizes, neighbor_search=vertices.neighbor_search
+        MetricRows(means, points.metric),
+        sizes,
+        neighbor_search=vertices.neighbor_search,
     )
 
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..._core import serial_blas
 from ...constraints import ClusterBans
-from ...graph import CsrArrays
-from ...neighbors import Neighbors, build_kd_tree
+from ...neighbors import Lists, build_kd_tree
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
-from .._vertices import NeighborLists, Vertices
+from .._vertices import Vertices
 from ._kernels import Boruvka, search_all_pairs, search_kd_tree
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
@@ -39,8 +38,7 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     points = vertices.points
     metric = vertices.metric
     assert points is not None
-    assert metric.norm is not None
-    index = build_kd_tree(points.rows, metric.norm, workers)
+    index = build_kd_tree(points, workers)
 
     def search(
         queries: np.ndarray,
@@ -55,9 +53,7 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     count = min(KD_TREE_NEIGHBORS, len(vertices.weights) - 1)
     indices, norms, _ = workers.run(index.search, None, count)
     lengths = np.sqrt(norms, out=norms) if metric.takes_root else norms
-    # Its lists are sorted, so the last entry is the radius.
-    edges = CsrArrays.from_neighbors(Neighbors(indices, lengths))
-    return _spanning_tree(problem, search, NeighborLists(edges, lengths[:, -1].copy()))
+    return _spanning_tree(problem, search, Lists(indices, lengths))
 
 
 def by_spanning_lists(problem: LinkageProblem) -> Merges:
@@ -82,7 +78,7 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
 
 
 def _spanning_tree(
-    problem: LinkageProblem, search: Search, lists: NeighborLists | None
+    problem: LinkageProblem, search: Search, lists: Lists | None
 ) -> Merges:
     """Return the edges, shortest first.
 
@@ -97,7 +93,7 @@ def _spanning_tree(
     forest = Boruvka(linked, problem.limit(is_squared=False))
     workers = problem.workers.for_work(n_points)
     if lists:
-        forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.edges, lists.radii)
+        forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.flat, lists.radii)
     with workers.progress("Merging", n_points - 1) as show:
         while forest.n_components > 1:
             bans = _bans_of_components(vertices, forest)
@@ -131,6 +127,5 @@ def _search_again(forest: Boruvka, search: Search, bans: ClusterBans | None) -> 
         queries = queries[is_asked]
         components = components[is_asked]
     queries = queries[np.argsort(components, kind="stable")]
-    found = Neighbors(*search(queries, forest.components, cutoffs, bans))
-    lists = NeighborLists.of(found)
-    forest.set_lists(queries, *lists.edges, lists.radii)
+    lists = Lists(*search(queries, forest.components, cutoffs, bans))
+    forest.set_lists(queries, *lists.flat, lists.radii)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers, serial_blas
-from ...neighbors import LARGEST_ANGLE, Norm, Points, collapse_copies, variances_of
+from ...neighbors import LARGEST_ANGLE, MetricRows, Norm, collapse_copies, variances_of
 from .._distances import Linkage
 from .._rounding import SMALLEST_ROOT, Rounding
 from .._vertices import LARGEST_DISTANCE, OF_CENTERS, PairFunction, Vertices
@@ -21,7 +21,7 @@ EPSILON = float(np.finfo(float).eps)
 LARGEST_ROOT = float(np.finfo(float).max) ** 0.5
 
 
-class PreparedRows(NamedTuple):
+class LibraryVertices(NamedTuple):
     """The vertices, that of each row, and the rounding of the library's heights."""
 
     vertices: Vertices
@@ -31,7 +31,7 @@ class PreparedRows(NamedTuple):
 
 def prepare_rows(
     library: LibraryDistances, linkage: Linkage, neighbor_search: str, workers: Workers
-) -> PreparedRows | None:
+) -> LibraryVertices | None:
     """Return None if distances may be negative, which only the matrix can hold."""
     record = library.record
     rows = library.rows
@@ -56,21 +56,21 @@ def prepare_rows(
     kept = vertex_of = np.arange(library.n_rows)
     if record.is_zero_on_copies:
         kept, vertex_of = collapse_copies(library.rows, workers.for_work(rows.size))
-    points = Points.fit(rows, metric, kept)
+    points = MetricRows.fit(rows, metric, kept)
     vertices = Vertices(
         points, np.bincount(vertex_of, library.weights), neighbor_search=neighbor_search
     )
-    return PreparedRows(vertices, vertex_of, rounding)
+    return LibraryVertices(vertices, vertex_of, rounding)
 
 
 def _values_of(rows: Any) -> np.ndarray:
     return rows.data if sparse.issparse(rows) else rows
 
 
-def _by_formula(library: LibraryDistances) -> PreparedRows:
+def _by_formula(library: LibraryDistances) -> LibraryVertices:
     rows = np.arange(library.n_rows)
     sizes = np.bincount(rows, library.weights)
-    return PreparedRows(
+    return LibraryVertices(
         Vertices(PairFunction(library.between), sizes), rows, Rounding()
     )
 

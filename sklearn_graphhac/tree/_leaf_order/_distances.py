@@ -11,7 +11,7 @@ from ..._core import Workers
 from ..._validation import check_distances, check_option
 from ...neighbors import (
     METRICS,
-    Points,
+    MetricRows,
     check_features,
     resolve_metric,
     warn_of_pairwise_features,
@@ -34,7 +34,7 @@ def pair_distances(
         raise ValueError(f"X has {X.shape[0]} rows, but the tree {n_leaves} leaves.")
     if not is_precomputed:
         warn_of_pairwise_features(X)
-        points = Points.fit(X, metric, np.arange(n_leaves))
+        points = MetricRows.fit(X, metric, np.arange(n_leaves))
         return partial(points.measure, workers=workers)
     if sparse.issparse(X):
         raise ValueError(

@@ -1,0 +1,242 @@
+"""A finished fit, and all that follows from it: predictions, layers and memberships."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.metrics import silhouette_score
+
+from .._core import Stored, Workers
+from .._validation import (
+    PRECOMPUTED,
+    check_input,
+    check_new_distances,
+    check_not_negative,
+    precision_of,
+    take_block,
+    unwrap,
+)
+from ..graph import GraphOptions, as_graph
+from ..incremental import HeldSamples
+from ..labeling import FittedTree, Rule, label_layers, renumber
+from ..neighbors import (
+    MatrixView,
+    SearchState,
+    check_features,
+    distance_matrix,
+    hash_rows,
+)
+from ._hierarchy import Hierarchy
+from ._labelling import Labelling
+from ._voting import TIE_NEIGHBORS, Voters
+
+
+class Input(NamedTuple):
+    """Checked rows, and the options under which they were read."""
+
+    rows: Any
+    options: GraphOptions
+    # Of precomputed rows. Those of the training may lack an entry for themselves, so
+    # ``predict`` knows them by these.
+    hashes: np.ndarray | None = None
+
+    @classmethod
+    def read(cls, X: Any, options: GraphOptions, workers: Workers) -> "Input":
+        """Check training input."""
+        data = options.unwrap(X)
+        rows = options.check_input(data, workers)
+        hashes = _hash_matrix(data, workers) if options.metric in PRECOMPUTED else None
+        return cls(rows, options.for_input(data), hashes)
+
+
+@dataclass(frozen=True)
+class Fit(Stored):
+    """The whole state of an estimator on a graph."""
+
+    grown: Hierarchy | None  # None once an update has removed all samples
+    labelling: Labelling
+    row_hashes: np.ndarray | None = None
+    # What only the incremental estimator needs.
+    held: HeldSamples | None = None
+    search: SearchState | None = None
+
+    @classmethod
+    def finish(
+        cls, hierarchy: Hierarchy, labelling: Labelling, given: Input, workers: Workers
+    ) -> "Fit":
+        """Place the samples of weight 0, and let go of the caller's arrays.
+
+        The first needs the labels, which vote on a tie. Borrowed rows are copied only
+        now, so that the stages have read just one copy of them.
+        """
+        fit = cls(hierarchy, labelling, given.hashes)
+        samples = hierarchy.samples
+        samples = replace(
+            samples,
+            placement=samples.placement.completed(
+                lambda others: fit.nearest_kept(given.rows, others, workers)
+            ),
+            points=samples.points and samples.points.owned(workers),
+            matrix=None,
+            connectivity=None,
+        )
+        return replace(fit, grown=replace(hierarchy, samples=samples))
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        """The tree and its samples, for a reader that needs some."""
+        if self.grown is None:
+            raise ValueError("All samples were removed. Add some with partial_fit.")
+        return self.grown
+
+    @property
+    def labels(self) -> np.ndarray:
+        """A new array with the label of every sample."""
+        if self.grown is None:
+            return self.labelling.labels.copy()
+        return self.grown.samples.placement.labels_of_all(self.labelling.labels)
+
+    def read_new(self, X: Any, workers: Workers) -> Input:
+        """Check rows that are to be labelled."""
+        options = self.hierarchy.options
+        if (points := self.hierarchy.samples.points) is not None:
+            return Input(check_features(X, points.metric.name), options)
+        data = unwrap(X)
+        if options.metric == "precomputed":
+            rows = check_new_distances(data)
+        else:
+            rows = check_input(data)
+            weights: Any = rows.data if sparse.issparse(rows) else rows
+            check_not_negative(weights, "weights", precision_of(data))
+        return Input(rows, options, _hash_matrix(data, workers))
+
+    def nearest_kept(
+        self, X: Any, chosen: np.ndarray | None, workers: Workers
+    ) -> np.ndarray:
+        """Return the voter of each checked row, or of the chosen ones."""
+        hierarchy = self.hierarchy
+        samples = hierarchy.samples
+        points = samples.points
+        labels = self.labelling.labels
+        weights = (
+            np.ones(len(labels))
+            if samples.sample_weight is None
+            else samples.sample_weight
+        )
+        if points is not None:
+            labels, weights = labels[samples.firsts], samples.weights
+        voters = Voters(
+            labels,
+            weights,
+            lambda distances: hierarchy.decay(distances),
+            int(hierarchy.options.n_neighbors or TIE_NEIGHBORS),
+        )
+        if points is not None:
+            found = voters.by_features(
+                X if chosen is None else X[chosen], points, workers
+            )
+            return np.where(found < 0, -1, samples.firsts[found])
+        chosen = np.arange(X.shape[0]) if chosen is None else chosen
+        X = take_block(X, chosen, samples.placement.kept)
+        if hierarchy.options.metric == "precomputed":
+            return voters.by_distances(X, workers)
+        return voters.by_similarities(X)
+
+    def predict(self, new: Input, workers: Workers) -> np.ndarray:
+        """Return the label of each new row's voter. A training row gets its own."""
+        labels = self.labelling.labels
+        nearest = self.nearest_kept(new.rows, None, workers)
+        predicted = np.where(nearest < 0, -1, labels[nearest])
+        if self.row_hashes is None or new.hashes is None:
+            return predicted
+        own = self.hierarchy.samples.placement.spread(labels)
+        if np.array_equal(new.hashes, self.row_hashes):
+            return own
+        known, firsts = np.unique(self.row_hashes, return_index=True)
+        places = np.searchsorted(known, new.hashes).clip(max=len(known) - 1)
+        is_known = (known[places] == new.hashes) & (new.hashes != 0)
+        return np.where(is_known, own[firsts[places]], predicted)
+
+    def silhouette(
+        self, new: Input, weights: np.ndarray | None, workers: Workers
+    ) -> float:
+        """Return that of the predictions for a few rows, or -1 if they have none."""
+        labels = renumber(self.predict(new, workers))
+        n_counted = len(labels) if weights is None else np.maximum(weights, 1).sum()
+        if not 1 < labels.max() + 1 < n_counted:
+            return -1.0
+        points = self.hierarchy.samples.points
+        assert points is not None
+        distances = distance_matrix(points, new.rows)
+        largest_finite = distances.max(where=distances < np.inf, initial=0)
+        np.minimum(distances, largest_finite, out=distances)
+        if weights is None:
+            return float(silhouette_score(distances, labels, metric="precomputed"))
+        return _weighted_silhouette(distances, labels, weights)
+
+    def layers(self, rule: Rule, workers: Workers) -> np.ndarray:
+        """Return nested labels of every sample, from fine to coarse."""
+        hierarchy = self.hierarchy
+        graph = as_graph(hierarchy.graph(workers), workers)  # users may have changed it
+        fitted = FittedTree(hierarchy.tree, graph, hierarchy.samples, workers)
+        return hierarchy.samples.placement.labels_of_all(label_layers(fitted, rule))
+
+    def probabilities(self, workers: Workers) -> np.ndarray:
+        """Return the share of weight inside: 1 without edges, and 0 for noise."""
+        if self.grown is None:
+            return np.empty(0)
+        inside, totals = self._edge_weights(workers)
+        shares = np.divide(inside, totals, out=np.ones(len(inside)), where=totals > 0)
+        shares = self.grown.samples.placement.spread(np.minimum(shares, 1))
+        return np.where(self.labels < 0, 0, shares)
+
+    def medoids(self, workers: Workers) -> np.ndarray:
+        """Return each cluster's first sample with the most weight inside it."""
+        labels = self.labelling.labels
+        if self.grown is None:
+            return np.empty(0, np.intp)
+        order = np.lexsort((-self._edge_weights(workers)[0], labels))
+        medoids = order[np.diff(labels[order], prepend=-1) > 0]
+        return self.grown.samples.placement.kept[medoids]
+
+    def _edge_weights(self, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
+        """Return each kept sample's within its cluster, and in all, in one unit."""
+        samples = self.hierarchy.samples
+        vertex_of = samples.vertex_of
+        matrix = self.hierarchy.graph(workers).matrix
+        matrix = matrix / (matrix.data.max(initial=0) or 1)
+        columns = renumber(self.labelling.labels)  # ids may have wide gaps
+        counts = np.ones(len(columns))
+        if samples.sample_weight is not None:
+            counts = samples.sample_weight / samples.sample_weight.max()
+        members = sparse.csr_array((counts, (vertex_of, columns)))
+        inside = (matrix @ members)[vertex_of, columns]
+        return np.ravel(inside), (matrix @ np.bincount(vertex_of, counts))[vertex_of]
+
+
+def _hash_matrix(X: Any, workers: Workers) -> np.ndarray:
+    """Hash each row of a precomputed matrix, whose structure was checked."""
+    if sparse.issparse(X):
+        rows = sparse.csr_array(X, dtype=float)
+    else:
+        rows = check_input(X, "infinity")
+    return workers.for_work(rows.size).run(hash_rows, MatrixView(rows))
+
+
+def _weighted_silhouette(
+    distances: np.ndarray, labels: np.ndarray, weights: np.ndarray
+) -> float:
+    """A row counts as so many copies. It leaves one of them out of its own cluster."""
+    shares = weights / weights.sum()
+    rows = np.arange(len(labels))
+    sizes = np.bincount(labels, shares)
+    sums = distances @ sparse.csr_array((shares, (rows, labels)))
+    others = sizes[labels] - np.minimum(weights, 1) / weights.sum()
+    has_others = others > 0
+    inside = sums[rows, labels] / np.where(has_others, others, 1)
+    sums[rows, labels] = np.inf
+    outside = (sums / sizes).min(axis=1)
+    widths = np.maximum(inside, outside)
+    scores = (outside - inside) / np.where(widths > 0, widths, 1)
+    return float(shares @ (scores * has_others))

@@ -1,0 +1,136 @@
+"""From a hierarchy to labels: anew, or going on from those before an update."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core import Stored, Workers
+from .._validation import is_auto, warn
+from ..graph import CsrArrays
+from ..incremental import ClusterIds
+from ..labeling import Continuation, FittedTree, Rule, label_on_graph
+from ..tree import count_problem, least_weight
+from ._hierarchy import Hierarchy
+from ._plan import Plan
+
+# With a count or with shapes, a new fit is compared with the clusters once this share
+# of the samples has come or gone. On images, that takes longer than the rest of a call.
+REVIEWED_SHARE = 0.04
+
+
+@dataclass(frozen=True)
+class Labelling(Stored):
+    """The label of each kept sample, and the rule that gave it. -1 is noise."""
+
+    labels: np.ndarray
+    rule: Rule
+    # An update goes on from these clusters. They include those that are too small to
+    # count, and follow the data even where the rule keeps the labels as they are.
+    clusters: np.ndarray
+    n_used_ids: int = 0
+    n_unreviewed: int = 0  # the samples that came or went since the last comparison
+
+    def select(self, is_kept: np.ndarray) -> "Labelling":
+        """Return that of the samples which an update keeps."""
+        return replace(
+            self, labels=self.labels[is_kept], clusters=self.clusters[is_kept]
+        )
+
+
+def label(
+    hierarchy: Hierarchy,
+    rule: Rule,
+    workers: Workers,
+    previous: Labelling | None = None,
+    n_removed: int = 0,
+) -> Labelling:
+    """Label the samples. The ``previous`` labels of the first ones last as ids."""
+    tree = hierarchy.tree
+
+    def fitted() -> FittedTree:
+        return FittedTree(tree, hierarchy.graph(workers), hierarchy.samples, workers)
+
+    if previous is not None:
+        return _continue(fitted(), rule, previous, n_removed)
+    is_count = rule.criterion == "n_clusters" and not is_auto(rule.value)
+    if is_count and rule.min_size == 1 and (problem := count_problem(tree, rule.value)):
+        raise ValueError(problem)
+    if rule.reads_graph:
+        labels = label_on_graph(fitted(), rule)
+    else:
+        labels = tree.cut(
+            **{rule.criterion: rule.value}, min_cluster_size=rule.min_size
+        )
+    return Labelling(labels, rule, labels[:0])
+
+
+def _continue(
+    fitted: FittedTree, rule: Rule, previous: Labelling, n_removed: int
+) -> Labelling:
+    samples = fitted.samples
+    n_samples = len(samples.vertex_of)
+    old_vertices = samples.vertex_of[: len(previous.labels)]
+    old_clusters, old_ids = np.full((2, samples.n_vertices), -1, np.int64)
+    old_clusters[old_vertices] = previous.clusters
+    old_ids[old_vertices] = previous.labels
+
+    n_changed = n_removed + n_samples - len(old_vertices)
+    n_unreviewed = previous.n_unreviewed + n_changed
+    # A label that may never change must be right at once, so it waits for no review.
+    reviews = n_unreviewed >= REVIEWED_SHARE * n_samples or not rule.relabels
+    continuation = Continuation(fitted, old_clusters, n_changed / n_samples, reviews)
+    if rule.criterion == "distance_threshold":
+        clusters = fitted.tree.cut(distance_threshold=rule.value)[samples.firsts]
+    elif is_auto(rule.value):
+        clusters = continuation.automatically(rule.resolution)
+    else:
+        clusters = continuation.by_count(min(rule.value, samples.n_vertices), rule)
+
+    sizes = np.bincount(clusters + 1, samples.weights)
+    large = np.where(sizes[clusters + 1] < least_weight(rule.min_size), -1, clusters)
+    ids = ClusterIds(old_ids, previous.n_used_ids)
+    if rule.relabels:
+        ids = ids.following(large, np.bincount(old_vertices, minlength=len(large)))
+    else:
+        ids = ids.extended(large, fitted, rule)
+    return Labelling(
+        ids.of_vertices[samples.vertex_of],
+        rule,
+        clusters[samples.vertex_of],
+        ids.n_used,
+        0 if reviews else n_unreviewed,
+    )
+
+
+def warn_of_graph_linkage(plan: Plan, hierarchy: Hierarchy, labels: np.ndarray) -> None:
+    """Warn where the user seems to expect scikit-learn's linkage."""
+    graph = hierarchy.known_graph
+    if graph is None or plan.is_on_points:
+        return
+    if plan.has_connectivity:
+        if plan.linkage == "average" and plan.linkage_on == "auto":
+            warn(
+                "On the graph, average linkage counts every unconnected pair as 0, "
+                "so it splits a connectivity into even pieces whatever the "
+                "features say. To segment by them, use linkage='ward' or "
+                "linkage_on='points', or sklearn_graphhac.AgglomerativeClustering. "
+                "linkage_on='graph' keeps this result without a warning."
+            )
+    elif (
+        plan.linkage == "complete"
+        and plan.criterion == "distance_threshold"
+        and _lacks_pairs(CsrArrays.of(graph.matrix), labels[hierarchy.samples.firsts])
+    ):
+        warn(
+            "Complete linkage on a graph ignores absent pairs, so clusters can be "
+            "wider than distance_threshold. To bound their width, pass features or "
+            "dense distances, with linkage_on='points'."
+        )
+
+
+def _lacks_pairs(edges: CsrArrays, clusters: np.ndarray) -> bool:
+    """Whether some cluster has two vertices without an edge."""
+    counts = np.bincount(clusters[clusters >= 0])
+    own = clusters[edges.sources]
+    is_inside = (own == clusters[edges.neighbors]) & (own >= 0)
+    return np.count_nonzero(is_inside) < counts @ (counts - 1)

@@ -1,0 +1,83 @@
+"""Give new samples the cluster of their most similar training sample: their *voter*."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._core import Workers
+from ..graph import CsrArrays, EdgeList
+from ..neighbors import MetricRows, search_distances, search_new_rows
+
+# So many neighbours vote on a tie, unless n_neighbors says how many.
+TIE_NEIGHBORS = 15
+# New rows are labelled in batches of this many values, which bounds their copies.
+BATCH_VALUES = 1 << 25
+
+
+class Voters(NamedTuple):
+    """The rows of some points, or else the columns of precomputed input.
+
+    The methods that find each new row's voter give -1 to a row that has none.
+    """
+
+    labels: np.ndarray
+    weights: np.ndarray
+    decay: Callable[[np.ndarray], np.ndarray]  # is only called on a tie
+    n_voters: int = TIE_NEIGHBORS
+
+    def labels_of(self, voters: np.ndarray) -> np.ndarray:
+        """Return the cluster of each voter, and -1 where there is none."""
+        return np.where(voters < 0, -1, self.labels[voters]).astype(self.labels.dtype)
+
+    def by_features(self, X: Any, points: MetricRows, workers: Workers) -> np.ndarray:
+        """Search for checked rows."""
+        count = min(self.n_voters, len(self.labels))
+        width = 0 if sparse.issparse(points.rows) else points.rows.shape[1]
+        voters = np.empty(X.shape[0], np.int64)
+        for batch in workers.chunks(
+            len(voters), max(1, BATCH_VALUES // (width + 4 * count))
+        ):
+            found = search_new_rows(points, X[batch], count, workers)
+            voters[batch] = self._vote(CsrArrays.of_lists(found).to_edges())
+        return voters
+
+    def by_distances(self, X: Any, workers: Workers) -> np.ndarray:
+        """Read the rows of a checked (new, training) matrix of distances."""
+        if sparse.issparse(X):
+            return self._vote(EdgeList(X.shape[0], X.row, X.col, np.maximum(X.data, 0)))
+        rows, columns = map(np.arange, X.shape)
+        count = min(self.n_voters, len(columns))
+        found = search_distances(X, rows, columns, count, workers)
+        return self._vote(CsrArrays.of_lists(found).to_edges())
+
+    def by_similarities(self, X: Any) -> np.ndarray:
+        """Read the rows of such a matrix of weights."""
+        entries = sparse.coo_array(sparse.csr_array(X).maximum(0))
+        entries.eliminate_zeros()
+        edges = EdgeList(X.shape[0], entries.row, entries.col, -entries.data)
+        # A negated weight orders the edges as a length does.
+        return self._vote(edges, np.negative)
+
+    def _vote(self, edges: EdgeList, weigh: Any = None) -> np.ndarray:
+        """Of the nearest samples, take one whose cluster has the most weight."""
+        labels = self.labels
+        least = np.full(edges.n_vertices, np.inf)
+        np.minimum.at(least, edges.sources, edges.values)
+        is_nearest = (edges.values == least[edges.sources]) & (edges.values < np.inf)
+        queries = edges.sources[is_nearest]
+        targets = edges.targets[is_nearest]
+        clusters = labels[targets]
+        voters = np.full(edges.n_vertices, -1, np.int64)
+        np.maximum.at(voters, queries, targets)
+        if np.array_equal(labels[voters[queries]], clusters):
+            return voters
+
+        votes = (weigh or self.decay)(edges.values) * self.weights[edges.targets]
+        ballots = edges.sources, labels[edges.targets] + 1  # noise votes too
+        totals = sparse.csr_array((votes, ballots))[queries, clusters + 1]
+        order = np.lexsort((-targets, clusters, -totals, queries))
+        winners = order[np.diff(queries[order], prepend=-1) != 0]
+        voters[queries[winners]] = targets[winners]
+        return voters
