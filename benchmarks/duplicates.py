@@ -54,14 +54,20 @@ def deduplicate(name: str, metric: str, threshold: float, **options: Any) -> tup
 def share_of_pairs(name: str, threshold: float) -> float:
     """Return the share of the pairs within the threshold that the search finds."""
     from sklearn_graphhac._core import Workers
-    from sklearn_graphhac.neighbors import distinct_points, search_neighbors
+    from sklearn_graphhac.neighbors import (
+        SearchOptions,
+        distinct_points,
+        search_neighbors,
+    )
 
     workers = Workers.from_n_jobs(-1)
     points = distinct_points(load(name), "cosine", workers, keeps_rows=True)[0]
 
     def count_pairs(method: str) -> int:
-        found = search_neighbors(points, 15, method, workers, 0, 0.99, threshold)
-        return np.count_nonzero(found.neighbors.indices >= 0)
+        found = search_neighbors(
+            points, 15, SearchOptions(method, 0, 0.99), workers, threshold
+        )
+        return np.count_nonzero(found.indices >= 0)
 
     return count_pairs("approximate") / count_pairs("exact")
 

@@ -15,7 +15,7 @@ from narrow_integers import narrow_default_integers
 from sklearn_graphhac._core import workers
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.neighbors import _routes as search_routes
-from sklearn_graphhac.neighbors._approximate import _cell_lists
+from sklearn_graphhac.neighbors._approximate import _cell_search
 from sklearn_graphhac.points import _problem, _routes
 from sklearn_graphhac.points._engines import _by_reciprocal_pairs
 
@@ -88,8 +88,8 @@ def small_parts(monkeypatch):
 def small_cells(monkeypatch):
     """Let the search by cells take few rows, and not give them up as too few."""
     monkeypatch.setattr(search_routes, "APPROXIMATE_ROWS", 100)
-    monkeypatch.setattr(_cell_lists, "SIGNS_COST", 0)
-    monkeypatch.setattr(_cell_lists, "CODES_COST", 0)
+    monkeypatch.setattr(_cell_search, "SIGNS_COST", 0)
+    monkeypatch.setattr(_cell_search, "CODES_COST", 0)
 
 
 @pytest.fixture

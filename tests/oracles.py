@@ -173,3 +173,9 @@ def shortest_path_length(distances, children):
         lengths.append(np.block([[within[0], through], [through.T, within[1]]]))
         leaves.append(leaves[first] + leaves[second])
     return lengths[-1].min()
+
+
+def kept_lists(model, count):
+    """Return the first neighbours that an incremental estimator keeps."""
+    lists = model._fit.search.lists
+    return lists.indices[:, :count], lists.distances[:, :count]

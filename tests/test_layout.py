@@ -20,17 +20,19 @@ MAY_IMPORT = {
     "constraints": "_core _validation tree",
     "graph": "_core _validation neighbors tree constraints",
     "points": "_core _validation neighbors graph tree constraints",
-    "components": "_core neighbors tree constraints points",
+    "components": "_core neighbors graph tree constraints points",
     "hac": "_core _validation graph tree constraints components",
     "spectral": "_core _validation graph tree components hac",
     "labeling": "_core _validation neighbors graph tree constraints hac points "
     "components",
-    "incremental": "_core _validation neighbors graph tree labeling",
+    "incremental": "_core _validation neighbors graph tree constraints labeling",
+    "fitting": "_core _validation neighbors graph tree points components hac "
+    "spectral labeling incremental",
     "metrics": "_core _validation graph tree hac",
     "plotting": "_validation tree metrics",
     "distributed": "_core _validation neighbors graph tree hac",
-    "estimators": "_core _validation neighbors graph tree points components hac "
-    "constraints spectral labeling incremental",
+    "estimators": "_core _validation neighbors graph tree points "
+    "spectral labeling incremental fitting",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "
@@ -112,14 +114,12 @@ def test_private_attributes_stay_within_their_class():
     for path in SOURCE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and re.match(
-                r"_(?!_|replace)", node.attr
+                r"_(?!_|replace|asdict)", node.attr
             ):
                 assert ast.unparse(node.value) in (
                     "self",
                     "cls",
-                    "draft",
                     "super()",
-                    "CompatibleTree",
                 ), path
 
 

@@ -3,9 +3,15 @@
 The cases come from the table of metrics and the two tables of routes, so a new metric
 or route joins by itself. A route that no case reaches fails the last tests. The routes
 of an update take the same cases in incremental/test_update_routes.py.
+
+Five tests cross the metrics with the kinds of input. By default they share those cases
+out, so that every two of test, metric and kind still meet. ``.ci/every-case`` runs the
+whole product.
 """
 
+import os
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +48,7 @@ from sklearn_graphhac.neighbors import (
     METRICS,
     SEARCH_ROUTES,
     UPDATE_ROUTES,
+    SearchOptions,
     check_features,
     distinct_points,
     search_neighbors,
@@ -57,6 +64,39 @@ LINKAGES = [
 K = 5
 every_metric = pytest.mark.parametrize("metric", distinct_metrics())
 every_kind = pytest.mark.parametrize("kind", KINDS)
+N_SHARES = 5
+
+
+def share_of_cases(share):
+    """Return the metrics and kinds of one of the five tests, as in a Latin square.
+
+    Some routes and linkages take only the Euclidean metric, so that meets every kind.
+    """
+    return [
+        (metric, kind)
+        for row, metric in enumerate(distinct_metrics())
+        for column, kind in enumerate(KINDS)
+        if (row + column) % N_SHARES == share
+        or metric == "euclidean"
+        or "GRAPHHAC_EVERY_CASE" in os.environ
+    ]
+
+
+def with_share(share):
+    return pytest.mark.parametrize(("metric", "kind"), share_of_cases(share))
+
+
+def test_the_shares_cover_every_pair_of_factors():
+    metrics = distinct_metrics()
+    shares = [share_of_cases(share) for share in range(N_SHARES)]
+    assert set().union(*shares) == set(product(metrics, KINDS))
+    for cases in shares:
+        assert {metric for metric, _ in cases} == set(metrics)
+        others = [(metric, kind) for metric, kind in cases if metric != "euclidean"]
+        assert {kind for _, kind in others} == set(KINDS)
+        # The routes of sets, too, meet every kind.
+        of_sets = {kind for metric, kind in cases if METRICS[metric].is_boolean}
+        assert of_sets == set(KINDS)
 
 
 @pytest.fixture(autouse=True)
@@ -128,8 +168,7 @@ def assert_is_a_greedy_tree(rows, distances, rule, metric, context):
         raise AssertionError(context) from error
 
 
-@every_kind
-@every_metric
+@with_share(0)
 def test_linkage_gives_scipys_matrix(metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
@@ -139,8 +178,7 @@ def test_linkage_gives_scipys_matrix(metric, kind):
                 assert_same_rows(Z, expected, f"{rule} by {route}, width {width}")
 
 
-@every_kind
-@every_metric
+@with_share(1)
 def test_the_drop_in_gives_scikit_learns_tree(metric, kind):
     """Under other linkages on dense rows, it is the function of the test above."""
     if not METRICS[metric].scikit_learn_accepts:
@@ -165,8 +203,7 @@ def test_the_drop_in_gives_scikit_learns_tree(metric, kind):
                     assert_same_rows(rows, expected, context)
 
 
-@every_kind
-@every_metric
+@with_share(2)
 def test_linkage_is_exact_where_each_route_keeps_its_ties(own_ties, metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
@@ -184,8 +221,7 @@ def test_linkage_is_exact_where_each_route_keeps_its_ties(own_ties, metric, kind
                     assert_is_a_greedy_tree(Z, distances, rule, metric, context)
 
 
-@every_kind
-@every_metric
+@with_share(3)
 def test_the_estimator_keeps_its_conventions(metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
@@ -267,17 +303,19 @@ def exact_neighbors(X, metric, queries, radius=np.inf):
     points = distinct_points(check_features(X, metric), metric, Workers())[0]
     count = min(K, points.rows.shape[0] - 1)
     if queries is None:
-        found = search_neighbors(points, count, "exact", Workers(), 0, radius=radius)[0]
+        found = search_neighbors(points, count, SearchOptions(), Workers(), radius)
     else:
         found = search_new_rows(
             points, check_features(queries, metric), count, Workers()
         )
     order = np.argsort(found.indices)
-    return [np.take_along_axis(each, order, axis=1) for each in found]
+    return [
+        np.take_along_axis(each, order, axis=1)
+        for each in (found.indices, found.distances)
+    ]
 
 
-@every_kind
-@every_metric
+@with_share(4)
 def test_every_search_finds_the_same_neighbours(metric, kind):
     for width in widths_for(metric):
         X = make_rows(kind, width)
@@ -475,7 +513,7 @@ def with_a_fault(route):
         elif hasattr(result, "heights"):
             result.heights[:] *= 1.01
         else:
-            getattr(result, "neighbors", result)[1][:] *= 1.01
+            result.distances[:] *= 1.01
         return result
 
     return Route(route.name, route.applies, route.cost, run, route.pays)

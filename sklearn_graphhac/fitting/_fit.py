@@ -203,7 +203,7 @@ class Fit(Stored):
     def _edge_weights(self, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
         """Return each kept sample's within its cluster, and in all, in one unit."""
         samples = self.hierarchy.samples
-        vertex_of = samples.vertex_of
+        vertex_of = samples.vertex_of.copy()  # SciPy cannot index by an unpickled array
         matrix = self.hierarchy.graph(workers).matrix
         matrix = matrix / (matrix.data.max(initial=0) or 1)
         columns = renumber(self.labelling.labels)  # ids may have wide gaps

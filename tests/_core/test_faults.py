@@ -26,7 +26,7 @@ from sklearn_graphhac import (
 from sklearn_graphhac._core import Task, workers
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import subgraph_merges
-from sklearn_graphhac.neighbors import SEARCH_ROUTES, merge_id_lists
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.spectral._kernels import exact_splits
 
@@ -89,15 +89,6 @@ def merge_one_part():
     )
 
 
-def merge_one_list():
-    ids = np.zeros((1, 3), np.int64)
-    distances = np.ones((1, 3))
-    places = np.zeros(1, np.int64)
-    workers.Workers().run(
-        merge_id_lists, ids, distances, places, ids + 1, distances / 2
-    )
-
-
 # Each entry: the kernel to be stopped, and a call that reaches it.
 KERNELS = [
     *(
@@ -125,15 +116,13 @@ KERNELS = [
     ("search_prefixes", by_prefixes),
     ("join_locally", by_cells),
     ("measure", by_cells),
-    ("merge_id_lists", merge_one_list),
+    ("merge_lists", lambda: GraphAgglomerativeClustering("auto").fit(X)),
     ("symmetrize", lambda: similarity_graph(X)),
-    ("nearest_in_rows", lambda: GraphAgglomerativeClustering("auto").fit(X)),
     ("assign_to_centers", lambda: GraphAgglomerativeClustering(refine=True).fit(X)),
     ("overlap_factors", lambda: similarity_graph(X, similarity="shared")),
     ("measure_pairs", lambda: on_points(connectivity=CHAIN)),
     ("link_pairs", lambda: on_points(connectivity=CHAIN)),
     ("measure_rows", lambda: on_points(connectivity=CHAIN)),
-    ("select_in_rows", lambda: on_points()),
     ("find_components", lambda: on_points()),
     ("measure_all", lambda: by_route("matrix", linkage="ward")),
     ("measure_all", lambda: by_route("matrix", linkage="complete")),

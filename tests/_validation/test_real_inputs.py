@@ -34,7 +34,8 @@ from sklearn_graphhac.neighbors import (
     METRICS,
     Metric,
     MetricRows,
-    find_neighbors,
+    SearchOptions,
+    search_neighbors,
 )
 from sklearn_graphhac.neighbors._approximate import _nndescent
 
@@ -55,7 +56,7 @@ def each_path(request):
 
 def neighbors(data, metric, count=5):
     points = MetricRows.fit(data, metric, np.arange(data.shape[0]))
-    return find_neighbors(points, count, "exact", Workers(2), 0)
+    return search_neighbors(points, count, SearchOptions(), Workers(2))
 
 
 @pytest.mark.parametrize(

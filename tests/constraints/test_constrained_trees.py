@@ -26,7 +26,7 @@ from sklearn_graphhac import (
     graph_hac,
     similarity_graph,
 )
-from sklearn_graphhac.graph import _allowed_neighbors
+from sklearn_graphhac.graph import _searches
 from sklearn_graphhac.hac import ALGORITHMS, GRAPH_LINKAGES, _algorithms
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
@@ -267,7 +267,7 @@ def listed_distances(model):
 @pytest.mark.parametrize("as_pairs", [False, True])
 def test_the_search_skips_banned_rows(as_pairs, n_groups, container, monkeypatch, rng):
     """Each group is a cloud of its own, so all nearest rows are banned."""
-    monkeypatch.setattr(_allowed_neighbors, "MOST_LISTED", 2000)
+    monkeypatch.setattr(_searches, "MOST_LISTED", 2000)
     groups = rng.integers(n_groups, size=400)
     width = 2 if container == "plane" else 30
     X = rng.random((400, width)) + 20 * rng.random((n_groups, width))[groups]

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac.graph import DeferredGraph
+from sklearn_graphhac.fitting import _hierarchy
 
 # On a grid, a query between two points is tied, and the vote needs a bandwidth.
 X = np.indices((80, 80)).reshape(2, -1).T.astype(float)
@@ -23,13 +23,13 @@ def model():
 
 @pytest.fixture
 def builds(monkeypatch):
-    calls, build = [], DeferredGraph.build
+    calls, build = [], _hierarchy.build_graph
 
-    def counting(self, workers):
-        calls.append(self)
-        return build(self, workers)
+    def counting(*arguments):
+        calls.append(arguments)
+        return build(*arguments)
 
-    monkeypatch.setattr(DeferredGraph, "build", counting)
+    monkeypatch.setattr(_hierarchy, "build_graph", counting)
     return calls
 
 

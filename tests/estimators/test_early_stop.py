@@ -16,7 +16,6 @@ from sklearn_graphhac import (
     InputWarning,
     similarity_graph,
 )
-from sklearn_graphhac.graph import DeferredGraph
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
@@ -106,17 +105,17 @@ def test_a_loose_threshold_builds_the_graph():
     assert "graph_" in vars(model)
 
 
-def test_single_linkage_gets_its_similarities_when_they_are_read(monkeypatch):
+def test_single_linkage_gets_its_similarities_when_they_are_read():
     expected = early(0.3, metric="cosine", linkage="single", min_cluster_size=2)
     model = pickle.loads(pickle.dumps(expected))
     expected.fit(SMALL)
-    with monkeypatch.context() as patch:
-        patch.setattr(DeferredGraph, "build", None)
-        fit_by("radius", model, SMALL)
-        model = pickle.loads(pickle.dumps(model))
-        assert_array_equal(model.predict(SMALL), expected.labels_)
-        for cut in ({"distance_threshold": 0.2}, {"n_clusters": 300}):
-            assert_array_equal(model.cut(**cut), expected.cut(**cut))
+    fit_by("radius", model, SMALL)
+    model = pickle.loads(pickle.dumps(model))
+    size = len(pickle.dumps(model))
+    assert_array_equal(model.predict(SMALL), expected.labels_)
+    for cut in ({"distance_threshold": 0.2}, {"n_clusters": 300}):
+        assert_array_equal(model.cut(**cut), expected.cut(**cut))
+    assert len(pickle.dumps(model)) == size  # it has no graph yet
     weight = np.median(expected.dendrogram_.similarities[:50])
     assert_array_equal(
         model.cut(similarity_threshold=weight),

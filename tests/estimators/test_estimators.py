@@ -111,15 +111,15 @@ def test_grid_search(scoring, name, values):
 @pytest.fixture
 def calls(monkeypatch):
     counts = Counter()
-    for module, name in [(_build, "_weigh"), (_graph_hac, "_pose_problem")]:
+    for module, name in [(_build, "weigh_edges"), (_graph_hac, "_pose_problem")]:
         original = getattr(module, name)
 
-        def counted(*arguments, name=name, original=original):
+        def counted(*arguments, name=name, original=original, **options):
             counts[name] += 1
-            return original(*arguments)
+            return original(*arguments, **options)
 
         monkeypatch.setattr(module, name, counted)
-    return lambda: (counts["_weigh"], counts["_pose_problem"])
+    return lambda: (counts["weigh_edges"], counts["_pose_problem"])
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import kept_lists
 from scipy.spatial.distance import cdist
 
 from sklearn_graphhac import IncrementalGraphClustering
@@ -31,7 +32,7 @@ def fit_in_cells(metric="euclidean"):
 
 def true_recall(model, rows, places):
     """Also check that each distance is true, and that no neighbour comes twice."""
-    indices, found = (each[places] for each in model._neighbors.nearest(K))
+    indices, found = (each[places] for each in kept_lists(model, K))
     distances = cdist(rows[places], rows, model.metric)
     assert_allclose(found, np.take_along_axis(distances, indices, 1), 1e-9, 1e-14)
     assert np.diff(np.sort(np.column_stack([indices, places]))).all()

@@ -204,7 +204,7 @@ def test_memory_follows_the_rows_held(rng, container, traced):
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 def test_a_batch_does_not_copy_all_rows(monkeypatch, rng, metric):
     monkeypatch.setattr(
-        "sklearn_graphhac.neighbors._updates._exact.PIECE_VALUES", 99999
+        "sklearn_graphhac.neighbors._updates._routes.PIECE_VALUES", 99999
     )
     rows = rng.normal(size=(4505, 8)) @ rng.normal(size=(8, 1500))
     model = IncrementalGraphClustering(1, metric=metric, n_neighbors=5).fit(rows[:4500])

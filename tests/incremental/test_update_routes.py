@@ -15,14 +15,14 @@ from cases import (
     widths_for,
 )
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import nearest_distances
+from oracles import kept_lists, nearest_distances
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from sklearn_graphhac import IncrementalGraphClustering
 from sklearn_graphhac._core import Route, serial_blas
-from sklearn_graphhac.neighbors import UPDATE_ROUTES, SearchResult
-from sklearn_graphhac.neighbors._updates import _exact, _problem, _sketches
+from sklearn_graphhac.neighbors import UPDATE_ROUTES, Lists
+from sklearn_graphhac.neighbors._updates import _routes, _sketches
 
 K = 4
 EXACT_ROUTES = [name for name in UPDATE_ROUTES.routes if name != "cells"]
@@ -44,8 +44,8 @@ LEAVING = [0, 3, 4, 9, 15, 16, 21, 30]
 
 @pytest.fixture(autouse=True)
 def with_several_pieces_and_short_lists(monkeypatch):
-    monkeypatch.setattr(_exact, "PIECE_VALUES", 400)
-    monkeypatch.setattr(_problem, "SPARE_ENTRIES", 1)
+    monkeypatch.setattr(_routes, "PIECE_VALUES", 400)
+    monkeypatch.setattr(_routes, "SPARE_ENTRIES", 1)
     with serial_blas:
         yield
 
@@ -60,7 +60,7 @@ def assert_lists_are_nearest(model, distances, context=""):
     firsts = np.unique(model.graph_.vertex_of, return_index=True)[1]
     assert_array_equal(np.diagonal(distances[firsts[model.graph_.vertex_of]]), 0)
     between = distances[np.ix_(firsts, firsts)]
-    indices, found = model._neighbors.nearest(K)
+    indices, found = kept_lists(model, K)
     unit = np.abs(between[np.isfinite(between)]).max() or 1
     close = {
         "rtol": 1e-6,
@@ -118,9 +118,7 @@ def with_a_fault(route):
 
     def run(problem):
         result = route.run(problem)
-        lists = (
-            result.neighbors if isinstance(result, SearchResult) else result.of_batch
-        )
+        lists = result if isinstance(result, Lists) else result.of_batch
         lists.distances[:] *= 1.01
         return result
 
@@ -147,13 +145,13 @@ def test_sketches_lose_no_neighbour(monkeypatch, rng, metric, last_factor):
     X = near_a_subspace(rng, 1500)
     X[-20:] *= last_factor
     model = new_model(metric).fit(X[:1300])
-    assert model._neighbors.sketches.values is not None
+    assert model._fit.search.sketches.values is not None
     with UPDATE_ROUTES.force("products") as taken:
         model.partial_fit(X[1300:1480]).remove(np.arange(200)).partial_fit(X[1480:])
     assert set(taken) == {"products"}
     distances = cdist(X[200:], X[200:], metric)
     np.fill_diagonal(distances, 0)
-    found = model._neighbors.nearest(K).distances
+    found = kept_lists(model, K)[1]
     assert_allclose(found, nearest_distances(distances, K), rtol=1e-9)
 
 
@@ -170,6 +168,6 @@ def test_the_constants_that_ship_choose_these_routes(monkeypatch, rng):
         with UPDATE_ROUTES.force(None) as taken:
             model.partial_fit(rows[n_first:])
         assert taken == [expected]
-        assert (model._neighbors.sketches is not None) == (rows is X)
+        assert (model._fit.search.sketches is not None) == (rows is X)
         refitted = new_model("euclidean").fit(rows)
         assert_allclose((model.graph_.matrix - refitted.graph_.matrix).data, 0, 0, 1e-9)

@@ -13,7 +13,7 @@ from sklearn_graphhac import similarity_graph
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.labeling import _refine
 from sklearn_graphhac.labeling._kernels import assign_to_centers
-from sklearn_graphhac.labeling._ranks import RankedNeighbors
+from sklearn_graphhac.labeling._ranks import Ranks
 from sklearn_graphhac.labeling._smoothed import smooth
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 
@@ -34,7 +34,7 @@ def topics(n_rows=2000, story_rows=8, distance=3.5):
 
 def ranks_of(data, **options):
     graph = similarity_graph(data, **options)
-    return RankedNeighbors.of(graph, graph.sizes, Workers())
+    return Ranks.of(graph, graph.sizes, Workers())
 
 
 @pytest.mark.parametrize("similarity", ["inverse", "shared", "local", np.reciprocal])
@@ -44,13 +44,13 @@ def test_the_lists_come_back_from_any_graph(similarity, n_neighbors, count):
     for data, metric in [(X, "euclidean"), (cdist(X, X), "precomputed")]:
         lists = ranks_of(
             data, metric=metric, similarity=similarity, n_neighbors=n_neighbors
-        )
+        ).lists
         assert_array_equal(lists.indices, expected)
         assert_allclose(lists.distances, np.sort(DISTANCES)[:, :count])
 
 
 def test_edges_without_weight_are_in_no_list():
-    lists = ranks_of(X, similarity=lambda lengths: 1.0 * (lengths < 0.5))
+    lists = ranks_of(X, similarity=lambda lengths: 1.0 * (lengths < 0.5)).lists
     nearest = np.sort(DISTANCES)[:, :15]
     assert_allclose(lists.distances, np.where(nearest < 0.5, nearest, np.inf))
     assert_array_equal(lists.indices < 0, nearest >= 0.5)

@@ -21,9 +21,9 @@ from sklearn_graphhac.neighbors import (
     _search,
     distinct_points,
 )
-from sklearn_graphhac.neighbors._approximate._cell_lists import CellLists
-from sklearn_graphhac.neighbors._cells import _codes, _k_means
-from sklearn_graphhac.neighbors._problem import SearchProblem
+from sklearn_graphhac.neighbors._approximate._cell_search import OwnRowsSearch
+from sklearn_graphhac.neighbors._cells import _cells, _codes
+from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
 K = 10
 
@@ -44,7 +44,10 @@ def search(data, metric="euclidean", min_recall=0.95, n_threads=2, seed=0, count
     points = distinct_points(data, metric, Workers(), keeps_rows=True)[0]
     with SEARCH_ROUTES.force("cells"):
         result = _search.search_neighbors(
-            points, count, "approximate", Workers(n_threads), seed, min_recall
+            points,
+            count,
+            SearchOptions("approximate", seed, min_recall),
+            Workers(n_threads),
         )
     assert result.method == ("approximate" if min_recall < 1 else "exact")
     return result
@@ -65,24 +68,23 @@ def true_recall(data, metric, found):
 @pytest.mark.parametrize("dtype", [np.float32, float])
 def test_the_recall_holds_and_is_reported(metric, dtype):
     result = search(X.astype(dtype), metric)
-    recall = true_recall(X, metric, result.neighbors)
+    recall = true_recall(X, metric, result)
     assert 0.95 <= recall < 1
     assert abs(result.recall - recall) < 0.015
 
 
 def test_min_recall_sets_the_effort():
     low, middle, high = (
-        true_recall(X, "euclidean", search(X, min_recall=r).neighbors)
-        for r in (0.3, 0.97, 0.995)
+        true_recall(X, "euclidean", search(X, min_recall=r)) for r in (0.3, 0.97, 0.995)
     )
     assert 0.3 < low < 0.97 < middle < 0.995 < high
-    assert search(X, min_recall=1)[1:3] == ("exact", 1.0)
+    assert search(X, min_recall=1).recall == 1
 
 
 def test_further_probes_skip_no_cell():
     points = distinct_points(X[:1500], "euclidean", Workers())[0]
     problem = SearchProblem(points, K, Workers(), _search.search_exactly)
-    lists = CellLists(problem, np.random.default_rng(0))
+    lists = OwnRowsSearch(problem, np.random.default_rng(0))
     n_cells = len(lists.index.cells.centers)
     while lists.n_probes < n_cells:
         lists.probe_more()
@@ -92,7 +94,7 @@ def test_further_probes_skip_no_cell():
 def test_the_graph_depends_on_the_seed_and_not_on_the_threads():
     data = np.unique(np.round(2 * X), axis=0)  # with many ties
     one, four, other = (
-        search(data, min_recall=0.8, n_threads=n, seed=s).neighbors.indices
+        search(data, min_recall=0.8, n_threads=n, seed=s).indices
         for n, s in [(1, 0), (4, 0), (1, 1)]
     )
     assert_array_equal(one, four)
@@ -137,7 +139,7 @@ def awkward_rows(kind):
 def test_awkward_rows(kind):
     data = awkward_rows(kind)
     result = search(data, count=90 if kind == "long lists" else K)
-    recall = true_recall(data, "euclidean", result.neighbors)
+    recall = true_recall(data, "euclidean", result)
     assert recall > 0.94
     # The rows that are checked hold more than their share of the tight group.
     assert abs(result.recall - recall) < (0.04 if kind == "tight group" else 0.02)
@@ -148,11 +150,11 @@ def test_near_rows_share_a_cell_unless_they_are_too_many(
     monkeypatch, most_rows, largest
 ):
     if most_rows:
-        monkeypatch.setattr(_k_means, "MOST_TIGHT_ROWS", most_rows)
+        monkeypatch.setattr(_cells, "MOST_TIGHT_ROWS", most_rows)
     data = awkward_rows("far apart")
     result = search(data)
     assert largest / 10 < np.bincount(result.cells.cell_of).max() <= largest
-    assert true_recall(data, "euclidean", result.neighbors) > 0.94
+    assert true_recall(data, "euclidean", result) > 0.94
 
 
 def test_a_row_so_far_out_that_float32_sees_no_others():
@@ -165,20 +167,20 @@ def test_a_row_so_far_out_that_float32_sees_no_others():
 
 def test_rows_whose_cells_are_too_small_still_get_full_lists():
     data = X[:400]
-    found = search(data, count=150, min_recall=0.01).neighbors
+    found = search(data, count=150, min_recall=0.01)
     assert found.indices.min() == 0
     assert true_recall(data, "euclidean", found) > 0.9
 
 
 def test_the_portable_kernels_give_the_same_graph(monkeypatch):
-    expected = search(X[:2000], "cosine").neighbors
+    expected = search(X[:2000], "cosine")
     monkeypatch.setattr(_codes, "IS_PORTABLE", True)
-    assert_array_equal(search(X[:2000], "cosine").neighbors, expected)
+    assert_array_equal(search(X[:2000], "cosine"), expected)
 
 
 def test_rows_of_zeros_are_at_distance_1_under_cosine():
     data = np.vstack([np.zeros((1, 24), np.float32), X])
-    assert_allclose(search(data, "cosine").neighbors.distances[0], 1)
+    assert_allclose(search(data, "cosine").distances[0], 1)
 
 
 def test_what_ran_is_named():

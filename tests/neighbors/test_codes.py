@@ -13,13 +13,12 @@ from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import (
     SURE_MARGIN,
     Codes,
-    NearestLists,
-    RowsByCell,
     TransformedMatrix,
     nearest_cells,
-    probe,
 )
 from sklearn_graphhac.neighbors._cells import LocalJoins, _codes
+from sklearn_graphhac.neighbors._cells._cells import RowsByCell, probe
+from sklearn_graphhac.neighbors._cells._kernels import NearestLists
 
 WORKERS = Workers(2)
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core import arrays
-from sklearn_graphhac.neighbors import SEARCH_ROUTES, _row_copies
-from sklearn_graphhac.neighbors._cells import _k_means
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.neighbors._cells import _cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
@@ -89,7 +89,7 @@ def test_the_file_may_change_after_the_fit(
         assert (each.graph_.matrix != graph.matrix).nnz == 0
     rows = graph.provenance.points.rows
     assert_array_equal(rows[graph.vertex_of], X)
-    assert _row_copies.is_mapped(rows) == has_temporary_folder
+    assert arrays.is_mapped(rows) == has_temporary_folder
 
 
 @pytest.mark.parametrize(("dtype", "share"), [(np.float32, 0.5), (np.float16, 1.5)])
@@ -98,7 +98,7 @@ def test_the_peak_beside_the_file(monkeypatch, tmp_path, dtype, share, metric):
     """The share is of X in float32, into which float16 is widened."""
     # These bound buffers of a fixed size, which beside so few rows would hide a copy.
     monkeypatch.setattr(arrays, "PIECE_VALUES", 10_000)
-    monkeypatch.setattr(_k_means, "SAMPLED_PER_CELL", 3)
+    monkeypatch.setattr(_cells, "SAMPLED_PER_CELL", 3)
     mapped = in_file(embeddings(16_000, 300).astype(dtype), tmp_path)
     tracemalloc.start()
     graph = similarity_graph(mapped, metric=metric, neighbor_search="approximate")

@@ -12,13 +12,15 @@ from sklearn.preprocessing import normalize
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
+    SearchOptions,
     check_features,
     distinct_points,
+    no_neighbors,
     radius_pays,
     search_neighbors,
 )
 from sklearn_graphhac.neighbors._approximate import _recall
-from sklearn_graphhac.neighbors._exact_dense import SketchIndex, no_neighbors
+from sklearn_graphhac.neighbors._exact_dense import SketchIndex
 from sklearn_graphhac.neighbors._exact_sparse import _prefix_index
 from sklearn_graphhac.neighbors._exact_sparse._kernels import PrefixSearch
 
@@ -33,7 +35,11 @@ def points_of(X, metric):
 def within(X, metric, radius, route, method="exact", count=K, **options):
     with SEARCH_ROUTES.force(route) as taken:
         result = search_neighbors(
-            points_of(X, metric), count, method, Workers(2), 0, radius=radius, **options
+            points_of(X, metric),
+            count,
+            SearchOptions(method, **options),
+            Workers(2),
+            radius,
         )
     return result, taken[-1]
 
@@ -92,7 +98,7 @@ def test_the_prefix_filter_loses_no_pair(
         patch.setattr(_prefix_index, "UNFILTERED_ROW_COST", row_cost)
         result, route = within(X, metric, radius, "prefix_filter")
     assert route == "prefix_filter"
-    assert_is_brute_force(result.neighbors, X, metric, radius)
+    assert_is_brute_force(result, X, metric, radius)
 
 
 def test_a_pair_right_at_the_radius_is_found():
@@ -100,7 +106,7 @@ def test_a_pair_right_at_the_radius_is_found():
         [[1.0] * 9 + [0] * 21, [1.0] * 10 + [0] * 20, [0] * 29 + [1.0]]
     )
     result, _ = within(X, "jaccard", 0.1, "prefix_filter", count=1)
-    assert result.neighbors.indices.tolist() == [[1], [0], [-1]]
+    assert result.indices.tolist() == [[1], [0], [-1]]
 
 
 def test_columns_longer_than_a_tile(monkeypatch, rng):
@@ -108,14 +114,14 @@ def test_columns_longer_than_a_tile(monkeypatch, rng):
     X = np.zeros((2300, 30))
     X[:, :3] = rng.uniform(0.1, 1, (2300, 3))
     result, _ = within(sparse.csr_array(X), "cosine", 1e-4, "prefix_filter")
-    assert_is_brute_force(result.neighbors, X, "cosine", 1e-4)
+    assert_is_brute_force(result, X, "cosine", 1e-4)
 
 
 def test_hashed_columns_take_no_memory():
     X = records(200)
     wide = sparse.csr_array((X.data, X.indices * 700_000, X.indptr), (200, 2**31 - 9))
     result, _ = within(wide, "cosine", 0.3, "prefix_filter")
-    assert_is_brute_force(result.neighbors, X, "cosine", 0.3)
+    assert_is_brute_force(result, X, "cosine", 0.3)
 
 
 def filter_work(X):
@@ -160,8 +166,8 @@ def test_the_radius_prunes_the_exact_search():
     X = with_twins(1400, 100, 0.05)
     result, route = within(X, "cosine", 0.05, "tiles")
     assert route == "tiles"
-    assert_is_brute_force(result.neighbors, X, "cosine", 0.05)
-    index = SketchIndex(with_twins(6400, 100, 0.05), Workers())
+    assert_is_brute_force(result, X, "cosine", 0.05)
+    index = SketchIndex(points_of(with_twins(6400, 100, 0.05), "l2"), Workers())
 
     def work(square):
         search, pairs, gaps = index.schedule(None, K, Workers(), square)
@@ -179,10 +185,10 @@ def test_min_recall_is_the_share_of_the_pairs(small_cells, n_twins, distance):
     """With 150 twins, the sample holds too few pairs to show a loss."""
     X = with_twins(8000, n_twins, distance, width=64)
     radius = 1.2 * distance
-    exact = within(X, "cosine", radius, "tiles")[0].neighbors
+    exact = within(X, "cosine", radius, "tiles")[0]
     result, route = within(X, "cosine", radius, "cells", "approximate", min_recall=0.99)
     assert route == "cells"
-    found = result.neighbors
+    found = result
     is_true = (found.indices[:, :, None] == exact.indices[:, None]).any(axis=2)
     assert np.all(is_true | (found.indices < 0))
     share = np.count_nonzero(found.indices >= 0) / np.count_nonzero(exact.indices >= 0)
@@ -193,10 +199,10 @@ def test_min_recall_is_the_share_of_the_pairs(small_cells, n_twins, distance):
 def test_the_search_goes_on_where_its_sample_has_no_pair(small_cells, monkeypatch):
     monkeypatch.setattr(_recall, "SAMPLED_ROWS", 1)
     X = with_twins(8000, 200, 0.35, width=100)
-    exact = within(X, "cosine", 0.42, "tiles")[0].neighbors
+    exact = within(X, "cosine", 0.42, "tiles")[0]
     result, route = within(X, "cosine", 0.42, "cells", "approximate", min_recall=0.99)
     assert route == "cells"
-    n_found = np.count_nonzero(result.neighbors.indices >= 0)
+    n_found = np.count_nonzero(result.indices >= 0)
     assert n_found >= 0.99 * np.count_nonzero(exact.indices >= 0) > 300
 
 
@@ -205,4 +211,4 @@ def test_no_pair_within_the_radius(small_cells):
     for route in ("cells", "tiles", "scan"):
         result, taken = within(X, "cosine", 0.01, route, "approximate")
         assert (taken, result.recall) == (route, 1)
-        assert np.all(result.neighbors.indices == -1)
+        assert np.all(result.indices == -1)

@@ -26,7 +26,7 @@ from sklearn_graphhac.neighbors import (
 from sklearn_graphhac.neighbors._approximate import _nndescent
 from sklearn_graphhac.neighbors._exact_dense import _sketches
 from sklearn_graphhac.neighbors._exact_sparse import _index, _tiles
-from sklearn_graphhac.neighbors._problem import SearchProblem
+from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
 K = 7
 # In one process, so that pynndescent compiles once.
@@ -35,7 +35,9 @@ compiles = pytest.mark.xdist_group("pynndescent")
 
 def search(X, metric="euclidean", method="exact", n_threads=2):
     points = MetricRows.fit(X, metric, np.arange(X.shape[0]))
-    return _search.find_neighbors(points, K, method, Workers(n_threads), seed=0)
+    return _search.search_neighbors(
+        points, K, SearchOptions(method), Workers(n_threads)
+    )
 
 
 def assert_exact(X, metric="euclidean", container=np.asarray):
@@ -44,6 +46,11 @@ def assert_exact(X, metric="euclidean", container=np.asarray):
     assert_allclose(found.distances, measured, rtol=1e-9, atol=1e-14)
     assert_allclose(np.sort(measured), nearest_distances(distances, K), rtol=1e-9)
     assert np.all(np.diff(np.sort(found.indices)) > 0)
+
+
+def sketches_prune(X):
+    points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
+    return _sketches.SketchIndex(points, Workers()).sketcher.rules_out_pairs(np.inf)
 
 
 def first_route(points, method):
@@ -105,7 +112,7 @@ def test_other_ties_go_to_the_lowest_row():
 def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
     monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
     X = low_rank(1500, 200)
-    assert _sketches.SketchIndex(X, Workers()).sketcher.rules_out_pairs(np.inf)
+    assert sketches_prune(X)
     with SEARCH_ROUTES.force("tiles") as taken:
         assert_exact(X)
     assert set(taken) == {"tiles"}
@@ -123,7 +130,7 @@ def test_few_wide_rows_go_without_sketches(shape, expected):
 def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
-    assert not _sketches.SketchIndex(noise, Workers()).sketcher.rules_out_pairs(np.inf)
+    assert not sketches_prune(noise)
     queries = noise[:300] + noise[300:600]
     points = MetricRows.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:
@@ -259,7 +266,7 @@ def test_distances_that_float32_cannot_tell_apart(seed, exponent, count):
     X = np.eye(30)[rng.integers(30, size=120)]
     X += 10.0**exponent * rng.normal(size=X.shape)
     points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
-    found = _search.find_neighbors(points, count, "exact", Workers(2), seed=0)
+    found = _search.search_neighbors(points, count, SearchOptions(), Workers(2))
     expected = nearest_distances(cdist(X, X), count)
     assert_allclose(np.sort(found.distances), expected, rtol=1e-13)
 
@@ -280,9 +287,9 @@ def test_pynndescent_recall(kind, metric):
     assert is_resolved.mean() >= 0.5
     assert np.mean((is_found & (proposed >= 0))[is_resolved]) > 0.9
 
-    result = _search.search_neighbors(points, K, "nndescent", Workers(2), 0, 0.9)
-    assert result.method == "nndescent"
-    found = result.neighbors
+    options = SearchOptions("nndescent", min_recall=0.9)
+    found = _search.search_neighbors(points, K, options, Workers(2))
+    assert found.method == "nndescent"
     measured = np.take_along_axis(distances, found.indices, axis=1)
     assert_allclose(found.distances, measured, rtol=1e-7)
     assert not np.any(found.indices == np.arange(len(X))[:, None])
@@ -295,12 +302,11 @@ def test_pynndescent_works_until_its_recall_holds():
     true = nearest_distances(cdist(X, X), K)[:, -1:]
     points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
     for wanted, ceiling in [(0.1, 0.8), (0.85, 1)]:
-        found, method, recall, _ = _search.search_neighbors(
-            points, K, "nndescent", Workers(2), 0, wanted
-        )
-        assert method == "nndescent"
+        options = SearchOptions("nndescent", min_recall=wanted)
+        found = _search.search_neighbors(points, K, options, Workers(2))
+        assert found.method == "nndescent"
         assert wanted < np.mean(found.distances <= true * (1 + 1e-9)) < ceiling
-        assert abs(np.mean(found.distances <= true * (1 + 1e-9)) - recall) < 0.04
+        assert abs(np.mean(found.distances <= true * (1 + 1e-9)) - found.recall) < 0.04
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e150])

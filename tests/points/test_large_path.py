@@ -17,7 +17,7 @@ from sklearn.datasets import make_blobs
 import sklearn_graphhac
 from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac._core import Workers
-from sklearn_graphhac.neighbors import Neighbors, search_exactly
+from sklearn_graphhac.neighbors import Lists, search_exactly
 from sklearn_graphhac.neighbors._approximate import _nndescent
 from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
 from sklearn_graphhac.points._engines import _by_reciprocal_pairs
@@ -209,7 +209,7 @@ def test_identical_distances_take_few_rounds(large_path, caplog, linkage):
 def test_wrong_neighbours_still_give_a_whole_tree(large_path, monkeypatch, linkage):
     def every_other(problem, count):
         found = search_exactly(problem.points, None, 2 * count, problem.workers)
-        return Neighbors(found.indices[:, ::2].copy(), found.distances[:, ::2].copy())
+        return Lists(found.indices[:, ::2].copy(), found.distances[:, ::2].copy())
 
     monkeypatch.setattr(_nndescent, "search_by_nndescent", every_other)
     X, y = make_blobs(400, 12, centers=4, random_state=0)
