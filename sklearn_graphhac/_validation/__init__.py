@@ -1,6 +1,6 @@
 """From what users pass to checked values, errors and warnings."""
 
-from ._arrays import as_rows, check_input
+from ._arrays import as_rows, check_finite, check_input, check_offsets
 from ._columns import as_column, as_numbers, check_sample_weight, encode_values
 from ._containers import (
     is_graph_object,
@@ -9,10 +9,12 @@ from ._containers import (
     unwrap,
     unwrap_features,
 )
-from ._limits import check_exact_order_fits, check_graph_fits, check_n_samples
 from ._parameters import (
+    check_exact_order_fits,
+    check_graph_fits,
     check_integer,
     check_n_clusters,
+    check_n_samples,
     check_number,
     check_option,
     draw_seed,
@@ -28,5 +30,4 @@ from ._precomputed import (
     take_block,
     warn_of_distances,
 )
-from ._sparse import check_finite, check_offsets
 from ._warnings import InputWarning, warn

@@ -1,4 +1,3 @@
 """The joins of the components that no merge connects, and the whole tree with them."""
 
-from ._completion import complete_tree
-from ._joins import join_near_first, ward_tree_of_clusters
+from ._completion import complete_tree, join_near_first, ward_tree_of_clusters

@@ -1,18 +1,43 @@
-"""From a forest of vertices to the whole tree of the samples, under constraints."""
+"""From a forest of vertices to the whole tree of the samples, under constraints.
+
+The components of the forest are joined near ones first: by Ward's rule on centroids.
+"""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._core import Workers
 from ..constraints import Constraints, unite_allowed
 from ..graph import Samples
+from ..neighbors import (
+    WITH_MISSING,
+    Matrix,
+    Metric,
+    MetricRows,
+    fill_missing,
+    principal_axes,
+    project,
+    search_exactly,
+)
+from ..points import Linkage, Vertices, link
 from ..tree import Dendrogram, Forest, changed, join_smallest_first
-from ._joins import join_near_first
 
 # Finding the near ones among more components than these takes a good part of a fit. It
 # is not done where bans rule out most joins anyway. This changes no merge.
 MANY_COMPONENTS = 500
+# Many centroids are projected, so that a k-d tree finds near ones in near-linear time.
+# Both numbers can change the order of the joins, but no merge.
+MANY_CENTROIDS = 2000
+PROJECTED_WIDTH = 4
+# Dense rows are widened to float64, and added up, in pieces of so many values.
+SUMMED_VALUES = 1 << 23
+# More projected centroids than these are first gathered around so many of them. Ward's
+# linkage of all would take longer than the whole search for duplicates. Both numbers
+# can change the order of the joins, but no merge.
+MOST_LINKED_CENTROIDS = 10_000
+N_GROUPS = 1000
 
 
 def complete_tree(
@@ -79,3 +104,91 @@ def _with_must_links_first(tree: Dendrogram, constraints: Constraints) -> Dendro
     order = np.argsort(~is_forced, kind="stable")
     children = forest.take(order).children
     return changed(tree, children=children, n_forced=np.count_nonzero(is_forced))
+
+
+def join_near_first(
+    forest: Forest,
+    points: MetricRows | None,
+    vertex_sizes: np.ndarray,
+    workers: Workers,
+) -> np.ndarray | None:
+    """Return the children of Ward's tree on the centroids; None without features."""
+    if points is None or forest.n_components <= 2:
+        return None
+    centroids, sizes = find_centroids(forest.components, points, vertex_sizes, workers)
+    if len(sizes) <= MOST_LINKED_CENTROIDS or not is_projected(points, len(sizes)):
+        return _ward_tree(centroids, sizes, workers).children
+    within = Forest.balanced(_gather(centroids, sizes, workers))
+    group_sizes, mixing = mixing_of(within.components, sizes)
+    above = _ward_tree(mixing @ centroids, group_sizes, workers)
+    return within.with_rows_above(above.children)
+
+
+def ward_tree_of_clusters(
+    labels: np.ndarray, points: MetricRows, vertex_sizes: np.ndarray, workers: Workers
+) -> Forest:
+    """Return Ward's tree on the centroids of the clusters."""
+    return _ward_tree(*find_centroids(labels, points, vertex_sizes, workers), workers)
+
+
+def _ward_tree(centroids: Matrix, sizes: np.ndarray, workers: Workers) -> Forest:
+    points = MetricRows.fit(centroids, "euclidean", np.arange(len(sizes)))
+    return link(Vertices(points, sizes), Linkage.WARD, Workers(workers.n_threads))
+
+
+def _gather(centroids: np.ndarray, sizes: np.ndarray, workers: Workers) -> np.ndarray:
+    """Group the centroids by the nearest of some. Those that fit worst stay alone."""
+    metric = Metric.fit("euclidean", centroids)
+    rows = metric.prepare(centroids)
+    leaders = MetricRows(rows[:: len(sizes) // N_GROUPS].copy(), metric)
+    found = search_exactly(leaders, rows, 1, Workers(workers.n_threads))
+    groups = found.indices[:, 0].astype(np.int64)
+    # Ward's distance from a large group grows with the root of a cluster's size.
+    misfits = found.distances[:, 0] * np.sqrt(sizes)
+    alone = np.argsort(misfits, kind="stable")[-N_GROUPS:]
+    groups[alone] = leaders.n_points + np.arange(len(alone))
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def is_projected(points: MetricRows, n_clusters: int) -> bool:
+    """Whether so many centroids of these points are projected."""
+    is_wide = sparse.issparse(points.rows) or points.width > PROJECTED_WIDTH
+    return n_clusters > MANY_CENTROIDS and is_wide
+
+
+def mixing_of(labels: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Return each cluster's size, and the matrix that takes rows to their means."""
+    totals = np.bincount(labels, sizes)
+    shares = sizes / totals[labels]
+    return totals, sparse.csr_array((shares, (labels, np.arange(len(shares)))))
+
+
+def find_centroids(
+    labels: np.ndarray, points: MetricRows, vertex_sizes: np.ndarray, workers: Workers
+) -> tuple[Matrix, np.ndarray]:
+    """Return the centroid and the size of each cluster."""
+    sizes, mixing = mixing_of(labels, vertex_sizes)
+    if points.metric.name == WITH_MISSING:
+        points = MetricRows(fill_missing(points.rows), points.metric)
+    if is_projected(points, len(sizes)):
+        return mixing @ _project(points, workers), sizes
+    if sparse.issparse(points.rows):
+        centroids = mixing @ points.rows
+        centroids.sum_duplicates()
+        return centroids, sizes
+    pieces = workers.chunks(points.n_points, max(1, SUMMED_VALUES // points.width))
+    centroids = sum(mixing[:, piece] @ points.take(piece) for piece in pieces)
+    return np.ascontiguousarray(centroids), sizes
+
+
+def _project(points: MetricRows, workers: Workers) -> np.ndarray:
+    step = max(1, points.n_points // MANY_CENTROIDS)
+    sample = points.take(slice(None, None, step)).astype(float)
+    if sparse.issparse(sample):
+        # Only the sample's columns count, of the billions that X may have.
+        columns = np.unique(np.append(sample.indices, 0))
+        sample = sample[:, columns]
+        points = MetricRows(points.rows[:, columns], points.metric)
+    else:
+        sample -= sample.mean(axis=0)
+    return project(points, principal_axes(sample, PROJECTED_WIDTH), workers)

@@ -1,11 +1,20 @@
-"""From the columns of Arrow, in any of their types, to checked ids and numbers."""
+"""Between the users' columns and ours.
+
+Columns of Arrow, in any of their types, become checked ids and numbers. Results go back
+as Dask DataFrames that stay on the workers.
+"""
 
 from binascii import hexlify
 from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyarrow import compute, types
+
+from ._columns import Columns
+from ._exchange import Exchange, Table
 
 CONVERT_STRING = (
     "Dask makes text of a pandas column of lists, unless "
@@ -24,6 +33,8 @@ BYTE_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
 UUID_HYPHENS = [8, 12, 16, 20]
 # The fields of a vector of Spark's MLlib. A dense one has the type 1.
 SPARK_VECTOR = ["type", "size", "indices", "values"]
+# Where a piece has this column, it says which rows have no cluster.
+NOISE = "is_noise"
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -148,3 +159,34 @@ def _to_numpy(column: pa.ChunkedArray) -> np.ndarray:
         # Arrow's direct cast may miss the nearest float, and so a threshold.
         column = column.cast(pa.string()).cast(pa.float64())
     return column.to_numpy()
+
+
+def as_dask_frame(exchange: Exchange, table: Table) -> dd.DataFrame:
+    """Wait for all pieces, so that their errors are raised here."""
+    frames = exchange.map(_to_frame, table)
+    return dd.from_delayed(frames, meta=exchange.gather(_no_rows, frames)[0])
+
+
+def _to_frame(rows: Columns) -> pd.DataFrame:
+    columns = dict(rows)
+    if NOISE in columns:
+        columns["cluster"] = _with_missing(columns["cluster"], columns.pop(NOISE))
+    return pd.DataFrame({name: _to_pandas(each) for name, each in columns.items()})
+
+
+def _no_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.take([])
+
+
+def _with_missing(ids: Any, is_missing: np.ndarray) -> Any:
+    if isinstance(ids, np.ndarray):
+        return pd.arrays.IntegerArray(ids, is_missing)
+    return ids.take(pa.array(np.arange(len(ids)), mask=is_missing))
+
+
+def _to_pandas(column: Any) -> Any:
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    if pa.types.is_large_string(column.type):
+        return pd.arrays.ArrowStringArray(column)
+    return pd.arrays.ArrowExtensionArray(column)

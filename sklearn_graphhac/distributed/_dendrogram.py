@@ -16,11 +16,11 @@ from .._validation import (
 )
 from ..tree import MERGE, Dendrogram, Forest, similarity_heights
 from ._columns import Columns, concat, match
+from ._conversion import NOISE, as_dask_frame
 from ._cuts import MergeTable
 from ._exchange import Exchange, Table
-from ._files import Folder
-from ._frames import NOISE, as_dask_frame
 from ._ids import INTEGERS, IdTable
+from ._locations import Folder
 from ._workdir import Workdir, file_name
 
 NO_NODES = pd.DataFrame(

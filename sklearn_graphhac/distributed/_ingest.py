@@ -15,15 +15,20 @@ import pyarrow as pa
 from .._core import summable_unit
 from .._validation import precision_of
 from ..graph import CsrArrays, EdgeList
-from ._buckets import Summary, add_repeats, describe_round, write_bucket
 from ._columns import Columns, concat, is_sampled, length, number_ids, run_starts
 from ._conversion import to_ids, to_numbers
 from ._exchange import Exchange, Table, by_range
-from ._files import Folder
 from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
-from ._locations import StorageOptions
+from ._locations import Folder, StorageOptions
 from ._tables import open_table, require_columns
-from ._workdir import Round, file_name
+from ._workdir import (
+    Round,
+    Summary,
+    add_repeats,
+    describe_round,
+    file_name,
+    write_bucket,
+)
 
 ENDS = ["source", "target"]
 COLUMNS = [*ENDS, "weight"]

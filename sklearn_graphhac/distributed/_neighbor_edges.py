@@ -10,11 +10,10 @@ from distributed import Client
 
 from .._validation import check_integer, check_option, draw_seed
 from ..graph import GraphOptions
+from ._conversion import as_dask_frame
 from ._exchange import Exchange, Table, current_client
-from ._frames import as_dask_frame
 from ._ids import IdTable
-from ._probes import count_probes, find_centers
-from ._recall import draw_samples, measure_recall
+from ._recall import count_probes, draw_samples, find_centers, measure_recall
 from ._search import search_cells
 from ._space import METRICS, Space
 from ._vectors import BYTES_PER_ID, VectorColumns, VectorInput

@@ -22,12 +22,12 @@ from ..neighbors import (
     Cells,
     CellSearch,
     InvertedFile,
+    Lists,
     nearest_cells,
     robust_center,
 )
 from ._columns import Columns, concat, length, project, take
 from ._exchange import ADDRESS, Exchange, Table
-from ._lists import merge_lists, no_lists, to_columns
 from ._space import STORED, Space
 
 # In its own block, a row's cells are probed in steps that end at these ranks. A copy
@@ -238,3 +238,22 @@ def _probe(
     found = search.measure()
     places = np.flatnonzero(found.indices[:, 0] >= 0).astype(np.int64)
     return {"place": places} | to_columns(found.take(places).renamed(rows["vertex"]))
+
+
+def to_columns(lists: Lists) -> Columns:
+    """Return the columns of lists. An infinite distance marks an empty place."""
+    return {"neighbors": lists.indices, "distances": lists.distances}
+
+
+def no_lists(n_rows: int, count: int) -> Columns:
+    """Return empty lists."""
+    return to_columns(Lists.empty(n_rows, count, np.int64))
+
+
+def merge_lists(columns: Columns, pieces: list[Columns]) -> Columns:
+    """Offer each list of the pieces to the one at its ``place``, in a copy."""
+    lists = Lists(columns["neighbors"].copy(), columns["distances"].copy())
+    for piece in pieces:
+        found = Lists(piece["neighbors"], piece["distances"])
+        lists.merge(found, piece["place"], Workers())
+    return columns | to_columns(lists)

@@ -19,9 +19,8 @@ from ._conversion import CONVERT_STRING, check_widths, to_ids, to_vectors
 from ._exchange import ADDRESS, Exchange, Table
 from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
 from ._locations import StorageOptions
-from ._parquet import ParquetTable
 from ._space import Space
-from ._tables import FrameTable, open_table, require_columns
+from ._tables import FrameTable, ParquetTable, open_table, require_columns
 
 # The memory of an id, while it is sorted or looked up.
 BYTES_PER_ID = 100

@@ -11,15 +11,16 @@ from ._graph import (
     with_points,
 )
 from ._kernels import overlap_factors
-from ._near_copies import NEAR, strengthen_near_copies
 from ._options import GraphOptions
 from ._pairs import graph_from_pairs
 from ._samples import Samples
 from ._vertex_selection import graph_of_samples, most_similar_kept
 from ._weights import (
+    NEAR,
     Decay,
     EdgeLengths,
     median_positive,
+    strengthen_near_copies,
     weigh_edges,
     weights_of_lengths,
 )

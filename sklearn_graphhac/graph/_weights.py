@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from .._core import Reduction, Workers
+from .._core import Reduction, Workers, weight_unit
 from ..neighbors import Lists
 from ._adjacency import CsrArrays, canonical_weights
 from ._kernels import overlap_factors, symmetrize
-from ._near_copies import NEAR, strengthen_near_copies
 
 # Lists of up to this length are made symmetric by their own, faster kernel.
 SHORT_LISTS = 64
@@ -21,6 +21,11 @@ SIMILARITIES = ("inverse", "gaussian", "local", "shared")
 DECAYS = ("inverse", "gaussian")
 # No weight is less, so that an edge's average over large clusters stays above 0.
 LEAST_WEIGHT = 1e-280
+# Both numbers decide which weights are raised, and so can change the tree.
+# Near-copies lie within this share of the median length of an edge.
+NEAR = 0.02
+# The shortest edge out of their group is this many times the longest that they list.
+SEPARATION = 8
 
 
 @dataclass(frozen=True)
@@ -226,3 +231,38 @@ def _mean_lengths(own: CsrArrays, lengths: CsrArrays, workers: Workers) -> np.nd
         own = lengths
     counts = np.maximum(np.diff(own.offsets), 1)
     return np.bincount(own.sources, own.values, len(counts)) / counts
+
+
+def strengthen_near_copies(
+    weights: np.ndarray,
+    lengths: CsrArrays,
+    radii: np.ndarray,
+    usual_length: float,
+    sizes: np.ndarray,
+) -> None:
+    """Raise the weights within each group, so that it merges before anything joins it.
+
+    ``radii`` holds each vertex's distance to its last neighbour.
+    """
+    limit = NEAR * usual_length
+    if not np.any(radii <= limit):
+        return
+    is_near = lengths.values <= limit
+    near = lengths._replace(values=is_near).to_matrix().copy()
+    near.eliminate_zeros()
+    n_groups, group_of = connected_components(near, directed=False)
+    groups = group_of[lengths.sources]
+    is_inside = groups == group_of[lengths.neighbors]
+
+    widest = np.zeros(n_groups)
+    gaps = np.full(n_groups, usual_length)
+    np.maximum.at(widest, group_of, radii)
+    np.minimum.at(gaps, groups[~is_inside], lengths.values[~is_inside])
+    is_tight = (widest <= limit) & (SEPARATION * widest <= gaps)
+    counts = np.bincount(group_of)
+    is_tight &= np.bincount(groups, is_inside, n_groups) < counts * (counts - 1)
+    chosen = is_inside & is_tight[groups]
+    # No two halves of a group have more pairs, so every merge in it scores at least 1.
+    totals = np.bincount(group_of, sizes / weight_unit(sizes))
+    n_pairs = totals[groups[chosen]] ** 2 / 4
+    weights[chosen] = n_pairs * (1 + weights[chosen])

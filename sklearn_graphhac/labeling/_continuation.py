@@ -2,25 +2,36 @@
 
 Many partitions are nearly the best, so a new search would jump among them. A
 continuation starts from the old labels, and takes a step only if it gains by a margin.
+
+That holds for the parts of a new partition too. Old and new clusters that overlap
+widely form a *region*. Each region is either kept or replaced as a whole, so a gain in
+one place moves no sample in another.
+
 doc/benchmarks.rst names the sets on which the constants were chosen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._core import cached_property
 from ..tree import least_weight
-from ._automatic import AutomaticChoice
+from ._automatic import AutomaticChoice, ModularitySearch
 from ._fitted import FittedTree
 from ._labels import Rule, label_by_count
-from ._modularity import ModularitySearch
 from ._partitions import Network, intersect, renumber
-from ._proposals import Objective, adopt_splits_and_merges, adopt_where_better
 from ._refine import is_valid
 from ._shapes import narrow_weights
 
+# Two clusters are in one region if they share this much of the smaller.
+LINKING_OVERLAP = 0.25
+# Among many regions some gain by chance, so one alone needs so many times the margin.
+REGION_FACTOR = 3
 # An old vertex changes its cluster only for a gain of this share of its volume.
 MOVE_MARGIN = 0.02
 # The same for the vertices that a new fit would move.
@@ -33,6 +44,189 @@ SMALL_CHANGE = 0.02
 # Only after a call that changes this share may a new fit be taken whole. That can move
 # half of all samples.
 LARGE_CHANGE = 0.04
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """The pairs of an old and a new cluster that share vertices, and their weight."""
+
+    old: np.ndarray
+    new: np.ndarray
+    weights: np.ndarray
+    shape: tuple[int, int]  # the number of old clusters, and of new ones
+
+    @classmethod
+    def of(cls, old: np.ndarray, new: np.ndarray, weights: np.ndarray) -> "Overlaps":
+        """Count the vertices that have a label in both."""
+        shape = int(old.max(initial=-1)) + 1, int(new.max(initial=-1)) + 1
+        is_in_both = (old >= 0) & (new >= 0)
+        pairs = old[is_in_both], new[is_in_both]
+        table = sparse.csr_array((weights[is_in_both].astype(float), pairs), shape)
+        entries = table.tocoo()
+        return cls(entries.row, entries.col, entries.data, shape)
+
+    @cached_property
+    def is_largest_of_old(self) -> np.ndarray:
+        """Mark one pair for each old cluster: the one that has most of it."""
+        return heaviest_of_each(self.old, self.weights)
+
+    @cached_property
+    def is_largest_of_new(self) -> np.ndarray:
+        """Do the same for each new cluster."""
+        return heaviest_of_each(self.new, self.weights)
+
+    @cached_property
+    def is_match(self) -> np.ndarray:
+        """Mark the pairs in which the new cluster is the old one, continued.
+
+        A new cluster continues the old one with which it shares the most, unless
+        another that would do so shares more with it.
+        """
+        claims = np.where(self.is_largest_of_new, self.weights, -1)
+        return self.is_largest_of_new & heaviest_of_each(self.old, claims)
+
+    def new_of_old(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Return each old cluster's partner among the chosen pairs, or -1."""
+        partners = np.full(self.shape[0], -1, np.int64)
+        partners[self.old[is_chosen]] = self.new[is_chosen]
+        return partners
+
+    def old_of_new(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Do the same for each new cluster."""
+        partners = np.full(self.shape[1], -1, np.int64)
+        partners[self.new[is_chosen]] = self.old[is_chosen]
+        return partners
+
+
+def heaviest_of_each(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Mark the heaviest item of each group; of equal ones, the first."""
+    order = np.lexsort((-weights, groups))
+    is_heaviest = np.empty(len(order), bool)
+    is_heaviest[order] = np.diff(groups[order], prepend=-1) != 0
+    return is_heaviest
+
+
+class Objective(NamedTuple):
+    """What makes one partition better than another, and by how much it must be."""
+
+    scores: Callable[[np.ndarray], np.ndarray]  # of each cluster; their sum counts
+    margins: np.ndarray  # the gain that it takes to move each vertex to another cluster
+    settle: Callable[[np.ndarray], np.ndarray]  # moves vertices, and empties no cluster
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The region of each kept cluster, and of each proposed one."""
+
+    overlaps: Overlaps
+    of_kept: np.ndarray
+    of_proposed: np.ndarray
+
+    @classmethod
+    def of(cls, overlaps: Overlaps) -> "Regions":
+        """Connect the clusters that overlap widely. Each has at least one partner."""
+        n_kept, n_proposed = overlaps.shape
+        smaller = np.minimum(
+            np.bincount(overlaps.old, overlaps.weights)[overlaps.old],
+            np.bincount(overlaps.new, overlaps.weights)[overlaps.new],
+        )
+        is_link = overlaps.weights > LINKING_OVERLAP * smaller
+        is_link |= overlaps.is_largest_of_old | overlaps.is_largest_of_new
+        ends = overlaps.old[is_link], n_kept + overlaps.new[is_link]
+        n_clusters = n_kept + n_proposed
+        links = sparse.coo_array((is_link[is_link], ends), (n_clusters, n_clusters))
+        regions = connected_components(links, directed=False)[1]
+        return cls(overlaps, regions[:n_kept], regions[n_kept:])
+
+    @property
+    def n_added(self) -> np.ndarray:
+        """How many more clusters are proposed in each region than were kept."""
+        return np.bincount(self.of_proposed) - np.bincount(self.of_kept)
+
+    @property
+    def is_regrouped(self) -> np.ndarray:
+        """Whether a region is more than one cluster that has another border."""
+        return (np.bincount(self.of_proposed) > 1) | (np.bincount(self.of_kept) > 1)
+
+    def mix(
+        self, kept: np.ndarray, proposed: np.ndarray, is_replaced: np.ndarray
+    ) -> np.ndarray:
+        """Return the kept labels, with the proposed ones in some regions."""
+        replacements = np.where(
+            is_replaced[self.of_proposed],
+            len(self.of_kept) + np.arange(len(self.of_proposed)),
+            self.overlaps.old_of_new(self.overlaps.is_largest_of_new),
+        )
+        is_relabelled = is_replaced[self.of_kept][kept]
+        return renumber(np.where(is_relabelled, replacements[proposed], kept))
+
+
+def adopt_splits_and_merges(
+    kept: np.ndarray, proposed: np.ndarray, volumes: np.ndarray
+) -> np.ndarray:
+    """Return the proposed clusters, but keep each that differs only in its border."""
+    regions = Regions.of(Overlaps.of(kept, proposed, volumes))
+    return regions.mix(kept, proposed, regions.is_regrouped)
+
+
+def adopt_where_better(
+    kept: np.ndarray,
+    proposed: np.ndarray,
+    volumes: np.ndarray,
+    objective: Objective,
+    *,
+    may_take_whole: bool,
+) -> np.ndarray:
+    """Return the kept labels, with the proposed ones wherever those gain enough.
+
+    The result has as many clusters as were proposed.
+    """
+    overlaps = Overlaps.of(kept, proposed, volumes)
+    successors = overlaps.new_of_old(overlaps.is_match)
+    vertex_margins = objective.margins * (successors[kept] != proposed)
+    kept_scores = objective.scores(kept)
+    if may_take_whole:
+        settled = objective.settle(proposed)
+        if objective.scores(settled).sum() - kept_scores.sum() > vertex_margins.sum():
+            return settled
+
+    regions = Regions.of(overlaps)
+    margins = REGION_FACTOR * np.bincount(regions.of_kept[kept], vertex_margins)
+    gains = np.bincount(regions.of_proposed, objective.scores(proposed))
+    gains -= np.bincount(regions.of_kept, kept_scores) + margins
+    is_replaced = (gains > 0) & regions.is_regrouped
+    n_added = regions.n_added
+    is_uneven = n_added != 0
+    is_replaced[is_uneven] = _balance(gains[is_uneven], n_added[is_uneven])
+    if not is_replaced.any():
+        return kept
+    mixed = objective.settle(regions.mix(kept, proposed, is_replaced))
+    if n_added.sum() != 0:
+        return mixed
+    # A region's gain included its borders, which stayed. Without this check, regions
+    # would swing back and forth.
+    gain = objective.scores(mixed).sum() - kept_scores.sum()
+    return mixed if gain > margins[is_replaced].sum() / 2 else kept
+
+
+def _balance(gains: np.ndarray, n_added: np.ndarray) -> np.ndarray:
+    """Choose regions of great total gain that add as many clusters as all would.
+
+    Start with the fewest clusters: replace just the regions that lose some. Then add
+    clusters where each gains the most, by replacing a region or by keeping one.
+    """
+    order = np.argsort(-gains / n_added, kind="stable")
+    steps = np.abs(n_added[order])
+    n_wanted = n_added[n_added > 0].sum()
+    is_taken = np.cumsum(steps) <= n_wanted
+    n_missing = n_wanted - steps[is_taken].sum()
+    single_steps = np.flatnonzero(~is_taken & (steps == 1))
+    if len(single_steps) < n_missing:
+        return np.ones(len(gains), bool)
+    is_taken[single_steps[:n_missing]] = True
+    is_replaced = n_added < 0
+    is_replaced[order] ^= is_taken
+    return is_replaced
 
 
 @dataclass(frozen=True)

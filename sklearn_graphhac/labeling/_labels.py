@@ -7,10 +7,9 @@ import numpy as np
 from .._validation import check_integer, check_number, is_auto, warn
 from ..tree import least_weight, number_by_appearance, warn_of_joins
 from ._automatic import AutomaticChoice
-from ._cores import cut_to_cores
 from ._fitted import FittedTree
 from ._layers import choose_layers
-from ._refine import refine
+from ._refine import cut_to_cores, refine
 
 # No larger resolution parts more, and its multiples could overflow.
 LARGEST_RESOLUTION = 1e250

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..components import ward_tree_of_clusters
-from ._automatic import AutomaticChoice
-from ._modularity import ModularitySearch
+from ._automatic import AutomaticChoice, ModularitySearch
 from ._partitions import intersect
 from ._smoothed import has_features
 

@@ -8,8 +8,7 @@ except ImportError as error:
         'pip install "sklearn-graphhac[plot]"'
     ) from error
 
-from ._dendrogram import plot_dendrogram
+from ._dendrogram import plot_cut_scores, plot_dendrogram
 from ._heatmap import plot_heatmap
-from ._scores import plot_cut_scores
 
 __all__ = ["plot_cut_scores", "plot_dendrogram", "plot_heatmap"]

@@ -1,21 +1,86 @@
-"""The top of a tree, with the clusters of a cut."""
+"""The top of a tree with the clusters of a cut, and the scores of all cuts."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from .._validation import check_integer, check_option
-from ..tree import Dendrogram, Forest
-from ._layout import Layout, as_dendrogram
-from ._style import COLORS, GREY, PLAIN_TEXT, new_axes
+from ..metrics import CutScores, cut_scores
+from ..tree import Dendrogram, Forest, leaf_order
 
+# The dark shades come first, and then the light ones. Grey, which is 14 and 15, is kept
+# for what belongs to no cluster.
+COLORS = colormaps["tab20"](
+    [0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19]
+)
+GREY = (0.55, 0.55, 0.55, 1)
+# Users' names are drawn as typed, even with dollar signs.
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 # More leaves than these get no labels.
 LABELLED_LEAVES = 200
 ORIENTATIONS = ("top", "bottom", "left", "right")
+
+
+def as_dendrogram(tree: Dendrogram | ArrayLike) -> Dendrogram:
+    """Take a tree or a SciPy linkage matrix."""
+    return tree if isinstance(tree, Dendrogram) else Dendrogram.from_linkage(tree)
+
+
+class Layout(NamedTuple):
+    """The last rows of a tree as a small one, whose leaves are the subtrees beneath."""
+
+    nodes: np.ndarray  # their numbers in the whole tree
+    children: np.ndarray
+    order: np.ndarray  # of the leaves
+    x: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def of(
+        cls, tree: Dendrogram, n_shown: int, order: np.ndarray | None = None
+    ) -> "Layout":
+        """Put each node over the middle of its leaves, in any order that they allow."""
+        first_row = tree.n_leaves - n_shown
+        root = 2 * tree.n_leaves - 2
+        nodes, children = np.unique(
+            np.append(tree.children[first_row:], root), return_inverse=True
+        )
+        top = Forest.unscored(n_shown, children[:-1].reshape(-1, 2).astype(np.int64))
+        order = leaf_order(top.children) if order is None else order
+        places = np.argsort(order)
+        x = (top.maxima(places) - top.maxima(-places)) / 2
+        y = np.append(np.zeros(n_shown), tree.heights[first_row:])
+        return cls(nodes, top.children, order, x, y)
+
+    @property
+    def parents(self) -> np.ndarray:
+        """The parent of each of the children."""
+        return np.repeat(np.arange(len(self.order), len(self.nodes)), 2)
+
+    @property
+    def elbows(self) -> np.ndarray:
+        """The three points of the line by which each child hangs from its parent."""
+        child = self.children.ravel()
+        parent = self.parents
+        x = self.x[[child, child, parent]].T
+        y = self.y[[child, parent, parent]].T
+        return np.stack([x, y], axis=-1)
+
+    def is_join(self, tree: Dendrogram) -> np.ndarray:
+        """Return whether the parent of each child only joins components."""
+        return self.nodes[self.parents] >= 2 * tree.n_leaves - tree.n_components
+
+
+def new_axes() -> Axes:
+    """Only this imports pyplot, which chooses a backend."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
 
 
 def plot_dendrogram(
@@ -151,3 +216,51 @@ def _label_axes(
         size="small",
         **PLAIN_TEXT,
     )
+
+
+def plot_cut_scores(
+    y: ArrayLike | CutScores,
+    tree: Dendrogram | ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw ARI and NMI against the number of clusters, and mark the best of each.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,) or CutScores
+        The class of each sample, or what :func:`~.metrics.cut_scores` returned.
+    tree : Dendrogram or array-like of shape (n_samples - 1, 4), default=None
+        A tree or a SciPy linkage matrix; needed unless ``y`` holds the scores.
+    ax : matplotlib.axes.Axes, default=None
+        By default, those of a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_graphhac.plotting import plot_cut_scores
+    >>> ax = plot_cut_scores([0, 0, 1], [[0, 1, 1.0, 2], [2, 3, 4.0, 3]])
+    >>> ax.lines[0].get_label()
+    'ARI (best 1.00, at 2)'
+    """
+    if not isinstance(y, CutScores):
+        if tree is None:
+            raise ValueError(
+                "Pass the classes and a tree, or the result of cut_scores."
+            )
+        y = cut_scores(y, tree)
+    ax = new_axes() if ax is None else ax
+    for name, scores in [("ARI", y.ari), ("NMI", y.nmi)]:
+        best = int(scores.argmax())
+        label = f"{name} (best {scores[best]:.2f}, at {y.n_clusters[best]})"
+        ax.plot(y.n_clusters, scores, marker="o", markevery=[best], label=label)
+    ax.set(xscale="log", xlabel="number of clusters", ylabel="score")
+    # The legend gets a band of its own, above any score.
+    ax.set_ylim(top=1.22)
+    ax.set_yticks(np.linspace(0, 1, 6))
+    ax.legend(loc="upper right")
+    return ax

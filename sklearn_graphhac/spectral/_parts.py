@@ -12,8 +12,7 @@ from sklearn.preprocessing import normalize
 
 from .._core import Workers, one_thread, serial_blas
 from ..graph import CsrArrays
-from ._eigen import Eigenproblem, leading_eigenpairs
-from ._operator import ThreadedMatrix
+from ._eigen import Eigenproblem, ThreadedMatrix, leading_eigenpairs
 
 # The best of so many runs of k-means gives the parts. They are a result, so unlike the
 # cells of a search they come from scikit-learn's k-means, which runs to convergence.

@@ -25,11 +25,10 @@ from .._validation import (
 from ..components import join_near_first
 from ..graph import CsrArrays, SimilarityGraph, as_graph, total_weights
 from ..tree import Dendrogram, Forest, number_by_appearance
-from . import _between, _buckets
+from . import _buckets
 from ._eigen import EIGEN_SOLVERS
 from ._kernels import move_leaves
 from ._parts import Embedding
-from ._within import bucket_trees
 
 
 def spectral_tree(
@@ -219,7 +218,7 @@ def _assemble(
     options: SpectralOptions,
     workers: Workers,
 ) -> Forest:
-    inner = bucket_trees(edges, sizes, buckets, options.bucket_tree, workers)
+    inner = _buckets.bucket_trees(edges, sizes, buckets, options.bucket_tree, workers)
     if options.bucket_tree == "balanced":
         # Level by level across all buckets, so that fine cuts are balanced too.
         scores = -inner.sums(sizes)[len(sizes) :]
@@ -227,13 +226,13 @@ def _assemble(
     bucket_sizes = np.bincount(inner.components, sizes)
     components = inner.component_values(embedding.components)
     if options.method == "caterpillar":
-        outer = _between.caterpillar(bucket_sizes, components)
+        outer = _buckets.caterpillar(bucket_sizes, components)
     else:
         vertices = np.arange(len(sizes))
         members = sparse.csr_array((np.ones(len(sizes)), (inner.components, vertices)))
         weights = members @ edges.to_matrix() @ members.T
         weights = SimilarityGraph(weights).matrix
-        outer = _between.recursive_sparsest_cut(weights, bucket_sizes, components)
+        outer = _buckets.recursive_sparsest_cut(weights, bucket_sizes, components)
     forest = Forest.unscored(len(sizes), inner.with_rows_above(outer.children))
     if options.local_passes and len(inner.children):
         n_passes = min(int(options.local_passes), 2**31)

@@ -20,6 +20,6 @@ from ._kernels import (
     number_by_appearance,
 )
 from ._leaf_order import flip_optimally, read_condensed
-from ._linkage_matrix import with_join_heights
+from ._other_formats import with_join_heights
 
 __all__ = ["Dendrogram", "Forest", "children_of"]

@@ -9,7 +9,7 @@ from .._core import SMALLEST_POSITIVE, Workers, cached_property
 from . import _kernels
 from ._dendrogram import Dendrogram
 from ._kernels import weigh_merges
-from ._linkage_matrix import with_join_heights
+from ._other_formats import with_join_heights
 
 # The kernels' struct Merge.
 MERGE = np.dtype([("first", np.int32), ("second", np.int32), ("similarity", float)])

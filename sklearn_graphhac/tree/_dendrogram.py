@@ -34,9 +34,9 @@ from .._validation import (
     check_number,
     check_sample_weight,
 )
-from . import _cuts, _kernels, _newick
+from . import _cuts, _kernels
 from ._leaf_order import flip_by_few_ends, flip_optimally, pair_distances
-from ._linkage_matrix import read_linkage, sort_by_height
+from ._other_formats import read_linkage, sort_by_height, to_newick
 
 
 class Dendrogram(Stored):
@@ -307,7 +307,7 @@ class Dendrogram(Stored):
         >>> Dendrogram([[0, 1], [2, 3]], [1.0, 4.0]).to_newick(["a", "b", "it's"])
         "('it''s':4.0,(a:1.0,b:1.0):3.0);"
         """
-        return _newick.to_newick(self.children, self.heights, names)
+        return to_newick(self.children, self.heights, names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree as NumPy arrays. An earlier file stays until that is done.

@@ -32,7 +32,7 @@ from sklearn_graphhac import (
     graph_hac,
     similarity_graph,
 )
-from sklearn_graphhac.distributed import _exchange, _locality, _round, terahac
+from sklearn_graphhac.distributed import _exchange, _partition, _round, terahac
 from sklearn_graphhac.metrics import approximation_ratio
 
 pytestmark = MARKS
@@ -145,9 +145,11 @@ def test_stages_of_a_shuffle_change_nothing(run, reference, monkeypatch):
 @pytest.mark.parametrize(("cap", "n_levels"), [(1200, 0), (180, 1)])
 def test_scattered_ids_take_few_rounds(run, monkeypatch, cap, n_levels):
     """With the lower cap, neither the vertices nor the links fit one task."""
-    levels, rank_groups = [], _locality.rank_groups
+    levels, rank_groups = [], _partition.rank_groups
     monkeypatch.setattr(
-        _locality, "rank_groups", lambda *given: levels.append(0) or rank_groups(*given)
+        _partition,
+        "rank_groups",
+        lambda *given: levels.append(0) or rank_groups(*given),
     )
     graph = similarity_graph(
         np.random.default_rng(0).random((900, 2)), n_neighbors=4

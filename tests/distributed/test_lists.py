@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from sklearn_graphhac.distributed._lists import merge_lists, no_lists
+from sklearn_graphhac.distributed._search import merge_lists, no_lists
 
 # Float64 could not tell the last two apart, and 0 also fills the empty places.
 IDS = np.array([-(2**63), -1, 0, 5, 7, 2**63 - 2, 2**63 - 1])

@@ -17,7 +17,7 @@ from sklearn.preprocessing import scale
 from sklearn_graphhac import GraphAgglomerativeClustering as G
 from sklearn_graphhac import SpectralDasguptaTree
 from sklearn_graphhac.datasets import make_sbm
-from sklearn_graphhac.labeling import _evidence, _shapes, _small_groups
+from sklearn_graphhac.labeling import _automatic, _ranks, _shapes
 
 BEST = {"similarity": "shared", "refine": True}
 NETWORK = {"metric": "precomputed_similarity"}
@@ -84,9 +84,9 @@ def bridged_discs():
 def test_each_sign_alone_shows_clusters(monkeypatch, sign, data):
     unreachable = {"THIN_SHARE": 0, "LEAST_DEPTH": 99, "BOTTLENECK_SHARE": 0}
     for other in unreachable.keys() - {sign}:
-        monkeypatch.setattr(_evidence, other, unreachable[other])
+        monkeypatch.setattr(_automatic, other, unreachable[other])
     assert G("auto", **BEST).fit(data).n_clusters_ > 1
-    monkeypatch.setattr(_evidence, sign, unreachable[sign])
+    monkeypatch.setattr(_automatic, sign, unreachable[sign])
     assert G("auto", **BEST).fit(data).n_clusters_ == 1
 
 
@@ -149,7 +149,7 @@ def test_duplicates_among_topics_and_distances_on_a_grid_make_no_groups():
         distances = cdist(data, data)
         indices = distances.argsort(axis=1)[:, 1:16].astype(np.int32)
         nearest = np.take_along_axis(distances, indices, axis=1)
-        assert _small_groups.is_in_own_group(indices, nearest).all()
+        assert _ranks.is_in_own_group(indices, nearest).all()
 
 
 def test_a_far_outlier_is_no_cluster():

@@ -21,7 +21,7 @@ from sklearn_graphhac.neighbors import (
 )
 from sklearn_graphhac.neighbors._approximate import _recall
 from sklearn_graphhac.neighbors._exact_dense import SketchIndex
-from sklearn_graphhac.neighbors._exact_sparse import _prefix_index
+from sklearn_graphhac.neighbors._exact_sparse import _prefix_filter
 from sklearn_graphhac.neighbors._exact_sparse._kernels import PrefixSearch
 
 K = 4
@@ -95,7 +95,7 @@ def test_the_prefix_filter_loses_no_pair(
         X = sparse.csr_array(normalize(X) * generator.uniform(1, 1.1, (120, 1)))
     X = sparse.vstack([X, sparse.csr_array((1, 400))], format="csr")
     with pytest.MonkeyPatch.context() as patch:  # which decides who is crowded
-        patch.setattr(_prefix_index, "UNFILTERED_ROW_COST", row_cost)
+        patch.setattr(_prefix_filter, "UNFILTERED_ROW_COST", row_cost)
         result, route = within(X, metric, radius, "prefix_filter")
     assert route == "prefix_filter"
     assert_is_brute_force(result, X, metric, radius)
@@ -110,7 +110,7 @@ def test_a_pair_right_at_the_radius_is_found():
 
 
 def test_columns_longer_than_a_tile(monkeypatch, rng):
-    monkeypatch.setattr(_prefix_index, "UNFILTERED_ROW_COST", np.inf)
+    monkeypatch.setattr(_prefix_filter, "UNFILTERED_ROW_COST", np.inf)
     X = np.zeros((2300, 30))
     X[:, :3] = rng.uniform(0.1, 1, (2300, 3))
     result, _ = within(sparse.csr_array(X), "cosine", 1e-4, "prefix_filter")
@@ -125,7 +125,7 @@ def test_hashed_columns_take_no_memory():
 
 
 def filter_work(X):
-    index = _prefix_index.PrefixIndex(normalize(X), 0.8, None, Workers())
+    index = _prefix_filter.PrefixIndex(normalize(X), 0.8, None, Workers())
     search = PrefixSearch(index, no_neighbors(X.shape[0], K))
     return index, Workers().run(search.search_prefixes)
 

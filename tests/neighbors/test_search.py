@@ -25,7 +25,7 @@ from sklearn_graphhac.neighbors import (
 )
 from sklearn_graphhac.neighbors._approximate import _nndescent
 from sklearn_graphhac.neighbors._exact_dense import _sketches
-from sklearn_graphhac.neighbors._exact_sparse import _index, _tiles
+from sklearn_graphhac.neighbors._exact_sparse import _index
 from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
 K = 7
@@ -86,7 +86,7 @@ AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 60)
-    monkeypatch.setattr(_tiles, "TILE_ROWS", 70)
+    monkeypatch.setattr(_index, "TILE_ROWS", 70)
 
 
 @pytest.mark.parametrize("width", [1, 3, 6, 20, 130])

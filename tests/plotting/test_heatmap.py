@@ -14,7 +14,7 @@ from scipy.cluster import hierarchy
 
 from sklearn_graphhac import Dendrogram
 from sklearn_graphhac.plotting import plot_heatmap
-from sklearn_graphhac.plotting._style import GREY
+from sklearn_graphhac.plotting._dendrogram import GREY
 
 X = np.random.default_rng(0).random((20, 6))
 Z = hierarchy.linkage(X, "ward")

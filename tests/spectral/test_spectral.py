@@ -19,7 +19,7 @@ from sklearn_graphhac import SpectralDasguptaTree, graph_hac, spectral_tree
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.datasets import make_hierarchical_sbm, make_sbm
 from sklearn_graphhac.metrics import dasgupta_cost
-from sklearn_graphhac.spectral import _between, _eigen, _operator, _parts
+from sklearn_graphhac.spectral import _buckets, _eigen, _parts
 
 GRAPH, BLOCKS = make_sbm([200, 250, 150, 200], 0.15, 0.004, random_state=0)
 METHODS = ["wrsc", "caterpillar"]
@@ -129,7 +129,7 @@ def test_sparsest_cut_equals_enumeration(n, seed, decades):
         )
         return crossing / (sides @ sizes[among]) / ((1 - sides) @ sizes[among])
 
-    forest = _between.recursive_sparsest_cut(
+    forest = _buckets.recursive_sparsest_cut(
         sparse.csr_array(weights), sizes, np.zeros(n, int)
     )
     leaves = oracles.members(forest.children, n)
@@ -144,8 +144,8 @@ def test_sparsest_cut_equals_enumeration(n, seed, decades):
 
 
 def test_many_components_take_one_call(monkeypatch):
-    calls, run = [], _between.exact_splits
-    monkeypatch.setattr(_between, "exact_splits", lambda *a: calls.append(a) or run(*a))
+    calls, run = [], _buckets.exact_splits
+    monkeypatch.setattr(_buckets, "exact_splits", lambda *a: calls.append(a) or run(*a))
     stars = sparse.kron(sparse.eye_array(300), graphs.star(np.ones(39)), format="csr")
     model = fit(stars, 2, beta=2)
     assert (len(calls), model.buckets_.max() + 1) == (1, 600)
@@ -295,7 +295,7 @@ def test_local_passes_keep_planted_blocks():
 def test_threaded_products(shape):
     matrix = sparse.csr_array(sparse.random(3000, 700, 0.15, random_state=0))
     vectors = np.random.default_rng(0).random((700, *shape))
-    one, two = (_operator.ThreadedMatrix(matrix, Workers(n)) for n in (1, 2))
+    one, two = (_eigen.ThreadedMatrix(matrix, Workers(n)) for n in (1, 2))
     assert two.n_threads == 2
     assert_array_equal(one @ vectors, two @ vectors)
     assert_allclose(two @ vectors, matrix.toarray() @ vectors)

@@ -11,14 +11,18 @@ The constants change which neighbours are found, but not the recall that they re
 
 from dataclasses import replace
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from ..._core import Workers
 from .._cells import (
     CellSearch,
     Codes,
     InvertedFile,
     LocalJoins,
+    TransformedMatrix,
     count_cells,
     measure_nearest,
     nearest_cells,
@@ -26,8 +30,10 @@ from .._cells import (
     without_crowded_centers,
 )
 from .._lists import Cells, Lists
+from .._metric import MatrixView, has_moderate_rows, hash_rows
+from .._metric_rows import MetricRows
 from .._problem import MIN_RECALL, SearchProblem
-from ._new_rows import search_new_rows
+from .._rescaling import LARGEST_QUERY
 from ._recall import RecallSample
 
 # At first each row probes this many cells, or this share of them if that is more.
@@ -71,6 +77,9 @@ BEST_GAIN_EXPONENT = 2.5
 MISSING_PER_FOUND = 2
 # Float32 cannot rank squares under this size, in the scale of the cells.
 SMALLEST_SQUARE = 1e-34
+# The cells that a new row probes, and the margin of its signs, in standard errors.
+QUERY_PROBES = 48
+QUERY_MARGIN = 2.5
 
 
 class OwnRowsSearch(CellSearch):
@@ -254,3 +263,57 @@ def _could_beat_exact_search(search: OwnRowsSearch, shortfall: float) -> bool:
         return False  # all pairs have met, so only the signs keep the recall down
     growth = max(2.0, shortfall ** (1 / BEST_GAIN_EXPONENT))
     return search.cost * growth <= search.index.rows.n_points**2 / 2
+
+
+def search_new_rows(problem: SearchProblem) -> Lists | None:
+    """Return None if they do not fit the scale of the cells."""
+    points = problem.points
+    count = problem.count
+    workers = problem.workers
+    assert points.cells is not None
+    scale = points.cells.scale
+    stored: Any = problem.new_rows if points.is_raw else problem.queries
+    if sparse.issparse(stored):
+        stored = stored.toarray()
+    if points.is_raw and not has_moderate_rows(stored):
+        return None
+    if not points.is_raw and not np.abs(stored).max() * scale < LARGEST_QUERY:
+        return None
+    index = points.index(inverted_file, workers)
+    asked = TransformedMatrix.of(stored, points.metric, points.is_raw, scale)
+    queries = index.rows.beside(asked, workers)
+    search = CellSearch(index, queries, count, workers)
+    probed = nearest_cells(queries, points.cells.centers, QUERY_PROBES, workers)
+    search.probe(probed, QUERY_MARGIN)
+    _add_equal_rows(search.candidates.indices, points, stored, workers)
+    found = search.measure()
+    unfilled = np.flatnonzero(found.indices[:, -1] < 0)
+    if len(unfilled):
+        found.put(unfilled, index.search_surely(queries.take(unfilled), count, workers))
+    if found.indices.min() < 0:  # some square has overflowed float32
+        return None
+    return replace(found, method="approximate")
+
+
+def inverted_file(points: MetricRows, workers: Workers) -> InvertedFile:
+    """Encode points that have cells."""
+    assert points.cells is not None
+    rows = Codes.of(points.transformed(points.cells.scale), workers)
+    return InvertedFile(rows, points.metric, points.cells)
+
+
+def _add_equal_rows(
+    indices: np.ndarray, points: MetricRows, stored: np.ndarray, workers: Workers
+) -> None:
+    """Among near-copies, the codes could miss the very row that was asked for."""
+    known, places = points.index(_sorted_hashes, workers)
+    hashes = workers.run(hash_rows, MatrixView(stored))
+    ranks = np.searchsorted(known, hashes).clip(max=len(known) - 1)
+    is_missed = (known[ranks] == hashes) & (indices != places[ranks, None]).all(axis=1)
+    indices[is_missed, -1] = places[ranks[is_missed]]
+
+
+def _sorted_hashes(
+    points: MetricRows, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    return np.unique(workers.run(hash_rows, MatrixView(points.rows)), return_index=True)

@@ -1,11 +1,5 @@
 """What each metric means: its record, the preparation of rows, and its formulas."""
 
-from ._features import (
-    check_features,
-    resolve_metric,
-    warn_of_degrees,
-    warn_of_pairwise_features,
-)
 from ._fitted import (
     ANGULAR_ROUNDING,
     Matrix,
@@ -28,11 +22,23 @@ from ._kernels import (
 from ._preparation import (
     LARGEST_ANGLE,
     arcs,
+    as_members,
+    count_members,
     covariance_of,
     has_moderate_rows,
     on_unit_sphere,
+    set_distances,
     unit_transforms,
     variances_of,
 )
-from ._records import METRICS, WITH_MISSING, MetricRecord, Preparation, record_of
-from ._set_distances import as_members, count_members, set_distances
+from ._records import (
+    METRICS,
+    WITH_MISSING,
+    MetricRecord,
+    Preparation,
+    check_features,
+    record_of,
+    resolve_metric,
+    warn_of_degrees,
+    warn_of_pairwise_features,
+)

@@ -15,9 +15,14 @@ from scipy import sparse
 from ..._core import snap_to_decimals
 from ..._validation import check_not_negative
 from ._kernels import MatrixView, Norm, evaluate_all
-from ._preparation import fit_whitening, rank_codes, unit_rows, without_whole_turns
+from ._preparation import (
+    fit_whitening,
+    rank_codes,
+    set_distances,
+    unit_rows,
+    without_whole_turns,
+)
 from ._records import METRICS, WITH_MISSING, MetricRecord, record_of
-from ._set_distances import set_distances
 
 # A C-ordered array or a canonical CSR array; SciPy ships no types.
 Matrix: TypeAlias = Any

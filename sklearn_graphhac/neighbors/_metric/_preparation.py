@@ -1,4 +1,4 @@
-"""Transform rows so that a metric becomes a plain norm, or a comparison of floats."""
+"""Transform rows so that a metric becomes a plain norm, or compares floats or sets."""
 
 from typing import Any
 
@@ -7,7 +7,13 @@ from scipy import sparse
 
 from ..._core import serial_blas
 from .._rescaling import row_chunks, squares
-from ._kernels import MatrixView, divide_by_lengths, squared_lengths
+from ._kernels import (
+    MatrixView,
+    SetMetric,
+    distances_from_counts,
+    divide_by_lengths,
+    squared_lengths,
+)
 from ._records import Preparation
 
 # Up to here, the haversine formula and the chords agree in 12 decimals.
@@ -165,3 +171,48 @@ def rank_codes(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
         codes = codes.astype(object)
     places = np.searchsorted(codes, X).clip(max=len(codes) - 1)
     return np.where(codes[places] == X, places, -1).astype(float)
+
+
+def count_members(rows: sparse.csr_array) -> np.ndarray:
+    """Return the size of each set."""
+    return np.diff(rows.indptr).astype(float)
+
+
+def as_members(
+    first: Any, second: Any, with_values: bool = False
+) -> list[sparse.csr_array]:
+    """Return both as rows of ones, over the columns or (column, value) pairs in use."""
+    both = sparse.csr_array(first), sparse.csr_array(second)
+    keys = [rows.indices for rows in both]
+    if with_values:  # a complex number holds a pair, and np.unique can sort those
+        keys = [rows.indices + 1j * rows.data for rows in both]
+    used, places = np.unique(np.concatenate(keys), return_inverse=True)
+    return [
+        sparse.csr_array(
+            (np.ones(rows.nnz), columns, rows.indptr), (rows.shape[0], len(used) + 1)
+        )
+        for rows, columns in zip(both, np.split(places, [both[0].nnz]), strict=True)
+    ]
+
+
+def set_distances(first: Any, second: Any, metric: SetMetric) -> np.ndarray:
+    """Return all distances between two lists of rows."""
+    width = first.shape[1]
+    if not sparse.issparse(first):
+        left = (first != 0).astype(float)
+        right = (second != 0).astype(float)
+        return distances_from_counts(
+            metric, left @ right.T, left.sum(axis=1), right.sum(axis=1), width
+        )
+    left, right = as_members(first, second)
+    shared = (left @ right.T).toarray()
+    if metric == SetMetric.HAMMING:  # two unequal values differ in one place, not two
+        ours, theirs = as_members(first, second, with_values=True)
+        shared = (shared + (ours @ theirs.T).toarray()) / 2
+    return distances_from_counts(
+        metric,
+        np.ascontiguousarray(shared),
+        count_members(left),
+        count_members(right),
+        width,
+    )
