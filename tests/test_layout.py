@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "fitting": "_core _validation neighbors graph tree points components hac "
     "spectral labeling incremental",
     "metrics": "_core _validation graph tree hac",
-    "plotting": "_validation tree metrics",
+    "plotting": "_core _validation tree metrics",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points "
     "spectral labeling incremental fitting",
@@ -41,7 +41,7 @@ RELEASED = {
     "make_triangle_instance",
     ".distributed": "DistributedDendrogram terahac",
     ".estimators": "GraphAgglomerativeClustering SpectralDasguptaTree",
-    ".graph": "GraphOptions MetricRows SimilarityGraph as_graph similarity_graph",
+    ".graph": "GraphOptions Points SimilarityGraph as_graph similarity_graph",
     ".hac": "graph_hac",
     ".metrics": "CutScores approximation_ratio cut_scores dasgupta_cost "
     "dendrogram_purity",
@@ -102,7 +102,9 @@ def test_every_file_of_a_kernel_is_compiled():
 def test_no_imports_form_a_circle():
     needs = {}
     for path in FILES:
-        own = (*path.relative_to(SOURCE).parts[:-1], path.stem)
+        # Others cimport the declarations of a compiled module, and not its source.
+        name = path.name if path.suffix == ".pyx" else path.stem
+        own = (*path.relative_to(SOURCE).parts[:-1], name)
         for parts, _, names in imports(path):
             is_sibling = parts == own[:-1]
             modules = [(*parts, name) for name in names] if is_sibling else [parts]

@@ -16,6 +16,7 @@ from .arrays import (
     copy_on_disk,
     frozen,
     is_mapped,
+    mixing_of,
 )
 from .blas import one_thread, serial_blas
 from .cache import cached

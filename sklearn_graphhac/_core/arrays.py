@@ -161,3 +161,10 @@ def copy_on_disk(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndar
             return np.asarray(np.memmap(file, X.dtype, mode="r", shape=shape))
     except OSError:  # the folder for temporary files is full, or cannot be written
         return copy_in_memory(X, places, workers)
+
+
+def mixing_of(labels: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Return each cluster's size, and the matrix that takes rows to their means."""
+    totals = np.bincount(labels, sizes)
+    shares = sizes / totals[labels]
+    return totals, sparse.csr_array((shares, (labels, np.arange(len(shares)))))

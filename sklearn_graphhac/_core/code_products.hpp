@@ -1,7 +1,7 @@
 // The innermost kernels on quantised rows, which Cython cannot say.
 //
 // Each has a portable form and one for AVX2, and both give the same results.
-// neighbors/_cells/_codes.pxi describes the codes and their sign patterns.
+// neighbors/_cells/_encoder.pxi describes the codes and their sign patterns.
 #pragma once
 
 #include <bitset>

@@ -17,7 +17,8 @@ class Route(Generic[Problem, Result]):
     name: str
     # Whether the route gives the right result for this problem, however slowly.
     applies: Callable[[Problem], bool]
-    # An estimate from the problem's shape alone, in the unit of its table.
+    # An estimate from the problem's shape alone, in the unit of its table. Where the
+    # shape tells nothing it is 0: the route comes first, and ``pays`` decides.
     cost: Callable[[Problem], float]
     # None means that the route gave up, and that the next one should run.
     run: Callable[[Problem], Result | None]

@@ -5,10 +5,6 @@ Invariant: both sides touch only atomic counters, so neither needs the GIL or a 
 Cost: one load for each check.
 """
 
-from cython.parallel cimport parallel
-
-from .support cimport available_threads, prepare_exceptions
-
 
 def openmp_threads():
     """Return the number of threads that OpenMP allows the calling thread."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
-from ..constraints import Constraints, unite_allowed
+from .._core import Workers, mixing_of
+from ..constraints import Constraints, closes_no_cycle, unite_allowed
 from ..graph import Samples
 from ..neighbors import (
     WITH_MISSING,
@@ -92,7 +92,7 @@ def _with_banned_joins_last(
     components = np.arange(n_components, dtype=np.int64)
     second = workers.serial().run(bans.pack, components, np.zeros_like(components))
     pairs = np.concatenate([first, second, wanted])
-    is_made = unite_allowed(Constraints.none(n_components).new_bans(), pairs, workers)
+    is_made = closes_no_cycle(pairs, n_components, workers)
     n_banned = len(joins) - len(first) - len(second)
     return Forest.from_pairs(pairs[is_made], n_components).children, n_banned
 
@@ -154,13 +154,6 @@ def is_projected(points: MetricRows, n_clusters: int) -> bool:
     """Whether so many centroids of these points are projected."""
     is_wide = sparse.issparse(points.rows) or points.width > PROJECTED_WIDTH
     return n_clusters > MANY_CENTROIDS and is_wide
-
-
-def mixing_of(labels: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, Any]:
-    """Return each cluster's size, and the matrix that takes rows to their means."""
-    totals = np.bincount(labels, sizes)
-    shares = sizes / totals[labels]
-    return totals, sparse.csr_array((shares, (labels, np.arange(len(shares)))))
 
 
 def find_centroids(

@@ -1,6 +1,12 @@
 """What a user knows besides X: weights, cannot-links and must-links."""
 
-from ._constraints import Constraints, bans_if_any, forced_merges, unite_allowed
+from ._constraints import (
+    Constraints,
+    bans_if_any,
+    closes_no_cycle,
+    forced_merges,
+    unite_allowed,
+)
 from ._input import read_constraints
 from ._kernels import MASKED_GROUPS, ClusterBans, nearest_allowed
 from ._placement import Placement

@@ -3,17 +3,10 @@
 Invariant: of equally near neighbours, the lower index stays, as in every search.
 
 Cost: one question and one insertion into a short list for each entry.
+
+From its siblings:
+- `_cluster_bans`: ClusterBans
 """
-
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.support cimport prefetch
-from .._core.top_k cimport belongs_before, insert_sorted
-from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport may_merge
 
 
 def nearest_allowed(

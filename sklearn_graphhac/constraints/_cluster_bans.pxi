@@ -7,17 +7,6 @@ Invariant: a cluster is named by its highest item, and that item holds its group
 Cost: about linear in the groups' members; see `pack` for its worst case.
 """
 
-import numpy as np
-
-from libc.stdint cimport int64_t, uint8_t, uint64_t
-
-from .._core.support cimport Edge
-from .._core.table cimport Table, find_slot, make_room, occupy
-from .._core.union_find cimport find_set, make_singletons
-from .._core._kernels cimport Task, check_cancelled
-from ._bans cimport MASK_BITS, Summary, enter_group, mask_of, may_merge, unite_bans
-from ._group_set cimport clear_groups
-
 MASKED_GROUPS = MASK_BITS
 
 

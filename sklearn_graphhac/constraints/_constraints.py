@@ -148,3 +148,8 @@ def unite_allowed(bans: ClusterBans, pairs: np.ndarray, workers: Workers) -> np.
     """Unite the clusters of each pair of items in turn. Return where that was done."""
     pairs = np.ascontiguousarray(pairs, np.int32)
     return workers.serial().run(bans.unite_allowed, pairs)
+
+
+def closes_no_cycle(pairs: np.ndarray, n_items: int, workers: Workers) -> np.ndarray:
+    """Whether each pair of items is not yet connected by the pairs before it."""
+    return unite_allowed(Constraints.none(n_items).new_bans(), pairs, workers)

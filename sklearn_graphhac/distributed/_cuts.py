@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..tree import Forest, join_smallest_first
 from ._columns import Columns, concat, hash_ids, match, take
-from ._exchange import Exchange, Table, by_hash
+from ._exchange import Exchange, Table
 from ._pointers import follow_pointers, pointing
 from ._selection import first_to_reach, select_row
 
@@ -27,7 +27,9 @@ class MergeTable:
         self.n_vertices = exchange.count(vertices)
         self.n_buckets = exchange.n_buckets(self.n_vertices)
         self.vertices = exchange.index(vertices, self.n_vertices)
-        self.nodes = exchange.map(_in_order, self._route(nodes, "kept"))
+        self.nodes = exchange.map(
+            _in_order, exchange.route_by_hash(nodes, self.n_buckets, "kept")
+        )
 
     def labels_above(self, level: float) -> Table:
         """Return an index of the highest subtrees whose own merge reaches the level."""
@@ -68,7 +70,9 @@ class MergeTable:
         if min_size == 1:
             return labels
         exchange = self.exchange
-        parts = self._route(exchange.map(_sizes_in_piece, labels), "vertex")
+        parts = exchange.route_by_hash(
+            exchange.map(_sizes_in_piece, labels), self.n_buckets
+        )
         large = exchange.map(_large_clusters, parts, min_size=min_size)
         known = exchange.fetch(large, labels, itemgetter("cluster"))
         return exchange.map(_in_known_clusters, labels, known)
@@ -88,14 +92,11 @@ class MergeTable:
         nodes = self._with_least(exchange.map(_made, self.nodes, absorbed))
         return nodes, exchange.map(_order_keys, nodes)
 
-    def _route(self, table: Table, column: str) -> list[list]:
-        return self.exchange.route(
-            table, self.n_buckets, by_hash(column, self.n_buckets)
-        )
-
     def _labels(self, holds: Table, nodes: Table) -> Table:
         exchange = self.exchange
-        links = self._route(exchange.map(_links, nodes, holds), "vertex")
+        links = exchange.route_by_hash(
+            exchange.map(_links, nodes, holds), self.n_buckets
+        )
         pointers = exchange.map(_with_roots, self.vertices, links)
         return exchange.map(_clusters, follow_pointers(exchange, pointers))
 

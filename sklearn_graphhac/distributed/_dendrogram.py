@@ -14,7 +14,7 @@ from .._validation import (
     check_number,
     warn,
 )
-from ..tree import MERGE, Dendrogram, Forest, similarity_heights
+from ..tree import Dendrogram, Forest, similarity_heights, to_merges
 from ._columns import Columns, concat, match
 from ._conversion import NOISE, as_dask_frame
 from ._cuts import MergeTable
@@ -213,11 +213,8 @@ class DistributedDendrogram:
         check_n_samples(exchange.count(vertices))
         ids = concat(exchange.client.gather(vertices))["vertex"]
         nodes = concat(exchange.gather(_read_nodes, *self._node_files()))
-        merges = np.empty(len(nodes["kept"]), MERGE)
-        merges["first"], merges["second"] = np.searchsorted(
-            ids, [nodes["kept"], nodes["absorbed"]]
-        )
-        merges["similarity"] = np.maximum(nodes["similarity"], SMALLEST_POSITIVE)
+        ends = np.searchsorted(ids, [nodes["kept"], nodes["absorbed"]])
+        merges = to_merges(ends.T, np.maximum(nodes["similarity"], SMALLEST_POSITIVE))
         forest = Forest.from_merges(merges, len(ids)).reaching(self.threshold or 0)
         tree = forest.to_dendrogram(
             np.arange(len(ids)),

@@ -53,16 +53,6 @@ def current_client(caller: str) -> Client:
         ) from error
 
 
-def by_hash(column: str, n_buckets: int) -> BucketOf:
-    """Spread the values of a column evenly."""
-    return lambda rows: (hash_ids(rows[column]) % np.uint64(n_buckets)).astype(np.int32)
-
-
-def by_range(column: str, splits: np.ndarray) -> BucketOf:
-    """Keep near values together. Each of the ``splits`` starts a range."""
-    return lambda rows: np.searchsorted(splits, np.asarray(rows[column]), side="right")
-
-
 class Exchange:
     """A client, and the bytes that were shuffled through it.
 
@@ -139,6 +129,32 @@ class Exchange:
             arrivals[piece.bucket].append(piece.rows)
         return [each or [empty] for each in arrivals]
 
+    def route_by_hash(
+        self, table: Table, n_buckets: int, column: str = "vertex"
+    ) -> Arrivals:
+        """Spread the values of a column evenly."""
+        modulus = np.uint64(n_buckets)
+        return self.route(
+            table,
+            n_buckets,
+            lambda rows: (hash_ids(rows[column]) % modulus).astype(np.int32),
+        )
+
+    def route_by_range(self, table: Table, splits: np.ndarray, column: str) -> Arrivals:
+        """Keep near values together. Each of the ``splits`` starts a range."""
+        return self.route(
+            table,
+            len(splits) + 1,
+            lambda rows: np.searchsorted(
+                splits, np.asarray(rows[column]), side="right"
+            ),
+        )
+
+    def shift(self, table: Table, column: str, counts: list[int]) -> Table:
+        """Let the numbers in each piece go on from those of the pieces before it."""
+        firsts = np.cumsum([0, *counts[:-1]], dtype=np.int64).tolist()
+        return self.map(_shifted, table, firsts, column=column)
+
     def _unpack(self, splits: Table) -> tuple[list["Piece"], Columns]:
         """Return the pieces that have rows, bucket by bucket, and one that has none."""
         sizes, empties = zip(*self.gather(_measure, splits), strict=True)
@@ -154,10 +170,7 @@ class Exchange:
 
     def index(self, table: Table, n_rows: int) -> Table:
         """Make an index of a table that has at most about ``n_rows`` rows."""
-        n_buckets = self.n_buckets(n_rows)
-        return self.map(
-            concat, self.route(table, n_buckets, by_hash("vertex", n_buckets))
-        )
+        return self.map(concat, self.route_by_hash(table, self.n_buckets(n_rows)))
 
     def fetch(
         self, index: Table, askers: Iterable, ids_of: Callable[[Any], np.ndarray]
@@ -166,10 +179,8 @@ class Exchange:
         askers = list(askers)
         if len(index) == 1:
             return [index] * len(askers)
-        questions = self.route(
-            self.map(_ask, askers, range(len(askers)), ids_of=ids_of),
-            len(index),
-            by_hash("vertex", len(index)),
+        questions = self.route_by_hash(
+            self.map(_ask, askers, range(len(askers)), ids_of=ids_of), len(index)
         )
         return self.route(self.map(_answer, questions, index), len(askers))
 
@@ -226,6 +237,10 @@ def _batches(pieces: list[Piece]) -> Iterator[list[Future]]:
             n_bytes = 0
         batch.append(piece)
     yield [each.rows for each in batch]
+
+
+def _shifted(rows: Columns, first: int, column: str) -> Columns:
+    return rows | {column: rows[column] + first}
 
 
 def _part_of(rows: Columns, number: int, count: int) -> Columns:

@@ -30,7 +30,9 @@ class IdTable(NamedTuple):
     def restore(self, exchange: Exchange, table: Table, names: list[str]) -> Table:
         """Replace the ranks in some columns by their ids."""
         index = exchange.index(self.pieces, exchange.count(self.pieces))
-        known = exchange.fetch(index, table, partial(_joined, names=names))
+        known = exchange.fetch(
+            index, table, lambda rows: np.concatenate([rows[name] for name in names])
+        )
         return exchange.map(_with_ids, table, known, names=names, kind=self.kind)
 
     def fingerprint(self, exchange: Exchange) -> str:
@@ -75,10 +77,9 @@ def rank_ids(
     distinct, answers = exchange.unzip(exchange.map(_rank_within_range, arrivals), 2)
     del asked, arrivals
     counts = exchange.gather(length, distinct)
-    firsts = np.cumsum([0, *counts[:-1]], dtype=np.int64).tolist()
-    returned = exchange.route(exchange.map(_shifted, answers, firsts), len(table))
+    returned = exchange.route(exchange.shift(answers, "vertex", counts), len(table))
     ranked = exchange.map(_with_ranks, encoded, returned, names=names)
-    return ranked, IdTable(kind, exchange.map(_shifted, distinct, firsts))
+    return ranked, IdTable(kind, exchange.shift(distinct, "vertex", counts))
 
 
 def _from_bytes(ids: pa.ChunkedArray, kind: str) -> pa.ChunkedArray:
@@ -136,19 +137,11 @@ def _rank_within_range(pieces: list[Columns]) -> tuple[Columns, Columns]:
     )
 
 
-def _shifted(rows: Columns, first: int) -> Columns:
-    return rows | {"vertex": rows["vertex"] + first}
-
-
 def _with_ranks(rows: Columns, pieces: list[Columns], names: list[str]) -> Columns:
     answers = concat(pieces)
     ranks = np.empty_like(answers["vertex"])
     ranks[answers["place"]] = answers["vertex"]
     return rows | {name: ranks[rows[name]] for name in names}
-
-
-def _joined(rows: Columns, names: list[str]) -> np.ndarray:
-    return np.concatenate([rows[name] for name in names])
 
 
 def _with_ids(

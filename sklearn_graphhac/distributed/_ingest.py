@@ -17,7 +17,7 @@ from .._validation import precision_of
 from ..graph import CsrArrays, EdgeList
 from ._columns import Columns, concat, is_sampled, length, number_ids, run_starts
 from ._conversion import to_ids, to_numbers
-from ._exchange import Exchange, Table, by_range
+from ._exchange import Exchange, Table
 from ._ids import INTEGERS, IdTable, common_kind, kind_of, rank_ids
 from ._locations import Folder, StorageOptions
 from ._tables import open_table, require_columns
@@ -89,10 +89,8 @@ class EdgeInput:
 
 def ingest(exchange: Exchange, edges: EdgeInput, folder: Folder) -> Round:
     """Store each edge at both its ends, and the ids if they are no integers."""
-    arrivals = exchange.route(
-        exchange.map(_both_ways, edges.pieces, unit=edges.unit),
-        len(edges.splits) + 1,
-        by_range("source", edges.splits),
+    arrivals = exchange.route_by_range(
+        exchange.map(_both_ways, edges.pieces, unit=edges.unit), edges.splits, "source"
     )
     written = exchange.map(_write_input, range(len(arrivals)), arrivals, folder=folder)
     del arrivals

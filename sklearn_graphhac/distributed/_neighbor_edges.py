@@ -11,12 +11,11 @@ from distributed import Client
 from .._validation import check_integer, check_option, draw_seed
 from ..graph import GraphOptions
 from ._conversion import as_dask_frame
-from ._exchange import Exchange, Table, current_client
-from ._ids import IdTable
+from ._exchange import Exchange, current_client
 from ._recall import count_probes, draw_samples, find_centers, measure_recall
 from ._search import search_cells
 from ._space import METRICS, Space
-from ._vectors import BYTES_PER_ID, VectorColumns, VectorInput
+from ._vectors import BYTES_PER_ID, VectorInput
 from ._weights import weigh_lists
 
 # One entry of a row's list is an id and a distance, and a merge copies both.
@@ -108,7 +107,7 @@ def neighbor_edges(
     )
     budget = check_integer("max_block_bytes", max_block_bytes)
     client = client or current_client("neighbor_edges")
-    columns = VectorColumns(vector_column, id_column)
+    columns = vector_column, id_column
     vectors = VectorInput.survey(X, columns, storage_options, client, budget)
     space = Space.fit(metric, vectors.dtype, vectors.largest, min_recall)
     row_bytes = vectors.width * vectors.dtype.itemsize
@@ -139,12 +138,7 @@ def neighbor_edges(
     if verbose:
         print(report, flush=True)
     edges = weigh_lists(exchange, lists, copies, n_rows, options)
-    return _as_frame(
-        Exchange(client, max(1, budget // BYTES_PER_ID)), edges, vectors.ids
-    )
-
-
-def _as_frame(exchange: Exchange, edges: Table, ids: IdTable | None) -> dd.DataFrame:
-    if ids is not None:
-        edges = ids.restore(exchange, edges, ["source", "target"])
+    if vectors.ids is not None:
+        exchange = Exchange(client, max(1, budget // BYTES_PER_ID))
+        edges = vectors.ids.restore(exchange, edges, ["source", "target"])
     return as_dask_frame(exchange, edges)

@@ -27,7 +27,7 @@ from ._columns import (
     run_starts,
     take,
 )
-from ._exchange import Exchange, Table, by_hash, by_range
+from ._exchange import Exchange, Table
 from ._pointers import follow_pointers, pointing
 from ._workdir import add_repeats, strongest_entries
 
@@ -49,12 +49,13 @@ def assign_parts(exchange: Exchange, vertices: Table) -> tuple[Table, int]:
     del trees
     samples = exchange.gather(_sample_keys, vertices, share=exchange.sampled_share)
     splits = exchange.balanced_splits(samples, n_vertices)
-    arrivals = exchange.route(vertices, len(splits) + 1, by_range("tree", splits))
+    arrivals = exchange.route_by_range(vertices, splits, "tree")
     packed = exchange.map(_pack, arrivals, cap=exchange.cap)
     del vertices, arrivals
-    firsts = np.cumsum([0, *exchange.gather(_count_parts, packed)]).tolist()
-    parts = exchange.map(_number_parts, packed, firsts[:-1])
-    return exchange.index(parts, n_vertices), firsts[-1]
+    counts = exchange.gather(_count_parts, packed)
+    return exchange.index(exchange.shift(packed, "part", counts), n_vertices), sum(
+        counts
+    )
 
 
 def _count(vertices: Columns) -> tuple[int, int]:
@@ -117,10 +118,6 @@ def _count_parts(vertices: Columns) -> int:
     return int(vertices["part"].max(initial=-1)) + 1
 
 
-def _number_parts(vertices: Columns, first: int) -> Columns:
-    return vertices | {"part": vertices["part"] + first}
-
-
 def rank_groups(exchange: Exchange, groups: Table, links: Table) -> Table:
     """Add the column ``rank`` to an index whose pointers name each vertex's group.
 
@@ -131,9 +128,8 @@ def rank_groups(exchange: Exchange, groups: Table, links: Table) -> Table:
     if n_links <= exchange.cap:
         ranks = exchange.map(_rank_by_linkage, [links])
     else:
-        n_buckets = exchange.n_buckets(2 * n_links)
-        arrivals = exchange.route(
-            exchange.map(_both_ways, links), n_buckets, by_hash("vertex", n_buckets)
+        arrivals = exchange.route_by_hash(
+            exchange.map(_both_ways, links), exchange.n_buckets(2 * n_links)
         )
         pointers, links = exchange.unzip(exchange.map(_point_at_strongest, arrivals), 2)
         del arrivals

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._core import Workers
 from ..graph import CsrArrays, EdgeList
-from ..hac import subgraph_merges
+from ..hac import GraphView, subgraph_merges
 from ..tree import Forest
 from ._columns import Columns, concat, match, number_ids, project, take
 from ._exchange import ADDRESS, Exchange
@@ -196,8 +196,7 @@ def merge_part(
     subgraph = Subgraph.of(concat(vertices), concat(edges))
     merges = Workers().run(
         subgraph_merges,
-        *subgraph.inside,
-        sizes=subgraph.sizes,
+        GraphView(subgraph.inside, subgraph.sizes),
         outside=subgraph.outside(),
         min_merge=subgraph.min_merge,
         epsilon=settings.epsilon,

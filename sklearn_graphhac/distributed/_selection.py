@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._columns import Columns, concat, is_sampled, take
-from ._exchange import Exchange, Table, by_range
+from ._exchange import Exchange, Table
 
 # This is radix selection, with digits of so many bits.
 DIGIT_BITS = 16
@@ -44,7 +44,7 @@ def first_to_reach(
     keyed = exchange.map(_with_one_key, table, names=names)
     samples = exchange.gather(_sample_keys, keyed, share=exchange.sampled_share)
     splits = exchange.balanced_splits(samples, exchange.count(keyed))
-    arrivals = exchange.route(keyed, len(splits) + 1, by_range("key", splits))
+    arrivals = exchange.route_by_range(keyed, splits, "key")
     ranges = exchange.map(_running_sums, arrivals)
     totals, peaks = np.array(exchange.gather(_total_and_peak, ranges)).T
     before = np.cumsum(totals) - totals

@@ -26,13 +26,6 @@ from ._tables import FrameTable, ParquetTable, open_table, require_columns
 BYTES_PER_ID = 100
 
 
-class VectorColumns(NamedTuple):
-    """What the user said of a table's columns."""
-
-    vectors: str | None
-    ids: str | None
-
-
 class PieceSummary(NamedTuple):
     """What one piece of the input holds."""
 
@@ -58,12 +51,12 @@ class VectorInput:
     def survey(
         cls,
         X: Any,
-        columns: VectorColumns,
+        columns: tuple[str | None, str | None],
         options: StorageOptions,
         client: Client,
         max_bytes: int,
     ) -> "VectorInput":
-        """Read and check every row."""
+        """Read and check every row. ``columns`` names the vectors and the ids."""
         exchange = Exchange(client, max(1, max_bytes // BYTES_PER_ID))
         pieces = _read(X, columns, options, exchange, max_bytes)
         found = exchange.gather(_summarize, pieces)
@@ -105,7 +98,7 @@ class VectorInput:
 
 def _read(
     X: Any,
-    columns: VectorColumns,
+    columns: tuple[str | None, str | None],
     options: StorageOptions,
     exchange: Exchange,
     max_bytes: int,
@@ -193,10 +186,9 @@ def _with_vertices(
     """Give each row a distinct integer: its number, its id, or the rank of its id."""
     counts = [each.n_rows for each in found]
     if found[0].id_kind is None:
-        firsts = np.cumsum([0, *counts[:-1]], dtype=np.int64).tolist()
-        return exchange.map(_numbered, pieces, firsts), None
+        return exchange.shift(exchange.map(_numbered, pieces), "vertex", counts), None
     kind = common_kind("X", (str(each.id_kind) for each in found))
-    vertices = exchange.map(_vertices, pieces)
+    vertices = exchange.map(project, pieces, ["vertex"] * len(pieces))
     ids = None
     if kind != INTEGERS:
         vertices, ids = rank_ids(exchange, vertices, ["vertex"], kind)
@@ -211,12 +203,8 @@ def _with_vertices(
     return exchange.map(or_, pieces, vertices), ids
 
 
-def _numbered(rows: Columns, first: int) -> Columns:
-    return rows | {"vertex": first + np.arange(len(rows["vector"]), dtype=np.int64)}
-
-
-def _vertices(rows: Columns) -> Columns:
-    return project(rows, "vertex")
+def _numbered(rows: Columns) -> Columns:
+    return rows | {"vertex": np.arange(len(rows["vector"]), dtype=np.int64)}
 
 
 def _first_repeat(rows: Columns) -> Columns:

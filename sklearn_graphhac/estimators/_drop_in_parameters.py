@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import cluster
 
-from .._validation import is_graph_object
+from .._validation import is_auto, is_graph_object
 from ..neighbors import METRICS, SEARCHES
 from ..points import NOT_REDUCIBLE, Linkage
 
@@ -38,14 +38,6 @@ def _is_boolean(value: Any) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def _is_count(value: Any) -> bool:
-    return value is None or (isinstance(value, Integral) and int(value) >= 1)
-
-
-def _is_metric(value: Any) -> bool:
-    return callable(value) or _one_of(METRIC_NAMES).is_met(value)
-
-
 def _is_memory(value: Any) -> bool:
     is_path = isinstance(value, str) or hasattr(value, "__fspath__")
     return value is None or is_path or callable(getattr(value, "cache", None))
@@ -58,41 +50,43 @@ def _is_connectivity(value: Any) -> bool:
     return is_graph_object(value) or (is_array and not np.isscalar(value))
 
 
-def _is_auto_or_boolean(value: Any) -> bool:
-    return _is_boolean(value) or _one_of(("auto",)).is_met(value)
-
-
-def _is_threshold(value: Any) -> bool:
-    return value is None or (isinstance(value, Real) and 0 <= float(value) < np.inf)
-
-
-def _is_integer_or_none(value: Any) -> bool:
-    return value is None or isinstance(value, Integral)
-
-
-def _is_verbosity(value: Any) -> bool:
-    return _is_boolean(value) or (isinstance(value, Integral) and int(value) >= 0)
-
-
 REQUIREMENTS = {
-    "n_clusters": Requirement(_is_count, "an integer of at least 1, or None"),
+    "n_clusters": Requirement(
+        lambda value: (
+            value is None or (isinstance(value, Integral) and int(value) >= 1)
+        ),
+        "an integer of at least 1, or None",
+    ),
     "metric": Requirement(
-        _is_metric, f"a function, or {_one_of(METRIC_NAMES).wording}"
+        lambda value: callable(value) or _one_of(METRIC_NAMES).is_met(value),
+        f"a function, or {_one_of(METRIC_NAMES).wording}",
     ),
     "memory": Requirement(_is_memory, "a path, an object that can cache, or None"),
     "connectivity": Requirement(
         _is_connectivity, "a matrix, a graph, a function, or None"
     ),
-    "compute_full_tree": Requirement(_is_auto_or_boolean, "'auto', True or False"),
+    "compute_full_tree": Requirement(
+        lambda value: _is_boolean(value) or is_auto(value), "'auto', True or False"
+    ),
     "linkage": _one_of(LINKAGES),
     "distance_threshold": Requirement(
-        _is_threshold, "a finite number of at least 0, or None"
+        lambda value: (
+            value is None or (isinstance(value, Real) and 0 <= float(value) < np.inf)
+        ),
+        "a finite number of at least 0, or None",
     ),
     "compute_distances": Requirement(_is_boolean, "True or False"),
     "pooling_func": Requirement(callable, "a function"),
     "neighbor_search": _one_of(SEARCHES),
-    "n_jobs": Requirement(_is_integer_or_none, "an integer, or None"),
-    "verbose": Requirement(_is_verbosity, "True, False or an integer of at least 0"),
+    "n_jobs": Requirement(
+        lambda value: isinstance(value, Integral | None), "an integer, or None"
+    ),
+    "verbose": Requirement(
+        lambda value: (
+            _is_boolean(value) or (isinstance(value, Integral) and int(value) >= 0)
+        ),
+        "True, False or an integer of at least 0",
+    ),
 }
 # scikit-learn lacks these parameters, or some of their values.
 EXTENDED = ("linkage", "neighbor_search", "n_jobs", "verbose")

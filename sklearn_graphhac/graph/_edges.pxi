@@ -6,18 +6,6 @@ its ends with the same bits.
 Cost: one pass for the check; a counting sort and a sort of each row for the rest.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.float cimport DBL_MAX
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libcpp.algorithm cimport sort
-
-from .._core.folding cimport fold
-from .._core.support cimport Buffer, Edge, bits_of, mix_bits, prefetch
-from .._core._kernels cimport Reduction, Task, check_cancelled
-from .._core.union_find cimport find_set, make_singletons
-
 
 def is_canonical(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,

@@ -8,14 +8,6 @@ Invariant: both ends of an edge get the same bits, and no factor is 0.
 Cost: for each edge, one pass over a list; each thread marks one list at a time.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from .._core.support cimport Buffer, prefetch
-from .._core._kernels cimport Task, check_cancelled
-
 
 cdef struct CsrPattern:
     const int64_t* offsets

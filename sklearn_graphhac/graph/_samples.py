@@ -24,9 +24,7 @@ class Samples(Stored):
     placement: Placement
     sample_weight: np.ndarray | None = None
     constraints: Constraints | None = None
-    points: MetricRows | None = (
-        None  # a row for each vertex; None for precomputed input
-    )
+    points: MetricRows | None = None  # a row for each vertex, if there are features
     # Only while a fit runs: the checked input of the kept samples, which is the
     # caller's, and the pairs of them that may merge.
     matrix: Any = field(default=None, compare=False)

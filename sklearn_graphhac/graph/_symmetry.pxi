@@ -9,15 +9,6 @@ Invariant: the result is canonical, if both ends give an edge the same length.
 Cost: one list is read for each edge, so this suits short lists.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
-from libcpp.algorithm cimport sort
-
-from .._core.support cimport Buffer, Edge, prefetch, vectorised
-from .._core._kernels cimport Task, check_cancelled
-
 
 cdef enum:
     ROWS_PER_PIECE = 1024

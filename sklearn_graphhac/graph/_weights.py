@@ -240,7 +240,12 @@ def strengthen_near_copies(
     usual_length: float,
     sizes: np.ndarray,
 ) -> None:
-    """Raise the weights within each group, so that it merges before anything joins it.
+    """Raise the weights within groups of near-copies, so that they stay whole.
+
+    More near-copies than ``n_neighbors`` fill each other's lists, so the group is a
+    sparse graph although all its pairs are alike. Average linkage would read the
+    missing edges as 0, and part the group along with, or before, the real clusters. So
+    each of its edges stands for all the pairs that are missing.
 
     ``radii`` holds each vertex's distance to its last neighbour.
     """

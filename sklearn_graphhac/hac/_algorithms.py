@@ -10,7 +10,14 @@ from .._core import SMALLEST_POSITIVE, Reduction, Task, cached_property
 from .._validation import check_number, check_option
 from ..constraints import ClusterBans, Constraints, bans_if_any, forced_merges
 from ..graph import CsrArrays
-from ._kernels import Rounds, chain_merges, heap_merges, parhac_merges, path_merges
+from ._kernels import (
+    GraphView,
+    Rounds,
+    chain_merges,
+    heap_merges,
+    parhac_merges,
+    path_merges,
+)
 
 # How each linkage folds two edges. The kernels divide a sum by the sizes, which under
 # normalized linkage are volumes.
@@ -54,14 +61,18 @@ class GraphProblem:
     """A graph in the kernels' units, and what is asked of it."""
 
     arrays: CsrArrays
-    vertex_weights: (
-        np.ndarray
-    )  # of all samples in each; under normalized linkage, volumes
+    # The weight of all samples in each vertex; under normalized linkage, its volume.
+    vertex_weights: np.ndarray
     reduction: Reduction
     epsilon: float = 0.0
     threshold: float = -np.inf
     seed: int = 0
     constraints: Constraints | None = None
+
+    @property
+    def view(self) -> GraphView:
+        """The graph as kernels read it."""
+        return GraphView(self.arrays, self.vertex_weights)
 
     @property
     def exact_threshold(self) -> float:
@@ -89,8 +100,7 @@ def chain(task: Task, problem: GraphProblem) -> np.ndarray:
         return heap(task, replace(problem, epsilon=0))
     return chain_merges(
         task,
-        *problem.arrays,
-        problem.vertex_weights,
+        problem.view,
         problem.reduction,
         problem.threshold,
         bans_if_any(problem.constraints),
@@ -102,8 +112,7 @@ def heap(task: Task, problem: GraphProblem) -> np.ndarray:
     """Merge the best pair of the whole graph, or one within epsilon of it."""
     merges, n_read = heap_merges(
         task,
-        *problem.arrays,
-        problem.vertex_weights,
+        problem.view,
         problem.reduction,
         problem.epsilon,
         problem.threshold,
@@ -146,7 +155,7 @@ def _merge_while_rounds_pay(
     merge: Callable[[Rounds], None],
     bans: ClusterBans | None = None,
 ) -> np.ndarray:
-    rounds = Rounds(task, *problem.arrays, problem.vertex_weights)
+    rounds = Rounds(task, problem.view)
     n_rounds = 0
     while rounds.n_edges > FINISH_EDGES and rounds.greatest >= problem.threshold:
         n_vertices = rounds.n_vertices
@@ -166,8 +175,7 @@ def parhac(task: Task, problem: GraphProblem) -> np.ndarray:
     """Contract one layer of weights after another."""
     merges, n_read, n_rounds = parhac_merges(
         task,
-        *problem.arrays,
-        problem.vertex_weights,
+        problem.view,
         problem.epsilon,
         problem.threshold,
         problem.seed,
@@ -181,9 +189,7 @@ def path(task: Task, problem: GraphProblem) -> np.ndarray:
     refusal = "algorithm='path' needs a union of paths, but {}. Use algorithm='auto'."
     if np.diff(problem.arrays.offsets).max() > 2:
         raise ValueError(refusal.format("a vertex has more than two edges"))
-    result = path_merges(
-        task, *problem.arrays, problem.vertex_weights, problem.threshold
-    )
+    result = path_merges(task, problem.view, problem.threshold)
     if result is None:
         raise ValueError(refusal.format("the graph has a cycle"))
     logger.debug("path took %d rounds", result[1])
@@ -218,7 +224,7 @@ def scc(task: Task, problem: GraphProblem) -> np.ndarray:
 def _merge_along_best_edges(
     task: Task, problem: GraphProblem, name: str, levels: np.ndarray
 ) -> np.ndarray:
-    rounds = Rounds(task, *problem.arrays, problem.vertex_weights)
+    rounds = Rounds(task, problem.view)
     n_rounds = 0
     remaining = iter(levels)
     while rounds.n_edges and rounds.greatest >= problem.threshold:
@@ -238,7 +244,7 @@ def merge_within_groups(
     task: Task, arrays: CsrArrays, sizes: np.ndarray, groups: np.ndarray
 ) -> np.ndarray:
     """Run exact average linkage within each group of vertices, in parallel."""
-    rounds = Rounds(task, *arrays, sizes)
+    rounds = Rounds(task, GraphView(arrays, sizes))
     rounds.partition_by_labels(groups, PART_CAP)
     rounds.merge_groups()
     return rounds.merges
@@ -251,9 +257,7 @@ def auto(task: Task, problem: GraphProblem) -> np.ndarray:
     if problem.epsilon > 0:
         return matching(task, problem)
     if problem.constraints is None and _may_suit_path(problem.arrays):
-        result = path_merges(
-            task, *problem.arrays, problem.vertex_weights, problem.threshold
-        )
+        result = path_merges(task, problem.view, problem.threshold)
         if result is not None:
             return result[0]
     is_large = (

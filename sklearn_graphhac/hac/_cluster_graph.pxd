@@ -11,6 +11,11 @@ from .._core.table cimport Table
 from ..constraints._bans cimport Bans
 
 
+cdef class GraphView:
+    cdef Csr csr
+    cdef object arrays
+
+
 cdef packed struct ClusterInfo:
     int32_t name
     double size
@@ -59,28 +64,12 @@ cdef struct Best:
     double frozen  # the greatest similarity to a frozen cluster
 
 
-cdef int reset(
-    ClusterGraph* graph, int32_t n_vertices, Reduction reduction, Signal* signal
-) except -1 nogil
-cdef void set_vertex(
-    ClusterGraph* graph, int32_t vertex, int32_t name, double size, Edge* edges,
-    int64_t degree,
-) noexcept nogil
 cdef int load(
     ClusterGraph* graph, Csr csr, Reduction reduction, Signal* signal
-) except -1 nogil
-cdef int constrain(
-    ClusterGraph* graph, Bans* bans, const int32_t[:, ::1] forced
-) except -1 nogil
-cdef int refresh(
-    ClusterGraph* graph, int32_t cluster, FoldScratch* fold_scratch
 ) except -1 nogil
 cdef int find_best(
     ClusterGraph* graph, int32_t cluster, bint owned_only, double slack, Best* best
 ) except -1 nogil
-cdef double weight_between(
-    ClusterGraph* graph, int32_t first, int32_t second
-) noexcept nogil
 cdef int32_t merge(ClusterGraph* graph, int32_t first, int32_t second) except -1 nogil
 
 

@@ -19,19 +19,6 @@ of its table.
 Cost: the length of a row for each scan, and O(m log m) for all merges together.
 """
 
-from libc.math cimport INFINITY
-from libcpp.algorithm cimport copy_n
-
-from .._core.folding cimport fold, fold_edges
-from .._core.heap cimport Entry, heapify, is_repeated, peek, pop, push, replace_top
-from ._history cimport record_absorption, replay_absorptions, start_history
-from ._locality cimport Numbering, copy_row, number_breadth_first
-from ._row_pool cimport open_pool, release, reserve
-from .._core.support cimport prefetch
-from .._core.table cimport find_slot, make_room, occupy, vacate
-from .._core._kernels cimport check_cancelled
-from ..constraints._bans cimport may_merge, unite_bans
-
 
 cdef enum:
     # Correcting one of a hub's bounds takes as long as scanning so many edges.
@@ -40,6 +27,20 @@ cdef enum:
     MAX_EXCESS_COST = 3
     # It must then be scanned this often before it gets another try.
     SCANS_BEFORE_RETRY = 8 * HUB_SCANS
+
+
+cdef class GraphView:
+    """A view of `CsrArrays`, and of the size of each vertex."""
+
+    def __init__(self, edges, const double[::1] sizes):
+        cdef const int64_t[::1] offsets = edges.offsets
+        cdef const int32_t[::1] neighbors = edges.neighbors
+        cdef const double[::1] values = edges.values
+        self.arrays = edges, sizes
+        self.csr = Csr(sizes.shape[0], &offsets[0], NULL, NULL, &sizes[0])
+        if neighbors.shape[0] > 0:  # an empty array has no address
+            self.csr.neighbors = &neighbors[0]
+            self.csr.values = &values[0]
 
 
 cdef int reset(

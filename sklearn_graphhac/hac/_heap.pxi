@@ -7,38 +7,22 @@ Invariant: the top of the heap is an upper bound on the similarity of every edge
 
 Cost: with slack, an entry is corrected only after falling by sqrt(1 + epsilon), which
 makes the time near-linear on every graph.
+
+From its siblings:
+- `_cluster_graph`: Best, ClusterGraph, constrain, find_best, GraphView, load
 """
-
-import numpy as np
-
-from ..tree import MERGE
-
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t
-
-from ._edge_queue cimport enqueue_all, merge_and_rescan, pair_entry
-from .._core.heap cimport Entry, peek, precedes
-from .._core.lazy_queue cimport LazyQueue, enqueue, take_top, top_key
-from ._locality cimport view_csr
-from .._core._kernels cimport Reduction, Task, advance
-from ..constraints._kernels cimport ClusterBans, bans_of
-from ..tree._merge cimport Merge
 
 
 def heap_merges(
-    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, Reduction reduction,
+    Task task, GraphView view, Reduction reduction,
     double epsilon, double threshold, ClusterBans bans, const int32_t[:, ::1] forced,
 ):
     """Return the merges after the forced ones, up to the threshold, and the edges read."""
     cdef ClusterGraph graph
-    cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
+    cdef Merge[::1] merges = np.empty(view.csr.n_vertices, MERGE)
     cdef int64_t count
     with nogil:
-        load(
-            &graph, view_csr(offsets, neighbors, values, sizes), reduction,
-            &task.signal,
-        )
+        load(&graph, view.csr, reduction, &task.signal)
         constrain(&graph, bans_of(bans), forced)
         # Ties go to the lowest name. Were its edges held by their other ends, its merge
         # would outdate all of their entries at once.

@@ -2,13 +2,14 @@ import numpy as np
 
 from .._core import Reduction, Task
 from ..constraints import ClusterBans
+from ..graph import CsrArrays
+
+class GraphView:
+    def __init__(self, edges: CsrArrays, sizes: np.ndarray) -> None: ...
 
 def chain_merges(
     task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
+    view: GraphView,
     reduction: Reduction,
     threshold: float,
     bans: ClusterBans | None,
@@ -16,10 +17,7 @@ def chain_merges(
 ) -> np.ndarray: ...
 def heap_merges(
     task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
+    view: GraphView,
     reduction: Reduction,
     epsilon: float,
     threshold: float,
@@ -28,20 +26,14 @@ def heap_merges(
 ) -> tuple[np.ndarray, int]: ...
 def parhac_merges(
     task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
+    view: GraphView,
     epsilon: float,
     threshold: float,
     seed: int,
 ) -> tuple[np.ndarray, int, int]: ...
 def path_merges(
     task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
+    view: GraphView,
     threshold: float,
 ) -> tuple[np.ndarray, int] | None: ...
 
@@ -53,10 +45,7 @@ class Rounds:
     def __init__(
         self,
         task: Task,
-        offsets: np.ndarray,
-        neighbors: np.ndarray,
-        values: np.ndarray,
-        sizes: np.ndarray,
+        view: GraphView,
     ) -> None: ...
     def partition_by_affinity(
         self, mark_from: float, keep_from: float, group_cap: int, part_cap: int
@@ -74,10 +63,7 @@ class Rounds:
 
 def subgraph_merges(
     task: Task,
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
+    view: GraphView,
     outside: np.ndarray,
     min_merge: np.ndarray,
     epsilon: float,

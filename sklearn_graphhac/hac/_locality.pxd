@@ -25,15 +25,6 @@ cdef struct Numbering:
     Buffer[int64_t] offsets  # of the rows, in their new order
 
 
-cdef inline Csr view_csr(
-    const int64_t[::1] offsets, const int32_t[::1] neighbors, const double[::1] values,
-    const double[::1] sizes,
-) noexcept nogil:
-    if neighbors.shape[0] == 0:
-        return Csr(sizes.shape[0], &offsets[0], NULL, NULL, &sizes[0])
-    return Csr(sizes.shape[0], &offsets[0], &neighbors[0], &values[0], &sizes[0])
-
-
 cdef inline int number_breadth_first(
     Csr csr, Numbering* numbering, Signal* signal
 ) except -1 nogil:

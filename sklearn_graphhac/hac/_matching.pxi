@@ -6,11 +6,10 @@ banned still bounds the allowed ones, so it can only keep a good pair waiting.
 
 Cost: linear in the vertices. Judging a pair takes only the best edges, which the
 contraction has found, so no row is read here.
-"""
 
-from .._core.support cimport Buffer, prefetch
-from ..constraints._bans cimport Bans, may_merge, prefetch_bans, unite_bans
-from ._good_merge cimport is_good_merge, min_merge_of_union, rounding_slack
+From its siblings:
+- `_contraction`: make_places, Partition, RoundClusters, RoundGraph, Vertex
+"""
 
 
 cdef enum:

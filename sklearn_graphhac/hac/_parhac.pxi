@@ -16,26 +16,11 @@ of them. Such a row becomes a hub, which gives the layer its best edge alone.
 Invariant: no edge is more than 1 + delta times as similar as the layer's floor.
 
 Cost: at most all edges for each layer, and O(log n) rounds of proposals in each.
+
+From its siblings:
+- `_cluster_graph`: Best, ClusterGraph, ClusterInfo, find, find_best, GraphView, HUB_DEGREE,
+  is_cluster, load, merge, owns, refresh, suits_hub, weight_between
 """
-
-import numpy as np
-
-from ..tree import MERGE
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libcpp.algorithm cimport sort
-
-from .._core.folding cimport FoldScratch
-from .._core.heap cimport Entry, peek, pop
-from .._core.lazy_queue cimport LazyQueue, enqueue, is_current, open_queue
-from ._locality cimport view_csr
-from ._row_pool cimport AdjacencyRow
-from .._core.support cimport Buffer, mix_bits, prefetch
-from .._core._kernels cimport Reduction, Task, advance, check_cancelled
-from ..tree._merge cimport Merge
 
 
 cdef enum:
@@ -72,8 +57,7 @@ cdef inline bint by_red_then_priority(Proposal first, Proposal second) noexcept 
 
 
 def parhac_merges(
-    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, double epsilon,
+    Task task, GraphView view, double epsilon,
     double threshold, uint64_t seed,
 ):
     """Return the merges, made down to the threshold, the edges read and the rounds."""
@@ -81,12 +65,9 @@ def parhac_merges(
     run.task = task
     run.seed = seed
     run.growth = sqrt(1 + epsilon)
-    run.merges = np.empty(sizes.shape[0], MERGE)
+    run.merges = np.empty(view.csr.n_vertices, MERGE)
     with nogil:
-        load(
-            &run.graph, view_csr(offsets, neighbors, values, sizes), Reduction.SUM,
-            &task.signal,
-        )
+        load(&run.graph, view.csr, Reduction.SUM, &task.signal)
         run.contract_layers(threshold)
     return run.merges.base[:run.n_merges], run.graph.n_read, run.n_rounds
 

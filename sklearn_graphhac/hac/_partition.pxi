@@ -6,9 +6,10 @@ Invariant: a reciprocal pair stays in one part, so every round makes a merge. Th
 not depend on the number of threads.
 
 Cost: linear in the vertices.
-"""
 
-from .._core.support cimport Buffer, prefetch
+From its siblings:
+- `_contraction`: Partition, PlaceAndSize, RoundGraph
+"""
 
 
 cdef enum:
@@ -105,5 +106,5 @@ cdef int arrange(
             place = next_place[group]
             next_place[group] += 1
             partition.order[place] = vertex
-        partition.placements[vertex] = Placement(place, graph.sizes[vertex])
+        partition.placements[vertex] = PlaceAndSize(place, graph.sizes[vertex])
     return 0

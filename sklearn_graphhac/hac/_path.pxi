@@ -15,20 +15,10 @@ smaller cluster on the other side could then join the gate without separating it
 Invariant: each cluster is a segment of its path, and has at most two edges.
 
 Cost: O(n log n) for each phase; the best similarity falls by a third in each.
+
+From its siblings:
+- `_cluster_graph`: GraphView
 """
-
-import numpy as np
-
-from ..tree import MERGE
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport int8_t, int32_t, int64_t
-
-from .._core.support cimport Buffer
-from .._core._kernels cimport Task, advance, check_cancelled
-from ..tree._merge cimport Merge
 
 
 cdef struct Segment:
@@ -62,10 +52,7 @@ cdef struct PathScratch:
     char[64] padding  # keeps threads off each other's cache lines
 
 
-def path_merges(
-    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, double threshold,
-):
+def path_merges(Task task, GraphView view, double threshold):
     """Return the merges and the number of phases; None if the graph has a cycle.
 
     No vertex may have more than two edges.
@@ -73,10 +60,10 @@ def path_merges(
     cdef Paths paths = Paths()
     cdef int64_t n_phases = 0
     paths.task = task
-    paths.merges = np.empty(sizes.shape[0], MERGE)
+    paths.merges = np.empty(view.csr.n_vertices, MERGE)
     with nogil:
-        list_segments(offsets, neighbors, values, sizes, &paths.segments)
-    if paths.segments.size() < sizes.shape[0]:
+        list_segments(view.csr, &paths.segments)
+    if paths.segments.size() < view.csr.n_vertices:
         return None
     with nogil:
         while paths.start_phase(threshold):
@@ -87,26 +74,25 @@ def path_merges(
     return paths.merges.base[:paths.n_merges], n_phases
 
 
-cdef int list_segments(
-    const int64_t[::1] offsets, const int32_t[::1] neighbors, const double[::1] values,
-    const double[::1] sizes, Buffer[Segment]* segments,
-) except -1 nogil:
+cdef int list_segments(Csr csr, Buffer[Segment]* segments) except -1 nogil:
     """Walk each path from one end. Vertices on cycles are never reached."""
     cdef int32_t end, vertex, following
     cdef int64_t entry
     cdef Buffer[int8_t] is_seen
-    is_seen.assign(sizes.shape[0], False)
-    segments.reserve(sizes.shape[0])
-    for end in range(sizes.shape[0]):
-        vertex = end if offsets[end + 1] - offsets[end] < 2 and not is_seen[end] else -1
+    is_seen.assign(csr.n_vertices, False)
+    segments.reserve(csr.n_vertices)
+    for end in range(csr.n_vertices):
+        if is_seen[end] or csr.offsets[end + 1] - csr.offsets[end] > 1:
+            continue
+        vertex = end
         while vertex >= 0:
             is_seen[vertex] = True
             following = -1
-            segments.push_back(Segment(sizes[vertex], -INFINITY, vertex))
-            for entry in range(offsets[vertex], offsets[vertex + 1]):
-                if not is_seen[neighbors[entry]]:
-                    following = neighbors[entry]
-                    segments.back().weight = values[entry]
+            segments.push_back(Segment(csr.sizes[vertex], -INFINITY, vertex))
+            for entry in range(csr.offsets[vertex], csr.offsets[vertex + 1]):
+                if not is_seen[csr.neighbors[entry]]:
+                    following = csr.neighbors[entry]
+                    segments.back().weight = csr.values[entry]
             vertex = following
     return 0
 

@@ -4,23 +4,15 @@ Invariant: between rounds, each cluster is one vertex that knows its best edge. 
 share no vertex, so threads merge in them without locks.
 
 Cost: a round copies every edge twice, besides the merging within its parts.
+
+From its siblings:
+- `_cluster_graph`: find, GraphView, is_cluster, reset, set_vertex
+- `_subgraph`: make_good_merges, Part
+- `_contraction`: contract, load_round, make_places, Partition, PlaceAndSize,
+  prefetch_rows_ahead, RoundClusters, RoundGraph, Vertex
+- `_partition`: arrange, group_by_affinity
+- `_matching`: merge_good_pairs
 """
-
-import numpy as np
-
-from ..tree import MERGE
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-
-from ._locality cimport view_csr
-from ._row_pool cimport open_pool
-from .._core.support cimport Buffer, Edge
-from .._core._kernels cimport Reduction, Task, advance
-from ..constraints._kernels cimport ClusterBans, bans_of
-from ..tree._merge cimport Merge
 
 
 cdef struct PartScratch:
@@ -42,17 +34,13 @@ cdef class Rounds:
     cdef readonly int64_t n_merges
 
     def __init__(
-        self, Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-        const double[::1] values, const double[::1] sizes,
+        self, Task task, GraphView view,
     ):
         self.task = task
         self.graph = &self.graphs[0]
-        self.made = np.empty(sizes.shape[0], MERGE)
+        self.made = np.empty(view.csr.n_vertices, MERGE)
         with nogil:
-            load_round(
-                self.graph, view_csr(offsets, neighbors, values, sizes), task.n_threads,
-                &task.signal,
-            )
+            load_round(self.graph, view.csr, task.n_threads, &task.signal)
 
     @property
     def merges(self):
@@ -268,7 +256,7 @@ cdef int32_t end_of_group(Partition* partition, int32_t place) noexcept nogil:
 
 
 cdef inline int32_t split_row(
-    RoundGraph* graph, const Placement* placements, int32_t vertex, int32_t start,
+    RoundGraph* graph, const PlaceAndSize* placements, int32_t vertex, int32_t start,
     int32_t low, int32_t high, Edge* inside, double* outside,
 ) noexcept nogil:
     """Copy the edges to places from `low` to `high`, and return their number."""
@@ -277,7 +265,7 @@ cdef inline int32_t split_row(
     cdef int32_t count = 0
     cdef int32_t index
     cdef double strongest = 0
-    cdef Placement placement
+    cdef PlaceAndSize placement
     cdef int is_inside
     # Which side an edge is on cannot be predicted, so there is no branch. As an unsigned
     # number, a place under `low` is huge, so one comparison checks both ends.

@@ -7,36 +7,34 @@ count in each cluster's best similarity. A cluster whose best edge leaves the pa
 too wide a margin is frozen.
 
 Cost: that of the nearest-neighbour chain on the part.
+
+From its siblings:
+- `_cluster_graph`: Best, ClusterGraph, find_best, GraphView, load
+- `_chain`: Chain, ChainLink, close_chain, extend, freeze_last, merge_last_two, open_chain,
+  retract, start_next
 """
 
-import numpy as np
 
-from ..tree import MERGE
-
-from libc.math cimport sqrt
-from libc.stdint cimport int32_t
-
-from .._core._kernels cimport Reduction, Task
-from ._good_merge cimport is_good_merge, min_merge_of_union, rounding_slack
-from ._locality cimport view_csr
+cdef struct Part:
+    ClusterGraph graph
+    # For each cluster: at least weight / size of any neighbour outside the part.
+    Buffer[double] outside
+    Buffer[double] min_merge
+    Chain chain  # kept from one part to the next, for its memory
 
 
 def subgraph_merges(
-    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, const double[::1] outside,
+    Task task, GraphView view, const double[::1] outside,
     const double[::1] min_merge, double epsilon, double threshold,
 ):
     """Return the good merges of a part, whose vertices are described as in `Part`."""
     cdef Part part
-    cdef Merge[::1] merges = np.empty(sizes.shape[0], MERGE)
+    cdef Merge[::1] merges = np.empty(view.csr.n_vertices, MERGE)
     cdef int32_t vertex
     cdef int64_t count
     with nogil:
-        load(
-            &part.graph, view_csr(offsets, neighbors, values, sizes), Reduction.SUM,
-            &task.signal,
-        )
-        for vertex in range(sizes.shape[0]):
+        load(&part.graph, view.csr, Reduction.SUM, &task.signal)
+        for vertex in range(view.csr.n_vertices):
             part.outside.push_back(outside[part.graph.nodes[vertex].name])
             part.min_merge.push_back(min_merge[part.graph.nodes[vertex].name])
         count = make_good_merges(&part, epsilon, threshold, &merges[0])

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core import cached_property
 from ._fitted import FittedTree
-from ._kernels import best_pruning, heaviest_below, sum_below
+from ._kernels import best_pruning
 from ._partitions import Network, intersect
 from ._ranks import Ranks
 from ._shapes import part_at_gaps
@@ -175,8 +175,8 @@ class Evidence:
         forest = self.fitted.forest
         cuts = self.fitted.trimmed_cuts
         degrees = self.ranks.trimmed_network.edges.to_matrix().sum(axis=1)
-        leaving = forest.sums(degrees) - 2 * sum_below(forest.children, cuts)
-        is_behind = leaving < BOTTLENECK_SHARE * heaviest_below(forest.children, cuts)
+        leaving = forest.sums(degrees) - 2 * forest.below(cuts, takes_greatest=False)
+        is_behind = leaving < BOTTLENECK_SHARE * forest.below(cuts, takes_greatest=True)
         # Little leaves a subtree that is nearly all of its component, too.
         component_of = forest.maxima(self._components)
         counts = forest.sums(np.ones(forest.n_leaves))

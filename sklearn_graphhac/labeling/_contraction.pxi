@@ -5,14 +5,6 @@ Invariant: edges inside a cluster are left out. The order of each sum is fixed.
 Cost: one pass over the edges, and a sort of each cluster's neighbours.
 """
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport sort
-
-from .._core.support cimport Buffer
-from .._core._kernels cimport Task, check_cancelled
-
 
 def sum_cuts(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,

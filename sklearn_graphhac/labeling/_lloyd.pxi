@@ -6,13 +6,6 @@ has an edge to. The order is fixed, and so is the result.
 Cost: a step is linear in the edges, where trying all centres would grow with their number.
 """
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t
-
-from .._core._kernels cimport Task, check_cancelled
-from ..neighbors._metric._kernels cimport Norm, norm_in_order
-
 
 def assign_to_centers(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,

@@ -10,16 +10,6 @@ the result.
 Cost: only the neighbours of a vertex that moved are looked at again; a few passes in all.
 """
 
-import numpy as np
-
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from .._core.support cimport Buffer
-from .._core._kernels cimport Task, check_cancelled
-from ..constraints._bans cimport Bans, add_groups, may_merge, remove_groups
-from ..constraints._kernels cimport ClusterBans, bans_of
-
 
 cdef enum:
     MAX_PASSES = 50  # after these, only vertices without a label move

@@ -8,12 +8,6 @@ Invariant: the heap holds the clusters so far, with the newest node on top.
 Cost: O(k log k) for k clusters, and one pass down the tree.
 """
 
-import numpy as np
-
-from libc.stdint cimport int64_t
-
-from .._core.binary_heap cimport BinaryHeap, WeightedPair, push_pair, replace_at
-
 
 def number_by_heap(const int64_t[:, ::1] children, int64_t n_clusters):
     """Return the labels of a full tree's cut."""

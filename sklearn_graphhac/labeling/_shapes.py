@@ -9,7 +9,6 @@ from scipy import sparse
 
 from ..graph import weigh_edges
 from ._fitted import FittedTree
-from ._kernels import heaviest_below
 from ._partitions import Network
 
 # So few neighbours seldom reach across the gap between two thin shapes.
@@ -43,7 +42,7 @@ def part_at_gaps(fitted: FittedTree) -> np.ndarray:
     edges = Network.of(fitted.graph.matrix).edges
     cuts = forest.weights_between(edges, fitted.workers)
     counts = forest.sums(np.ones(forest.n_leaves))[forest.children]
-    heaviest = heaviest_below(forest.children, cuts)[forest.children]
+    heaviest = forest.below(cuts, takes_greatest=True)[forest.children]
     is_border = cuts < BOTTLENECK_RATIO * heaviest.min(axis=1)
 
     radii = ranks.log_radii
@@ -55,7 +54,7 @@ def part_at_gaps(fitted: FittedTree) -> np.ndarray:
     is_border |= depths > VALLEY_DEPTH * cuts + VALLEY_NOISE * np.sqrt(cuts)
     is_border &= counts.min(axis=1) >= ranks.lists.length
 
-    has_border_below = heaviest_below(forest.children, is_border.astype(float)) > 0
+    has_border_below = forest.below(is_border, takes_greatest=True) > 0
     is_split = has_border_below[forest.n_leaves :]
     is_split[forest.n_leaves - _count_at_widest_gap(fitted) :] = True
     return forest.clusters_of(~is_split)

@@ -9,7 +9,7 @@ start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 import numpy as np
 from scipy import sparse
 
-from .._core import SMALLEST_POSITIVE, Workers
+from .._core import SMALLEST_POSITIVE, Workers, mixing_of
 from ..neighbors import WITH_MISSING, MetricRows, fill_missing, principal_axes, project
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
@@ -45,7 +45,7 @@ def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray
     rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=SMALLEST_POSITIVE)
     labels = _ward_clusters(fitted, rows, n_clusters)
     for _ in range(LLOYD_STEPS):
-        centers = _means(rows, labels, fitted.weights)
+        centers = mixing_of(labels, fitted.weights)[1] @ rows
         labels = fitted.workers.serial().run(
             assign_to_centers, *fitted.network.edges.pattern, rows, centers, labels
         )
@@ -79,24 +79,19 @@ def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
 def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
     """Merge small subtrees that share an edge, by Ward's rule on their means."""
     forest = fitted.forest
-    sizes = fitted.weights
     # Each cluster is made of several subtrees, so that the features have a say.
     largest = min(SUBTREE_VERTICES, len(rows) // (8 * n_clusters))
     counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
     subtrees = forest.clusters_of(counts <= largest)
-    means = _means(rows, subtrees, sizes)
+    sizes, mixing = mixing_of(subtrees, fitted.weights)
+    means = mixing @ rows
     points = MetricRows.fit(means, "euclidean", np.arange(len(means)))
     touching = fitted.network.contract(subtrees).edges
     merged = link(
-        Vertices(points, np.bincount(subtrees, sizes)),
+        Vertices(points, sizes),
         Linkage.WARD,
         Workers(),  # the rounds are too short to gain from threads
         connectivity=touching,
     )
     is_made = np.arange(len(merged.children)) < len(means) - n_clusters
     return merged.clusters_of(is_made)[subtrees]
-
-
-def _means(rows: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    shares = sizes / np.bincount(labels, sizes)[labels]
-    return sparse.csr_array((shares, (labels, np.arange(len(labels))))) @ rows

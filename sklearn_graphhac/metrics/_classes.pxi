@@ -5,15 +5,6 @@ Invariant: each root of the rows so far has one table, of its leaves' classes.
 Cost: O(n log n), since a count only moves into a table that is at least as large.
 """
 
-import numpy as np
-
-from libc.math cimport log
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.support cimport Buffer, Edge
-from .._core.table cimport Table, find_slot, make_room, occupy
-from .._core._kernels cimport Task, check_cancelled
-
 
 cdef struct Gains:
     double pairs  # of one class, that the merge brings together

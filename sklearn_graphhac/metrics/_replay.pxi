@@ -5,19 +5,9 @@ Invariant: the queue's top is an upper bound on the similarity of every edge.
 Cost: at most that of the exact heap algorithm.
 """
 
-from libc.stdint cimport int32_t, int64_t
-
-from ..hac._kernels cimport ClusterGraph, load
-from ..hac._edge_queue cimport enqueue_all, merge_and_rescan, rescan
-from ..hac._locality cimport view_csr
-from .._core.lazy_queue cimport LazyQueue, take_top, top_key
-from .._core.support cimport Buffer
-from .._core._kernels cimport Reduction, Task
-
 
 def worst_ratio(
-    Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
-    const double[::1] values, const double[::1] sizes, const int64_t[:, ::1] children,
+    Task task, GraphView view, const int64_t[:, ::1] children,
     const double[::1] similarities,
 ):
     """Return the largest (best similarity in the graph) / (that of the row made)."""
@@ -28,13 +18,10 @@ def worst_ratio(
     cdef double worst = 1
     cdef double bound
     with nogil:
-        load(
-            &graph, view_csr(offsets, neighbors, values, sizes), Reduction.SUM,
-            &task.signal,
-        )
+        load(&graph, view.csr, Reduction.SUM, &task.signal)
         enqueue_all(&queue, &graph)
-        cluster_of.resize(sizes.shape[0])
-        for cluster in range(sizes.shape[0]):
+        cluster_of.resize(view.csr.n_vertices)
+        for cluster in range(view.csr.n_vertices):
             cluster_of[graph.nodes[cluster].name] = cluster
         for row in range(children.shape[0]):
             # Only a bound that would raise the worst ratio needs to be made exact.

@@ -9,6 +9,7 @@ from scipy import sparse
 from .._core import Workers
 from .._validation import check_option
 from ..graph import SimilarityGraph, as_graph, normalized_by_volumes, total_weights
+from ..hac import GraphView
 from ..tree import Dendrogram, Forest, children_of
 from ._kernels import gains_of_merges, worst_ratio
 
@@ -92,7 +93,9 @@ def approximation_ratio(
     sizes = forest.sums(leaf_sizes)[forest.children]
     similarities = forest.weights_between(edges, workers) / sizes.prod(axis=1)
     greedy = Forest(forest.n_leaves, forest.children, similarities).in_greedy_order()
-    ratio = workers.run(worst_ratio, *edges, leaf_sizes, greedy.children, greedy.scores)
+    ratio = workers.run(
+        worst_ratio, GraphView(edges, leaf_sizes), greedy.children, greedy.scores
+    )
     return 1.0 if ratio < 1 + ROUNDING else ratio
 
 

@@ -25,6 +25,3 @@ def search_directly(
 def select_nearest(
     distances: np.ndarray, count: int, first_query: int, skip_self: bool
 ) -> np.ndarray: ...
-def offer_pairs(
-    nearest: np.ndarray, firsts: np.ndarray, seconds: np.ndarray, distances: np.ndarray
-) -> None: ...

@@ -6,14 +6,6 @@ An entry that is offered twice is kept once. So the order of the merges has no e
 Cost: a sort of each list, with the new entries that are no farther than its last.
 """
 
-from cython.parallel cimport prange
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport sort, unique
-from libcpp.utility cimport pair
-
-from .._core._kernels cimport Task, check_cancelled
-from .._core.support cimport Buffer
 
 # A row's number on one machine, or its id on a cluster, which may be negative.
 ctypedef fused row_name:

@@ -100,10 +100,6 @@ def _has_sparse_squares(problem: SearchProblem) -> bool:
     return problem.points.has_sparse_squares
 
 
-def _has_own_function(problem: SearchProblem) -> bool:
-    return callable(problem.points.metric.name) and problem.queries is None
-
-
 def _allows_approximation(problem: SearchProblem) -> bool:
     return (
         problem.method != "exact"
@@ -151,17 +147,8 @@ def _scan_cost(problem: SearchProblem) -> float:
     return SCAN_FACTOR * _product_cost(problem)
 
 
-def _sets_cost(problem: SearchProblem) -> float:
-    return _cost_reaching_auto_work(problem, SETS_ROWS)
-
-
 def _sparse_product_cost(problem: SearchProblem) -> float:
     return _cost_reaching_auto_work(problem, SPARSE_PRODUCT_ROWS)
-
-
-def _prefix_filter_cost(_: SearchProblem) -> float:
-    """The shape does not tell its cost, so it comes first, and a trial decides."""
-    return 0
 
 
 def _cells_cost(problem: SearchProblem) -> float:
@@ -169,10 +156,6 @@ def _cells_cost(problem: SearchProblem) -> float:
     if problem.new_rows is not None:
         return 0 if problem.n_queries >= CELL_QUERIES else inf
     return 0 if problem.method == "approximate" else AUTO_WORK
-
-
-def _nndescent_cost(problem: SearchProblem) -> float:
-    return 0 if problem.method == "nndescent" else AUTO_WORK
 
 
 def _tiles_pay(problem: SearchProblem) -> bool:
@@ -206,23 +189,20 @@ def _nndescent_pays(problem: SearchProblem) -> bool:
     return True
 
 
-def _suits_kd_tree(problem: SearchProblem) -> bool:
-    return problem.points.suits_kd_tree
-
-
-def _lacks_norm(problem: SearchProblem) -> bool:
-    return not _has_norm(problem)
-
-
 SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
     Route(
         "prefix_filter",
         suits_prefix_filter,
-        _prefix_filter_cost,
+        lambda problem: 0,
         by_prefix_filter,
         pays=prefix_filter_pays,
     ),
-    Route("kd_tree", _suits_kd_tree, _kd_tree_cost, by_kd_tree),
+    Route(
+        "kd_tree",
+        lambda problem: problem.points.suits_kd_tree,
+        _kd_tree_cost,
+        by_kd_tree,
+    ),
     Route(
         "unpruned_tiles",
         _has_dense_squares,
@@ -245,14 +225,26 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
         by_inverted_index,
     ),
     Route("scan", _has_norm, _scan_cost, by_scan),
-    Route("sets", compares_sets, _sets_cost, by_sets),
-    Route("pairs", _has_own_function, _scan_cost, by_pairs),
-    Route("blocks", _lacks_norm, _scan_cost, by_blocks),
+    Route(
+        "sets",
+        compares_sets,
+        lambda problem: _cost_reaching_auto_work(problem, SETS_ROWS),
+        by_sets,
+    ),
+    Route(
+        "pairs",
+        lambda problem: (
+            callable(problem.points.metric.name) and problem.queries is None
+        ),
+        _scan_cost,
+        by_pairs,
+    ),
+    Route("blocks", lambda problem: not _has_norm(problem), _scan_cost, by_blocks),
     Route("cells", _suits_cells, _cells_cost, by_cells, pays=_cells_pay),
     Route(
         "nndescent",
         _suits_nndescent,
-        _nndescent_cost,
+        lambda problem: 0 if problem.method == "nndescent" else AUTO_WORK,
         by_nndescent,
         pays=_nndescent_pays,
     ),

@@ -8,16 +8,6 @@ equally near rows, the lowest numbers stay.
 Cost: one distance for each query and row.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
-
-from .._core._kernels cimport Task, advance, check_cancelled
-from .._core.heap cimport Entry
-from .._core.top_k cimport offer_neighbor
-from ._metric._kernels cimport Norm, MatrixView, row_at, row_distance
-
 
 cdef enum:
     QUERIES_PER_BLOCK = 16  # each row is fetched once for all of them
@@ -80,19 +70,6 @@ cdef void combine_heaps(Entry* kept, const Entry* other, int64_t count) noexcept
     for index in range(count):
         if other[index].item >= 0:
             offer_neighbor(kept, count, other[index].key, other[index].item)
-
-
-def offer_pairs(
-    Entry[:, ::1] nearest, const int32_t[::1] firsts, const int32_t[::1] seconds,
-    const double[::1] distances,
-):
-    """Offer each pair's ends to each other."""
-    cdef int64_t count = nearest.shape[1]
-    cdef int64_t pair
-    with nogil:
-        for pair in range(distances.shape[0]):
-            offer_neighbor(&nearest[firsts[pair], 0], count, distances[pair], seconds[pair])
-            offer_neighbor(&nearest[seconds[pair], 0], count, distances[pair], firsts[pair])
 
 
 def select_nearest(

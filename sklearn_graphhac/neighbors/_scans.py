@@ -7,7 +7,6 @@ import numpy as np
 from .._core import Workers
 from ._kernels import (
     no_neighbors,
-    offer_pairs,
     search_directly,
     select_nearest,
     split_heaps,
@@ -40,14 +39,20 @@ def by_scan(problem: SearchProblem) -> Lists:
 def by_pairs(problem: SearchProblem) -> Lists:
     """Call the user's function once for each pair, since every call is slow."""
     n_rows = problem.n_rows
-    nearest = no_neighbors(n_rows, problem.count)
+    rows = np.arange(n_rows, dtype=np.int32)
+    nearest = Lists.empty(n_rows, problem.count)
     for chunk in problem.workers.chunks(n_rows, max(1, CALLED_PAIRS // n_rows), STAGE):
-        is_later = np.arange(n_rows)[chunk, None] < np.arange(n_rows)
-        firsts, seconds = np.array(np.nonzero(is_later), np.int32)
-        firsts += chunk.start
-        distances = problem.prepared.measure(firsts, seconds, Workers())
-        offer_pairs(nearest, firsts, seconds, distances)
-    return Lists(*split_heaps(nearest))
+        is_later = rows[chunk, None] < rows
+        firsts, seconds = np.nonzero(is_later)
+        block = np.full(is_later.shape, np.inf)
+        block[is_later] = problem.prepared.measure(
+            rows[chunk][firsts], rows[seconds], Workers()
+        )
+        later = Lists(np.where(is_later, rows, -1), block)
+        earlier = Lists(np.where(is_later.T, rows[chunk], -1), block.T)
+        nearest.merge(later, rows[chunk], Workers())
+        nearest.merge(earlier, rows, Workers())
+    return nearest
 
 
 def by_blocks(problem: SearchProblem) -> Lists:

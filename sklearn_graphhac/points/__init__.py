@@ -1,16 +1,15 @@
 """Linkage on points, with and without a connectivity."""
 
-from ._connectivity import connect_components
 from ._distances import Linkage
 from ._drop_in import (
     linkage,
     rows_for_connectivity,
     tree_at_threshold,
-    tree_of_connected,
     tree_of_features,
     tree_of_square,
 )
-from ._linking import link, links_by_radius, needs_no_graph
+from ._engines import connect_components
+from ._linking import link, links_by_radius, needs_no_graph, tree_of_connected
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows

@@ -5,6 +5,7 @@ What a result means is decided here, so that no route can differ from another.
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -92,20 +93,22 @@ def link_in_library_matrix(
     return rows
 
 
-def link_connected_as_library(
-    library: LibraryDistances,
-    linkage: Linkage,
+def tree_of_connected(
+    X: Any,
     connectivity: CsrArrays,
+    linkage: Linkage,
+    metric: Any,
     n_merges: int,
     workers: Workers,
 ) -> TreeRows:
-    """Return scikit-learn's first merges under a connectivity."""
+    """Return scikit-learn's first merges of a graph; under single linkage, all."""
+    library = LibraryDistances(X, metric)
 
     def make_vertices() -> Vertices | None:
         # Only Ward's linkage sees all points of a cluster, as the package's routes do.
         if linkage != Linkage.WARD:
             return None
-        rows = as_rows(check_input(library.given))
+        rows = as_rows(check_input(X))
         points = MetricRows.fit(rows, "euclidean", np.arange(library.n_rows))
         return Vertices(points, np.ones(library.n_rows))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core import Workers, cached_property
 from ..graph import CsrArrays
+from ..neighbors import MetricRows
 from ._distances import Linkage
 from ._library import LibraryDistances
 from ._vertices import Vertices
@@ -47,6 +48,12 @@ class LinkageProblem:
         """The same, for a route that applies only if there are some."""
         assert self.vertices is not None
         return self.vertices
+
+    @property
+    def points(self) -> MetricRows:
+        """Their features, for a route that applies only if there are some."""
+        assert self.prepared.points is not None
+        return self.prepared.points
 
     @property
     def n_points(self) -> int:

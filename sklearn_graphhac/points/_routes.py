@@ -6,6 +6,7 @@ benchmark ``steps_in_time`` checks the choices. They change no result of a small
 and in a larger one only which of two equally near pairs merges first.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from scipy import sparse
 
 from .._core import Route, RouteTable
 from ..neighbors import MetricRecord, Norm, radius_pays
-from ._connectivity import by_connected_clusters, by_edge_heap
 from ._distances import Linkage
 from ._engines import (
     by_center_codes,
     by_center_columns,
     by_centers_in_kd_tree,
+    by_connected_clusters,
+    by_edge_heap,
     by_kd_tree,
     by_kruskal,
     by_library_matrix,
@@ -69,32 +71,12 @@ def _suits_lists(problem: LinkageProblem) -> bool:
     return not has_own_routes and _has_free_vertices(problem)
 
 
-def _suits_kd_tree(problem: LinkageProblem) -> bool:
-    return _suits_lists(problem) and _fits_kd_tree(problem)
-
-
-def _suits_center_codes(problem: LinkageProblem) -> bool:
+def _suits_centers(problem: LinkageProblem) -> bool:
     return problem.linkage in NOT_REDUCIBLE and _has_free_vertices(problem)
 
 
-def _suits_center_columns(problem: LinkageProblem) -> bool:
-    return _suits_center_codes(problem) and _terms_of_a_pair(problem) <= COLUMN_FEATURES
-
-
-def _suits_centers_kd_tree(problem: LinkageProblem) -> bool:
-    return _suits_center_codes(problem) and _fits_kd_tree(problem)
-
-
-def _suits_spanning_lists(problem: LinkageProblem) -> bool:
+def _suits_spanning(problem: LinkageProblem) -> bool:
     return _has_free_vertices(problem) and problem.linkage == Linkage.SINGLE
-
-
-def _suits_kruskal(problem: LinkageProblem) -> bool:
-    return _suits_spanning_lists(problem) and problem.prepared.has_bans
-
-
-def _suits_spanning_kd_tree(problem: LinkageProblem) -> bool:
-    return _suits_spanning_lists(problem) and _fits_kd_tree(problem)
 
 
 def _suits_radius(problem: LinkageProblem) -> bool:
@@ -109,16 +91,10 @@ def _suits_radius(problem: LinkageProblem) -> bool:
 
 def _radius_pays(problem: LinkageProblem) -> bool:
     """A k-d tree and the matrix of a small input need no search at all."""
-    points = problem.prepared.points
-    assert points is not None
+    points = problem.points
     if is_small(problem.n_points) or points.suits_kd_tree:
         return False
     return radius_pays(points, radius_of(problem))
-
-
-def _radius_cost(_: LinkageProblem) -> float:
-    """The shape does not tell its cost, so it comes first, and a sample decides."""
-    return 0
 
 
 def _suits_edge_heap(problem: LinkageProblem) -> bool:
@@ -127,10 +103,6 @@ def _suits_edge_heap(problem: LinkageProblem) -> bool:
     return not (
         problem.linkage == Linkage.WARD and sparse.issparse(problem.library.given)
     )
-
-
-def _suits_connected_clusters(problem: LinkageProblem) -> bool:
-    return problem.connectivity is not None and problem.vertices is not None
 
 
 def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
@@ -208,17 +180,10 @@ def _lists_cost(problem: LinkageProblem) -> float:
     return _with_risk_of_ties(problem, 2e7 + problem.n_points * each + searches)
 
 
-def _scan_cost(problem: LinkageProblem, each_pair: float) -> float:
+def _scan_cost(problem: LinkageProblem, each_pair: float, each_term: float) -> float:
+    each_pair += each_term * _terms_of_a_pair(problem)
     cost = 4e6 + problem.n_points * 6000 + problem.n_points**2 / 2 * each_pair
     return _with_risk_of_ties(problem, cost)
-
-
-def _center_columns_cost(problem: LinkageProblem) -> float:
-    return _scan_cost(problem, 2.4 + 0.35 * _terms_of_a_pair(problem))
-
-
-def _center_codes_cost(problem: LinkageProblem) -> float:
-    return _scan_cost(problem, 11 + 0.1 * _terms_of_a_pair(problem))
 
 
 def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
@@ -227,14 +192,6 @@ def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
         return cost
     n_with_bans = np.count_nonzero(np.diff(problem.prepared.constraints.groups.indptr))
     return cost * (1 + n_with_bans / 40)
-
-
-def _spanning_kd_tree_cost(problem: LinkageProblem) -> float:
-    return _with_waits_for_bans(problem, _kd_tree_cost(problem))
-
-
-def _spanning_lists_cost(problem: LinkageProblem) -> float:
-    return _with_waits_for_bans(problem, _lists_cost(problem))
 
 
 def _kruskal_cost(problem: LinkageProblem) -> float:
@@ -249,12 +206,12 @@ def _edges_cost(problem: LinkageProblem) -> float:
 
 
 LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
-    Route("radius", _suits_radius, _radius_cost, by_radius, pays=_radius_pays),
+    Route("radius", _suits_radius, lambda problem: 0, by_radius, pays=_radius_pays),
     Route("library_matrix", _suits_library_matrix, _matrix_cost, by_library_matrix),
     Route("matrix", _suits_matrix, _matrix_cost, by_matrix),
     Route(
         "kd_tree",
-        _suits_kd_tree,
+        lambda problem: _suits_lists(problem) and _fits_kd_tree(problem),
         _kd_tree_cost,
         by_kd_tree,
         pays=_leaving_the_matrix_pays,
@@ -262,44 +219,53 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route("lists", _suits_lists, _lists_cost, by_lists, pays=_leaving_the_matrix_pays),
     Route(
         "spanning_kd_tree",
-        _suits_spanning_kd_tree,
-        _spanning_kd_tree_cost,
+        lambda problem: _suits_spanning(problem) and _fits_kd_tree(problem),
+        lambda problem: _with_waits_for_bans(problem, _kd_tree_cost(problem)),
         by_spanning_kd_tree,
         pays=_leaving_the_matrix_pays,
     ),
     Route(
         "spanning_lists",
-        _suits_spanning_lists,
-        _spanning_lists_cost,
+        _suits_spanning,
+        lambda problem: _with_waits_for_bans(problem, _lists_cost(problem)),
         by_spanning_lists,
         pays=_leaving_the_matrix_pays,
     ),
-    Route("kruskal", _suits_kruskal, _kruskal_cost, by_kruskal),
+    Route(
+        "kruskal",
+        lambda problem: _suits_spanning(problem) and problem.prepared.has_bans,
+        _kruskal_cost,
+        by_kruskal,
+    ),
     Route(
         "centers_kd_tree",
-        _suits_centers_kd_tree,
+        lambda problem: _suits_centers(problem) and _fits_kd_tree(problem),
         _kd_tree_cost,
         by_centers_in_kd_tree,
         pays=_leaving_the_matrix_pays,
     ),
     Route(
         "center_columns",
-        _suits_center_columns,
-        _center_columns_cost,
+        lambda problem: (
+            _suits_centers(problem) and _terms_of_a_pair(problem) <= COLUMN_FEATURES
+        ),
+        partial(_scan_cost, each_pair=2.4, each_term=0.35),
         by_center_columns,
         pays=_leaving_the_matrix_pays,
     ),
     Route(
         "center_codes",
-        _suits_center_codes,
-        _center_codes_cost,
+        _suits_centers,
+        partial(_scan_cost, each_pair=11, each_term=0.1),
         by_center_codes,
         pays=_leaving_the_matrix_pays,
     ),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(
         "connected_clusters",
-        _suits_connected_clusters,
+        lambda problem: (
+            problem.connectivity is not None and problem.vertices is not None
+        ),
         _edges_cost,
         by_connected_clusters,
     ),

@@ -102,11 +102,8 @@ def bucket_trees(
     if not uses_balanced.any():
         return average
     names = [
-        forest.maxima(np.arange(len(sizes)))[forest.children[is_used]]
-        for forest, is_used in [
-            (average, ~uses_balanced[average_rows]),
-            (balanced, uses_balanced[balanced_rows]),
-        ]
+        average.names[~uses_balanced[average_rows]],
+        balanced.names[uses_balanced[balanced_rows]],
     ]
     return Forest.from_names(np.concatenate(names), len(sizes))
 

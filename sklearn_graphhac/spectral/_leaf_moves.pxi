@@ -10,14 +10,6 @@ Invariant: every move lowers the cost, and the fixed rows keep their places.
 Cost: for each leaf, the ancestors of its neighbours; a leaf with too many stays put.
 """
 
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.support cimport Buffer
-from .._core._kernels cimport Task, advance, check_cancelled
-
 
 cdef enum:
     # A leaf moves only beside a node of at most so many times its size. Beside larger

@@ -5,11 +5,6 @@ Invariant: each row is summed by one thread, in the order of its entries.
 Cost: one pass over the matrix.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
-
 
 def sparse_product(
     const int64_t[::1] offsets, const int32_t[::1] neighbors, const double[::1] values,

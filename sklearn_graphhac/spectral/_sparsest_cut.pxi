@@ -5,14 +5,6 @@ Invariant: both sides of a cut hold a vertex.
 Cost: 2 ** (n - 1) steps for the exact cut; a few passes over the edges for the sweep.
 """
 
-import numpy as np
-
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-
-from .._core.support cimport Buffer
-from .._core._kernels cimport Signal, Task, check_cancelled
-
 
 cdef enum:
     LOW_BITS = 10  # the first so many vertices are "low": their subsets are tabulated

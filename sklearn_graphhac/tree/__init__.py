@@ -1,6 +1,6 @@
 """The dendrogram: ordering, joining components, cuts, export and saving."""
 
-from ._assembly import MERGE, Forest, after_forced, similarity_heights, stack
+from ._assembly import MERGE, Forest, after_forced, similarity_heights, stack, to_merges
 from ._cuts import (
     NO_DISTANCES,
     NO_SIMILARITIES,

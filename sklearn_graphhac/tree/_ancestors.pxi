@@ -6,15 +6,8 @@ lowest common ancestor to a range maximum, as in "The LCA Problem Revisited".
 
 Invariant: a row has a higher number than all rows beneath it.
 
-Cost: constant for each edge, after O(n) to tabulate_maxima the maxima of blocks of gaps.
+Cost: constant for each edge, after O(n) to tabulate the maxima of blocks of gaps.
 """
-
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.support cimport Buffer, prefetch
-from .._core._kernels cimport Task, check_cancelled
 
 
 cdef enum:

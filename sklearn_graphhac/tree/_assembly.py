@@ -15,7 +15,7 @@ from ._other_formats import with_join_heights
 MERGE = np.dtype([("first", np.int32), ("second", np.int32), ("similarity", float)])
 
 
-def to_merges(pairs: np.ndarray, similarity: float) -> np.ndarray:
+def to_merges(pairs: np.ndarray, similarity: Any) -> np.ndarray:
     """Return pairs of leaves as a kernel's merges."""
     merges = np.empty(len(pairs), MERGE)
     merges["first"], merges["second"] = pairs.T
@@ -146,7 +146,14 @@ class Forest:
 
     def maxima(self, leaf_values: np.ndarray) -> np.ndarray:
         """Find the greatest of the leaves' integers under every node, likewise."""
-        return _kernels.highest_leaves(self.children, leaf_values.astype(np.int64))
+        of_rows = np.full(len(self.children), np.iinfo(np.int64).min)
+        values = np.concatenate([leaf_values, of_rows], dtype=np.int64)
+        return _kernels.fold_upwards(self.children, values, takes_greatest=True)
+
+    def below(self, row_values: np.ndarray, *, takes_greatest: bool) -> np.ndarray:
+        """Fold the values of the rows at or under every node. A leaf gets 0."""
+        values = np.append(np.zeros(self.n_leaves), row_values)
+        return _kernels.fold_upwards(self.children, values, takes_greatest)
 
     def is_within(self, labels: np.ndarray) -> np.ndarray:
         """Whether each node, leaves included, lies within one cluster."""

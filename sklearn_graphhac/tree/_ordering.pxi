@@ -5,15 +5,6 @@ Invariant: every row comes after the rows beneath it.
 Cost: one sort of the scores; all else is linear.
 """
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport sort
-
-from .._core.support cimport Buffer
-from .._core.union_find cimport find_set, make_singletons
-from ._merge cimport Merge
-
 
 def name_merges(Merge[::1] merges, int32_t n_leaves):
     """Given any one leaf of each cluster, write its name instead: its highest leaf."""

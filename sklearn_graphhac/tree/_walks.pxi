@@ -6,13 +6,9 @@ Invariant: with n leaves, row i makes node n + i from two earlier nodes. Only
 Cost: linear, and without recursion, whatever the depth.
 """
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libcpp.algorithm cimport reverse
-
-from .._core.support cimport Buffer
-
+ctypedef fused node_value:
+    int64_t
+    double
 
 cdef enum:
     OPENING = -1
@@ -47,28 +43,25 @@ def count_leaves(const int64_t[:, ::1] children):
     return sizes.base
 
 
-def sum_leaves(const int64_t[:, ::1] children, leaf_values):
+def sum_leaves(children, leaf_values):
     """Return the sum of the leaves' values under every node, leaves included."""
-    cdef int64_t n_leaves = len(leaf_values)
-    cdef int64_t row
-    cdef double[::1] sums = np.concatenate([leaf_values, np.zeros(children.shape[0])])
-    with nogil:
-        for row in range(children.shape[0]):
-            sums[n_leaves + row] = sums[children[row, 0]] + sums[children[row, 1]]
-    return sums.base
+    return fold_upwards(children, np.append(leaf_values, np.zeros(len(children))), False)
 
 
-def highest_leaves(const int64_t[:, ::1] children, leaf_values):
-    """Return the greatest of the leaves' values under every node, leaves included."""
-    cdef int64_t n_leaves = len(leaf_values)
+def fold_upwards(const int64_t[:, ::1] children, node_value[::1] values, bint takes_greatest):
+    """Overwrite each node's value with the sum or the greatest of all at or under it."""
+    cdef int64_t n_leaves = values.shape[0] - children.shape[0]
     cdef int64_t row
-    cdef int64_t[::1] tops = np.concatenate(
-        [leaf_values, np.zeros(children.shape[0], np.int64)]
-    )
+    cdef node_value own, first, second
     with nogil:
         for row in range(children.shape[0]):
-            tops[n_leaves + row] = max(tops[children[row, 0]], tops[children[row, 1]])
-    return tops.base
+            own = values[n_leaves + row]
+            first = values[children[row, 0]]
+            second = values[children[row, 1]]
+            values[n_leaves + row] = (
+                max(own, first, second) if takes_greatest else own + first + second
+            )
+    return values.base
 
 
 def leaf_order(const int64_t[:, ::1] children):

@@ -25,7 +25,7 @@ from sklearn_graphhac import (
 )
 from sklearn_graphhac._core import Task, workers
 from sklearn_graphhac.graph import CsrArrays
-from sklearn_graphhac.hac import subgraph_merges
+from sklearn_graphhac.hac import GraphView, subgraph_merges
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.spectral._kernels import exact_splits
@@ -80,8 +80,7 @@ def merge_one_part():
     n_vertices = GRAPH.shape[0]
     workers.Workers().run(
         subgraph_merges,
-        *CsrArrays.of(sparse.csr_array(GRAPH)),
-        sizes=np.ones(n_vertices),
+        GraphView(CsrArrays.of(sparse.csr_array(GRAPH)), np.ones(n_vertices)),
         outside=np.zeros(n_vertices),
         min_merge=np.full(n_vertices, np.inf),
         epsilon=0.1,
@@ -147,10 +146,6 @@ KERNELS = [
     ("flip_subtrees", lambda: linkage(X, optimal_ordering=True)),
     ("prim_order", lambda: linkage(np.ones(300 * 299 // 2))),
     ("merge_connected", lambda: AgglomerativeClustering(connectivity=CHAIN).fit(X)),
-    (
-        "kruskal_edges",
-        lambda: AgglomerativeClustering(connectivity=CHAIN, linkage="single").fit(X),
-    ),
     ("hash_rows", lambda: on_points(1 - np.eye(50), metric="precomputed")),
     ("move_vertices", lambda: on_points(refine=True)),
     ("sum_cuts", lambda: GraphAgglomerativeClustering("auto").fit(X)),

@@ -20,7 +20,7 @@ from sklearn_graphhac import InputWarning
 from sklearn_graphhac.distributed import terahac
 from sklearn_graphhac.distributed._exchange import Exchange
 from sklearn_graphhac.distributed._ingest import EdgeInput
-from sklearn_graphhac.distributed._vectors import VectorColumns, VectorInput
+from sklearn_graphhac.distributed._vectors import VectorInput
 
 pytestmark = MARKS
 EDGES = pd.DataFrame(
@@ -51,7 +51,7 @@ def read_edges(client):
 @pytest.fixture
 def read_vectors(client):
     def read(given, max_bytes=10**6, vectors=None, ids="auto"):
-        columns = VectorColumns(vectors, ids)
+        columns = vectors, ids
         found = VectorInput.survey(given, columns, None, client, max_bytes)
         pieces = client.gather(found.pieces)
         assert max(each["vector"].nbytes for each in pieces) <= max_bytes

@@ -17,7 +17,7 @@ from sklearn_graphhac import SimilarityGraph, graph_hac
 from sklearn_graphhac._core import Task
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import _algorithms
-from sklearn_graphhac.hac._kernels import Rounds
+from sklearn_graphhac.hac._kernels import GraphView, Rounds
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -27,7 +27,7 @@ def test_any_partition_keeps_the_bound(monkeypatch, family, epsilon, n_parts):
     def terahac_on_random_parts(task, problem):
         rng, rounds = (
             np.random.default_rng(0),
-            Rounds(task, *problem.arrays, problem.vertex_weights),
+            Rounds(task, problem.view),
         )
         while rounds.n_edges:
             labels = rng.integers(
@@ -46,7 +46,7 @@ def test_any_partition_keeps_the_bound(monkeypatch, family, epsilon, n_parts):
 @pytest.mark.parametrize("epsilon", [0, 0.1])
 def test_matching_takes_rounds_of_disjoint_pairs(epsilon):
     graph = FAMILIES["neighbours"]
-    rounds = Rounds(Task(2), *CsrArrays.of(graph), np.ones(graph.shape[0]))
+    rounds = Rounds(Task(2), GraphView(CsrArrays.of(graph), np.ones(graph.shape[0])))
     while rounds.n_edges:
         n_before = len(rounds.merges)
         rounds.merge_good_pairs(epsilon, 60, bans=None)

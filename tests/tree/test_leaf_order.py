@@ -15,7 +15,7 @@ from sklearn.datasets import load_digits
 
 from sklearn_graphhac import Dendrogram, graph_hac
 from sklearn_graphhac._core import Workers
-from sklearn_graphhac.tree._leaf_order import _flips
+from sklearn_graphhac.tree import _leaf_order
 
 both_ways = pytest.mark.parametrize("exact", [False, True])
 seeds = st.integers(0, 2**32 - 1)
@@ -81,7 +81,7 @@ def test_many_lanes_chunks_and_threads_keep_it_exact(monkeypatch, seed):
     assert_is_allowed(order, tree)
     least = shortest_path_length(distances, tree.children)
     assert_allclose(path_length(distances, order), least)
-    monkeypatch.setattr(_flips, "CHUNK_PAIRS", 1001)
+    monkeypatch.setattr(_leaf_order, "CHUNK_PAIRS", 1001)
     assert_array_equal(tree.leaf_order(distances, n_jobs=3, **options), order)
 
 
@@ -97,7 +97,7 @@ def test_few_ends_never_lengthen_the_path(seed, n_leaves, n_ends):
         places.append(places[pair[0]])
     for start in (tree, Dendrogram(best, tree.heights)):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_flips, "FEW_ENDS", n_ends)
+            patch.setattr(_leaf_order, "FEW_ENDS", n_ends)
             order = start.leaf_order(X)
         assert_is_allowed(order, tree)
         before = path_length(distances, start.leaf_order())
@@ -131,7 +131,7 @@ def test_a_deep_tree_takes_few_distances_and_no_recursion():
         counts.append(len(firsts))
         return abs(firsts - seconds).astype(float)
 
-    flipped = _flips.flip_by_few_ends(children, measure, Workers())
+    flipped = _leaf_order.flip_by_few_ends(children, measure, Workers())
     order = Dendrogram(flipped, np.zeros(n_leaves - 1)).leaf_order()
     assert np.all(abs(np.diff(order)) == 1)
     assert sum(counts) < 40 * n_leaves

@@ -4,17 +4,11 @@ The error of a code is about a hundredth of its point's distance from the origin
 *resolve* a pair only if its distance is far greater than that.
 
 Cost: a block refers to the stored codes, and copies only their scales.
+
+From its siblings:
+- `_transformed_view`: TransformedView
+- `_encoder`: CodeArrays, CodeScale, Encoder, EncoderScratch
 """
-
-import numpy as np
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ..._core.code_products cimport CodeKernels, code_kernels
-from ..._core.support cimport Buffer, prefetch
 
 # Codes rank the pairs that are this many times as far apart as their errors together.
 # The errors then blur the ranks of neighbours in random data by about a tenth of their spread.

@@ -9,15 +9,11 @@ Invariant: the distance between two decoded points is within the sum of their er
 true one.
 
 Cost: that of the rotation.
+
+From its siblings:
+- `_transformed_view`: LANES, TransformedView
+- `_rotation`: Rotation
 """
-
-cimport cython
-from libc.math cimport fabs, fabsf, sqrt
-from libc.stdint cimport INT32_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t
-from libc.string cimport memcpy
-
-from ..._core.code_products cimport LARGE_WEIGHT
-from ..._core.support cimport Buffer, vectorised
 
 
 cdef enum:

@@ -7,16 +7,10 @@ few, and all are ranked by their codes.
 Invariant: who meets whom follows from the lists as they were before the call.
 
 Cost: for lists of length k, up to 2 k² products of codes for each row.
+
+From its siblings:
+- `_nearest_lists`: Meeting, NearestLists
 """
-
-import numpy as np
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport INT32_MAX, int32_t, int64_t
-
-from ..._core._kernels cimport Task, advance
-from ..._core.support cimport Buffer
 
 
 cdef enum:

@@ -9,16 +9,12 @@ Invariant: a list holds the nearest of all rows that were ever offered to it, by
 least computed distance and then by number. So the order of the offers has no effect.
 
 Cost: one product of codes for each offered pair.
+
+From its siblings:
+- `_transformed_view`: PointScratch
+- `_encoder`: CodeScale
+- `_code_view`: CodeBlock, CodeView, decoded_square, RESOLVED
 """
-
-import numpy as np
-
-cimport cython
-from libc.math cimport INFINITY, sqrt, sqrtf
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer, SpinLock, prefetch
-from ..._core.top_k cimport belongs_before, insert_sorted
 
 # Where every distance is to be measured, a pair counts as resolved only if it is this many
 # times as far apart as its errors. No pair is, since each error exceeds ROUNDING_ERROR.

@@ -12,18 +12,13 @@ on the threads.
 
 Cost: one comparison of patterns for each pair, which takes about a tenth of the time of a
 product of codes.
+
+From its siblings:
+- `_encoder`: CodeScale, EncoderScratch
+- `_code_view`: CodeBlock, CodeView, prefetch_bytes
+- `_nearest_lists`: Meeting, NearestLists, widened
+- `_sorting`: sort_picked, SortScratch
 """
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, sqrt, sqrtf
-from libc.stdint cimport UINT16_MAX, int32_t, int64_t, uint8_t, uint16_t
-
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ..._core.code_products cimport QUERY_BATCH, ROW_BATCH, PickTest
-from ..._core.selection cimport select
-from ..._core.support cimport Buffer, vectorised
-from ..._core.top_k cimport bound_on_rank
 
 
 cdef enum:

@@ -10,11 +10,6 @@ Invariant: the operations and their order are fixed, so all processors agree.
 Cost: O(width log width) for each point.
 """
 
-cimport cython
-from libc.stdint cimport int64_t
-
-from ..._core.support cimport Buffer, mix_bits
-
 
 cdef enum:
     # The first pass makes the coordinates equally large, and the second makes them Gaussian.

@@ -4,13 +4,10 @@ Counting the smaller values takes n² steps. But they are vectorised and have no
 mispredict, so for some dozens of values it is several times faster than a sort.
 
 Invariant: equal squares keep their order.
+
+From its siblings:
+- `_nearest_lists`: Meeting
 """
-
-from libc.stdint cimport int32_t
-from libcpp.algorithm cimport sort
-from libcpp.utility cimport pair
-
-from ..._core.support cimport Buffer, vectorised
 
 
 cdef enum:

@@ -5,28 +5,6 @@ Invariant: points and their distances are computed in float64, in a fixed order.
 Cost: linear in the values that are read. No copy of all rows is made.
 """
 
-import numpy as np
-
-cimport cython
-from cython cimport floating
-from cython.parallel cimport prange, threadid
-from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core._kernels cimport Task, check_cancelled
-from ..._core.support cimport Buffer, prefetch, vectorised, vectorised_real
-from ..._core.top_k cimport belongs_before, insert_sorted
-from .._metric._kernels cimport (
-    FeatureRow,
-    MatrixView,
-    Norm,
-    dense_row,
-    prefetch_row,
-    row_at,
-    row_distance,
-    value_at,
-)
-
 
 cdef enum:
     LANES = 8  # separate sums, which the compiler may vectorise without reordering

@@ -8,22 +8,10 @@ Invariant: products only ever give bounds, and every pair that they leave is mea
 float64. So the result is that of brute force, whatever the order of work.
 
 Cost: one product for each pair, and one distance for each that the bound leaves.
+
+From its siblings:
+- `_tile_search`: round_up, view_of
 """
-
-import numpy as np
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memchr
-
-from ..._core.locks cimport Locks, lock, unlock
-from ..._core.support cimport Buffer
-from ..._core.top_k cimport belongs_before, insert_sorted
-from ..._core._kernels cimport Task, check_cancelled
-from .._metric._kernels cimport MatrixView, Norm, row_at, row_distance
-from ._tile_products cimport Float32Rows, TileScratch, mark_candidates, multiply_selections
 
 
 cdef enum:

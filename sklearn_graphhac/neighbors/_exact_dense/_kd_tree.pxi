@@ -9,18 +9,6 @@ to a point is. So even after rounding it is a lower bound.
 Cost: O(n log n) to build; in few dimensions, about O(log n) for a query.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libcpp.algorithm cimport copy_n
-
-from ..._core.selection cimport select
-from ..._core.support cimport vectorised
-from ..._core.top_k cimport belongs_before, insert_sorted
-from ..._core._kernels cimport advance, check_cancelled
-from .._metric._kernels cimport RowMatrix, MatrixView, row_at, value_at
-
 
 cdef enum:
     QUERIES_PER_PIECE = 512

@@ -7,21 +7,10 @@ products of the rows' sketches.
 Invariant: every bound is rounded down, so no row within a cutoff is dropped.
 
 Cost: that of the plain search on the rows that are left, and of the bounds.
+
+From its siblings:
+- `_tile_search`: TileSearch, view_of
 """
-
-cimport cython
-from libc.math cimport INFINITY, sqrt, sqrtf
-from libc.stdint cimport int64_t, uint8_t
-from scipy.linalg.cython_blas cimport sgemv
-
-from ._tile_products cimport (
-    Float32Rows,
-    Selection,
-    TileScratch,
-    is_empty,
-    mark_candidates,
-    multiply_selections,
-)
 
 
 # How far a tile extends towards another: with its rows, and with their search radii.

@@ -12,33 +12,6 @@ whatever the order of work.
 Cost: one product for each pair of rows, and about one distance for each neighbour.
 """
 
-import numpy as np
-
-from .._kernels import no_neighbors
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport uint8_t
-from libc.string cimport memchr
-
-from ..._core.locks cimport lock, unlock
-from ..._core.products cimport float32_margin
-from ..._core.support cimport Buffer
-from ..._core.top_k cimport bound_on_rank
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ._lazy_nearest cimport measure_nearest, offer_product, underflow
-from .._metric._kernels cimport (
-    FeatureRow,
-    Norm,
-    dense_row,
-    MatrixView,
-    prefetch_row,
-    row_at,
-    row_distance,
-    value_at,
-)
-from ._tile_products cimport is_empty, mark_candidates, multiply_selections
-
 
 def rounding_margin(int64_t n_terms):
     """Return the relative margin that makes a bound from a float32 product safe."""

@@ -5,18 +5,10 @@ Of the rows that share no column with a query, only the shortest can be among it
 Invariant: products only rule rows out. Whatever they leave is measured from differences.
 
 Cost: the lengths of the query's lists, whatever the number of rows.
+
+From its siblings:
+- `_postings`: add_products_with_rows
 """
-
-from .._kernels import no_neighbors, split_heaps
-
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint64_t
-
-from ..._core.heap cimport Entry
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, advance
-from ..._core.top_k cimport offer_neighbor
-from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, MatrixView, row_at, row_distance
 
 # More than the relative error of a product or a sum of squares in float64.
 cdef double MARGIN = 1e-10

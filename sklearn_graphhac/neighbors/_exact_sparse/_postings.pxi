@@ -8,10 +8,6 @@ Invariant: each product adds its terms in the order of the query's columns.
 Cost: the total length of the postings of the query's columns.
 """
 
-from libc.stdint cimport int64_t
-
-from .._metric._kernels cimport FeatureRow, RowMatrix, row_at
-
 
 cdef int64_t add_products_with_rows(
     FeatureRow query, const RowMatrix* postings, double* products

@@ -13,31 +13,10 @@ other route.
 
 Cost: one product of bucket lengths for each pair in a column, and a distance for each pair
 that is left.
+
+From its siblings:
+- `_prefixes`: WHOLE_LENGTH
 """
-
-import numpy as np
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-from libc.string cimport memcpy
-from libcpp.algorithm cimport sort
-
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ..._core.code_products cimport CodeKernels, code_kernels
-from ..._core.heap cimport Entry
-from ..._core.locks cimport Locks, lock, unlock
-from ..._core.support cimport Buffer, vectorised
-from ..._core.top_k cimport offer_neighbor
-from .._metric._kernels cimport (
-    FeatureRow,
-    MatrixView,
-    Norm,
-    SetMetric,
-    row_at,
-    row_distance,
-    set_distance,
-)
 
 
 cdef enum:

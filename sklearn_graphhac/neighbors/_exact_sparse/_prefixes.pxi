@@ -12,17 +12,6 @@ Invariant: tails and bucket lengths are rounded up.
 Cost: that of sorting each row.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport sqrt
-from libc.stdint cimport int8_t, int32_t, int64_t
-from libcpp.algorithm cimport sort
-
-from ..._core._kernels cimport Task, check_cancelled
-from ..._core.support cimport Buffer, Edge
-from .._metric._kernels cimport FeatureRow, MatrixView, row_at
-
 
 cdef enum:
     WHOLE_LENGTH = 126  # a whole row in one bucket; rounding up may add one

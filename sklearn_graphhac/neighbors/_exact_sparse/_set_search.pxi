@@ -4,18 +4,10 @@ Invariant: of equally near rows, the lowest numbers stay.
 
 Cost: a query walks the postings of its rare columns. It then looks at each row once, and
 at a bit set of its common columns.
+
+From its siblings:
+- `_postings`: add_products_with_rows
 """
-
-from .._kernels import no_neighbors, split_heaps
-
-from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t, uint64_t
-
-from ..._core.heap cimport Entry
-from ..._core.support cimport Buffer, vectorised
-from ..._core._kernels cimport Task, advance
-from ..._core.top_k cimport offer_neighbor
-from .._metric._kernels cimport MatrixView, SetMetric, row_at, set_distance
 
 
 cdef extern from "<bitset>" nogil:

@@ -8,12 +8,6 @@ Invariant: together they are the whole product, within the index's rounding marg
 Cost: pairs times common columns, and one term for each pair that shares a rare one.
 """
 
-cimport cython
-from libc.stdint cimport int32_t, int64_t
-
-from .._exact_dense._tile_products cimport TileScratch
-from .._exact_dense._kernels cimport TileSearch
-
 
 # The rare columns of all tiles. A run holds the entries of one tile in one column.
 cdef struct Runs:

@@ -3,15 +3,10 @@
 Invariant: rows whose hashes agree are compared value by value, so a collision does no harm.
 
 Cost: linear in the stored values.
+
+From its siblings:
+- `_rows`: FeatureRow, MatrixView, row_at, value_at
 """
-
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint64_t
-
-from ..._core.support cimport Buffer, bits_of, mix_bits
-from ..._core._kernels cimport Task, check_cancelled
 
 
 def find_first_copies(Task task, MatrixView rows):

@@ -6,13 +6,10 @@ sparse rows.
 
 Cost: linear in the stored values of the two rows. Dense rows are transposed, so that one
 vector instruction serves several pairs without reordering any sum.
+
+From its siblings:
+- `_rows`: FeatureRow, MatrixView, row_at, value_at
 """
-
-import numpy as np
-
-from libc.math cimport INFINITY, asin, cos, fabs, isnan, sin, sqrt
-
-from ..._core.support cimport Buffer, vectorised
 
 
 cdef enum:

@@ -4,17 +4,10 @@ Invariant: terms are added in a fixed order, so a pair has the same distance fro
 ends, on every processor, and in dense and sparse storage.
 
 Cost: linear in the stored values of the two rows.
+
+From its siblings:
+- `_norms`: add_term, Norm
 """
-
-import numpy as np
-
-from cython cimport floating
-from cython.parallel cimport prange
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport uint8_t, uint64_t
-
-from ..._core.support cimport Buffer, vectorised, vectorised_real
-from ..._core._kernels cimport Task, check_cancelled
 
 ctypedef fused other_floating:
     float

@@ -6,8 +6,6 @@ Invariant: the formulas are SciPy's, to the bit, except that two empty sets are 
 Cost: constant for each pair.
 """
 
-from libc.stdint cimport int64_t
-
 
 def distances_from_counts(
     SetMetric metric, double[:, ::1] shared, const double[::1] firsts,

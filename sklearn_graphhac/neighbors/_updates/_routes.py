@@ -55,7 +55,7 @@ class UpdateProblem:
         return min(self.count + SPARE_ENTRIES, self.points.n_points - 1)
 
 
-class Update(NamedTuple):
+class BatchLists(NamedTuple):
     """The lists of the batch, and what it adds to those of some other points.
 
     The entries are in no order, and may include some beyond a point's radius.
@@ -73,7 +73,7 @@ def by_full_search(problem: UpdateProblem) -> Lists:
     )
 
 
-def by_products(problem: UpdateProblem) -> Update:
+def by_products(problem: UpdateProblem) -> BatchLists:
     """Multiply the batch with all dense rows, or their sketches, once for both ways."""
     points = problem.points
     workers = problem.workers
@@ -101,18 +101,20 @@ def by_products(problem: UpdateProblem) -> Update:
             workers.run(search.visit, bounds, piece.start)
     indices, squares = search.lists_of_rows
     others = np.flatnonzero(indices[:, 0] >= 0)
-    return Update(
+    return BatchLists(
         Lists.from_norms(*search.lists_of_batch, points.metric),
         others,
         Lists.from_norms(indices[others], squares[others], points.metric),
     )
 
 
-def by_pieces(problem: UpdateProblem) -> Update:
+def by_pieces(problem: UpdateProblem) -> BatchLists:
     """Search for the batch in each piece, and for each piece in the batch."""
     points = problem.points
     batch = MetricRows(points.rows[problem.batch], points.metric)
-    return Update(_search_for_batch(problem, batch), *_search_in_batch(problem, batch))
+    return BatchLists(
+        _search_for_batch(problem, batch), *_search_in_batch(problem, batch)
+    )
 
 
 def _search_for_batch(problem: UpdateProblem, batch: MetricRows) -> Lists:
@@ -154,7 +156,7 @@ def _pieces(problem: UpdateProblem, n_rows: int) -> Iterator[slice]:
     return problem.workers.chunks(n_rows, length, STAGE)
 
 
-def by_cells(problem: UpdateProblem) -> Update | None:
+def by_cells(problem: UpdateProblem) -> BatchLists | None:
     """Let the batch and the members of its nearest cells meet, in both directions.
 
     The cells are those of the last full search. Return None if they have too few
@@ -175,23 +177,11 @@ def by_cells(problem: UpdateProblem) -> Update | None:
     if candidates[batch, problem.length - 1].min() < 0:
         return None
     others = np.flatnonzero(candidates[:n_others, 0] >= 0)
-    return Update(search.measure(batch), others, search.measure(others))
-
-
-def _always(_: UpdateProblem) -> bool:
-    return True
-
-
-def _has_dense_squares(problem: UpdateProblem) -> bool:
-    return problem.points.has_dense_squares
+    return BatchLists(search.measure(batch), others, search.measure(others))
 
 
 def _has_cells(problem: UpdateProblem) -> bool:
     return problem.points.cells is not None
-
-
-def _products_pay(problem: UpdateProblem) -> bool:
-    return not problem.points.suits_kd_tree
 
 
 def _batch_cost(problem: UpdateProblem) -> float:
@@ -209,9 +199,15 @@ def _full_search_cost(problem: UpdateProblem) -> float:
     return cost / CELLS_SPEEDUP if _has_cells(problem) else cost
 
 
-UPDATE_ROUTES: RouteTable[UpdateProblem, Update | Lists] = RouteTable(
-    Route("full_search", _always, _full_search_cost, by_full_search),
-    Route("products", _has_dense_squares, _batch_cost, by_products, pays=_products_pay),
-    Route("pieces", _always, _batch_cost, by_pieces),
+UPDATE_ROUTES: RouteTable[UpdateProblem, BatchLists | Lists] = RouteTable(
+    Route("full_search", lambda problem: True, _full_search_cost, by_full_search),
+    Route(
+        "products",
+        lambda problem: problem.points.has_dense_squares,
+        _batch_cost,
+        by_products,
+        pays=lambda problem: not problem.points.suits_kd_tree,
+    ),
+    Route("pieces", lambda problem: True, _batch_cost, by_pieces),
     Route("cells", _has_cells, _cells_cost, by_cells),
 )

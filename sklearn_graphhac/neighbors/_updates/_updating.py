@@ -40,9 +40,7 @@ class SearchState(Stored):
     lists: Lists
     n_searched: int  # the points of the last full search
     n_unsampled: int = 0  # those that came or went since the recall was estimated
-    sketches: Sketches | None = field(
-        default=None, compare=False
-    )  # they only save time
+    sketches: Sketches | None = field(default=None, compare=False)
 
 
 def update_lists(

@@ -2,16 +2,12 @@
 
 Cost: one product of codes for each pair. Clusters that are under a hundredth as far from
 each other as from the origin cannot be told apart, and all become candidates.
+
+From its siblings:
+- `_narrow_distance`: Interval
+- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
+- `_centroid_distance`: CentroidDistance
 """
-
-cimport cython
-from libc.math cimport fabs, floor, rint, sqrt
-from libc.stdint cimport INT32_MAX, int8_t
-from libcpp.algorithm cimport copy_n
-
-from ..._core.code_products cimport CodeKernels, code_kernels
-from ..._core.products cimport squared_norm
-from ..._core.support cimport vectorised
 
 
 cdef enum:

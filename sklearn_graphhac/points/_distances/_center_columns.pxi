@@ -4,14 +4,12 @@ A vector then holds one feature of many centres, so that few features fill it to
 
 Cost: a multiplication for each feature of each pair. Clusters that are under a millionth as
 far from each other as from the origin cannot be told apart, and all become candidates.
+
+From its siblings:
+- `_narrow_distance`: Interval
+- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
+- `_centroid_distance`: CentroidDistance
 """
-
-cimport cython
-from libc.float cimport FLT_EPSILON
-from libc.math cimport sqrt
-
-from ..._core.support cimport vectorised
-
 
 # In units of the largest offset. The square of a shorter length could underflow in float32.
 cdef double LEAST_FLOAT_ERROR = 1e-17

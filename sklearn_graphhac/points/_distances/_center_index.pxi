@@ -6,9 +6,11 @@ Invariant: a copy lies within a known error of its centre. So a scan rules out n
 that is the nearest, or tied with it.
 
 Cost: a scan is linear in the clusters.
-"""
 
-from ._centroid cimport Coordinate, difference
+From its siblings:
+- `_narrow_distance`: Interval
+- `_centroid_distance`: CentroidDistance, coordinate_at, Cursor
+"""
 
 
 cdef class CenterIndex:

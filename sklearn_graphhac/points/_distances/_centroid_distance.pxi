@@ -4,31 +4,11 @@ Invariant: means are compared by their float64 values, and again with their rema
 if they are so near that those matter.
 
 Cost: one distance between rows for each pair of clusters.
+
+From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters, Linkage
+- `_row_tile`: is_wide, measure_tile, RowTile, TILE_COLUMNS
 """
-
-cimport cython
-from libc.stdint cimport INT32_MAX, int32_t, int64_t
-
-from ..._core.products cimport squared_norm
-from ..._core.support cimport Buffer, vectorised
-from ..._core._kernels cimport Signal, check_cancelled
-from ...neighbors._metric._kernels cimport (
-    FeatureRow,
-    Norm,
-    MatrixView,
-    row_at,
-    row_distance,
-    value_at,
-)
-from ._centroid cimport (
-    Coordinate,
-    Moments,
-    blend,
-    difference,
-    from_square,
-    share_of_second,
-    united_moments,
-)
 
 # If a squared distance is under this share of the squared norms, the remainders of the
 # means matter in its twelfth digit.

@@ -6,14 +6,6 @@ and Ward's are squared. They never depend on the number of threads.
 Cost: up to the subclass; one distance between means, or one for each pair of points.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport INT32_MAX
-from libcpp.algorithm cimport copy_n
-
-from ..._core._kernels cimport advance
-
 
 cdef enum:
     # A thread measures from one cluster to so many values at a time.

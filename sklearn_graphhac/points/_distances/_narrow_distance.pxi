@@ -6,23 +6,10 @@ Invariant: the boxes bound every distance between two clusters' points.
 
 Cost: averages take every pair. The farthest pair is found by pruning with boxes, in
 about linear time.
+
+From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters, Linkage
 """
-
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int64_t
-
-from ..._core.support cimport vectorised_real
-from ..._core._kernels cimport check_cancelled
-from ...neighbors._exact_dense._kernels cimport MAX_WIDTH
-from ...neighbors._metric._kernels cimport (
-    Columns,
-    MatrixView,
-    add_term,
-    norm_in_order,
-    norms_to_columns,
-    row_at,
-    value_at,
-)
 
 
 cdef enum:

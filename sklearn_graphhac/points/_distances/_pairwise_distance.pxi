@@ -3,27 +3,11 @@
 Invariant: a point's weight is its share in its cluster, up to the cluster's size.
 
 Cost: the product of the two clusters' numbers of points.
+
+From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters, Linkage
+- `_row_tile`: clear_rows, is_wide, measure_tile, RowTile, TILE_COLUMNS, TILE_ROWS
 """
-
-import numpy as np
-
-from libc.math cimport INFINITY, isnan, sqrt
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer, vectorised
-from ..._core._kernels cimport Signal, check_cancelled
-from ...neighbors._metric._kernels cimport (
-    Formula,
-    Norm,
-    RowList,
-    RowMatrix,
-    MatrixView,
-    SetMetric,
-    evaluate,
-    row_at,
-    set_distance,
-    value_at,
-)
 
 
 cdef struct Member:

@@ -8,21 +8,6 @@ change at every merge, so each tile copies or indexes its own. Without that inde
 linkage of texts takes over four times as long.
 """
 
-from cython cimport floating
-from libc.stdint cimport int64_t
-from libcpp.algorithm cimport fill_n
-
-from ..._core.products cimport float32_margin, multiply_rows, squared_norm
-from ..._core.support cimport Edge, vectorised
-from ..._core.table cimport find_slot, make_room, occupy
-from ...neighbors._metric._kernels cimport (
-    Columns,
-    norms_to_columns,
-    prefetch_row,
-    row_distance,
-    value_at,
-)
-
 
 cdef enum:
     PRODUCT_ROWS = 3  # fewer rows than these do not repay their copy for BLAS

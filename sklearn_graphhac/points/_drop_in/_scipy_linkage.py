@@ -175,11 +175,6 @@ def _distance_function(
         return LibraryDistances(values, metric, weights=weights).between
     if values.ndim == 2:
         return lambda first, second: cdist(values[first], values[second], metric)
-
-    def look_up(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        rows = np.minimum.outer(first, second).astype(np.int64)
-        columns = np.maximum.outer(first, second)
-        starts = rows * (2 * len(weights) - rows - 1) // 2
-        return values[starts + columns - rows - 1].astype(float)
-
-    return look_up
+    return lambda first, second: read_condensed(
+        values, len(weights), first[:, None], second
+    )

@@ -10,7 +10,6 @@ from scipy.cluster.hierarchy import ClusterWarning
 from scipy.spatial.distance import pdist, squareform
 
 from ..._core import Workers
-from ...graph import CsrArrays
 from ...neighbors import METRICS, check_container, record_of, warn_of_degrees
 from ...tree import Forest
 from .._distances import Linkage
@@ -18,7 +17,6 @@ from .._engines import link_condensed
 from .._library import NOT_FINITE, LibraryDistances
 from .._linking import (
     link_as_library,
-    link_connected_as_library,
     link_in_library_matrix,
 )
 from .._problem import is_small
@@ -108,19 +106,6 @@ def rows_for_connectivity(X: Any, metric: Any) -> Any:
     if not sparse.issparse(X) or callable(metric):
         return X
     return X.toarray() if X.shape[0] * X.shape[1] <= DENSE_COPY_VALUES else X
-
-
-def tree_of_connected(
-    X: Any,
-    pairs: CsrArrays,
-    linkage: Linkage,
-    metric: Any,
-    n_merges: int,
-    workers: Workers,
-) -> TreeRows:
-    """Make the first merges of a connected graph; under single linkage, all of them."""
-    library = LibraryDistances(X, metric)
-    return link_connected_as_library(library, linkage, pairs, n_merges, workers)
 
 
 def tree_at_threshold(

@@ -5,14 +5,6 @@ Invariant: a candidate is only left out if every query of the band is banned fro
 Cost: one comparison of masks for each band and candidate.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libcpp.algorithm cimport sort
-from libcpp.utility cimport pair
-
-from ..._core.support cimport Buffer
-from ...constraints._bans cimport Bans, mask_of
-from .._distances._kernels cimport Clusters
-
 
 cdef int sort_by_mask(Bans* bans, Clusters clusters, Buffer[int32_t]* names) except -1 nogil:
     """Put clusters with the same groups side by side, so that a band shares its bans."""

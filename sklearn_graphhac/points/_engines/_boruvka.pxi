@@ -14,23 +14,10 @@ is the shortest of the other end too, which might else first merge with somethin
 
 Cost: a round is linear in the points, and reads a list again only once its best entry
 has joined the point's own component.
+
+From its siblings:
+- `_component_search`: are_foreign
 """
-
-import numpy as np
-
-from ...tree import MERGE
-
-cimport cython
-from cython.parallel cimport prange
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from ..._core.support cimport Buffer, prefetch
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ..._core.union_find cimport find_set, make_singletons
-from ...constraints._bans cimport Bans, is_in_no_group, unite_bans
-from ...constraints._kernels cimport ClusterBans, bans_of
-from ...tree._merge cimport Merge
 
 
 cdef struct PointNeighbors:

@@ -24,8 +24,7 @@ logger = logging.getLogger("sklearn_graphhac")
 
 def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a k-d tree of the centres."""
-    points = problem.prepared.points
-    assert points is not None
+    points = problem.points
     # With near points at near numbers, the kernel's arrays are read almost in order.
     order = build_kd_tree(points, problem.workers).order
     sizes = problem.prepared.weights[order].astype(float)
@@ -43,7 +42,7 @@ def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
 def by_center_columns(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest by a scan of the centres in float32."""
     distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
-    rows = _rows_of(problem)
+    rows = problem.points.rows
     origin = _middle_of(rows)
     unit = np.abs(rows - origin).max() or 1.0
     return _merge_by_scans(problem, CenterColumns(distance, origin, unit))
@@ -53,13 +52,8 @@ def by_center_codes(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest by a scan of the centres' codes."""
     distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
     return _merge_by_scans(
-        problem, CenterCodes(distance, _middle_of(_rows_of(problem)))
+        problem, CenterCodes(distance, _middle_of(problem.points.rows))
     )
-
-
-def _rows_of(problem: LinkageProblem) -> np.ndarray:
-    assert problem.prepared.points is not None
-    return problem.prepared.points.rows
 
 
 def _middle_of(rows: np.ndarray) -> np.ndarray:

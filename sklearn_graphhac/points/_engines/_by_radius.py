@@ -33,8 +33,7 @@ def by_radius(problem: LinkageProblem) -> Merges:
     """Search within the threshold, and merge along those lists."""
     vertices = problem.prepared
     assert vertices.search_within is not None
-    points = vertices.points
-    assert points is not None
+    points = problem.points
     lists = vertices.search_within(radius_of(problem))
     if points.is_prepared and problem.linkage != Linkage.SINGLE:
         # The points keep their numbers, by which the other routes break ties too.

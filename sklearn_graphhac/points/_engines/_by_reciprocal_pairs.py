@@ -8,7 +8,7 @@ import logging
 import numpy as np
 from scipy import sparse
 
-from ..._core import serial_blas
+from ..._core import mixing_of, serial_blas
 from ...constraints import ClusterBans, bans_if_any
 from ...graph import CsrArrays
 from ...neighbors import Lists, MatrixView, MetricRows, build_kd_tree
@@ -40,9 +40,8 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a k-d tree of the clusters' means."""
     vertices = problem.prepared
     linkage = problem.linkage
-    points = vertices.points
+    points = problem.points
     norm = vertices.metric.norm
-    assert points is not None
     assert norm is not None
     # With near points at near numbers, the kernel's arrays are read almost in order.
     order = build_kd_tree(points, problem.workers).order
@@ -80,7 +79,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
         # The mean of a linked set may be near a point that lists none of its members.
         workers.run(merging.constrain, bans, vertices.forced)
         names, clusters = np.unique(vertices.names_after_links(), return_inverse=True)
-        lists = _load_lists(problem, merging, _means_of(vertices, clusters), names)
+        lists = _load_lists(problem, merging, _means_of(problem, clusters), names)
     else:
         names = np.arange(len(vertices.weights), dtype=np.int32)
         lists = _load_lists(problem, merging, vertices, names)
@@ -116,12 +115,9 @@ def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarr
     return 2 * first_sizes * second_sizes / (first_sizes + second_sizes)
 
 
-def _means_of(vertices: Vertices, clusters: np.ndarray) -> Vertices:
-    points = vertices.points
-    assert points is not None
-    sizes = np.bincount(clusters, vertices.weights)
-    shares = vertices.weights / sizes[clusters]
-    mixing = sparse.csr_array((shares, (clusters, np.arange(len(clusters)))))
+def _means_of(problem: LinkageProblem, clusters: np.ndarray) -> Vertices:
+    vertices, points = problem.prepared, problem.points
+    sizes, mixing = mixing_of(clusters, vertices.weights)
     means = mixing @ points.prepared().rows
     if sparse.issparse(means):
         means.sort_indices()

@@ -9,7 +9,6 @@ The constants change the time, and which of two equally long edges is taken.
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..._core import serial_blas
 from ...constraints import ClusterBans
 from ...graph import CsrArrays
 from ...neighbors import Lists, build_kd_tree
-from ...tree import MERGE
+from ...tree import MERGE, to_merges
 from .._distances import Linkage
 from .._problem import LinkageProblem, Merges
 from .._vertices import Vertices
@@ -46,10 +45,8 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     """Find the nearest points of other components in a k-d tree."""
     vertices = problem.prepared
     workers = problem.workers
-    points = vertices.points
     metric = vertices.metric
-    assert points is not None
-    index = build_kd_tree(points, workers)
+    index = build_kd_tree(problem.points, workers)
 
     def search(
         queries: np.ndarray,
@@ -142,26 +139,6 @@ def _search_again(forest: Boruvka, search: Search, bans: ClusterBans | None) -> 
     forest.set_lists(queries, *lists.flat, lists.radii)
 
 
-class Edges(NamedTuple):
-    """Listed pairs of points."""
-
-    sources: np.ndarray
-    targets: np.ndarray
-    lengths: np.ndarray
-
-    def take(self, places: np.ndarray) -> "Edges":
-        """Select or reorder them."""
-        return Edges(*(column[places] for column in self))
-
-    def with_lists(self, points: np.ndarray, lists: Lists, limit: float) -> "Edges":
-        """Add the lists of some points, up to a length, and sort all edges."""
-        edges = CsrArrays.of_lists(lists)
-        listed = Edges(points[edges.sources], edges.neighbors, edges.values)
-        listed = listed.take(np.flatnonzero(listed.lengths <= limit))
-        both = Edges(*map(np.concatenate, zip(self, listed, strict=True)))
-        return both.take(np.argsort(both.lengths, kind="stable"))
-
-
 def by_kruskal(problem: LinkageProblem) -> Merges:
     """Take the shortest allowed edges, and search where the lists have run out."""
     vertices = problem.prepared
@@ -171,17 +148,17 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
     distance = vertices.cluster_distance(Linkage.SINGLE, may_round=True)
     bans = vertices.bans_after_links(workers)
     assert bans is not None
-    edges = Edges(points[:0], points[:0], np.empty(0))
+    edges = np.empty(0, MERGE)
     radii = np.zeros(len(points))
     if lists := vertices.neighbor_lists(LISTED_CLUSTERS, workers):
-        edges = edges.with_lists(points, lists, limit)
+        edges = _with_lists(edges, points, lists, limit)
         radii = lists.radii.copy()
     taken = []
     n_searches = 0
     while True:
-        is_taken, is_waiting = workers.run(take_certain_edges, bans, *edges, radii)
-        taken.append(edges.take(np.flatnonzero(is_taken)))
-        edges = edges.take(np.flatnonzero(is_waiting))
+        is_taken, is_waiting = workers.run(take_certain_edges, bans, edges, radii)
+        taken.append(edges[is_taken])
+        edges = edges[is_waiting]
         queries = _without_known_edge(edges, radii, limit)
         if len(queries) == 0:
             break
@@ -195,17 +172,33 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
                 search_all_pairs, distance, queries, clusters, LISTED_CLUSTERS, bans
             )
         lists = Lists(*found)
-        edges = edges.with_lists(queries, lists, limit)
+        edges = _with_lists(edges, queries, lists, limit)
         radii[queries] = lists.radii
         n_searches += len(queries)
     logger.debug("Kruskal took %d passes and %d searches", len(taken), n_searches)
-    return _to_merges(Edges(*map(np.concatenate, zip(*taken, strict=True))))
+    # An edge that a tie has banned leaves no trace in the heights.
+    return Merges(np.concatenate(taken), has_ties=True)
 
 
-def _without_known_edge(edges: Edges, radii: np.ndarray, limit: float) -> np.ndarray:
+def _with_lists(
+    edges: np.ndarray, points: np.ndarray, lists: Lists, limit: float
+) -> np.ndarray:
+    """Add the lists of some points, up to a length, and sort all edges."""
+    listed = CsrArrays.of_lists(lists)
+    ends = np.column_stack([points[listed.sources], listed.neighbors])
+    both = np.concatenate(
+        [edges, to_merges(ends, -listed.values)[listed.values <= limit]]
+    )
+    return both.take(np.argsort(-both["similarity"], kind="stable"))
+
+
+def _without_known_edge(
+    edges: np.ndarray, radii: np.ndarray, limit: float
+) -> np.ndarray:
     """Return the points whose shortest allowed edge only a search can tell."""
     needs_search = radii <= limit
-    needs_search[edges.sources[edges.lengths <= radii[edges.sources]]] = False
+    sources = edges["first"]
+    needs_search[sources[-edges["similarity"] <= radii[sources]]] = False
     return np.flatnonzero(needs_search).astype(np.int32)
 
 
@@ -216,12 +209,3 @@ def _announce_if_slow(n_searched: int, n_queries: int, n_points: int) -> None:
             "tight threshold with compute_full_tree=False, or linkage_on='graph', is "
             "much faster."
         )
-
-
-def _to_merges(edges: Edges) -> Merges:
-    pairs = np.empty(len(edges.lengths), MERGE)
-    pairs["first"] = edges.sources
-    pairs["second"] = edges.targets
-    pairs["similarity"] = -edges.lengths
-    # An edge that a tie has banned leaves no trace in the heights.
-    return Merges(pairs, has_ties=True)

@@ -9,17 +9,10 @@ their distance. A union searches at once, so no other key changes. A cluster sea
 only if its key is the least, and its nearest has merged since.
 
 Cost: a few searches for each merge.
+
+From its siblings:
+- `_reciprocal`: ClusterMerging
 """
-
-from .._vertices import OVERFLOW
-
-from libc.math cimport INFINITY
-
-from ..._core.heap cimport Entry
-from ..._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue, take_top, top_key
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, advance, check_cancelled
-from .._distances._kernels cimport Clusters, up_to_rounding
 
 
 def merge_closest_pairs(Task task, ClusterMerging merging):

@@ -7,36 +7,10 @@ a component from which the result has a nearer one.
 
 Cost: in a k-d tree, nodes within one component are skipped whole, and so are most that
 hold only banned ones. Otherwise each query is measured against all foreign points.
+
+From its siblings:
+- `_allowed_bands`: select_for_band
 """
-
-import numpy as np
-
-from ...neighbors import no_neighbors, split_heaps
-
-from cython.parallel cimport prange
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint64_t
-
-from ..._core.heap cimport Entry
-from ..._core.support cimport Buffer
-from ..._core.top_k cimport offer_neighbor
-from ..._core._kernels cimport Signal, Task, check_cancelled
-from ...constraints._bans cimport Bans, may_merge
-from ...constraints._kernels cimport ClusterBans, bans_of
-from ...neighbors._exact_dense._kernels cimport (
-    MAX_LEAF,
-    KdIndex,
-    KdTree,
-    Pending,
-    Traversal,
-    descend,
-    first_leaf,
-    leaf_start,
-    measure_leaf,
-    next_node,
-    start_at_place,
-)
-from .._distances._kernels cimport ClusterDistance, Clusters
 
 
 cdef enum:

@@ -11,46 +11,10 @@ sizes and spreads, and the set of their patterns of bans. A merge repairs these,
 tree is rebuilt as it empties. No size is under 1.
 
 Cost: about O(log n) for a query or a merge, besides measuring the clusters that pass.
+
+From its siblings:
+- `_reciprocal`: ClusterMerging, FINISHED, keep_if_nearer, NearestCluster
 """
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libcpp.algorithm cimport sort
-from libcpp.utility cimport pair
-
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport check_cancelled
-from ...constraints._bans cimport allowed_patterns, may_merge, own_pattern
-from ...neighbors._exact_dense._kernels cimport (
-    MAX_WIDTH,
-    KdTree,
-    Pending,
-    Traversal,
-    box_of,
-    build,
-    column_of,
-    descend,
-    first_leaf,
-    leaf_of,
-    leaf_start,
-    next_node,
-    start_at_place,
-)
-from ...neighbors._metric._kernels cimport Norm, MatrixView, add_term, row_at, value_at
-from ...tree._merge cimport Merge
-from .._distances._centroid cimport (
-    Coordinate,
-    Moments,
-    blend,
-    difference,
-    from_square,
-    share_of_second,
-    united_moments,
-)
-from .._distances._kernels cimport Clusters, Interval, Linkage, NarrowDistance, up_to_rounding
 
 
 cdef enum:

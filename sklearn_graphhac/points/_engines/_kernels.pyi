@@ -55,9 +55,7 @@ def search_all_pairs(
 def take_certain_edges(
     task: Task,
     bans: ClusterBans,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    lengths: np.ndarray,
+    edges: np.ndarray,
     point_radii: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
@@ -114,6 +112,22 @@ def link_matrix(
 ) -> tuple[np.ndarray, bool]: ...
 def weigh_for_ward(triangle: np.ndarray, sizes: np.ndarray, unit: float) -> None: ...
 def prim_order(task: Task, triangle: np.ndarray, n_points: int) -> np.ndarray: ...
-def kruskal_edges(
-    task: Task, sources: np.ndarray, targets: np.ndarray, n_points: int
+def link_pairs(
+    task: Task,
+    cluster_distance: ClusterDistance,
+    firsts: np.ndarray,
+    seconds: np.ndarray,
+    distances: np.ndarray,
+    threshold: float,
+    bans: ClusterBans | None,
 ) -> np.ndarray: ...
+def merge_connected(
+    task: Task,
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    distances: np.ndarray,
+    rows: np.ndarray,
+    linkage: Linkage,
+    n_merges: int,
+    keeps_every_edge: bool,
+) -> tuple[np.ndarray, np.ndarray]: ...

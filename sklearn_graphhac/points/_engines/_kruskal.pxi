@@ -10,52 +10,43 @@ or still waits.
 Cost: one pass over the sorted edges.
 """
 
-import numpy as np
-
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, check_cancelled
-from ..._core.union_find cimport find_set
-from ...constraints._bans cimport may_merge, unite_bans
-from ...constraints._kernels cimport ClusterBans
-
 
 def take_certain_edges(
-    Task task, ClusterBans bans, const int32_t[::1] sources, const int32_t[::1] targets,
-    const double[::1] lengths, const double[::1] point_radii,
+    Task task, ClusterBans bans, const Merge[::1] edges, const double[::1] point_radii
 ):
     """Unite clusters in `bans`. Return which edges were taken, and which still may be.
 
-    The edges are sorted. No allowed edge under a point's radius is missing from them.
+    The edges have negated lengths, shortest first. No allowed edge under a point's radius is
+    missing from them.
     """
-    cdef uint8_t[::1] is_taken = np.zeros(lengths.shape[0], np.uint8)
-    cdef uint8_t[::1] is_waiting = np.zeros(lengths.shape[0], np.uint8)
+    cdef uint8_t[::1] is_taken = np.zeros(edges.shape[0], np.uint8)
+    cdef uint8_t[::1] is_waiting = np.zeros(edges.shape[0], np.uint8)
     cdef int32_t* parents = bans.parents.data()
     cdef Buffer[double] radii
     cdef int64_t edge
+    cdef double length
     cdef int32_t point, first, second, kept, absorbed
     with nogil:
         radii.assign(point_radii.shape[0], INFINITY)
         for point in range(point_radii.shape[0]):
             first = find_set(parents, point)
             radii[first] = min(radii[first], point_radii[point])
-        for edge in range(lengths.shape[0]):
+        for edge in range(edges.shape[0]):
             check_cancelled(&task.signal)
-            first = find_set(parents, sources[edge])
-            second = find_set(parents, targets[edge])
+            first = find_set(parents, edges[edge].first)
+            second = find_set(parents, edges[edge].second)
             if first == second or not may_merge(&bans.bans, first, second):
                 continue
+            length = -edges[edge].similarity
             kept = max(first, second)
             absorbed = min(first, second)
-            if lengths[edge] <= min(radii[kept], radii[absorbed]):
+            if length <= min(radii[kept], radii[absorbed]):
                 is_taken[edge] = True
                 parents[absorbed] = kept
                 radii[kept] = min(radii[kept], radii[absorbed])
                 unite_bans(&bans.bans, kept, absorbed)
             else:
                 is_waiting[edge] = True
-                radii[kept] = min(radii[kept], lengths[edge])
-                radii[absorbed] = min(radii[absorbed], lengths[edge])
+                radii[kept] = min(radii[kept], length)
+                radii[absorbed] = min(radii[absorbed], length)
     return is_taken.base.view(bool), is_waiting.base.view(bool)

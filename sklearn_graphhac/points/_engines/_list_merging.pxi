@@ -12,32 +12,11 @@ entry under the radius is certified. A cluster without one must search all clust
 
 Cost: an update is about linear in the list. A search measures every other cluster, and
 fills a list whose length grows with the cluster, so memory stays linear.
+
+From its siblings:
+- `_reciprocal`: ClusterMerging, FINISHED, keep_if_nearer, NearestCluster, UNCERTAIN
+- `_allowed_bands`: select_for_band, sort_by_mask
 """
-
-import numpy as np
-
-cimport cython
-from cython.parallel cimport prange, threadid
-from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
-from libcpp.algorithm cimport copy_n, nth_element, sort
-
-from ..._core.heap cimport Entry, Heap, peek, pop, push
-from ..._core.selection cimport select
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, check_cancelled
-from ...constraints._bans cimport may_merge
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport (
-    ClusterDistance,
-    Clusters,
-    Linkage,
-    Union,
-    lance_williams,
-    tie_of,
-    up_to_rounding,
-)
 
 
 cdef enum:

@@ -9,30 +9,6 @@ clusters that are each other's nearest may merge at once, in any order.
 Cost: quadratic in the clusters, in time and in memory.
 """
 
-import numpy as np
-
-from ...tree import MERGE
-
-cimport cython
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libcpp.algorithm cimport lower_bound
-
-from ..._core.support cimport Buffer, prefetch
-from ..._core._kernels cimport Task, advance
-from ...constraints._bans cimport Bans, may_merge, unite_bans
-from ...constraints._kernels cimport ClusterBans, bans_of
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport (
-    CELLS_AHEAD,
-    Linkage,
-    Union,
-    is_nearer,
-    lance_williams,
-    triangle_start,
-    up_to_rounding,
-)
-
 
 cpdef enum Convention:
     HASHED_TIES  # as in `is_nearer`

@@ -7,21 +7,10 @@ SciPy's does: an entry passes another only if it is strictly less.
 Invariant: a slot's key is no greater than its distance to any higher slot.
 
 Cost: quadratic in memory, and nearly always in time.
+
+From its siblings:
+- `_matrix_chain`: Convention, Triangle
 """
-
-import numpy as np
-
-from ...tree import MERGE
-from .._vertices import OVERFLOW
-
-cimport cython
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport Linkage
 
 
 def link_closest_in_matrix(

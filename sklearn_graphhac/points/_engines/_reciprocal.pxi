@@ -14,15 +14,34 @@ queries for each merge. Searches wait until nothing can merge without them, and
 then run in one batch. So there are O(log n) rounds, and one more for each batch.
 """
 
-import numpy as np
 
-from ...tree import MERGE
+cdef enum Progress:
+    ACTIVE
+    UNCERTAIN  # only a search can tell its nearest cluster
+    FINISHED  # absorbed, or further than the threshold from all others
 
-from libc.math cimport INFINITY
 
-from ..._core._kernels cimport advance, check_cancelled
-from ...constraints._bans cimport unite_bans
-from ...constraints._kernels cimport bans_of
+cdef struct NearestCluster:
+    int32_t cluster  # -1 if there is none within the threshold
+    int32_t version  # of that cluster, when it was found
+    double distance
+    bint is_tied  # whether another cluster is as near
+
+
+cdef inline void keep_if_nearer(
+    NearestCluster* nearest, int32_t own, int32_t other, double distance
+) noexcept nogil:
+    if nearest.cluster < 0:
+        nearest.cluster = other
+        nearest.distance = distance
+        return
+    cdef bint is_tied = are_tied(distance, nearest.distance)
+    if is_nearer(own, other, distance, nearest.cluster, nearest.distance):
+        nearest.cluster = other
+        nearest.distance = distance
+        nearest.is_tied = is_tied
+    elif is_tied:
+        nearest.is_tied = True
 
 
 cdef enum:
@@ -39,6 +58,21 @@ cdef enum Mark:
 
 
 cdef class ClusterMerging:
+    cdef Task task
+    cdef double threshold
+    cdef Bans* bans  # NULL if there are none
+    cdef ClusterBans owner_of_bans
+    cdef Buffer[int32_t] active  # ascending; `compact` drops the finished ones
+    cdef int64_t n_active
+    cdef Buffer[uint8_t] states
+    cdef Buffer[int32_t] versions  # a merge raises those of both clusters
+    cdef Buffer[NearestCluster] nearest
+    cdef Buffer[uint8_t] marks  # of the chain
+    cdef Merge[::1] merges  # the kept cluster first, and minus the distance
+    cdef int64_t n_merges
+    cdef readonly int64_t n_rounds
+    cdef readonly bint has_ties  # whether some merge was one of several equally near
+
     def __init__(self, int32_t n_points, double threshold):
         cdef int32_t point
         self.threshold = threshold

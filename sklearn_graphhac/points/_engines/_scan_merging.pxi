@@ -8,17 +8,10 @@ Invariant: copies only rule clusters out, and those that they leave are measured
 depends neither on the copies nor on the threads.
 
 Cost: each search is linear in the clusters.
+
+From its siblings:
+- `_reciprocal`: ClusterMerging, keep_if_nearer, NearestCluster
 """
-
-cimport cython
-from cython.parallel cimport prange
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core._kernels cimport check_cancelled
-from ..._core.support cimport Buffer
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport CenterIndex, Clusters, Scan
 
 
 cdef enum:

@@ -8,13 +8,11 @@ Invariant: for each end of a node's side 0 and each of its side 1, `lengths` has
 path between them, of those on which every subtree beneath ends at ends of its own.
 
 Cost: cubic in a node's ends. Each sum is formed in one way, so threads change nothing.
+
+From its siblings:
+- `_ends`: child_number, child_of, end_at, leaf_at, n_ends_of, Node, rank_in_parent,
+  SubtreeEnds
 """
-
-from cython.parallel cimport prange
-from libc.math cimport INFINITY
-
-from ..._core._kernels cimport Task, check_cancelled
-from ..._core.support cimport vectorised
 
 
 cdef enum:

@@ -12,29 +12,6 @@ Invariant: the heap has a lower bound on the distance of every pair.
 Cost: a merge walks the pairs of both clusters.
 """
 
-import numpy as np
-
-from ...tree import MERGE
-
-cimport cython
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.heap cimport Entry
-from ..._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue, take_top, top_key
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ...constraints._bans cimport Bans, may_merge, unite_bans
-from ...constraints._kernels cimport ClusterBans, bans_of
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport (
-    ClusterDistance,
-    Clusters,
-    Union,
-    lance_williams,
-    measure_from,
-)
-
 
 # Two connected clusters. Each end knows its own name, so one number can hold both.
 cdef packed struct Pair:

@@ -1,23 +1,9 @@
-"""Minimum spanning trees of given distances, in scikit-learn's order among ties.
+"""Prim's algorithm on a condensed matrix, in scikit-learn's order among ties.
 
-Invariant: each edge that is taken is the shortest one out of a set of points.
+Invariant: each edge that is taken is the shortest one out of the points reached.
 
-Cost: Prim's algorithm reads a condensed matrix once; Kruskal's is near-linear in the
-edges, which come sorted.
+Cost: it reads the matrix once.
 """
-
-import numpy as np
-
-from ...tree import MERGE
-
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer, prefetch
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ..._core.union_find cimport find_set, make_singletons
-from ...tree._merge cimport Merge
-from .._distances._kernels cimport CELLS_AHEAD, triangle_start
 
 
 def prim_order(Task task, const double[::1] triangle, int32_t n_points):
@@ -67,25 +53,3 @@ def prim_order(Task task, const double[::1] triangle, int32_t n_points):
 
 cdef inline int64_t cell_of(int64_t row, int64_t column, int64_t count) noexcept nogil:
     return triangle_start(row, count) + column - row - 1
-
-
-def kruskal_edges(
-    Task task, const int32_t[::1] sources, const int32_t[::1] targets, int32_t n_points
-):
-    """Return the places of the edges that close no cycle with earlier ones."""
-    cdef int64_t[::1] taken = np.empty(n_points, np.int64)
-    cdef Buffer[int32_t] parents
-    cdef int64_t count = 0
-    cdef int64_t index
-    cdef int32_t first, second
-    with nogil:
-        make_singletons(&parents, n_points)
-        for index in range(sources.shape[0]):
-            check_cancelled(&task.signal)
-            first = find_set(parents.data(), sources[index])
-            second = find_set(parents.data(), targets[index])
-            if first != second:
-                parents[max(first, second)] = min(first, second)
-                taken[count] = index
-                count += 1
-    return taken.base[:count]

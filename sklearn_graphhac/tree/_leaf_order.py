@@ -7,17 +7,16 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers
-from ..._validation import check_distances, check_option
-from ...neighbors import (
+from .._core import Workers
+from .._validation import check_distances, check_option
+from ..neighbors import (
     METRICS,
     MetricRows,
     check_features,
     resolve_metric,
     warn_of_pairwise_features,
 )
-from .._kernels import leaf_order, sum_leaves
-from ._kernels import SubtreeEnds, flip_subtrees
+from ._kernels import SubtreeEnds, flip_subtrees, leaf_order, sum_leaves
 
 # The near-linear order tries so many ends for each side of a subtree. Half as many
 # would take half the time, and be twice as far from the least sum.

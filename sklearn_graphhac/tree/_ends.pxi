@@ -10,13 +10,6 @@ among the orders that the ends allow.
 Cost: linear in the ends and in their pairs.
 """
 
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer
-
 
 cdef struct Node:
     int64_t first_end

@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise, pairwise_distances
 
 from ..._core import Reduction, Workers, serial_blas
+from ...constraints import closes_no_cycle
 from ...graph import CsrArrays, EdgeList
 from ...neighbors import Metric
-from ...tree import MERGE
+from ...tree import to_merges
 from .._distances import Linkage
-from .._engines import kruskal_edges
 from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
 from .._vertices import OVERFLOW
@@ -204,10 +204,7 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
 def _single_linkage(pairs: CsrArrays, workers: Workers) -> TreeRows:
     n_points = len(pairs.offsets) - 1
     order = np.argsort(pairs.values, kind="stable")
-    sources = pairs.sources[order]
-    targets = pairs.neighbors[order]
-    taken = workers.serial().run(kruskal_edges, sources, targets, n_points)
-    edges = np.empty(len(taken), MERGE)
-    edges["first"], edges["second"] = sources[taken], targets[taken]
-    edges["similarity"] = -pairs.values[order[taken]]
+    ends = np.column_stack([pairs.sources[order], pairs.neighbors[order]])
+    is_taken = closes_no_cycle(ends, n_points, workers)
+    edges = to_merges(ends[is_taken], -pairs.values[order[is_taken]])
     return TreeRows.of_edges(edges, n_points)

@@ -10,24 +10,6 @@ in scikit-learn's heap does it hold every edge, as that one does.
 Cost: a merge walks the edges of both clusters.
 """
 
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.binary_heap cimport (
-    BinaryHeap,
-    WeightedPair,
-    is_less,
-    make_heap,
-    pop_pair,
-    push_pair,
-)
-from ..._core.support cimport Buffer, Edge
-from ..._core._kernels cimport Task, advance, check_cancelled
-from ...neighbors._metric._kernels cimport Norm, norm_in_order
-from .._distances._kernels cimport Linkage, Union, lance_williams
-
 
 def merge_connected(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
