@@ -7,6 +7,7 @@ sanitizers. GRAPHHAC_OPENMP=0 builds without threads.
 import hashlib
 import multiprocessing
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -212,9 +213,10 @@ def copy_file(source: Path, target: Path) -> None:
     draft.replace(target)
 
 
-def size_of_folder(source: Path) -> int:
-    """Return the bytes of Cython in a module's folder."""
-    return sum(path.stat().st_size for path in source.parent.glob("*.p[xy][ix]"))
+def size_of_module(source: Path) -> int:
+    """Return the bytes of the files that a module includes."""
+    names = re.findall(r'include "(.*)"', source.read_text("utf-8"))
+    return sum((source.parent / name).stat().st_size for name in names)
 
 
 # The largest start first, so that no core compiles alone at the end.
@@ -226,7 +228,7 @@ extensions = [
         include_dirs=[(PACKAGE / "_core").as_posix()],
         depends=[path.as_posix() for path in sorted(PACKAGE.glob("_core/*.hpp"))],
     )
-    for source in sorted(PACKAGE.rglob("*.pyx"), key=size_of_folder, reverse=True)
+    for source in sorted(PACKAGE.rglob("*.pyx"), key=size_of_module, reverse=True)
 ]
 extensions.insert(0, Extension(SHARED_UTILITY, sources=[]))
 

@@ -17,7 +17,7 @@ from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.neighbors import _routes as search_routes
 from sklearn_graphhac.neighbors._approximate import _cell_search
 from sklearn_graphhac.points import _problem, _routes
-from sklearn_graphhac.points._engines import _by_reciprocal_pairs
+from sklearn_graphhac.points._engines import _by_nearest_clusters
 
 # Child processes must import the installed package, not an unbuilt checkout.
 os.environ["PYTHONSAFEPATH"] = "1"
@@ -109,4 +109,4 @@ def large_path(own_ties, monkeypatch):
         "LIST_LENGTH",
         "FIRST_NEIGHBORS",
     ):
-        monkeypatch.setattr(_by_reciprocal_pairs, name, 3)
+        monkeypatch.setattr(_by_nearest_clusters, name, 3)

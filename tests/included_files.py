@@ -27,13 +27,13 @@ def included_by(module):
     if not module.exists():
         return []
     names = re.findall(r'include "(.*)"', module.read_text("utf-8"))
-    return [module.with_name(name) for name in names]
+    return [module.parent / name for name in names]
 
 
 def siblings_of(path):
     """Return the files of a module, in the order in which the compiler reads them."""
-    declarations = included_by(path.with_name("_kernels.pxd"))
-    return declarations + included_by(path.with_name("_kernels.pyx"))
+    folder = next(each for each in path.parents if (each / "_kernels.pyx").exists())
+    return included_by(folder / "_kernels.pxd") + included_by(folder / "_kernels.pyx")
 
 
 def taken_from_siblings(path):

@@ -49,7 +49,10 @@ RELEASED = {
     ".spectral": "spectral_tree",
     ".tree": "Dendrogram Forest children_of",
 }
-IMPORT = re.compile(r"^ *from (\.+)([\w.]*) (c?import) (\([^)]*\)|.*)", re.MULTILINE)
+IMPORT = re.compile(
+    r"^(?<!TYPE_CHECKING:\n) *from (\.+)([\w.]*) (c?import) (\([^)]*\)|.*)",
+    re.MULTILINE,
+)
 FILES = [path for path in SOURCE.rglob("*.p[yx]*") if path.suffix != ".pyc"]
 
 

@@ -288,7 +288,7 @@ def test_every_search_skips_banned_pairs(metric):
         )
         graph = model.fit(data, cannot_link_groups=groups).graph_
         lengths = np.full((graph.n_vertices,) * 2, np.inf)
-        lengths[graph.matrix.nonzero()] = graph.provenance.lengths.values
+        lengths[graph.matrix.nonzero()] = graph.provenance.distances
         return np.sort(lengths)[graph.vertex_of, :K]
 
     for container in containers_for(metric, "plain", X.shape[1]):

@@ -12,11 +12,14 @@ from ._kernels import Reduction, Task
 from .arrays import (
     GrowingMatrix,
     aligned,
+    as_dense,
     copy_in_memory,
     copy_on_disk,
     frozen,
     is_mapped,
     mixing_of,
+    renumber,
+    stored_values,
 )
 from .blas import one_thread, serial_blas
 from .cache import cached
@@ -39,4 +42,4 @@ from .storage import (
     write_atomically,
 )
 from .threads import cached_property, lock_of
-from .workers import Workers
+from .workers import Workers, logger

@@ -1,4 +1,7 @@
-"""The declarations of this folder's kernels. Other folders cimport them from here."""
+"""The declarations that the kernels of other folders cimport, and all that they import."""
+
+from libc.stdint cimport int64_t
+from libcpp.atomic cimport atomic
 
 include "task.pxd"
 include "reduction.pxd"

@@ -168,3 +168,18 @@ def mixing_of(labels: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, Any]:
     totals = np.bincount(labels, sizes)
     shares = sizes / totals[labels]
     return totals, sparse.csr_array((shares, (labels, np.arange(len(shares)))))
+
+
+def as_dense(X: Any) -> np.ndarray:
+    """Return a dense array as it is, and a sparse one as a dense copy in C order."""
+    return X.toarray(order="C") if sparse.issparse(X) else X
+
+
+def stored_values(X: Any) -> np.ndarray:
+    """Return all values of a dense array, or those that a sparse one stores."""
+    return X.data if sparse.issparse(X) else X
+
+
+def renumber(labels: np.ndarray) -> np.ndarray:
+    """Replace each value by its rank among the distinct ones."""
+    return np.unique(labels, return_inverse=True)[1]

@@ -1,5 +1,10 @@
-"""A four-way max-heap: the greatest key comes first, and of equal keys the least tie."""
+"""A four-way max-heap: the greatest key comes first, and of equal keys the least tie.
 
+In a `LazyQueue`, items may change their keys. A new key is pushed without removing the
+item's old entry. That entry is outdated from then on, and is skipped when it reaches the top.
+"""
+
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from .support cimport Buffer
@@ -79,3 +84,42 @@ cdef inline Entry pop(Heap* heap) noexcept nogil:
     if not heap.empty():
         replace_top(heap, last)
     return top
+
+
+cdef struct LazyQueue:
+    Heap heap
+    Buffer[double] keys  # of each item's current entry; -inf if it has none
+
+
+cdef inline int open_queue(LazyQueue* queue, int32_t n_items) except -1 nogil:
+    queue.keys.assign(n_items, -INFINITY)
+    return 0
+
+
+cdef inline int enqueue(LazyQueue* queue, Entry entry) except -1 nogil:
+    queue.keys[entry.item] = entry.key
+    return push(&queue.heap, entry)
+
+
+cdef inline void discard(LazyQueue* queue, int32_t item) noexcept nogil:
+    queue.keys[item] = -INFINITY
+
+
+cdef inline bint is_current(LazyQueue* queue, Entry entry) noexcept nogil:
+    return entry.key == queue.keys[entry.item]
+
+
+cdef inline double top_key(LazyQueue* queue) noexcept nogil:
+    """Drop outdated entries from the top, and return its key: -inf if none is left."""
+    while not queue.heap.empty():
+        if is_current(queue, peek(&queue.heap)):
+            return peek(&queue.heap).key
+        pop(&queue.heap)
+    return -INFINITY
+
+
+cdef inline int32_t take_top(LazyQueue* queue) noexcept nogil:
+    """Remove and return the item whose key `top_key` has just returned."""
+    cdef int32_t item = pop(&queue.heap).item
+    discard(queue, item)
+    return item

@@ -1,7 +1,3 @@
-from libc.stdint cimport int64_t
-from libcpp.atomic cimport atomic
-
-
 cdef struct Signal:
     atomic[int] cancelled
     atomic[int64_t] done
@@ -14,8 +10,7 @@ cdef class Task:
 
 cdef inline int check_cancelled(Signal* signal) except -1 nogil:
     if signal.cancelled.load():
-        with gil:
-            raise KeyboardInterrupt
+        raise KeyboardInterrupt
     return 0
 
 

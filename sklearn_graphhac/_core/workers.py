@@ -4,6 +4,7 @@ A kernel runs on a thread of its own. The caller's thread is thus free to take s
 and report progress, and a kernel only has to read a flag.
 """
 
+import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -27,6 +28,8 @@ BLAS_BYTES = 40 << 20
 SMALL_WORK = 1 << 14
 # So are fewer pieces than these, since starting threads takes as long.
 FEW_PIECES = 4
+
+logger = logging.getLogger("sklearn_graphhac")
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ class Workers:
         self, total: int, length: int, stage: str | None = None
     ) -> Iterator[slice]:
         """Split a library's work, so that Ctrl-C and the bar get their turn."""
+        length = max(length, 1)
         with self.progress(stage, total) as show:
             for start in range(0, total, length):
                 show(start)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from .._core import stored_values
 from ._arrays import check_input
 from ._containers import precision_of, rounding_of
 from ._warnings import warn
@@ -26,7 +27,7 @@ def check_new_distances(X: Any) -> np.ndarray | sparse.coo_array:
     """Return distances of any shape. A triangle of zeros is an omitted half."""
     precision = precision_of(X)
     X = check_input(X, allow="infinity")
-    check_not_negative(X.data if sparse.issparse(X) else X, "distances", precision)
+    check_not_negative(stored_values(X), "distances", precision)
     if sparse.issparse(X):
         X.data = _greatest_float_as_infinity(X.data, precision)
         return X

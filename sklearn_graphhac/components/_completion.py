@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers, mixing_of
+from .._core import Workers, mixing_of, renumber
 from ..constraints import Constraints, closes_no_cycle, unite_allowed
 from ..graph import Samples
 from ..neighbors import (
@@ -132,7 +132,7 @@ def ward_tree_of_clusters(
 
 
 def _ward_tree(centroids: Matrix, sizes: np.ndarray, workers: Workers) -> Forest:
-    points = MetricRows.fit(centroids, "euclidean", np.arange(len(sizes)))
+    points = MetricRows.fit(centroids, "euclidean")
     return link(Vertices(points, sizes), Linkage.WARD, Workers(workers.n_threads))
 
 
@@ -147,7 +147,7 @@ def _gather(centroids: np.ndarray, sizes: np.ndarray, workers: Workers) -> np.nd
     misfits = found.distances[:, 0] * np.sqrt(sizes)
     alone = np.argsort(misfits, kind="stable")[-N_GROUPS:]
     groups[alone] = leaders.n_points + np.arange(len(alone))
-    return np.unique(groups, return_inverse=True)[1]
+    return renumber(groups)
 
 
 def is_projected(points: MetricRows, n_clusters: int) -> bool:
@@ -169,7 +169,7 @@ def find_centroids(
         centroids = mixing @ points.rows
         centroids.sum_duplicates()
         return centroids, sizes
-    pieces = workers.chunks(points.n_points, max(1, SUMMED_VALUES // points.width))
+    pieces = workers.chunks(points.n_points, SUMMED_VALUES // points.width)
     centroids = sum(mixing[:, piece] @ points.take(piece) for piece in pieces)
     return np.ascontiguousarray(centroids), sizes
 

@@ -1,9 +1,3 @@
-from libc.stdint cimport int32_t
-
-from .._core.support cimport Buffer
-from ._bans cimport Bans
-
-
 cdef class ClusterBans:
     cdef Bans bans
     cdef Buffer[int32_t] parents  # of the unions that its own methods have made

@@ -1,3 +1,8 @@
-"""The declarations of this folder's kernels. Other folders cimport them from here."""
+"""The declarations that the kernels of other folders cimport, and all that they import."""
+
+from libc.stdint cimport int32_t
+
+from .._core.support cimport Buffer
+from ._bans cimport Bans
 
 include "_cluster_bans.pxd"

@@ -13,7 +13,7 @@ from ..tree import Forest, join_smallest_first
 from ._columns import Columns, concat, hash_ids, match, take
 from ._exchange import Exchange, Table
 from ._pointers import follow_pointers, pointing
-from ._selection import first_to_reach, select_row
+from ._selection import first_to_reach
 
 # The merges of a Dendrogram are in the order of these columns.
 ORDER_KEYS = ["least", "time", "name"]
@@ -41,28 +41,21 @@ class MergeTable:
         """Count the vertices that name their cluster."""
         return sum(self.exchange.gather(_count_names, labels))
 
-    def split(self, labels: Table, n_undone: int) -> Table:
-        """Undo the last merges within these clusters, in the order of a Dendrogram.
+    def split(self, labels: Table, n_more: int, min_size: int) -> tuple[Table, int]:
+        """Undo the last merges, until so many more clusters have ``min_size``.
 
-        There a merge comes as late as the least similar one in its subtree.
-        """
-        nodes, keys = self._merges_within(labels)
-        last = select_row(self.exchange, keys, ORDER_KEYS, n_undone - 1)
-        return self._labels(self.exchange.map(_is_earlier, keys, last=last), nodes)
-
-    def split_into_large(
-        self, labels: Table, n_more: int, min_size: int
-    ) -> tuple[Table, int]:
-        """Undo merges in that order, until so many more clusters have ``min_size``.
-
+        The order is a Dendrogram's: a merge is as late as the least similar beneath it.
         If no cut has so many, take the first with the most. Return the gain too.
         """
-        nodes, keys = self._merges_within(labels)
-        changes = self.exchange.map(_changes_of_count, nodes, keys, min_size=min_size)
-        last, gain = first_to_reach(self.exchange, changes, ORDER_KEYS, n_more)
+        exchange = self.exchange
+        absorbed = exchange.fetch(labels, self.nodes, itemgetter("absorbed"))
+        nodes = self._with_least(exchange.map(_made, self.nodes, absorbed))
+        keys = exchange.map(_order_keys, nodes)
+        changes = exchange.map(_changes_of_count, nodes, keys, min_size=min_size)
+        last, gain = first_to_reach(exchange, changes, ORDER_KEYS, n_more)
         if last is None:
             return labels, 0
-        holds = self.exchange.map(_is_earlier, keys, last=last)
+        holds = exchange.map(_is_earlier, keys, last=last)
         return self._labels(holds, nodes), gain
 
     def without_small(self, labels: Table, min_size: int) -> Table:
@@ -84,13 +77,6 @@ class MergeTable:
             _join_smallest, [exchange.map(_tally, labels)], n_clusters=n_clusters
         )
         return exchange.map(_relabel, labels, [joins] * len(labels))
-
-    def _merges_within(self, labels: Table) -> tuple[Table, Table]:
-        """Return the merges that made these clusters, and the keys of their order."""
-        exchange = self.exchange
-        absorbed = exchange.fetch(labels, self.nodes, itemgetter("absorbed"))
-        nodes = self._with_least(exchange.map(_made, self.nodes, absorbed))
-        return nodes, exchange.map(_order_keys, nodes)
 
     def _labels(self, holds: Table, nodes: Table) -> Table:
         exchange = self.exchange

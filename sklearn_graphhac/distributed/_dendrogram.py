@@ -175,12 +175,8 @@ class DistributedDendrogram:
         components = merges.labels_above(self.threshold or 0)
         labels = merges.without_small(components, min_size)
         n_components = merges.count_clusters(labels)
-        if count > n_components and min_size == 1:
-            return merges.split(labels, count - n_components)
         if count > n_components:
-            labels, gain = merges.split_into_large(
-                components, count - n_components, min_size
-            )
+            labels, gain = merges.split(components, count - n_components, min_size)
             if n_components + gain < count:
                 warn(
                     f"No cut has more than {n_components + gain} clusters of "

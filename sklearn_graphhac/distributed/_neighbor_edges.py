@@ -1,6 +1,5 @@
 """The neighbour graph of vectors that no one machine holds."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 from distributed import Client
 
+from .._core import logger
 from .._validation import check_integer, check_option, draw_seed
 from ..graph import GraphOptions
 from ._conversion import as_dask_frame
@@ -21,8 +21,6 @@ from ._weights import weigh_lists
 # One entry of a row's list is an id and a distance, and a merge copies both.
 BYTES_PER_NEIGHBOR = 32
 BYTES_PER_PROBE = 4
-
-logger = logging.getLogger("sklearn_graphhac")
 
 
 def neighbor_edges(
@@ -79,7 +77,7 @@ def neighbor_edges(
         For fsspec, where ``X`` is a URL.
     verbose : bool, default=False
         Whether to print the cells that each row probes, and the recall of about 500
-        rows that had no say in the probes.
+        rows that were not used to choose the probes.
 
     Returns
     -------

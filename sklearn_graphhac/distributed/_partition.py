@@ -13,6 +13,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
+from .._core import renumber
 from ..graph import EdgeList
 from ..hac import graph_hac
 from ._columns import (
@@ -94,7 +95,7 @@ def _pack(pieces: list[Columns], cap: int) -> Columns:
     vertices = concat(pieces)
     ids = vertices["vertex"]
     degrees = vertices["degree"]
-    trees = np.unique(vertices["tree"], return_inverse=True)[1]
+    trees = renumber(vertices["tree"])
     loads = np.bincount(trees, degrees).astype(np.int64)
     starts = (np.cumsum(loads) - loads)[trees]
     # A hub's own edges must fit one task anyway. Its tree may be a few times that,
@@ -110,7 +111,7 @@ def _pack(pieces: list[Columns], cap: int) -> Columns:
     firsts = run_starts(trees[large])
     before -= np.repeat(before[firsts], np.diff(firsts, append=len(large)))
     starts[large] += before - before % rooms[trees[large]]
-    parts = np.unique(starts // max(1, 3 * cap // 4), return_inverse=True)[1]
+    parts = renumber(starts // max(1, 3 * cap // 4))
     return {"vertex": ids, "part": parts.astype(np.int32)}
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Future
 
-from .._core import Workers
+from .._core import Workers, renumber
 from ..graph import similarity_graph
 from ..hac import graph_hac
 from ..neighbors import (
@@ -111,7 +111,7 @@ def _probed_cells(
 ) -> np.ndarray:
     if length(rows) == 0:
         return np.empty((0, min(count, len(centers))), np.int32)
-    # With the origin among the centres, the other rows of a task have no say.
+    # With the origin among the centres, the other rows of a task have no effect.
     codes = space.encoded(rows, robust_center(centers[:CENTER_ROWS]))
     margin = min(space.margin, SURE_MARGIN)
     return nearest_cells(codes, centers, count, Workers(), margin=margin)
@@ -132,7 +132,7 @@ def _pack_cells(centers: np.ndarray, tallies: list[np.ndarray], cap: int) -> Cel
     n_blocks = math.ceil(sizes.sum() / cap)
     block_of = np.full(len(centers), -1, np.int32)
     blocks = starts * n_blocks // sizes.sum()
-    block_of[order] = np.unique(blocks, return_inverse=True)[1]
+    block_of[order] = renumber(blocks)
     return CellBlocks(centers, block_of)
 
 

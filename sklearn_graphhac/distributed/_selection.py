@@ -9,34 +9,27 @@ from ._exchange import Exchange, Table
 DIGIT_BITS = 16
 
 
-def select_row(
-    exchange: Exchange, table: Table, names: list[str], rank: int
-) -> list[int]:
-    """Order the rows by these columns of uint64, and return the values of one.
+def select_bits(exchange: Exchange, pieces: Table, rank: int) -> int:
+    """Return the value that sorting would put at a rank, among arrays of uint64.
 
-    No row moves. Each pass counts one digit among the rows that agree in all before it.
+    No value moves. Each pass counts one digit among those that agree in all before it.
     """
-    values = dict.fromkeys(names, 0)
-    for name in names:
-        for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):
-            found = exchange.gather(_count_digits, table, name=name, shift=shift)
-            counts = np.zeros(1 << DIGIT_BITS, np.int64)
-            for digits, counts_of_piece in found:
-                counts[digits] += counts_of_piece
-            digit = int(np.searchsorted(np.cumsum(counts), rank, side="right"))
-            rank -= int(counts[:digit].sum())
-            values[name] |= digit << shift
-            if np.count_nonzero(counts) > 1:
-                table = exchange.map(
-                    _with_digit, table, name=name, shift=shift, digit=digit
-                )
-    return list(values.values())
+    value = 0
+    for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):
+        counts = np.zeros(1 << DIGIT_BITS, np.int64)
+        for digits, of_piece in exchange.gather(_count_digits, pieces, shift=shift):
+            counts[digits] += of_piece
+        digit = int(np.searchsorted(np.cumsum(counts), rank, side="right"))
+        rank -= int(counts[:digit].sum())
+        value |= digit << shift
+        pieces = exchange.map(_with_digit, pieces, shift=shift, digit=digit)
+    return value
 
 
 def first_to_reach(
     exchange: Exchange, table: Table, names: list[str], wanted: int
 ) -> tuple[list[int] | None, int]:
-    """Add up the column ``change``, of ones and minus ones, in that order.
+    """Add up the column ``change``, of ones and minus ones, in the order of ``names``.
 
     Return the values of the first row at which the sum is as wanted, or else at its
     greatest; and that sum. There is no such row if the sum is never positive.
@@ -85,18 +78,16 @@ def _values_at_sum(rows: Columns, own: int) -> list[int]:
     return _integers_of(rows["key"][rows["sum"] == own])[0].tolist()
 
 
-def _digits(rows: Columns, name: str, shift: int) -> np.ndarray:
-    return (rows[name] >> np.uint64(shift)).astype(f"uint{DIGIT_BITS}")
+def _digits(values: np.ndarray, shift: int) -> np.ndarray:
+    return (values >> np.uint64(shift)).astype(f"uint{DIGIT_BITS}")
 
 
-def _count_digits(
-    rows: Columns, name: str, shift: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _count_digits(values: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
     """Return arrays, since Dask would send each entry of a dictionary on its own."""
-    counts = np.bincount(_digits(rows, name, shift))
+    counts = np.bincount(_digits(values, shift))
     digits = np.flatnonzero(counts)
     return digits, counts[digits]
 
 
-def _with_digit(rows: Columns, name: str, shift: int, digit: int) -> Columns:
-    return take(rows, _digits(rows, name, shift) == digit)
+def _with_digit(values: np.ndarray, shift: int, digit: int) -> np.ndarray:
+    return values[_digits(values, shift) == digit]

@@ -25,8 +25,7 @@ from .._validation import warn
 from ._columns import Columns
 from ._conversion import holds_vectors, is_text
 from ._exchange import Exchange, Table
-from ._listing import ListedFile, list_files
-from ._locations import Location, StorageOptions
+from ._locations import ListedFile, Location, StorageOptions, list_files
 
 MAGIC = b"PAR1"
 # So many bytes are read at a time, however large a row group is.

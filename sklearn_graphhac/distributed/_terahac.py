@@ -3,7 +3,6 @@
 The client only steers. It holds a few numbers for each bucket, and never a table.
 """
 
-import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -12,7 +11,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from .._core import round_to_precision
+from .._core import logger, round_to_precision
 from .._validation import check_integer, check_number
 from ._dendrogram import DistributedDendrogram
 from ._exchange import Exchange, current_client
@@ -22,8 +21,6 @@ from ._workdir import Round, Workdir
 
 # How often a round is tried before its error is raised.
 ATTEMPTS = 3
-
-logger = logging.getLogger("sklearn_graphhac")
 
 
 def terahac(

@@ -20,7 +20,7 @@ from ..graph import (
 )
 from ._columns import Columns, concat, match, number_ids, project, take
 from ._exchange import Exchange, Table
-from ._selection import select_row
+from ._selection import select_bits
 
 # The edge of a copy outweighs all others by this factor, so that copies merge first
 # under any epsilon up to 1.
@@ -55,19 +55,18 @@ def weigh_lists(
 
 def _median_length(exchange: Exchange, lists: Table) -> float:
     lengths = exchange.map(_positive_lengths, lists)
-    if not (count := exchange.count(lengths)):
+    if not (count := sum(exchange.gather(len, lengths))):
         return 1.0
     middle = [
-        select_row(exchange, lengths, ["bits"], rank)[0]
-        for rank in {(count - 1) // 2, count // 2}
+        select_bits(exchange, lengths, rank) for rank in {(count - 1) // 2, count // 2}
     ]
     return float(np.array(middle, np.uint64).view(float).mean())
 
 
-def _positive_lengths(lists: Columns) -> Columns:
+def _positive_lengths(lists: Columns) -> np.ndarray:
     lengths = lists["distances"]
     # Positive floats order as their bits do.
-    return {"bits": lengths[(lengths > 0) & (lengths < np.inf)].view(np.uint64)}
+    return lengths[(lengths > 0) & (lengths < np.inf)].view(np.uint64)
 
 
 def _listed(lists: Columns) -> np.ndarray:

@@ -2,16 +2,15 @@
 
 import sys
 
-from . import _drop_in_clustering, _drop_in_features
+from . import _drop_in_classes
 from ._agglomerative import GraphAgglomerativeClustering
-from ._drop_in_clustering import AgglomerativeClustering
-from ._drop_in_features import FeatureAgglomeration
+from ._drop_in_classes import AgglomerativeClustering, FeatureAgglomeration
 from ._incremental import IncrementalGraphClustering
 from ._spectral import SpectralDasguptaTree
 
 # A pickle names the module of its class. Formats 2 and 3 have these names for two.
-sys.modules[f"{__name__}._samples"] = _drop_in_clustering
-sys.modules[f"{__name__}._features"] = _drop_in_features
+sys.modules[f"{__name__}._samples"] = _drop_in_classes
+sys.modules[f"{__name__}._features"] = _drop_in_classes
 
 __all__ = [
     "AgglomerativeClustering",

@@ -1,21 +1,27 @@
-"""scikit-learn's parameters, checks and attributes, for its two estimators."""
+"""scikit-learn's parameters, checks and attributes, for its two estimators.
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, ClassVar, Self
+Its checks are reached through its public names alone.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from numbers import Integral, Real
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn import config_context
+from sklearn import cluster, config_context
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import FORMAT, Workers, cached, pack, shallow_copy, unpack
+from .._core import FORMAT, Workers, cached, pack, renumber, shallow_copy, unpack
 from .._validation import (
     as_rows,
     check_input,
     check_number,
+    is_auto,
+    is_graph_object,
     omitted_triangle,
     unwrap,
     unwrap_features,
@@ -23,8 +29,9 @@ from .._validation import (
 )
 from ..graph import read_connectivity
 from ..labeling import number_by_heap
-from ..neighbors import MetricRows, record_of
+from ..neighbors import METRICS, SEARCHES, MetricRows, record_of
 from ..points import (
+    NOT_REDUCIBLE,
     Linkage,
     TreeRows,
     connect_components,
@@ -35,24 +42,113 @@ from ..points import (
     tree_of_square,
 )
 from ..tree import Dendrogram, Forest, choose_criterion
-from ._drop_in_parameters import check_parameters
 from ._state import Attributes, assign, check_columns, read_state
+
+LINKAGES = tuple(rule.name.lower() for rule in Linkage if rule not in NOT_REDUCIBLE)
+METRIC_NAMES = (
+    *(name for name, record in METRICS.items() if record.scikit_learn_accepts),
+    "precomputed",
+)
+
+
+class Requirement(NamedTuple):
+    """What a parameter must be, as a test and in words."""
+
+    is_met: Callable[[Any], bool]
+    wording: str
+
+
+def _one_of(options: tuple[str, ...]) -> Requirement:
+    return Requirement(
+        lambda value: isinstance(value, str) and value in options,
+        f"one of {', '.join(map(repr, options))}",
+    )
+
+
+def _is_boolean(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _is_memory(value: Any) -> bool:
+    is_path = isinstance(value, str) or hasattr(value, "__fspath__")
+    return value is None or is_path or callable(getattr(value, "cache", None))
+
+
+def _is_connectivity(value: Any) -> bool:
+    if value is None or callable(value) or sparse.issparse(value):
+        return True
+    is_array = any(hasattr(value, name) for name in ("__len__", "shape", "__array__"))
+    return is_graph_object(value) or (is_array and not np.isscalar(value))
+
+
+REQUIREMENTS = {
+    "n_clusters": Requirement(
+        lambda value: (
+            value is None or (isinstance(value, Integral) and int(value) >= 1)
+        ),
+        "an integer of at least 1, or None",
+    ),
+    "metric": Requirement(
+        lambda value: callable(value) or _one_of(METRIC_NAMES).is_met(value),
+        f"a function, or {_one_of(METRIC_NAMES).wording}",
+    ),
+    "memory": Requirement(_is_memory, "a path, an object that can cache, or None"),
+    "connectivity": Requirement(
+        _is_connectivity, "a matrix, a graph, a function, or None"
+    ),
+    "compute_full_tree": Requirement(
+        lambda value: _is_boolean(value) or is_auto(value), "'auto', True or False"
+    ),
+    "linkage": _one_of(LINKAGES),
+    "distance_threshold": Requirement(
+        lambda value: (
+            value is None or (isinstance(value, Real) and 0 <= float(value) < np.inf)
+        ),
+        "a finite number of at least 0, or None",
+    ),
+    "compute_distances": Requirement(_is_boolean, "True or False"),
+    "pooling_func": Requirement(callable, "a function"),
+    "neighbor_search": _one_of(SEARCHES),
+    "n_jobs": Requirement(
+        lambda value: isinstance(value, Integral | None), "an integer, or None"
+    ),
+    "verbose": Requirement(
+        lambda value: (
+            _is_boolean(value) or (isinstance(value, Integral) and int(value) >= 0)
+        ),
+        "True, False or an integer of at least 0",
+    ),
+}
+# scikit-learn lacks these parameters, or some of their values.
+EXTENDED = ("linkage", "neighbor_search", "n_jobs", "verbose")
+
+
+def check_parameters(namesake: type, parameters: dict[str, Any]) -> None:
+    """Raise what scikit-learn's class of the same name would, or its kind of error."""
+    for name, value in parameters.items():
+        requirement = REQUIREMENTS.get(name)
+        if requirement is None or requirement.is_met(value):
+            continue
+        if name not in EXTENDED:
+            namesake(linkage="average", **{name: value}).fit(np.eye(2))
+        raise _invalid_parameter_error()(
+            f"The {name!r} parameter of {namesake.__name__} must be "
+            f"{requirement.wording}. Got {value!r} instead."
+        )
+
+
+@cache
+def _invalid_parameter_error() -> type[ValueError]:
+    """Programs catch the class of scikit-learn's error, which has no public name."""
+    try:
+        cluster.AgglomerativeClustering(n_clusters=0).fit(np.eye(2))
+    except ValueError as error:
+        return type(error)
+    return ValueError
 
 
 class DropIn(ClusterMixin, BaseEstimator):
     """Clusters the rows of a matrix as scikit-learn does."""
-
-    n_clusters: int | None
-    metric: Any
-    memory: Any
-    connectivity: Any
-    compute_full_tree: bool | str
-    linkage: str
-    distance_threshold: float | None
-    compute_distances: bool
-    neighbor_search: str
-    n_jobs: int | None
-    verbose: bool
 
     _namesake: ClassVar[type]  # in scikit-learn
 
@@ -164,7 +260,7 @@ class DropIn(ClusterMixin, BaseEstimator):
             labels = number_by_heap(rows.children, n_clusters)
         else:
             roots = Forest.unscored(n_leaves, rows.children[:n_merges]).tops
-            labels = np.unique(roots, return_inverse=True)[1]
+            labels = renumber(roots)
         attributes = {
             "labels_": labels,
             "n_clusters_": n_clusters,

@@ -30,19 +30,6 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
     first read, ``dir`` lists it only from then on, and the next fit drops it.
     """
 
-    metric: Any
-    n_neighbors: int | None
-    similarity: Any
-    bandwidth: float | str
-    neighbor_search: str
-    min_recall: float
-    min_cluster_size: int
-    refine: bool
-    resolution: float | str
-    n_jobs: int | None
-    random_state: Any
-    verbose: bool
-
     labels_: np.ndarray
     _fit: Fit
 

@@ -41,7 +41,7 @@ class IncrementalGraphClustering(GraphEstimator):
     min_cluster_size : int, default=1
         Samples in smaller clusters get the label -1, until those have grown.
     relabel : bool, default=True
-        With False, a sample that has a cluster keeps it for good. New samples and
+        With False, a sample that has a cluster always keeps it. New samples and
         noise still join clusters, or found new ones.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until a search of all rows would take minutes.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import silhouette_score
 
-from .._core import Stored, Workers
+from .._core import Stored, Workers, renumber, stored_values
 from .._validation import (
     PRECOMPUTED,
     check_input,
@@ -19,7 +19,7 @@ from .._validation import (
 )
 from ..graph import GraphOptions, as_graph
 from ..incremental import HeldSamples
-from ..labeling import FittedTree, Rule, label_layers, renumber
+from ..labeling import FittedTree, Rule, label_layers
 from ..neighbors import (
     MatrixView,
     SearchState,
@@ -107,7 +107,7 @@ class Fit(Stored):
             rows = check_new_distances(data)
         else:
             rows = check_input(data)
-            weights: Any = rows.data if sparse.issparse(rows) else rows
+            weights: Any = stored_values(rows)
             check_not_negative(weights, "weights", precision_of(data))
         return Input(rows, options, _hash_matrix(data, workers))
 

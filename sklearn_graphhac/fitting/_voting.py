@@ -36,9 +36,7 @@ class Voters(NamedTuple):
         count = min(self.n_voters, len(self.labels))
         width = 0 if sparse.issparse(points.rows) else points.rows.shape[1]
         voters = np.empty(X.shape[0], np.int64)
-        for batch in workers.chunks(
-            len(voters), max(1, BATCH_VALUES // (width + 4 * count))
-        ):
+        for batch in workers.chunks(len(voters), BATCH_VALUES // (width + 4 * count)):
             found = search_new_rows(points, X[batch], count, workers)
             voters[batch] = self._vote(CsrArrays.of_lists(found).to_edges())
         return voters

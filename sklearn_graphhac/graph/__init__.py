@@ -18,7 +18,6 @@ from ._vertex_selection import graph_of_samples, most_similar_kept
 from ._weights import (
     NEAR,
     Decay,
-    EdgeLengths,
     median_positive,
     strengthen_near_copies,
     weigh_edges,

@@ -19,7 +19,6 @@ from ..neighbors import (
 from ._adjacency import CsrArrays, EdgeList
 from ._graph import (
     Provenance,
-    SearchedEdges,
     SimilarityGraph,
     with_points,
     wrap_canonical,
@@ -27,7 +26,7 @@ from ._graph import (
 from ._options import GraphOptions
 from ._samples import Samples
 from ._searches import search_vertices
-from ._weights import EdgeLengths, weigh_edges
+from ._weights import weigh_edges
 
 
 def similarity_graph(
@@ -175,10 +174,11 @@ def build_graph(
     )
     provenance = Provenance(
         points and replace(points, cells=own.cells),
-        EdgeLengths(distances, decay) if decay else None,
+        distances if decay or is_searched else None,
+        decay,
         copy_similarity,
         options.precision,
-        SearchedEdges(distances, own.length) if is_searched else None,
+        own.length if is_searched else None,
     )
     graph = wrap_canonical(matrix, samples.vertex_of, provenance)
     if is_searched and points is not None:

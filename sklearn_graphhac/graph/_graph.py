@@ -20,24 +20,18 @@ from .._core import (
 from .._validation import check_n_samples, precision_of, unwrap
 from ..neighbors import MetricRows
 from ._adjacency import CsrArrays, canonical_weights
-from ._weights import Decay, EdgeLengths
-
-
-class SearchedEdges(NamedTuple):
-    """The distance along each stored edge, and the neighbours that were asked for."""
-
-    distances: np.ndarray
-    n_neighbors: int
+from ._weights import Decay
 
 
 class Provenance(NamedTuple):
     """What a graph was made from. An entry point hands each stage what it needs."""
 
     points: MetricRows | None = None  # one row for each vertex
-    lengths: EdgeLengths | None = None
+    distances: Any = None  # along each stored edge
+    decay: Decay | None = None  # if the weights follow from the distances alone
     copy_similarity: float = 0.0  # the weight at distance 0, if it is known
     precision: int = 64  # the bits of precomputed floats
-    searched: SearchedEdges | None = None  # if the edges come from a search
+    n_neighbors: int | None = None  # that were asked for, if a search found the edges
 
 
 class SimilarityGraph(Stored):
@@ -106,7 +100,7 @@ class SimilarityGraph(Stored):
         return len(self.vertex_of)
 
     def __getstate__(self) -> dict[str, Any]:
-        points, lengths, copy_similarity, precision, searched = self.provenance
+        points, distances, decay, copy_similarity, precision, count = self.provenance
         state: dict[str, Any] = {
             "format": FORMAT,
             "matrix": pack(self.matrix),
@@ -115,11 +109,10 @@ class SimilarityGraph(Stored):
             "precision": precision,
             "search": (self.neighbor_search, self.recall),
         }
-        if lengths is not None:
-            state["decay"] = lengths.decay.name, lengths.decay.bandwidth
-            state["distances"] = lengths.values
-        if searched is not None:
-            state["distances"], state["n_neighbors"] = searched
+        if decay is not None:
+            state |= {"distances": distances, "decay": (decay.name, decay.bandwidth)}
+        if count is not None:
+            state |= {"distances": distances, "n_neighbors": count}
         if points is not None:
             state |= pack(points)
         return state
@@ -131,19 +124,13 @@ class SimilarityGraph(Stored):
             self.n_vertices, None, state["vertex_of"]
         )
         self.neighbor_search, self.recall = state.get("search", (None, None))
-        points = lengths = searched = None
-        if "decay" in state:
-            lengths = EdgeLengths(state["distances"], Decay(*state["decay"]))
-        if "n_neighbors" in state:
-            searched = SearchedEdges(state["distances"], state["n_neighbors"])
-        if "rows" in state:
-            points = unpack(state, MetricRows)
         self.provenance = Provenance(
-            points,
-            lengths,
+            unpack(state, MetricRows) if "rows" in state else None,
+            state.get("distances"),
+            Decay(*state["decay"]) if "decay" in state else None,
             state["copy_similarity"],
             state.get("precision", 64),
-            searched,
+            state.get("n_neighbors"),
         )
 
     def __copy__(self) -> "SimilarityGraph":
@@ -171,9 +158,8 @@ def as_graph(graph: Any, workers: Workers) -> SimilarityGraph:
     points = graph.provenance.points
     if points is not None and points.n_points != checked.n_vertices:
         checked.provenance = checked.provenance._replace(points=None)
-    searched = graph.provenance.searched
-    if searched is not None and searched.distances.shape != (checked.matrix.nnz,):
-        checked.provenance = checked.provenance._replace(searched=None)
+    if np.shape(graph.provenance.distances) != (checked.matrix.nnz,):
+        checked.provenance = checked.provenance._replace(decay=None, n_neighbors=None)
     return checked
 
 

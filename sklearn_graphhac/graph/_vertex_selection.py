@@ -32,12 +32,10 @@ def graph_of_samples(
         is_linked[vertex_of] = samples.constraints.linked >= 0
     edges = _origins_of_edges(graph, origins, is_linked)
     weights = np.append(similarity_of_copies(graph), graph.matrix.data)[edges.values]
-    provenance = graph.provenance._replace(searched=None, points=samples.points)
-    if provenance.lengths is not None:
-        lengths = np.append(0.0, provenance.lengths.values)[edges.values]
-        provenance = provenance._replace(
-            lengths=provenance.lengths._replace(values=lengths)
-        )
+    provenance = graph.provenance._replace(n_neighbors=None, points=samples.points)
+    if provenance.decay is not None:
+        distances = np.append(0.0, provenance.distances)[edges.values]
+        provenance = provenance._replace(distances=distances)
     matrix = edges._replace(values=weights).to_matrix()
     return wrap_canonical(matrix, vertex_of, provenance), samples
 

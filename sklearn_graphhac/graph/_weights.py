@@ -54,6 +54,13 @@ class Decay:
                 np.exp(weights, out=weights)
         return np.maximum(weights, LEAST_WEIGHT, out=weights)
 
+    def explains(self, distances: np.ndarray, weights: np.ndarray) -> bool:
+        """Whether these still are the weights; users may change a graph's."""
+        # Among near-copies, the weights were raised above what any length gives.
+        is_near = (weights > 1) & (distances <= NEAR * distances.max(initial=0))
+        is_close = np.isclose(self(distances), weights, rtol=1e-12, atol=0)
+        return bool(np.all(is_near | is_close))
+
     def distance_at(self, weight: float) -> float:
         """Return the distance up to which edges have at least this weight."""
         if weight <= LEAST_WEIGHT:
@@ -61,22 +68,6 @@ class Decay:
         if self.name == "inverse":
             return self.bandwidth * max(1 / weight - 1, 0)
         return self.bandwidth * math.sqrt(-2 * math.log(min(weight, 1)))
-
-
-class EdgeLengths(NamedTuple):
-    """The distance along each stored edge, and the decay that made its weight."""
-
-    values: np.ndarray
-    decay: Decay
-
-    def explain(self, weights: np.ndarray) -> bool:
-        """Whether these still are the weights; users may change a graph's."""
-        if self.values.shape != weights.shape:
-            return False
-        # Among near-copies, the weights were raised above what any length gives.
-        is_near = (weights > 1) & (self.values <= NEAR * self.values.max(initial=0))
-        is_close = np.isclose(self.decay(self.values), weights, rtol=1e-12, atol=0)
-        return bool(np.all(is_near | is_close))
 
 
 class WeighedEdges(NamedTuple):

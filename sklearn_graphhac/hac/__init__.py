@@ -8,6 +8,6 @@ from ._algorithms import (
     merge_within_groups,
 )
 from ._graph_hac import ORDINAL_LINKAGES, HacOptions, graph_hac, grow_on_graph
-from ._kernels import GraphView, subgraph_merges
+from ._kernels import GraphView, subgraph_merges, worst_ratio
 
 __all__ = ["graph_hac"]

@@ -1,12 +1,11 @@
 """Every algorithm behind one signature, and the choice among them."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import SMALLEST_POSITIVE, Reduction, Task, cached_property
+from .._core import SMALLEST_POSITIVE, Reduction, Task, cached_property, logger
 from .._validation import check_number, check_option
 from ..constraints import ClusterBans, Constraints, bans_if_any, forced_merges
 from ..graph import CsrArrays
@@ -52,8 +51,6 @@ PATH_RANGE = 1e6
 SCC_ROUNDS = 100
 # A cap that no group reaches.
 NO_CAP = 2**62
-
-logger = logging.getLogger("sklearn_graphhac")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,10 @@ Invariant: a row has one edge for each neighbouring cluster, with their total we
 Rows lie in memory in any order, but their content does not depend on the threads.
 
 Cost: each edge is read once in each round.
+
+From its siblings:
+- `_row_pool`: pool_size
+- `_locality`: copy_row, Csr, number_breadth_first, Numbering
 """
 
 

@@ -17,7 +17,6 @@ from .._validation import check_number, draw_seed
 from ..components import complete_tree
 from ..graph import (
     CsrArrays,
-    EdgeLengths,
     Samples,
     SimilarityGraph,
     as_graph,
@@ -127,11 +126,13 @@ def graph_hac(
     )
     if samples.constraints is not None:
         check_obeys_constraints(algorithm)
-    lengths = checked.provenance.lengths
-    if lengths is not None and not (
-        linkage in ORDINAL_LINKAGES and lengths.explain(checked.matrix.data)
+    distances, decay = checked.provenance.distances, checked.provenance.decay
+    if (
+        linkage in ORDINAL_LINKAGES
+        and decay
+        and not decay.explains(distances, checked.matrix.data)
     ):
-        checked.provenance = checked.provenance._replace(lengths=None)
+        checked.provenance = checked.provenance._replace(decay=None)
     options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
     of_kept, samples = graph_of_samples(checked, samples, workers)
     tree = grow_on_graph(of_kept, samples, options, workers)
@@ -160,15 +161,15 @@ def grow_on_graph(
     heights of single and complete linkage distances.
     """
     points = samples.points
-    lengths = graph.provenance.lengths if options.linkage in ORDINAL_LINKAGES else None
+    decay = graph.provenance.decay if options.linkage in ORDINAL_LINKAGES else None
     weights = samples.weights
     sizes = weights / weight_unit(weights)
     precision = graph.provenance.precision
-    if options.threshold is not None and lengths is None:
+    if options.threshold is not None and decay is None:
         options = options._replace(
             threshold=round_to_precision(options.threshold, precision)
         )
-    problem, unit = _pose_problem(graph, sizes, options, lengths)
+    problem, unit = _pose_problem(graph, sizes, options, by_distances=decay is not None)
     problem = replace(problem, constraints=samples.vertex_constraints)
     workers = workers.for_work(graph.matrix.nnz)
     threshold = options.threshold
@@ -182,22 +183,22 @@ def grow_on_graph(
     if problem.reduction == Reduction.SUM and unit == 1:
         forest = replace(forest, scores=_snap_means(forest, sizes))
     if threshold is not None:
-        forest = forest.reaching(problem.threshold if lengths else threshold / unit)
+        forest = forest.reaching(problem.threshold if decay else threshold / unit)
 
     copy_similarity = SMALLEST_POSITIVE
     if graph.n_samples > graph.n_vertices or weights.max() > 1 or forest.n_forced:
         copy_similarity = similarity_of_copies(graph)
     stop_distance = None
-    if lengths is None:
+    if decay is None:
         similarities = np.maximum(forest.scores * unit, SMALLEST_POSITIVE)
         heights = similarity_heights(similarities, copy_similarity)
     else:
-        similarities = lengths.decay(-forest.scores)
+        similarities = decay(-forest.scores)
         heights = -forest.scores
         if points is not None:
             heights = points.metric.snap(heights, is_mean=False)
         if threshold is not None:
-            stop_distance = lengths.decay.distance_at(threshold)
+            stop_distance = decay.distance_at(threshold)
     return complete_tree(
         forest,
         heights,
@@ -205,7 +206,7 @@ def grow_on_graph(
         workers,
         similarities=similarities,
         copy_similarity=similarities.max(initial=copy_similarity),
-        has_distances=lengths is not None,
+        has_distances=decay is not None,
         stop_similarity=threshold,
         stop_distance=stop_distance,
         precision=precision,
@@ -221,17 +222,18 @@ def _pose_problem(
     graph: SimilarityGraph,
     sizes: np.ndarray,
     options: HacOptions,
-    lengths: EdgeLengths | None,
+    by_distances: bool,
 ) -> tuple[GraphProblem, float]:
     """Return the graph and the threshold in the kernels' units, and that unit."""
     arrays = CsrArrays.of(graph.matrix)
     unit = 1.0
     threshold = -np.inf if options.threshold is None else options.threshold
     is_mean = GRAPH_LINKAGES[options.linkage] == Reduction.SUM
-    if lengths is not None:
+    if by_distances:
+        distances = graph.provenance.distances
         if options.threshold is not None:
-            threshold = -lengths.values[arrays.values >= threshold].max(initial=-1)
-        arrays = arrays._replace(values=-lengths.values)
+            threshold = -distances[arrays.values >= threshold].max(initial=-1)
+        arrays = arrays._replace(values=-distances)
     elif is_mean:
         arrays, unit = total_weights(graph, sizes)
         threshold *= 1 - 1e-13  # the rounding of means is undone afterwards

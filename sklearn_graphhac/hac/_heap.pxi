@@ -10,6 +10,7 @@ makes the time near-linear on every graph.
 
 From its siblings:
 - `_cluster_graph`: Best, ClusterGraph, constrain, find_best, GraphView, load
+- `_edge_queue`: enqueue_all, merge_and_rescan, pair_entry
 """
 
 

@@ -69,3 +69,9 @@ def subgraph_merges(
     epsilon: float,
     threshold: float,
 ) -> np.ndarray: ...
+def worst_ratio(
+    task: Task,
+    view: GraphView,
+    children: np.ndarray,
+    similarities: np.ndarray,
+) -> float: ...

@@ -8,6 +8,7 @@ Cost: linear in the vertices. Judging a pair takes only the best edges, which th
 contraction has found, so no row is read here.
 
 From its siblings:
+- `_good_merge`: is_good_merge, min_merge_of_union, rounding_slack
 - `_contraction`: make_places, Partition, RoundClusters, RoundGraph, Vertex
 """
 

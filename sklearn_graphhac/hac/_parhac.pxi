@@ -18,6 +18,7 @@ Invariant: no edge is more than 1 + delta times as similar as the layer's floor.
 Cost: at most all edges for each layer, and O(log n) rounds of proposals in each.
 
 From its siblings:
+- `_row_pool`: AdjacencyRow
 - `_cluster_graph`: Best, ClusterGraph, ClusterInfo, find, find_best, GraphView, HUB_DEGREE,
   is_cluster, load, merge, owns, refresh, suits_hub, weight_between
 """

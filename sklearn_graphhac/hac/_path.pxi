@@ -17,6 +17,7 @@ Invariant: each cluster is a segment of its path, and has at most two edges.
 Cost: O(n log n) for each phase; the best similarity falls by a third in each.
 
 From its siblings:
+- `_locality`: Csr
 - `_cluster_graph`: GraphView
 """
 

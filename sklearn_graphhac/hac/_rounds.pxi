@@ -6,6 +6,7 @@ share no vertex, so threads merge in them without locks.
 Cost: a round copies every edge twice, besides the merging within its parts.
 
 From its siblings:
+- `_row_pool`: open_pool
 - `_cluster_graph`: find, GraphView, is_cluster, reset, set_vertex
 - `_subgraph`: make_good_merges, Part
 - `_contraction`: contract, load_round, make_places, Partition, PlaceAndSize,

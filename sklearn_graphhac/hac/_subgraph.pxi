@@ -10,6 +10,7 @@ Cost: that of the nearest-neighbour chain on the part.
 
 From its siblings:
 - `_cluster_graph`: Best, ClusterGraph, find_best, GraphView, load
+- `_good_merge`: is_good_merge, min_merge_of_union, rounding_slack
 - `_chain`: Chain, ChainLink, close_chain, extend, freeze_last, merge_last_two, open_chain,
   retract, start_next
 """

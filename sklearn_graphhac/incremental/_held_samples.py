@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import GrowingMatrix, Stored, Workers, cached_property
+from .._core import GrowingMatrix, Stored, Workers, cached_property, renumber
 from .._validation import PRECOMPUTED, check_n_samples
 from ..constraints import Placement
 from ..graph import Samples
-from ..labeling import intersect, renumber
+from ..labeling import intersect
 from ..neighbors import (
     NARROW_FEATURES,
     Matrix,

@@ -4,4 +4,4 @@ from ._continuation import Continuation, Overlaps
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import Rule, label_layers, label_on_graph
-from ._partitions import intersect, renumber
+from ._partitions import intersect

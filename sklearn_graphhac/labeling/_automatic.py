@@ -3,10 +3,10 @@
 They are clusters of great modularity: subtrees, and Louvain's method from there. But
 any method cuts a single cloud into pieces, so they also need evidence.
 
-A component of the neighbour graph has clusters if their borders are thin, or have a low
-density, or if some subtree has few edges to the rest. Each sign finds real clusters
-that the other two miss. The limits lie just beyond what chance gave on Gaussian and
-uniform noise, of 100 to 40,000 rows in 2 to 384 dimensions.
+A component of the neighbour graph has clusters if their borders are thin or sparse, or
+if some subtree is isolated. Each sign finds real clusters that the other two miss. The
+limits lie just beyond what chance gave on Gaussian and uniform noise, of 100 to
+40,000 rows in 2 to 384 dimensions.
 """
 
 from dataclasses import dataclass
@@ -26,12 +26,12 @@ LINKING_SHARE = 0.025
 # The moves start from the subtrees that are best at this many times the resolution. A
 # tree is most reliable near its leaves, and Louvain's method cannot split a cluster.
 FINER_START = 50
-# A subtree lies behind a bottleneck if all the weight that leaves it is under this
+# A subtree is isolated if all the weight that leaves it is under this
 # share of the heaviest merge inside it.
-BOTTLENECK_SHARE = 0.5
-# In a valley, the log of the density is this much lower than in the clusters beside it.
+ISOLATED_SHARE = 0.5
+# On a sparse border, the log of the density is this much lower than in the clusters.
 LEAST_DEPTH = 0.2
-# In fewer dimensions than these, chance makes deeper valleys, in inverse proportion.
+# In fewer dimensions than these, chance makes sparser borders, in inverse proportion.
 STEADY_DIMENSIONS = 4
 # The borders of a cloud's pieces hold more than this share of the weight that chance
 # would put between them, if it has many dimensions.
@@ -137,9 +137,9 @@ class Evidence:
         keeps = self._counts < least_lists * n_listed
         keeps |= self._has_thin_borders(labels)
         if not keeps.all():
-            margins = self.valley_margins(labels, self._components)
+            margins = self.sparse_border_margins(labels, self._components)
             keeps |= np.bincount(self._components, margins) > 0
-            keeps |= self._has_bottleneck
+            keeps |= self._has_isolated_subtree
         if len(self._counts) > 1:  # a well-parted group within one list stays whole
             keeps &= self._counts > n_listed
         return intersect(self._components, np.where(keeps[self._components], labels, 0))
@@ -171,24 +171,26 @@ class Evidence:
         return crossing < thin * at_border * (1 - inside_by_chance)
 
     @cached_property
-    def _has_bottleneck(self) -> np.ndarray:
+    def _has_isolated_subtree(self) -> np.ndarray:
         forest = self.fitted.forest
         cuts = self.fitted.trimmed_cuts
         degrees = self.ranks.trimmed_network.edges.to_matrix().sum(axis=1)
         leaving = forest.sums(degrees) - 2 * forest.below(cuts, takes_greatest=False)
-        is_behind = leaving < BOTTLENECK_SHARE * forest.below(cuts, takes_greatest=True)
+        is_isolated = leaving < ISOLATED_SHARE * forest.below(cuts, takes_greatest=True)
         # Little leaves a subtree that is nearly all of its component, too.
         component_of = forest.maxima(self._components)
         counts = forest.sums(np.ones(forest.n_leaves))
-        is_behind &= counts >= self.ranks.lists.length
-        is_behind &= counts <= self._counts[component_of] / 2 + 1
-        is_behind &= forest.is_within(self._components)
-        return np.bincount(component_of, is_behind) > 0
+        is_isolated &= counts >= self.ranks.lists.length
+        is_isolated &= counts <= self._counts[component_of] / 2 + 1
+        is_isolated &= forest.is_within(self._components)
+        return np.bincount(component_of, is_isolated) > 0
 
-    def valley_margins(self, labels: np.ndarray, coarser: np.ndarray) -> np.ndarray:
-        """Return a term for each vertex. A positive sum of them shows valleys.
+    def sparse_border_margins(
+        self, labels: np.ndarray, coarser: np.ndarray
+    ) -> np.ndarray:
+        """Return a term for each vertex. A positive sum of them shows sparse borders.
 
-        Only the borders inside the ``coarser`` clusters count. They are valleys if the
+        Only the borders inside the ``coarser`` clusters count. They are sparse if the
         vertices that list a neighbour across them are the sparser ones.
         """
         ranks = self.ranks

@@ -19,12 +19,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import cached_property
+from .._core import cached_property, renumber
 from ..tree import least_weight
 from ._automatic import AutomaticChoice, ModularitySearch
 from ._fitted import FittedTree
 from ._labels import Rule, label_by_count
-from ._partitions import Network, intersect, renumber
+from ._partitions import Network, intersect
 from ._refine import is_valid
 from ._shapes import narrow_weights
 

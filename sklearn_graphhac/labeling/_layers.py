@@ -21,7 +21,7 @@ COARSER_RANGES = ((-1.0, -0.5), (-4.0, -1.5))
 STEP = 0.5
 # In a layer, the median vertex is in a cluster of at least so many.
 LEAST_TYPICAL_SIZE = 3
-# A finer layer without valleys must be this steady. Pieces of one cloud seldom are.
+# A finer layer without sparse borders must be this steady. A cloud's pieces seldom are.
 LEAST_STEADINESS = 0.8
 # A coarser layer that keeps more than this share of the clusters adds too little.
 MOST_KEPT_CLUSTERS = 0.9
@@ -86,7 +86,7 @@ def _is_supported(
     """Whether the new borders are more than cuts through a cloud."""
     if choice.evidence is None or plateau.steadiness >= LEAST_STEADINESS:
         return True
-    return bool(choice.evidence.valley_margins(finer, coarser).sum() > 0)
+    return bool(choice.evidence.sparse_border_margins(finer, coarser).sum() > 0)
 
 
 def _split(

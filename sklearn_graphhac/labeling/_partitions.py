@@ -5,15 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, renumber
 from ..constraints import ClusterBans, Constraints
 from ..graph import CsrArrays
 from ._kernels import contract_edges, move_vertices, sum_cuts
-
-
-def renumber(labels: np.ndarray) -> np.ndarray:
-    """Close the gaps between labels."""
-    return np.unique(labels, return_inverse=True)[1]
 
 
 def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:

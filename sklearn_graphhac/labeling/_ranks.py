@@ -49,12 +49,12 @@ class Ranks:
         cls, graph: SimilarityGraph, vertex_weights: np.ndarray, workers: Workers
     ) -> "Ranks | None":
         """Read the lists back from a graph. None if no search made its edges."""
-        searched = graph.provenance.searched
-        if searched is None or graph.matrix.nnz == 0:
+        provenance = graph.provenance
+        if provenance.n_neighbors is None or graph.matrix.nnz == 0:
             return None
         # A row has the vertex's own neighbours, and otherwise none that are nearer.
-        edges = CsrArrays.of(graph.matrix)._replace(values=searched.distances)
-        count = min(searched.n_neighbors, MOST_NEIGHBORS)
+        edges = CsrArrays.of(graph.matrix)._replace(values=provenance.distances)
+        count = min(provenance.n_neighbors, MOST_NEIGHBORS)
         lists = edges.to_lists().nearest(count, workers)
         # Only the ratios of such weights matter, and their products would overflow.
         greatest = vertex_weights.max()

@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core import renumber
 from ..tree import Forest
 from ._fitted import FittedTree
-from ._partitions import Network, renumber
+from ._partitions import Network
 from ._shapes import narrow_weights
 from ._smoothed import cluster_smoothed_features, has_features
 

@@ -7,9 +7,8 @@ start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 """
 
 import numpy as np
-from scipy import sparse
 
-from .._core import SMALLEST_POSITIVE, Workers, mixing_of
+from .._core import SMALLEST_POSITIVE, Workers, as_dense, mixing_of
 from ..neighbors import WITH_MISSING, MetricRows, fill_missing, principal_axes, project
 from ..points import Linkage, Vertices, link
 from ._fitted import FittedTree
@@ -66,12 +65,10 @@ def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
     """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
     n_rows = points.n_points
     if points.metric.name == WITH_MISSING:
-        points = MetricRows.fit(
-            fill_missing(points.rows), "euclidean", np.arange(n_rows)
-        )
+        points = MetricRows.fit(fill_missing(points.rows), "euclidean")
     if points.width <= N_COMPONENTS:
         rows = points.take(slice(None)).astype(float)
-        return rows.toarray() if sparse.issparse(rows) else rows
+        return as_dense(rows)
     sample = points.take(slice(None, None, max(1, n_rows // SAMPLED_ROWS)))
     return project(points, principal_axes(sample.astype(float), N_COMPONENTS), workers)
 
@@ -79,13 +76,13 @@ def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
 def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
     """Merge small subtrees that share an edge, by Ward's rule on their means."""
     forest = fitted.forest
-    # Each cluster is made of several subtrees, so that the features have a say.
+    # Each cluster is made of several subtrees, so that the features can change it.
     largest = min(SUBTREE_VERTICES, len(rows) // (8 * n_clusters))
     counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
     subtrees = forest.clusters_of(counts <= largest)
     sizes, mixing = mixing_of(subtrees, fitted.weights)
     means = mixing @ rows
-    points = MetricRows.fit(means, "euclidean", np.arange(len(means)))
+    points = MetricRows.fit(means, "euclidean")
     touching = fitted.network.contract(subtrees).edges
     merged = link(
         Vertices(points, sizes),

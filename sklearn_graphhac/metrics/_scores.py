@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, renumber
 from .._validation import check_option
 from ..graph import SimilarityGraph, as_graph, normalized_by_volumes, total_weights
-from ..hac import GraphView
+from ..hac import GraphView, worst_ratio
 from ..tree import Dendrogram, Forest, children_of
-from ._kernels import gains_of_merges, worst_ratio
+from ._kernels import gains_of_merges
 
 # A ratio within this of 1 is reported as 1, since rounding explains it.
 ROUNDING = 1e-12
@@ -243,7 +243,7 @@ def _count(
     try:
         if np.any(labels != labels):
             raise ValueError("y contains NaN. Give every sample a class.")
-        classes = np.unique(labels, return_inverse=True)[1].astype(np.int64)
+        classes = renumber(labels).astype(np.int64)
     except TypeError as error:
         raise ValueError(
             "y mixes types or has missing values. Use one type."

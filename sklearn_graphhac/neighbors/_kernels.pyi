@@ -1,7 +1,9 @@
+from typing import Any
+
 import numpy as np
 
 from .._core import Task
-from ._metric import MatrixView, Norm
+from ._metric import MatrixView, Norm, SetMetric
 
 def merge_lists(
     task: Task,
@@ -25,3 +27,140 @@ def search_directly(
 def select_nearest(
     distances: np.ndarray, count: int, first_query: int, skip_self: bool
 ) -> np.ndarray: ...
+def rescale_rows(
+    task: Task, rows: MatrixView, order: np.ndarray, center: np.ndarray, scale: float
+) -> tuple[np.ndarray, np.ndarray]: ...
+
+class TileSearch:
+    def __init__(self, queries: Any, index: Any, count: int) -> None: ...
+    def limit(self, square: float) -> None: ...
+    def skip_masked(self, masks: np.ndarray | None) -> None: ...
+    def leave_out(self, first_place: int) -> None: ...
+    def visit(self, task: Task, pairs: np.ndarray, gaps: np.ndarray) -> float: ...
+    def measure_nearest(self, task: Task) -> tuple[np.ndarray, np.ndarray]: ...
+
+class KdIndex:
+    order: np.ndarray
+    def __init__(self, task: Task, rows: MatrixView, norm: Norm) -> None: ...
+    def search(
+        self, task: Task, queries: MatrixView | None, count: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+
+class SketchSearch(TileSearch):
+    def __init__(
+        self, queries: Any, index: Any, count: int, multiplies_sketches: bool
+    ) -> None: ...
+
+class BatchSearch:
+    lists_of_batch: tuple[np.ndarray, np.ndarray]
+    lists_of_rows: tuple[np.ndarray, np.ndarray]
+    def __init__(
+        self,
+        rows: MatrixView,
+        batch: np.ndarray,
+        batch_bounds: tuple[np.ndarray, np.ndarray],
+        scale: float,
+        count: int,
+        squared_radii: np.ndarray,
+    ) -> None: ...
+    def visit(
+        self, task: Task, bounds: tuple[np.ndarray, np.ndarray], first_row: int
+    ) -> None: ...
+
+def rounding_margin(n_terms: int) -> float: ...
+
+class TransformedView:
+    def __init__(
+        self, rows: np.ndarray, places: np.ndarray, transforms: np.ndarray
+    ) -> None: ...
+    def measure(
+        self,
+        task: Task,
+        queries: TransformedView,
+        candidates: np.ndarray,
+        order: np.ndarray,
+        start: int,
+        stop: int,
+        nearest: np.ndarray,
+        squares: np.ndarray,
+    ) -> None: ...
+    def sum_cells(
+        self, task: Task, ranges: np.ndarray, members: np.ndarray, origin: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+class Encoder:
+    width: int
+    n_bytes: int
+    def __init__(self, n_features: int) -> None: ...
+
+class CodeView:
+    def __init__(
+        self,
+        points: TransformedView,
+        codes: np.ndarray,
+        patterns: np.ndarray,
+        scales: np.ndarray,
+        is_portable: bool,
+    ) -> None: ...
+    def encode(self, task: Task, origin: np.ndarray) -> None: ...
+    def find_unresolved(self, task: Task) -> tuple[np.ndarray, np.ndarray]: ...
+
+class NearestLists:
+    indices: np.ndarray
+    def __init__(
+        self, queries: CodeView, rows: CodeView, length: int, is_exact: bool = False
+    ) -> None: ...
+    def limit(self, squares: np.ndarray) -> None: ...
+
+def probe_cells(
+    task: Task,
+    lists: NearestLists,
+    member_ranges: np.ndarray,
+    members: np.ndarray,
+    query_ranges: np.ndarray,
+    queries: np.ndarray,
+    margin: float,
+    both_ways: bool,
+) -> int: ...
+
+class LocalJoins:
+    def __init__(self, lists: NearestLists) -> None: ...
+    def join_locally(self, task: Task, order: np.ndarray) -> int: ...
+
+class SparseSearch(TileSearch): ...
+
+def search_postings(
+    task: Task,
+    queries: MatrixView,
+    terms: MatrixView,
+    query_squares: np.ndarray,
+    asked: np.ndarray,
+    rows: MatrixView,
+    postings: MatrixView,
+    squares: np.ndarray,
+    shortest: np.ndarray,
+    count: int,
+    skip_self: bool,
+    n_rounded_ties: int,
+    masks: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def search_sets(
+    task: Task,
+    metric: SetMetric,
+    queries: MatrixView,
+    query_sizes: np.ndarray,
+    postings: MatrixView,
+    query_bits: np.ndarray,
+    bits: np.ndarray,
+    sizes: np.ndarray,
+    width: float,
+    count: int,
+    skip_self: bool,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def describe_rows(
+    task: Task, rows: MatrixView, ranks: np.ndarray, least_cosine: float, n_buckets: int
+) -> tuple[np.ndarray, np.ndarray]: ...
+
+class PrefixSearch:
+    def __init__(self, index: Any, heaps: np.ndarray) -> None: ...
+    def search_prefixes(self, task: Task) -> tuple[int, int]: ...

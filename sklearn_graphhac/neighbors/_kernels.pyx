@@ -2,17 +2,82 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport sort, unique
+cimport cython
+from cython cimport floating
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, fabs, fabsf, sqrt, sqrtf
+from libc.stdint cimport (
+    INT32_MAX,
+    UINT16_MAX,
+    int32_t,
+    int64_t,
+    int8_t,
+    uint16_t,
+    uint32_t,
+    uint64_t,
+    uint8_t,
+)
+from libc.string cimport memchr, memcpy
+from libcpp.algorithm cimport copy_n, sort, unique
 from libcpp.utility cimport pair
+from scipy.linalg.cython_blas cimport sgemv
 
 from .._core._kernels cimport Task, advance, check_cancelled
-from .._core.heap cimport Entry
-from .._core.support cimport Buffer
-from .._core.top_k cimport offer_neighbor
-from ._metric._kernels cimport MatrixView, Norm, row_at, row_distance
+from .._core.code_products cimport (
+    LARGE_WEIGHT,
+    QUERY_BATCH,
+    ROW_BATCH,
+    CodeKernels,
+    PickTest,
+    code_kernels,
+)
+from .._core.heap cimport Entry, precedes, sink
+from .._core.locks cimport Locks, lock, unlock
+from .._core.products cimport float32_margin, multiply_rows
+from .._core.selection cimport select
+from .._core.support cimport (
+    Buffer,
+    Edge,
+    SpinLock,
+    mix_bits,
+    prefetch,
+    vectorised,
+    vectorised_real,
+)
+from .._core.top_k cimport belongs_before, bound_on_rank, insert_sorted, offer_neighbor
+from ._metric._kernels cimport (
+    FeatureRow,
+    MatrixView,
+    Norm,
+    RowMatrix,
+    SetMetric,
+    dense_row,
+    prefetch_row,
+    row_at,
+    row_distance,
+    set_distance,
+    value_at,
+)
 
 include "_merge.pxi"
 include "_scan.pxi"
+include "_exact_dense/_lazy_nearest.pxi"
+include "_exact_dense/_tile_products.pxi"
+include "_exact_dense/_tile_search.pxi"
+include "_exact_dense/_kd_tree.pxi"
+include "_exact_dense/_sketch_search.pxi"
+include "_exact_dense/_batch_search.pxi"
+include "_cells/_transformed_view.pxi"
+include "_cells/_rotation.pxi"
+include "_cells/_encoder.pxi"
+include "_cells/_code_view.pxi"
+include "_cells/_nearest_lists.pxi"
+include "_cells/_sorting.pxi"
+include "_cells/_probes.pxi"
+include "_cells/_local_joins.pxi"
+include "_exact_sparse/_tile_search.pxi"
+include "_exact_sparse/_postings.pxi"
+include "_exact_sparse/_inverted_index.pxi"
+include "_exact_sparse/_set_search.pxi"
+include "_exact_sparse/_prefixes.pxi"
+include "_exact_sparse/_prefix_search.pxi"

@@ -14,6 +14,7 @@ from .._core import (
     copy_on_disk,
     is_mapped,
     pack,
+    stored_values,
     unpack,
 )
 from .._validation import as_rows, check_input
@@ -67,12 +68,12 @@ class MetricRows(Stored):
         cls,
         X: Matrix,
         metric_name: str | Callable[..., float],
-        kept: np.ndarray,
+        kept: np.ndarray | None = None,
         weights: np.ndarray | None = None,
     ) -> "MetricRows":
         """Take the ``kept`` rows of X, under a metric that is fitted to all of X."""
         metric = Metric.fit(metric_name, X, weights)
-        rows = X if len(kept) == X.shape[0] else X[kept]
+        rows = X if kept is None or len(kept) == X.shape[0] else X[kept]
         is_narrow = metric.norm is not None and X.shape[1] < NARROW_FEATURES
         if is_narrow and sparse.issparse(rows):
             rows = rows.toarray(order="C")
@@ -157,7 +158,7 @@ class MetricRows(Stored):
         with np.errstate(over="ignore", invalid="ignore"):
             queries = self.metric.prepare(X)
         if queries is not X and not has_nan(X):
-            values = queries.data if sparse.issparse(queries) else queries
+            values = stored_values(queries)
             if not np.isfinite(values).all():
                 raise ValueError(
                     "X is so much larger than the training rows that the distances "
@@ -263,7 +264,7 @@ def distinct_points(
     holds, it is not copied again.
     """
     if X.dtype.kind != "f":  # codes, which are only equal if their ranks are
-        every = MetricRows.fit(X, metric_name, np.arange(len(X)))
+        every = MetricRows.fit(X, metric_name)
         kept, vertex_of = collapse_copies(every.rows, workers)
         return MetricRows(every.rows[kept], every.metric), vertex_of
     kept, vertex_of = collapse_copies(X, workers)

@@ -41,7 +41,7 @@ def by_pairs(problem: SearchProblem) -> Lists:
     n_rows = problem.n_rows
     rows = np.arange(n_rows, dtype=np.int32)
     nearest = Lists.empty(n_rows, problem.count)
-    for chunk in problem.workers.chunks(n_rows, max(1, CALLED_PAIRS // n_rows), STAGE):
+    for chunk in problem.workers.chunks(n_rows, CALLED_PAIRS // n_rows, STAGE):
         is_later = rows[chunk, None] < rows
         firsts, seconds = np.nonzero(is_later)
         block = np.full(is_later.shape, np.inf)
@@ -108,7 +108,7 @@ def _select_from_blocks(
 ) -> Lists:
     """Choose from a distance matrix, of which only a few rows exist at a time."""
     nearest = no_neighbors(shape[0], count)
-    for chunk in workers.chunks(shape[0], max(1, BLOCK_VALUES // shape[1]), STAGE):
+    for chunk in workers.chunks(shape[0], BLOCK_VALUES // shape[1], STAGE):
         block = np.ascontiguousarray(distances_of(chunk), float)
         if skip_self:
             np.fill_diagonal(block[:, chunk], 0)

@@ -4,7 +4,6 @@ What a result means is decided here and in ``_problem.py``, so that no route can
 from another.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, as_dense, logger
 from ._exact_sparse import prefix_filter_pays, suits_prefix_filter
 from ._lists import Lists
 from ._metric import WITH_MISSING, Matrix, Metric, Norm, arcs, has_nan, on_unit_sphere
@@ -24,14 +23,12 @@ from ._routes import APPROXIMATE_ROUTES, SEARCH_ROUTES, may_approximate, prunes_
 
 # An exact search that costs more than this, about half a minute, is announced.
 SLOW_WORK = 4e12
-# No result hangs on that estimate, so its trial searches only so many tiles.
+# No result depends on that estimate, so its trial searches only so many tiles.
 ANNOUNCING_TILES = 4
 # One row in so many, and no more rows than these, tell whether a radius leaves most
 # lists short.
 LEAST_SPACING = 15
 MOST_SAMPLED_ROWS = 1000
-
-logger = logging.getLogger("sklearn_graphhac")
 
 
 def search_neighbors(
@@ -158,8 +155,7 @@ def _with_missing_values(problem: SearchProblem) -> SearchProblem:
         return problem
     if not has_nan(problem.queries):
         return problem
-    if sparse.issparse(rows):
-        rows = rows.toarray()
+    rows = as_dense(rows)
     return replace(problem, points=MetricRows(rows, Metric(WITH_MISSING, metric.scale)))
 
 

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core import cached_property
+from .._core import as_dense, cached_property, mixing_of
 from .._validation import (
     as_column,
     as_rows,
@@ -62,8 +62,7 @@ class Bands:
     @cached_property
     def averaging(self) -> sparse.csr_array:
         """The matrix that takes the mean of each band."""
-        shares = 1 / np.bincount(self.band_of)[self.band_of]
-        return sparse.csr_array((shares, (self.band_of, np.arange(len(shares)))))
+        return mixing_of(self.band_of, np.ones(len(self.order)))[1]
 
     def most_frequent(self, codes: np.ndarray) -> np.ndarray:
         """Return the most frequent code in each band; of several, the least."""
@@ -76,7 +75,7 @@ def average_cells(X: Any, rows: Bands, columns: Bands) -> np.ndarray:
 
     def means_of(values: Any) -> np.ndarray:
         means = rows.averaging @ values @ columns.averaging.T
-        return means.toarray() if sparse.issparse(means) else means
+        return as_dense(means)
 
     if sparse.issparse(X) or not np.isnan(X.min()):
         return means_of(X)

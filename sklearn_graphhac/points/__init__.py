@@ -1,6 +1,5 @@
 """Linkage on points, with and without a connectivity."""
 
-from ._distances import Linkage
 from ._drop_in import (
     linkage,
     rows_for_connectivity,
@@ -9,6 +8,7 @@ from ._drop_in import (
     tree_of_square,
 )
 from ._engines import connect_components
+from ._kernels import Linkage
 from ._linking import link, links_by_radius, needs_no_graph, tree_of_connected
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES

@@ -16,13 +16,13 @@ from .._validation import as_rows, check_input
 from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Metric, MetricRows, chords
 from ..tree import Forest, after_forced, name_merges
-from ._distances import Linkage
+from ._kernels import OVERFLOW, Linkage
 from ._library import LARGEST_ROOT, LibraryDistances, LibraryVertices, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows
-from ._vertices import NOT_REDUCIBLE, OF_CENTERS, ORDINAL, OVERFLOW, Vertices
+from ._vertices import NOT_REDUCIBLE, OF_CENTERS, ORDINAL, Vertices
 
 
 def link(
@@ -109,7 +109,7 @@ def tree_of_connected(
         if linkage != Linkage.WARD:
             return None
         rows = as_rows(check_input(X))
-        points = MetricRows.fit(rows, "euclidean", np.arange(library.n_rows))
+        points = MetricRows.fit(rows, "euclidean")
         return Vertices(points, np.ones(library.n_rows))
 
     problem = LinkageProblem(

@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Workers, cached_property
 from ..graph import CsrArrays
 from ..neighbors import MetricRows
-from ._distances import Linkage
+from ._kernels import Linkage
 from ._library import LibraryDistances
 from ._vertices import Vertices
 

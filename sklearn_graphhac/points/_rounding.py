@@ -9,7 +9,7 @@ import numpy as np
 
 from ..neighbors import MetricRecord
 from ..tree import Dendrogram, changed, weights_of_rows
-from ._distances import Linkage
+from ._kernels import Linkage
 from ._vertices import ORDINAL
 
 # Under this distance squares underflow, and SciPy's distances lose their digits.

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from .._core import Route, RouteTable
 from ..neighbors import MetricRecord, Norm, radius_pays
-from ._distances import Linkage
 from ._engines import (
     by_center_codes,
     by_center_columns,
@@ -31,6 +30,7 @@ from ._engines import (
     by_spanning_lists,
     radius_of,
 )
+from ._kernels import Linkage
 from ._problem import LinkageProblem, Merges, is_small
 from ._tree_rows import TreeRows
 from ._vertices import NOT_REDUCIBLE, OF_CENTERS

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers, cached_property
+from .._core import Workers, cached_property, stored_values
 from ..constraints import (
     ClusterBans,
     Constraints,
@@ -25,7 +25,8 @@ from ..neighbors import (
     search_neighbors,
 )
 from ..tree import Forest
-from ._distances import (
+from ._kernels import (
+    OVERFLOW,
     CallbackDistance,
     CentroidDistance,
     ClusterDistance,
@@ -45,7 +46,6 @@ NOT_REDUCIBLE = (Linkage.CENTROID, Linkage.MEDIAN)
 OF_CENTERS = (Linkage.WARD, *NOT_REDUCIBLE)
 # No sum of distances under this size can overflow.
 LARGEST_DISTANCE = 1e290
-OVERFLOW = "The distances overflow float64. Scale the data down."
 
 
 class DistanceMatrix(NamedTuple):
@@ -189,7 +189,7 @@ def _summable(distances: np.ndarray) -> np.ndarray:
 
 def has_exact_products(rows: Any) -> bool:
     """Whether the rows are integers so small that their products have no rounding."""
-    values = rows.data if sparse.issparse(rows) else rows
+    values = stored_values(rows)
     largest = float(max(values.max(initial=0), -values.min(initial=0)))
     # Differences of two values are squared and summed, and two such sums are added.
     if not largest < (2.0**53 / (16 * rows.shape[1])) ** 0.5:

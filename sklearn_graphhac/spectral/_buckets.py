@@ -8,7 +8,7 @@ The tree over the buckets has one root for each component of the graph.
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core import Workers, serial_blas
+from .._core import Workers, renumber, serial_blas
 from ..graph import CsrArrays, SimilarityGraph
 from ..hac import graph_hac, merge_within_groups
 from ..tree import Forest
@@ -76,7 +76,7 @@ def _number(
     log_degrees: np.ndarray, parts: np.ndarray, references: np.ndarray, log_beta: float
 ) -> np.ndarray:
     levels = np.floor((log_degrees - references[parts]) / log_beta + ROUNDING)
-    levels = np.unique(levels, return_inverse=True)[1]
+    levels = renumber(levels)
     return np.unique(parts * (levels.max() + 1) + levels, return_inverse=True)[1]
 
 

@@ -26,9 +26,8 @@ from ..components import join_near_first
 from ..graph import CsrArrays, SimilarityGraph, as_graph, total_weights
 from ..tree import Dendrogram, Forest, number_by_appearance
 from . import _buckets
-from ._eigen import EIGEN_SOLVERS
+from ._embedding import EIGEN_SOLVERS, Embedding
 from ._kernels import move_leaves
-from ._parts import Embedding
 
 
 def spectral_tree(

@@ -13,6 +13,7 @@ from ._cuts import (
 )
 from ._dendrogram import Dendrogram, changed, children_of
 from ._kernels import (
+    count_leaves,
     join_smallest_first,
     leaf_order,
     link_names,

@@ -1,12 +1,15 @@
 """Flat clusters from a dendrogram, in linear time."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core import SMALLEST_POSITIVE, round_to_precision
 from .._validation import check_integer, check_n_clusters, check_number, warn
 from . import _kernels
+
+if TYPE_CHECKING:
+    from ._dendrogram import Dendrogram
 
 NO_DISTANCES = (
     "This tree's heights are not distances, so distance_threshold has no meaning. "
@@ -21,25 +24,6 @@ NO_SIMILARITIES = (
 
 # A sum of weights may miss a size by this share, since fractions are rounded.
 WEIGHT_ROUNDING = 1e-12
-
-
-class Tree(Protocol):
-    """What a cut reads of a dendrogram."""
-
-    children: np.ndarray
-    sizes: np.ndarray
-    heights: np.ndarray
-    similarities: np.ndarray
-    n_leaves: int
-    n_components: int
-    has_distances: bool
-    has_similarities: bool
-    stop_similarity: float | None
-    stop_distance: float | None
-    precision: int
-    sample_weight: np.ndarray | None
-    n_forced: int
-    n_banned: int
 
 
 def choose_criterion(
@@ -61,7 +45,7 @@ def choose_criterion(
 
 
 def cut(
-    tree: Tree, criterion: str, values: Any, min_size: int, max_size: int | None
+    tree: "Dendrogram", criterion: str, values: Any, min_size: int, max_size: int | None
 ) -> np.ndarray:
     """Return labels for one value, or one column of labels for each of several."""
     check_integer("min_cluster_size", min_size)
@@ -76,7 +60,7 @@ def cut(
     return labels
 
 
-def warn_of_joins(tree: Tree, n_clusters: int) -> None:
+def warn_of_joins(tree: "Dendrogram", n_clusters: int) -> None:
     """Warn that so few clusters cross the components."""
     _warn(
         tree,
@@ -85,7 +69,7 @@ def warn_of_joins(tree: Tree, n_clusters: int) -> None:
     )
 
 
-def count_problem(tree: Tree, count: int) -> str | None:
+def count_problem(tree: "Dendrogram", count: int) -> str | None:
     """Say why the constraints allow no cut with so many clusters, if they do not."""
     least, greatest = _range_of_counts(tree)
     if count < least:
@@ -101,7 +85,7 @@ def count_problem(tree: Tree, count: int) -> str | None:
     return None
 
 
-def coarsest_allowed(tree: Tree) -> np.ndarray:
+def coarsest_allowed(tree: "Dendrogram") -> np.ndarray:
     """Return the labels that all rows but the banned ones make."""
     made = np.arange(tree.n_leaves - 1) < tree.n_leaves - 1 - tree.n_banned
     tops = _kernels.find_tops(tree.children, tree.n_leaves, made)
@@ -113,14 +97,14 @@ def least_weight(min_size: int) -> float:
     return SMALLEST_POSITIVE if min_size == 1 else min_size * (1 - WEIGHT_ROUNDING)
 
 
-def weights_of_rows(tree: Tree) -> np.ndarray:
+def weights_of_rows(tree: "Dendrogram") -> np.ndarray:
     """Return the total weight of the leaves under each row."""
     if tree.sample_weight is None:
         return tree.sizes
     return _kernels.sum_leaves(tree.children, tree.sample_weight)[tree.n_leaves :]
 
 
-def _count_weightless(tree: Tree) -> int:
+def _count_weightless(tree: "Dendrogram") -> int:
     """Return the clusters of weight 0 under the banned rows. No count includes them."""
     if tree.sample_weight is None or tree.n_banned == 0:
         return 0
@@ -129,13 +113,13 @@ def _count_weightless(tree: Tree) -> int:
     return int(np.count_nonzero(sides.min(axis=1) == 0))
 
 
-def _range_of_counts(tree: Tree) -> tuple[int, int]:
+def _range_of_counts(tree: "Dendrogram") -> tuple[int, int]:
     n_weightless = _count_weightless(tree)
     least = tree.n_banned + 1 - n_weightless
     return least, tree.n_leaves - tree.n_forced - n_weightless
 
 
-def _count_made(tree: Tree, count: int) -> int:
+def _count_made(tree: "Dendrogram", count: int) -> int:
     """Return the number of rows that leave so many clusters, or the nearest allowed."""
     n_weightless = _count_weightless(tree)
     if problem := count_problem(tree, count):
@@ -146,7 +130,7 @@ def _count_made(tree: Tree, count: int) -> int:
     return min(max(n_made, tree.n_forced), tree.n_leaves - 1 - tree.n_banned)
 
 
-def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
+def _rows_made(tree: "Dendrogram", criterion: str, value: Any) -> np.ndarray:
     rows = np.arange(tree.n_leaves - 1)
     if criterion == "n_clusters":
         count = check_n_clusters(criterion, value, tree.n_leaves)
@@ -169,7 +153,7 @@ def _rows_made(tree: Tree, criterion: str, value: Any) -> np.ndarray:
     return _kernels.spread_down(tree.children, tree.n_leaves, reached)
 
 
-def _is_past_stop(tree: Tree, criterion: str, threshold: float) -> bool:
+def _is_past_stop(tree: "Dendrogram", criterion: str, threshold: float) -> bool:
     if tree.n_components == 1:
         return False
     if criterion == "similarity_threshold":
@@ -177,7 +161,7 @@ def _is_past_stop(tree: Tree, criterion: str, threshold: float) -> bool:
     return tree.stop_distance is not None and threshold > tree.stop_distance
 
 
-def _warn(tree: Tree, problem: str) -> None:
+def _warn(tree: "Dendrogram", problem: str) -> None:
     remedy = "Ask for more clusters, or connect the graph with a larger n_neighbors."
     if tree.stop_similarity is not None or tree.stop_distance is not None:
         remedy = "It stopped at a threshold: fit again with compute_full_tree=True."
@@ -185,7 +169,7 @@ def _warn(tree: Tree, problem: str) -> None:
 
 
 def _labels(
-    tree: Tree, made: np.ndarray, min_size: int, max_size: int | None
+    tree: "Dendrogram", made: np.ndarray, min_size: int, max_size: int | None
 ) -> np.ndarray:
     if max_size is not None:
         made &= weights_of_rows(tree) <= max_size * (1 + WEIGHT_ROUNDING)

@@ -105,7 +105,7 @@ def pair_distances(
         raise ValueError(f"X has {X.shape[0]} rows, but the tree {n_leaves} leaves.")
     if not is_precomputed:
         warn_of_pairwise_features(X)
-        points = MetricRows.fit(X, metric, np.arange(n_leaves))
+        points = MetricRows.fit(X, metric)
         return partial(points.measure, workers=workers)
     if sparse.issparse(X):
         raise ValueError(

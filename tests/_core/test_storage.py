@@ -197,7 +197,7 @@ def test_a_graph_of_format_3_keeps_the_ranks_of_its_neighbours():
     stored = pickle.loads((STORED.with_name("format3") / "shared.pickle").read_bytes())
     model = stored["model"]
     assert_array_equal(model.layers(), clone(model).fit(stored["X"]).layers())
-    assert model.graph_.provenance.searched.n_neighbors == 7
+    assert model.graph_.provenance.n_neighbors == 7
 
 
 @pytest.mark.parametrize("name", ["deferred", "drop_in"])

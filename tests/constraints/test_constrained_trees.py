@@ -257,7 +257,7 @@ def listed_distances(model):
     """Return the lengths of the edges between samples, and infinity for the others."""
     graph = model.graph_
     lengths = graph.matrix.copy()
-    lengths.data = graph.provenance.lengths.values + 1
+    lengths.data = graph.provenance.distances + 1
     square = lengths.toarray()[np.ix_(graph.vertex_of, graph.vertex_of)] - 1
     return np.where(square < 0, np.inf, square)
 

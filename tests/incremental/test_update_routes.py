@@ -22,7 +22,7 @@ from scipy.spatial.distance import cdist
 from sklearn_graphhac import IncrementalGraphClustering
 from sklearn_graphhac._core import Route, serial_blas
 from sklearn_graphhac.neighbors import UPDATE_ROUTES, Lists
-from sklearn_graphhac.neighbors._updates import _routes, _sketches
+from sklearn_graphhac.neighbors._updates import _routes
 
 K = 4
 EXACT_ROUTES = [name for name in UPDATE_ROUTES.routes if name != "cells"]
@@ -141,7 +141,7 @@ def near_a_subspace(rng, n_rows, width=256):
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("last_factor", [1, 1e-9, 1e3, 1e25])
 def test_sketches_lose_no_neighbour(monkeypatch, rng, metric, last_factor):
-    monkeypatch.setattr(_sketches, "LEAST_SKETCHED_ROWS", 100)
+    monkeypatch.setattr(_routes, "LEAST_SKETCHED_ROWS", 100)
     X = near_a_subspace(rng, 1500)
     X[-20:] *= last_factor
     model = new_model(metric).fit(X[:1300])

@@ -77,12 +77,12 @@ def bridged_discs():
     [
         ("THIN_SHARE", scale(load_breast_cancer().data)),
         ("LEAST_DEPTH", make_blobs(3000, centers=[[0, 0], [4, 0]], random_state=0)[0]),
-        ("BOTTLENECK_SHARE", bridged_discs()),
+        ("ISOLATED_SHARE", bridged_discs()),
     ],
     ids=["thin borders", "a valley", "a bottleneck"],
 )
 def test_each_sign_alone_shows_clusters(monkeypatch, sign, data):
-    unreachable = {"THIN_SHARE": 0, "LEAST_DEPTH": 99, "BOTTLENECK_SHARE": 0}
+    unreachable = {"THIN_SHARE": 0, "LEAST_DEPTH": 99, "ISOLATED_SHARE": 0}
     for other in unreachable.keys() - {sign}:
         monkeypatch.setattr(_automatic, other, unreachable[other])
     assert G("auto", **BEST).fit(data).n_clusters_ > 1

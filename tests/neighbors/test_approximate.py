@@ -22,7 +22,7 @@ from sklearn_graphhac.neighbors import (
     distinct_points,
 )
 from sklearn_graphhac.neighbors._approximate._cell_search import OwnRowsSearch
-from sklearn_graphhac.neighbors._cells import _cells, _codes
+from sklearn_graphhac.neighbors._cells import _codes, _inverted_file
 from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
 K = 10
@@ -150,7 +150,7 @@ def test_near_rows_share_a_cell_unless_they_are_too_many(
     monkeypatch, most_rows, largest
 ):
     if most_rows:
-        monkeypatch.setattr(_cells, "MOST_TIGHT_ROWS", most_rows)
+        monkeypatch.setattr(_inverted_file, "MOST_TIGHT_ROWS", most_rows)
     data = awkward_rows("far apart")
     result = search(data)
     assert largest / 10 < np.bincount(result.cells.cell_of).max() <= largest

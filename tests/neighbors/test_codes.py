@@ -17,8 +17,8 @@ from sklearn_graphhac.neighbors import (
     nearest_cells,
 )
 from sklearn_graphhac.neighbors._cells import LocalJoins, _codes
-from sklearn_graphhac.neighbors._cells._cells import RowsByCell, probe
-from sklearn_graphhac.neighbors._cells._kernels import NearestLists
+from sklearn_graphhac.neighbors._cells._inverted_file import RowsByCell, probe
+from sklearn_graphhac.neighbors._kernels import NearestLists
 
 WORKERS = Workers(2)
 

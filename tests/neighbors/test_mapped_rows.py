@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core import arrays
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
-from sklearn_graphhac.neighbors._cells import _cells
+from sklearn_graphhac.neighbors._cells import _inverted_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
@@ -98,7 +98,7 @@ def test_the_peak_beside_the_file(monkeypatch, tmp_path, dtype, share, metric):
     """The share is of X in float32, into which float16 is widened."""
     # These bound buffers of a fixed size, which beside so few rows would hide a copy.
     monkeypatch.setattr(arrays, "PIECE_VALUES", 10_000)
-    monkeypatch.setattr(_cells, "SAMPLED_PER_CELL", 3)
+    monkeypatch.setattr(_inverted_file, "SAMPLED_PER_CELL", 3)
     mapped = in_file(embeddings(16_000, 300).astype(dtype), tmp_path)
     tracemalloc.start()
     graph = similarity_graph(mapped, metric=metric, neighbor_search="approximate")

@@ -22,7 +22,7 @@ from sklearn_graphhac.neighbors import (
 from sklearn_graphhac.neighbors._approximate import _recall
 from sklearn_graphhac.neighbors._exact_dense import SketchIndex
 from sklearn_graphhac.neighbors._exact_sparse import _prefix_filter
-from sklearn_graphhac.neighbors._exact_sparse._kernels import PrefixSearch
+from sklearn_graphhac.neighbors._kernels import PrefixSearch
 
 K = 4
 

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from sklearn_graphhac import linkage
 from sklearn_graphhac.points import LINKAGE_ROUTES
-from sklearn_graphhac.points._engines import _by_closest_pairs
+from sklearn_graphhac.points._engines import _by_nearest_clusters
 
 pytestmark = [
     pytest.mark.parametrize("method", ["centroid", "median"]),
@@ -98,7 +98,7 @@ def test_ties_give_a_greedy_tree(method, route, rng):
 def test_threads_that_share_a_search_change_nothing(method, route, monkeypatch, rng):
     X = rng.integers(3, size=(500, 40))
     alone = by_route(route, X, method, n_jobs=1)
-    monkeypatch.setattr(_by_closest_pairs, "BYTES_PER_THREAD", 64)
+    monkeypatch.setattr(_by_nearest_clusters, "BYTES_PER_THREAD", 64)
     assert_array_equal(by_route(route, X, method, n_jobs=3), alone)
 
 

@@ -20,7 +20,7 @@ from sklearn_graphhac._core import Workers
 from sklearn_graphhac.neighbors import Lists, search_exactly
 from sklearn_graphhac.neighbors._approximate import _nndescent
 from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
-from sklearn_graphhac.points._engines import _by_reciprocal_pairs
+from sklearn_graphhac.points._engines import _by_nearest_clusters
 
 LINKAGES = ["single", "complete", "average", "weighted", "ward"]
 METRICS = ["euclidean", "cosine", "cityblock", "sqeuclidean", "chebyshev", "canberra"]
@@ -115,7 +115,7 @@ def test_any_input_passes_a_greedy_replay(
     elif form == "precomputed" and linkage != "ward":
         data, metric = distances, "precomputed"
     n_neighbors = lengths[0]
-    _by_reciprocal_pairs.LIST_LENGTH, _by_reciprocal_pairs.LAST_BY_PAIRS = lengths[1:]
+    _by_nearest_clusters.LIST_LENGTH, _by_nearest_clusters.LAST_BY_PAIRS = lengths[1:]
     model = fit(data, linkage=linkage, metric=metric, n_neighbors=n_neighbors)
     shift = 1e-4 if metric == "cosine" else 0  # SciPy's cosine errs by 1e-16 outright
     assert_greedy(distances + shift, model.children_, model.distances_ + shift, linkage)
@@ -187,7 +187,7 @@ def starving(kind, n=2000):
 def test_starved_pairs_take_few_rounds(
     large_path, monkeypatch, caplog, linkage, width, kind
 ):
-    monkeypatch.setattr(_by_reciprocal_pairs, "LIST_LENGTH", 32)
+    monkeypatch.setattr(_by_nearest_clusters, "LIST_LENGTH", 32)
     caplog.set_level(logging.DEBUG, "sklearn_graphhac")
     X = padded(starving(kind), width)
     model = fit(X, linkage=linkage)

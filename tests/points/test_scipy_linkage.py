@@ -10,8 +10,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from sklearn_graphhac import linkage
-from sklearn_graphhac.points import LINKAGE_ROUTES
-from sklearn_graphhac.points._library import _distances
+from sklearn_graphhac.points import LINKAGE_ROUTES, _library
 
 METHODS = ["single", "complete", "average", "weighted", "ward", "centroid", "median"]
 TIED = np.random.default_rng(0).integers(1, 5, size=(400, 4))
@@ -38,7 +37,7 @@ def test_is_identical_even_among_ties(method, y):
     ],
 )
 def test_metrics_on_threads_and_on_the_large_path(monkeypatch, request, metric):
-    monkeypatch.setattr(_distances, "THREADED_TERMS", 0)
+    monkeypatch.setattr(_library, "THREADED_TERMS", 0)
     expected = hierarchy.linkage(X, "average", metric)
     assert_array_equal(linkage(X, "average", metric), expected)
     request.getfixturevalue("large_path")

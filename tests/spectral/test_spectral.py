@@ -19,7 +19,7 @@ from sklearn_graphhac import SpectralDasguptaTree, graph_hac, spectral_tree
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.datasets import make_hierarchical_sbm, make_sbm
 from sklearn_graphhac.metrics import dasgupta_cost
-from sklearn_graphhac.spectral import _buckets, _eigen, _parts
+from sklearn_graphhac.spectral import _buckets, _embedding
 
 GRAPH, BLOCKS = make_sbm([200, 250, 150, 200], 0.15, 0.004, random_state=0)
 METHODS = ["wrsc", "caterpillar"]
@@ -55,7 +55,7 @@ def test_caterpillar_joins_from_smallest_to_largest():
     )
 
 
-@pytest.mark.parametrize("solver", _eigen.EIGEN_SOLVERS)
+@pytest.mark.parametrize("solver", _embedding.EIGEN_SOLVERS)
 @pytest.mark.parametrize(
     "graph", [GRAPH, graphs.path(np.ones(900))], ids=["blocks", "path"]
 )
@@ -66,7 +66,7 @@ def test_every_solver_finds_the_eigenvalues(solver, graph):
     )
 
 
-@pytest.mark.parametrize("solver", _eigen.EIGEN_SOLVERS)
+@pytest.mark.parametrize("solver", _embedding.EIGEN_SOLVERS)
 def test_repeated_eigenvalues(solver):
     block, _ = make_sbm([120], 0.1, 0, random_state=0)
     graph = (
@@ -89,10 +89,10 @@ def test_tiny_gaps():
 
 
 def test_another_solver_takes_over(monkeypatch):
-    monkeypatch.setattr(_eigen, "LANCZOS_RESTARTS", 1)
+    monkeypatch.setattr(_embedding, "LANCZOS_RESTARTS", 1)
     graph = graphs.path(np.ones(2000))
     assert np.all(np.diff(fit(graph, 3, eigen_solver="arpack").labels_) >= 0)
-    monkeypatch.setattr(_eigen, "LOBPCG_ITERATIONS", 1)
+    monkeypatch.setattr(_embedding, "LOBPCG_ITERATIONS", 1)
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert fit(graph, 3, eigen_solver="lobpcg").n_clusters_ == 3
 
@@ -156,7 +156,7 @@ def test_many_components_take_one_call(monkeypatch):
 def test_a_tail_does_not_make_a_graph_deep(monkeypatch, hub):
     calls = []
     monkeypatch.setitem(
-        _eigen.ATTEMPTS, "amg", (lambda _, guess: calls.append(1) or guess,)
+        _embedding.ATTEMPTS, "amg", (lambda _, guess: calls.append(1) or guess,)
     )
     blocks = [graphs.random_graph(2000, 20_000, 0), graphs.path(np.ones(69))]
     graph = sparse.block_diag(blocks[:: 1 if hub == 0 else -1], "lil")
@@ -223,9 +223,9 @@ def test_one_bucket_is_average_linkage():
 
 def test_a_sequence_solves_once_and_keeps_the_cheapest(monkeypatch):
     costs = [fit(GRAPH, 2, n_parts=k).dasgupta_cost_ for k in (2, 4, 9)]
-    calls, solve = [], _parts.leading_eigenpairs
+    calls, solve = [], _embedding.leading_eigenpairs
     monkeypatch.setattr(
-        _parts, "leading_eigenpairs", lambda *a: calls.append(1) or solve(*a)
+        _embedding, "leading_eigenpairs", lambda *a: calls.append(1) or solve(*a)
     )
     model = fit(GRAPH, 2, n_parts=[9, 2, 4])
     assert (len(calls), len(model.eigenvalues_)) == (1, [2, 4, 9][np.argmin(costs)])
@@ -295,7 +295,7 @@ def test_local_passes_keep_planted_blocks():
 def test_threaded_products(shape):
     matrix = sparse.csr_array(sparse.random(3000, 700, 0.15, random_state=0))
     vectors = np.random.default_rng(0).random((700, *shape))
-    one, two = (_eigen.ThreadedMatrix(matrix, Workers(n)) for n in (1, 2))
+    one, two = (_embedding.ThreadedMatrix(matrix, Workers(n)) for n in (1, 2))
     assert two.n_threads == 2
     assert_array_equal(one @ vectors, two @ vectors)
     assert_allclose(two @ vectors, matrix.toarray() @ vectors)

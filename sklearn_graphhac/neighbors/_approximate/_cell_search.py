@@ -14,9 +14,8 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..._core import Workers
+from ..._core import Workers, as_dense
 from .._cells import (
     CellSearch,
     Codes,
@@ -164,7 +163,7 @@ class OwnRowsSearch(CellSearch):
         centers = self.index.cells.centers
         cells = nearest_cells(self.index.rows, centers, 2 * self.n_probes, self.workers)
         n_further = cells.shape[1] - self.n_probes
-        for chunk in self.workers.chunks(len(cells), max(1, MARKS // len(centers))):
+        for chunk in self.workers.chunks(len(cells), MARKS // len(centers)):
             was_probed = np.zeros((chunk.stop - chunk.start, len(centers)), bool)
             np.put_along_axis(was_probed, self.nearest[chunk], True, axis=1)
             is_old = np.take_along_axis(was_probed, cells[chunk], axis=1)
@@ -273,8 +272,7 @@ def search_new_rows(problem: SearchProblem) -> Lists | None:
     assert points.cells is not None
     scale = points.cells.scale
     stored: Any = problem.new_rows if points.is_raw else problem.queries
-    if sparse.issparse(stored):
-        stored = stored.toarray()
+    stored = as_dense(stored)
     if points.is_raw and not has_moderate_rows(stored):
         return None
     if not points.is_raw and not np.abs(stored).max() * scale < LARGEST_QUERY:

@@ -6,7 +6,6 @@ slots in ways that depend on the metric. So it gets centred, scaled rows under a
 norm wherever that is possible, and only its indices are used.
 """
 
-import logging
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers, lock_of
+from ..._core import Workers, lock_of, logger, renumber, stored_values
 from .._exact_dense import rescale_rows
 from .._lists import Lists
 from .._metric import MatrixView, MetricRecord, Norm
@@ -30,8 +29,6 @@ LARGEST_VALUE = 2.0**20
 # Neighbours nearer than this share of a row's length are lost in float32's rounding,
 # so such a row is searched exactly.
 RESOLUTION = 2.0**-16
-
-logger = logging.getLogger("sklearn_graphhac")
 announced: set[tuple[str, bool]] = set()
 
 
@@ -146,11 +143,11 @@ def _in_float32(points: MetricRows, workers: Workers) -> tuple[Any, np.ndarray]:
 
 def _without_loss(rows: Any, record: MetricRecord) -> Any:
     """Recode or rescale rows, as far as their metric allows, before the cast."""
-    values = rows.data if sparse.issparse(rows) else rows
+    values = stored_values(rows)
     if record.is_boolean:
         values = values != 0
     elif record.compares_values:
-        places = np.unique(values, return_inverse=True)[1]
+        places = renumber(values)
         # Consecutive bit patterns give float32 a billion distinct values; 0 stays.
         first_pattern = np.float32(1).view(np.int32)
         patterns = first_pattern + places.reshape(values.shape).astype(np.int32)

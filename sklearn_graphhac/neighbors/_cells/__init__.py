@@ -5,14 +5,16 @@ for Nearest Neighbor Search". To probe a cell is to measure a query against all 
 rows. All that is done on 8-bit codes, which ``_encoder.pxi`` describes.
 """
 
-from ._cells import (
+from .._kernels import LocalJoins
+from ._codes import Codes, TransformedMatrix
+from ._inverted_file import (
     SAMPLED_PER_CELL,
     SURE_MARGIN,
+    CellSearch,
+    InvertedFile,
     count_cells,
+    measure_nearest,
     nearest_cells,
     place_centers,
     without_crowded_centers,
 )
-from ._codes import Codes, TransformedMatrix
-from ._inverted_file import CellSearch, InvertedFile, measure_nearest
-from ._kernels import LocalJoins

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import Workers, cached_property, is_mapped
+from .._kernels import CodeView, Encoder, TransformedView
 from .._metric import Metric, unit_transforms
 from .._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
-from ._kernels import CodeView, Encoder, TransformedView
 
 # Tests set this, to compare the portable kernels with those for this processor.
 IS_PORTABLE = False

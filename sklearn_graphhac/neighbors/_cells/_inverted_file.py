@@ -1,31 +1,199 @@
-"""Encoded rows in their cells, and the one loop in which queries probe those.
+"""Encoded rows in their cells, the k-means that places those, and the loop of probes.
+
+A few steps of Lloyd's k-means run on a sample. Cells need only be compact and of like
+size, so scikit-learn's ``KMeans`` would cost more than it saves, and its rounding would
+depend on the processor.
 
 Cells are probed in steps, from the nearest. Each step tightens the cutoffs with which
 the signs rule out the pairs of the next. Only the last candidates are measured.
+
+The constants change which neighbours an approximate search finds, but not the recall
+that it must reach, and nothing in an exact search.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._core import Workers, cached_property, is_mapped
+from .._kernels import NearestLists, probe_cells
 from .._lists import STAGE, Cells, Lists
 from .._metric import Metric
-from ._cells import SURE_MARGIN, RowsByCell, nearest_cells, probe
+from .._rescaling import squares
 from ._codes import Codes, TransformedMatrix
-from ._kernels import NearestLists
 
+# With a margin of so many standard errors, signs rule out a pair that belongs in a list
+# less than once in 30,000 times.
+SURE_MARGIN = 4.0
+# A thread takes at most so many of a cell's queries at a time. This changes the time
+# alone.
+PIECE_QUERIES = 2048
+# An approximate search of n rows has this many cells, times the square root of n.
+CELLS_PER_ROOT = 3
+# k-means sees this many rows for each cell, and takes this many steps.
+SAMPLED_PER_CELL = 16
+K_MEANS_STEPS = 3
+# The margin of the signs, in standard errors, when they pick among centres. It is
+# narrow, since a cell that is almost the nearest serves almost as well.
+CENTER_MARGIN = 0.5
+# All pairs of more rows than these take longer than small cells do, although each of
+# those is encoded again.
+MOST_TIGHT_ROWS = 100_000
+# This many rows have lists of centres at a time.
+ROWS_PER_BATCH = 1 << 15
 # A search of all cells takes this many first, which give the signs their cutoffs.
 NEAR_CELLS = 8
 # Lists are longer than asked by this much. More rows then meet in a local join, and
-# float64 has the last word where the codes rank two rows wrongly.
+# float64 decides where the codes rank two rows wrongly.
 SPARE_NEIGHBORS = 3
 # Candidates lie anywhere in a file, which need not fit into memory. So the queries are
 # read in order, once for each of so many parts. A part takes less than the codes did.
 FILE_PARTS = 4
+
+
+class RowsByCell(NamedTuple):
+    """Some rows for each cell, as the start and the end of its part of one array."""
+
+    ranges: np.ndarray
+    rows: np.ndarray
+
+    @classmethod
+    def of(cls, cells: np.ndarray, n_cells: int) -> "RowsByCell":
+        """Invert an array that has some cells for each row."""
+        offsets = np.arange(len(cells) + 1, dtype=np.int64) * cells.shape[1]
+        if cells.size < 2**31:  # or SciPy would widen the cells too
+            offsets = offsets.astype(np.int32)
+        arrays = np.ones(cells.size, np.int8), cells.ravel(), offsets
+        columns = sparse.csr_array(arrays, (len(cells), n_cells)).tocsc()
+        ranges = np.column_stack([columns.indptr[:-1], columns.indptr[1:]])
+        return cls(
+            ranges.astype(np.int64), columns.indices.astype(np.int32, copy=False)
+        )
+
+    @classmethod
+    def all_in_each(cls, n_rows: int, n_cells: int) -> "RowsByCell":
+        """Give every cell all rows."""
+        ranges = np.tile(np.array([0, n_rows], np.int64), (n_cells, 1))
+        return cls(ranges, np.arange(n_rows, dtype=np.int32))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows of each cell."""
+        return self.ranges[:, 1] - self.ranges[:, 0]
+
+    def in_pieces(self, length: int) -> tuple[np.ndarray, "RowsByCell"]:
+        """Cut each cell's rows into pieces. Return their cells, and their rows."""
+        n_pieces = (self.sizes + length - 1) // length
+        cell_of = np.repeat(np.arange(len(n_pieces)), n_pieces)
+        first_pieces = np.cumsum(n_pieces) - n_pieces
+        starts, stops = self.ranges[cell_of].T
+        starts = starts + length * (np.arange(len(cell_of)) - first_pieces[cell_of])
+        ranges = np.column_stack([starts, np.minimum(starts + length, stops)])
+        return cell_of, RowsByCell(ranges, self.rows)
+
+
+def probe(
+    lists: NearestLists,
+    members: RowsByCell,
+    queries: RowsByCell,
+    margin: float,
+    workers: Workers,
+    *,
+    both_ways: bool = False,
+    stage: str | None = None,
+) -> int:
+    """Offer each cell's members to its queries. Return the pairs that signs picked.
+
+    ``both_ways`` also offers the queries to the members, which must have lists.
+    """
+    cell_of, pieces = queries.in_pieces(PIECE_QUERIES)
+    return workers.run(
+        probe_cells,
+        lists,
+        members.ranges[cell_of],
+        members.rows,
+        *pieces,
+        margin,
+        both_ways,
+        stage=stage,
+        total=len(cell_of),
+    )
+
+
+def count_cells(n_rows: int) -> int:
+    """Return the number of cells for an approximate search of so many rows."""
+    return min(n_rows, int(CELLS_PER_ROOT * n_rows**0.5))
+
+
+def place_centers(
+    rows: Codes, n_cells: int, generator: np.random.Generator, workers: Workers
+) -> np.ndarray:
+    """Return the centres of the cells."""
+    n_sampled = min(rows.n_points, SAMPLED_PER_CELL * n_cells)
+    sample = rows.take(generator.choice(rows.n_points, n_sampled, replace=False))
+    points = sample.points.compacted()
+    centers = points.take(slice(n_cells)).to_points()
+    for _ in range(K_MEANS_STEPS):
+        members = RowsByCell.of(
+            nearest_cells(sample, centers, 1, workers), len(centers)
+        )
+        sums, lengths = workers.run(points.view.sum_cells, *members, rows.origin)
+        # The old centre counts as one more member, so that no cell is empty.
+        centers -= rows.origin
+        sums += centers
+        lengths += np.sqrt(squares(centers))
+        # A mean lies nearer to the origin than its members do, and the more so the
+        # wider its cell is. Such a cell would attract ever more rows. So each centre
+        # keeps the direction of the mean, at the mean distance of its members.
+        lengths /= 1 + members.sizes
+        stretches = lengths / np.maximum(np.sqrt(squares(sums)), 1e-30)
+        centers = rows.origin + sums * stretches[:, None]
+    return centers
+
+
+def without_crowded_centers(
+    rows: Codes, centers: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Keep one of the centres that the codes cannot tell apart.
+
+    Rows that lie so near each other, such as near-copies, then make up one tight cell.
+    That is encoded again just once, and all its pairs are compared at full speed.
+    """
+    encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
+    firsts, counts = workers.run(encoded.view.find_unresolved)
+    is_too_large = counts * (rows.n_points / len(centers)) > MOST_TIGHT_ROWS
+    return centers[(firsts == np.arange(len(centers))) | is_too_large]
+
+
+def nearest_cells(
+    rows: Codes,
+    centers: np.ndarray,
+    count: int,
+    workers: Workers,
+    margin: float = CENTER_MARGIN,
+    stage: str | None = None,
+) -> np.ndarray:
+    """Return each row's nearest cells, in order."""
+    n_cells = len(centers)
+    nearest = np.zeros((rows.n_points, min(count, n_cells)), np.int32)
+    if n_cells == 1:  # starting the kernels would take a fifth of a small fit
+        return nearest
+    encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
+    for batch in workers.chunks(rows.n_points, ROWS_PER_BATCH, stage):
+        n_rows = batch.stop - batch.start
+        lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
+        # The rows probe one cell, whose members are the centres.
+        members = RowsByCell.all_in_each(n_cells, n_cells=1)
+        probe(
+            lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), margin, workers
+        )
+        # A row whose squares overflow has found no cell, and gets the first.
+        nearest[batch] = np.maximum(lists.indices, 0)
+    return nearest
 
 
 @dataclass(frozen=True)

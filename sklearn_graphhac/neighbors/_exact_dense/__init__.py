@@ -1,6 +1,6 @@
 """The exact searches of dense rows: a k-d tree, and matrix products."""
 
-from ._kernels import BatchSearch, KdIndex, TileSearch, rescale_rows, rounding_margin
+from .._kernels import BatchSearch, KdIndex, TileSearch, rescale_rows, rounding_margin
 from ._searches import (
     build_kd_tree,
     by_kd_tree,

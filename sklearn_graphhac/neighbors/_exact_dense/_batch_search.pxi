@@ -10,6 +10,7 @@ float64. So the result is that of brute force, whatever the order of work.
 Cost: one product for each pair, and one distance for each that the bound leaves.
 
 From its siblings:
+- `_tile_products`: Float32Rows, mark_candidates, multiply_selections, TileScratch
 - `_tile_search`: round_up, view_of
 """
 

@@ -1,10 +1,3 @@
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport Buffer
-from ..._core._kernels cimport Task
-from .._metric._kernels cimport Columns, Norm, add_term, norms_to_columns
-
-
 cdef enum:
     MAX_WIDTH = 10  # the most features that a tree takes
     MAX_LEAF = 32  # the most points in a leaf

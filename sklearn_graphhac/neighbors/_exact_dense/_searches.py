@@ -1,11 +1,11 @@
 """The exact routes for dense rows."""
 
 from ..._core import Workers
+from .._kernels import KdIndex
 from .._lists import STAGE, Lists
 from .._metric import MatrixView
 from .._metric_rows import MetricRows
 from .._problem import SearchProblem
-from ._kernels import KdIndex
 from ._sketches import SketchIndex, index_without_sketches
 from ._tiles import TileIndex
 

@@ -9,6 +9,8 @@ Invariant: every bound is rounded down, so no row within a cutoff is dropped.
 Cost: that of the plain search on the rows that are left, and of the bounds.
 
 From its siblings:
+- `_tile_products`: Float32Rows, is_empty, mark_candidates, multiply_selections, Selection,
+  TileScratch
 - `_tile_search`: TileSearch, view_of
 """
 

@@ -19,6 +19,7 @@ from .._cells import (
     TransformedMatrix,
     place_centers,
 )
+from .._kernels import SketchSearch, rescale_rows
 from .._metric import MatrixView
 from .._metric_rows import MetricRows
 from .._projection import principal_axes
@@ -30,7 +31,6 @@ from .._rescaling import (
     sample,
     squares,
 )
-from ._kernels import SketchSearch, rescale_rows
 from ._tiles import TileIndex, TileSchedule, Tiling
 
 # The mean rows of a tile. With so many, BLAS is near its peak speed.
@@ -231,7 +231,7 @@ def _nearest_centers(
         products -= half_squares
         return products.argmax(axis=1)
 
-    chunks = workers.chunks(len(sketches), max(1, CHUNK_VALUES // len(centers)))
+    chunks = workers.chunks(len(sketches), CHUNK_VALUES // len(centers))
     return np.concatenate(workers.map(find, chunks))
 
 

@@ -10,7 +10,21 @@ that decides anything is measured again in float64. So the result is that of bru
 whatever the order of work.
 
 Cost: one product for each pair of rows, and about one distance for each neighbour.
+
+From its siblings:
+- `_scan`: no_neighbors
+- `_lazy_nearest`: Candidates, measure_nearest, offer_product, Query, underflow
+- `_tile_products`: Float32Rows, is_empty, mark_candidates, multiply_selections, Selection,
+  TileScratch
 """
+
+
+# The queries, or the rows, as their `Tiling` holds them.
+cdef struct Side:
+    RowMatrix originals
+    Float32Rows whole
+    const int32_t* order
+    const int64_t* starts
 
 
 def rounding_margin(int64_t n_terms):
@@ -55,6 +69,17 @@ cdef Side side_of(tiling, MatrixView originals):
 
 
 cdef class TileSearch:
+    cdef Side queries, rows
+    cdef object owners
+    cdef bint is_symmetric
+    cdef double margin
+    cdef Candidates candidates
+    cdef Entry[:, ::1] heaps  # of each query's place
+    cdef float[::1] cutoffs  # likewise: its farthest neighbour so far
+    cdef float[::1] tile_cutoffs  # at least those of all the tile's queries
+    cdef Buffer[uint64_t] masks  # of each place; empty if no pair is skipped
+    cdef Locks locks  # for the heaps and cutoffs of the tiles
+
     """The nearest rows of each query, improved one pair of tiles at a time.
 
     If both tilings are the same, each pair of tiles serves both directions.

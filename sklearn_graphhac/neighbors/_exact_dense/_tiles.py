@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core import Workers, serial_blas
+from .._kernels import TileSearch, rescale_rows, rounding_margin
 from .._metric import MatrixView
 from .._rescaling import LARGEST_QUERY, Rescaling
-from ._kernels import TileSearch, rescale_rows, rounding_margin
 
 
 @dataclass(frozen=True)

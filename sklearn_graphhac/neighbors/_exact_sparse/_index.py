@@ -19,6 +19,7 @@ from .._exact_dense import (
     lower_half_squared_norms,
     rounding_margin,
 )
+from .._kernels import SparseSearch, search_postings
 from .._lists import STAGE, Lists
 from .._metric import MatrixView
 from .._metric_rows import MetricRows
@@ -33,7 +34,6 @@ from .._rescaling import (
     scale_to,
     squares,
 )
-from ._kernels import SparseSearch, search_postings
 
 # The rows of a tile: so few that the products of two tiles stay in the cache.
 TILE_ROWS = 384

@@ -7,6 +7,7 @@ Invariant: products only rule rows out. Whatever they leave is measured from dif
 Cost: the lengths of the query's lists, whatever the number of rows.
 
 From its siblings:
+- `_scan`: no_neighbors, split_heaps
 - `_postings`: add_products_with_rows
 """
 

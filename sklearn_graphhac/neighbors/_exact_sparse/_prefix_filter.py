@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers
-from .._kernels import no_neighbors, split_heaps
+from ..._core import Workers, renumber
+from .._kernels import PrefixSearch, describe_rows, no_neighbors, split_heaps
 from .._lists import STAGE, Lists
 from .._metric import Matrix, MatrixView, SetMetric, squared_lengths
 from .._metric_rows import MetricRows
 from .._problem import SearchProblem
 from .._rescaling import sample
-from ._kernels import PrefixSearch, describe_rows
 
 # With so many buckets for each entry of a row, rows that share little have a bound of
 # about 0.3. Their number is a multiple of the kernel's vector, and has a limit.
@@ -108,7 +107,7 @@ def _rank_columns(rows: Any) -> tuple[np.ndarray, int]:
     """Number the columns from the least used. Return each entry's, and their number."""
     columns = rows.indices
     if rows.shape[1] > rows.nnz:  # hashed features may have billions of unused columns
-        columns = np.unique(columns, return_inverse=True)[1]
+        columns = renumber(columns)
     n_holders = np.bincount(columns, minlength=1)
     ranks = np.empty(len(n_holders), np.int32)
     ranks[np.argsort(n_holders, kind="stable")] = np.arange(len(n_holders))

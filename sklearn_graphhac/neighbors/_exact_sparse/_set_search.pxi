@@ -6,6 +6,7 @@ Cost: a query walks the postings of its rare columns. It then looks at each row 
 at a bit set of its common columns.
 
 From its siblings:
+- `_scan`: no_neighbors, split_heaps
 - `_postings`: add_products_with_rows
 """
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._kernels import search_sets
 from .._lists import STAGE, Lists
 from .._metric import MatrixView, as_members, count_members
 from .._problem import SearchProblem
-from ._kernels import search_sets
 
 # A column that this share of the rows has is cheaper as a bit than as a list of rows.
 # This changes the time alone.

@@ -6,6 +6,9 @@ to products that are in the cache, and each product serves both of its rows.
 Invariant: together they are the whole product, within the index's rounding margin.
 
 Cost: pairs times common columns, and one term for each pair that shares a rare one.
+
+From its siblings:
+- `_tile_products`: TileScratch
 """
 
 

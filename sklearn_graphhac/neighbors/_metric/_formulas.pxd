@@ -1,6 +1,3 @@
-from libc.stdint cimport int64_t
-
-
 cpdef enum Formula:
     BRAY_CURTIS
     CANBERRA

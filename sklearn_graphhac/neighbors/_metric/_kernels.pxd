@@ -1,4 +1,9 @@
-"""The declarations of this folder's kernels. Other folders cimport them from here."""
+"""The declarations that the kernels of other folders cimport, and all that they import."""
+
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, int64_t
+
+from ..._core.support cimport prefetch
 
 include "_norms.pxd"
 include "_rows.pxd"

@@ -9,9 +9,6 @@ There are three loops, since each suits vector instructions in another case:
 The last two add their terms in the same order, and so give the same bits.
 """
 
-from libc.math cimport fabs
-from libc.stdint cimport int64_t
-
 
 cpdef enum Norm:
     SQUARED  # the Euclidean distance, squared

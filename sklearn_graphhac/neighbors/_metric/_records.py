@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.spatial import distance
 from sklearn.metrics import pairwise
 
+from ..._core import as_dense
 from ..._validation import as_rows, check_input, unwrap_features, warn
 from ._kernels import Formula, Norm, SetMetric
 
@@ -297,8 +298,7 @@ def warn_of_pairwise_features(X: Any) -> None:
     if X.shape[0] != X.shape[1] or X.shape[0] < 4 or X.dtype.kind != "f":
         return
     corner = X[:CORNER_ROWS, :CORNER_ROWS]
-    if sparse.issparse(corner):
-        corner = corner.toarray()
+    corner = as_dense(corner)
     largest = corner.max(initial=0, where=np.isfinite(corner))
     if not (largest > 0 and corner.min() >= -1e-5 * largest):
         return

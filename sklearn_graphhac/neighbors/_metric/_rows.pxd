@@ -1,8 +1,3 @@
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.support cimport prefetch
-
-
 cdef struct FeatureRow:
     const double* values  # NULL if the row is in float32
     const float* singles  # NULL if it is in float64

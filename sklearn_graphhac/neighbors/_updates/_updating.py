@@ -21,12 +21,13 @@ from .._rescaling import LARGEST_QUERY
 from .._routes import may_approximate
 from ._routes import (
     UPDATE_ROUTES,
+    Sketches,
     UpdateProblem,
     by_full_search,
     by_pieces,
     by_products,
+    may_sketch,
 )
-from ._sketches import Sketches, may_sketch
 
 # Cells and sketches are fitted again once the points are so many times as many.
 STALE_GROWTH = 2

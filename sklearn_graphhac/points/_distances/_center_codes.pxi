@@ -4,9 +4,9 @@ Cost: one product of codes for each pair. Clusters that are under a hundredth as
 each other as from the origin cannot be told apart, and all become candidates.
 
 From its siblings:
+- `_centroid_distance`: CentroidDistance
 - `_narrow_distance`: Interval
 - `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
-- `_centroid_distance`: CentroidDistance
 """
 
 

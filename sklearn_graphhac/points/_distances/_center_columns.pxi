@@ -6,9 +6,9 @@ Cost: a multiplication for each feature of each pair. Clusters that are under a 
 far from each other as from the origin cannot be told apart, and all become candidates.
 
 From its siblings:
+- `_centroid_distance`: CentroidDistance
 - `_narrow_distance`: Interval
 - `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
-- `_centroid_distance`: CentroidDistance
 """
 
 # In units of the largest offset. The square of a shorter length could underflow in float32.

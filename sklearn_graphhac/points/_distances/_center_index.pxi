@@ -8,12 +8,37 @@ that is the nearest, or tied with it.
 Cost: a scan is linear in the clusters.
 
 From its siblings:
-- `_narrow_distance`: Interval
+- `_cluster_distance`: ClusterDistance
+- `_centroid`: Coordinate, difference
 - `_centroid_distance`: CentroidDistance, coordinate_at, Cursor
+- `_narrow_distance`: Interval
 """
 
 
+cdef enum:
+    BLOCK_CENTERS = 64  # their copies stay in the cache for all scans of a batch
+
+
+# A cluster that may be the nearest, and a lower bound on its distance.
+cdef struct Candidate:
+    int32_t cluster
+    double least
+
+
+# The search of one cluster, so far.
+cdef struct Scan:
+    int32_t cluster
+    double reach  # the nearest is no further
+    Buffer[Candidate] candidates
+
+
 cdef class CenterIndex:
+    cdef ClusterDistance distance
+    cdef const double[::1] origin
+    cdef int64_t bytes_each
+    cdef Buffer[int32_t] names  # of the cluster in each place
+    cdef Buffer[int32_t] place_of
+
     def __init__(self, CentroidDistance distance not None, const double[::1] origin):
         """Copy dense points as offsets from an origin, which is best amid them."""
         cdef int32_t point
@@ -53,17 +78,14 @@ cdef class CenterIndex:
         return 0
 
     cdef int store(self, int64_t place, const double* offset) except -1 nogil:
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
     cdef int move(self, int64_t source, int64_t target) except -1 nogil:
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
     cdef int scan_block(self, Scan* scan, int64_t start, int64_t count) except -1 nogil:
         """Offer each other cluster in these places that may be within the reach."""
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
 
 cdef int store_center(CenterIndex index, int32_t cluster) except -1 nogil:

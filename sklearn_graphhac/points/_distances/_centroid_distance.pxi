@@ -7,6 +7,8 @@ Cost: one distance between rows for each pair of clusters.
 
 From its siblings:
 - `_cluster_distance`: ClusterDistance, Clusters, Linkage
+- `_centroid`: blend, Coordinate, difference, from_square, Moments, share_of_second,
+  united_moments
 - `_row_tile`: is_wide, measure_tile, RowTile, TILE_COLUMNS
 """
 
@@ -60,18 +62,8 @@ cdef class CentroidDistance(ClusterDistance):
         )
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
-    ) except -1 nogil:
-        return self.measure_tiles(firsts, seconds, False, distances, signal)
-
-    cdef int bound_from_below(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
-    ) except -1 nogil:
-        return self.measure_tiles(firsts, seconds, True, distances, signal)
-
-    cdef int measure_tiles(
-        self, Clusters firsts, Clusters seconds, bint wants_bounds, double* distances,
-        Signal* signal,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
+        bint wants_bounds=False,
     ) except -1 nogil:
         cdef int64_t start = 0
         cdef int64_t length, row, column

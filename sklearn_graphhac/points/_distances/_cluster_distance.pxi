@@ -6,6 +6,90 @@ and Ward's are squared. They never depend on the number of threads.
 Cost: up to the subclass; one distance between means, or one for each pair of points.
 """
 
+OVERFLOW = "The distances overflow float64. Scale the data down."
+
+
+cpdef enum Linkage:
+    AVERAGE
+    SINGLE
+    COMPLETE
+    WEIGHTED
+    WARD
+    CENTROID
+    MEDIAN
+
+
+cdef struct Clusters:
+    const int32_t* names
+    int64_t count
+
+
+cdef enum:
+    # The cells of a triangle's column lie far apart, so they are fetched this early.
+    CELLS_AHEAD = 24
+
+
+cdef inline int64_t triangle_start(int64_t row, int64_t count) noexcept nogil:
+    """Return the place of a row in an upper triangle, without the diagonal."""
+    return row * (2 * count - row - 1) // 2
+
+
+# Two clusters that merge: their sizes, and the distance between them.
+cdef struct Union:
+    double first_size
+    double second_size
+    double height
+
+
+cdef inline double lance_williams(
+    Linkage linkage, Union parts, double from_first, double from_second, double other_size
+) noexcept nogil:
+    """Return the distance from a union to another cluster. It rises with both distances.
+
+    The formula is from "A General Theory of Classificatory Sorting Strategies".
+    """
+    if linkage == Linkage.SINGLE:
+        return min(from_first, from_second)
+    if linkage == Linkage.COMPLETE:
+        return max(from_first, from_second)
+    if linkage == Linkage.WEIGHTED:
+        return (from_first + from_second) / 2
+    if linkage == Linkage.AVERAGE:
+        return (parts.first_size * from_first + parts.second_size * from_second) / (
+            parts.first_size + parts.second_size
+        )
+    return max(0, (
+        (parts.first_size + other_size) * from_first
+        + (parts.second_size + other_size) * from_second
+        - other_size * parts.height
+    ) / (parts.first_size + parts.second_size + other_size))
+
+
+cdef inline double up_to_rounding(double distance) noexcept nogil:
+    """Return the greatest distance that ties with this one."""
+    return distance * (1 + 1e-12)
+
+
+cdef inline bint are_tied(double first, double second) noexcept nogil:
+    return first <= up_to_rounding(second) and second <= up_to_rounding(first)
+
+
+cdef inline bint is_nearer(
+    int32_t own, int32_t first, double to_first, int32_t second, double to_second
+) noexcept nogil:
+    """Order pairs by distance, and ties by a hash of their names.
+
+    A union keeps a name of its parts, so this order is reducible too. The tree thus does
+    not depend on the order of the work, and on a lattice many pairs are reciprocal.
+    """
+    if are_tied(to_first, to_second):
+        return tie_of(own, first) < tie_of(own, second)
+    return to_first < to_second
+
+
+cdef inline uint64_t tie_of(int32_t first, int32_t second) noexcept nogil:
+    return mix_bits(<uint64_t>min(first, second) << 32 | <uint64_t>max(first, second))
+
 
 cdef enum:
     # A thread measures from one cluster to so many values at a time.
@@ -13,6 +97,12 @@ cdef enum:
 
 
 cdef class ClusterDistance:
+    cdef readonly Linkage linkage
+    cdef readonly double[::1] sizes  # the weight of each cluster's samples
+    cdef int64_t batch  # this many clusters are worth a thread of their own
+    cdef bint has_costly_calls  # whether one call for many pairs beats many for few
+    cdef bint has_cheap_bounds
+
     def __init__(self, sizes, Linkage linkage, rows=None):
         self.sizes = np.array(sizes, float)
         self.linkage = linkage
@@ -21,17 +111,14 @@ cdef class ClusterDistance:
             self.batch = max(16, VALUES_PER_BATCH * rows.shape[0] // (rows.size + 1))
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
+        bint wants_bounds=False,
     ) except -1 nogil:
-        """Fill a matrix of firsts by seconds. Threads may call this at once."""
-        with gil:
-            raise NotImplementedError
+        """Fill a matrix of firsts by seconds. Threads may call this at once.
 
-    cdef int bound_from_below(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
-    ) except -1 nogil:
-        """Fill it with lower bounds, which are faster if the class `has_cheap_bounds`."""
-        return self.measure(firsts, seconds, distances, signal)
+        With `wants_bounds`, a class that `has_cheap_bounds` gives lower bounds, faster.
+        """
+        raise NotImplementedError
 
     cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
         """Merge two clusters. Threads may call this at once, for distinct ones."""

@@ -12,6 +12,11 @@ From its siblings:
 """
 
 
+cdef struct Interval:
+    double low
+    double high
+
+
 cdef enum:
     BLOCK = 128  # so many points are transposed together, and stay in the fastest cache
     FEW_PAIRS = 64  # up to so many pairs, trying all is faster than pruning
@@ -26,6 +31,12 @@ cdef struct PointSet:
 
 
 cdef class NarrowDistance(ClusterDistance):
+    cdef Norm norm
+    cdef bint takes_root
+    cdef int width
+    cdef Buffer[Buffer[double]] members  # each point's features, and then its weight
+    cdef Buffer[Interval] boxes  # one interval for each cluster and feature
+
     def __init__(self, rows, Norm norm, bint takes_root, sizes, Linkage linkage):
         cdef MatrixView view = MatrixView(rows)
         cdef int32_t point
@@ -92,7 +103,8 @@ cdef class NarrowDistance(ClusterDistance):
         return total
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
+        bint wants_bounds=False,
     ) except -1 nogil:
         cdef int64_t row, column
         for row in range(firsts.count):

@@ -41,22 +41,11 @@ cdef class PairwiseDistance(ClusterDistance):
             self.weights.push_back(self.sizes[point] if linkage == Linkage.AVERAGE else 1)
 
     cdef int fill(self, Tile* tile) except -1 nogil:
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
-    ) except -1 nogil:
-        return self.measure_tiles(firsts, seconds, False, distances, signal)
-
-    cdef int bound_from_below(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
-    ) except -1 nogil:
-        return self.measure_tiles(firsts, seconds, True, distances, signal)
-
-    cdef int measure_tiles(
-        self, Clusters firsts, Clusters seconds, bint wants_bounds, double* distances,
-        Signal* signal,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
+        bint wants_bounds=False,
     ) except -1 nogil:
         cdef Buffer[Member] rows, columns
         cdef Tile tile

@@ -1,8 +1,13 @@
 """The routes of linkage on points."""
 
-from ._by_closest_pairs import by_center_codes, by_center_columns, by_centers_in_kd_tree
 from ._by_connectivity import by_connected_clusters, by_edge_heap, connect_components
 from ._by_matrix import by_library_matrix, by_matrix, link_condensed
+from ._by_nearest_clusters import (
+    by_center_codes,
+    by_center_columns,
+    by_centers_in_kd_tree,
+    by_kd_tree,
+    by_lists,
+)
 from ._by_radius import by_radius, radius_of
-from ._by_reciprocal_pairs import by_kd_tree, by_lists
 from ._by_spanning_tree import by_kruskal, by_spanning_kd_tree, by_spanning_lists

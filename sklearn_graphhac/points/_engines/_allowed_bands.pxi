@@ -3,6 +3,9 @@
 Invariant: a candidate is only left out if every query of the band is banned from it.
 
 Cost: one comparison of masks for each band and candidate.
+
+From its siblings:
+- `_cluster_distance`: Clusters
 """
 
 

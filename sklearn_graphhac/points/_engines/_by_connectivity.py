@@ -13,11 +13,9 @@ from ...constraints import closes_no_cycle
 from ...graph import CsrArrays, EdgeList
 from ...neighbors import Metric
 from ...tree import to_merges
-from .._distances import Linkage
+from .._kernels import OVERFLOW, Linkage, link_pairs, merge_connected
 from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
-from .._vertices import OVERFLOW
-from ._kernels import link_pairs, merge_connected
 
 # The values that are measured at a time. This changes the time and the memory alone.
 BLOCK_VALUES = 1 << 22
@@ -62,7 +60,7 @@ def _nearest_pairs(
     least = np.full((count, count), np.nan)  # until a pair has been seen
     ends = np.zeros((2, count, count), np.int32)
     later = order[starts[1] :]
-    for chunk in workers.chunks(len(later), max(1, BLOCK_VALUES // len(labels))):
+    for chunk in workers.chunks(len(later), BLOCK_VALUES // len(labels)):
         rows = later[chunk]
         n_earlier = labels[rows[-1]]
         columns = order[: starts[n_earlier]]

@@ -5,17 +5,19 @@ import numpy as np
 from ..._core import Workers, serial_blas, weight_unit
 from ...constraints import ClusterBans
 from ...tree import MERGE
-from .._distances import ClusterDistance, Linkage
-from .._problem import LinkageProblem, Merges
-from .._tree_rows import TreeRows
-from .._vertices import NOT_REDUCIBLE, OVERFLOW, has_exact_products
-from ._kernels import (
+from .._kernels import (
+    OVERFLOW,
+    ClusterDistance,
     Convention,
+    Linkage,
     link_closest_in_matrix,
     link_matrix,
     prim_order,
     weigh_for_ward,
 )
+from .._problem import LinkageProblem, Merges
+from .._tree_rows import TreeRows
+from .._vertices import NOT_REDUCIBLE, has_exact_products
 
 # A thread fills this many rows of the matrix at a time.
 BAND_ROWS = 384

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...neighbors import MetricRows
 from ...tree import MERGE
-from .._distances import Linkage
+from .._kernels import Linkage
 from .._problem import LinkageProblem, Merges
 from .._vertices import Vertices
-from ._by_reciprocal_pairs import by_lists
+from ._by_nearest_clusters import by_lists
 from ._by_spanning_tree import by_kruskal, by_spanning_lists
 
 # The radius exceeds the threshold by this share, so that no rounding of the lists'

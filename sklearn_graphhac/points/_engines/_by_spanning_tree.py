@@ -7,20 +7,24 @@ search again, among the clusters that they may still join.
 The constants change the time, and which of two equally long edges is taken.
 """
 
-import logging
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._core import serial_blas
+from ..._core import logger, serial_blas
 from ...constraints import ClusterBans
 from ...graph import CsrArrays
 from ...neighbors import Lists, build_kd_tree
 from ...tree import MERGE, to_merges
-from .._distances import Linkage
+from .._kernels import (
+    Boruvka,
+    Linkage,
+    search_all_pairs,
+    search_kd_tree,
+    take_certain_edges,
+)
 from .._problem import LinkageProblem, Merges
 from .._vertices import Vertices
-from ._kernels import Boruvka, search_all_pairs, search_kd_tree, take_certain_edges
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
 # is cheap there.
@@ -29,8 +33,6 @@ KD_TREE_NEIGHBORS = 7
 LISTED_COMPONENTS = 16
 # A search waits until fewer than one in so many components can go on without.
 COMPONENTS_PER_EDGE = 8
-
-logger = logging.getLogger("sklearn_graphhac")
 Search = Callable[
     [np.ndarray, np.ndarray, np.ndarray, ClusterBans | None],
     tuple[np.ndarray, np.ndarray],

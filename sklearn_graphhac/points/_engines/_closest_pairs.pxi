@@ -11,6 +11,7 @@ only if its key is the least, and its nearest has merged since.
 Cost: a few searches for each merge.
 
 From its siblings:
+- `_cluster_distance`: Clusters, OVERFLOW, up_to_rounding
 - `_reciprocal`: ClusterMerging
 """
 
@@ -67,8 +68,7 @@ cdef inline int enqueue_nearest(
     ClusterMerging merging, LazyQueue* queue, int32_t cluster
 ) except -1 nogil:
     if not merging.nearest[cluster].distance < INFINITY:
-        with gil:
-            raise ValueError(OVERFLOW)
+        raise ValueError(OVERFLOW)
     return enqueue(queue, Entry(-merging.nearest[cluster].distance, cluster, cluster))
 
 

@@ -9,6 +9,7 @@ Cost: in a k-d tree, nodes within one component are skipped whole, and so are mo
 hold only banned ones. Otherwise each query is measured against all foreign points.
 
 From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters
 - `_allowed_bands`: select_for_band
 """
 

@@ -10,6 +10,9 @@ Lance and Williams' formula, for which an old distance that had no link is measu
 Invariant: the heap has a lower bound on the distance of every pair.
 
 Cost: a merge walks the pairs of both clusters.
+
+From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters, lance_williams, measure_from, Union
 """
 
 

@@ -8,6 +8,9 @@ heap holds each node's best edge to an older node. Only where ties must fall as 
 in scikit-learn's heap does it hold every edge, as that one does.
 
 Cost: a merge walks the edges of both clusters.
+
+From its siblings:
+- `_cluster_distance`: lance_williams, Linkage, Union
 """
 
 
@@ -94,8 +97,7 @@ cdef class EdgeHeap:
                 return 0
             if not self.keeps_every_edge and self.sizes[pair.first]:
                 self.push_best(pair.first)
-        with gil:
-            raise ValueError("The connectivity has no edge left, but clusters remain.")
+        raise ValueError("The connectivity has no edge left, but clusters remain.")
 
     cdef int push_best(self, int32_t node) except -1 nogil:
         cdef WeightedPair best = WeightedPair(0, node, -1)

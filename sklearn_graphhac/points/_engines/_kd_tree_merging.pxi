@@ -13,6 +13,10 @@ tree is rebuilt as it empties. No size is under 1.
 Cost: about O(log n) for a query or a merge, besides measuring the clusters that pass.
 
 From its siblings:
+- `_cluster_distance`: Clusters, Linkage, up_to_rounding
+- `_centroid`: blend, Coordinate, difference, from_square, Moments, share_of_second,
+  united_moments
+- `_narrow_distance`: Interval, NarrowDistance
 - `_reciprocal`: ClusterMerging, FINISHED, keep_if_nearer, NearestCluster
 """
 

@@ -14,6 +14,8 @@ Cost: an update is about linear in the list. A search measures every other clust
 fills a list whose length grows with the cluster, so memory stays linear.
 
 From its siblings:
+- `_cluster_distance`: ClusterDistance, Clusters, lance_williams, Linkage, tie_of, Union,
+  up_to_rounding
 - `_reciprocal`: ClusterMerging, FINISHED, keep_if_nearer, NearestCluster, UNCERTAIN
 - `_allowed_bands`: select_for_band, sort_by_mask
 """
@@ -360,12 +362,7 @@ cdef class ListMerging(ClusterMerging):
             others.names = candidates.names + piece * SEARCHED_COLUMNS
             others.count = min(candidates.count - piece * SEARCHED_COLUMNS, SEARCHED_COLUMNS)
             distances.resize(band.count * others.count)
-            if by_bounds:
-                self.distance.bound_from_below(
-                    band, others, distances.data(), &self.task.signal
-                )
-            else:
-                self.distance.measure(band, others, distances.data(), &self.task.signal)
+            self.distance.measure(band, others, distances.data(), &self.task.signal, by_bounds)
             for row in range(band.count):
                 self.keep_nearest(
                     band.names[row], others, &distances[row * others.count], not by_bounds

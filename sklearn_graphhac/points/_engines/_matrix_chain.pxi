@@ -7,6 +7,10 @@ Invariant: no merge brings a cluster nearer to another than both its parts were.
 clusters that are each other's nearest may merge at once, in any order.
 
 Cost: quadratic in the clusters, in time and in memory.
+
+From its siblings:
+- `_cluster_distance`: CELLS_AHEAD, is_nearer, lance_williams, Linkage, triangle_start,
+  Union, up_to_rounding
 """
 
 

@@ -9,6 +9,7 @@ Invariant: a slot's key is no greater than its distance to any higher slot.
 Cost: quadratic in memory, and nearly always in time.
 
 From its siblings:
+- `_cluster_distance`: Linkage, OVERFLOW
 - `_matrix_chain`: Convention, Triangle
 """
 
@@ -102,8 +103,7 @@ cdef class HigherNeighbors:
                 least = row[slots[place]]
                 self.partners[slot] = slots[place]
         if least == INFINITY:
-            with gil:
-                raise ValueError(OVERFLOW)
+            raise ValueError(OVERFLOW)
         self.keys[slot] = least
         return 0
 

@@ -3,6 +3,9 @@
 Invariant: each edge that is taken is the shortest one out of the points reached.
 
 Cost: it reads the matrix once.
+
+From its siblings:
+- `_cluster_distance`: CELLS_AHEAD, triangle_start
 """
 
 

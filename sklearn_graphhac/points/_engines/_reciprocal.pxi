@@ -12,6 +12,9 @@ Cost: a round is linear in the clusters, and threads share it. Where rounds find
 a nearest-neighbour chain takes over for a fixed share of the clusters, with about three
 queries for each merge. Searches wait until nothing can merge without them, and
 then run in one batch. So there are O(log n) rounds, and one more for each batch.
+
+From its siblings:
+- `_cluster_distance`: are_tied, Clusters, is_nearer
 """
 
 
@@ -121,16 +124,14 @@ cdef class ClusterMerging:
 
     cdef int find_nearest(self, Clusters clusters) except -1 nogil:
         """Set each one's nearest cluster and its version, or else make it UNCERTAIN."""
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
     cdef int search(self, Clusters clusters) except -1 nogil:
         """Do the same for uncertain clusters, whatever it costs."""
         return self.find_nearest(clusters)
 
     cdef int unite(self, const Merge* pairs, int64_t count) except -1 nogil:
-        with gil:
-            raise NotImplementedError
+        raise NotImplementedError
 
     cdef int merge_in_round(self) except -1 nogil:
         cdef Buffer[int32_t] pending

@@ -10,6 +10,8 @@ depends neither on the copies nor on the threads.
 Cost: each search is linear in the clusters.
 
 From its siblings:
+- `_cluster_distance`: Clusters
+- `_center_index`: CenterIndex, Scan
 - `_reciprocal`: ClusterMerging, keep_if_nearer, NearestCluster
 """
 

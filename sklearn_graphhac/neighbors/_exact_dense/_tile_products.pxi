@@ -1,11 +1,5 @@
 """The products of the rows of two tiles, which bound their distances from below."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libcpp.algorithm cimport copy_n
-
-from ..._core.products cimport multiply_rows
-from ..._core.support cimport Buffer, vectorised
-
 
 cdef enum:
     SELECTION_COST = 32  # looking at one product takes as long as so many of its terms

@@ -2,9 +2,10 @@
 
 A mean is held as a float64 value and the remainder that this misses. Without that, a
 tight cluster far from the origin would lose the digits that tell its parts apart.
-"""
 
-from ._kernels cimport Linkage
+From its siblings:
+- `_cluster_distance`: Linkage
+"""
 
 
 cdef struct Coordinate:

@@ -4,13 +4,6 @@ A row that outgrows its place moves to the end. When the block is full, the rows
 slide together. Merges never add edges, so the block hardly ever has to grow.
 """
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
-from libc.string cimport memmove
-from libcpp.algorithm cimport sort
-from libcpp.utility cimport pair
-
-from .._core.support cimport Buffer, Edge
-
 
 cdef struct AdjacencyRow:
     Edge* edges  # ids may be stale and repeated; none for a hub

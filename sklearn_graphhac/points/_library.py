@@ -6,30 +6,45 @@ their dense copy: terms are added in the same order, and a zero adds nothing.
 For the cosine, SciPy keeps one sum of products for the even columns and one for the odd
 ones, and adds the last of an odd number of columns at the end. Dense rows are
 multiplied here only if they are integers, whose products are exact in any order.
+
+The routes that need no matrix get prepared rows. Where the package's metric is the
+library's formula up to rounding, the rows become points, and equal ones become one.
+Where it is not, the routes call that formula.
 """
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 from sklearn.metrics import DistanceMetric
 
-from ..._core import Workers, cached_property, serial_blas
-from ...neighbors import (
+from .._core import Workers, cached_property, serial_blas, stored_values
+from ..neighbors import (
+    LARGEST_ANGLE,
     MatrixView,
     MetricRecord,
+    MetricRows,
     Norm,
     Preparation,
+    collapse_copies,
     covariance_of,
     measure_in_column_order,
     record_of,
     set_distances,
     variances_of,
 )
-from .._vertices import has_exact_products
+from ._kernels import Linkage
+from ._rounding import SMALLEST_ROOT, Rounding
+from ._vertices import (
+    LARGEST_DISTANCE,
+    OF_CENTERS,
+    PairFunction,
+    Vertices,
+    has_exact_products,
+)
 
 NOT_FINITE = "The condensed distance matrix must contain only finite values."
 # A thread measures this many rows at a time. None of these numbers changes a distance.
@@ -38,6 +53,9 @@ BAND_ROWS = 96
 THREADED_TERMS = 1 << 24
 # From this width, products of integers are faster than SciPy's loops.
 PRODUCT_FEATURES = 24
+EPSILON = float(np.finfo(float).eps)
+# The greatest distance whose square float64 holds.
+LARGEST_ROOT = float(np.finfo(float).max) ** 0.5
 
 
 @dataclass(frozen=True)
@@ -100,7 +118,7 @@ class LibraryDistances:
     @cached_property
     def is_binary(self) -> bool:
         """Whether all values are 0 or 1."""
-        values = self.rows.data if sparse.issparse(self.rows) else self.rows
+        values = stored_values(self.rows)
         return bool(np.all((values == 0) | (values == 1)))
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -295,3 +313,109 @@ def _split_by_sum(rows: sparse.csr_array) -> list[sparse.csr_array]:
         entries = rows.data[is_kept], rows.indices[is_kept], offsets
         parts.append(sparse.csr_array(entries, rows.shape))
     return parts
+
+
+class LibraryVertices(NamedTuple):
+    """The vertices, that of each row, and the rounding of the library's heights."""
+
+    vertices: Vertices
+    vertex_of: np.ndarray
+    rounding: Rounding
+
+
+def prepare_rows(
+    library: LibraryDistances, linkage: Linkage, neighbor_search: str, workers: Workers
+) -> LibraryVertices | None:
+    """Return None if distances may be negative, which only the matrix can hold."""
+    record = library.record
+    rows = library.rows
+    metric = library.metric
+    if record.scipy_differs_on_non_binary:
+        values = stored_values(rows)
+        if values.min(initial=0) < 0 or values.max(initial=0) > 1:
+            return None
+    if not _has_ordinary_values(library):
+        if linkage not in OF_CENTERS:
+            return _by_formula(library)
+        _check_all_pairs(library, workers)  # these linkages need the points
+    rounding = Rounding.of(record)
+    if record.is_whitened:
+        whitened = _whiten(library)
+        if whitened is None:
+            return _by_formula(library)
+        (rows, rounding) = whitened
+        metric = "euclidean"
+    elif record.is_centered:
+        metric = "cosine"
+    kept = vertex_of = np.arange(library.n_rows)
+    if record.is_zero_on_copies:
+        kept, vertex_of = collapse_copies(library.rows, workers.for_work(rows.size))
+    points = MetricRows.fit(rows, metric, kept)
+    vertices = Vertices(
+        points, np.bincount(vertex_of, library.weights), neighbor_search=neighbor_search
+    )
+    return LibraryVertices(vertices, vertex_of, rounding)
+
+
+def _by_formula(library: LibraryDistances) -> LibraryVertices:
+    rows = np.arange(library.n_rows)
+    sizes = np.bincount(rows, library.weights)
+    return LibraryVertices(
+        Vertices(PairFunction(library.between), sizes), rows, Rounding()
+    )
+
+
+def _has_ordinary_values(library: LibraryDistances) -> bool:
+    """Whether the library's formula is finite, and equals the package's."""
+    record = library.record
+    rows = library.rows
+    values = stored_values(rows)
+    width = rows.shape[1]
+    least = float(values.min(initial=0))
+    greatest = float(values.max(initial=0))
+    limit = LARGEST_DISTANCE / width
+    if record.norm == Norm.SQUARED:
+        limit = LARGEST_ROOT / 2 / width**0.5
+    elif record.is_on_sphere:
+        limit = LARGEST_ANGLE
+    if not (-limit < least and greatest < limit):  # NaN fails this too
+        return False
+    if record.is_angular:
+        return float(abs(rows).max(axis=1).min()) > SMALLEST_ROOT
+    if record.scipy_differs_on_negatives and least < 0:
+        return False
+    if record.scipy_differs_on_non_binary and not library.is_binary:
+        return False
+    return not (record.scipy_fails_on_zero_rows and library.is_zero_row.sum() > 1)
+
+
+def _check_all_pairs(library: LibraryDistances, workers: Workers) -> None:
+    everything = np.arange(library.n_rows)
+    for band in workers.chunks(library.n_rows, BAND_ROWS):
+        library.between(everything[band], everything[band.start :])
+
+
+def _whiten(library: LibraryDistances) -> tuple[np.ndarray, Rounding] | None:
+    """Return rows whose Euclidean distances are the library's, if there are any."""
+    rows = np.asarray(library.rows, float)
+    variances = variances_of(rows, library.weights)
+    if not np.all((variances > SMALLEST_ROOT**2) & np.isfinite(variances)):
+        return None
+    deviations = np.sqrt(variances)
+    rows = (rows - rows.mean(axis=0)) / deviations
+    condition = 1.0
+    if "VI" in library.fitted:
+        inverse = library.fitted["VI"] * np.outer(deviations, deviations)
+        if not np.isfinite(inverse).all():
+            return None
+        with serial_blas:
+            precisions, axes = np.linalg.eigh((inverse + inverse.T) / 2)
+            # The form of a matrix that is singular up to rounding can be negative.
+            if not precisions[0] > 100 * EPSILON * precisions[-1]:
+                return None
+            rows = rows @ (axes * np.sqrt(precisions))
+        condition = precisions[-1] / precisions[0]
+    # SciPy's own quadratic form loses as many digits as the condition number has.
+    relative = max(Rounding().relative, 10 * EPSILON * condition)
+    absolute = 50 * EPSILON * condition**0.5
+    return np.ascontiguousarray(rows), Rounding(relative, absolute)

@@ -3,15 +3,10 @@
 Halving is not associative, so the edges to the parts of a cluster must fold as the
 parts merged. A row that knows when each part was absorbed can do that at its next
 scan, and need not be visited at every merge among its neighbours.
+
+From its siblings:
+- `_row_pool`: AdjacencyRow
 """
-
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.folding cimport fold
-from .._core.heap cimport Entry, Heap, peek, pop, push
-from ._row_pool cimport AdjacencyRow
-from .._core.support cimport Buffer, Edge, prefetch
-from .._core._kernels cimport Reduction
 
 
 cdef struct History:

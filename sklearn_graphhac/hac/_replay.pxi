@@ -3,6 +3,10 @@
 Invariant: the queue's top is an upper bound on the similarity of every edge.
 
 Cost: at most that of the exact heap algorithm.
+
+From its siblings:
+- `_cluster_graph`: ClusterGraph, GraphView, load
+- `_edge_queue`: enqueue_all, merge_and_rescan, rescan
 """
 
 

@@ -2,13 +2,10 @@
 
 It holds each cluster's best owned edge as of its last scan. Merges only lower
 similarities, so a stale entry is an upper bound, corrected when it reaches the top.
+
+From its siblings:
+- `_cluster_graph`: Best, ClusterGraph, find_best, is_cluster, merge
 """
-
-from libc.stdint cimport int32_t, int64_t
-
-from .._core.heap cimport Entry
-from .._core.lazy_queue cimport LazyQueue, discard, enqueue, open_queue
-from ._kernels cimport Best, ClusterGraph, find_best, is_cluster, merge
 
 
 cdef inline int enqueue_all(LazyQueue* queue, ClusterGraph* graph) except -1 nogil:

@@ -5,11 +5,6 @@ entry holds an upper bound. It is measured only at the end, or once the bounds c
 which row has to leave.
 """
 
-from libc.stdint cimport int32_t, int64_t
-
-from ..._core.heap cimport Entry, precedes, sink
-from .._metric._kernels cimport FeatureRow, Norm, RowMatrix, prefetch_row, row_at, row_distance
-
 
 cdef enum:
     # The tie of a measured entry is minus its row's number, and so is never this.

@@ -1,10 +1,5 @@
 """Renumber a large graph breadth first, so that neighbours lie close in memory."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
-
-from .._core.support cimport Buffer, Edge, prefetch
-from .._core._kernels cimport Signal, check_cancelled
-
 
 cdef enum:
     # So few vertices stay in the cache in any order, and keep their numbers.

@@ -1,23 +1,45 @@
-"""The routes that merge reciprocal nearest neighbours, in linear memory.
+"""The routes on which each cluster finds its nearest, in linear memory.
+
+Under a reducible linkage, reciprocal nearest neighbours merge. Under centroid and
+median linkage, only the closest pair does.
 
 The constants change the time alone: ties go by a hash of the clusters' names.
 """
 
-import logging
-
 import numpy as np
 from scipy import sparse
 
-from ..._core import mixing_of, serial_blas
+from ..._core import logger, mixing_of, serial_blas
 from ...constraints import ClusterBans, bans_if_any
 from ...graph import CsrArrays
-from ...neighbors import Lists, MatrixView, MetricRows, build_kd_tree
+from ...neighbors import (
+    CENTER_ROWS,
+    Lists,
+    MatrixView,
+    MetricRows,
+    Norm,
+    build_kd_tree,
+    robust_center,
+    sample,
+)
 from ...tree import Forest
-from .._distances import ClusterDistance, Linkage, NarrowDistance
+from .._kernels import (
+    CenterCodes,
+    CenterColumns,
+    CenterIndex,
+    ClusterDistance,
+    ClusterMerging,
+    Convention,
+    KdTreeMerging,
+    Linkage,
+    ListMerging,
+    NarrowDistance,
+    ScanMerging,
+    merge_closest_pairs,
+)
 from .._problem import LinkageProblem, Merges
 from .._vertices import Vertices
 from ._by_matrix import link_clusters_in_matrix
-from ._kernels import ClusterMerging, Convention, KdTreeMerging, ListMerging
 
 # A matrix finishes the last clusters. It takes at most so many where a distance needs
 # all pairs of points, where it needs only means, and where a k-d tree finds the
@@ -32,8 +54,8 @@ LAST_SHARE = 0.5
 # The length of a point's first list, and of a new one for each row of its cluster.
 FIRST_NEIGHBORS = 32
 LIST_LENGTH = 96
-
-logger = logging.getLogger("sklearn_graphhac")
+# A thread repays its start if it scans so many bytes.
+BYTES_PER_THREAD = 128 << 10
 
 
 def by_kd_tree(problem: LinkageProblem) -> Merges:
@@ -151,3 +173,58 @@ def _merge(
     return Merges(
         np.concatenate([pairs, last]), is_squared, merging.has_ties or has_ties
     )
+
+
+def by_centers_in_kd_tree(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest in a k-d tree of the centres."""
+    points = problem.points
+    # With near points at near numbers, the kernel's arrays are read almost in order.
+    order = build_kd_tree(points, problem.workers).order
+    sizes = problem.prepared.weights[order].astype(float)
+    merging = KdTreeMerging(
+        MatrixView(points.rows[order]),
+        sizes,
+        Norm.SQUARED,
+        problem.linkage,
+        None,
+        np.inf,
+    )
+    return _merge_closest(problem, merging).renamed(order)
+
+
+def by_center_columns(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest by a scan of the centres in float32."""
+    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    rows = problem.points.rows
+    origin = _middle_of(rows)
+    unit = np.abs(rows - origin).max() or 1.0
+    return _merge_by_scans(problem, CenterColumns(distance, origin, unit))
+
+
+def by_center_codes(problem: LinkageProblem) -> Merges:
+    """Find each cluster's nearest by a scan of the centres' codes."""
+    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
+    return _merge_by_scans(
+        problem, CenterCodes(distance, _middle_of(problem.points.rows))
+    )
+
+
+def _middle_of(rows: np.ndarray) -> np.ndarray:
+    return robust_center(sample(rows, CENTER_ROWS))
+
+
+def _merge_by_scans(problem: LinkageProblem, centers: CenterIndex) -> Merges:
+    merging = ScanMerging(centers, BYTES_PER_THREAD)
+    merges = _merge_closest(problem, merging)
+    logger.debug(
+        "%d searches measured %d distances", merging.n_searches, merging.n_measured
+    )
+    return merges
+
+
+def _merge_closest(problem: LinkageProblem, merging: ClusterMerging) -> Merges:
+    n_merges = len(problem.prepared.weights) - 1
+    pairs = problem.workers.run(
+        merge_closest_pairs, merging, stage="Merging", total=n_merges
+    )
+    return Merges(pairs, is_squared=True, has_ties=merging.has_ties)
