@@ -50,3 +50,11 @@ def taken_from_siblings(path):
             taken[sibling] = sorted(names)
             used -= names
     return taken
+
+
+def listed_in_header(path):
+    """Return the pairs of a sibling and a name that the header of a .pxi has."""
+    header = path.read_text("utf-8").split('"""')[1]
+    entries = header.partition("From its siblings:")[2].split("\n- ")[1:]
+    lists = [re.findall(r"\w+", entry) for entry in entries]
+    return {(sibling, name) for sibling, *names in lists for name in names}

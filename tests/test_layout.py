@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from included_files import listed_in_header, siblings_of, taken_from_siblings
 
 import sklearn_graphhac
 from sklearn_graphhac import datasets, distributed, metrics, plotting
@@ -97,9 +98,23 @@ def test_packages_are_used_through_their_init_and_pxd_files():
                 assert not any(name.startswith("_") for name in names), path
 
 
+INCLUDED = sorted(SOURCE.rglob("*.pxi"))
+
+
 def test_every_file_of_a_kernel_is_compiled():
-    for path in SOURCE.rglob("*.pxi"):
-        assert f'include "{path.name}"' in path.with_name("_kernels.pyx").read_text()
+    for path in INCLUDED:
+        assert path in siblings_of(path)
+
+
+def test_an_included_file_says_what_it_takes_from_earlier_ones():
+    assert sum(map(bool, map(taken_from_siblings, INCLUDED))) > 30
+    for path in INCLUDED:
+        order = siblings_of(path)
+        taken = set()
+        for sibling, names in taken_from_siblings(path).items():
+            assert order.index(sibling) < order.index(path), (path, names)
+            taken |= {(sibling.stem, name) for name in names}
+        assert listed_in_header(path) == taken, path
 
 
 def test_no_imports_form_a_circle():

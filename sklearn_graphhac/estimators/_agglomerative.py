@@ -225,10 +225,11 @@ class GraphAgglomerativeClustering(GraphEstimator):
         array([0, 1, 0, 1])
         """
         workers = self._workers()
-        given = Input.read(X, self._graph_options(), workers)
-        columns = read_columns(X, given.rows)
+        given = Input.of(X, self._graph_options())
         plan = Plan.of(self, given.options, is_sparse=sparse.issparse(given.rows))
         plan.check()
+        given = given.checked(workers)
+        columns = read_columns(X, given.rows)
         samples = read_samples(
             given.rows,
             given.options,

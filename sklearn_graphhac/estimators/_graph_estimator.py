@@ -116,8 +116,8 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         weights = None if weights is None else weights[chosen]
         return fit.silhouette(new._replace(rows=new.rows[chosen]), weights, workers)
 
-    # A search that routes weights to the fit need not say whether the score takes them.
-    __metadata_request__score = {"sample_weight": False}  # noqa: RUF012
+    # A search gives its weights to the score too, with metadata routing as without.
+    __metadata_request__score = {"sample_weight": True}  # noqa: RUF012
 
     def cut(
         self,

@@ -223,7 +223,7 @@ class IncrementalGraphClustering(GraphEstimator):
 
     def _add(self, X: Any, old: Fit | None, *, is_whole: bool) -> Self:
         update = self._update(old)
-        rows = Input.read(X, update.options, update.workers).rows
+        rows = Input.of(X, update.options).checked(update.workers).rows
         if old is None:
             columns = read_columns(X, rows)
             old = update.start(rows)

@@ -172,8 +172,7 @@ class SpectralDasguptaTree(GraphEstimator):
             Fitted; or, if this raises, just as it was before.
         """
         workers = self._workers()
-        given = Input.read(X, self._graph_options(), workers)
-        columns = read_columns(X, given.rows)
+        given = Input.of(X, self._graph_options())
         method = SpectralOptions(
             self.method,
             self.beta,
@@ -182,8 +181,10 @@ class SpectralDasguptaTree(GraphEstimator):
             given.options.seed,
             self.local_passes,
         )
-        n_samples = given.rows.shape[0]
         rule = self._rule()
+        given = given.checked(workers)
+        columns = read_columns(X, given.rows)
+        n_samples = given.rows.shape[0]
         n_parts = self.n_parts
         if not is_auto(self.n_clusters):
             count = check_n_clusters("n_clusters", self.n_clusters, n_samples)

@@ -33,7 +33,7 @@ from ._voting import TIE_NEIGHBORS, Voters
 
 
 class Input(NamedTuple):
-    """Checked rows, and the options under which they were read."""
+    """Rows, and the options under which they were read."""
 
     rows: Any
     options: GraphOptions
@@ -42,12 +42,17 @@ class Input(NamedTuple):
     hashes: np.ndarray | None = None
 
     @classmethod
-    def read(cls, X: Any, options: GraphOptions, workers: Workers) -> "Input":
-        """Check training input."""
+    def of(cls, X: Any, options: GraphOptions) -> "Input":
+        """Take training input out of its container."""
         data = options.unwrap(X)
+        return cls(data, options.for_input(data))
+
+    def checked(self, workers: Workers) -> "Input":
+        """Check its values, which takes longer than any check of parameters."""
+        data, options, _ = self
         rows = options.check_input(data, workers)
         hashes = _hash_matrix(data, workers) if options.metric in PRECOMPUTED else None
-        return cls(rows, options.for_input(data), hashes)
+        return Input(rows, options, hashes)
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,11 @@ class Lists(Stored):
         lists = self.empty(len(places), length, self.indices.dtype)
         lists.merge(self, places, workers)
         return replace(
-            self, indices=lists.indices, distances=lists.distances, offsets=None
+            self,
+            indices=lists.indices,
+            distances=lists.distances,
+            reach=self.radii,
+            offsets=None,
         )
 
     def without_self(self, selves: np.ndarray) -> Self:

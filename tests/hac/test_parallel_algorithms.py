@@ -1,6 +1,7 @@
 """What is particular to TeraHAC's parts, to paths, and to the two baselines."""
 
 import logging
+import re
 
 import graphs
 import numpy as np
@@ -60,7 +61,7 @@ def test_pruning_saves_rounds(small_parts, caplog):
     caplog.set_level(logging.DEBUG, "sklearn_graphhac")
     for threshold in (None, 0.3):
         graph_hac(FAMILIES["neighbours"], algorithm="terahac", threshold=threshold)
-    full, pruned = (record.args[-1] for record in caplog.records)
+    full, pruned = map(int, re.findall(r"took (\d+) rounds", caplog.text))
     assert 1 < pruned < full
 
 

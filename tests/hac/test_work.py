@@ -1,6 +1,7 @@
 """Counts of work: on hard inputs, and where they tell the algorithms apart."""
 
 import logging
+import re
 
 import graphs
 import numpy as np
@@ -22,7 +23,7 @@ def counts(caplog):
         graph_hac(graph, **options)
         (record,) = caplog.records
         assert record.getMessage().startswith(options["algorithm"])
-        return [each for each in record.args if not isinstance(each, str)]
+        return list(map(int, re.findall(r"\d+", record.getMessage())))
 
     return run
 

@@ -58,10 +58,9 @@ def test_lists_that_have_decayed_are_searched_again(monkeypatch):
 
     def miss_the_nearest(problem):
         update = route.run(problem)
-        indices, distances = update.of_batch
-        is_near = distances <= np.sort(distances)[:, [4]]
-        indices[is_near], distances[is_near] = -1, np.inf
-        update.of_others.indices[:], update.of_others.distances[:] = -1, np.inf
+        distances = update.of_batch.distances
+        update.of_batch.drop(distances <= np.sort(distances)[:, [4]])
+        update.of_others.drop(slice(None))
         return update
 
     model = fit_in_cells()

@@ -175,7 +175,9 @@ def test_rows_whose_cells_are_too_small_still_get_full_lists():
 def test_the_portable_kernels_give_the_same_graph(monkeypatch):
     expected = search(X[:2000], "cosine")
     monkeypatch.setattr(_codes, "IS_PORTABLE", True)
-    assert_array_equal(search(X[:2000], "cosine"), expected)
+    found = search(X[:2000], "cosine")
+    assert_array_equal(found.indices, expected.indices)
+    assert_array_equal(found.distances, expected.distances)
 
 
 def test_rows_of_zeros_are_at_distance_1_under_cosine():

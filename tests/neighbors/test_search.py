@@ -202,7 +202,8 @@ def test_lists_and_tiles_are_exact(small_tiles, monkeypatch, kind, tiled_entries
 
 
 def test_each_sparse_query_takes_the_way_that_suits_it():
-    index = _index.SparseIndex(sparse.csr_array(texts("plain")))
+    points = MetricRows.fit(sparse.csr_array(texts("plain")), "euclidean")
+    index = _index.SparseIndex(points)
     assert 0.5 < index._suits_tiles(index.rows.terms, K).mean() < 0.9
     assert not index._suits_tiles(index.rows.terms, 400).any()
 

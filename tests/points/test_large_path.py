@@ -1,6 +1,7 @@
 """Linkage on points without its matrix: k-d tree, lists and Borůvka, against SciPy."""
 
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -191,7 +192,7 @@ def test_starved_pairs_take_few_rounds(
     caplog.set_level(logging.DEBUG, "sklearn_graphhac")
     X = padded(starving(kind), width)
     model = fit(X, linkage=linkage)
-    assert caplog.records[0].args[0] < 80
+    assert int(re.search(r"took (\d+) rounds", caplog.text)[1]) < 80
     if kind != "lattice":
         assert_is_scipys(model, X, linkage)
 
@@ -202,7 +203,7 @@ def test_identical_distances_take_few_rounds(large_path, caplog, linkage):
     assert_allclose(
         fit(1 - np.eye(600), linkage=linkage, metric="precomputed").distances_, 1
     )
-    assert caplog.records[0].args[0] < 80
+    assert int(re.search(r"took (\d+) rounds", caplog.text)[1]) < 80
 
 
 @every_linkage
