@@ -160,7 +160,7 @@ def test_the_functions_results_of_format_1_open():
     assert_array_equal(graph_hac(graph).children, tree.children)
 
 
-@pytest.mark.parametrize("number", [2, 3])
+@pytest.mark.parametrize("number", [2, 3, 4])
 def test_the_trees_of_later_formats_open(number):
     tree = Dendrogram.load(STORED.with_name(f"format{number}") / "tree.npz")
     assert_array_equal(tree.children, [[1, 2], [0, 3]])
@@ -226,13 +226,33 @@ def test_format_3_keeps_weights_and_constraints(name):
     assert np.all(layers[2] != layers[3])
 
 
-def test_an_incremental_estimator_of_format_3_goes_on():
-    path = STORED.with_name("format3") / "incremental.pickle"
+@pytest.mark.parametrize(
+    "name",
+    ["approximate", "constrained", "deferred", "drop_in", "precomputed", "spectral"],
+)
+def test_the_estimators_of_format_4_open(name):
+    stored = pickle.loads((STORED.with_name("format4") / f"{name}.pickle").read_bytes())
+    model = stored["model"]
+    assert_array_equal(model.labels_, stored["labels"])
+    assert_array_equal(model.predict(stored["X"]), stored["predicted"])
+    assert_array_equal(model.cut(5), stored["five"])
+    if name != "drop_in":
+        assert_array_equal(model.medoid_indices_, stored["medoids"])
+        assert_allclose(model.probabilities_, stored["probabilities"])
+    if "matrix" in stored:
+        assert_allclose(model.graph_.matrix.toarray(), stored["matrix"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("number", "ids"), [(3, [1, 2, 3]), (4, [1, 2])])
+def test_a_stored_incremental_estimator_goes_on(number, ids):
+    path = STORED.with_name(f"format{number}") / "incremental.pickle"
     stored = pickle.loads(path.read_bytes())
     rows = stored["X"]
     for model in stored["models"]:
-        assert set(model.all_labels_) == {1, 2, 3}
         before = model.all_labels_
+        assert set(before) == set(ids)
+        assert_array_equal(before[model.medoid_indices_], ids)
+        assert len(model.layers()) == len(model.probabilities_) == len(before)
         model.partial_fit(rows[90:])
         assert_array_equal(model.all_labels_[: len(before)], before)
         assert list(model.changes_.born) == [before.max() + 1]

@@ -123,7 +123,7 @@ def test_a_damaged_round_is_not_overwritten(run, reference, tmp_path):
     assert (last / "merges-00000.parquet").exists()
 
 
-@pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_a_stored_workdir_resumes_and_opens(run, tmp_path, number):
     work = shutil.copytree(STORED / f"format{number}" / "workdir", tmp_path / "work")
     path = STORED / "format1" / "edges.parquet"
