@@ -243,8 +243,10 @@ def test_the_estimators_of_format_4_open(name):
         assert_allclose(model.graph_.matrix.toarray(), stored["matrix"], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("number", "ids"), [(3, [1, 2, 3]), (4, [1, 2])])
-def test_a_stored_incremental_estimator_goes_on(number, ids):
+@pytest.mark.parametrize(
+    ("number", "ids", "born"), [(3, [1, 2, 3], [4]), (4, [1, 2], [3, 4])]
+)
+def test_a_stored_incremental_estimator_goes_on(number, ids, born):
     path = STORED.with_name(f"format{number}") / "incremental.pickle"
     stored = pickle.loads(path.read_bytes())
     rows = stored["X"]
@@ -255,7 +257,7 @@ def test_a_stored_incremental_estimator_goes_on(number, ids):
         assert len(model.layers()) == len(model.probabilities_) == len(before)
         model.partial_fit(rows[90:])
         assert_array_equal(model.all_labels_[: len(before)], before)
-        assert list(model.changes_.born) == [before.max() + 1]
+        assert list(model.changes_.born) == born
         assert_array_equal(model.sample_ids_[-40:], np.arange(90, 130))
         expected = clone(model).fit(rows[model.sample_ids_]).graph_.matrix
         assert_allclose(model.graph_.matrix.toarray(), expected.toarray(), 1e-9)

@@ -142,7 +142,7 @@ def test_stages_of_a_shuffle_change_nothing(run, reference, monkeypatch):
     assert result.rounds["bytes_shuffled"][0] > reference.rounds["bytes_shuffled"][0]
 
 
-@pytest.mark.parametrize(("cap", "n_levels"), [(1200, 0), (180, 1)])
+@pytest.mark.parametrize(("cap", "n_levels"), [(1200, 1), (180, 2)])
 def test_scattered_ids_take_few_rounds(run, monkeypatch, cap, n_levels):
     """With the lower cap, neither the vertices nor the links fit one task."""
     levels, rank_groups = [], _partition.rank_groups
@@ -155,7 +155,7 @@ def test_scattered_ids_take_few_rounds(run, monkeypatch, cap, n_levels):
         np.random.default_rng(0).random((900, 2)), n_neighbors=4
     ).matrix
     result = run(edges_of(graph), max_part_edges=cap)
-    assert min(len(levels), 1) == n_levels
+    assert min(len(levels), 2) == n_levels
     assert result.rounds["n_vertices"][1] < 0.25 * 900
     assert approximation_ratio(graph, result.collect()[0]) <= 1.1 + 1e-9
     assert_counts_agree(result, 250)
