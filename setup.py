@@ -43,17 +43,8 @@ DIRECTIVES = {
 # Most of the compiled code only checks arguments, and optimising it takes most of the
 # build. So only the folders with vectorised loops get the highest level, and those
 # whose kernels make a few passes over a tree or a graph get the lowest.
-VECTORISED_LOOPS = (
-    "_cells",
-    "_distances",
-    "_exact_dense",
-    "_exact_sparse",
-    "_leaf_order",
-    "_metric",
-    "graph",
-    "neighbors",
-)
-LINEAR_PASSES = ("_core", "labeling", "metrics", "tree")
+VECTORISED_LOOPS = ("_metric", "graph", "neighbors", "points", "tree")
+LINEAR_PASSES = ("_core", "labeling", "metrics")
 
 # pip builds with new copies of Cython and SciPy each time, and their dates would make
 # everything compile again. So the last modules are kept, under a hash of their inputs.
