@@ -176,7 +176,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         >>> from sklearn_graphhac import GraphAgglomerativeClustering
         >>> centers = [[0, 0], [0, 20], [20, 0], [200, 0], [200, 20], [220, 0]]
         >>> X, _ = make_blobs(900, centers=centers, random_state=0)
-        >>> GraphAgglomerativeClustering().fit(X).layers().max(axis=0) + 1
+        >>> GraphAgglomerativeClustering("auto").fit(X).layers().max(axis=0) + 1
         array([6, 2])
         """
         return self._fitted().layers(self._rule(), self._workers())
