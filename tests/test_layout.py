@@ -130,6 +130,13 @@ def test_no_imports_form_a_circle():
     assert len(list(TopologicalSorter(needs).static_order())) >= len(needs) > 50
 
 
+def test_the_name_of_a_constant_has_one_meaning():
+    source = "".join(path.read_text("utf-8") for path in SOURCE.rglob("*.py"))
+    names = re.findall(r"(?m)^([A-Z][A-Z_]+) = ", source)
+    assert len(names) > 200
+    assert not {name for name in names if names.count(name) > 1}
+
+
 def test_private_attributes_stay_within_their_class():
     for path in SOURCE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):

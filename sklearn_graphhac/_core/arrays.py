@@ -13,9 +13,9 @@ from .threads import lock_of
 from .workers import Workers
 
 # New memory has room for so many times the rows, so on average each is copied twice.
-GROWTH = 1.5
+ROOM_FACTOR = 1.5
 # Rows are copied in pieces of this many values.
-PIECE_VALUES = 1 << 20
+COPIED_VALUES = 1 << 20
 
 
 @dataclass
@@ -28,7 +28,7 @@ class SharedMemory:
     @classmethod
     def with_room(cls, n_rows: int, like: np.ndarray) -> "SharedMemory":
         """Return memory whose first rows the caller fills."""
-        shape = int(GROWTH * n_rows), *like.shape[1:]
+        shape = int(ROOM_FACTOR * n_rows), *like.shape[1:]
         return cls(np.empty(shape, like.dtype), n_rows)
 
 
@@ -117,7 +117,7 @@ def copy_rows(
 
 def rows_per_piece(rows: np.ndarray) -> int:
     """Return how many of these rows are copied at a time."""
-    return max(1, PIECE_VALUES // int(np.prod(rows.shape[1:])))
+    return max(1, COPIED_VALUES // int(np.prod(rows.shape[1:])))
 
 
 def aligned(array: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ._warnings import warn
 
 PRECOMPUTED = ("precomputed", "precomputed_similarity")
 # The spectrum of at most this many rows decides on a warning of distances.
-SAMPLED_ROWS = 200
+SPECTRUM_ROWS = 200
 
 
 def check_distances(X: Any) -> np.ndarray | sparse.coo_array:
@@ -60,7 +60,7 @@ def warn_of_distances(X: np.ndarray) -> None:
     Negated and centred, distances have some large eigenvalues and hardly a negative
     one. Similarities have the opposite, and random or equal weights neither.
     """
-    step = len(X) // SAMPLED_ROWS + 1
+    step = len(X) // SPECTRUM_ROWS + 1
     block = X[::step, ::step].astype(float)
     # Negative weights are refused later, and here they could overflow.
     block = np.maximum(block, block.T).clip(min=0)

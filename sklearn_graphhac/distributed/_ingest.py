@@ -36,7 +36,7 @@ COLUMNS = [*ENDS, "weight"]
 READ_BYTES_PER_ROW = 12
 
 
-class PieceSummary(NamedTuple):
+class EdgeSummary(NamedTuple):
     """What one piece of the input holds."""
 
     n_rows: int
@@ -105,7 +105,7 @@ def ingest(exchange: Exchange, edges: EdgeInput, folder: Folder) -> Round:
 
 def _read_filled(
     edges: Any, options: StorageOptions, exchange: Exchange
-) -> tuple[Table, list[PieceSummary]]:
+) -> tuple[Table, list[EdgeSummary]]:
     table = open_table("edges", edges, options, exchange)
     if table is None:
         raise ValueError(
@@ -131,9 +131,9 @@ def _checked(table: pa.Table) -> Columns:
     return ends | {"weight": weights}
 
 
-def _summarize(edges: Columns) -> PieceSummary:
+def _summarize(edges: Columns) -> EdgeSummary:
     kinds = [kind_of(edges[name]) for name in ENDS]
-    return PieceSummary(length(edges), kinds, precision_of(edges["weight"]))
+    return EdgeSummary(length(edges), kinds, precision_of(edges["weight"]))
 
 
 def _survey(edges: Columns, share: float) -> tuple[int, float, np.ndarray]:

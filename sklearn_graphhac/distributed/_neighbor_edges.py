@@ -14,12 +14,12 @@ from ._conversion import as_dask_frame
 from ._exchange import Exchange, current_client
 from ._recall import count_probes, draw_samples, find_centers, measure_recall
 from ._search import search_cells
-from ._space import METRICS, Space
+from ._space import CELL_METRICS, Space
 from ._vectors import BYTES_PER_ID, VectorInput
 from ._weights import weigh_lists
 
 # One entry of a row's list is an id and a distance, and a merge copies both.
-BYTES_PER_NEIGHBOR = 32
+BYTES_PER_ENTRY = 32
 BYTES_PER_PROBE = 4
 
 
@@ -97,7 +97,7 @@ def neighbor_edges(
     ...     tree.cut(n_clusters=2).compute()["cluster"].tolist()
     [2, 2, 2, 5, 5, 5]
     """
-    check_option("metric", metric, METRICS)
+    check_option("metric", metric, CELL_METRICS)
     count = check_integer("n_neighbors", n_neighbors)
     seed = draw_seed(random_state)
     options = GraphOptions(
@@ -109,7 +109,7 @@ def neighbor_edges(
     vectors = VectorInput.survey(X, columns, storage_options, client, budget)
     space = Space.fit(metric, vectors.dtype, vectors.largest, min_recall)
     row_bytes = vectors.width * vectors.dtype.itemsize
-    row_bytes += min(count, vectors.n_rows) * BYTES_PER_NEIGHBOR
+    row_bytes += min(count, vectors.n_rows) * BYTES_PER_ENTRY
     exchange = Exchange(client, max(1, budget // row_bytes))
 
     rows, copies = vectors.distinct_rows(exchange, space)

@@ -14,8 +14,8 @@ from distributed import Future
 from .._core import Workers, serial_blas
 from ..neighbors import (
     FIRST_PROBES,
+    RECALL_ROWS,
     SAMPLED_PER_CELL,
-    SAMPLED_ROWS,
     Cells,
     CellSearch,
     InvertedFile,
@@ -53,7 +53,7 @@ def draw_samples(
     exchange: Exchange, rows: Table, n_rows: int, space: Space, count: int, seed: int
 ) -> tuple[Future, Future]:
     """Return the steering and the held-out rows, each with its exact list."""
-    share = HELD_OUT_EVERY * SAMPLED_ROWS / n_rows
+    share = HELD_OUT_EVERY * RECALL_ROWS / n_rows
     pieces = exchange.map(sample_rows, rows, share=share, seed=seed)
     (queries,) = exchange.map(concat, [pieces])
     nearest = exchange.map(

@@ -9,7 +9,7 @@ from .._core import Workers
 from ..neighbors import Codes, Metric, TransformedMatrix, count_cells
 from ._columns import Columns, length
 
-METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
+CELL_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 # Signs lose a pair right at its cutoff this often, as a share of what may be missed.
 # Most pairs are well within it: on embeddings, they lose a fiftieth as many in all.
 LOST_TO_SIGNS = 0.5

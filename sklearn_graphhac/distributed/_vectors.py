@@ -26,7 +26,7 @@ from ._tables import FrameTable, ParquetTable, open_table, require_columns
 BYTES_PER_ID = 100
 
 
-class PieceSummary(NamedTuple):
+class VectorSummary(NamedTuple):
     """What one piece of the input holds."""
 
     n_rows: int
@@ -166,7 +166,7 @@ def _from_array(block: Any) -> Columns:
     return {"vector": np.ascontiguousarray(block, dtype)}
 
 
-def _summarize(rows: Columns) -> PieceSummary:
+def _summarize(rows: Columns) -> VectorSummary:
     vectors = rows["vector"]
     largest = float(np.maximum(vectors.max(initial=0), -vectors.min(initial=0)))
     if not np.isfinite(largest):
@@ -177,11 +177,11 @@ def _summarize(rows: Columns) -> PieceSummary:
         raise ValueError(f"X contains NaN or infinity, in {place}. Drop such rows.")
     id_kind = kind_of(rows["vertex"]) if "vertex" in rows else None
     n_rows, width = vectors.shape
-    return PieceSummary(n_rows, width, vectors.dtype, largest, id_kind)
+    return VectorSummary(n_rows, width, vectors.dtype, largest, id_kind)
 
 
 def _with_vertices(
-    exchange: Exchange, pieces: Table, found: list[PieceSummary]
+    exchange: Exchange, pieces: Table, found: list[VectorSummary]
 ) -> tuple[Table, IdTable | None]:
     """Give each row a distinct integer: its number, its id, or the rank of its id."""
     counts = [each.n_rows for each in found]

@@ -32,10 +32,10 @@ SearchAmong = Callable[[np.ndarray], Callable[[np.ndarray, int], Lists]]
 
 # The first lists have room for so many banned neighbours more than chance gives, and
 # are at most so many times as long as they must be.
-SPARE_NEIGHBORS = 3
+SPARE_FOR_BANS = 3
 MOST_FIRST_GROWTH = 3
 # The second lists are twice as long, and each later one grows by this factor.
-GROWTH = 4
+LIST_GROWTH = 4
 # Setting up the searches of a few groups costs as much as listing so many neighbours
 # for each vertex. Up to that, all unfilled vertices search together.
 LISTED_PER_SEARCH = 16
@@ -98,7 +98,7 @@ def _first_list_length(
     # These are the mean and two deviations of a negative binomial distribution.
     length = (count + 2 * math.sqrt(count * banned_share)) / (1 - banned_share)
     length = min(round(length), MOST_FIRST_GROWTH * count)
-    return min(length + SPARE_NEIGHBORS, n_vertices - 1)
+    return min(length + SPARE_FOR_BANS, n_vertices - 1)
 
 
 def _allowed_neighbors(
@@ -134,7 +134,7 @@ def _allowed_neighbors(
                 lists.put(asked, allowed_of(asked, found))
                 needs_more[chunk] = _needs_more(lists.take(asked), found)
             queries = queries[needs_more & (length < len(candidates))]
-            length = min(GROWTH * length, len(candidates))
+            length = min(LIST_GROWTH * length, len(candidates))
         return queries
 
     unfilled = fill(unfilled, vertices, LISTED_PER_SEARCH * len(vertices))

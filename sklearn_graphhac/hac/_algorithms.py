@@ -42,7 +42,7 @@ STALLED_SHARE = 0.1
 # The tree of more vertices than this leaves the cache, and is faster in rounds.
 CHAIN_VERTICES = 1 << 17
 # Rounds are not used if this share of so many sampled rows has two equal weights.
-SAMPLED_ROWS = 2048
+ROWS_CHECKED_FOR_TIES = 2048
 TIED_SHARE = 0.01
 # The algorithm for paths is used while the weights differ by less than this factor.
 PATH_RANGE = 1e6
@@ -274,7 +274,7 @@ def _may_suit_path(arrays: CsrArrays) -> bool:
 
 def _has_many_ties(arrays: CsrArrays) -> bool:
     """Rounds add weights in another order, so sums that tie may round apart."""
-    step = max(1, (len(arrays.offsets) - 1) // SAMPLED_ROWS)
+    step = max(1, (len(arrays.offsets) - 1) // ROWS_CHECKED_FOR_TIES)
     sample = arrays.to_matrix()[::step].tocoo()
     order = np.lexsort((sample.data, sample.row))
     rows = sample.row[order]

@@ -20,7 +20,7 @@ N_COMPONENTS = 50
 SMOOTHING_STEPS = 4
 LLOYD_STEPS = 5
 # The principal axes are estimated from about so many rows.
-SAMPLED_ROWS = 1000
+ROWS_FOR_AXES = 1000
 # Ward's linkage starts from subtrees of up to so many vertices. From single vertices it
 # gave the same quality, and took several times as long.
 SUBTREE_VERTICES = 32
@@ -69,7 +69,7 @@ def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
     if points.width <= N_COMPONENTS:
         rows = points.take(slice(None)).astype(float)
         return as_dense(rows)
-    sample = points.take(slice(None, None, max(1, n_rows // SAMPLED_ROWS)))
+    sample = points.take(slice(None, None, max(1, n_rows // ROWS_FOR_AXES)))
     return project(points, principal_axes(sample.astype(float), N_COMPONENTS), workers)
 
 

@@ -14,7 +14,7 @@ from ..tree import Dendrogram, Forest, children_of
 from ._kernels import gains_of_merges
 
 # A ratio within this of 1 is reported as 1, since rounding explains it.
-ROUNDING = 1e-12
+RATIO_ROUNDING = 1e-12
 
 
 def dasgupta_cost(graph: Any, tree: Dendrogram | ArrayLike) -> float:
@@ -96,7 +96,7 @@ def approximation_ratio(
     ratio = workers.run(
         worst_ratio, GraphView(edges, leaf_sizes), greedy.children, greedy.scores
     )
-    return 1.0 if ratio < 1 + ROUNDING else ratio
+    return 1.0 if ratio < 1 + RATIO_ROUNDING else ratio
 
 
 def _over_vertices(

@@ -1,6 +1,6 @@
 """Rows under a metric, and every search for their nearest neighbours."""
 
-from ._approximate import FIRST_PROBES, SAMPLED_ROWS, assured_share
+from ._approximate import FIRST_PROBES, RECALL_ROWS, assured_share
 from ._cells import (
     SAMPLED_PER_CELL,
     SURE_MARGIN,

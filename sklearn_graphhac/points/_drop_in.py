@@ -28,7 +28,7 @@ from ._vertices import OF_CENTERS
 
 METHODS = tuple(rule.name.lower() for rule in Linkage)
 # The distances in one block. This changes the time and the memory alone.
-BLOCK_VALUES = 1 << 21
+PLACED_VALUES = 1 << 21
 # Under a connectivity, sparse rows whose dense copy has at most this many values become
 # dense. scikit-learn's own functions then round them, and so decide their ties.
 DENSE_COPY_VALUES = 1 << 22
@@ -163,7 +163,7 @@ def _nearest_kept(
     kept = placement.kept
     between = _distance_function(values, metric, placement.sample_weight)
     nearest = np.empty(len(others), np.int64)
-    for chunk in workers.chunks(len(others), BLOCK_VALUES // len(kept) + 1):
+    for chunk in workers.chunks(len(others), PLACED_VALUES // len(kept) + 1):
         distances = between(others[chunk], kept)
         if not np.isfinite(distances).all():
             raise ValueError(f"{NOT_FINITE} That holds for rows of weight 0 too.")

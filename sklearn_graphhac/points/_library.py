@@ -48,7 +48,7 @@ from ._vertices import (
 
 NOT_FINITE = "The condensed distance matrix must contain only finite values."
 # A thread measures this many rows at a time. None of these numbers changes a distance.
-BAND_ROWS = 96
+MEASURED_ROWS = 96
 # With fewer terms in all, one call of pdist is faster than bands on threads.
 THREADED_TERMS = 1 << 24
 # From this width, products of integers are faster than SciPy's loops.
@@ -142,14 +142,14 @@ class LibraryDistances:
         condensed = np.empty(n_rows * (n_rows - 1) // 2)
 
         def fill(start: int) -> None:
-            band = self._measure(rows[start : start + BAND_ROWS], rows[start + 1 :])
+            band = self._measure(rows[start : start + MEASURED_ROWS], rows[start + 1 :])
             values = band[np.arange(len(band))[:, None] <= np.arange(band.shape[1])]
             first = start * (2 * n_rows - start - 1) // 2
             self._check_condensed(values, first)
             condensed[first : first + len(values)] = values
 
         with serial_blas if self._uses_products else nullcontext():
-            workers.map(fill, range(0, n_rows - 1, BAND_ROWS))
+            workers.map(fill, range(0, n_rows - 1, MEASURED_ROWS))
         return condensed
 
     @property
@@ -207,8 +207,8 @@ class LibraryDistances:
     def _by_dense_blocks(self, first: Any, second: Any) -> np.ndarray:
         """Call SciPy on small dense copies, without the columns that are all zeros."""
         blocks = []
-        for start in range(0, second.shape[0], BAND_ROWS):
-            both = sparse.vstack([first, second[start : start + BAND_ROWS]], "csr")
+        for start in range(0, second.shape[0], MEASURED_ROWS):
+            both = sparse.vstack([first, second[start : start + MEASURED_ROWS]], "csr")
             used, columns = np.unique(both.indices, return_inverse=True)
             shape = both.shape[0], len(used) + 1  # SciPy needs at least one column
             rows = sparse.csr_array((both.data, columns, both.indptr), shape).toarray()
@@ -391,7 +391,7 @@ def _has_ordinary_values(library: LibraryDistances) -> bool:
 
 def _check_all_pairs(library: LibraryDistances, workers: Workers) -> None:
     everything = np.arange(library.n_rows)
-    for band in workers.chunks(library.n_rows, BAND_ROWS):
+    for band in workers.chunks(library.n_rows, MEASURED_ROWS):
         library.between(everything[band], everything[band.start :])
 
 

@@ -15,7 +15,7 @@ from ..tree import Forest
 from ._kernels import exact_splits, sweep_cut
 
 # Keeps a degree that lies exactly on a boundary in the upper bucket.
-ROUNDING = 1e-12
+BOUNDARY_ROUNDING = 1e-12
 # The caterpillar's automatic beta lets this share of a part's degrees lie outside.
 OUTLYING = 0.02
 # Both limits can change the tree. Every cut of up to so many buckets is tried.
@@ -65,7 +65,7 @@ def bucket_around_heaviest(
     below = np.concatenate([[0], np.cumsum(volumes)])
     # Complex numbers sort by their real part first, so one search serves all parts.
     keys = ranked_parts + 1j * ranked
-    stops = np.searchsorted(keys, keys + 1j * log_beta * (1 - ROUNDING))
+    stops = np.searchsorted(keys, keys + 1j * log_beta * (1 - BOUNDARY_ROUNDING))
     own_volumes = below[stops] - below[np.searchsorted(keys, keys)]
     best_first = np.lexsort((-own_volumes, ranked_parts))
     is_best = np.diff(ranked_parts[best_first], prepend=-1) != 0
@@ -75,7 +75,7 @@ def bucket_around_heaviest(
 def _number(
     log_degrees: np.ndarray, parts: np.ndarray, references: np.ndarray, log_beta: float
 ) -> np.ndarray:
-    levels = np.floor((log_degrees - references[parts]) / log_beta + ROUNDING)
+    levels = np.floor((log_degrees - references[parts]) / log_beta + BOUNDARY_ROUNDING)
     levels = renumber(levels)
     return np.unique(parts * (levels.max() + 1) + levels, return_inverse=True)[1]
 

@@ -197,7 +197,7 @@ def test_min_recall_is_the_share_of_the_pairs(small_cells, n_twins, distance):
 
 
 def test_the_search_goes_on_where_its_sample_has_no_pair(small_cells, monkeypatch):
-    monkeypatch.setattr(_recall, "SAMPLED_ROWS", 1)
+    monkeypatch.setattr(_recall, "RECALL_ROWS", 1)
     X = with_twins(8000, 200, 0.35, width=100)
     exact = within(X, "cosine", 0.42, "tiles")[0]
     result, route = within(X, "cosine", 0.42, "cells", "approximate", min_recall=0.99)

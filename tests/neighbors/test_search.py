@@ -86,7 +86,7 @@ AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(_sketches, "TILE_ROWS", 60)
-    monkeypatch.setattr(_index, "TILE_ROWS", 70)
+    monkeypatch.setattr(_index, "SPARSE_TILE_ROWS", 70)
 
 
 @pytest.mark.parametrize("width", [1, 3, 6, 20, 130])

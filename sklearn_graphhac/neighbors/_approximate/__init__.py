@@ -8,4 +8,4 @@ from ._cell_search import (
     inverted_file,
 )
 from ._nndescent import by_nndescent
-from ._recall import SAMPLED_ROWS, RecallSample, assured_share
+from ._recall import RECALL_ROWS, RecallSample, assured_share

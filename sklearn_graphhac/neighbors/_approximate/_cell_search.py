@@ -40,7 +40,7 @@ FIRST_PROBES = 12
 FIRST_SHARE = 0.01
 # Tight cells are few and large. It then probes at most this share of them, but enough
 # to meet the rows across the borders of its own.
-MOST_SHARE = 0.05
+MOST_PROBED_SHARE = 0.05
 LEAST_PROBES = 3
 # Pairs within a radius mostly share a cell, so finding the cells is much of the work.
 # There are then fewer cells by this factor, and these first probes.
@@ -98,7 +98,9 @@ class OwnRowsSearch(CellSearch):
             n_probes = RADIUS_PROBES
         centers = place_centers(rows, n_cells, generator, workers)
         centers = without_crowded_centers(rows, centers, workers)
-        n_probes = max(LEAST_PROBES, min(n_probes, int(MOST_SHARE * len(centers))))
+        n_probes = max(
+            LEAST_PROBES, min(n_probes, int(MOST_PROBED_SHARE * len(centers)))
+        )
         nearest = nearest_cells(rows, centers, n_probes, workers, stage="Finding cells")
         cells = Cells(centers, rows.points.scale, nearest[:, 0].copy())
         index = InvertedFile(rows, problem.points.metric, cells)

@@ -25,7 +25,7 @@ from ._recall import RecallSample
 # It is asked for these multiples of the neighbours in turn, until the recall holds.
 FACTORS = (1, 2, 4)
 # Its thresholds are absolute, and suit neighbours at distances of 1 or more.
-LARGEST_VALUE = 2.0**20
+LARGEST_COORDINATE = 2.0**20
 # Neighbours nearer than this share of a row's length are lost in float32's rounding,
 # so such a row is searched exactly.
 RESOLUTION = 2.0**-16
@@ -126,11 +126,11 @@ def _in_float32(points: MetricRows, workers: Workers) -> tuple[Any, np.ndarray]:
     if points.metric.norm is None:
         return _without_loss(rows, points.metric.record), np.zeros(n_rows)
     if sparse.issparse(rows):
-        scale = LARGEST_VALUE / (abs(rows.data).max(initial=0) or 1)
+        scale = LARGEST_COORDINATE / (abs(rows.data).max(initial=0) or 1)
         data = _narrow(rows * scale)
         lengths = np.sqrt(rows.power(2).sum(axis=1))
     else:
-        center, scale = Rescaling.fit(rows, LARGEST_VALUE)
+        center, scale = Rescaling.fit(rows, LARGEST_COORDINATE)
         order = np.arange(n_rows, dtype=np.int32)
         data, squares = workers.run(
             rescale_rows, MatrixView(rows), order, center, scale

@@ -8,7 +8,7 @@ import numpy as np
 from .._problem import SearchProblem
 
 # This many rows tell the search when to stop, and as many others give the estimate.
-SAMPLED_ROWS = 500
+RECALL_ROWS = 500
 # The recall of the first sample must exceed the wanted one by so many standard errors.
 STANDARD_ERRORS = 2.5
 
@@ -31,7 +31,7 @@ class RecallSample(NamedTuple):
         search: ExactDistances,
     ) -> tuple["RecallSample", "RecallSample"]:
         """Return one sample to steer by, and another to report."""
-        n_drawn = min(2 * SAMPLED_ROWS, problem.n_rows)
+        n_drawn = min(2 * RECALL_ROWS, problem.n_rows)
         rows = generator.choice(problem.n_rows, n_drawn, replace=False)
         # Each row finds itself too.
         distances = np.sort(search(rows, problem.count + 1))[:, 1:]

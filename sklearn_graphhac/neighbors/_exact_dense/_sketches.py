@@ -40,7 +40,7 @@ SKETCH_WIDTH = 63
 # From this many features, multiplying the sketches first can save time.
 WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
 # The rows from which the principal directions are estimated.
-SAMPLE_ROWS = 2000
+ROWS_FOR_DIRECTIONS = 2000
 # Wide rows that fill fewer tiles are multiplied sooner than they are sketched.
 LEAST_PRUNED_TILES = 7
 
@@ -69,7 +69,7 @@ class Sketcher:
         if width <= n_directions + 1 or n_rows < 2 * TILE_ROWS:
             first_columns = np.eye(width, min(width, n_directions + 1))
             return cls(rescaling, first_columns)
-        chosen = sample(np.arange(n_rows, dtype=np.int32), SAMPLE_ROWS)
+        chosen = sample(np.arange(n_rows, dtype=np.int32), ROWS_FOR_DIRECTIONS)
         drawn, lengths = workers.run(rescale_rows, MatrixView(rows), chosen, *rescaling)
         longest = max(lengths.max(), 1e-30)
         drawn /= np.float32(np.sqrt(longest))

@@ -36,7 +36,7 @@ from .._rescaling import (
 )
 
 # The rows of a tile: so few that the products of two tiles stay in the cache.
-TILE_ROWS = 384
+SPARSE_TILE_ROWS = 384
 # A column that this share of the rows has is cheaper in BLAS than in lists.
 COMMON_SHARE = 0.1
 # Tiles pay once a query's postings have this many entries for each row of the index.
@@ -146,7 +146,7 @@ class SparseTileIndex:
         n_common = len(self.rescaling.center)
         common = terms[:, :n_common]
         rare = terms[:, n_common:] * self.rescaling.scale
-        starts = even_starts(len(order), TILE_ROWS)
+        starts = even_starts(len(order), SPARSE_TILE_ROWS)
         values = np.empty(common.shape, np.float32)
         totals = sum_by_row(rare, rare.data**2)
 
@@ -246,7 +246,7 @@ class SparseIndex:
         shares = self.counts[terms.indices] / self.rows.terms.shape[0]
         # Rows that share nothing with a query may all tie, and tiles measure ties.
         # So one column must promise enough neighbours in the very first tile.
-        is_promised = sum_by_row(terms, shares * TILE_ROWS >= count) > 0
+        is_promised = sum_by_row(terms, shares * SPARSE_TILE_ROWS >= count) > 0
         return is_promised & (sum_by_row(terms, shares) >= TILED_ENTRIES)
 
     def _tiles_for_queries(self, workers: Workers) -> SparseTileIndex:

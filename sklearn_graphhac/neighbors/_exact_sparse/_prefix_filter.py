@@ -32,10 +32,10 @@ UNFILTERED_ROW_COST = 50_000.0
 # Tails rule out the rest of the pairs in a column.
 BOUNDED_SHARE = 0.35
 # A trial searches so many rows among each other, to tell whether the filter pays.
-SAMPLE_ROWS = 1500
+FILTER_TRIAL_ROWS = 1500
 # The filter is taken if it needs at most this share of the time, to allow for the
 # trial.
-MOST_SHARE = 0.5
+MOST_TIME_SHARE = 0.5
 # The least cosine is lowered by this much, for the rounding of all that leads to it.
 COSINE_SLACK = 1e-9
 # Shorter rows than this have squares that may underflow.
@@ -123,12 +123,12 @@ def suits_prefix_filter(problem: SearchProblem) -> bool:
 
 def prefix_filter_pays(problem: SearchProblem) -> bool:
     """Whether it is much faster on a sample than a search without it would be."""
-    rows = sample(problem.points.rows, SAMPLE_ROWS)
+    rows = sample(problem.points.rows, FILTER_TRIAL_ROWS)
     serial = Workers()
     index = _build_index(problem, rows, serial)
     search = PrefixSearch(index, no_neighbors(rows.shape[0], 1))
     cost = index.cost(*serial.run(search.search_prefixes))
-    return cost <= MOST_SHARE * UNFILTERED_PAIR_COST * rows.shape[0] ** 2 / 2
+    return cost <= MOST_TIME_SHARE * UNFILTERED_PAIR_COST * rows.shape[0] ** 2 / 2
 
 
 def by_prefix_filter(problem: SearchProblem) -> Lists:

@@ -12,7 +12,7 @@ from .._problem import SearchProblem
 
 # A column that this share of the rows has is cheaper as a bit than as a list of rows.
 # This changes the time alone.
-COMMON_SHARE = 0.12
+PACKED_SHARE = 0.12
 
 
 def _packed(rows: sparse.csr_array) -> np.ndarray:
@@ -43,7 +43,7 @@ def by_sets(problem: SearchProblem) -> Lists:
     points = problem.prepared
     asked, members = as_members(problem.asked, points.rows)
     n_holders = np.bincount(members.indices, minlength=members.shape[1])
-    is_common = n_holders > COMMON_SHARE * members.shape[0]
+    is_common = n_holders > PACKED_SHARE * members.shape[0]
     found = problem.workers.run(
         search_sets,
         points.metric.record.set_metric,

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._core import Stored, Workers
-from .._approximate import SAMPLED_ROWS, RecallSample
+from .._approximate import RECALL_ROWS, RecallSample
 from .._cells import Codes, TransformedMatrix, nearest_cells
 from .._lists import Cells, Lists
 from .._metric_rows import MetricRows
@@ -182,10 +182,10 @@ def _with_recall(
     if lists.method == "exact":
         return state
     n_unsampled = state.n_unsampled + n_changed
-    if n_unsampled < min(SAMPLED_ROWS, points.n_points / 100):
+    if n_unsampled < min(RECALL_ROWS, points.n_points / 100):
         return replace(state, n_unsampled=n_unsampled)
     generator = np.random.default_rng([problem.options.seed, points.n_points])
-    rows = generator.permutation(points.n_points)[:SAMPLED_ROWS]
+    rows = generator.permutation(points.n_points)[:RECALL_ROWS]
     search = by_products if points.has_dense_squares else by_pieces
     true = search(replace(problem, batch=rows, sketches=state.sketches)).of_batch
     sample = RecallSample(rows, np.full(len(rows), count), true.distances[:, count - 1])

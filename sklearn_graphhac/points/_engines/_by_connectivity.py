@@ -18,7 +18,7 @@ from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
 
 # The values that are measured at a time. This changes the time and the memory alone.
-BLOCK_VALUES = 1 << 22
+MEASURED_VALUES = 1 << 22
 # The names that scikit-learn takes with a connectivity. Its paired_distances refuses
 # sparse rows, which these functions take.
 PAIRED_FUNCTIONS = {
@@ -60,7 +60,7 @@ def _nearest_pairs(
     least = np.full((count, count), np.nan)  # until a pair has been seen
     ends = np.zeros((2, count, count), np.int32)
     later = order[starts[1] :]
-    for chunk in workers.chunks(len(later), BLOCK_VALUES // len(labels)):
+    for chunk in workers.chunks(len(later), MEASURED_VALUES // len(labels)):
         rows = later[chunk]
         n_earlier = labels[rows[-1]]
         columns = order[: starts[n_earlier]]
@@ -181,7 +181,7 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
     firsts = pairs.sources[is_lower]
     seconds = pairs.neighbors[is_lower]
     lengths = np.empty(len(firsts))
-    pairs_per_chunk = max(1, BLOCK_VALUES * X.shape[0] // (X.size + 1))
+    pairs_per_chunk = max(1, MEASURED_VALUES * X.shape[0] // (X.size + 1))
     for chunk in workers.chunks(len(firsts), pairs_per_chunk):
         ends = X[firsts[chunk]], X[seconds[chunk]]
         with np.errstate(over="ignore", invalid="ignore"):
