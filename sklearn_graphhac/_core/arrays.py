@@ -1,4 +1,7 @@
-"""The memory of arrays: aligned, immutable, on disk, or with room for more rows."""
+"""What all packages do with dense or sparse arrays, and with their memory.
+
+That can be aligned, immutable, on disk, or have room for more rows.
+"""
 
 import mmap
 import tempfile

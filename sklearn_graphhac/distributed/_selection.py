@@ -1,4 +1,4 @@
-"""Find one row of a table by its place in an order, without bringing the table here."""
+"""Find a value or a row by its place in an order, without bringing the rest here."""
 
 import numpy as np
 

@@ -69,6 +69,11 @@ cdef Side side_of(tiling, MatrixView originals):
 
 
 cdef class TileSearch:
+    """The nearest rows of each query, improved one pair of tiles at a time.
+
+    If both tilings are the same, each pair of tiles serves both directions.
+    """
+
     cdef Side queries, rows
     cdef object owners
     cdef bint is_symmetric
@@ -79,11 +84,6 @@ cdef class TileSearch:
     cdef float[::1] tile_cutoffs  # at least those of all the tile's queries
     cdef Buffer[uint64_t] masks  # of each place; empty if no pair is skipped
     cdef Locks locks  # for the heaps and cutoffs of the tiles
-
-    """The nearest rows of each query, improved one pair of tiles at a time.
-
-    If both tilings are the same, each pair of tiles serves both directions.
-    """
 
     def __init__(self, queries, index, int64_t count):
         rows = index.tiling

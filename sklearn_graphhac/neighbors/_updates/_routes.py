@@ -1,5 +1,7 @@
 """The routes of an update, and their table. The exact ones copy only a piece at a time.
 
+Their float32 products bound the distances, and are those of the rows or of sketches.
+
 A cost counts the rows that could be multiplied with all points in the same time.
 doc/benchmarks.rst has the measurements behind the constants.
 """

@@ -33,14 +33,15 @@ KD_TREE_NEIGHBORS = 7
 LISTED_COMPONENTS = 16
 # A search waits until fewer than one in so many components can go on without.
 COMPONENTS_PER_EDGE = 8
+# Under Kruskal's algorithm, it lists the nearest point of each of so many clusters.
+LISTED_CLUSTERS = 32
+# Searches of more pairs than these, about half a minute's worth, are announced.
+SLOW_PAIRS = 1e10
+
 Search = Callable[
     [np.ndarray, np.ndarray, np.ndarray, ClusterBans | None],
     tuple[np.ndarray, np.ndarray],
 ]
-# A search lists the nearest point of each of so many clusters.
-LISTED_CLUSTERS = 32
-# Searches of more pairs than these, about half a minute's worth, are announced.
-SLOW_PAIRS = 1e10
 
 
 def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
