@@ -112,8 +112,7 @@ class Fit(Stored):
             rows = check_new_distances(data)
         else:
             rows = check_input(data)
-            weights: Any = stored_values(rows)
-            check_not_negative(weights, "weights", precision_of(data))
+            check_not_negative(stored_values(rows), "weights", precision_of(data))
         return Input(rows, options, _hash_matrix(data, workers))
 
     def nearest_kept(
@@ -122,26 +121,22 @@ class Fit(Stored):
         """Return the voter of each checked row, or of the chosen ones."""
         hierarchy = self.hierarchy
         samples = hierarchy.samples
-        points = samples.points
         labels = self.labelling.labels
-        weights = (
-            np.ones(len(labels))
-            if samples.sample_weight is None
-            else samples.sample_weight
-        )
-        if points is not None:
-            labels, weights = labels[samples.firsts], samples.weights
-        voters = Voters(
-            labels,
-            weights,
-            lambda distances: hierarchy.decay(distances),
-            int(hierarchy.options.n_neighbors or TIE_NEIGHBORS),
-        )
-        if points is not None:
-            found = voters.by_features(
-                X if chosen is None else X[chosen], points, workers
-            )
+        n_voters = int(hierarchy.options.n_neighbors or TIE_NEIGHBORS)
+
+        def decay(distances: np.ndarray) -> np.ndarray:
+            """Finding the decay may take a search, so that waits for a tie."""
+            return hierarchy.decay(distances)
+
+        if samples.points is not None:
+            voters = Voters(labels[samples.firsts], samples.weights, decay, n_voters)
+            rows = X if chosen is None else X[chosen]
+            found = voters.by_features(rows, samples.points, workers)
             return np.where(found < 0, -1, samples.firsts[found])
+        weights = samples.sample_weight
+        if weights is None:
+            weights = np.ones(len(labels))
+        voters = Voters(labels, weights, decay, n_voters)
         chosen = np.arange(X.shape[0]) if chosen is None else chosen
         X = take_block(X, chosen, samples.placement.kept)
         if hierarchy.options.metric == "precomputed":

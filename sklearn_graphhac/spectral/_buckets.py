@@ -77,7 +77,7 @@ def _number(
 ) -> np.ndarray:
     levels = np.floor((log_degrees - references[parts]) / log_beta + BOUNDARY_ROUNDING)
     levels = renumber(levels)
-    return np.unique(parts * (levels.max() + 1) + levels, return_inverse=True)[1]
+    return renumber(parts * (levels.max() + 1) + levels)
 
 
 def bucket_trees(
