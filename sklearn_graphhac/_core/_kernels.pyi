@@ -1,6 +1,7 @@
 from enum import IntEnum
 
 def openmp_threads() -> int: ...
+def compiled_forms() -> dict[str, bool]: ...
 
 class Task:
     n_threads: int

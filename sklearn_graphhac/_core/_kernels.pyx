@@ -2,6 +2,8 @@
 
 from cython.parallel cimport parallel
 
+from .code_tile cimport N_TILE_FORMS, TILE_FORMS
 from .support cimport available_threads, prepare_exceptions
 
 include "task.pxi"
+include "tile_forms.pxi"

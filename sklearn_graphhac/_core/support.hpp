@@ -15,12 +15,28 @@
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
 
 namespace graphhac {
 
 inline void prefetch(const void* address) {
 #ifdef __GNUC__
     __builtin_prefetch(address);
+#elif defined(_M_X64)
+    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
+}
+
+// Return the place of the lowest bit that is set. There must be one.
+inline int lowest_bit(std::uint32_t bits) {
+#ifdef __GNUC__
+    return __builtin_ctz(bits);
+#else
+    unsigned long place;
+    _BitScanForward(&place, bits);
+    return int(place);
 #endif
 }
 
@@ -97,6 +113,24 @@ struct Buffer : std::vector<T, UnzeroedAllocator<T>> {
     std::int64_t size() const { return static_cast<std::int64_t>(Vector::size()); }
     std::int64_t capacity() const { return static_cast<std::int64_t>(Vector::capacity()); }
     void release() { Buffer().swap(*this); }
+};
+
+// Room for plain values that starts at a cache line, so that no vector straddles two lines.
+template <class T>
+class AlignedBuffer {
+    static constexpr std::uintptr_t LINE = 64;
+    Buffer<char> bytes;
+
+public:
+    // The old values are lost.
+    void allocate(std::size_t n) {
+        bytes.clear();
+        bytes.resize(n * sizeof(T) + LINE);
+    }
+    T* data() {
+        const auto address = reinterpret_cast<std::uintptr_t>(bytes.data());
+        return reinterpret_cast<T*>(bytes.data() + (LINE - address % LINE) % LINE);
+    }
 };
 
 }  // namespace graphhac

@@ -1,11 +1,12 @@
 """Shared types. Vertex ids are int32, edge offsets int64 and sums float64."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 
 cdef extern from "support.hpp" namespace "graphhac" nogil:
     void prefetch(const void* address)
+    int lowest_bit(uint32_t bits)
     int available_threads()
     void prepare_exceptions()
 
@@ -29,6 +30,10 @@ cdef extern from "support.hpp" namespace "graphhac" nogil:
         void release()
         void swap(Buffer[T]&)
 
+    cdef cppclass AlignedBuffer[T]:
+        void allocate(size_t) except +
+        T* data()
+
 
 # Wrap the call of a noexcept function, to run it on the widest vectors at hand.
 cdef extern from "support.hpp" nogil:
@@ -39,6 +44,12 @@ cdef extern from "support.hpp" nogil:
 cdef packed struct Edge:
     int32_t neighbor
     double value
+
+
+cdef inline void prefetch_bytes(const void* start, int64_t count) noexcept nogil:
+    cdef int64_t line
+    for line in range((count + 63) // 64):
+        prefetch(<const char*>start + 64 * line)
 
 
 cdef inline uint64_t bits_of(double value) noexcept nogil:
