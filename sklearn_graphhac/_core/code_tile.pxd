@@ -6,7 +6,7 @@ batches a search may lower their radii.
 
 from libc.math cimport NAN, sqrtf
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport sgemm
 
 from .support cimport AlignedBuffer, Buffer, lowest_bit
@@ -67,6 +67,7 @@ cdef struct TileMembers:
     const TileForm* form
     int width
     int64_t count
+    float largest_error
     AlignedBuffer[uint8_t] panels
     AlignedBuffer[PanelScales] scales
 
@@ -78,6 +79,8 @@ cdef struct TileResults:
     AlignedBuffer[float] squares
     Buffer[uint32_t] marks
     Buffer[int32_t] marked  # the members that `list_marked` has listed
+    Buffer[float] copied_squares
+    Buffer[double] minima  # for `bound_on_rank`
     Buffer[float] query_values
     Buffer[int32_t] products
 
@@ -102,6 +105,7 @@ cdef inline int open_members(
     members.form = &TILE_FORMS[form]
     members.width = width
     members.count = count
+    members.largest_error = 0
     members.panels.allocate(n_panels * panel_bytes)
     members.scales.allocate(n_panels)
     memset(members.panels.data() + (n_panels - 1) * panel_bytes, 0, panel_bytes)
@@ -131,6 +135,7 @@ cdef inline void put_member(
     scales.squares[lane] = point.scale.square
     scales.errors[lane] = point.scale.error
     scales.radii[lane] = point.radius
+    members.largest_error = max(members.largest_error, point.scale.error)
 
 
 cdef inline void hide_member(TileMembers* members, int64_t member) noexcept nogil:
@@ -183,6 +188,14 @@ cdef inline void mark_again(TileResults* results, int query) noexcept nogil:
 cdef inline const float* squares_of(TileResults* results, int query) noexcept nogil:
     """Return the squared distances from a decoded query to the decoded members."""
     return results.tile.squares + <int64_t>query * results.tile.n_panels * PANEL_MEMBERS
+
+
+cdef inline float* copy_squares(TileResults* results, int query) except NULL nogil:
+    """Return the same, in a copy that may be overwritten."""
+    cdef int64_t count = results.tile.n_panels * PANEL_MEMBERS
+    results.copied_squares.resize(count)
+    memcpy(results.copied_squares.data(), squares_of(results, query), count * sizeof(float))
+    return results.copied_squares.data()
 
 
 cdef inline int list_marked(TileResults* results, int query) noexcept nogil:

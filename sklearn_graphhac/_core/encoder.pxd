@@ -43,9 +43,13 @@ cdef struct EncoderScratch:
     char[64] padding  # keeps threads off each other's cache lines
 
 
+cdef inline int width_of_code(int n_features) noexcept nogil:
+    return (n_features + CODE_LANES - 1) // CODE_LANES * CODE_LANES
+
+
 cdef inline int open_encoder(Encoder* encoder, int n_features) except -1 nogil:
     encoder.n_features = n_features
-    encoder.width = (n_features + CODE_LANES - 1) // CODE_LANES * CODE_LANES
+    encoder.width = width_of_code(n_features)
     # The product of two codes must fit 32 bits.
     encoder.largest = min(127, <int>sqrt(INT32_MAX // encoder.width))
     return open_rotation(&encoder.rotation, encoder.width)
@@ -67,7 +71,6 @@ cdef inline int quantise(
 ) noexcept nogil:
     cdef float* values = scratch.values.data()
     cdef int width = encoder.width
-    cdef int32_t total = 0
     cdef int index
     for index in range(encoder.n_features):
         values[index] = (point[index] - origin[index]) * factor
@@ -80,12 +83,10 @@ cdef inline int quantise(
     cdef float to_units = encoder.largest / max(extent, <float>1e-30)
     cdef double rounded_off = round_to_code(values, to_units, width, code)
     cdef double square = multiply_codes(code, code, width)
-    for index in range(width):
-        total += code[index]
     scale.step = extent / encoder.rotation.stretch / encoder.largest
     scale.square = square * scale.step * scale.step
     scale.error = (sqrt(rounded_off) + 1e-3 * sqrt(square)) * scale.step + 1e-14
-    scale.total = total
+    scale.total = sum_of_code(code, width)
     return 0
 
 
@@ -131,6 +132,14 @@ cdef inline double round_to_code(
         values += CODE_LANES
     for lane in range(CODE_LANES):
         total += sums[lane]
+    return total
+
+
+cdef inline int32_t sum_of_code(const int8_t* code, int width) noexcept nogil:
+    cdef int32_t total = 0
+    cdef int index
+    for index in range(width):
+        total += code[index]
     return total
 
 

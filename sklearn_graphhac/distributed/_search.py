@@ -18,7 +18,6 @@ from ..graph import similarity_graph
 from ..hac import graph_hac
 from ..neighbors import (
     CENTER_ROWS,
-    SURE_MARGIN,
     Cells,
     CellSearch,
     InvertedFile,
@@ -113,8 +112,7 @@ def _probed_cells(
         return np.empty((0, min(count, len(centers))), np.int32)
     # With the origin among the centres, the other rows of a task have no effect.
     codes = space.encoded(rows, robust_center(centers[:CENTER_ROWS]))
-    margin = min(space.margin, SURE_MARGIN)
-    return nearest_cells(codes, centers, count, Workers(), margin=margin)
+    return nearest_cells(codes, centers, count, Workers())
 
 
 def _tally(probed: np.ndarray) -> np.ndarray:
@@ -229,12 +227,10 @@ def _probe(
         index, index.rows, count, Workers(), rows["radius"], is_exact=space.is_exact
     )
     if not has_copies:
-        search.probe(rows["probed"], space.margin, PROBE_STEPS, both_ways=True)
+        search.probe(rows["probed"], PROBE_STEPS, both_ways=True)
     else:
         copies = np.arange(n_members, length(rows))
-        search.probe(
-            rows["probed"][n_members:], space.margin, [], asked=copies, both_ways=True
-        )
+        search.probe(rows["probed"][n_members:], [], asked=copies, both_ways=True)
     found = search.measure()
     places = np.flatnonzero(found.indices[:, 0] >= 0).astype(np.int64)
     return {"place": places} | to_columns(found.take(places).renamed(rows["vertex"]))

@@ -1,7 +1,6 @@
 """What takes the stored rows of every task to the same points and codes."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -10,11 +9,6 @@ from ..neighbors import Codes, Metric, TransformedMatrix, count_cells
 from ._columns import Columns, length
 
 CELL_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
-# Signs lose a pair right at its cutoff this often, as a share of what may be missed.
-# Most pairs are well within it: on embeddings, they lose a fiftieth as many in all.
-LOST_TO_SIGNS = 0.5
-# With a margin of so many standard errors, every cosine may be 1.
-NO_PICKING = 200.0
 # There are so many times the cells of one machine, since no local joins make up for
 # coarse ones. On embeddings, as many probes then give the recall with half the pairs.
 CELL_FACTOR = 2
@@ -47,13 +41,6 @@ class Space:
     def is_exact(self) -> bool:
         """Whether every pair that could enter a list is measured."""
         return self.min_recall == 1
-
-    @property
-    def margin(self) -> float:
-        """The margin of the signs. The recall is foretold as if they lost no pair."""
-        if self.is_exact:
-            return NO_PICKING
-        return NormalDist().inv_cdf(1 - (1 - self.min_recall) * LOST_TO_SIGNS)
 
     def count_cells(self, n_rows: int) -> int:
         """Return the number of cells. An exact search probes all, so it takes few."""

@@ -3,7 +3,6 @@
 from ._approximate import FIRST_PROBES, RECALL_ROWS, assured_share
 from ._cells import (
     SAMPLED_PER_CELL,
-    SURE_MARGIN,
     CellSearch,
     Codes,
     InvertedFile,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._core import tile_form
+
 cimport cython
 from cython cimport floating
 from cython.parallel cimport prange, threadid
@@ -23,13 +25,31 @@ from libcpp.utility cimport pair
 from scipy.linalg.cython_blas cimport sgemv
 
 from .._core._kernels cimport Task, advance, check_cancelled
-from .._core.code_products cimport (
-    LARGE_WEIGHT,
-    QUERY_BATCH,
-    ROW_BATCH,
-    CodeKernels,
-    PickTest,
-    code_kernels,
+from .._core.code_tile cimport (
+    BATCH_QUERIES,
+    CodeScale,
+    EncodedPoint,
+    TileMembers,
+    TileResults,
+    bounds_of,
+    compare,
+    copy_squares,
+    list_marked,
+    mark_again,
+    open_members,
+    pack_members,
+    put_member,
+    set_radius,
+    squares_of,
+)
+from .._core.encoder cimport (
+    Encoder,
+    EncoderScratch,
+    encode,
+    multiply_codes,
+    open_encoder,
+    sum_of_code,
+    width_of_code,
 )
 from .._core.heap cimport Entry, precedes, sink
 from .._core.locks cimport Locks, lock, unlock
@@ -41,6 +61,7 @@ from .._core.support cimport (
     SpinLock,
     mix_bits,
     prefetch,
+    prefetch_bytes,
     vectorised,
     vectorised_real,
 )
@@ -68,11 +89,8 @@ include "_exact_dense/_kd_tree.pxi"
 include "_exact_dense/_sketch_search.pxi"
 include "_exact_dense/_batch_search.pxi"
 include "_cells/_transformed_view.pxi"
-include "_cells/_rotation.pxi"
-include "_cells/_encoder.pxi"
 include "_cells/_code_view.pxi"
 include "_cells/_nearest_lists.pxi"
-include "_cells/_sorting.pxi"
 include "_cells/_probes.pxi"
 include "_cells/_local_joins.pxi"
 include "_exact_sparse/_tile_search.pxi"

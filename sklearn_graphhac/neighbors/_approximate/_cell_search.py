@@ -10,12 +10,11 @@ The constants change which neighbours are found, but not the recall that they re
 """
 
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from ..._core import Workers, as_dense
+from ..._core import Workers, as_dense, blas_for_tiles
 from .._cells import (
     CellSearch,
     Codes,
@@ -48,20 +47,9 @@ RADIUS_CELL_FACTOR = 3
 RADIUS_PROBES = 8
 # A step of probes doubles the cells, but adds no more than these.
 MOST_STEP_PROBES = 8
-# The least margin of the signs, in standard errors. With less, they save no more time.
-LEAST_MARGIN = 0.5
-# Within a radius, signs may lose this share of what the recall allows.
-LOST_AT_A_RADIUS = 0.05
-# In the first probes of other cells than its own, a row's cutoff is far from its last,
-# and joins are yet to find most of what it loses. Signs may then lose so many times as
-# much.
-LOST_BEFORE_JOINS = 4
-# The time for a pair of sign patterns, and for a pair of codes that is then offered to
-# the lists, where a pair in the exact search takes 1.
-SIGNS_COST = 0.2
-CODES_COST = 2.5
-# So many pairs of a row and a cell are marked at a time. This changes the memory alone.
-MARKS = 1 << 22
+# The time for a pair of a probe or a join, with the offers to the lists, where a pair in
+# the exact search takes 1.
+PAIR_COST = 2
 # With longer lists than this, a local join costs more than further probes.
 MOST_JOINED_NEIGHBORS = 64
 # Another local join follows only if the last found this share of what was missing.
@@ -76,9 +64,8 @@ BEST_GAIN_EXPONENT = 2.5
 MISSING_PER_FOUND = 2
 # Float32 cannot rank squares under this size, in the scale of the cells.
 SMALLEST_SQUARE = 1e-34
-# The cells that a new row probes, and the margin of its signs, in standard errors.
+# The cells that a new row probes.
 QUERY_PROBES = 48
-QUERY_MARGIN = 2.5
 
 
 class OwnRowsSearch(CellSearch):
@@ -106,28 +93,13 @@ class OwnRowsSearch(CellSearch):
         index = InvertedFile(rows, problem.points.metric, cells)
         super().__init__(index, rows, problem.count, workers, problem.radius)
         self.nearest = nearest  # each row's cells, in the order of its probes
-        self.n_first_probes = nearest.shape[1]
         self.joins = LocalJoins(self.candidates)
 
     @property
     def cost(self) -> float:
         """The work so far, without own cells: those may be tight and large."""
         n_compared = self.problem.n_rows * self.index.n_cells + self.n_compared
-        return SIGNS_COST * n_compared + CODES_COST * self.n_picked
-
-    @property
-    def margin(self) -> float:
-        """With this, signs keep a pair right at its cutoff as often as recall asks.
-
-        Most pairs are well inside their cutoff when they meet, since it is still
-        falling. A radius does not fall, so there the signs may lose far fewer.
-        """
-        may_lose = 1 - self.problem.min_recall
-        if self.problem.radius < np.inf:
-            may_lose *= LOST_AT_A_RADIUS
-        elif 0 < self.n_probes < self.n_first_probes:
-            may_lose *= LOST_BEFORE_JOINS
-        return max(-NormalDist().inv_cdf(min(may_lose, 0.5)), LEAST_MARGIN)
+        return PAIR_COST * n_compared
 
     @property
     def share_of_last_doubling(self) -> float:
@@ -147,39 +119,28 @@ class OwnRowsSearch(CellSearch):
     def probe_more(self) -> None:
         """Double the cells that each row is searched against."""
         if self.n_probes == 0:
-            self.probe(self.nearest[:, :1], self.margin)
+            self.probe(self.nearest[:, :1])
         else:
-            self.nearest = self._with_further_cells()
+            centers = self.index.cells.centers
+            count = 2 * self.n_probes
+            self.nearest = nearest_cells(self.index.rows, centers, count, self.workers)
         ends = []
         end = self.n_probes
         while end < self.nearest.shape[1]:
             end += min(end, MOST_STEP_PROBES)
             ends.append(end - self.n_probes)
-        self.probe(self.nearest[:, self.n_probes :], self.margin, ends, both_ways=True)
-
-    def _with_further_cells(self) -> np.ndarray:
-        """Return the cells that were probed, followed by as many of the nearest others.
-
-        Signs may have hidden a near cell before, so the old ones need not come first.
-        """
-        centers = self.index.cells.centers
-        cells = nearest_cells(self.index.rows, centers, 2 * self.n_probes, self.workers)
-        n_further = cells.shape[1] - self.n_probes
-        for chunk in self.workers.chunks(len(cells), MARKS // len(centers)):
-            was_probed = np.zeros((chunk.stop - chunk.start, len(centers)), bool)
-            np.put_along_axis(was_probed, self.nearest[chunk], True, axis=1)
-            is_old = np.take_along_axis(was_probed, cells[chunk], axis=1)
-            ranks = np.argsort(is_old, kind="stable")[:, :n_further]
-            further = np.take_along_axis(cells[chunk], ranks, axis=1)
-            cells[chunk] = np.hstack([self.nearest[chunk], further])
-        return cells
+        self.probe(self.nearest[:, self.n_probes :], ends, both_ways=True)
 
     def join_locally(self) -> None:
         """Let the neighbours of each row meet."""
         order = self.index.members.rows
-        self.n_picked += self.workers.run(
-            self.joins.join_locally, order, stage="Joining neighbours", total=len(order)
-        )
+        with blas_for_tiles():
+            self.n_compared += self.workers.run(
+                self.joins.join_locally,
+                order,
+                stage="Joining neighbours",
+                total=len(order),
+            )
 
     def completed(self) -> np.ndarray:
         """Return the candidates. A row whose cells gave too few searches all cells."""
@@ -261,7 +222,7 @@ def _could_beat_exact_search(search: OwnRowsSearch, shortfall: float) -> bool:
     if search.n_probes == 0:
         return True
     if search.n_probes >= search.index.n_cells:
-        return False  # all pairs have met, so only the signs keep the recall down
+        return False  # all pairs have met, so only the errors of the codes are left
     growth = max(2.0, shortfall ** (1 / BEST_GAIN_EXPONENT))
     return search.cost * growth <= search.index.rows.n_points**2 / 2
 
@@ -284,7 +245,7 @@ def search_new_rows(problem: SearchProblem) -> Lists | None:
     queries = index.rows.beside(asked, workers)
     search = CellSearch(index, queries, count, workers)
     probed = nearest_cells(queries, points.cells.centers, QUERY_PROBES, workers)
-    search.probe(probed, QUERY_MARGIN)
+    search.probe(probed)
     _add_equal_rows(search.candidates.indices, points, stored, workers)
     found = search.measure()
     unfilled = np.flatnonzero(found.indices[:, -1] < 0)

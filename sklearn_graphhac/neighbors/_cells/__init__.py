@@ -2,14 +2,13 @@
 
 Lists of the rows in each cell are an inverted file (IVF), as in "Product Quantization
 for Nearest Neighbor Search". To probe a cell is to measure a query against all its
-rows. All that is done on 8-bit codes, which ``_encoder.pxi`` describes.
+rows. All that is done on 8-bit codes, which ``_core/encoder.pxd`` describes.
 """
 
 from .._kernels import LocalJoins
 from ._codes import Codes, TransformedMatrix
 from ._inverted_file import (
     SAMPLED_PER_CELL,
-    SURE_MARGIN,
     CellSearch,
     InvertedFile,
     count_cells,

@@ -7,7 +7,6 @@ Cost: a block refers to the stored codes, and copies only their scales.
 
 From its siblings:
 - `_transformed_view`: TransformedView
-- `_encoder`: CodeArrays, CodeScale, Encoder, EncoderScratch
 """
 
 # Codes rank the pairs that are this many times as far apart as their errors together.
@@ -15,38 +14,33 @@ From its siblings:
 cdef float RESOLVED = 8
 
 
-# Some points, and the place of each one's code in some arrays.
+# Some points, and the cutoffs of their lists: minus infinity for those that seek nothing.
 cdef struct CodeBlock:
     const int32_t* ids
-    const int32_t* places
-    int count
-    CodeArrays arrays
-    Buffer[CodeScale] scales
-    # These hold the codes if they were made for this block, about an origin of its own.
-    Buffer[int8_t] own_codes
-    Buffer[uint8_t] own_patterns
-    Buffer[int32_t] own_places
+    Buffer[EncodedPoint] points
+    Buffer[float] cutoffs
+    Buffer[int8_t] own_codes  # if they were made for this block, about an origin of its own
+
+
+def code_width(int n_features):
+    """Return the number of integers in a code."""
+    return width_of_code(n_features)
 
 
 @cython.final
 cdef class CodeView:
     cdef TransformedView points
     cdef Encoder encoder
-    cdef const CodeKernels* kernels
-    cdef CodeArrays arrays
+    cdef int8_t[:, ::1] codes
+    cdef float[:, ::1] scales
     cdef int64_t n_points
-    cdef object owners
 
-    def __init__(
-        self, TransformedView points, int8_t[:, ::1] codes, uint8_t[:, ::1] patterns,
-        float[:, ::1] scales, bint is_portable,
-    ):
+    def __init__(self, TransformedView points, codes, scales):
         self.points = points
-        self.encoder = Encoder(points.width - 1)
-        self.kernels = code_kernels(is_portable)
-        self.arrays = CodeArrays(&codes[0, 0], &patterns[0, 0], <CodeScale*>&scales[0, 0])
-        self.n_points = codes.shape[0]
-        self.owners = codes, patterns, scales
+        open_encoder(&self.encoder, points.width - 1)
+        self.codes = codes
+        self.scales = scales
+        self.n_points = len(codes)
 
     def encode(self, Task task, const double[::1] origin):
         """Fill the arrays."""
@@ -57,8 +51,9 @@ cdef class CodeView:
             self.n_points, nogil=True, num_threads=task.n_threads, schedule="static"
         ):
             check_cancelled(&task.signal)
-            self.encoder.encode(
-                self.points, point, &origin[0], self.arrays, point, &scratch[threadid()]
+            self.encode_point(
+                point, &origin[0], &self.codes[point, 0], self.scale_of(point),
+                &scratch[threadid()],
             )
 
     def find_unresolved(self, Task task):
@@ -74,34 +69,43 @@ cdef class CodeView:
             for point in range(self.n_points):
                 advance(&task.signal, 1)
                 for other in range(point):
-                    if not self.resolves(point, other):
+                    if not vectorised(self.resolves(point, other)):
                         first_of[point] = min(first_of[point], other)
                         counts[point] += 1
                         counts[other] += 1
         return firsts, counts.base
 
+    cdef inline CodeScale* scale_of(self, int32_t point) noexcept nogil:
+        return <CodeScale*>&self.scales[point, 0]
+
+    cdef inline int encode_point(
+        self, int32_t point, const double* origin, int8_t* code, CodeScale* scale,
+        EncoderScratch* scratch,
+    ) except -1 nogil:
+        cdef int last = self.encoder.n_features
+        self.points.read_point(point, &scratch.point)
+        encode(&self.encoder, scratch.point.data(), origin, 1, code, scale, scratch)
+        # The last coordinate is 0 for nearly all points, so it just counts as an error.
+        scale.error += fabs(scratch.point[last] - origin[last])
+        return 0
+
     cdef inline bint resolves(self, int32_t first, int32_t second) noexcept nogil:
-        cdef int width = self.encoder.width
-        cdef int32_t[4] products
-        self.kernels.multiply(
-            self.arrays.codes + <int64_t>first * width, self.arrays.codes, width, &second, 1,
-            products,
+        cdef CodeScale* one = self.scale_of(first)
+        cdef CodeScale* other = self.scale_of(second)
+        cdef int32_t product = multiply_codes(
+            &self.codes[first, 0], &self.codes[second, 0], self.encoder.width
         )
-        cdef CodeScale one = self.arrays.scales[first]
-        cdef CodeScale other = self.arrays.scales[second]
-        cdef float least = RESOLVED * (one.error + other.error)
-        return decoded_square(one, other, products[0]) >= least * least
+        cdef float square = one.square + other.square - 2 * one.step * other.step * product
+        return square >= (RESOLVED * (one.error + other.error)) ** 2
 
     cdef int gather(self, CodeBlock* block, const int32_t* ids, int count) except -1 nogil:
         """Let a block refer to the stored codes of some points."""
         cdef int index
         block.ids = ids
-        block.places = ids
-        block.count = count
-        block.arrays = self.arrays
-        block.scales.resize(count)
+        block.points.resize(count)
         for index in range(count):
-            block.scales[index] = self.arrays.scales[ids[index]]
+            block.points[index].code = &self.codes[ids[index], 0]
+            block.points[index].scale = self.scale_of(ids[index])[0]
         return 0
 
     cdef int encode_again(
@@ -109,41 +113,27 @@ cdef class CodeView:
         EncoderScratch* scratch,
     ) except -1 nogil:
         """Fill a block with new codes of some points, about another origin."""
-        cdef int index
-        block.own_codes.resize(<int64_t>count * self.encoder.width)
-        block.own_patterns.resize(<int64_t>count * self.encoder.n_bytes)
-        block.own_places.resize(count)
-        block.scales.resize(count)
+        cdef int64_t index
+        cdef int8_t* code
         block.ids = ids
-        block.places = block.own_places.data()
-        block.count = count
-        block.arrays = CodeArrays(
-            block.own_codes.data(), block.own_patterns.data(), block.scales.data()
-        )
+        block.points.resize(count)
+        block.own_codes.resize(<int64_t>count * self.encoder.width)
         for index in range(count):
-            block.own_places[index] = index
-            self.encoder.encode(self.points, ids[index], origin, block.arrays, index, scratch)
+            code = &block.own_codes[index * self.encoder.width]
+            block.points[index].code = code
+            self.encode_point(ids[index], origin, code, &block.points[index].scale, scratch)
         return 0
 
-    cdef inline const int8_t* code_in(self, CodeBlock* block, int index) noexcept nogil:
-        return block.arrays.codes + <int64_t>block.places[index] * self.encoder.width
 
-    cdef inline const uint8_t* pattern_in(self, CodeBlock* block, int index) noexcept nogil:
-        return block.arrays.patterns + <int64_t>block.places[index] * self.encoder.n_bytes
-
-    cdef inline void prefetch_code(self, CodeBlock* block, int index) noexcept nogil:
-        prefetch_bytes(self.code_in(block, index), self.encoder.width)
-
-
-cdef inline void prefetch_bytes(const void* start, int count) noexcept nogil:
-    cdef int line
-    for line in range((count + 63) // 64):
-        prefetch(<const char*>start + 64 * line)
+cdef inline int seek_within(CodeBlock* block, const float* cutoffs) except -1 nogil:
+    """Give a block's points their cutoffs, from those of all. With NULL they seek nothing."""
+    cdef int64_t index
+    block.cutoffs.resize(block.points.size())
+    for index in range(block.points.size()):
+        set_cutoff(block, index, cutoffs[block.ids[index]] if cutoffs else -INFINITY)
+    return 0
 
 
-cdef inline float decoded_square(
-    CodeScale first, CodeScale second, int32_t product
-) noexcept nogil:
-    """Return the squared distance between two decoded points, the same from both ends."""
-    cdef float dot_product = (first.step * second.step) * <float>product
-    return (first.square + second.square) - (dot_product + dot_product)
+cdef inline void set_cutoff(CodeBlock* block, int64_t index, float cutoff) noexcept nogil:
+    block.cutoffs[index] = cutoff
+    block.points[index].radius = sqrtf(max(cutoff, <float>0))

@@ -1,6 +1,6 @@
 """Dense rows as a search by cells reads them: rescaled, and in 8 bits a coordinate.
 
-Rows are rescaled as they are read, so no copy of them is needed. ``_encoder.pxi``
+Rows are rescaled as they are read, so no copy of them is needed. ``_core/encoder.pxd``
 describes the codes.
 """
 
@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import Workers, cached_property, is_mapped
-from .._kernels import CodeView, Encoder, TransformedView
+from .._kernels import CodeView, TransformedView, code_width
 from .._metric import Metric, unit_transforms
 from .._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
 
-# Tests set this, to compare the portable kernels with those for this processor.
-IS_PORTABLE = False
 CACHE_LINE = 64
 
 
@@ -97,7 +95,6 @@ class Codes:
     points: TransformedMatrix
     origin: np.ndarray
     codes: np.ndarray
-    patterns: np.ndarray
     scales: np.ndarray  # the kernels' struct CodeScale, for each point
 
     @classmethod
@@ -111,12 +108,10 @@ class Codes:
         if origin is None:
             sampled = sample(np.arange(points.n_points), CENTER_ROWS)
             origin = robust_center(points.take(sampled).to_points())
-        encoder = Encoder(points.rows.shape[1])
         codes = cls(
             points,
             origin,
-            _empty_bytes(points.n_points, encoder.width).view(np.int8),
-            _empty_bytes(points.n_points, encoder.n_bytes),
+            _empty_codes(points.n_points, code_width(points.rows.shape[1])),
             np.empty((points.n_points, 4), np.float32),
         )
         workers.for_work(codes.codes.size).run(codes.view.encode, origin)
@@ -130,12 +125,11 @@ class Codes:
     @cached_property
     def view(self) -> CodeView:
         """The same, for the kernels."""
-        arrays = self.codes, self.patterns, self.scales
-        return CodeView(self.points.view, *arrays, IS_PORTABLE)
+        return CodeView(self.points.view, self.codes, self.scales)
 
     def take(self, chosen: np.ndarray | slice) -> "Codes":
         """Return some of the points."""
-        arrays = self.codes[chosen], self.patterns[chosen], self.scales[chosen]
+        arrays = self.codes[chosen], self.scales[chosen]
         return Codes(self.points.take(chosen), self.origin, *arrays)
 
     def beside(self, points: TransformedMatrix, workers: Workers) -> "Codes":
@@ -143,8 +137,8 @@ class Codes:
         return Codes.of(points, workers, self.origin)
 
 
-def _empty_bytes(n_rows: int, width: int) -> np.ndarray:
+def _empty_codes(n_rows: int, width: int) -> np.ndarray:
     """Start at a cache line, so that a row of whole lines touches no more of them."""
-    memory = np.empty(n_rows * width + CACHE_LINE, np.uint8)
+    memory = np.empty(n_rows * width + CACHE_LINE, np.int8)
     start = -memory.ctypes.data % CACHE_LINE
     return memory[start : start + n_rows * width].reshape(n_rows, width)

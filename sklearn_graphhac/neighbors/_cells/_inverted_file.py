@@ -4,8 +4,8 @@ A few steps of Lloyd's k-means run on a sample. Cells need only be compact and o
 size, so scikit-learn's ``KMeans`` would cost more than it saves, and its rounding would
 depend on the processor.
 
-Cells are probed in steps, from the nearest. Each step tightens the cutoffs with which
-the signs rule out the pairs of the next. Only the last candidates are measured.
+Cells are probed in steps, from the nearest. Each step tightens the cutoffs that keep
+the pairs of the next out of the lists. Only the last candidates are measured.
 
 The constants change which neighbours an approximate search finds, but not the recall
 that it must reach, and nothing in an exact search.
@@ -19,16 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers, cached_property, is_mapped
+from ..._core import Workers, blas_for_tiles, cached_property, is_mapped
 from .._kernels import NearestLists, probe_cells
 from .._lists import STAGE, Cells, Lists
 from .._metric import Metric
 from .._rescaling import squares
 from ._codes import Codes, TransformedMatrix
 
-# With a margin of so many standard errors, signs rule out a pair that belongs in a list
-# less than once in 30,000 times.
-SURE_MARGIN = 4.0
 # A thread takes at most so many of a cell's queries at a time. This changes the time
 # alone.
 PIECE_QUERIES = 2048
@@ -37,15 +34,12 @@ CELLS_PER_ROOT = 3
 # k-means sees this many rows for each cell, and takes this many steps.
 SAMPLED_PER_CELL = 16
 K_MEANS_STEPS = 3
-# The margin of the signs, in standard errors, when they pick among centres. It is
-# narrow, since a cell that is almost the nearest serves almost as well.
-CENTER_MARGIN = 0.5
 # All pairs of more rows than these take longer than small cells do, although each of
 # those is encoded again.
 MOST_TIGHT_ROWS = 100_000
 # This many rows have lists of centres at a time.
 ROWS_PER_BATCH = 1 << 15
-# A search of all cells takes this many first, which give the signs their cutoffs.
+# A search of all cells takes this many first, which give the lists their cutoffs.
 NEAR_CELLS = 8
 # Lists are longer than asked by this much. More rows then meet in a local join, and
 # float64 decides where the codes rank two rows wrongly.
@@ -100,28 +94,27 @@ def probe(
     lists: NearestLists,
     members: RowsByCell,
     queries: RowsByCell,
-    margin: float,
     workers: Workers,
     *,
     both_ways: bool = False,
     stage: str | None = None,
 ) -> int:
-    """Offer each cell's members to its queries. Return the pairs that signs picked.
+    """Offer each cell's members to its queries. Return how many pairs were marked.
 
     ``both_ways`` also offers the queries to the members, which must have lists.
     """
     cell_of, pieces = queries.in_pieces(PIECE_QUERIES)
-    return workers.run(
-        probe_cells,
-        lists,
-        members.ranges[cell_of],
-        members.rows,
-        *pieces,
-        margin,
-        both_ways,
-        stage=stage,
-        total=len(cell_of),
-    )
+    with blas_for_tiles():
+        return workers.run(
+            probe_cells,
+            lists,
+            members.ranges[cell_of],
+            members.rows,
+            *pieces,
+            both_ways,
+            stage=stage,
+            total=len(cell_of),
+        )
 
 
 def count_cells(n_rows: int) -> int:
@@ -174,7 +167,6 @@ def nearest_cells(
     centers: np.ndarray,
     count: int,
     workers: Workers,
-    margin: float = CENTER_MARGIN,
     stage: str | None = None,
 ) -> np.ndarray:
     """Return each row's nearest cells, in order."""
@@ -188,9 +180,7 @@ def nearest_cells(
         lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
         # The rows probe one cell, whose members are the centres.
         members = RowsByCell.all_in_each(n_cells, n_cells=1)
-        probe(
-            lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), margin, workers
-        )
+        probe(lists, members, RowsByCell.all_in_each(n_rows, n_cells=1), workers)
         # A row whose squares overflow has found no cell, and gets the first.
         nearest[batch] = np.maximum(lists.indices, 0)
     return nearest
@@ -222,12 +212,11 @@ class InvertedFile:
     def search_surely(
         self, queries: Codes, count: int, workers: Workers, radius: float = np.inf
     ) -> Lists:
-        """Probe all cells, and measure every row that the codes leave in doubt."""
+        """Compare with all rows, and measure every row that the codes leave in doubt."""
         search = CellSearch(
             self, queries, count, workers.quiet(), radius, is_exact=True
         )
-        near = nearest_cells(queries, self.cells.centers, NEAR_CELLS, workers)
-        search.probe(near, SURE_MARGIN)
+        search.probe(nearest_cells(queries, self.cells.centers, NEAR_CELLS, workers))
         search.probe_all()
         return search.measure()
 
@@ -258,13 +247,11 @@ class CellSearch:
         self.candidates.limit(index.to_squares(np.full(queries.n_points, radii)))
         self.n_probes = 0  # of each query
         self.n_entries_after = {0: 0}  # in all lists, by the number of probes
-        # The pairs whose signs, and whose codes, were compared outside the own cells.
-        self.n_compared = self.n_picked = 0
+        self.n_compared = 0  # the pairs that were multiplied, outside the own cells
 
     def probe(
         self,
         probed: np.ndarray,
-        margin: float,
         step_ends: Sequence[int] = (1,),
         *,
         asked: np.ndarray | None = None,
@@ -281,26 +268,24 @@ class CellSearch:
                 queries = queries._replace(rows=asked[queries.rows].astype(np.int32))
             # When all rows probe their own cells, each pair meets twice anyway.
             is_own_cell = asked is None and self.n_probes == 0
-            n_picked = probe(
+            probe(
                 self.candidates,
                 members,
                 queries,
-                margin,
                 self.workers,
                 both_ways=both_ways and not is_own_cell,
                 stage=STAGE,
             )
             if not is_own_cell:
                 self.n_compared += members.sizes @ queries.sizes
-                self.n_picked += n_picked
             self.n_probes += cells.shape[1]
             n_entries = np.count_nonzero(self.candidates.indices >= 0)
             self.n_entries_after[self.n_probes] = int(n_entries)
 
     def probe_all(self) -> None:
-        """Let every query meet every row, so that the signs lose next to no pair."""
+        """Let every query meet every row."""
         everyone = RowsByCell.all_in_each(self.queries.n_points, self.index.n_cells)
-        probe(self.candidates, self.index.members, everyone, SURE_MARGIN, self.workers)
+        probe(self.candidates, self.index.members, everyone, self.workers)
 
     def measure(self, asked: np.ndarray | slice = slice(None)) -> Lists:
         """Return the nearest candidates of all queries, or of some."""

@@ -1,14 +1,14 @@
 """Let the neighbours of each row meet, since they are likely to be each other's.
 
 This is the local join of NN-descent, from "Efficient K-Nearest Neighbor Graph Construction
-for Generic Similarity Measures". So many of its pairs are near that signs would rule out
-few, and all are ranked by their codes.
+for Generic Similarity Measures".
 
 Invariant: who meets whom follows from the lists as they were before the call.
 
-Cost: for lists of length k, up to 2 k² products of codes for each row.
+Cost: for lists of length k, one tile of up to 4 k² products for each row.
 
 From its siblings:
+- `_code_view`: seek_within
 - `_nearest_lists`: Meeting, NearestLists
 """
 
@@ -85,9 +85,7 @@ cdef class LocalJoins:
         """Let the new neighbours of one row meet each other, and its old ones."""
         cdef Buffer[int32_t]* group = &scratch.group
         cdef Meeting* meeting = &scratch.meeting
-        cdef int64_t n_pairs = 0
-        cdef int first, index, n_later, n_near
-        cdef float cutoff
+        cdef int first, count
         group.clear()
         add_to_group(group, forward, self.lists.length, wants_old=False)
         add_to_group(group, reverse, n_reverse, wants_old=False)
@@ -97,29 +95,36 @@ cdef class LocalJoins:
         add_to_group(group, forward, self.lists.length, wants_old=True)
         add_to_group(group, reverse, n_reverse, wants_old=True)
         self.load_group(scratch)
+        compare(
+            &meeting.results, meeting.rows.points.data(), n_new, &meeting.members, 0,
+            group.size(),
+        )
         for first in range(n_new):
-            n_later = group.size() - first - 1
-            for index in range(n_later):
-                meeting.picked[index] = first + 1 + index
-            cutoff = meeting.row_cutoffs[first]
-            n_near = self.lists.rank_picked(meeting, first, n_later, cutoff)
-            self.lists.offer_picked(meeting, first, n_near, cutoff)
-            n_pairs += n_later
-        return n_pairs
+            count = self.list_unknown(meeting, first)
+            self.lists.offer_marked(meeting, first, squares_of(&meeting.results, first), count)
+        return <int64_t>n_new * group.size()
+
+    cdef inline int list_unknown(self, Meeting* meeting, int first) noexcept nogil:
+        """List the later members that are marked for one, unless it listed them already."""
+        cdef int32_t* marked = meeting.results.marked.data()
+        cdef int count = 0
+        cdef int index, other
+        for index in range(list_marked(&meeting.results, first)):
+            other = marked[index]
+            marked[count] = other
+            count += other > first
+        return count
 
     cdef int load_group(self, JoinScratch* scratch) except -1 nogil:
         cdef Meeting* meeting = &scratch.meeting
-        cdef int count = scratch.group.size()
         cdef int index
-        self.lists.rows.gather(&meeting.rows, scratch.group.data(), count)
-        self.lists.make_room(meeting, count)
-        meeting.queries = &meeting.rows
-        meeting.row_cutoffs.resize(count)
-        for index in range(count):
-            self.lists.rows.prefetch_code(&meeting.rows, index)
+        self.lists.rows.gather(&meeting.rows, scratch.group.data(), scratch.group.size())
+        for index in range(scratch.group.size()):
+            prefetch_bytes(meeting.rows.points[index].code, self.lists.rows.encoder.width)
             self.lists.prefetch_list(scratch.group[index])
-            meeting.row_cutoffs[index] = self.cutoffs[scratch.group[index]]
-        return 0
+        seek_within(&meeting.rows, &self.cutoffs[0])
+        meeting.queries = &meeting.rows
+        return self.lists.pack_rows(meeting)
 
 
 # An entry that was there at the last join is stored as its complement.

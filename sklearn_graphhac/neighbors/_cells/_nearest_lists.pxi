@@ -8,16 +8,15 @@ A list's *cutoff* is the squared distance of its last entry.
 Invariant: a list holds the nearest of all rows that were ever offered to it, by their
 least computed distance and then by number. So the order of the offers has no effect.
 
-Cost: one product of codes for each offered pair.
+Cost: one insertion for each pair that a tile marks and that is within a cutoff.
 
 From its siblings:
 - `_transformed_view`: PointScratch
-- `_encoder`: CodeScale
-- `_code_view`: CodeBlock, CodeView, decoded_square, RESOLVED
+- `_code_view`: CodeBlock, CodeView, RESOLVED, set_cutoff
 """
 
 # Where every distance is to be measured, a pair counts as resolved only if it is this many
-# times as far apart as its errors. No pair is, since each error exceeds ROUNDING_ERROR.
+# times as far apart as its errors. No pair is, since an error exceeds a 1,000th of a length.
 cdef float NEVER_RESOLVED = 1e4
 
 
@@ -34,12 +33,8 @@ cdef struct ListLock:
 cdef struct Meeting:
     CodeBlock* queries
     CodeBlock rows
-    Buffer[float] row_cutoffs  # no less than those of their lists; or minus infinity
-    # The rows that one query is offered: their indices in the block, and what follows.
-    Buffer[int32_t] picked
-    Buffer[int32_t] places
-    Buffer[int32_t] products
-    Buffer[float] squares
+    TileMembers members  # the same rows
+    TileResults results
     PointScratch points
 
 
@@ -52,6 +47,7 @@ cdef class NearestLists:
     """
 
     cdef CodeView queries, rows
+    cdef int form
     cdef bint is_symmetric
     cdef int64_t length
     cdef float resolved
@@ -62,6 +58,7 @@ cdef class NearestLists:
     def __init__(self, CodeView queries, CodeView rows, int64_t length, bint is_exact=False):
         self.queries = queries
         self.rows = rows
+        self.form = tile_form()
         self.length = length
         self.is_symmetric = queries is rows
         self.resolved = NEVER_RESOLVED if is_exact else RESOLVED
@@ -79,70 +76,35 @@ cdef class NearestLists:
         with nogil:
             for query in range(self.queries.n_points):
                 self.distances[query, :] = widened(
-                    squares[query], self.queries.arrays.scales[query].error
+                    squares[query], self.queries.scale_of(query).error
                 )
 
     cdef float[::1] copy_cutoffs(self):
         return self.distances[:, self.length - 1].copy()
 
-    cdef int make_room(self, Meeting* meeting, int count) except -1 nogil:
-        meeting.picked.resize(count)
-        meeting.places.resize(count)
-        meeting.products.resize(count + 3)  # the kernel writes four at a time
-        meeting.squares.resize(count)
-        return 0
-
-    cdef inline int rank_picked(
-        self, Meeting* meeting, int query, int count, float cutoff
-    ) noexcept nogil:
-        """Find the squared distances from a query's code to those of the picked rows.
-
-        Keep only the rows that may be within either end's cutoff, and return their number.
-        """
-        cdef CodeBlock* rows = &meeting.rows
-        cdef CodeScale own = meeting.queries.scales[query]
-        cdef const CodeScale* scales = rows.scales.data()
-        cdef const float* row_cutoffs = meeting.row_cutoffs.data()
-        cdef const int32_t* products = meeting.products.data()
-        cdef int32_t* picked = meeting.picked.data()
-        cdef float* squares = meeting.squares.data()
-        cdef float resolved = self.resolved
-        cdef float square, unresolved
-        cdef int n_kept = 0
-        cdef int index, row
-        for index in range(count):
-            meeting.places[index] = rows.places[picked[index]]
-        self.rows.kernels.multiply(
-            self.queries.code_in(meeting.queries, query), rows.arrays.codes,
-            self.rows.encoder.width, meeting.places.data(), count, meeting.products.data(),
+    cdef inline int pack_rows(self, Meeting* meeting) except -1 nogil:
+        return pack_members(
+            &meeting.members, self.form, self.rows.encoder.width, meeting.rows.points.data(),
+            meeting.rows.points.size(),
         )
-        # Which rows stay cannot be predicted, so there is no branch.
-        for index in range(count):
-            row = picked[index]
-            square = decoded_square(own, scales[row], products[index])
-            unresolved = resolved * (own.error + scales[row].error)
-            picked[n_kept] = row
-            squares[n_kept] = square
-            n_kept += square <= max(max(cutoff, row_cutoffs[row]), unresolved * unresolved)
-        return n_kept
 
-    cdef float offer_picked(
-        self, Meeting* meeting, int query, int count, float cutoff
-    ) except? -1 nogil:
-        """Offer a query and its ranked rows to each other, and return its new cutoff."""
+    cdef inline int offer_marked(
+        self, Meeting* meeting, int query, const float* squares, int count
+    ) except -1 nogil:
+        """Offer a query and the first of the listed rows to each other."""
         cdef CodeBlock* rows = &meeting.rows
         cdef int32_t query_id = meeting.queries.ids[query]
-        cdef float query_error = meeting.queries.scales[query].error
+        cdef float query_error = meeting.queries.points[query].scale.error
+        cdef float cutoff = meeting.queries.cutoffs[query]
         cdef bint has_read_query = False
         cdef int index, row
-        cdef float square, error, least
+        cdef float square, errors
         for index in range(count):
-            row = meeting.picked[index]
-            square = meeting.squares[index]
-            error = query_error + rows.scales[row].error
-            if square < (self.resolved * error) * (self.resolved * error):
-                least = max(sqrtf(max(square, <float>0)) - error, <float>0)
-                if least * least > max(cutoff, meeting.row_cutoffs[row]):
+            row = meeting.results.marked[index]
+            square = squares[row]
+            errors = query_error + rows.points[row].scale.error
+            if square < (self.resolved * errors) ** 2:
+                if bounds_of(square, errors).lower ** 2 > max(cutoff, rows.cutoffs[row]):
                     continue
                 if not has_read_query:
                     self.queries.points.read_point(query_id, &meeting.points.asked)
@@ -150,15 +112,11 @@ cdef class NearestLists:
                 square = self.rows.points.square_to(rows.ids[row], &meeting.points)
             if square <= cutoff:
                 cutoff = min(cutoff, self.add_to_list(query_id, rows.ids[row], square))
-            if square <= meeting.row_cutoffs[row]:
-                meeting.row_cutoffs[row] = self.add_to_list(rows.ids[row], query_id, square)
-        return cutoff
-
-    cdef inline float cutoff_of(self, int32_t query) noexcept nogil:
-        self.locks[query % N_LOCKS].spin.lock()
-        cdef float cutoff = self.distances[query, self.length - 1]
-        self.locks[query % N_LOCKS].spin.unlock()
-        return cutoff
+            if square <= rows.cutoffs[row]:
+                set_cutoff(rows, row, self.add_to_list(rows.ids[row], query_id, square))
+                set_radius(&meeting.members, row, rows.points[row].radius)
+        set_cutoff(meeting.queries, query, cutoff)
+        return 0
 
     cdef inline void prefetch_list(self, int32_t query) noexcept nogil:
         prefetch(&self.ids[query, 0])

@@ -33,8 +33,11 @@ cdef struct ColumnScratch:
     int32_t column
     Buffer[Posting] uncrowded  # by falling tail, like the next
     Buffer[Posting] crowded
-    Buffer[int8_t] tile  # the bucket lengths of some of those
-    Buffer[int32_t] products
+    # The bucket lengths of some of those, and of a batch of queries.
+    TileMembers members
+    Buffer[EncodedPoint] queries
+    Buffer[int] n_met  # the members that each query meets
+    TileResults results
     int64_t n_bounded
     int64_t n_measured
     char[64] padding  # keeps threads off each other's cache lines
@@ -46,11 +49,11 @@ cdef class PrefixSearch:
 
     cdef MatrixView rows
     cdef const int64_t[::1] prefix_offsets, posting_offsets
-    cdef const int32_t[::1] prefix_columns, posting_rows, tile_places
+    cdef const int32_t[::1] prefix_columns, posting_rows
     cdef const float[::1] posting_tails
     cdef const int8_t[:, ::1] bucket_lengths
     cdef const uint8_t[::1] is_crowded
-    cdef const CodeKernels* kernels
+    cdef int form
     cdef float least_cosine
     cdef int32_t least_product
     cdef bint compares_sets
@@ -66,10 +69,9 @@ cdef class PrefixSearch:
         self.posting_offsets = postings.indptr.astype(np.int64)
         self.posting_rows = postings.indices.astype(np.int32, copy=False)
         self.posting_tails = postings.data
-        self.tile_places = np.arange(TILE_POSTINGS, dtype=np.int32)
         self.bucket_lengths = index.bucket_lengths
         self.is_crowded = index.is_crowded.view(np.uint8)
-        self.kernels = code_kernels(is_portable=False)
+        self.form = tile_form()
         self.least_cosine = index.least_cosine
         self.least_product = int(index.least_cosine * WHOLE_LENGTH * WHOLE_LENGTH)
         self.compares_sets = index.set_metric is not None
@@ -85,8 +87,6 @@ cdef class PrefixSearch:
         cdef int thread
         scratch.resize(task.n_threads)
         for thread in range(task.n_threads):
-            scratch[thread].tile.resize(TILE_POSTINGS * self.bucket_lengths.shape[1])
-            scratch[thread].products.resize(TILE_POSTINGS + 3)  # it is written in fours
             scratch[thread].n_bounded = 0
             scratch[thread].n_measured = 0
         # The most used columns go first, so that no thread is left alone with one.
@@ -123,49 +123,79 @@ cdef class PrefixSearch:
     ) except -1 nogil:
         """Pair the uncrowded rows with the others. Among themselves, each pair meets once."""
         cdef bint is_same = others == &scratch.uncrowded
-        cdef int width = self.bucket_lengths.shape[1]
         cdef int64_t tile, start, asking
         cdef const Posting* members
         cdef Posting query
-        cdef int count, n_met, index
+        cdef int count
         for tile in range((others.size() + TILE_POSTINGS - 1) // TILE_POSTINGS):
             start = tile * TILE_POSTINGS
             members = others.data() + start
             count = min(others.size() - start, TILE_POSTINGS)
-            for index in range(count):
-                memcpy(
-                    &scratch.tile[index * width], &self.bucket_lengths[members[index].row, 0],
-                    width,
-                )
-            for asking in range(start + 1 if is_same else 0, scratch.uncrowded.size()):
-                check_cancelled(&task.signal)
+            scratch.members.count = 0
+            asking = start + 1 if is_same else 0
+            while asking < scratch.uncrowded.size():
                 query = scratch.uncrowded[asking]
                 # The tails of the queries fall, so ever fewer members can serve them.
                 while count > 0 and query.tail * members[count - 1].tail < self.least_cosine:
                     count -= 1
                 if count == 0:
                     break
-                n_met = min(count, asking - start) if is_same else count
-                self.search_tile(query.row, members, n_met, scratch)
+                if scratch.members.count == 0:
+                    self.pack_postings(members, count, &scratch.members)
+                scratch.queries.push_back(self.encoded(query.row))
+                scratch.n_met.push_back(min(count, asking - start) if is_same else count)
+                asking += 1
+                if scratch.queries.size() == BATCH_QUERIES:
+                    check_cancelled(&task.signal)
+                    self.search_batch(asking, members, scratch)
+            if not scratch.queries.empty():
+                self.search_batch(asking, members, scratch)
         return 0
 
-    cdef inline void search_tile(
-        self, int32_t query, const Posting* members, int count, ColumnScratch* scratch
-    ) noexcept nogil:
-        cdef int32_t* products = scratch.products.data()
-        cdef int index
-        self.kernels.multiply(
-            &self.bucket_lengths[query, 0], scratch.tile.data(), self.bucket_lengths.shape[1],
-            &self.tile_places[0], count, products,
+    cdef inline EncodedPoint encoded(self, int32_t row) noexcept nogil:
+        """In this scale, the tile's square is twice what a product lacks to the least."""
+        cdef const int8_t* code = &self.bucket_lengths[row, 0]
+        cdef int32_t total = sum_of_code(code, self.bucket_lengths.shape[1])
+        cdef CodeScale scale = CodeScale(
+            step=1, square=self.least_product, error=0, total=total
         )
-        scratch.n_bounded += count
-        if vectorised(greatest_of(products, count)) < self.least_product:
-            return
+        return EncodedPoint(code=code, scale=scale, radius=0)
+
+    cdef int pack_postings(
+        self, const Posting* postings, int count, TileMembers* members
+    ) except -1 nogil:
+        cdef int index
+        open_members(members, self.form, self.bucket_lengths.shape[1], count)
         for index in range(count):
-            if products[index] >= self.least_product:
-                if not self.share_earlier_column(query, members[index].row, scratch.column):
-                    self.offer_pair(query, members[index].row)
+            put_member(members, index, self.encoded(postings[index].row))
+        return 0
+
+    cdef int search_batch(
+        self, int64_t stop, const Posting* members, ColumnScratch* scratch
+    ) except -1 nogil:
+        """Search for the queries that have gathered: the uncrowded rows just before `stop`."""
+        cdef int n_queries = scratch.queries.size()
+        cdef int n_members = 0
+        cdef int lane, index, member
+        cdef int32_t query
+        for lane in range(n_queries):
+            n_members = max(n_members, scratch.n_met[lane])
+            scratch.n_bounded += scratch.n_met[lane]
+        compare(
+            &scratch.results, scratch.queries.data(), n_queries, &scratch.members, 0, n_members
+        )
+        for lane in range(n_queries):
+            query = scratch.uncrowded[stop - n_queries + lane].row
+            for index in range(list_marked(&scratch.results, lane)):
+                member = scratch.results.marked[index]
+                if member >= scratch.n_met[lane]:
+                    break
+                if not self.share_earlier_column(query, members[member].row, scratch.column):
+                    self.offer_pair(query, members[member].row)
                     scratch.n_measured += 1
+        scratch.queries.clear()
+        scratch.n_met.clear()
+        return 0
 
     cdef inline bint share_earlier_column(
         self, int32_t first, int32_t second, int32_t column
@@ -205,11 +235,3 @@ cdef inline void sort_by_tail(Buffer[Posting]* postings) noexcept nogil:
 
 cdef inline bint has_longer_tail(Posting first, Posting second) noexcept nogil:
     return first.tail > second.tail
-
-
-cdef inline int32_t greatest_of(const int32_t* values, int count) noexcept nogil:
-    cdef int32_t greatest = 0
-    cdef int index
-    for index in range(count):
-        greatest = max(greatest, values[index])
-    return greatest

@@ -97,4 +97,8 @@ cdef inline int write_bucket_lengths(
         bucket = entry.neighbor % n_buckets
         scratch.buckets.data()[bucket] += entry.value
         lengths[bucket] = <int>(WHOLE_LENGTH * sqrt(scratch.buckets[bucket] / total)) + 1
+        # The signs cancel in a product, and keep the sum of two neighbours within a byte,
+        # as the tile needs.
+        if bucket % 2:
+            lengths[bucket] = -lengths[bucket]
     return 0

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import GrowingMatrix, Route, RouteTable, Workers, serial_blas
-from .._approximate import QUERY_MARGIN, QUERY_PROBES, inverted_file
+from .._approximate import QUERY_PROBES, inverted_file
 from .._cells import CellSearch, nearest_cells
 from .._exact_dense import (
     WIDE_ROWS,
@@ -279,7 +279,7 @@ def by_cells(problem: UpdateProblem) -> BatchLists | None:
     search = CellSearch(index, index.rows, problem.length, workers, radii)
     queries = index.rows.take(batch)
     probed = nearest_cells(queries, index.cells.centers, QUERY_PROBES, workers)
-    search.probe(probed, QUERY_MARGIN, asked=batch, both_ways=n_others > 0)
+    search.probe(probed, asked=batch, both_ways=n_others > 0)
     candidates = search.candidates.indices
     if candidates[batch, problem.length - 1].min() < 0:
         return None
