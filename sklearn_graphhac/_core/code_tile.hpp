@@ -6,6 +6,11 @@
 // distance differs from the computed one by no more than the two errors together.
 // encoder.pxd makes the codes, and says what an error must cover.
 //
+// A code's integers are at most 127 in size. For AVX2, whose sums have 16 bits, they must obey
+// two more rules. The sum of each pair, which is columns 2 i and 2 i + 1, is at most 128 in
+// size. And in each run, the even pairs together have a length of at most 181, as do the odd
+// ones; so by the Cauchy-Schwarz inequality, their products are under 2 ** 15.
+//
 // This file has what the forms in code_tile_forms.hpp share. It needs no library, so that
 // any compiler for any processor can check them.
 #pragma once
@@ -16,6 +21,8 @@ namespace graphhac {
 
 // One instruction multiplies so many neighbouring columns of a code, and adds them up.
 constexpr int GROUP_COLUMNS = 4;
+// AVX2 adds up the products of a run of so many columns in 16 bits.
+constexpr int RUN_COLUMNS = 32;
 // The members are stored in whole panels of so many, whose marks fill one word.
 constexpr int PANEL_MEMBERS = 32;
 
@@ -55,6 +62,7 @@ struct Tile {
     // The results have a row for each query, which covers all panels.
     float* squares;
     uint32_t* marks;
+    int32_t* query_words;  // room for one word for each run of each query
     // Only the portable form uses these.
     MultiplyFloats multiply;
     float* query_values;  // room for the queries' codes

@@ -14,6 +14,8 @@ from .support cimport AlignedBuffer, Buffer, lowest_bit
 
 cdef extern from "code_tile_forms.hpp" namespace "graphhac" nogil:
     enum:
+        GROUP_COLUMNS
+        RUN_COLUMNS
         PANEL_MEMBERS
         N_TILE_FORMS
 
@@ -43,6 +45,7 @@ cdef extern from "code_tile_forms.hpp" namespace "graphhac" nogil:
         int n_panels
         float* squares
         uint32_t* marks
+        int32_t* query_words
         void (*multiply)(const float*, int, const float*, int, int, int, float*) noexcept nogil
         float* query_values
         int32_t* products
@@ -81,6 +84,7 @@ cdef struct TileResults:
     Buffer[int32_t] marked  # the members that `list_marked` has listed
     Buffer[float] copied_squares
     Buffer[double] minima  # for `bound_on_rank`
+    Buffer[int32_t] query_words
     Buffer[float] query_values
     Buffer[int32_t] products
 
@@ -161,6 +165,7 @@ cdef inline int compare(
     results.squares.allocate(n_pairs)
     results.marks.resize(<int64_t>n_queries * n_panels)
     results.marked.resize(n_panels * PANEL_MEMBERS)
+    results.query_words.resize(<int64_t>n_queries * (members.width // RUN_COLUMNS + 1))
     results.query_values.resize(<int64_t>n_queries * members.width)
     results.products.resize(n_pairs)
     results.tile = Tile(
@@ -172,6 +177,7 @@ cdef inline int compare(
         n_panels=n_panels,
         squares=results.squares.data(),
         marks=results.marks.data(),
+        query_words=results.query_words.data(),
         multiply=multiply_floats,
         query_values=results.query_values.data(),
         products=results.products.data(),

@@ -113,16 +113,33 @@ GRAPHHAC_TARGET inline Integers add_products(Integers sums, Integers members, In
 namespace avx2 {
 #define GRAPHHAC_TARGET GRAPHHAC_USING("avx2")
 using namespace vectors256;
-constexpr int QUERIES = 4;
+constexpr int QUERIES = 6;
 
-// The sums of two products have only 16 bits. They fit, since the encoder keeps the sum of
-// each two neighbouring integers within 128.
-GRAPHHAC_TARGET inline Integers add_products(Integers sums, Integers members, Integers query) {
+// Each lane has two sums of 16 bits, which may wrap around until the end of a run. To widen
+// them only then makes the tile a quarter faster.
+GRAPHHAC_TARGET inline Integers add_products(Integers halves, Integers members, Integers query) {
     const __m256i pairs = _mm256_maddubs_epi16(__m256i(members), __m256i(query));
-    const __m256i groups = _mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
-    return Integers(_mm256_add_epi32(__m256i(sums), groups));
+    return Integers(_mm256_add_epi16(__m256i(halves), pairs));
 }
+GRAPHHAC_TARGET inline Integers add_halves(Integers sums, Integers halves) {
+    const __m256i wholes = _mm256_madd_epi16(__m256i(halves), _mm256_set1_epi16(1));
+    return Integers(_mm256_add_epi32(__m256i(sums), wholes));
+}
+// Return the two halves that take the members' offset out of one run of a query again.
+GRAPHHAC_TARGET inline int32_t start_of_run(const int8_t* code, int columns_left) {
+    const __m256i columns = _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28);
+    const __m256i exists = _mm256_cmpgt_epi32(_mm256_set1_epi32(columns_left), columns);
+    const __m256i groups = _mm256_maskload_epi32(reinterpret_cast<const int*>(code), exists);
+    const __m256i eight = _mm256_maddubs_epi16(_mm256_set1_epi8(char(OFFSET)), groups);
+    const __m128i four =
+        _mm_add_epi16(_mm256_castsi256_si128(eight), _mm256_extracti128_si256(eight, 1));
+    const __m128i two = _mm_add_epi16(four, _mm_srli_si128(four, 8));
+    const __m128i one = _mm_add_epi16(two, _mm_srli_si128(two, 4));
+    return _mm_cvtsi128_si32(_mm_sub_epi16(_mm_setzero_si128(), one));
+}
+#define GRAPHHAC_SHORT_SUMS
 #include "code_tile_loops.hpp"
+#undef GRAPHHAC_SHORT_SUMS
 #undef GRAPHHAC_TARGET
 }  // namespace avx2
 

@@ -16,11 +16,11 @@ true one, as long as no scaled offset has a coordinate beyond 2 ** 50.
 Cost: that of the rotation.
 """
 
-from libc.math cimport fabsf, sqrt
+from libc.math cimport fabsf, sqrt, sqrtf
 from libc.stdint cimport INT32_MAX, int8_t, int32_t, uint32_t
 from libc.string cimport memcpy
 
-from .code_tile cimport CodeScale
+from .code_tile cimport GROUP_COLUMNS, RUN_COLUMNS, CodeScale
 from .rotation cimport Rotation, open_rotation, rotate
 from .support cimport Buffer, vectorised
 
@@ -78,9 +78,11 @@ cdef inline int quantise(
         values[index] = 0
     rotate(&encoder.rotation, values, scratch.spare.data())
 
-    cdef float extent = extent_of(values, width)
-    # The least extent keeps the quotient finite for a point at the origin.
-    cdef float to_units = encoder.largest / max(extent, <float>1e-30)
+    # The least size keeps the quotients finite for a point at the origin.
+    cdef float extent = max(largest_size(values, width), <float>1e-30)
+    # Beside integers of 127 the tile allows a length of 181, and rounding may add 2.
+    extent *= max(<float>1, longest_half_run(values, width, 1 / extent) * <float>(127.0 / 178))
+    cdef float to_units = encoder.largest / extent
     cdef double rounded_off = round_to_code(values, to_units, width, code)
     cdef double square = multiply_codes(code, code, width)
     scale.step = extent / encoder.rotation.stretch / encoder.largest
@@ -90,8 +92,8 @@ cdef inline int quantise(
     return 0
 
 
-cdef inline float extent_of(const float* values, int count) noexcept nogil:
-    """Return the largest size of a value, or of the sum of a pair, which AVX2 must hold too."""
+cdef inline float largest_size(const float* values, int count) noexcept nogil:
+    """Return the largest size of a value, or of the sum of a pair."""
     cdef uint32_t largest = 0
     cdef float first, second, size
     cdef int index
@@ -101,6 +103,25 @@ cdef inline float extent_of(const float* values, int count) noexcept nogil:
         largest = max(largest, size_bits(first), size_bits(second), size_bits(first + second))
     memcpy(&size, &largest, sizeof(size))
     return size
+
+
+cdef inline float longest_half_run(const float* values, int count, float factor) noexcept nogil:
+    """Return the greatest length of a run's even pairs, or of its odd ones, times a factor."""
+    cdef float[GROUP_COLUMNS] squares
+    cdef float largest = 0
+    cdef float value
+    cdef int _group, lane
+    while count > 0:
+        for lane in range(GROUP_COLUMNS):
+            squares[lane] = 0
+        for _group in range(min(count, RUN_COLUMNS) // GROUP_COLUMNS):
+            for lane in range(GROUP_COLUMNS):
+                value = values[lane] * factor
+                squares[lane] += value * value
+            values += GROUP_COLUMNS
+        largest = max(largest, squares[0] + squares[1], squares[2] + squares[3])
+        count -= RUN_COLUMNS
+    return sqrtf(largest)
 
 
 cdef inline uint32_t size_bits(float value) noexcept nogil:

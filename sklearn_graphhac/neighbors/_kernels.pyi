@@ -27,17 +27,17 @@ def search_directly(
 def select_nearest(
     distances: np.ndarray, count: int, first_query: int, skip_self: bool
 ) -> np.ndarray: ...
-def rescale_rows(
-    task: Task, rows: MatrixView, order: np.ndarray, center: np.ndarray, scale: float
-) -> tuple[np.ndarray, np.ndarray]: ...
+
+class BoundedLists:
+    def __init__(
+        self, tiling: Any, rows: Any, count: int, scale: float, squares: Any
+    ) -> None: ...
+    def measure_nearest(self, task: Task) -> tuple[np.ndarray, np.ndarray]: ...
 
 class TileSearch:
-    def __init__(self, queries: Any, index: Any, count: int) -> None: ...
-    def limit(self, square: float) -> None: ...
+    query_lists: BoundedLists
     def skip_masked(self, masks: np.ndarray | None) -> None: ...
-    def leave_out(self, first_place: int) -> None: ...
     def visit(self, task: Task, pairs: np.ndarray, gaps: np.ndarray) -> float: ...
-    def measure_nearest(self, task: Task) -> tuple[np.ndarray, np.ndarray]: ...
 
 class KdIndex:
     order: np.ndarray
@@ -46,25 +46,21 @@ class KdIndex:
         self, task: Task, queries: MatrixView | None, count: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
 
-class SketchSearch(TileSearch):
-    def __init__(
-        self, queries: Any, index: Any, count: int, multiplies_sketches: bool
-    ) -> None: ...
+def encode_in_cells(
+    task: Task,
+    rows: MatrixView,
+    cell_of: np.ndarray,
+    origins: np.ndarray,
+    factor: float,
+) -> tuple[np.ndarray, np.ndarray]: ...
 
-class BatchSearch:
-    lists_of_batch: tuple[np.ndarray, np.ndarray]
-    lists_of_rows: tuple[np.ndarray, np.ndarray]
+class CodeSearch(TileSearch):
     def __init__(
         self,
-        rows: MatrixView,
-        batch: np.ndarray,
-        batch_bounds: tuple[np.ndarray, np.ndarray],
-        scale: float,
-        count: int,
-        squared_radii: np.ndarray,
-    ) -> None: ...
-    def visit(
-        self, task: Task, bounds: tuple[np.ndarray, np.ndarray], first_row: int
+        queries: Any,
+        rows: Any,
+        query_lists: BoundedLists,
+        row_lists: BoundedLists | None,
     ) -> None: ...
 
 def rounding_margin(n_terms: int) -> float: ...
@@ -88,19 +84,11 @@ class TransformedView:
         self, task: Task, ranges: np.ndarray, members: np.ndarray, origin: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]: ...
 
-class Encoder:
-    width: int
-    n_bytes: int
-    def __init__(self, n_features: int) -> None: ...
+def code_width(n_features: int) -> int: ...
 
 class CodeView:
     def __init__(
-        self,
-        points: TransformedView,
-        codes: np.ndarray,
-        patterns: np.ndarray,
-        scales: np.ndarray,
-        is_portable: bool,
+        self, points: TransformedView, codes: np.ndarray, scales: np.ndarray
     ) -> None: ...
     def encode(self, task: Task, origin: np.ndarray) -> None: ...
     def find_unresolved(self, task: Task) -> tuple[np.ndarray, np.ndarray]: ...
@@ -119,7 +107,6 @@ def probe_cells(
     members: np.ndarray,
     query_ranges: np.ndarray,
     queries: np.ndarray,
-    margin: float,
     both_ways: bool,
 ) -> int: ...
 
@@ -127,7 +114,15 @@ class LocalJoins:
     def __init__(self, lists: NearestLists) -> None: ...
     def join_locally(self, task: Task, order: np.ndarray) -> int: ...
 
-class SparseSearch(TileSearch): ...
+class SparseSearch(TileSearch):
+    def __init__(
+        self,
+        queries: Any,
+        rows: Any,
+        query_lists: BoundedLists,
+        row_lists: BoundedLists | None,
+        margin: float,
+    ) -> None: ...
 
 def search_postings(
     task: Task,

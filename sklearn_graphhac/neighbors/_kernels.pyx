@@ -22,12 +22,12 @@ from libc.stdint cimport (
 from libc.string cimport memchr, memcpy
 from libcpp.algorithm cimport copy_n, sort, unique
 from libcpp.utility cimport pair
-from scipy.linalg.cython_blas cimport sgemv
 
 from .._core._kernels cimport Task, advance, check_cancelled
 from .._core.code_tile cimport (
     BATCH_QUERIES,
     CodeScale,
+    DistanceBounds,
     EncodedPoint,
     TileMembers,
     TileResults,
@@ -82,12 +82,10 @@ from ._metric._kernels cimport (
 
 include "_merge.pxi"
 include "_scan.pxi"
-include "_exact_dense/_lazy_nearest.pxi"
-include "_exact_dense/_tile_products.pxi"
+include "_exact_dense/_bounded_lists.pxi"
 include "_exact_dense/_tile_search.pxi"
 include "_exact_dense/_kd_tree.pxi"
-include "_exact_dense/_sketch_search.pxi"
-include "_exact_dense/_batch_search.pxi"
+include "_exact_dense/_code_search.pxi"
 include "_cells/_transformed_view.pxi"
 include "_cells/_code_view.pxi"
 include "_cells/_nearest_lists.pxi"

@@ -13,12 +13,13 @@ from scipy import sparse
 from .._core import Route, RouteTable
 from ._approximate import by_cells, by_nndescent
 from ._exact_dense import (
-    SketchIndex,
     by_kd_tree,
+    by_sketched_tiles,
     by_tiles,
-    by_unpruned_tiles,
-    repays_sketches,
-    sketch_index,
+    fastest_index,
+    plain_index,
+    sketched_index,
+    sketches_pay,
 )
 from ._exact_sparse import (
     by_inverted_index,
@@ -38,6 +39,8 @@ from ._scans import by_blocks, by_pairs, by_scan
 AUTO_WORK = 1e13
 # Selecting the nearest rows costs as much for each pair as this many features.
 SELECTION_FEATURES = 32
+# A term of a product of 8-bit codes costs at most this much, on any vector form.
+CODE_TERM_COST = 0.5
 # A term that BLAS cannot compute costs this many times as much.
 SCAN_FACTOR = 50
 # A k-d tree costs this much for each query and each of its levels.
@@ -79,9 +82,9 @@ def prunes_within(
     """Whether a trial says that the tiles need no more than this work."""
     if problem.n_rows > MOST_ROWS_WITH_TRIAL or not _has_dense_squares(problem):
         return False
-    return sketch_index(problem).searches_within(
-        work, problem.count, problem.radius_as_norm, n_tiles
-    )
+    square = problem.radius_as_norm
+    index = fastest_index(problem.prepared, square, problem.workers)
+    return index.searches_within(work / CODE_TERM_COST, problem.count, square, n_tiles)
 
 
 def _is_sparse(problem: SearchProblem) -> bool:
@@ -161,14 +164,14 @@ def _cells_cost(problem: SearchProblem) -> float:
 def _tiles_pay(problem: SearchProblem) -> bool:
     if problem.queries is None or problem.n_queries >= TILE_QUERIES:
         return True
-    return SketchIndex in problem.prepared.indexes  # an earlier batch has built them
+    built = problem.prepared.indexes  # by an earlier batch
+    return plain_index in built or sketched_index in built
 
 
-def _unpruned_tiles_pay(problem: SearchProblem) -> bool:
-    has_many_queries = problem.queries is None or problem.n_queries >= TILE_QUERIES
-    return has_many_queries and not repays_sketches(
-        problem.n_rows, problem.points.width
-    )
+def _sketched_tiles_pay(problem: SearchProblem) -> bool:
+    if not _tiles_pay(problem):
+        return False
+    return sketches_pay(problem.prepared, problem.radius_as_norm)
 
 
 def _cells_pay(problem: SearchProblem) -> bool:
@@ -204,11 +207,11 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
         by_kd_tree,
     ),
     Route(
-        "unpruned_tiles",
+        "sketched_tiles",
         _has_dense_squares,
         _product_cost,
-        by_unpruned_tiles,
-        pays=_unpruned_tiles_pay,
+        by_sketched_tiles,
+        pays=_sketched_tiles_pay,
     ),
     Route("tiles", _has_dense_squares, _product_cost, by_tiles, pays=_tiles_pay),
     Route(

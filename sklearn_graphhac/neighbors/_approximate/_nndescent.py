@@ -14,12 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers, lock_of, logger, renumber, stored_values
-from .._exact_dense import rescale_rows
 from .._lists import Lists
-from .._metric import MatrixView, MetricRecord, Norm
+from .._metric import MetricRecord, Norm
 from .._metric_rows import MetricRows
 from .._problem import SearchProblem
-from .._rescaling import Rescaling
+from .._rescaling import Rescaling, row_chunks, squares
 from ._recall import RecallSample
 
 # It is asked for these multiples of the neighbours in turn, until the recall holds.
@@ -130,12 +129,13 @@ def _in_float32(points: MetricRows, workers: Workers) -> tuple[Any, np.ndarray]:
         data = _narrow(rows * scale)
         lengths = np.sqrt(rows.power(2).sum(axis=1))
     else:
-        center, scale = Rescaling.fit(rows, LARGEST_COORDINATE)
-        order = np.arange(n_rows, dtype=np.int32)
-        data, squares = workers.run(
-            rescale_rows, MatrixView(rows), order, center, scale
-        )
-        lengths = np.sqrt(squares) / scale
+        rescaling = Rescaling.fit(rows, LARGEST_COORDINATE)
+        scale = rescaling.scale
+        data = np.empty(rows.shape, np.float32)
+        lengths = np.empty(n_rows)
+        for chunk in row_chunks(rows):
+            data[chunk] = rescaled = rescaling.apply(rows[chunk])
+            lengths[chunk] = np.sqrt(squares(rescaled)) / scale
     resolution = np.maximum(lengths * RESOLUTION, 1e-3 / scale)
     is_squared = points.metric.norm == Norm.SQUARED
     return data, points.metric.from_norms(resolution**2 if is_squared else resolution)

@@ -11,6 +11,7 @@ from ._inverted_file import (
     SAMPLED_PER_CELL,
     CellSearch,
     InvertedFile,
+    RowsByCell,
     count_cells,
     measure_nearest,
     nearest_cells,

@@ -1,12 +1,14 @@
-"""The exact searches of dense rows: a k-d tree, and matrix products."""
+"""The exact searches of dense rows: a k-d tree, and tiles of 8-bit products."""
 
-from .._kernels import BatchSearch, KdIndex, TileSearch, rescale_rows, rounding_margin
+from .._kernels import KdIndex
 from ._searches import (
     build_kd_tree,
     by_kd_tree,
+    by_sketched_tiles,
     by_tiles,
-    by_unpruned_tiles,
-    sketch_index,
+    fastest_index,
+    plain_index,
+    sketched_index,
+    sketches_pay,
 )
-from ._sketches import WIDE_ROWS, Sketcher, SketchIndex, repays_sketches
-from ._tiles import TileSchedule, Tiling, even_starts, lower_half_squared_norms
+from ._tiles import TileIndex, TileSchedule, Tiling

@@ -1,133 +1,72 @@
-"""Exact Euclidean neighbours by brute force, through float32 matrix products.
+"""Exact Euclidean neighbours by brute force, one pair of tiles of rows at a time.
 
-Rows are cut into tiles, and BLAS multiplies two tiles at a time, as in the flat index of
-"Billion-Scale Similarity Search with GPUs".
+A subclass bounds the distances between two tiles through their products, as in the flat
+index of "Billion-Scale Similarity Search with GPUs".
 
-A query's *cutoff* is half its squared distance to the farthest neighbour so far.
+Invariant: products only ever give bounds, and every distance that decides anything is
+measured in float64. So the result is that of brute force, whatever the order of work.
 
-Invariant: products only ever give bounds, made safe against rounding, and every distance
-that decides anything is measured again in float64. So the result is that of brute force,
-whatever the order of work.
-
-Cost: one product for each pair of rows, and about one distance for each neighbour.
+Cost: one product for each pair of rows, and one or two distances for each neighbour.
 
 From its siblings:
-- `_scan`: no_neighbors
-- `_lazy_nearest`: Candidates, measure_nearest, offer_product, Query, underflow
-- `_tile_products`: Float32Rows, is_empty, mark_candidates, multiply_selections, Selection,
-  TileScratch
+- `_bounded_lists`: BoundedLists, BoundedRow, ListScratch
 """
 
 
-# The queries, or the rows, as their `Tiling` holds them.
-cdef struct Side:
-    RowMatrix originals
-    Float32Rows whole
-    const int32_t* order
-    const int64_t* starts
+# A candidate that waits for the lock of a tile.
+cdef struct Offer:
+    int32_t index  # in the selection
+    BoundedRow candidate
 
 
-def rounding_margin(int64_t n_terms):
-    """Return the relative margin that makes a bound from a float32 product safe."""
-    return float32_margin(n_terms)
+# Some rows of one tile.
+cdef struct Selection:
+    int64_t tile
+    Buffer[int32_t] places
+    Buffer[int32_t] rows  # the original ones
+    Buffer[float] radii  # no less than those of their lists
+    Buffer[Offer] offers
 
 
-def rescale_rows(
-    Task task, MatrixView rows, const int32_t[::1] order, const double[::1] center, double scale
-):
-    """Return dense rows in an order, rescaled and in float32, and their squared lengths."""
-    cdef int64_t count = order.shape[0]
-    cdef int64_t width = center.shape[0]
-    cdef int64_t place, index
-    cdef float[:, ::1] values = np.empty((count, width), np.float32)
-    cdef double[::1] squares = np.empty(count)
-    cdef FeatureRow origin = dense_row(&center[0], width)
-    cdef FeatureRow row
-    for place in prange(count, nogil=True, num_threads=task.n_threads, schedule="static"):
-        check_cancelled(&task.signal)
-        prefetch_row(row_at(&rows.matrix, order[min(place + 1, count - 1)]))
-        row = row_at(&rows.matrix, order[place])
-        for index in range(width):
-            values[place, index] = (value_at(row, index) - center[index]) * scale
-        squares[place] = row_distance(row, origin, Norm.SQUARED) * scale * scale
-    return values.base, squares.base
-
-
-cdef Float32Rows view_of(values, half_squared_norms):
-    cdef const float[:, ::1] rows = values
-    cdef const float[::1] lengths = half_squared_norms
-    return Float32Rows(&rows[0, 0], &lengths[0], rows.shape[1])
-
-
-cdef Side side_of(tiling, MatrixView originals):
-    cdef const int32_t[::1] order = tiling.order
-    cdef const int64_t[::1] starts = tiling.starts
-    return Side(
-        originals.matrix, view_of(tiling.values, tiling.half_squared_norms), &order[0],
-        &starts[0]
-    )
+cdef struct TileScratch:
+    Selection left  # of the queries
+    Selection right
+    ListScratch lists
+    double work  # the pairs that were multiplied, times their cost
+    char[64] padding  # keeps threads off each other's cache lines
 
 
 cdef class TileSearch:
-    """The nearest rows of each query, improved one pair of tiles at a time.
+    """Fills the lists of the queries, and those of the rows if they have any.
 
-    If both tilings are the same, each pair of tiles serves both directions.
+    If both have the same lists, each pair of tiles serves both directions. With
+    `shares_rows`, both are tilings of the same originals, and none is its own neighbour.
     """
 
-    cdef Side queries, rows
-    cdef object owners
-    cdef bint is_symmetric
-    cdef double margin
-    cdef Candidates candidates
-    cdef Entry[:, ::1] heaps  # of each query's place
-    cdef float[::1] cutoffs  # likewise: its farthest neighbour so far
-    cdef float[::1] tile_cutoffs  # at least those of all the tile's queries
-    cdef Buffer[uint64_t] masks  # of each place; empty if no pair is skipped
-    cdef Locks locks  # for the heaps and cutoffs of the tiles
+    cdef readonly BoundedLists query_lists
+    cdef BoundedLists row_lists
+    cdef const int32_t[::1] query_order, row_order
+    cdef const int64_t[::1] query_starts, row_starts
+    cdef bint shares_rows
+    cdef const uint64_t[::1] masks
+    cdef bint has_masks
 
-    def __init__(self, queries, index, int64_t count):
-        rows = index.tiling
-        query_view = MatrixView(queries.originals)
-        row_view = MatrixView(rows.originals)
-        self.owners = queries, rows, query_view, row_view  # the structs point into these
-        self.queries = side_of(queries, query_view)
-        self.rows = side_of(rows, row_view)
-        self.is_symmetric = queries is rows
-        self.margin = index.margin
-        self.candidates = Candidates(
-            originals=self.rows.originals,
-            order=self.rows.order,
-            half_squared_norms=self.rows.whole.half_squared_norms,
-            unit=index.rescaling.scale**2 / 2,
-            spread=2 * self.margin / (1 - self.margin),
-        )
-        self.heaps = no_neighbors(len(queries.order), count)
-        self.cutoffs = np.full(len(queries.order), np.inf, np.float32)
-        self.tile_cutoffs = np.full(len(queries.starts) - 1, np.inf, np.float32)
+    def __init__(self, queries, rows, query_lists, row_lists, bint shares_rows):
+        self.query_lists = query_lists
+        self.row_lists = row_lists
+        self.query_order = queries.order
+        self.row_order = rows.order
+        self.query_starts = queries.starts
+        self.row_starts = rows.starts
+        self.shares_rows = shares_rows
 
-    def limit(self, double square):
-        """Seek only the rows within a squared distance. Empty places get the row -1."""
-        if square == INFINITY:
-            return
-        self.heaps.base["key"] = square
-        self.cutoffs[:] = round_up(square * self.candidates.unit)
-        self.tile_cutoffs[:] = round_up(square * self.candidates.unit)
-
-    def skip_masked(self, const uint64_t[::1] masks):
+    def skip_masked(self, masks):
         """In a search of its own rows, skip the pairs whose masks share a bit."""
-        cdef int64_t place
-        if masks is None:
-            return
-        with nogil:
-            for place in range(self.heaps.shape[0]):
-                self.masks.push_back(masks[self.rows.order[place]])
-
-    def leave_out(self, int64_t first_place):
-        """Seek no neighbours for the queries from this place on."""
-        self.cutoffs[first_place:] = -INFINITY
+        self.masks = masks
+        self.has_masks = masks is not None
 
     def visit(self, Task task, const int64_t[:, ::1] pairs, const double[::1] gaps):
-        """Search pairs of tiles, given lower bounds on their distance as cutoffs.
+        """Search pairs of tiles, given lower bounds on their scaled distances.
 
         Return the work. On several threads it depends on their timing.
         """
@@ -135,183 +74,144 @@ cdef class TileSearch:
         cdef int64_t pair
         cdef int thread
         scratch.resize(task.n_threads)
+        self.make_room(task.n_threads)
         for thread in range(task.n_threads):
             scratch[thread].work = 0
         for pair in prange(
             pairs.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic"
         ):
-            self.visit_pair(
-                pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[threadid()]
-            )
+            thread = threadid()
+            self.visit_pair(pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[thread], thread)
             advance(&task.signal, 1)
         return sum([scratch[thread].work for thread in range(task.n_threads)])
 
-    def measure_nearest(self, Task task):
-        """Return the nearest rows of each query, and their squared distances.
+    cdef make_room(self, int n_threads):
+        """Give each thread what the subclass needs."""
+        raise NotImplementedError
 
-        Those of queries that have no place, or were left out, stay unset.
-        """
-        cdef int64_t n_queries = self.heaps.shape[0]
-        cdef int64_t place
-        shape = self.queries.originals.n_rows, self.heaps.shape[1]
-        cdef int32_t[:, ::1] rows = np.empty(shape, np.int32)
-        cdef double[:, ::1] squares = np.empty(shape)
-        for place in prange(
-            n_queries, nogil=True, num_threads=task.n_threads, schedule="dynamic",
-            chunksize=64,
-        ):
-            check_cancelled(&task.signal)
-            if self.cutoffs[place] > -INFINITY:
-                measure_nearest(
-                    &self.candidates, self.query_at(place),
-                    &rows[self.queries.order[place], 0],
-                    &squares[self.queries.order[place], 0],
-                )
-        return rows.base, squares.base
-
-    cdef int prune(self, TileScratch* scratch, int64_t first, int64_t second) except -1 nogil:
-        """A subclass may drop rows from the selections of two tiles."""
-        return 0
-
-    cdef int multiply_tiles(
-        self, TileScratch* scratch, int64_t first, int64_t second
-    ) except -1 nogil:
-        return multiply_selections(scratch, self.queries.whole, self.rows.whole)
-
-    cdef inline Query query_at(self, int32_t place) noexcept nogil:
-        return Query(
-            row_at(&self.queries.originals, self.queries.order[place]),
-            self.queries.whole.half_squared_norms[place], &self.heaps[place, 0],
-            self.heaps.shape[1],
-        )
-
-    cdef inline bint is_skipped(self, int32_t first, int32_t second) noexcept nogil:
-        if self.is_symmetric and first == second:
-            return True
-        return not self.masks.empty() and self.masks[first] & self.masks[second] != 0
-
-    cdef bint is_beyond_cutoff(self, int64_t tile, double gap) noexcept nogil:
-        lock(&self.locks, tile)
-        cdef float cutoff = self.tile_cutoffs[tile]
-        unlock(&self.locks, tile)
-        return gap > cutoff
+    cdef int search_selections(self, TileScratch* scratch, int thread) except -1 nogil:
+        """Offer every pair that may be within a radius, and deliver the offers."""
+        raise NotImplementedError
 
     cdef int visit_pair(
-        self, int64_t first, int64_t second, double gap, TileScratch* scratch
+        self, int64_t first, int64_t second, double gap, TileScratch* scratch, int thread
     ) except -1 nogil:
-        cdef bint both_ways = self.is_symmetric and first != second
-        if self.is_beyond_cutoff(first, gap):
-            if not both_ways or self.is_beyond_cutoff(second, gap):
+        # Within one tile, each pair comes twice anyway.
+        cdef bint is_own_tile = self.row_lists is self.query_lists and first == second
+        cdef bint both_ways = self.row_lists is not None and not is_own_tile
+        if radius_of_tile(self.query_lists, first) < gap:
+            if not both_ways or radius_of_tile(self.row_lists, second) < gap:
                 return 0
-        cdef Selection* left = &scratch.left
-        cdef Selection* right = &scratch.right
-        cdef float widest = max(
-            self.select_tile(left, &self.queries, first, True),
-            self.select_tile(right, &self.rows, second, both_ways),
-        )
-        if gap > widest:
+        select_tile(&scratch.left, first, &self.query_starts[0], &self.query_order[0])
+        select_tile(&scratch.right, second, &self.row_starts[0], &self.row_order[0])
+        cdef float widest = read_radii(self.query_lists, &scratch.left)
+        if both_ways:
+            widest = max(widest, read_radii(self.row_lists, &scratch.right))
+        if widest < gap:
             return 0
-        if widest < INFINITY:
-            self.prune(scratch, first, second)
-            if is_empty(scratch):
-                return 0
-        self.multiply_tiles(scratch, first, second)
-        if widest == INFINITY:
-            self.estimate_cutoffs(scratch)
-        self.offer_candidates(scratch, first, second if both_ways else -1)
-        return 0
+        return self.search_selections(scratch, thread)
 
-    cdef float select_tile(
-        self, Selection* selection, Side* side, int64_t tile, bint is_searching
-    ) except -1 nogil:
-        """Select all rows of a tile, and return the greatest cutoff among them."""
-        cdef int64_t start = side.starts[tile]
-        cdef int64_t index
-        cdef int64_t length = side.starts[tile + 1] - start
-        cdef float widest = 0
-        selection.places.resize(length)
-        selection.positions.resize(length)
-        selection.cutoffs.assign(length, -INFINITY)
-        for index in range(length):
-            selection.places[index] = start + index
-        if is_searching:
-            lock(&self.locks, tile)
-            for index in range(length):
-                selection.cutoffs[index] = self.cutoffs[start + index]
-                widest = max(widest, selection.cutoffs[index])
-            self.tile_cutoffs[tile] = widest
-            unlock(&self.locks, tile)
-        return widest
+    @cython.final
+    cdef inline bint is_skipped(self, int32_t query, int32_t row) noexcept nogil:
+        if self.shares_rows and query == row:
+            return True
+        return self.has_masks and self.masks[query] & self.masks[row] != 0
 
-    cdef int estimate_cutoffs(self, TileScratch* scratch) except -1 nogil:
-        """Give rows without a cutoff an upper bound, so that few pairs are offered."""
-        cdef int64_t n_columns = scratch.right.places.size()
-        cdef int64_t row, column
-        cdef int64_t rank = self.heaps.shape[1]  # one spare, for the row itself
+    @cython.final
+    cdef float bound_on_last(
+        self, TileScratch* scratch, int64_t query, float* values
+    ) except? -1 nogil:
+        """Given a value for each selected row, return one within which they fill a list.
+
+        It gives a query its first radius, so that few pairs are offered.
+        """
+        cdef int64_t n_columns = scratch.right.rows.size()
+        cdef int64_t rank = self.query_lists.count  # one spare, for the query itself
+        cdef int64_t column
         if rank >= n_columns:
-            return 0
-        # This turns a half squared norm that was rounded down into one rounded up.
-        cdef float grow = (1 + self.margin) / (1 - self.margin)
-        cdef const float* half_squared_norms = scratch.right.half_squared_norms.data()
-        cdef const float* products
-        scratch.bounds.resize(n_columns)
-        cdef float* bounds = scratch.bounds.data()
-        for row in range(scratch.left.places.size()):
-            if scratch.left.cutoffs[row] < INFINITY:
-                continue
-            products = &scratch.products[row * n_columns]
+            return INFINITY
+        if self.has_masks:
             for column in range(n_columns):
-                bounds[column] = grow * half_squared_norms[column] - products[column]
-            if not self.masks.empty():
-                for column in range(n_columns):
-                    if self.is_skipped(scratch.left.places[row], scratch.right.places[column]):
-                        bounds[column] = INFINITY
-            scratch.left.cutoffs[row] = round_up(
-                bound_on_rank(bounds, n_columns, rank, &scratch.minima)
-                + grow * scratch.left.half_squared_norms[row]
-            )
-        return 0
+                if self.is_skipped(scratch.left.rows[query], scratch.right.rows[column]):
+                    values[column] = INFINITY
+        return bound_on_rank(values, n_columns, rank, &scratch.lists.uppers)
 
-    cdef void offer_candidates(
-        self, TileScratch* scratch, int64_t first, int64_t second
-    ) noexcept nogil:
-        """Offer to the queries of the first tile, and to those of the second unless -1."""
+    @cython.final
+    cdef inline int offer(
+        self, TileScratch* scratch, int32_t query, int32_t column, DistanceBounds bounds
+    ) except -1 nogil:
         cdef Selection* left = &scratch.left
         cdef Selection* right = &scratch.right
-        cdef int64_t n_columns = right.places.size()
-        cdef int64_t row, column
-        cdef const uint8_t* marks = scratch.is_candidate.data()
-        cdef const uint8_t* mark
-        cdef float product
-        for row in range(left.places.size()):
-            if not mark_candidates(scratch, row):
-                continue
-            mark = <uint8_t*>memchr(marks, 1, n_columns)
-            while mark:
-                column = mark - marks
-                product = scratch.products[row * n_columns + column]
-                if not self.is_skipped(left.places[row], right.places[column]):
-                    self.offer_pair(left, row, first, right.places[column], product)
-                    if second >= 0:
-                        self.offer_pair(right, column, second, left.places[row], product)
-                mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
+        if self.is_skipped(left.rows[query], right.rows[column]):
+            return 0
+        if bounds.lower <= left.radii[query]:
+            left.offers.push_back(Offer(query, BoundedRow(right.rows[column], bounds)))
+        if bounds.lower <= right.radii[column]:
+            right.offers.push_back(Offer(column, BoundedRow(left.rows[query], bounds)))
+        return 0
 
-    cdef inline void offer_pair(
-        self, Selection* selection, int64_t index, int64_t tile, int32_t other,
-        float product,
-    ) noexcept nogil:
-        cdef int32_t place = selection.places[index]
-        cdef float cutoff = selection.cutoffs[index]
-        cdef float own = selection.half_squared_norms[index]
-        if own + self.candidates.half_squared_norms[other] - product > cutoff:
-            return
-        lock(&self.locks, tile)
-        offer_product(&self.candidates, self.query_at(place), other, product)
-        self.cutoffs[place] = round_up(self.heaps[place, 0].key * self.candidates.unit)
-        selection.cutoffs[index] = min(cutoff, self.cutoffs[place])
-        unlock(&self.locks, tile)
+    @cython.final
+    cdef int deliver_offers(self, TileScratch* scratch) except -1 nogil:
+        add_offers(self.query_lists, &scratch.left, &scratch.lists)
+        return add_offers(self.row_lists, &scratch.right, &scratch.lists)
 
 
-cdef inline float round_up(double cutoff) noexcept nogil:
-    """Return a float32 that is no less than the cutoff."""
-    return cutoff * (1 + 1e-6) + underflow() if cutoff < 1e38 else INFINITY
+cdef inline float radius_of_tile(BoundedLists lists, int64_t tile) noexcept nogil:
+    lock(&lists.locks, tile)
+    cdef float radius = lists.tile_radii[tile]
+    unlock(&lists.locks, tile)
+    return radius
+
+
+cdef int select_tile(
+    Selection* selection, int64_t tile, const int64_t* starts, const int32_t* order
+) except -1 nogil:
+    """Select all rows of a tile, as rows that seek nothing."""
+    cdef int64_t length = starts[tile + 1] - starts[tile]
+    cdef int64_t index
+    selection.tile = tile
+    selection.places.resize(length)
+    selection.rows.resize(length)
+    selection.radii.assign(length, -INFINITY)
+    for index in range(length):
+        selection.places[index] = starts[tile] + index
+        selection.rows[index] = order[starts[tile] + index]
+    return 0
+
+
+cdef float read_radii(BoundedLists lists, Selection* selection) noexcept nogil:
+    """Give a whole tile the radii of its lists, and return the greatest."""
+    cdef float widest = -INFINITY
+    cdef int64_t index
+    lock(&lists.locks, selection.tile)
+    for index in range(selection.places.size()):
+        selection.radii[index] = lists.radii[selection.places[index]]
+        widest = max(widest, selection.radii[index])
+    lists.tile_radii[selection.tile] = widest
+    unlock(&lists.locks, selection.tile)
+    return widest
+
+
+cdef int add_offers(
+    BoundedLists lists, Selection* selection, ListScratch* scratch
+) except -1 nogil:
+    cdef Offer* offers = selection.offers.data()
+    cdef int64_t count = selection.offers.size()
+    cdef int64_t number
+    cdef int32_t index, place
+    if count == 0:
+        return 0
+    # Nothing may fail for want of memory while the lock is held.
+    scratch.uppers.reserve(lists.candidates.shape[1])
+    scratch.measured.reserve(lists.candidates.shape[1])
+    lock(&lists.locks, selection.tile)
+    for number in range(count):
+        lists.prefetch_list(selection.places[offers[min(number + 8, count - 1)].index])
+        index = offers[number].index
+        place = selection.places[index]
+        lists.radii[place] = min(lists.radii[place], selection.radii[index])
+        lists.add(place, offers[number].candidate, scratch)
+        selection.radii[index] = lists.radii[place]
+    unlock(&lists.locks, selection.tile)
+    selection.offers.clear()
+    return 0

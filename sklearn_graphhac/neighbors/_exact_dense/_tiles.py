@@ -1,18 +1,37 @@
-"""Lay rows out for the exact search: rescaled, in float32, and cut into tiles.
+"""Dense rows in cells of near ones, encoded about their cells, and cut into tiles.
 
-The layout only decides how much work there is. It never changes a result.
+The cells come from k-means. Each tile lies in a ball about its cell's origin, as in a
+ball tree of one level.
+
+The constants change only the time of the search. Under ``"auto"`` that decides whether
+the search stays exact.
 """
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import Workers, serial_blas
-from .._kernels import TileSearch, rescale_rows, rounding_margin
+from ..._core import Workers, blas_for_tiles, serial_blas
+from .._cells import Codes, RowsByCell, TransformedMatrix, nearest_cells, place_centers
+from .._kernels import BoundedLists, CodeSearch, TileSearch, encode_in_cells
 from .._metric import MatrixView
-from .._rescaling import LARGEST_QUERY, Rescaling
+from .._rescaling import LARGEST_QUERY, Rescaling, robust_center, sample, squares
+from ._sketches import Sketcher
+
+# The mean rows of a cell. A tile has at most twice as many.
+CELL_ROWS = 640
+# The origin of a cell is a median of so many of its rows.
+ORIGIN_ROWS = 63
+
+
+class Layer(NamedTuple):
+    """The codes of rows, or of their sketches, about the origins of their cells."""
+
+    origins: np.ndarray
+    factor: float  # from the values to the scale of the search
+    codes: np.ndarray
+    scales: np.ndarray  # the kernels' struct CodeScale, for each row
 
 
 @dataclass(frozen=True)
@@ -22,8 +41,23 @@ class Tiling:
     originals: Any
     order: np.ndarray  # from place to original row
     starts: np.ndarray  # the first place of each tile, and the end
-    values: np.ndarray
-    half_squared_norms: np.ndarray  # less a margin for rounding
+
+
+@dataclass(frozen=True)
+class CodeTiling(Tiling):
+    """Tiles of dense rows. The codes are in the order of the originals."""
+
+    layers: tuple[Layer, ...]
+    cells: np.ndarray  # of each tile
+
+    @property
+    def balls(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the radius of each tile, in the first layer."""
+        first = self.layers[0]
+        _, code_squares, errors, _ = first.scales[self.order].T
+        radii = np.maximum.reduceat(np.sqrt(code_squares) + errors, self.starts[:-1])
+        offsets = first.origins[self.cells] - first.origins[0]
+        return offsets * first.factor, radii
 
 
 class TileSchedule(NamedTuple):
@@ -34,79 +68,179 @@ class TileSchedule(NamedTuple):
     gaps: np.ndarray
 
     @classmethod
-    def of_all_pairs(
-        cls, search: TileSearch, queries: Tiling, rows: Tiling
+    def by_balls(
+        cls,
+        queries: CodeTiling,
+        rows: CodeTiling,
+        query_lists: BoundedLists,
+        row_lists: BoundedLists | None = None,
     ) -> "TileSchedule":
-        """Order the pairs so that threads at work together seldom share a lock."""
-        n_queries = len(queries.starts) - 1
-        n_rows = len(rows.starts) - 1
-        if queries is rows:
-            first, second = np.triu_indices(n_rows)
-            pairs = np.column_stack([second - first, second])
+        """Near tiles come first: they shrink the radii that rule the others out."""
+        query_centers, query_radii = queries.balls
+        centers, radii = rows.balls
+        sums = squares(query_centers)[:, None] + squares(centers)
+        with serial_blas:
+            products = query_centers @ centers.T
+        # The factor rounds the distances between the centres down.
+        distances = np.sqrt(np.maximum(sums * (1 - 1e-9) - 2 * products, 0))
+        if query_lists is row_lists:
+            np.fill_diagonal(distances, -1)  # so each tile meets itself first
+            first, second = np.triu_indices(len(distances))
         else:
-            second, first = np.indices((n_rows, n_queries)).reshape(2, -1)
-            pairs = np.column_stack([first, second])
-        return cls(search, pairs.astype(np.int64), np.zeros(len(pairs)))
+            first, second = np.indices(distances.shape).reshape(2, -1)
+        order = np.argsort(distances[first, second])
+        first = first[order]
+        second = second[order]
+        gaps = distances[first, second] - query_radii[first] - radii[second]
+        search = CodeSearch(queries, rows, query_lists, row_lists)
+        pairs = np.column_stack([first, second]).astype(np.int64)
+        return cls(search, pairs, np.maximum(gaps, 0))
 
     def run(self, workers: Workers, stage: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the nearest rows of each query, and their squared distances."""
         search, pairs, gaps = self
-        with serial_blas:
+        with blas_for_tiles():
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
-        return workers.run(search.measure_nearest)
+        return workers.run(search.query_lists.measure_nearest)
 
 
-def lower_half_squared_norms(squares: np.ndarray, margin: float) -> np.ndarray:
-    """Return halves of the squared norms, so low that rounding keeps a bound valid."""
-    return (squares * (1 - margin) / 2).astype(np.float32)
-
-
-def even_starts(n_rows: int, tile_rows: int) -> np.ndarray:
-    """Cut rows into tiles of at most ``tile_rows``, and of about one size."""
-    n_tiles = math.ceil(n_rows / tile_rows)
-    return np.arange(n_tiles + 1, dtype=np.int64) * n_rows // n_tiles
-
-
+@dataclass(frozen=True)
 class TileIndex:
-    """Exact Euclidean search among dense rows, through the product of every pair.
+    """Exact Euclidean search among dense rows, which skips what bounds rule out."""
 
-    It suits rows that are searched once, by few queries. ``SketchIndex`` adds pruning.
-    """
+    rows: np.ndarray
+    rescaling: Rescaling
+    sketcher: Sketcher | None
+    centers: np.ndarray  # of the cells, in the first layer and in the search's scale
+    cell_of: np.ndarray
+    layers: tuple[Layer, ...]
 
-    def __init__(
-        self, rows: np.ndarray, rescaling: Rescaling, tile_rows: int, workers: Workers
-    ) -> None:
-        self.rescaling = rescaling
-        self.tile_rows = tile_rows
-        self.margin = rounding_margin(rows.shape[1])
-        self.tiling = self._tile(rows, workers)
-
-    def accepts(self, queries: np.ndarray) -> bool:
-        """Whether float32 can hold the queries in this index's scale."""
-        return self.rescaling.extent(queries) < LARGEST_QUERY / self.rescaling.scale
-
-    def schedule(
-        self,
-        queries: np.ndarray | None,
-        count: int,
+    @classmethod
+    def fit(
+        cls,
+        rows: np.ndarray,
+        rescaling: Rescaling,
+        sketcher: Sketcher | None,
         workers: Workers,
-        square: float = np.inf,
-    ) -> TileSchedule:
-        """Prepare the search for each query or row, within a squared radius."""
-        tiling = self.tiling if queries is None else self._tile(queries, workers)
-        search = TileSearch(tiling, self, count)
-        search.limit(square)
-        return TileSchedule.of_all_pairs(search, tiling, self.tiling)
+    ) -> "TileIndex":
+        """With a sketcher, the sketches are the first layer, and decide the cells."""
+        values = _values_of(rows, rescaling, sketcher, workers)
+        centers = np.zeros((1, 0))
+        cell_of = np.zeros(len(rows), np.int32)
+        if len(rows) >= 2 * CELL_ROWS:
+            codes = Codes.of(TransformedMatrix.scaled(*values[0]), workers)
+            generator = np.random.default_rng(0)
+            centers = place_centers(codes, len(rows) // CELL_ROWS, generator, workers)
+            nearest = nearest_cells(codes, centers, 1, workers)[:, 0]
+            used, places = np.unique(nearest, return_inverse=True)
+            centers, cell_of = centers[used], places.astype(np.int32)
+        members = RowsByCell.of(cell_of[:, None], len(centers))
+        origins = [_origins_of(each, members) for each, _ in values]
+        layers = _encode(values, origins, cell_of, sketcher, workers)
+        return cls(rows, rescaling, sketcher, centers, cell_of, layers)
 
-    def _tile(self, rows: np.ndarray, workers: Workers) -> Tiling:
-        order = np.arange(len(rows), dtype=np.int32)
-        starts = even_starts(len(rows), self.tile_rows)
-        return Tiling(rows, order, starts, *self._lay_out(rows, order, workers))
+    def accepts(self, rows: np.ndarray) -> bool:
+        """Whether float32 can hold other rows in this index's scale."""
+        return self.rescaling.extent(rows) < LARGEST_QUERY / self.rescaling.scale
 
-    def _lay_out(
-        self, rows: np.ndarray, order: np.ndarray, workers: Workers
-    ) -> tuple[np.ndarray, np.ndarray]:
-        values, squares = workers.for_work(rows.size).run(
-            rescale_rows, MatrixView(rows), order, *self.rescaling
+    def beside(self, rows: np.ndarray, workers: Workers) -> "TileIndex":
+        """Return other rows in the same cells."""
+        values = _values_of(rows, self.rescaling, self.sketcher, workers)
+        cell_of = np.zeros(len(rows), np.int32)
+        if len(self.centers) > 1:
+            codes = Codes.of(TransformedMatrix.scaled(*values[0]), workers)
+            cell_of = nearest_cells(codes, self.centers, 1, workers)[:, 0]
+        origins = [layer.origins for layer in self.layers]
+        layers = _encode(values, origins, cell_of, self.sketcher, workers)
+        return replace(self, rows=rows, cell_of=cell_of, layers=layers)
+
+    def extended(self, rows: np.ndarray, workers: Workers) -> "TileIndex":
+        """Return the index of rows that start with those of this one."""
+        added = self.beside(rows[len(self.rows) :], workers)
+        layers = tuple(
+            old._replace(
+                codes=np.concatenate([old.codes, new.codes]),
+                scales=np.concatenate([old.scales, new.scales]),
+            )
+            for old, new in zip(self.layers, added.layers, strict=True)
         )
-        return values, lower_half_squared_norms(squares, self.margin)
+        cell_of = np.concatenate([self.cell_of, added.cell_of])
+        return replace(self, rows=rows, cell_of=cell_of, layers=layers)
+
+    def reduced(self, rows: np.ndarray, places: np.ndarray) -> "TileIndex":
+        """Return the index of rows that had these places in this one."""
+        layers = tuple(
+            layer._replace(codes=layer.codes[places], scales=layer.scales[places])
+            for layer in self.layers
+        )
+        return replace(self, rows=rows, cell_of=self.cell_of[places], layers=layers)
+
+    def tiling(self, chosen: np.ndarray | None = None) -> CodeTiling:
+        """Cut all rows, or some, into tiles."""
+        cell_of = self.cell_of if chosen is None else self.cell_of[chosen]
+        members = RowsByCell.of(cell_of[:, None], len(self.centers))
+        cells, (ranges, order) = members.in_pieces(2 * CELL_ROWS)
+        if chosen is not None:
+            order = chosen[order].astype(np.int32)
+        starts = np.append(ranges[:, 0], len(order))
+        return CodeTiling(self.rows, order, starts, self.layers, cells.astype(np.int32))
+
+    def lists_for(self, queries: Tiling, count: int, squares: Any) -> BoundedLists:
+        """Return empty lists of these rows, within squared distances."""
+        return BoundedLists(queries, self.rows, count, self.rescaling.scale, squares)
+
+    def searches_within(
+        self, limit: float, count: int, square: float, n_tiles: int
+    ) -> bool:
+        """Whether a trial of a few tiles says that the work stays under the limit."""
+        rows = self.tiling()
+        workers = Workers(n_threads=1)  # on more, the work depends on their timing
+        sizes = np.diff(rows.starts)
+        is_tried = np.zeros(len(sizes), bool)
+        is_tried[sample(np.arange(len(sizes)), n_tiles)] = True
+        queries = self.tiling(rows.order[np.repeat(is_tried, sizes)])
+        budget = limit * len(queries.order) / len(rows.order)
+        lists = self.lists_for(queries, count, square)
+        search, pairs, gaps = TileSchedule.by_balls(queries, rows, lists)
+        with blas_for_tiles():
+            for chunk in workers.chunks(len(gaps), 4 * n_tiles):
+                budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])
+                if budget < 0:
+                    return False
+        return True
+
+
+def _values_of(
+    rows: np.ndarray, rescaling: Rescaling, sketcher: Sketcher | None, workers: Workers
+) -> list[tuple[np.ndarray, float]]:
+    """Return what each layer encodes, and its factor."""
+    if sketcher is None:
+        return [(rows, rescaling.scale)]
+    return [(sketcher.apply(rows, workers), 1.0), (rows, rescaling.scale)]
+
+
+def _origins_of(values: np.ndarray, members: RowsByCell) -> np.ndarray:
+    origins = np.empty((len(members.ranges), values.shape[1]))
+    for cell, (start, stop) in enumerate(members.ranges):
+        spacing = (stop - start - 1) // ORIGIN_ROWS + 1
+        origins[cell] = robust_center(values[members.rows[start:stop:spacing]])
+    return origins
+
+
+def _encode(
+    values: list[tuple[np.ndarray, float]],
+    origins: list[np.ndarray],
+    cell_of: np.ndarray,
+    sketcher: Sketcher | None,
+    workers: Workers,
+) -> tuple[Layer, ...]:
+    layers = []
+    for (rows, factor), of_cells in zip(values, origins, strict=True):
+        encoded = workers.for_work(rows.size).run(
+            encode_in_cells, MatrixView(rows), cell_of, of_cells, factor
+        )
+        layers.append(Layer(of_cells, factor, *encoded))
+    if sketcher is not None:
+        sketches, _ = values[0]
+        layers[0].scales[:, 2] += sketcher.errors_of(sketches)
+    return tuple(layers)

@@ -5,21 +5,16 @@ the commonest words, cause most terms of the products. They are stored dense, fo
 Each tile lists its rows for the other columns. The constants change the time alone.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers, cached_property
-from .._exact_dense import (
-    TileSchedule,
-    Tiling,
-    even_starts,
-    lower_half_squared_norms,
-    rounding_margin,
-)
-from .._kernels import SparseSearch, search_postings
+from ..._core import Workers, cached_property, serial_blas
+from .._exact_dense import TileSchedule, Tiling
+from .._kernels import BoundedLists, SparseSearch, rounding_margin, search_postings
 from .._lists import STAGE, Lists
 from .._metric import MatrixView
 from .._metric_rows import MetricRows
@@ -89,8 +84,10 @@ class Runs(NamedTuple):
 
 @dataclass(frozen=True)
 class SparseTiling(Tiling):
-    """Tiles whose values are only the common columns."""
+    """Tiles of rescaled rows in float32."""
 
+    common: np.ndarray  # the dense columns
+    half_squared_norms: np.ndarray  # less a margin for rounding
     runs: Runs
 
 
@@ -114,30 +111,40 @@ class SparseTileIndex:
         order = np.random.default_rng(0).permutation(terms.shape[0])
         order = order[np.argsort(~is_asked[order], kind="stable")]
         self.tiling = self._tile(rows, order, workers)
-        self.n_asked = int(np.count_nonzero(is_asked))
+        self.is_asked = is_asked
 
     def accepts(self, queries: RankedRows) -> bool:
         """Whether float32 can hold the queries in this index's scale."""
         return _largest(queries.terms) < LARGEST_QUERY / self.rescaling.scale
 
-    def schedule_own(self, count: int) -> TileSchedule:
-        """Prepare the search for those of its rows that were to be queries."""
+    def search_own(
+        self, count: int, masks: np.ndarray | None, workers: Workers
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Search for those of its rows that were to be queries."""
         rows = self.tiling
-        search, pairs, gaps = TileSchedule.of_all_pairs(
-            SparseSearch(rows, self, count), rows, rows
-        )
-        search.leave_out(self.n_asked)
-        is_needed = rows.starts[pairs[:, 0]] < self.n_asked
-        return TileSchedule(search, pairs[is_needed], gaps[is_needed])
+        lists = self._lists_for(rows, count, np.where(self.is_asked, np.inf, -1))
+        search = SparseSearch(rows, rows, lists, lists, self.margin)
+        search.skip_masked(masks)
+        # In this order, threads at work together seldom share a lock.
+        steps, second = np.triu_indices(len(rows.starts) - 1)
+        first = second - steps
+        is_needed = rows.starts[first] < np.count_nonzero(self.is_asked)
+        return _search_pairs(search, first[is_needed], second[is_needed], workers)
 
-    def schedule(
+    def search(
         self, queries: RankedRows, is_asked: np.ndarray, count: int, workers: Workers
-    ) -> TileSchedule:
-        """Prepare the search for some of the queries."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Search for some of the queries."""
         asked = self._tile(queries, np.flatnonzero(is_asked), workers)
-        return TileSchedule.of_all_pairs(
-            SparseSearch(asked, self, count), asked, self.tiling
-        )
+        lists = self._lists_for(asked, count, np.inf)
+        search = SparseSearch(asked, self.tiling, lists, None, self.margin)
+        shape = len(self.tiling.starts) - 1, len(asked.starts) - 1
+        second, first = np.indices(shape).reshape(2, -1)
+        return _search_pairs(search, first, second, workers)
+
+    def _lists_for(self, queries: Tiling, count: int, squares: Any) -> BoundedLists:
+        rows = self.tiling.originals
+        return BoundedLists(queries, rows, count, self.rescaling.scale, squares)
 
     def _tile(
         self, rows: RankedRows, order: np.ndarray, workers: Workers
@@ -146,7 +153,8 @@ class SparseTileIndex:
         n_common = len(self.rescaling.center)
         common = terms[:, :n_common]
         rare = terms[:, n_common:] * self.rescaling.scale
-        starts = even_starts(len(order), SPARSE_TILE_ROWS)
+        n_tiles = math.ceil(len(order) / SPARSE_TILE_ROWS)
+        starts = np.arange(n_tiles + 1, dtype=np.int64) * len(order) // n_tiles
         values = np.empty(common.shape, np.float32)
         totals = sum_by_row(rare, rare.data**2)
 
@@ -156,13 +164,21 @@ class SparseTileIndex:
             values[places] = rescaled
             totals[places] += squares(rescaled)
 
-        workers.map(fill, range(len(starts) - 1))
-        half_squared_norms = lower_half_squared_norms(totals, self.margin)
+        workers.map(fill, range(n_tiles))
+        half_squared_norms = (totals * (1 - self.margin) / 2).astype(np.float32)
         places = order.astype(np.int32)
         runs = Runs.of(rare, starts)
         return SparseTiling(
             rows.originals, places, starts, values, half_squared_norms, runs
         )
+
+
+def _search_pairs(
+    search: SparseSearch, first: np.ndarray, second: np.ndarray, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    pairs = np.column_stack([first, second]).astype(np.int64)
+    with serial_blas:
+        return TileSchedule(search, pairs, np.zeros(len(pairs))).run(workers, STAGE)
 
 
 def sum_by_row(rows: sparse.csr_array, values: np.ndarray) -> np.ndarray:
@@ -207,13 +223,10 @@ class SparseIndex:
         if is_tiled.any():
             if queries is None:
                 tiles = SparseTileIndex(self.rows, self.counts, is_tiled, workers)
-                schedule = tiles.schedule_own(count)
-                schedule.search.skip_masked(problem.masks)
-                rows, squares = schedule.run(workers, STAGE)
+                rows, squares = tiles.search_own(count, problem.masks, workers)
             elif self._tiles_for_queries(workers).accepts(asked):
                 tiles = self._tiles_for_queries(workers)
-                schedule = tiles.schedule(asked, is_tiled, count, workers)
-                rows, squares = schedule.run(workers, STAGE)
+                rows, squares = tiles.search(asked, is_tiled, count, workers)
             else:
                 is_tiled[:] = False
         listed = np.flatnonzero(~is_tiled)

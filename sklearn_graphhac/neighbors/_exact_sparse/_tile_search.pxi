@@ -1,19 +1,26 @@
-"""The products of two tiles of sparse rows: BLAS for common columns, then the rest.
+"""Bound the distances between two tiles of sparse rows, through their products in float32.
 
-The rest is a merge of the two tiles' sorted columns. Unlike `_postings.pxi`, it writes only
-to products that are in the cache, and each product serves both of its rows.
+BLAS takes the common columns, and the rest is a merge of the two tiles' sorted columns.
+Unlike `_postings.pxi`, that writes only to products that are in the cache, and each product
+serves both of its rows. So it is twice as fast on the TF-IDF of the texts of Banking77.
 
 Invariant: together they are the whole product, within the index's rounding margin.
 
 Cost: pairs times common columns, and one term for each pair that shares a rare one.
 
 From its siblings:
-- `_tile_products`: TileScratch
+- `_tile_search`: TileScratch, TileSearch
 """
 
+# This is more than a product can lose to terms that are too small for float32.
+cdef float UNDERFLOW = 1e-30
 
-# The rare columns of all tiles. A run holds the entries of one tile in one column.
-cdef struct Runs:
+
+# The rows of all tiles. The half squared norms of two, less their product, are at most half
+# their squared distance. A run holds the entries of one tile in one rare column.
+cdef struct SparseTiles:
+    const float* common
+    const float* half_squared_norms
     const int64_t* firsts  # of each tile
     const int32_t* columns  # of each run; ascending within a tile
     const int64_t* offsets  # of each run's entries
@@ -21,52 +28,155 @@ cdef struct Runs:
     const float* values
 
 
-cdef Runs runs_of(tiling):
+cdef struct ProductScratch:
+    Buffer[float] products
+    Buffer[float] cutoffs  # half the squared radius of each row of the second tile
+    Buffer[float] bounds
+    Buffer[uint8_t] is_marked
+    char[64] padding  # keeps threads off each other's cache lines
+
+
+cdef SparseTiles tiles_of(tiling):
+    cdef const float[:, ::1] common = tiling.common
+    cdef const float[::1] half_squared_norms = tiling.half_squared_norms
     cdef const int64_t[::1] firsts = tiling.runs.firsts
     cdef const int64_t[::1] offsets = tiling.runs.offsets
     cdef const int32_t[::1] columns = tiling.runs.columns
     cdef const int32_t[::1] rows = tiling.runs.rows
     cdef const float[::1] values = tiling.runs.values
     if rows.shape[0] == 0:
-        return Runs(&firsts[0], NULL, NULL, NULL, NULL)
-    return Runs(&firsts[0], &columns[0], &offsets[0], &rows[0], &values[0])
+        return SparseTiles(
+            &common[0, 0], &half_squared_norms[0], &firsts[0], NULL, NULL, NULL, NULL
+        )
+    return SparseTiles(
+        &common[0, 0], &half_squared_norms[0], &firsts[0], &columns[0], &offsets[0], &rows[0],
+        &values[0],
+    )
+
+
+def rounding_margin(int64_t n_terms):
+    """Return the relative margin that makes a bound from a float32 product safe."""
+    return float32_margin(n_terms)
 
 
 @cython.final
 cdef class SparseSearch(TileSearch):
-    cdef Runs query_runs, row_runs
+    cdef object owners
+    cdef SparseTiles queries, rows
+    cdef int n_common
+    cdef float growth  # turns a half squared norm that was rounded down into one rounded up
+    cdef Buffer[ProductScratch] scratch
 
-    def __init__(self, queries, index, int64_t count):
-        TileSearch.__init__(self, queries, index, count)
-        self.query_runs = runs_of(queries)
-        self.row_runs = runs_of(index.tiling)
+    def __init__(self, queries, rows, query_lists, row_lists, double margin):
+        TileSearch.__init__(self, queries, rows, query_lists, row_lists, queries is rows)
+        self.owners = queries, rows  # the structs point into these
+        self.queries = tiles_of(queries)
+        self.rows = tiles_of(rows)
+        self.n_common = rows.common.shape[1]
+        self.growth = (1 + margin) / (1 - margin)
 
-    cdef int multiply_tiles(
-        self, TileScratch* scratch, int64_t first, int64_t second
-    ) except -1 nogil:
-        cdef Runs left = self.query_runs
-        cdef Runs right = self.row_runs
-        cdef int64_t ours = left.firsts[first]
-        cdef int64_t our_end = left.firsts[first + 1]
-        cdef int64_t theirs = right.firsts[second]
-        cdef int64_t their_end = right.firsts[second + 1]
+    cdef make_room(self, int n_threads):
+        self.scratch.resize(n_threads)
+
+    cdef int search_selections(self, TileScratch* scratch, int thread) except -1 nogil:
+        cdef ProductScratch* own = &self.scratch[thread]
+        cdef int64_t n_columns = scratch.right.places.size()
+        cdef int64_t query, column
+        own.products.resize(scratch.left.places.size() * n_columns)
+        own.cutoffs.resize(n_columns)
+        own.bounds.resize(n_columns)
+        own.is_marked.resize(n_columns)
+        self.multiply_tiles(scratch, own.products.data())
+        for query in range(scratch.left.places.size()):
+            if query % BATCH_QUERIES == 0:
+                self.deliver_offers(scratch)
+                for column in range(n_columns):
+                    own.cutoffs[column] = cutoff_of(scratch.right.radii[column])
+            self.offer_row(scratch, own, query)
+        return self.deliver_offers(scratch)
+
+    cdef void multiply_tiles(self, TileScratch* scratch, float* products) noexcept nogil:
+        cdef SparseTiles* left = &self.queries
+        cdef SparseTiles* right = &self.rows
+        cdef int64_t n_columns = scratch.right.places.size()
+        cdef int64_t ours = left.firsts[scratch.left.tile]
+        cdef int64_t our_end = left.firsts[scratch.left.tile + 1]
+        cdef int64_t theirs = right.firsts[scratch.right.tile]
+        cdef int64_t their_end = right.firsts[scratch.right.tile + 1]
         cdef int32_t our_column, their_column
-        TileSearch.multiply_tiles(self, scratch, first, second)
+        multiply_rows(
+            left.common + <int64_t>scratch.left.places[0] * self.n_common,
+            scratch.left.places.size(),
+            right.common + <int64_t>scratch.right.places[0] * self.n_common,
+            n_columns, self.n_common, products,
+        )
         while ours < our_end and theirs < their_end:
             our_column = left.columns[ours]
             their_column = right.columns[theirs]
             if our_column == their_column:
-                add_products(
-                    &left, ours, &right, theirs, scratch.products.data(),
-                    scratch.right.places.size(),
-                )
+                add_products(left, ours, right, theirs, products, n_columns)
             ours += our_column <= their_column
             theirs += our_column >= their_column
+
+    cdef int offer_row(
+        self, TileScratch* scratch, ProductScratch* own, int64_t query
+    ) except -1 nogil:
+        cdef int64_t n_columns = scratch.right.places.size()
+        cdef const float* products = &own.products[query * n_columns]
+        cdef const float* norms = self.rows.half_squared_norms + scratch.right.places[0]
+        cdef float norm = self.queries.half_squared_norms[scratch.left.places[query]]
+        cdef const uint8_t* marks = own.is_marked.data()
+        cdef int64_t column
+        cdef double total
+        if scratch.left.radii[query] == INFINITY:
+            for column in range(n_columns):
+                own.bounds[column] = self.growth * (norm + norms[column]) - products[column]
+            scratch.left.radii[query] = radius_of(
+                self.bound_on_last(scratch, query, own.bounds.data()) + UNDERFLOW
+            )
+        cdef float cutoff = cutoff_of(scratch.left.radii[query])
+        if not vectorised(mark_row(own, norm, norms, products, cutoff)):
+            return 0
+        cdef const uint8_t* mark = <uint8_t*>memchr(marks, 1, n_columns)
+        while mark:
+            column = mark - marks
+            total = <double>norm + norms[column]
+            self.offer(scratch, query, column, DistanceBounds(
+                radius_of(total - products[column] - UNDERFLOW),
+                radius_of(self.growth * total - products[column] + UNDERFLOW),
+            ))
+            mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
         return 0
 
 
+cdef inline float cutoff_of(float radius) noexcept nogil:
+    return radius * radius / 2 + UNDERFLOW if radius >= 0 else -INFINITY
+
+
+cdef inline float radius_of(double half_square) noexcept nogil:
+    return sqrt(2 * max(half_square, 0))
+
+
+cdef inline int mark_row(
+    ProductScratch* own, float norm, const float* norms, const float* products, float cutoff
+) noexcept nogil:
+    """Mark the pairs of one query that the bound does not rule out; say if there are any."""
+    cdef int64_t n_columns = own.cutoffs.size()
+    cdef const float* cutoffs = own.cutoffs.data()
+    cdef uint8_t* is_marked = own.is_marked.data()
+    cdef uint8_t found = 0
+    cdef int64_t column
+    for column in range(n_columns):
+        is_marked[column] = (
+            norm + norms[column] - products[column] <= max(cutoff, cutoffs[column])
+        )
+        found |= is_marked[column]
+    return found
+
+
 cdef inline void add_products(
-    Runs* left, int64_t ours, Runs* right, int64_t theirs, float* products, int64_t width
+    SparseTiles* left, int64_t ours, SparseTiles* right, int64_t theirs, float* products,
+    int64_t width,
 ) noexcept nogil:
     cdef int64_t entry, other
     cdef float* row

@@ -1,47 +1,26 @@
-"""The routes of an update, and their table. The exact ones copy only a piece at a time.
-
-Their float32 products bound the distances, and are those of the rows or of sketches.
+"""The routes of an update, and their table. The exact ones copy no more than a piece.
 
 A cost counts the rows that could be multiplied with all points in the same time.
 doc/benchmarks.rst has the measurements behind the constants.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import GrowingMatrix, Route, RouteTable, Workers, serial_blas
+from ..._core import Route, RouteTable, Workers
 from .._approximate import QUERY_PROBES, inverted_file
 from .._cells import CellSearch, nearest_cells
-from .._exact_dense import (
-    WIDE_ROWS,
-    BatchSearch,
-    Sketcher,
-    lower_half_squared_norms,
-    rescale_rows,
-    rounding_margin,
-)
+from .._exact_dense import TileIndex, TileSchedule, fastest_index
 from .._lists import STAGE, Lists
-from .._metric import MatrixView
 from .._metric_rows import MetricRows
 from .._problem import SearchOptions
-from .._rescaling import LARGEST_QUERY, LARGEST_VALUE, Rescaling, sample, squares
 from .._routes import CELL_QUERIES
 from .._search import search_exactly, search_neighbors
 
-# Fewer rows are multiplied in no time.
-LEAST_SKETCHED_ROWS = 5000
-# A sketch has one principal component for so many columns, up to a limit.
-COLUMNS_PER_DIRECTION = 4
-MOST_DIRECTIONS = 127
-# So many rows tell which share of all pairs the sketches leave to be measured.
-TRIAL_QUERIES = 100
-# A measured pair costs about as much as twelve products of whole rows.
-MOST_MEASURED_SHARE = 0.04
 # Lists are longer than asked by this much. After a tenth of all points are removed, one
 # list in a hundred must then be searched again.
 SPARE_ENTRIES = 5
@@ -51,96 +30,6 @@ PIECE_VALUES = 1 << 22
 FULL_SEARCH_SHARE = 0.25
 # Cells make either of the two so many times as fast.
 CELLS_SPEEDUP = 10
-
-
-class Bounds(NamedTuple):
-    """Float32 rows that are no farther apart than the rescaled points."""
-
-    values: np.ndarray
-    half_squared_norms: np.ndarray  # less a margin for rounding
-
-    @classmethod
-    def of_rows(
-        cls,
-        rows: np.ndarray,
-        places: np.ndarray,
-        rescaling: Rescaling,
-        workers: Workers,
-    ) -> "Bounds":
-        """Rescale some of the rows."""
-        values, lengths = workers.run(
-            rescale_rows, MatrixView(rows), places.astype(np.int32), *rescaling
-        )
-        margin = rounding_margin(rows.shape[1])
-        return cls(values, lower_half_squared_norms(lengths, margin))
-
-
-@dataclass(frozen=True)
-class Sketches:
-    """The sketch of each point. None of them is kept if they would rule out little."""
-
-    sketcher: Sketcher
-    values: GrowingMatrix | None
-    n_fitted: int  # the points from which the sketcher was estimated
-
-    @classmethod
-    def fit(cls, points: MetricRows, radii: np.ndarray, workers: Workers) -> "Sketches":
-        """Sketch the points, of which the first have lists with these radii."""
-        rows = points.rows
-        rescaling = Rescaling.fit(rows, LARGEST_VALUE)
-        n_directions = min(MOST_DIRECTIONS, points.width // COLUMNS_PER_DIRECTION)
-        with serial_blas:
-            sketcher = Sketcher.fit(rows, rescaling, workers, n_directions)
-            values = None
-            if _measured_share(sketcher, points, radii, workers) < MOST_MEASURED_SHARE:
-                values = GrowingMatrix(sketcher.apply(rows, workers))
-        return cls(sketcher, values, len(rows))
-
-    def appended(self, rows: np.ndarray, workers: Workers) -> "Sketches | None":
-        """Sketch more rows. Return None if float32 cannot hold them in this scale."""
-        if self.values is None:
-            return self
-        rescaling = self.sketcher.rescaling
-        if not rescaling.extent(rows) < LARGEST_QUERY / rescaling.scale:
-            return None
-        with serial_blas:
-            sketches = self.sketcher.apply(rows, workers)
-        return replace(self, values=self.values.appended(sketches))
-
-    def take(self, places: np.ndarray, workers: Workers) -> "Sketches":
-        """Return the sketches of some points."""
-        if self.values is None:
-            return self
-        return replace(self, values=self.values.take(places, workers))
-
-    def bounds(self, places: np.ndarray) -> Bounds:
-        """Return some of the sketches. Each has the norm of its row."""
-        assert self.values is not None
-        values = self.values.matrix[places]
-        margin = rounding_margin(len(self.sketcher.directions))
-        lengths = np.einsum("ij,ij->i", values, values, dtype=float)
-        return Bounds(values, lower_half_squared_norms(lengths, margin))
-
-
-def may_sketch(points: MetricRows) -> bool:
-    """Whether the points are dense, Euclidean, wide and many."""
-    if not points.has_dense_squares:
-        return False
-    return points.width >= WIDE_ROWS and points.n_points >= LEAST_SKETCHED_ROWS
-
-
-def _measured_share(
-    sketcher: Sketcher, points: MetricRows, radii: np.ndarray, workers: Workers
-) -> float:
-    """Estimate the share of all pairs whose sketches lie within a list's radius."""
-    places = sample(np.arange(len(radii)), 10 * TRIAL_QUERIES)
-    sketches = sketcher.apply(points.rows[places], workers).astype(float)
-    lengths = squares(sketches)
-    products = sketches[:TRIAL_QUERIES] @ sketches.T
-    between = lengths[:TRIAL_QUERIES, None] + lengths - 2 * products
-    within = points.metric.to_norms(radii[places[:TRIAL_QUERIES]])
-    scale = sketcher.rescaling.scale
-    return float(np.mean(between / scale / scale <= within[:, None]))
 
 
 @dataclass(frozen=True)
@@ -154,7 +43,7 @@ class UpdateProblem:
     batch: np.ndarray
     # The first points, which are not in the batch, seek those of it within these.
     radii: np.ndarray
-    sketches: Sketches | None = None  # of all points
+    tiles: TileIndex | None = None  # of all points
 
     @property
     def length(self) -> int:
@@ -180,38 +69,32 @@ def by_full_search(problem: UpdateProblem) -> Lists:
     )
 
 
+def suits_tiles(points: MetricRows) -> bool:
+    """Whether the points are dense, Euclidean, and too wide for a k-d tree."""
+    return points.has_dense_squares and not points.suits_kd_tree
+
+
+def index_of(points: MetricRows, workers: Workers) -> TileIndex:
+    """Return the points in tiles. The points themselves do not keep those."""
+    return fastest_index(replace(points, indexes={}), np.inf, workers)
+
+
 def by_products(problem: UpdateProblem) -> BatchLists:
-    """Multiply the batch with all dense rows, or their sketches, once for both ways."""
-    points = problem.points
-    workers = problem.workers
-    sketches = problem.sketches
-    bounds_of: Callable[[np.ndarray], Bounds]
-    if sketches is not None and sketches.values is not None:
-        rescaling = sketches.sketcher.rescaling
-        bounds_of = sketches.bounds
-    else:
-        rescaling = Rescaling.fit(points.rows, LARGEST_VALUE)
-        bounds_of = partial(
-            Bounds.of_rows, points.rows, rescaling=rescaling, workers=workers
-        )
-    search = BatchSearch(
-        MatrixView(points.rows),
-        problem.batch.astype(np.int32),
-        bounds_of(problem.batch),
-        rescaling.scale,
-        problem.length,
-        points.metric.enclosing_norms(problem.radii),
-    )
-    with serial_blas:
-        for piece in _pieces(problem, points.n_points):
-            bounds = bounds_of(np.arange(piece.start, piece.stop))
-            workers.run(search.visit, bounds, piece.start)
-    indices, squares = search.lists_of_rows
-    others = np.flatnonzero(indices[:, 0] >= 0)
+    """Compare the codes of the batch with those of all dense rows, once for both ways."""
+    points, batch, workers = problem.points, problem.batch, problem.workers
+    index = problem.tiles or index_of(points, workers)
+    asked, rows = index.tiling(batch), index.tiling()
+    squares = np.full(points.n_points, -1.0)
+    squares[: len(problem.radii)] = points.metric.enclosing_norms(problem.radii)
+    of_batch = index.lists_for(asked, problem.length, np.inf)
+    of_rows = index.lists_for(rows, min(problem.length, len(batch)), squares)
+    schedule = TileSchedule.by_balls(asked, rows, of_batch, of_rows)
+    nearest, norms = schedule.run(workers, STAGE)
+    found = Lists.from_norms(nearest[batch], norms[batch], points.metric)
+    nearest, norms = workers.run(of_rows.measure_nearest)
+    others = np.flatnonzero(nearest[:, 0] >= 0)
     return BatchLists(
-        Lists.from_norms(*search.lists_of_batch, points.metric),
-        others,
-        Lists.from_norms(indices[others], squares[others], points.metric),
+        found, others, Lists.from_norms(nearest[others], norms[others], points.metric)
     )
 
 
@@ -313,7 +196,7 @@ UPDATE_ROUTES: RouteTable[UpdateProblem, BatchLists | Lists] = RouteTable(
         lambda problem: problem.points.has_dense_squares,
         _batch_cost,
         by_products,
-        pays=lambda problem: not problem.points.suits_kd_tree,
+        pays=lambda problem: suits_tiles(problem.points),
     ),
     Route("pieces", lambda problem: True, _batch_cost, by_pieces),
     Route("cells", _has_cells, _cells_cost, by_cells),

@@ -14,6 +14,7 @@ import numpy as np
 from ..._core import Stored, Workers
 from .._approximate import RECALL_ROWS, RecallSample
 from .._cells import Codes, TransformedMatrix, nearest_cells
+from .._exact_dense import TileIndex
 from .._lists import Cells, Lists
 from .._metric_rows import MetricRows
 from .._problem import SearchOptions
@@ -21,15 +22,15 @@ from .._rescaling import LARGEST_QUERY
 from .._routes import may_approximate
 from ._routes import (
     UPDATE_ROUTES,
-    Sketches,
     UpdateProblem,
     by_full_search,
     by_pieces,
     by_products,
-    may_sketch,
+    index_of,
+    suits_tiles,
 )
 
-# Cells and sketches are fitted again once the points are so many times as many.
+# Cells and tiles are fitted again once the points are so many times as many.
 STALE_GROWTH = 2
 NO_RADII = np.empty(0)
 
@@ -41,7 +42,9 @@ class SearchState(Stored):
     lists: Lists
     n_searched: int  # the points of the last full search
     n_unsampled: int = 0  # those that came or went since the recall was estimated
-    sketches: Sketches | None = field(default=None, compare=False)
+    # The points in tiles, and how many they were when those were fitted.
+    tiles: TileIndex | None = field(default=None, compare=False)
+    n_tiled: int = field(default=0, compare=False)
 
 
 def update_lists(
@@ -74,12 +77,12 @@ def _search_all(problem: UpdateProblem) -> SearchState:
 
 def _state_of(found: Lists, problem: UpdateProblem) -> SearchState:
     lists = replace(found.nearest(problem.length, problem.workers), reach=0.0)
-    return _with_sketches(SearchState(lists, problem.points.n_points), problem)
+    return SearchState(lists, problem.points.n_points)
 
 
 def _add_points(state: SearchState, problem: UpdateProblem) -> SearchState:
     points = problem.points
-    lists, sketches = state.lists, state.sketches
+    lists, tiles = state.lists, state.tiles
     n_old = len(lists.indices)
     has_outgrown_search = points.n_points >= STALE_GROWTH * state.n_searched and (
         lists.cells is not None
@@ -93,9 +96,11 @@ def _add_points(state: SearchState, problem: UpdateProblem) -> SearchState:
     rows = points.rows[n_old:]
     if lists.cells is not None:
         lists = replace(lists, cells=_with_members(lists.cells, rows, problem.workers))
-    if sketches is not None:
-        sketches = sketches.appended(rows, problem.workers)
-    state = replace(state, lists=lists, sketches=sketches)
+    if tiles is not None and tiles.accepts(rows):
+        tiles = tiles.extended(points.rows, problem.workers)
+    else:
+        tiles = None
+    state = replace(state, lists=lists, tiles=tiles)
     state = _search_for(state, replace(problem, batch=batch, radii=_radii_of(lists)))
     return _with_recall(state, len(batch), problem)
 
@@ -115,10 +120,8 @@ def _drop_points(
     lists.put(changed, lists.take(changed).nearest(lists.length, problem.workers))
     if lists.cells is not None:
         lists = replace(lists, cells=lists.cells.take(places))
-    sketches = state.sketches
-    if sketches is not None:
-        sketches = sketches.take(places, problem.workers)
-    state = replace(state, lists=lists, sketches=sketches)
+    tiles = state.tiles and state.tiles.reduced(problem.points.rows, places)
+    state = replace(state, lists=lists, tiles=tiles)
     if len(short := _short_ones(lists, problem.count)):
         state = _search_for(state, replace(problem, batch=short))
     return _with_recall(state, n_old - len(places), problem)
@@ -147,9 +150,9 @@ def _with_members(cells: Cells, rows: np.ndarray, workers: Workers) -> Cells | N
 
 def _search_for(state: SearchState, problem: UpdateProblem) -> SearchState:
     """Give the batch new lists, and enter it into those that have radii."""
-    state = _with_sketches(state, problem)
+    state = _with_tiles(state, problem)
     points = replace(problem.points, cells=state.lists.cells)
-    update = UPDATE_ROUTES.run(replace(problem, points=points, sketches=state.sketches))
+    update = UPDATE_ROUTES.run(replace(problem, points=points, tiles=state.tiles))
     if isinstance(update, Lists):
         return _state_of(update, problem)
     of_batch, others, of_others = update
@@ -161,14 +164,14 @@ def _search_for(state: SearchState, problem: UpdateProblem) -> SearchState:
     return replace(state, lists=lists)
 
 
-def _with_sketches(state: SearchState, problem: UpdateProblem) -> SearchState:
+def _with_tiles(state: SearchState, problem: UpdateProblem) -> SearchState:
     points = problem.points
-    if not may_sketch(points) or state.lists.cells is not None:
-        return replace(state, sketches=None)
-    sketches = state.sketches
-    if sketches is None or points.n_points >= STALE_GROWTH * sketches.n_fitted:
-        sketches = Sketches.fit(points, _radii_of(state.lists), problem.workers)
-    return replace(state, sketches=sketches)
+    if not suits_tiles(points) or state.lists.cells is not None:
+        return replace(state, tiles=None)
+    if state.tiles is not None and points.n_points < STALE_GROWTH * state.n_tiled:
+        return state
+    tiles = index_of(points, problem.workers)
+    return replace(state, tiles=tiles, n_tiled=points.n_points)
 
 
 def _with_recall(
@@ -187,7 +190,7 @@ def _with_recall(
     generator = np.random.default_rng([problem.options.seed, points.n_points])
     rows = generator.permutation(points.n_points)[:RECALL_ROWS]
     search = by_products if points.has_dense_squares else by_pieces
-    true = search(replace(problem, batch=rows, sketches=state.sketches)).of_batch
+    true = search(replace(problem, batch=rows, tiles=state.tiles)).of_batch
     sample = RecallSample(rows, np.full(len(rows), count), true.distances[:, count - 1])
     recall = sample.recall(lists.distances[rows, :count])
     if recall < problem.options.min_recall:

@@ -1,0 +1,316 @@
+"""Bound the distances between two tiles of dense rows, through their 8-bit codes.
+
+Each row is encoded about the origin of its cell. So its error is small beside the cell,
+however far that lies from the others. If a and b are the offsets of two rows, and s is the
+*shift* between their origins, then their squared distance is
+
+    |a + s|² + (|b|² - 2 b·s) - 2 a·b.
+
+The tile takes the first two terms in place of the squared lengths. The products with s also
+place the rows along the line between the cells, which rules many of them out beforehand.
+
+The rows may have a first *layer* of codes, of their sketches. Then only the rows that are in
+some pair which those codes mark go on to the next layer.
+
+Invariant: the shift is encoded too, and its error is added to the query's. So the bound of
+`_core/encoder.pxd` holds, and no row within a radius is dropped.
+
+Cost: one product of codes for each pair that is left, and one for each row of both tiles.
+
+From its siblings:
+- `_tile_search`: Selection, TileScratch, TileSearch
+"""
+
+
+cdef enum:
+    SELECTION_COST = 32  # testing a pair takes as long as so many terms of its product
+
+
+def encode_in_cells(
+    Task task, MatrixView rows, const int32_t[::1] cell_of, const double[:, ::1] origins,
+    double factor,
+):
+    """Return the code of each dense row about its cell's origin, and its scale."""
+    cdef Encoder encoder
+    open_encoder(&encoder, origins.shape[1])
+    cdef int8_t[:, ::1] codes = np.empty((cell_of.shape[0], encoder.width), np.int8)
+    cdef float[:, ::1] scales = np.empty((cell_of.shape[0], 4), np.float32)
+    cdef Buffer[EncoderScratch] scratch
+    cdef EncoderScratch* own
+    cdef int64_t row
+    scratch.resize(task.n_threads)
+    for row in prange(
+        cell_of.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
+    ):
+        check_cancelled(&task.signal)
+        own = &scratch[threadid()]
+        own.point.resize(encoder.n_features)
+        vectorised(read_row(row_at(&rows.matrix, row), own.point.data()))
+        encode(
+            &encoder, own.point.data(), &origins[cell_of[row], 0], factor, &codes[row, 0],
+            <CodeScale*>&scales[row, 0], own,
+        )
+    return codes.base, scales.base
+
+
+cdef inline int read_row(FeatureRow row, double* values) noexcept nogil:
+    cdef int64_t feature
+    for feature in range(row.length):
+        values[feature] = value_at(row, feature)
+    return 0
+
+
+cdef struct RowCodes:
+    const int8_t* codes
+    const CodeScale* scales
+
+
+cdef struct Layer:
+    Encoder encoder
+    const double* origins
+    double factor
+    RowCodes queries
+    RowCodes rows
+
+
+# The codes of a selection. The positions of a pair add up to a lower bound on its distance.
+cdef struct EncodedSelection:
+    Buffer[EncodedPoint] points
+    Buffer[float] positions
+    Buffer[uint8_t] is_needed
+
+
+cdef struct CodeScratch:
+    EncodedSelection left
+    EncodedSelection right
+    Buffer[int8_t] shift
+    TileMembers members
+    TileResults results
+    EncoderScratch encoder
+
+
+# The least position of a selection's rows, and the least that their radii reach.
+cdef struct Front:
+    float rows
+    float radii
+
+
+cdef RowCodes row_codes_of(layer):
+    cdef const int8_t[:, ::1] codes = layer.codes
+    cdef const float[:, ::1] scales = layer.scales
+    return RowCodes(&codes[0, 0], <const CodeScale*>&scales[0, 0])
+
+
+@cython.final
+cdef class CodeSearch(TileSearch):
+    cdef object owners
+    cdef Buffer[Layer] layers
+    cdef const int32_t[::1] query_cells, row_cells  # of each tile
+    cdef int form
+    cdef Buffer[CodeScratch] scratch
+
+    def __init__(self, queries, rows, query_lists, row_lists):
+        cdef const double[:, ::1] origins
+        cdef Layer* layer
+        shares_rows = queries.layers is rows.layers
+        TileSearch.__init__(self, queries, rows, query_lists, row_lists, shares_rows)
+        self.owners = queries, rows  # the structs point into these
+        self.query_cells = queries.cells
+        self.row_cells = rows.cells
+        self.form = tile_form()
+        self.layers.resize(len(rows.layers))
+        for number, (of_queries, of_rows) in enumerate(zip(queries.layers, rows.layers)):
+            origins = of_rows.origins
+            layer = &self.layers[number]
+            open_encoder(&layer.encoder, origins.shape[1])
+            layer.origins = &origins[0, 0]
+            layer.factor = of_rows.factor
+            layer.queries = row_codes_of(of_queries)
+            layer.rows = row_codes_of(of_rows)
+
+    cdef make_room(self, int n_threads):
+        self.scratch.resize(n_threads)
+
+    cdef int search_selections(self, TileScratch* scratch, int thread) except -1 nogil:
+        cdef CodeScratch* own = &self.scratch[thread]
+        cdef int64_t number, n_pairs
+        cdef int width
+        for number in range(self.layers.size()):
+            self.load_layer(&self.layers[number], scratch, own)
+            keep_overlapping(scratch, own)
+            n_pairs = scratch.left.rows.size() * scratch.right.rows.size()
+            if n_pairs == 0:
+                return 0
+            width = self.layers[number].encoder.width
+            scratch.work += <double>n_pairs * (width + SELECTION_COST)
+            pack_members(
+                &own.members, self.form, width, own.right.points.data(), own.right.points.size()
+            )
+            if number + 1 < self.layers.size():
+                keep_marked(scratch, own)
+        return self.offer_marked(scratch, own)
+
+    cdef int load_layer(
+        self, Layer* layer, TileScratch* scratch, CodeScratch* own
+    ) except -1 nogil:
+        cdef int64_t n_features = layer.encoder.n_features
+        cdef int width = layer.encoder.width
+        cdef EncodedPoint shift
+        own.shift.resize(width)
+        shift.code = own.shift.data()
+        encode(
+            &layer.encoder, layer.origins + self.query_cells[scratch.left.tile] * n_features,
+            layer.origins + self.row_cells[scratch.right.tile] * n_features, layer.factor,
+            own.shift.data(), &shift.scale, &own.encoder,
+        )
+        load_codes(&own.left, &scratch.left, layer.queries, width)
+        load_codes(&own.right, &scratch.right, layer.rows, width)
+        vectorised(apply_shift(&own.left, shift, width, is_of_queries=True))
+        return vectorised(apply_shift(&own.right, shift, width, is_of_queries=False))
+
+    cdef int offer_marked(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
+        cdef TileResults* results = &own.results
+        cdef int batch, lane, index, query, column
+        cdef float errors
+        for batch in range(count_batches(own)):
+            for lane in range(compare_batch(own, batch)):
+                query = batch * BATCH_QUERIES + lane
+                if scratch.left.radii[query] == INFINITY:
+                    self.find_first_radius(scratch, own, query, lane)
+                for index in range(list_marked(results, lane)):
+                    column = results.marked[index]
+                    errors = own.left.points[query].scale.error
+                    errors += own.right.points[column].scale.error
+                    self.offer(
+                        scratch, query, column,
+                        bounds_of(squares_of(results, lane)[column], errors),
+                    )
+            if not scratch.right.offers.empty():
+                self.deliver_offers(scratch)
+                for column in range(own.members.count):
+                    set_radius(&own.members, column, max(scratch.right.radii[column], <float>0))
+            elif not scratch.left.offers.empty():
+                self.deliver_offers(scratch)
+        return 0
+
+    cdef int find_first_radius(
+        self, TileScratch* scratch, CodeScratch* own, int query, int lane
+    ) except -1 nogil:
+        cdef EncodedPoint* point = &own.left.points[query]
+        cdef float square = self.bound_on_last(scratch, query, copy_squares(&own.results, lane))
+        point.radius = bounds_of(square, point.scale.error + own.members.largest_error).upper
+        scratch.left.radii[query] = point.radius
+        mark_again(&own.results, lane)
+        return 0
+
+
+cdef inline int count_batches(CodeScratch* own) noexcept nogil:
+    return (own.left.points.size() + BATCH_QUERIES - 1) // BATCH_QUERIES
+
+
+cdef inline int compare_batch(CodeScratch* own, int batch) except -1 nogil:
+    """Return the number of its queries."""
+    cdef int start = batch * BATCH_QUERIES
+    cdef int count = min(own.left.points.size() - start, BATCH_QUERIES)
+    compare(&own.results, &own.left.points[start], count, &own.members, 0, own.members.count)
+    return count
+
+
+cdef int load_codes(
+    EncodedSelection* encoded, Selection* selection, RowCodes stored, int width
+) except -1 nogil:
+    cdef int64_t count = selection.rows.size()
+    cdef int64_t index, row
+    encoded.points.resize(count)
+    encoded.positions.resize(count)
+    encoded.is_needed.resize(count)
+    for index in range(count):
+        row = selection.rows[index]
+        encoded.points[index].code = stored.codes + row * width
+        encoded.points[index].scale = stored.scales[row]
+        encoded.points[index].radius = max(selection.radii[index], <float>0)
+    return 0
+
+
+cdef inline int apply_shift(
+    EncodedSelection* encoded, EncodedPoint shift, int width, bint is_of_queries
+) noexcept nogil:
+    """Add the terms of the shift to the squares, and place the rows along it."""
+    cdef EncodedPoint* points = encoded.points.data()
+    cdef int64_t count = encoded.points.size()
+    cdef double length = sqrt(shift.scale.square)
+    cdef double per_length = 1 / max(length, 1e-15)
+    cdef double step = shift.scale.step if is_of_queries else -shift.scale.step
+    cdef double own_square = shift.scale.square if is_of_queries else 0
+    cdef float own_error = shift.scale.error if is_of_queries else 0
+    cdef double product
+    cdef CodeScale* scale
+    cdef int64_t index
+    for index in range(count):
+        prefetch_bytes(points[min(index + 8, count - 1)].code, width)
+        scale = &points[index].scale
+        product = step * scale.step * multiply_codes(points[index].code, shift.code, width)
+        scale.square = scale.square + 2 * product + own_square
+        scale.error += own_error
+        encoded.positions[index] = (product + own_square) * per_length - scale.error
+    return 0
+
+
+cdef inline int keep_overlapping(TileScratch* scratch, CodeScratch* own) except -1 nogil:
+    """Drop the rows that are beyond every radius, along the line between the cells."""
+    cdef Front left = front_of(&scratch.left, &own.left)
+    cdef Front right = front_of(&scratch.right, &own.right)
+    keep_within(&scratch.left, &own.left, right)
+    return keep_within(&scratch.right, &own.right, left)
+
+
+cdef inline Front front_of(Selection* selection, EncodedSelection* encoded) noexcept nogil:
+    cdef Front front = Front(INFINITY, INFINITY)
+    cdef int64_t index
+    for index in range(selection.rows.size()):
+        front.rows = min(front.rows, encoded.positions[index])
+        front.radii = min(front.radii, encoded.positions[index] - selection.radii[index])
+    return front
+
+
+cdef inline int keep_within(
+    Selection* selection, EncodedSelection* encoded, Front other
+) except -1 nogil:
+    """Keep the rows that the other tile's radii reach, or whose own radius reaches it."""
+    cdef int64_t index
+    cdef float nearest
+    for index in range(selection.rows.size()):
+        nearest = min(other.radii, other.rows - selection.radii[index])
+        encoded.is_needed[index] = encoded.positions[index] + nearest <= 0
+    return narrow(selection, encoded)
+
+
+cdef int keep_marked(TileScratch* scratch, CodeScratch* own) except -1 nogil:
+    """Narrow both selections to the rows that are in some marked pair."""
+    cdef int batch, lane, index, count
+    own.right.is_needed.assign(own.members.count, 0)
+    for batch in range(count_batches(own)):
+        for lane in range(compare_batch(own, batch)):
+            count = list_marked(&own.results, lane)
+            own.left.is_needed[batch * BATCH_QUERIES + lane] = count > 0
+            for index in range(count):
+                own.right.is_needed[own.results.marked[index]] = True
+    narrow(&scratch.left, &own.left)
+    return narrow(&scratch.right, &own.right)
+
+
+cdef int narrow(Selection* selection, EncodedSelection* encoded) except -1 nogil:
+    """Drop the rows that are not needed."""
+    cdef int64_t kept = 0
+    cdef int64_t index
+    for index in range(selection.rows.size()):
+        selection.places[kept] = selection.places[index]
+        selection.rows[kept] = selection.rows[index]
+        selection.radii[kept] = selection.radii[index]
+        encoded.points[kept] = encoded.points[index]
+        kept += encoded.is_needed[index]
+    selection.places.resize(kept)
+    selection.rows.resize(kept)
+    selection.radii.resize(kept)
+    encoded.points.resize(kept)
+    return 0
