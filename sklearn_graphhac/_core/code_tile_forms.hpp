@@ -256,8 +256,9 @@ inline bool is_supported() { return true; }
 
 }  // namespace portable
 
-// The forms that this compiler can build, the fastest first.
-inline const TileForm TILE_FORMS[] = {
+// The forms that this compiler can build, the fastest first. Each module has a table of its
+// own: if it were inline, all would run the forms of the first, which is optimised least.
+static const TileForm TILE_FORMS[] = {
 #ifdef GRAPHHAC_X86
     {"avx512_vnni", has_avx512_vnni, 1, avx512_vnni::pack, avx512_vnni::compare,
      avx512_vnni::mark},
