@@ -9,7 +9,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport sgemm
 
-from .support cimport AlignedBuffer, Buffer, lowest_bit
+from .support cimport AlignedBuffer, Buffer, lowest_bit, prefetch_bytes
 
 
 cdef extern from "code_tile_forms.hpp" namespace "graphhac" nogil:
@@ -125,6 +125,7 @@ cdef inline int pack_members(
     cdef int64_t member
     open_members(members, form, width, count)
     for member in range(count):
+        prefetch_bytes(points[min(member + 4, count - 1)].code, width)
         put_member(members, member, points[member])
     return 0
 

@@ -13,7 +13,10 @@ Cost: a constant for each offer, and one distance for each row in doubt.
 
 cdef enum:
     # A list has these spare places, and one more for every two neighbours.
-    SPARE_PLACES = 16
+    SPARE_PLACES = 8
+    # The more values a row has, the more alike its distances are, and the more stay in doubt.
+    # So a list has one more place for so many, up to two for each neighbour.
+    VALUES_PER_PLACE = 4
 
 
 cdef struct BoundedRow:
@@ -26,6 +29,7 @@ ctypedef pair[double, int32_t] Measured  # a squared distance and a row, which s
 
 cdef struct ListScratch:
     Buffer[double] uppers
+    Buffer[int32_t] chosen
     Buffer[Measured] measured
     char[64] padding  # keeps threads off each other's cache lines
 
@@ -54,7 +58,8 @@ cdef class BoundedLists:
         self.order = tiling.order
         self.count = count
         self.scale = scale
-        shape = len(tiling.order), count + count // 2 + SPARE_PLACES
+        for_width = min(rows.size // rows.shape[0] // VALUES_PER_PLACE, 2 * count)
+        shape = len(tiling.order), count + SPARE_PLACES + count // 2 + for_width
         self.candidates = np.empty(shape, [("row", np.int32), ("bounds", "f4, f4")])
         self.lengths = np.zeros(shape[0], np.int32)
         self.radii = np.empty(shape[0], np.float32)
@@ -145,21 +150,43 @@ cdef class BoundedLists:
         return 0
 
     cdef int measure(self, int32_t place, ListScratch* scratch) except -1 nogil:
-        """Write all candidates of a list to `measured`, the nearest first."""
-        cdef FeatureRow query = row_at(&self.queries.matrix, self.order[place])
+        """Write the nearest rows of a list to `measured`, in order, and perhaps some more.
+
+        Those that look nearest go first, since their distances rule out most others.
+        """
         cdef const BoundedRow* candidates = &self.candidates[place, 0]
-        cdef int length = self.lengths[place]
+        cdef float radius = self.radii[place]
+        cdef float reach = radius
+        cdef DistanceBounds bounds
         cdef int index
+        scratch.measured.clear()
+        for index in range(self.lengths[place]):
+            if candidates[index].bounds.upper <= radius:
+                scratch.chosen.push_back(candidates[index].row)
+        self.measure_chosen(place, scratch)
+        if scratch.measured.size() >= self.count:
+            reach = self.enclose(scratch.measured[self.count - 1].first).upper
+        for index in range(self.lengths[place]):
+            bounds = candidates[index].bounds
+            if bounds.upper > radius and bounds.lower <= reach:
+                scratch.chosen.push_back(candidates[index].row)
+        return self.measure_chosen(place, scratch)
+
+    cdef int measure_chosen(self, int32_t place, ListScratch* scratch) except -1 nogil:
+        cdef FeatureRow query = row_at(&self.queries.matrix, self.order[place])
+        cdef int64_t index
         cdef int32_t row
-        for index in range(length):
-            prefetch_row(row_at(&self.rows.matrix, candidates[index].row))
-        scratch.measured.resize(length)
-        for index in range(length):
-            row = candidates[index].row
-            scratch.measured[index] = Measured(
+        if scratch.chosen.empty():
+            return 0
+        for index in range(scratch.chosen.size()):
+            prefetch_row(row_at(&self.rows.matrix, scratch.chosen[index]))
+        for index in range(scratch.chosen.size()):
+            row = scratch.chosen[index]
+            scratch.measured.push_back(Measured(
                 row_distance(query, row_at(&self.rows.matrix, row), Norm.SQUARED), row
-            )
-        sort(scratch.measured.data(), scratch.measured.data() + length)
+            ))
+        scratch.chosen.clear()
+        sort(scratch.measured.data(), scratch.measured.data() + scratch.measured.size())
         return 0
 
     cdef inline DistanceBounds enclose(self, double square) noexcept nogil:

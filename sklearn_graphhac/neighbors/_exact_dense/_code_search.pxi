@@ -175,6 +175,8 @@ cdef class CodeSearch(TileSearch):
         for batch in range(count_batches(own)):
             for lane in range(compare_batch(own, batch)):
                 query = batch * BATCH_QUERIES + lane
+                if query + BATCH_QUERIES < own.left.points.size():
+                    prefetch_bytes(own.left.points[query + BATCH_QUERIES].code, own.members.width)
                 if scratch.left.radii[query] == INFINITY:
                     self.find_first_radius(scratch, own, query, lane)
                 for index in range(list_marked(results, lane)):

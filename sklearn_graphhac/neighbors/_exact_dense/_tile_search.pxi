@@ -203,6 +203,7 @@ cdef int add_offers(
         return 0
     # Nothing may fail for want of memory while the lock is held.
     scratch.uppers.reserve(lists.candidates.shape[1])
+    scratch.chosen.reserve(lists.candidates.shape[1])
     scratch.measured.reserve(lists.candidates.shape[1])
     lock(&lists.locks, selection.tile)
     for number in range(count):
