@@ -85,6 +85,18 @@ class CallbackDistance(ClusterDistance):
         linkage: Linkage,
     ) -> None: ...
 
+class EncodedCentroids(CentroidDistance):
+    def __init__(
+        self,
+        rows: np.ndarray,
+        may_round: bool,
+        sizes: np.ndarray,
+        linkage: Linkage,
+        origin: np.ndarray,
+        factor: float,
+    ) -> None: ...
+    def encode_all(self, task: Task) -> None: ...
+
 class CenterIndex: ...
 
 class CenterColumns(CenterIndex):
@@ -93,7 +105,7 @@ class CenterColumns(CenterIndex):
     ) -> None: ...
 
 class CenterCodes(CenterIndex):
-    def __init__(self, distance: ClusterDistance, origin: np.ndarray) -> None: ...
+    def __init__(self, centroids: EncodedCentroids) -> None: ...
 
 class ClusterMerging:
     n_rounds: int

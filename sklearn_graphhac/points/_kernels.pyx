@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core import tile_form
 from ..neighbors import no_neighbors, split_heaps
 from ..tree import MERGE
 
@@ -23,7 +24,23 @@ from .._core.binary_heap cimport (
     pop_pair,
     push_pair,
 )
-from .._core.code_products cimport CodeKernels, code_kernels
+from .._core.code_tile cimport (
+    BATCH_QUERIES,
+    CodeScale,
+    DistanceBounds,
+    EncodedPoint,
+    TileMembers,
+    TileResults,
+    bounds_of,
+    compare,
+    hide_member,
+    list_marked,
+    open_members,
+    pack_members,
+    put_member,
+    squares_of,
+)
+from .._core.encoder cimport Encoder, EncoderScratch, encode, open_encoder
 from .._core.heap cimport (
     Entry,
     Heap,

@@ -1,144 +1,196 @@
-"""The centres as 8-bit codes, each with a scale of its own.
+"""The clusters' dense means as 8-bit codes, which bound their distances.
 
-Cost: one product of codes for each pair. Clusters that are under a hundredth as far from
-each other as from the origin cannot be told apart, and all become candidates.
+Cost: one product of codes for each pair. Clusters that are under a fiftieth as far from each
+other as from the origin cannot be told apart, and must all be measured.
 
 From its siblings:
-- `_centroid_distance`: CentroidDistance
+- `_cluster_distance`: Clusters, Linkage
+- `_centroid`: Moments
+- `_centroid_distance`: CentroidDistance, from_squares
 - `_narrow_distance`: Interval
-- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
+- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan, ScanScratch
 """
 
 
 cdef enum:
-    CODE_STEP = 32  # the kernel reads so many bytes of a code at a time
+    SCANNED_CENTERS = 1024  # the most in one tile of a scan
 
-# This share of a code's length is added to its error. It covers the root of a square that
-# has cancelled, and the rounding of a measured distance.
-cdef double ROUNDING_SHARE = 1e-7
-# The square of a shorter length could underflow.
-cdef double LEAST_ERROR = 1e-150
+# The tile's square errs by less than this share of the two squared lengths.
+cdef double ROUNDING_SHARE = 2e-6
+
+
+@cython.final
+cdef class EncodedCentroids(CentroidDistance):
+    """Also keeps the code of each mean's offset from an origin, times a factor."""
+
+    cdef const double[::1] origin, zeros
+    cdef double factor
+    cdef int form
+    cdef Encoder encoder
+    cdef int8_t[:, ::1] codes
+    cdef Buffer[CodeScale] scales
+    cdef Buffer[double] lengths  # of the scaled offsets themselves
+
+    def __init__(self, rows, bint may_round, sizes, Linkage linkage, origin, double factor):
+        CentroidDistance.__init__(self, rows, may_round, sizes, linkage)
+        self.origin = origin
+        self.zeros = np.zeros_like(origin)
+        self.factor = factor
+        self.form = tile_form()
+        open_encoder(&self.encoder, len(origin))
+        self.codes = np.empty((len(sizes), self.encoder.width), np.int8)
+        self.scales.resize(len(sizes))
+        self.lengths.resize(len(sizes))
+
+    def encode_all(self, Task task):
+        """Do this before any other use."""
+        cdef int32_t point
+        for point in prange(
+            self.codes.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
+        ):
+            check_cancelled(&task.signal)
+            self.encode_mean(point)
+
+    cdef int encode_mean(self, int32_t cluster) except -1 nogil:
+        cdef EncoderScratch scratch
+        self.read_offset(cluster, &self.origin[0], self.factor, &scratch.point)
+        self.lengths[cluster] = sqrt(squared_norm(scratch.point.data(), scratch.point.size()))
+        return encode(
+            &self.encoder, scratch.point.data(), &self.zeros[0], 1, &self.codes[cluster, 0],
+            &self.scales[cluster], &scratch,
+        )
+
+    cdef inline EncodedPoint encoded(self, int32_t cluster, float radius) noexcept nogil:
+        return EncodedPoint(&self.codes[cluster, 0], self.scales[cluster], radius)
+
+    cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:
+        CentroidDistance.unite(self, kept, absorbed)
+        return self.encode_mean(kept)
+
+    cdef int measure(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
+        bint wants_bounds=False,
+    ) except -1 nogil:
+        if not wants_bounds:
+            return CentroidDistance.measure(self, firsts, seconds, distances, signal)
+        cdef Buffer[EncodedPoint] points
+        cdef Buffer[Moments] moments
+        cdef Buffer[float] errors
+        cdef TileMembers members
+        cdef TileResults results
+        cdef int64_t batch, start, index
+        cdef double* row
+        cdef int32_t name
+        for index in range(seconds.count):
+            name = seconds.names[index]
+            points.push_back(self.encoded(name, 0))
+            moments.push_back(self.means[name].moments)
+            errors.push_back(self.scales[name].error)
+        pack_members(&members, self.form, self.encoder.width, points.data(), seconds.count)
+        for batch in range((firsts.count + BATCH_QUERIES - 1) // BATCH_QUERIES):
+            check_cancelled(signal)
+            start = batch * BATCH_QUERIES
+            points.clear()
+            for index in range(start, min(start + BATCH_QUERIES, firsts.count)):
+                points.push_back(self.encoded(firsts.names[index], 0))
+            compare(&results, points.data(), points.size(), &members, 0, seconds.count)
+            for index in range(points.size()):
+                row = distances + (start + index) * seconds.count
+                vectorised(write_least_squares(
+                    squares_of(&results, index), points[index].scale.error, &errors,
+                    1 / self.factor, row,
+                ))
+                vectorised(from_squares(
+                    self.linkage, self.means[firsts.names[start + index]].moments,
+                    moments.data(), row, seconds.count, row,
+                ))
+        return 0
+
+    cdef inline Interval bound(self, int32_t first, int32_t second, float square) noexcept nogil:
+        """Bound the scaled distance of two means, given the tile's square.
+
+        The triangle inequality is the tighter for near means. For one that is near the
+        origin, as that of a large cluster is, the error of the codes' product is smaller.
+        """
+        cdef CodeScale one = self.scales[first]
+        cdef CodeScale other = self.scales[second]
+        cdef DistanceBounds by_triangle = bounds_of(square, one.error + other.error)
+        cdef double twice_product = <double>one.square + other.square - square
+        cdef double true_squares = self.lengths[first] ** 2 + self.lengths[second] ** 2
+        cdef double estimate = true_squares - twice_product
+        cdef double slack = ROUNDING_SHARE * true_squares + 2 * (
+            one.error * self.lengths[second] + other.error * (self.lengths[first] + one.error)
+        )
+        return Interval(
+            max(<double>by_triangle.lower, sqrt(max(estimate - slack, 0))),
+            min(<double>by_triangle.upper, sqrt(estimate + slack)),
+        )
+
+
+cdef inline int write_least_squares(
+    const float* squares, float own_error, Buffer[float]* errors, double unit, double* least
+) noexcept nogil:
+    cdef const float* other_errors = errors.data()
+    cdef int64_t index
+    for index in range(errors.size()):
+        least[index] = (unit * bounds_of(squares[index], own_error + other_errors[index]).lower) ** 2
+    return 0
 
 
 @cython.final
 cdef class CenterCodes(CenterIndex):
-    cdef const CodeKernels* kernels
-    cdef double largest_code
-    cdef Buffer[int8_t] codes
-    cdef Buffer[double] scales  # a code times its scale is near the centre's offset
-    cdef Buffer[double] squares  # of the scaled code's length
-    cdef Buffer[double] errors  # the distance from the scaled code to the offset
-    cdef Buffer[double] lengths  # of the offset
-    cdef int32_t[BLOCK_CENTERS] lanes  # 0, 1, 2 and so on, as the kernel wants them
+    """The same codes, packed for the tile."""
 
-    def __init__(self, CentroidDistance distance not None, const double[::1] origin):
-        cdef int64_t n_points = distance.sizes.shape[0]
-        self.kernels = code_kernels(False)
-        self.bytes_each = (origin.shape[0] + CODE_STEP - 1) // CODE_STEP * CODE_STEP
-        # The product of two codes must fit 32 bits.
-        self.largest_code = min(127, floor(sqrt(INT32_MAX // self.bytes_each)))
-        self.codes.assign(n_points * self.bytes_each, 0)
-        self.scales.resize(n_points)
-        self.squares.resize(n_points)
-        self.errors.resize(n_points)
-        self.lengths.resize(n_points)
-        self.lanes = list(range(BLOCK_CENTERS))
-        CenterIndex.__init__(self, distance, origin)
+    cdef EncodedCentroids centroids
+    cdef TileMembers members
 
-    cdef inline int8_t* code_at(self, int64_t place) noexcept nogil:
-        return self.codes.data() + place * self.bytes_each
+    def __init__(self, EncodedCentroids centroids not None):
+        cdef int width = centroids.encoder.width
+        self.centroids = centroids
+        open_members(&self.members, centroids.form, width, centroids.codes.shape[0])
+        self.bytes_each = width * self.members.form.value_bytes
+        CenterIndex.__init__(self, centroids)
 
-    cdef int store(self, int64_t place, const double* offset) except -1 nogil:
-        cdef int8_t* code = self.code_at(place)
-        cdef int64_t width = self.origin.shape[0]
-        cdef int64_t feature
-        cdef double largest = LEAST_ERROR
-        for feature in range(width):
-            largest = max(largest, fabs(offset[feature]))
-        cdef double scale = largest / self.largest_code
-        cdef double square = 0
-        cdef double squared_error = 0
-        cdef double value, rounded
-        for feature in range(width):
-            value = offset[feature] / scale
-            rounded = rint(value)
-            code[feature] = <int8_t>rounded
-            square += rounded**2
-            squared_error += (value - rounded) ** 2
-        self.scales[place] = scale
-        self.squares[place] = scale**2 * square
-        self.errors[place] = (
-            scale * (sqrt(squared_error) + ROUNDING_SHARE * sqrt(square)) + LEAST_ERROR
-        )
-        self.lengths[place] = sqrt(squared_norm(offset, width))
+    cdef int store(self, int64_t place) except -1 nogil:
+        put_member(&self.members, place, self.centroids.encoded(self.names[place], 0))
         return 0
 
-    cdef int move(self, int64_t source, int64_t target) except -1 nogil:
-        copy_n(self.code_at(source), self.bytes_each, self.code_at(target))
-        self.scales[target] = self.scales[source]
-        self.squares[target] = self.squares[source]
-        self.errors[target] = self.errors[source]
-        self.lengths[target] = self.lengths[source]
+    cdef void clear(self, int64_t place) noexcept nogil:
+        hide_member(&self.members, place)
+
+    cdef int scan(
+        self, Scan* scans, int64_t n_scans, int64_t start, int64_t stop, ScanScratch* scratch
+    ) except -1 nogil:
+        cdef int64_t length = BLOCK_CENTERS
+        cdef int64_t index
+        scratch.queries.resize(n_scans)
+        while start < stop:
+            for index in range(n_scans):
+                scratch.queries[index] = self.centroids.encoded(
+                    scans[index].cluster, scans[index].reach
+                )
+            compare(
+                &scratch.results, scratch.queries.data(), n_scans, &self.members, start,
+                min(start + length, stop),
+            )
+            for index in range(n_scans):
+                self.offer_marked(&scans[index], start, &scratch.results, index)
+            start += length
+            # The first tiles are short, since the reach is still falling fast.
+            length = min(4 * length, <int64_t>SCANNED_CENTERS)
         return 0
 
-    cdef int scan_block(self, Scan* scan, int64_t start, int64_t count) except -1 nogil:
-        cdef int32_t own = self.place_of[scan.cluster]
-        cdef int32_t[BLOCK_CENTERS + 3] products
-        cdef double[BLOCK_CENTERS] squares
+    cdef inline int offer_marked(
+        self, Scan* scan, int64_t start, TileResults* results, int query
+    ) except -1 nogil:
+        cdef const float* squares = squares_of(results, query)
+        cdef float own_error = self.centroids.scales[scan.cluster].error
+        cdef int32_t index, lane, other
         cdef double reach
-        cdef Interval bounds
-        cdef int64_t place
-        self.kernels.multiply(
-            self.code_at(own), self.code_at(start), self.bytes_each, self.lanes, count, products
-        )
-        if not vectorised(count_in_reach(self, scan, start, count, products, squares)):
-            return 0
-        for place in range(start, start + count):
-            reach = scan.reach + self.errors[own] + self.errors[place]
-            if squares[place - start] <= reach**2 and place != own:
-                bounds = bounds_from_codes(self, own, place, squares[place - start])
-                offer(scan, self.names[place], bounds)
+        for index in range(list_marked(results, query)):
+            lane = results.marked[index]
+            other = self.names[start + lane]
+            reach = scan.reach + own_error + self.centroids.scales[other].error
+            if squares[lane] <= reach**2 and other != scan.cluster:
+                offer(scan, other, self.centroids.bound(scan.cluster, other, squares[lane]))
         return 0
-
-
-cdef inline int64_t count_in_reach(
-    CenterCodes centers, const Scan* scan, int64_t start, int64_t count,
-    const int32_t* products, double* between,
-) noexcept nogil:
-    """Also write the squared distances between the scaled codes."""
-    cdef int32_t own = centers.place_of[scan.cluster]
-    cdef const double* scales = centers.scales.data() + start
-    cdef const double* squares = centers.squares.data() + start
-    cdef const double* errors = centers.errors.data() + start
-    cdef double own_square = centers.squares[own]
-    cdef double factor = 2 * centers.scales[own]
-    cdef double reach = scan.reach + centers.errors[own]
-    cdef int64_t row
-    cdef int64_t n_in_reach = 0
-    for row in range(count):
-        between[row] = own_square + squares[row] - factor * scales[row] * products[row]
-        n_in_reach += between[row] <= (reach + errors[row]) ** 2
-    return n_in_reach
-
-
-cdef inline Interval bounds_from_codes(
-    CenterCodes centers, int64_t first, int64_t second, double square
-) noexcept nogil:
-    """Bound the distance of two centres, given the squared one of their codes.
-
-    The triangle inequality is the tighter for near centres. For one that is near the
-    origin, as that of a large cluster is, the error of the codes' product is smaller.
-    """
-    cdef double between = sqrt(max(square, 0))
-    cdef double error = centers.errors[first] + centers.errors[second]
-    cdef double twice_product = centers.squares[first] + centers.squares[second] - square
-    cdef double true_squares = centers.lengths[first] ** 2 + centers.lengths[second] ** 2
-    cdef double estimate = true_squares - twice_product
-    cdef double slack = ROUNDING_SHARE * true_squares + 2 * (
-        centers.errors[first] * centers.lengths[second]
-        + centers.errors[second] * (centers.lengths[first] + centers.errors[first])
-    )
-    return Interval(
-        max(between - error, sqrt(max(estimate - slack, 0))),
-        min(between + error, sqrt(estimate + slack)),
-    )

@@ -8,7 +8,7 @@ far from each other as from the origin cannot be told apart, and all become cand
 From its siblings:
 - `_centroid_distance`: CentroidDistance
 - `_narrow_distance`: Interval
-- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan
+- `_center_index`: BLOCK_CENTERS, CenterIndex, offer, Scan, ScanScratch
 """
 
 # In units of the largest offset. The square of a shorter length could underflow in float32.
@@ -17,6 +17,8 @@ cdef double LEAST_FLOAT_ERROR = 1e-17
 
 @cython.final
 cdef class CenterColumns(CenterIndex):
+    cdef const double[::1] origin
+    cdef Buffer[double] offset
     cdef int64_t width
     cdef double unit  # of the stored values, and of all bounds
     cdef double error_share  # of a distance, which its computation may be off by
@@ -28,39 +30,42 @@ cdef class CenterColumns(CenterIndex):
     ):
         """No coordinate of a point may be further than `unit` from the origin's."""
         cdef int64_t n_points = distance.sizes.shape[0]
+        self.origin = origin
         self.width = origin.shape[0]
         self.unit = unit
         self.error_share = (self.width + 8) * FLT_EPSILON
         self.bytes_each = self.width * sizeof(float)
         self.values.assign((n_points + BLOCK_CENTERS) * self.width, 0)
         self.errors.resize(n_points)
-        CenterIndex.__init__(self, distance, origin)
+        CenterIndex.__init__(self, distance)
 
     cdef inline float* values_at(self, int64_t place) noexcept nogil:
         """The features of one centre lie BLOCK_CENTERS apart."""
         cdef int64_t lane = place % BLOCK_CENTERS
         return self.values.data() + (place - lane) * self.width + lane
 
-    cdef int store(self, int64_t place, const double* offset) except -1 nogil:
+    cdef int store(self, int64_t place) except -1 nogil:
         cdef float* values = self.values_at(place)
         cdef double square = 0
         cdef double value
         cdef int64_t feature
+        self.distance.read_offset(self.names[place], &self.origin[0], 1, &self.offset)
         for feature in range(self.width):
-            value = offset[feature] / self.unit
+            value = self.offset[feature] / self.unit
             values[feature * BLOCK_CENTERS] = <float>value
             square += value**2
         # The other centre is longer by their distance at most, which error_share covers.
         self.errors[place] = 2 * FLT_EPSILON * sqrt(square) + LEAST_FLOAT_ERROR
         return 0
 
-    cdef int move(self, int64_t source, int64_t target) except -1 nogil:
-        cdef int64_t feature
-        for feature in range(self.width):
-            self.values_at(target)[feature * BLOCK_CENTERS] = (
-                self.values_at(source)[feature * BLOCK_CENTERS]
-            )
-        self.errors[target] = self.errors[source]
+    cdef int scan(
+        self, Scan* scans, int64_t n_scans, int64_t start, int64_t stop, ScanScratch* scratch
+    ) except -1 nogil:
+        cdef int64_t index
+        while start < stop:
+            for index in range(n_scans):
+                self.scan_block(&scans[index], start, min(stop - start, <int64_t>BLOCK_CENTERS))
+            start += BLOCK_CENTERS
         return 0
 
     cdef int scan_block(self, Scan* scan, int64_t start, int64_t count) except -1 nogil:

@@ -32,7 +32,6 @@ cdef struct Cursor:
     int64_t index
 
 
-@cython.final
 cdef class CentroidDistance(ClusterDistance):
     cdef MatrixView rows
     cdef Buffer[Mean] means
@@ -49,6 +48,7 @@ cdef class CentroidDistance(ClusterDistance):
             self.means[point].squared_norm = 0
             self.means[point].moments = Moments(self.sizes[point], 0)
 
+    @cython.final
     cdef inline Cursor cursor_at(self, int32_t cluster) noexcept nogil:
         cdef Mean* mean = &self.means[cluster]
         if not mean.values.data():
@@ -60,6 +60,20 @@ cdef class CentroidDistance(ClusterDistance):
             ),
             mean.remainders.data(), 0,
         )
+
+    @cython.final
+    cdef int read_offset(
+        self, int32_t cluster, const double* origin, double factor, Buffer[double]* offset
+    ) except -1 nogil:
+        """Write the difference of a dense mean from an origin, times a factor."""
+        cdef Cursor center = self.cursor_at(cluster)
+        cdef int64_t feature
+        offset.resize(center.row.length)
+        for feature in range(offset.size()):
+            offset.data()[feature] = factor * difference(
+                coordinate_at(&center, feature), Coordinate(origin[feature], 0)
+            )
+        return 0
 
     cdef int measure(
         self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
@@ -99,6 +113,7 @@ cdef class CentroidDistance(ClusterDistance):
             start += length
         return 0
 
+    @cython.final
     cdef inline double refined(
         self, int32_t first, int32_t second, double square
     ) noexcept nogil:
@@ -106,6 +121,7 @@ cdef class CentroidDistance(ClusterDistance):
             return precise_square(self.cursor_at(first), self.cursor_at(second))
         return square
 
+    @cython.final
     cdef inline void refine_row(
         self, int32_t own, Clusters others, double largest_norm, double* squares
     ) noexcept nogil:

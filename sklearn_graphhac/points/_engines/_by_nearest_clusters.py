@@ -8,18 +8,20 @@ The constants change the time alone: ties go by a hash of the clusters' names.
 
 import numpy as np
 from scipy import sparse
+from sklearn.metrics import euclidean_distances
 
-from ..._core import logger, mixing_of, serial_blas
+from ..._core import blas_for_tiles, logger, mixing_of, serial_blas
 from ...constraints import ClusterBans, bans_if_any
 from ...graph import CsrArrays
 from ...neighbors import (
-    CENTER_ROWS,
+    LARGEST_VALUE,
     Lists,
     MatrixView,
     MetricRows,
+    NARROW_FEATURES,
     Norm,
+    Rescaling,
     build_kd_tree,
-    robust_center,
     sample,
 )
 from ...tree import Forest
@@ -30,6 +32,7 @@ from .._kernels import (
     ClusterDistance,
     ClusterMerging,
     Convention,
+    EncodedCentroids,
     KdTreeMerging,
     Linkage,
     ListMerging,
@@ -54,6 +57,10 @@ LAST_SHARE = 0.5
 # The length of a point's first list, and of a new one for each row of its cluster.
 FIRST_NEIGHBORS = 32
 LIST_LENGTH = 96
+# Codes serve if, among so many sampled rows, the nearest is mostly farther than this
+# share of a row's distance from the origin. That is ten times the errors of two codes.
+RESOLUTION_ROWS = 200
+RESOLVED_SHARE = 0.2
 # A thread repays its start if it scans so many bytes.
 BYTES_PER_THREAD = 128 << 10
 
@@ -93,7 +100,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
     vertices = problem.prepared
     linkage = problem.linkage
     workers = problem.workers
-    distance = vertices.cluster_distance(linkage, may_round=True)
+    distance = _distance_for_lists(problem)
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
     bans = bans_if_any(vertices.constraints)
@@ -114,6 +121,41 @@ def by_lists(problem: LinkageProblem) -> Merges:
         n_last = 1  # no list can run out, so the matrix would save no search
     with serial_blas:
         return _merge(problem, merging, distance, bans, n_last, is_squared)
+
+
+def _distance_for_lists(problem: LinkageProblem) -> ClusterDistance:
+    """Searches bound the distances of wide means by codes, if those tell them apart."""
+    vertices = problem.prepared
+    points = vertices.points
+    if (
+        points is not None
+        and points.has_dense_squares
+        and points.width >= NARROW_FEATURES
+        and vertices.follows_from_means(problem.linkage)
+        and codes_resolve(points)
+    ):
+        return _encoded_centroids(problem, may_round=True)
+    return vertices.cluster_distance(problem.linkage, may_round=True)
+
+
+def codes_resolve(points: MetricRows) -> bool:
+    """Whether a sample's nearest rows lie far apart, beside the errors of codes."""
+    rows = points.take(sample(np.arange(points.n_points), RESOLUTION_ROWS))
+    offsets = Rescaling.fit(rows, 1.0).apply(rows)
+    with serial_blas:
+        distances = euclidean_distances(offsets)
+    np.fill_diagonal(distances, np.inf)
+    lengths = np.linalg.norm(offsets, axis=1)
+    return bool(np.mean(distances.min(axis=1) > RESOLVED_SHARE * lengths) > 0.5)
+
+
+def _encoded_centroids(problem: LinkageProblem, *, may_round: bool) -> EncodedCentroids:
+    rows = problem.points.prepared().rows
+    rescaling = Rescaling.fit(rows, LARGEST_VALUE)
+    sizes = problem.prepared.weights
+    centroids = EncodedCentroids(rows, may_round, sizes, problem.linkage, *rescaling)
+    problem.workers.for_work(rows.size).run(centroids.encode_all)
+    return centroids
 
 
 def _load_lists(
@@ -196,21 +238,15 @@ def by_center_columns(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest by a scan of the centres in float32."""
     distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
     rows = problem.points.rows
-    origin = _middle_of(rows)
-    unit = np.abs(rows - origin).max() or 1.0
-    return _merge_by_scans(problem, CenterColumns(distance, origin, unit))
+    origin, scale = Rescaling.fit(rows, 1.0)
+    return _merge_by_scans(problem, CenterColumns(distance, origin, 1 / scale))
 
 
 def by_center_codes(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest by a scan of the centres' codes."""
-    distance = problem.prepared.cluster_distance(problem.linkage, may_round=False)
-    return _merge_by_scans(
-        problem, CenterCodes(distance, _middle_of(problem.points.rows))
-    )
-
-
-def _middle_of(rows: np.ndarray) -> np.ndarray:
-    return robust_center(sample(rows, CENTER_ROWS))
+    centers = CenterCodes(_encoded_centroids(problem, may_round=False))
+    with blas_for_tiles():
+        return _merge_by_scans(problem, centers)
 
 
 def _merge_by_scans(problem: LinkageProblem, centers: CenterIndex) -> Merges:

@@ -11,7 +11,7 @@ Cost: each search is linear in the clusters.
 
 From its siblings:
 - `_cluster_distance`: Clusters
-- `_center_index`: CenterIndex, Scan
+- `_center_index`: BLOCK_CENTERS, CenterIndex, Scan, ScanScratch
 - `_reciprocal`: ClusterMerging, keep_if_nearer, NearestCluster
 """
 
@@ -24,6 +24,7 @@ cdef enum:
 cdef class ScanMerging(ClusterMerging):
     cdef CenterIndex centers
     cdef int64_t bytes_per_thread
+    cdef Buffer[ScanScratch] scratch
     cdef readonly int64_t n_searches, n_measured
 
     def __init__(self, CenterIndex centers not None, int64_t bytes_per_thread):
@@ -41,6 +42,7 @@ cdef class ScanMerging(ClusterMerging):
     cdef int find_nearest(self, Clusters clusters) except -1 nogil:
         cdef int64_t start, count
         cdef int64_t n_measured = 0
+        self.scratch.resize(self.task.n_threads)
         if clusters.count == 1:
             n_measured = self.find_for_one(clusters.names[0])
         else:
@@ -49,12 +51,14 @@ cdef class ScanMerging(ClusterMerging):
                 schedule="dynamic",
             ):
                 count = min(<int64_t>BATCHED_SCANS, clusters.count - start)
-                n_measured += self.find_for_batch(Clusters(clusters.names + start, count))
+                n_measured += self.find_for_batch(
+                    Clusters(clusters.names + start, count), &self.scratch[threadid()]
+                )
         self.n_searches += clusters.count
         self.n_measured += n_measured
         return 0
 
-    cdef int64_t find_for_batch(self, Clusters batch) except -1 nogil:
+    cdef int64_t find_for_batch(self, Clusters batch, ScanScratch* scratch) except -1 nogil:
         """Return the number of distances that had to be measured."""
         cdef Buffer[Scan] scans
         cdef int64_t index
@@ -63,7 +67,7 @@ cdef class ScanMerging(ClusterMerging):
         for index in range(batch.count):
             scans[index].cluster = batch.names[index]
             scans[index].reach = INFINITY
-        self.centers.scan(scans.data(), batch.count, 0, self.centers.n_blocks())
+        self.centers.scan(scans.data(), batch.count, 0, self.centers.names.size(), scratch)
         for index in range(batch.count):
             check_cancelled(&self.task.signal)
             n_measured += self.measure_candidates(&scans[index], 1)
@@ -71,21 +75,24 @@ cdef class ScanMerging(ClusterMerging):
 
     cdef int64_t find_for_one(self, int32_t cluster) except -1 nogil:
         """Let each thread scan a part of the blocks."""
-        cdef int64_t n_blocks = self.centers.n_blocks()
+        cdef int64_t n_centers = self.centers.names.size()
+        cdef int64_t n_blocks = (n_centers + BLOCK_CENTERS - 1) // BLOCK_CENTERS
         cdef int n_parts = min(
             <int64_t>self.task.n_threads,
-            self.centers.names.size() * self.centers.bytes_each // self.bytes_per_thread,
+            n_centers * self.centers.bytes_each // self.bytes_per_thread,
         )
         cdef int64_t part
         cdef Buffer[Scan] scans
         if n_parts < 2:
-            return self.find_for_batch(Clusters(&cluster, 1))
+            return self.find_for_batch(Clusters(&cluster, 1), &self.scratch[0])
         scans.resize(n_parts)
         for part in prange(n_parts, num_threads=n_parts, schedule="static"):
             scans[part].cluster = cluster
             scans[part].reach = INFINITY
             self.centers.scan(
-                &scans[part], 1, n_blocks * part // n_parts, n_blocks * (part + 1) // n_parts
+                &scans[part], 1, n_blocks * part // n_parts * BLOCK_CENTERS,
+                min(n_blocks * (part + 1) // n_parts * BLOCK_CENTERS, n_centers),
+                &self.scratch[part],
             )
         return self.measure_candidates(scans.data(), n_parts)
 
