@@ -221,6 +221,22 @@ cdef inline int list_marked(TileResults* results, int query) noexcept nogil:
     return count
 
 
+cdef inline bint collect_marks(TileResults* results, int query, uint32_t* marks) noexcept nogil:
+    """Add a query's marks to a word for each panel, and return whether it has any."""
+    cdef int n_panels = results.tile.n_panels
+    cdef const uint32_t* words = results.tile.marks + <int64_t>query * n_panels
+    cdef uint32_t any_marks = 0
+    cdef int panel
+    for panel in range(n_panels):
+        marks[panel] |= words[panel]
+        any_marks |= words[panel]
+    return any_marks != 0
+
+
+cdef inline bint is_marked(const uint32_t* marks, int64_t member) noexcept nogil:
+    return (marks[member // PANEL_MEMBERS] >> (member % PANEL_MEMBERS)) & 1
+
+
 cdef inline DistanceBounds bounds_of(float square, float errors) noexcept nogil:
     """Take a square from the tile, and the sum of the two points' errors."""
     cdef float distance = sqrtf(max(square, <float>0))

@@ -28,6 +28,7 @@ from ._engines import (
     by_radius,
     by_spanning_kd_tree,
     by_spanning_lists,
+    codes_resolve,
     radius_of,
 )
 from ._kernels import Linkage
@@ -40,6 +41,8 @@ from ._vertices import NOT_REDUCIBLE, OF_CENTERS
 MATRIX_POINTS = 12_000
 # The error bounds of sums in float32 hold well beyond so many terms.
 COLUMN_FEATURES = 1000
+# Beyond so many, it is faster to measure what codes leave in doubt than to scan floats.
+UNRESOLVED_FEATURES = 34
 
 
 def _suits_library_matrix(problem: LinkageProblem) -> bool:
@@ -113,6 +116,13 @@ def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
     has_copies = len(vertices.weights) < problem.n_points
     must_tie = has_copies and is_small(problem.n_points)
     return vertices.points is not None and not must_tie
+
+
+def _center_codes_pay(problem: LinkageProblem) -> bool:
+    if not _leaving_the_matrix_pays(problem):
+        return False
+    points = problem.points
+    return points.width > UNRESOLVED_FEATURES or codes_resolve(points)
 
 
 def _record(problem: LinkageProblem) -> MetricRecord:
@@ -256,9 +266,9 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route(
         "center_codes",
         _suits_centers,
-        partial(_scan_cost, each_pair=11, each_term=0.1),
+        partial(_scan_cost, each_pair=2, each_term=0.06),
         by_center_codes,
-        pays=_leaving_the_matrix_pays,
+        pays=_center_codes_pay,
     ),
     Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
     Route(

@@ -24,6 +24,8 @@ From its siblings:
 
 cdef enum:
     SELECTION_COST = 32  # testing a pair takes as long as so many terms of its product
+    # After sketches have cost more than they saved, so many pairs of tiles go without them.
+    UNSKETCHED_PAIRS = 7
 
 
 def encode_in_cells(
@@ -86,6 +88,8 @@ cdef struct CodeScratch:
     Buffer[int8_t] shift
     TileMembers members
     TileResults results
+    Buffer[uint32_t] marks  # of all queries together
+    int n_unsketched  # the pairs of tiles until sketches are tried again
     EncoderScratch encoder
 
 
@@ -130,25 +134,43 @@ cdef class CodeSearch(TileSearch):
 
     cdef make_room(self, int n_threads):
         self.scratch.resize(n_threads)
+        for thread in range(n_threads):
+            self.scratch[thread].n_unsketched = 0
 
     cdef int search_selections(self, TileScratch* scratch, int thread) except -1 nogil:
         cdef CodeScratch* own = &self.scratch[thread]
-        cdef int64_t number, n_pairs
-        cdef int width
-        for number in range(self.layers.size()):
-            self.load_layer(&self.layers[number], scratch, own)
-            keep_overlapping(scratch, own)
-            n_pairs = scratch.left.rows.size() * scratch.right.rows.size()
-            if n_pairs == 0:
-                return 0
-            width = self.layers[number].encoder.width
-            scratch.work += <double>n_pairs * (width + SELECTION_COST)
-            pack_members(
-                &own.members, self.form, width, own.right.points.data(), own.right.points.size()
-            )
-            if number + 1 < self.layers.size():
-                keep_marked(scratch, own)
-        return self.offer_marked(scratch, own)
+        if own.n_unsketched > 0:
+            own.n_unsketched -= 1
+        elif self.layers.size() > 1:
+            self.narrow_by_sketches(scratch, own)
+        if count_pairs(scratch) > 0 and self.pack_layer(&self.layers.back(), scratch, own):
+            self.offer_marked(scratch, own)
+        return 0
+
+    cdef int narrow_by_sketches(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
+        cdef int64_t n_before = count_pairs(scratch)
+        cdef double work_before = scratch.work
+        if self.pack_layer(&self.layers[0], scratch, own):
+            keep_marked(scratch, own)
+        cdef double saved = work_of(n_before - count_pairs(scratch), &self.layers.back())
+        if saved < scratch.work - work_before:
+            own.n_unsketched = UNSKETCHED_PAIRS
+        return 0
+
+    cdef bint pack_layer(
+        self, Layer* layer, TileScratch* scratch, CodeScratch* own
+    ) except -1 nogil:
+        """Get ready to compare the rows that overlap, and return whether there are any."""
+        self.load_layer(layer, scratch, own)
+        keep_overlapping(scratch, own)
+        if count_pairs(scratch) == 0:
+            return False
+        scratch.work += work_of(count_pairs(scratch), layer)
+        pack_members(
+            &own.members, self.form, layer.encoder.width, own.right.points.data(),
+            own.right.points.size(),
+        )
+        return True
 
     cdef int load_layer(
         self, Layer* layer, TileScratch* scratch, CodeScratch* own
@@ -204,6 +226,14 @@ cdef class CodeSearch(TileSearch):
         scratch.left.radii[query] = point.radius
         mark_again(&own.results, lane)
         return 0
+
+
+cdef inline int64_t count_pairs(TileScratch* scratch) noexcept nogil:
+    return scratch.left.rows.size() * scratch.right.rows.size()
+
+
+cdef inline double work_of(int64_t n_pairs, Layer* layer) noexcept nogil:
+    return <double>n_pairs * (layer.encoder.width + SELECTION_COST)
 
 
 cdef inline int count_batches(CodeScratch* own) noexcept nogil:
@@ -289,14 +319,15 @@ cdef inline int keep_within(
 
 cdef int keep_marked(TileScratch* scratch, CodeScratch* own) except -1 nogil:
     """Narrow both selections to the rows that are in some marked pair."""
-    cdef int batch, lane, index, count
-    own.right.is_needed.assign(own.members.count, 0)
+    cdef int batch, lane, member
+    own.marks.assign(count_panels(own.members.count), 0)
     for batch in range(count_batches(own)):
         for lane in range(compare_batch(own, batch)):
-            count = list_marked(&own.results, lane)
-            own.left.is_needed[batch * BATCH_QUERIES + lane] = count > 0
-            for index in range(count):
-                own.right.is_needed[own.results.marked[index]] = True
+            own.left.is_needed[batch * BATCH_QUERIES + lane] = collect_marks(
+                &own.results, lane, own.marks.data()
+            )
+    for member in range(own.members.count):
+        own.right.is_needed[member] = is_marked(own.marks.data(), member)
     narrow(&scratch.left, &own.left)
     return narrow(&scratch.right, &own.right)
 

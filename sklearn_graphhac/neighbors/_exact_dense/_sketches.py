@@ -3,7 +3,7 @@
 A row's *sketch* is its first principal components, followed by the length of the rest
 of the row. Two sketches are never farther apart than their rows.
 
-They make the search of the 60,000 images of Fashion-MNIST over twice as fast.
+They make the search of the 60,000 images of Fashion-MNIST 1.7 times as fast.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
 # The rows from which the principal directions are estimated.
 ROWS_FOR_DIRECTIONS = 2000
 # Fewer rows are compared sooner than they are sketched.
-LEAST_SKETCHED_ROWS = 10_000
+LEAST_SKETCHED_ROWS = 12_000
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from ._by_nearest_clusters import (
     by_centers_in_kd_tree,
     by_kd_tree,
     by_lists,
+    codes_resolve,
 )
 from ._by_radius import by_radius, radius_of
 from ._by_spanning_tree import by_kruskal, by_spanning_kd_tree, by_spanning_lists

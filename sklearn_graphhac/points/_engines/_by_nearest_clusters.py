@@ -8,7 +8,6 @@ The constants change the time alone: ties go by a hash of the clusters' names.
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import euclidean_distances
 
 from ..._core import blas_for_tiles, logger, mixing_of, serial_blas
 from ...constraints import ClusterBans, bans_if_any
@@ -143,10 +142,11 @@ def codes_resolve(points: MetricRows) -> bool:
     rows = points.take(sample(np.arange(points.n_points), RESOLUTION_ROWS))
     offsets = Rescaling.fit(rows, 1.0).apply(rows)
     with serial_blas:
-        distances = euclidean_distances(offsets)
-    np.fill_diagonal(distances, np.inf)
-    lengths = np.linalg.norm(offsets, axis=1)
-    return bool(np.mean(distances.min(axis=1) > RESOLVED_SHARE * lengths) > 0.5)
+        products = offsets @ offsets.T
+    squares = products.diagonal().copy()
+    np.fill_diagonal(products, -np.inf)
+    to_nearest = squares + (squares - 2 * products).min(axis=1)
+    return bool(np.mean(to_nearest > RESOLVED_SHARE**2 * squares) > 0.5)
 
 
 def _encoded_centroids(problem: LinkageProblem, *, may_round: bool) -> EncodedCentroids:
