@@ -6,7 +6,7 @@ batches a search may lower their radii.
 
 from libc.math cimport NAN, sqrtf
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 from scipy.linalg.cython_blas cimport sgemm
 
 from .support cimport AlignedBuffer, Buffer, lowest_bit, prefetch_bytes
@@ -82,8 +82,6 @@ cdef struct TileResults:
     AlignedBuffer[float] squares
     Buffer[uint32_t] marks
     Buffer[int32_t] marked  # the members that `list_marked` has listed
-    Buffer[float] copied_squares
-    Buffer[double] minima  # for `bound_on_rank`
     Buffer[int32_t] query_words
     Buffer[float] query_values
     Buffer[int32_t] products
@@ -192,17 +190,9 @@ cdef inline void mark_again(TileResults* results, int query) noexcept nogil:
     results.form.mark(results.tile, query)
 
 
-cdef inline const float* squares_of(TileResults* results, int query) noexcept nogil:
+cdef inline float* squares_of(TileResults* results, int query) noexcept nogil:
     """Return the squared distances from a decoded query to the decoded members."""
     return results.tile.squares + <int64_t>query * results.tile.n_panels * PANEL_MEMBERS
-
-
-cdef inline float* copy_squares(TileResults* results, int query) except NULL nogil:
-    """Return the same, in a copy that may be overwritten."""
-    cdef int64_t count = results.tile.n_panels * PANEL_MEMBERS
-    results.copied_squares.resize(count)
-    memcpy(results.copied_squares.data(), squares_of(results, query), count * sizeof(float))
-    return results.copied_squares.data()
 
 
 cdef inline int list_marked(TileResults* results, int query) noexcept nogil:

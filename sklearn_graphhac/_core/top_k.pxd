@@ -6,11 +6,12 @@ from a k-d tree takes a quarter longer, and NN-descent needs the ranks.
 """
 
 from cython cimport floating
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from .heap cimport Entry, precedes, sink
 from .selection cimport select
-from .support cimport Buffer
+from .support cimport Buffer, vectorised
 
 
 cdef inline void offer_neighbor(
@@ -42,23 +43,37 @@ cdef inline void insert_sorted(
     distances[hole] = distance
 
 
+cdef struct RankScratch:
+    Buffer[float] minima
+    Buffer[double] ranked
+
+
 cdef inline float bound_on_rank(
-    float* values, int64_t count, int64_t rank, Buffer[double]* minima
+    const float* values, int64_t count, int64_t rank, RankScratch* scratch
 ) except? -1 nogil:
     """Return a value that is at least the one which sorting would put at `rank`.
 
     It gives an empty list a first cutoff, so that few rows are offered to it. Ranking the
     least value of each of a few groups is almost as tight as ranking all, and far cheaper.
-    The values are overwritten.
     """
-    cdef int64_t n_groups = min(4 * (rank + 1), count)
-    cdef int64_t start = n_groups
+    # The groups fill whole vectors.
+    cdef int64_t n_groups = min(16 * (rank // 4 + 2), count)
     cdef int64_t group
-    while start < count:
-        for group in range(min(n_groups, count - start)):
-            values[group] = min(values[group], values[start + group])
-        start += n_groups
-    minima.resize(n_groups)
+    scratch.minima.assign(n_groups, INFINITY)
+    vectorised(fold_minima(values, count, scratch.minima.data(), n_groups))
+    scratch.ranked.resize(n_groups)
     for group in range(n_groups):
-        minima.data()[group] = values[group]
-    return select(minima.data(), n_groups, rank)
+        scratch.ranked[group] = scratch.minima[group]
+    return select(scratch.ranked.data(), n_groups, rank)
+
+
+cdef inline int fold_minima(
+    const float* values, int64_t count, float* minima, int64_t n_groups
+) noexcept nogil:
+    cdef int64_t group
+    while count > 0:
+        for group in range(min(n_groups, count)):
+            minima[group] = min(minima[group], values[group])
+        values += n_groups
+        count -= n_groups
+    return 0

@@ -61,6 +61,7 @@ class CodeSearch(TileSearch):
         rows: Any,
         query_lists: BoundedLists,
         row_lists: BoundedLists | None,
+        doubtful_share: float,
     ) -> None: ...
 
 def rounding_margin(n_terms: int) -> float: ...

@@ -10,7 +10,7 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, fabs, fabsf, sqrt, sqrtf
 from libc.stdint cimport (
     INT32_MAX,
-    UINT16_MAX,
+    INT64_MIN,
     int32_t,
     int64_t,
     int8_t,
@@ -34,7 +34,6 @@ from .._core.code_tile cimport (
     bounds_of,
     collect_marks,
     compare,
-    copy_squares,
     count_panels,
     is_marked,
     list_marked,
@@ -68,7 +67,13 @@ from .._core.support cimport (
     vectorised,
     vectorised_real,
 )
-from .._core.top_k cimport belongs_before, bound_on_rank, insert_sorted, offer_neighbor
+from .._core.top_k cimport (
+    RankScratch,
+    belongs_before,
+    bound_on_rank,
+    insert_sorted,
+    offer_neighbor,
+)
 from ._metric._kernels cimport (
     FeatureRow,
     MatrixView,
@@ -87,6 +92,7 @@ include "_merge.pxi"
 include "_scan.pxi"
 include "_exact_dense/_bounded_lists.pxi"
 include "_exact_dense/_tile_search.pxi"
+include "_exact_dense/_float_products.pxi"
 include "_exact_dense/_kd_tree.pxi"
 include "_exact_dense/_code_search.pxi"
 include "_cells/_transformed_view.pxi"

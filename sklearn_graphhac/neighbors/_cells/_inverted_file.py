@@ -80,13 +80,12 @@ class RowsByCell(NamedTuple):
         return self.ranges[:, 1] - self.ranges[:, 0]
 
     def in_pieces(self, length: int) -> tuple[np.ndarray, "RowsByCell"]:
-        """Cut each cell's rows into pieces. Return their cells, and their rows."""
+        """Cut each cell's rows into even pieces. Return their cells, and their rows."""
         n_pieces = (self.sizes + length - 1) // length
         cell_of = np.repeat(np.arange(len(n_pieces)), n_pieces)
-        first_pieces = np.cumsum(n_pieces) - n_pieces
-        starts, stops = self.ranges[cell_of].T
-        starts = starts + length * (np.arange(len(cell_of)) - first_pieces[cell_of])
-        ranges = np.column_stack([starts, np.minimum(starts + length, stops)])
+        ranks = np.arange(len(cell_of)) - (np.cumsum(n_pieces) - n_pieces)[cell_of]
+        ends = np.column_stack([ranks, ranks + 1]) * self.sizes[cell_of, None]
+        ranges = self.ranges[cell_of, :1] + ends // n_pieces[cell_of, None]
         return cell_of, RowsByCell(ranges, self.rows)
 
 

@@ -35,6 +35,7 @@ cdef struct Meeting:
     CodeBlock rows
     TileMembers members  # the same rows
     TileResults results
+    RankScratch ranks
     PointScratch points
 
 

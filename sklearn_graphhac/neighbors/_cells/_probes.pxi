@@ -162,9 +162,9 @@ cdef class Probe:
             meeting.queries.points[query].scale.error + meeting.members.largest_error
         )
         # The query may be a member too, which would take up one rank.
+        cdef int64_t rank = self.lists.length - 1 + self.lists.is_symmetric
         cdef float square = bound_on_rank(
-            copy_squares(&meeting.results, lane), meeting.members.count, self.lists.length,
-            &meeting.results.minima,
+            squares_of(&meeting.results, lane), meeting.members.count, rank, &meeting.ranks
         )
         # If a pair may be measured, its distance may turn out greater.
         if square < ((self.lists.resolved + 1) * errors) ** 2:

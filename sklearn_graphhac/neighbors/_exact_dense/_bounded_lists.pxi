@@ -24,13 +24,10 @@ cdef struct BoundedRow:
     DistanceBounds bounds
 
 
-ctypedef pair[double, int32_t] Measured  # a squared distance and a row, which sort in order
-
-
 cdef struct ListScratch:
     Buffer[double] uppers
     Buffer[int32_t] chosen
-    Buffer[Measured] measured
+    Buffer[Entry] nearest  # a heap for `offer_neighbor`
     char[64] padding  # keeps threads off each other's cache lines
 
 
@@ -75,7 +72,7 @@ cdef class BoundedLists:
                 self.radii[place] = self.enclose(square).upper if square >= 0 else -INFINITY
 
     def measure_nearest(self, Task task):
-        """Return sorted lists of rows for the original queries, and the squared distances.
+        """Return the nearest rows of the original queries, and their squared distances.
 
         An empty place has the row -1. The lists of queries that have no place stay unset.
         """
@@ -95,10 +92,8 @@ cdef class BoundedLists:
             self.drop_by_bounds(place, own)
             self.measure(place, own)
             for rank in range(self.count):
-                if rank == own.measured.size():
-                    own.measured.push_back(Measured(INFINITY, -1))
-                squares[self.order[place], rank] = own.measured[rank].first
-                rows[self.order[place], rank] = own.measured[rank].second
+                squares[self.order[place], rank] = own.nearest[rank].key
+                rows[self.order[place], rank] = own.nearest[rank].item
         return rows.base, squares.base
 
     cdef inline int add(
@@ -143,29 +138,27 @@ cdef class BoundedLists:
         cdef int index
         self.measure(place, scratch)
         for index in range(self.count):
-            candidates[index].row = scratch.measured[index].second
-            candidates[index].bounds = self.enclose(scratch.measured[index].first)
+            candidates[index].row = scratch.nearest[index].item
+            candidates[index].bounds = self.enclose(scratch.nearest[index].key)
         self.lengths[place] = self.count
-        self.radii[place] = min(self.radii[place], candidates[self.count - 1].bounds.upper)
+        self.radii[place] = min(self.radii[place], candidates[0].bounds.upper)
         return 0
 
     cdef int measure(self, int32_t place, ListScratch* scratch) except -1 nogil:
-        """Write the nearest rows of a list to `measured`, in order, and perhaps some more.
+        """Put the nearest rows of a list into the heap.
 
         Those that look nearest go first, since their distances rule out most others.
         """
         cdef const BoundedRow* candidates = &self.candidates[place, 0]
         cdef float radius = self.radii[place]
-        cdef float reach = radius
         cdef DistanceBounds bounds
         cdef int index
-        scratch.measured.clear()
+        scratch.nearest.assign(self.count, Entry(INFINITY, INT64_MIN, -1))
         for index in range(self.lengths[place]):
             if candidates[index].bounds.upper <= radius:
                 scratch.chosen.push_back(candidates[index].row)
         self.measure_chosen(place, scratch)
-        if scratch.measured.size() >= self.count:
-            reach = self.enclose(scratch.measured[self.count - 1].first).upper
+        cdef float reach = min(radius, self.enclose(scratch.nearest[0].key).upper)
         for index in range(self.lengths[place]):
             bounds = candidates[index].bounds
             if bounds.upper > radius and bounds.lower <= reach:
@@ -176,17 +169,14 @@ cdef class BoundedLists:
         cdef FeatureRow query = row_at(&self.queries.matrix, self.order[place])
         cdef int64_t index
         cdef int32_t row
-        if scratch.chosen.empty():
-            return 0
+        cdef double square
         for index in range(scratch.chosen.size()):
             prefetch_row(row_at(&self.rows.matrix, scratch.chosen[index]))
         for index in range(scratch.chosen.size()):
             row = scratch.chosen[index]
-            scratch.measured.push_back(Measured(
-                row_distance(query, row_at(&self.rows.matrix, row), Norm.SQUARED), row
-            ))
+            square = row_distance(query, row_at(&self.rows.matrix, row), Norm.SQUARED)
+            offer_neighbor(scratch.nearest.data(), self.count, square, row)
         scratch.chosen.clear()
-        sort(scratch.measured.data(), scratch.measured.data() + scratch.measured.size())
         return 0
 
     cdef inline DistanceBounds enclose(self, double square) noexcept nogil:

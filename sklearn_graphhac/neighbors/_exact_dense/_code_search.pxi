@@ -12,6 +12,10 @@ place the rows along the line between the cells, which rules many of them out be
 The rows may have a first *layer* of codes, of their sketches. Then only the rows that are in
 some pair which those codes mark go on to the next layer.
 
+Where codes leave many pairs of two tiles in doubt, BLAS multiplies the rows in float32. That
+is so for wide rows whose distances are all alike. With the TF-IDF of the BBC's articles as a
+dense array, the whole fit is then 1.6 times as fast.
+
 Invariant: the shift is encoded too, and its error is added to the query's. So the bound of
 `_core/encoder.pxd` holds, and no row within a radius is dropped.
 
@@ -19,11 +23,13 @@ Cost: one product of codes for each pair that is left, and one for each row of b
 
 From its siblings:
 - `_tile_search`: Selection, TileScratch, TileSearch
+- `_float_products`: FloatProducts, offer_products
 """
 
 
 cdef enum:
     SELECTION_COST = 32  # testing a pair takes as long as so many terms of its product
+    FLOAT_COST = 2  # of a term in float32, beside one of codes
     # After sketches have cost more than they saved, so many pairs of tiles go without them.
     UNSKETCHED_PAIRS = 7
 
@@ -82,6 +88,12 @@ cdef struct EncodedSelection:
     Buffer[uint8_t] is_needed
 
 
+# The offsets of a selection's rows in float32.
+cdef struct FloatSelection:
+    Buffer[float] values
+    Buffer[float] norms  # half squared, and rounded down
+
+
 cdef struct CodeScratch:
     EncodedSelection left
     EncodedSelection right
@@ -89,6 +101,9 @@ cdef struct CodeScratch:
     TileMembers members
     TileResults results
     Buffer[uint32_t] marks  # of all queries together
+    FloatSelection left_floats
+    FloatSelection right_floats
+    FloatProducts floats
     int n_unsketched  # the pairs of tiles until sketches are tried again
     EncoderScratch encoder
 
@@ -111,9 +126,11 @@ cdef class CodeSearch(TileSearch):
     cdef Buffer[Layer] layers
     cdef const int32_t[::1] query_cells, row_cells  # of each tile
     cdef int form
+    cdef double doubtful_share
     cdef Buffer[CodeScratch] scratch
 
-    def __init__(self, queries, rows, query_lists, row_lists):
+    def __init__(self, queries, rows, query_lists, row_lists, double doubtful_share):
+        """Floats take over if a greater share of the first pairs of two tiles is in doubt."""
         cdef const double[:, ::1] origins
         cdef Layer* layer
         shares_rows = queries.layers is rows.layers
@@ -122,6 +139,7 @@ cdef class CodeSearch(TileSearch):
         self.query_cells = queries.cells
         self.row_cells = rows.cells
         self.form = tile_form()
+        self.doubtful_share = doubtful_share
         self.layers.resize(len(rows.layers))
         for number, (of_queries, of_rows) in enumerate(zip(queries.layers, rows.layers)):
             origins = of_rows.origins
@@ -143,9 +161,11 @@ cdef class CodeSearch(TileSearch):
             own.n_unsketched -= 1
         elif self.layers.size() > 1:
             self.narrow_by_sketches(scratch, own)
-        if count_pairs(scratch) > 0 and self.pack_layer(&self.layers.back(), scratch, own):
-            self.offer_marked(scratch, own)
-        return 0
+        if count_pairs(scratch) == 0 or not self.pack_layer(&self.layers.back(), scratch, own):
+            return 0
+        if self.offer_marked(scratch, own):
+            return 0
+        return self.offer_by_floats(scratch, own)
 
     cdef int narrow_by_sketches(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
         cdef int64_t n_before = count_pairs(scratch)
@@ -190,42 +210,123 @@ cdef class CodeSearch(TileSearch):
         vectorised(apply_shift(&own.left, shift, width, is_of_queries=True))
         return vectorised(apply_shift(&own.right, shift, width, is_of_queries=False))
 
-    cdef int offer_marked(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
-        cdef TileResults* results = &own.results
-        cdef int batch, lane, index, query, column
-        cdef float errors
+    cdef bint offer_marked(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
+        """Offer nothing, and return False, if the first batch leaves too much in doubt."""
+        cdef Selection* right = &scratch.right
+        cdef int batch, start, count, lane, column
+        cdef bint changes_radii
         for batch in range(count_batches(own)):
-            for lane in range(compare_batch(own, batch)):
-                query = batch * BATCH_QUERIES + lane
-                if query + BATCH_QUERIES < own.left.points.size():
-                    prefetch_bytes(own.left.points[query + BATCH_QUERIES].code, own.members.width)
-                if scratch.left.radii[query] == INFINITY:
-                    self.find_first_radius(scratch, own, query, lane)
-                for index in range(list_marked(results, lane)):
-                    column = results.marked[index]
-                    errors = own.left.points[query].scale.error
-                    errors += own.right.points[column].scale.error
-                    self.offer(
-                        scratch, query, column,
-                        bounds_of(squares_of(results, lane)[column], errors),
-                    )
-            if not scratch.right.offers.empty():
-                self.deliver_offers(scratch)
+            start = batch * BATCH_QUERIES
+            count = compare_batch(own, batch)
+            for lane in range(count):
+                if scratch.left.radii[start + lane] == INFINITY:
+                    self.find_first_radius(scratch, own, start + lane, lane)
+            if batch == 0 and share_in_doubt(own, count) > self.doubtful_share:
+                return False
+            for lane in range(count):
+                self.offer_to_query(scratch, own, start + lane, lane)
+            changes_radii = not right.offers.empty()
+            self.deliver_offers(scratch)
+            if changes_radii:
                 for column in range(own.members.count):
-                    set_radius(&own.members, column, max(scratch.right.radii[column], <float>0))
-            elif not scratch.left.offers.empty():
-                self.deliver_offers(scratch)
-        return 0
+                    set_radius(&own.members, column, max(right.radii[column], <float>0))
+        return True
 
     cdef int find_first_radius(
         self, TileScratch* scratch, CodeScratch* own, int query, int lane
     ) except -1 nogil:
         cdef EncodedPoint* point = &own.left.points[query]
-        cdef float square = self.bound_on_last(scratch, query, copy_squares(&own.results, lane))
+        cdef float square = self.bound_on_last(scratch, query, squares_of(&own.results, lane))
         point.radius = bounds_of(square, point.scale.error + own.members.largest_error).upper
-        scratch.left.radii[query] = point.radius
         mark_again(&own.results, lane)
         return 0
+
+    cdef inline int offer_to_query(
+        self, TileScratch* scratch, CodeScratch* own, int query, int lane
+    ) except -1 nogil:
+        cdef int index, column
+        if query + BATCH_QUERIES < own.left.points.size():
+            prefetch_bytes(own.left.points[query + BATCH_QUERIES].code, own.members.width)
+        scratch.left.radii[query] = min(scratch.left.radii[query], own.left.points[query].radius)
+        for index in range(list_marked(&own.results, lane)):
+            column = own.results.marked[index]
+            self.offer(scratch, query, column, bounds_in_tile(own, query, lane, column))
+        return 0
+
+    cdef int offer_by_floats(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
+        cdef Layer* layer = &self.layers.back()
+        cdef int64_t width = layer.encoder.n_features
+        cdef const double* origin = layer.origins + self.row_cells[scratch.right.tile] * width
+        load_floats(
+            &own.left_floats, &scratch.left, &self.query_lists.queries.matrix, origin,
+            layer.factor,
+        )
+        load_floats(
+            &own.right_floats, &scratch.right, &self.query_lists.rows.matrix, origin,
+            layer.factor,
+        )
+        own.floats.products.resize(count_pairs(scratch))
+        own.floats.query_norms = own.left_floats.norms.data()
+        own.floats.row_norms = own.right_floats.norms.data()
+        own.floats.margin = float32_margin(width)
+        multiply_rows(
+            own.left_floats.values.data(), scratch.left.rows.size(),
+            own.right_floats.values.data(), scratch.right.rows.size(), width,
+            own.floats.products.data(),
+        )
+        # The codes were counted, but have hardly been multiplied.
+        scratch.work += (FLOAT_COST - 1) * work_of(count_pairs(scratch), layer)
+        return offer_products(self, scratch, &own.floats)
+
+
+cdef inline DistanceBounds bounds_in_tile(
+    CodeScratch* own, int query, int lane, int column
+) noexcept nogil:
+    cdef float errors = own.left.points[query].scale.error + own.right.points[column].scale.error
+    return bounds_of(squares_of(&own.results, lane)[column], errors)
+
+
+cdef double share_in_doubt(CodeScratch* own, int n_queries) noexcept nogil:
+    """Return the share of the first batch's pairs that are marked, but may be out of reach."""
+    cdef int n_in_doubt = 0
+    cdef int query, index, column
+    cdef float radius
+    for query in range(n_queries):
+        for index in range(list_marked(&own.results, query)):
+            column = own.results.marked[index]
+            radius = max(own.left.points[query].radius, own.right.points[column].radius)
+            n_in_doubt += bounds_in_tile(own, query, query, column).upper > radius
+    return n_in_doubt / (<double>n_queries * own.members.count)
+
+
+cdef int load_floats(
+    FloatSelection* floats, Selection* selection, const RowMatrix* rows, const double* origin,
+    double factor,
+) except -1 nogil:
+    cdef int64_t count = selection.rows.size()
+    cdef int64_t width = rows.first.width
+    cdef double kept = (1 - float32_margin(width)) / 2
+    cdef FeatureRow row
+    cdef int64_t index
+    floats.values.resize(count * width)
+    floats.norms.resize(count)
+    for index in range(count):
+        prefetch_row(row_at(rows, selection.rows[min(index + 1, count - 1)]))
+        row = row_at(rows, selection.rows[index])
+        vectorised(write_offset(row, origin, factor, &floats.values[index * width]))
+        floats.norms[index] = (
+            kept * row_distance(row, dense_row(origin, width), Norm.SQUARED) * factor * factor
+        )
+    return 0
+
+
+cdef inline int write_offset(
+    FeatureRow row, const double* origin, double factor, float* offset
+) noexcept nogil:
+    cdef int64_t feature
+    for feature in range(row.length):
+        offset[feature] = (value_at(row, feature) - origin[feature]) * factor
+    return 0
 
 
 cdef inline int64_t count_pairs(TileScratch* scratch) noexcept nogil:

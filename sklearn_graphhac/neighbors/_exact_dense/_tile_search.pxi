@@ -32,6 +32,7 @@ cdef struct TileScratch:
     Selection left  # of the queries
     Selection right
     ListScratch lists
+    RankScratch ranks
     double work  # the pairs that were multiplied, times their cost
     char[64] padding  # keeps threads off each other's cache lines
 
@@ -123,7 +124,7 @@ cdef class TileSearch:
     ) except? -1 nogil:
         """Given a value for each selected row, return one within which they fill a list.
 
-        It gives a query its first radius, so that few pairs are offered.
+        It gives a query its first radius. The values of masked pairs are overwritten.
         """
         cdef int64_t n_columns = scratch.right.rows.size()
         cdef int64_t rank = self.query_lists.count  # one spare, for the query itself
@@ -134,7 +135,7 @@ cdef class TileSearch:
             for column in range(n_columns):
                 if self.is_skipped(scratch.left.rows[query], scratch.right.rows[column]):
                     values[column] = INFINITY
-        return bound_on_rank(values, n_columns, rank, &scratch.lists.uppers)
+        return bound_on_rank(values, n_columns, rank, &scratch.ranks)
 
     @cython.final
     cdef inline int offer(
@@ -204,7 +205,7 @@ cdef int add_offers(
     # Nothing may fail for want of memory while the lock is held.
     scratch.uppers.reserve(lists.candidates.shape[1])
     scratch.chosen.reserve(lists.candidates.shape[1])
-    scratch.measured.reserve(lists.candidates.shape[1])
+    scratch.nearest.reserve(lists.count)
     lock(&lists.locks, selection.tile)
     for number in range(count):
         lists.prefetch_list(selection.places[offers[min(number + 8, count - 1)].index])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import Workers, blas_for_tiles, serial_blas
+from ..._core import Workers, serial_blas
 from .._cells import Codes, RowsByCell, TransformedMatrix, nearest_cells, place_centers
 from .._kernels import BoundedLists, CodeSearch, TileSearch, encode_in_cells
 from .._metric import MatrixView
@@ -21,8 +21,13 @@ from ._sketches import Sketcher
 
 # The mean rows of a cell. A tile has at most twice as many.
 CELL_ROWS = 640
+# Few rows get smaller tiles, since the threads need several, and a tile that meets
+# itself has each pair twice.
+LEAST_TILES = 5
 # The origin of a cell is a median of so many of its rows.
 ORIGIN_ROWS = 63
+# To measure this share of the pairs takes about as long as their products in float32.
+DOUBTFUL_SHARE = 0.05
 
 
 class Layer(NamedTuple):
@@ -92,14 +97,14 @@ class TileSchedule(NamedTuple):
         first = first[order]
         second = second[order]
         gaps = distances[first, second] - query_radii[first] - radii[second]
-        search = CodeSearch(queries, rows, query_lists, row_lists)
+        search = CodeSearch(queries, rows, query_lists, row_lists, DOUBTFUL_SHARE)
         pairs = np.column_stack([first, second]).astype(np.int64)
         return cls(search, pairs, np.maximum(gaps, 0))
 
     def run(self, workers: Workers, stage: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the nearest rows of each query, and their squared distances."""
         search, pairs, gaps = self
-        with blas_for_tiles():
+        with serial_blas:
             workers.run(search.visit, pairs, gaps, stage=stage, total=len(gaps))
         return workers.run(search.query_lists.measure_nearest)
 
@@ -179,7 +184,8 @@ class TileIndex:
         """Cut all rows, or some, into tiles."""
         cell_of = self.cell_of if chosen is None else self.cell_of[chosen]
         members = RowsByCell.of(cell_of[:, None], len(self.centers))
-        cells, (ranges, order) = members.in_pieces(2 * CELL_ROWS)
+        tile_rows = np.clip(len(self.rows) // LEAST_TILES, CELL_ROWS // 2, 2 * CELL_ROWS)
+        cells, (ranges, order) = members.in_pieces(tile_rows)
         if chosen is not None:
             order = chosen[order].astype(np.int32)
         starts = np.append(ranges[:, 0], len(order))
@@ -202,7 +208,7 @@ class TileIndex:
         budget = limit * len(queries.order) / len(rows.order)
         lists = self.lists_for(queries, count, square)
         search, pairs, gaps = TileSchedule.by_balls(queries, rows, lists)
-        with blas_for_tiles():
+        with serial_blas:
             for chunk in workers.chunks(len(gaps), 4 * n_tiles):
                 budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])
                 if budget < 0:

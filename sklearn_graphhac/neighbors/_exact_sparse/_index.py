@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers, cached_property, serial_blas
+from ..._core import Workers, cached_property
 from .._exact_dense import TileSchedule, Tiling
 from .._kernels import BoundedLists, SparseSearch, rounding_margin, search_postings
 from .._lists import STAGE, Lists
@@ -177,8 +177,7 @@ def _search_pairs(
     search: SparseSearch, first: np.ndarray, second: np.ndarray, workers: Workers
 ) -> tuple[np.ndarray, np.ndarray]:
     pairs = np.column_stack([first, second]).astype(np.int64)
-    with serial_blas:
-        return TileSchedule(search, pairs, np.zeros(len(pairs))).run(workers, STAGE)
+    return TileSchedule(search, pairs, np.zeros(len(pairs))).run(workers, STAGE)
 
 
 def sum_by_row(rows: sparse.csr_array, values: np.ndarray) -> np.ndarray:

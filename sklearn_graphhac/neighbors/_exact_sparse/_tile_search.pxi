@@ -10,14 +10,11 @@ Cost: pairs times common columns, and one term for each pair that shares a rare 
 
 From its siblings:
 - `_tile_search`: TileScratch, TileSearch
+- `_float_products`: FloatProducts, offer_products
 """
 
-# This is more than a product can lose to terms that are too small for float32.
-cdef float UNDERFLOW = 1e-30
 
-
-# The rows of all tiles. The half squared norms of two, less their product, are at most half
-# their squared distance. A run holds the entries of one tile in one rare column.
+# The rows of all tiles. A run holds the entries of one tile in one rare column.
 cdef struct SparseTiles:
     const float* common
     const float* half_squared_norms
@@ -26,14 +23,6 @@ cdef struct SparseTiles:
     const int64_t* offsets  # of each run's entries
     const int32_t* rows  # of each entry, within its tile
     const float* values
-
-
-cdef struct ProductScratch:
-    Buffer[float] products
-    Buffer[float] cutoffs  # half the squared radius of each row of the second tile
-    Buffer[float] bounds
-    Buffer[uint8_t] is_marked
-    char[64] padding  # keeps threads off each other's cache lines
 
 
 cdef SparseTiles tiles_of(tiling):
@@ -64,8 +53,8 @@ cdef class SparseSearch(TileSearch):
     cdef object owners
     cdef SparseTiles queries, rows
     cdef int n_common
-    cdef float growth  # turns a half squared norm that was rounded down into one rounded up
-    cdef Buffer[ProductScratch] scratch
+    cdef double margin
+    cdef Buffer[FloatProducts] scratch
 
     def __init__(self, queries, rows, query_lists, row_lists, double margin):
         TileSearch.__init__(self, queries, rows, query_lists, row_lists, queries is rows)
@@ -73,27 +62,19 @@ cdef class SparseSearch(TileSearch):
         self.queries = tiles_of(queries)
         self.rows = tiles_of(rows)
         self.n_common = rows.common.shape[1]
-        self.growth = (1 + margin) / (1 - margin)
+        self.margin = margin
 
     cdef make_room(self, int n_threads):
         self.scratch.resize(n_threads)
 
     cdef int search_selections(self, TileScratch* scratch, int thread) except -1 nogil:
-        cdef ProductScratch* own = &self.scratch[thread]
-        cdef int64_t n_columns = scratch.right.places.size()
-        cdef int64_t query, column
-        own.products.resize(scratch.left.places.size() * n_columns)
-        own.cutoffs.resize(n_columns)
-        own.bounds.resize(n_columns)
-        own.is_marked.resize(n_columns)
+        cdef FloatProducts* own = &self.scratch[thread]
+        own.products.resize(scratch.left.places.size() * scratch.right.places.size())
+        own.query_norms = self.queries.half_squared_norms + scratch.left.places[0]
+        own.row_norms = self.rows.half_squared_norms + scratch.right.places[0]
+        own.margin = self.margin
         self.multiply_tiles(scratch, own.products.data())
-        for query in range(scratch.left.places.size()):
-            if query % BATCH_QUERIES == 0:
-                self.deliver_offers(scratch)
-                for column in range(n_columns):
-                    own.cutoffs[column] = cutoff_of(scratch.right.radii[column])
-            self.offer_row(scratch, own, query)
-        return self.deliver_offers(scratch)
+        return offer_products(self, scratch, own)
 
     cdef void multiply_tiles(self, TileScratch* scratch, float* products) noexcept nogil:
         cdef SparseTiles* left = &self.queries
@@ -117,61 +98,6 @@ cdef class SparseSearch(TileSearch):
                 add_products(left, ours, right, theirs, products, n_columns)
             ours += our_column <= their_column
             theirs += our_column >= their_column
-
-    cdef int offer_row(
-        self, TileScratch* scratch, ProductScratch* own, int64_t query
-    ) except -1 nogil:
-        cdef int64_t n_columns = scratch.right.places.size()
-        cdef const float* products = &own.products[query * n_columns]
-        cdef const float* norms = self.rows.half_squared_norms + scratch.right.places[0]
-        cdef float norm = self.queries.half_squared_norms[scratch.left.places[query]]
-        cdef const uint8_t* marks = own.is_marked.data()
-        cdef int64_t column
-        cdef double total
-        if scratch.left.radii[query] == INFINITY:
-            for column in range(n_columns):
-                own.bounds[column] = self.growth * (norm + norms[column]) - products[column]
-            scratch.left.radii[query] = radius_of(
-                self.bound_on_last(scratch, query, own.bounds.data()) + UNDERFLOW
-            )
-        cdef float cutoff = cutoff_of(scratch.left.radii[query])
-        if not vectorised(mark_row(own, norm, norms, products, cutoff)):
-            return 0
-        cdef const uint8_t* mark = <uint8_t*>memchr(marks, 1, n_columns)
-        while mark:
-            column = mark - marks
-            total = <double>norm + norms[column]
-            self.offer(scratch, query, column, DistanceBounds(
-                radius_of(total - products[column] - UNDERFLOW),
-                radius_of(self.growth * total - products[column] + UNDERFLOW),
-            ))
-            mark = <uint8_t*>memchr(mark + 1, 1, n_columns - column - 1)
-        return 0
-
-
-cdef inline float cutoff_of(float radius) noexcept nogil:
-    return radius * radius / 2 + UNDERFLOW if radius >= 0 else -INFINITY
-
-
-cdef inline float radius_of(double half_square) noexcept nogil:
-    return sqrt(2 * max(half_square, 0))
-
-
-cdef inline int mark_row(
-    ProductScratch* own, float norm, const float* norms, const float* products, float cutoff
-) noexcept nogil:
-    """Mark the pairs of one query that the bound does not rule out; say if there are any."""
-    cdef int64_t n_columns = own.cutoffs.size()
-    cdef const float* cutoffs = own.cutoffs.data()
-    cdef uint8_t* is_marked = own.is_marked.data()
-    cdef uint8_t found = 0
-    cdef int64_t column
-    for column in range(n_columns):
-        is_marked[column] = (
-            norm + norms[column] - products[column] <= max(cutoff, cutoffs[column])
-        )
-        found |= is_marked[column]
-    return found
 
 
 cdef inline void add_products(

@@ -191,7 +191,8 @@ def _with_recall(
     rows = generator.permutation(points.n_points)[:RECALL_ROWS]
     search = by_products if points.has_dense_squares else by_pieces
     true = search(replace(problem, batch=rows, tiles=state.tiles)).of_batch
-    sample = RecallSample(rows, np.full(len(rows), count), true.distances[:, count - 1])
+    radii = np.sort(true.distances)[:, count - 1]
+    sample = RecallSample(rows, np.full(len(rows), count), radii)
     recall = sample.recall(lists.distances[rows, :count])
     if recall < problem.options.min_recall:
         return _search_all(problem)
