@@ -21,13 +21,15 @@ from ._sketches import Sketcher
 
 # The mean rows of a cell. A tile has at most twice as many.
 CELL_ROWS = 640
+# Fewer cells than these save less than k-means costs.
+LEAST_CELLS = 7
 # Few rows get smaller tiles, since the threads need several, and a tile that meets
 # itself has each pair twice.
 LEAST_TILES = 5
 # The origin of a cell is a median of so many of its rows.
 ORIGIN_ROWS = 63
 # To measure this share of the pairs takes about as long as their products in float32.
-DOUBTFUL_SHARE = 0.05
+DOUBTFUL_SHARE = 0.03
 
 
 class Layer(NamedTuple):
@@ -132,7 +134,7 @@ class TileIndex:
         values = _values_of(rows, rescaling, sketcher, workers)
         centers = np.zeros((1, 0))
         cell_of = np.zeros(len(rows), np.int32)
-        if len(rows) >= 2 * CELL_ROWS:
+        if len(rows) >= LEAST_CELLS * CELL_ROWS:
             codes = Codes.of(TransformedMatrix.scaled(*values[0]), workers)
             generator = np.random.default_rng(0)
             centers = place_centers(codes, len(rows) // CELL_ROWS, generator, workers)
