@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import Workers
-from ..neighbors import Codes, Metric, TransformedMatrix, count_cells
+from ..neighbors import Codes, Metric, TransformedMatrix
 from ._columns import Columns, length
 
 CELL_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
-# There are so many times the cells of one machine, since no local joins make up for
-# coarse ones. On embeddings, as many probes then give the recall with half the pairs.
-CELL_FACTOR = 2
+# There are so many cells, times the root of the number of rows. They are small, since no
+# local joins make up for coarse ones.
+CELLS_PER_ROOT = 6
 # The columns that hold a row's point.
 STORED = ("vector", "transform")
 
@@ -44,8 +44,8 @@ class Space:
 
     def count_cells(self, n_rows: int) -> int:
         """Return the number of cells. An exact search probes all, so it takes few."""
-        factor = 1 if self.is_exact else CELL_FACTOR
-        return min(n_rows, factor * count_cells(n_rows))
+        n_cells = int(CELLS_PER_ROOT * n_rows**0.5)
+        return min(n_rows, n_cells // 2 if self.is_exact else n_cells)
 
     def store(self, vectors: np.ndarray) -> Columns:
         """Return the columns in which rows are kept."""

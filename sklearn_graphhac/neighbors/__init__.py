@@ -7,7 +7,6 @@ from ._cells import (
     Codes,
     InvertedFile,
     TransformedMatrix,
-    count_cells,
     nearest_cells,
     place_centers,
 )

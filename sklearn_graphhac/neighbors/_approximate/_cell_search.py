@@ -9,6 +9,7 @@ papers.
 The constants change which neighbours are found, but not the recall that they reach.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +22,6 @@ from .._cells import (
     InvertedFile,
     LocalJoins,
     TransformedMatrix,
-    count_cells,
     measure_nearest,
     nearest_cells,
     place_centers,
@@ -34,16 +34,18 @@ from .._problem import MIN_RECALL, SearchProblem
 from .._rescaling import LARGEST_QUERY
 from ._recall import RecallSample
 
-# At first each row probes this many cells, or this share of them if that is more.
+# A search of n rows has this many cells, times n to the power of 2/3. Twice the cells
+# halve the pairs of as many probes, but each row must be compared with all centres.
+CELL_FACTOR = 0.5
+# At first each row probes this many cells, or so many times the root of n if more.
 FIRST_PROBES = 12
-FIRST_SHARE = 0.01
+PROBES_PER_ROOT = 0.03
 # Tight cells are few and large. It then probes at most this share of them, but enough
 # to meet the rows across the borders of its own.
 MOST_PROBED_SHARE = 0.05
 LEAST_PROBES = 3
 # Pairs within a radius mostly share a cell, so finding the cells is much of the work.
-# There are then fewer cells by this factor, and these first probes.
-RADIUS_CELL_FACTOR = 3
+# There are then as many cells as the root of n, and these first probes.
 RADIUS_PROBES = 8
 # A step of probes doubles the cells, but adds no more than these.
 MOST_STEP_PROBES = 8
@@ -76,12 +78,12 @@ class OwnRowsSearch(CellSearch):
         self.problem = problem
         workers = problem.workers
         rows = Codes.of(problem.points.transformed(), workers)
-        n_cells = count_cells(rows.n_points)
-        n_probes = max(FIRST_PROBES, int(FIRST_SHARE * n_cells))
+        n_cells = math.ceil(CELL_FACTOR * rows.n_points ** (2 / 3))
+        n_probes = max(FIRST_PROBES, int(PROBES_PER_ROOT * rows.n_points**0.5))
         if problem.min_recall < MIN_RECALL:  # the probes fall as the misses may rise
             n_probes = round(n_probes * (1 - MIN_RECALL) / (1 - problem.min_recall))
         if problem.radius < np.inf:
-            n_cells = max(1, n_cells // RADIUS_CELL_FACTOR)
+            n_cells = math.isqrt(rows.n_points)
             n_probes = RADIUS_PROBES
         centers = place_centers(rows, n_cells, generator, workers)
         centers = without_crowded_centers(rows, centers, workers)

@@ -12,7 +12,6 @@ from ._inverted_file import (
     CellSearch,
     InvertedFile,
     RowsByCell,
-    count_cells,
     measure_nearest,
     nearest_cells,
     place_centers,

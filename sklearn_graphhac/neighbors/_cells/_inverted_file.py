@@ -29,8 +29,6 @@ from ._codes import Codes, TransformedMatrix
 # A thread takes at most so many of a cell's queries at a time. This changes the time
 # alone.
 PIECE_QUERIES = 2048
-# An approximate search of n rows has this many cells, times the square root of n.
-CELLS_PER_ROOT = 3
 # k-means sees this many rows for each cell, and takes this many steps.
 SAMPLED_PER_CELL = 16
 K_MEANS_STEPS = 3
@@ -114,11 +112,6 @@ def probe(
             stage=stage,
             total=len(cell_of),
         )
-
-
-def count_cells(n_rows: int) -> int:
-    """Return the number of cells for an approximate search of so many rows."""
-    return min(n_rows, int(CELLS_PER_ROOT * n_rows**0.5))
 
 
 def place_centers(
