@@ -9,6 +9,7 @@ from sklearn.datasets import load_digits, make_blobs
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 from . import AgglomerativeClustering, GraphAgglomerativeClustering
+from ._core import TILE_FORMS
 
 N_SAMPLES, N_FEATURES = 10_000, 50
 
@@ -47,6 +48,8 @@ def _compare_quality() -> None:
 
 def main() -> None:
     """Print the time of the same answer, and the quality of another."""
+    print(f"Form of the 8-bit products on this processor: {TILE_FORMS.choose(None).name}")
+    print()
     _compare_speed()
     print()
     _compare_quality()

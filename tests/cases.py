@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn import cluster
 from sklearn.metrics import pairwise
 
+from sklearn_graphhac._core import TILE_FORMS
 from sklearn_graphhac.neighbors import METRICS
 
 N_ROWS = 36
@@ -226,3 +227,8 @@ def _whitened_distances(X, name):
         left, values, _ = np.linalg.svd(X, full_matrices=False)
         X = left[:, values > 1e-6 * values[0]] * np.sqrt(len(X) - 1)
     return cdist(X, X)
+
+
+def supported_forms():
+    """Return the forms of the tile that this processor runs, the fastest first."""
+    return [route.name for route in TILE_FORMS.candidates(None)]

@@ -39,7 +39,7 @@ from ._space import STORED, Space
 # One in so many sampled rows is held out. The others steer, since the more they are,
 # the fewer probes assure the recall.
 HELD_OUT_EVERY = 3
-# Each step tightens the cutoffs with which the signs rule out the rows of the next.
+# Each step tightens the cutoffs that rule out the rows of the next.
 ROWS_PER_STEP = 1024
 # k-means sees at least this many rows for each cell, even if they exceed one block.
 LEAST_SAMPLED_PER_CELL = 4
@@ -84,7 +84,7 @@ def sample_rows(rows: Columns, share: float, seed: int) -> Columns:
 def _search_surely(
     rows: Columns, queries: Columns, count: int, space: Space
 ) -> Columns:
-    """Measure every row that signs and codes leave in doubt, as on one machine."""
+    """Measure every row that the codes leave in doubt, as on one machine."""
     n_rows = length(rows)
     n_queries = length(queries)
     nearest = no_lists(n_queries, count)

@@ -70,6 +70,11 @@ def by_cells():
         similarity_graph(rows, neighbor_search="approximate", min_recall=0.99)
 
 
+def by_center_codes():
+    with LINKAGE_ROUTES.force("center_codes"):
+        linkage(X, "centroid")
+
+
 def by_prefixes():
     options = {"distance_threshold": 0.1, "compute_full_tree": False}
     with SEARCH_ROUTES.force("prefix_filter"):
@@ -102,14 +107,14 @@ KERNELS = [
     ("measure_nearest", lambda: similarity_graph(X)),
     ("search_directly", lambda: similarity_graph(X, metric="manhattan")),
     ("search_sets", lambda: similarity_graph(X < 0.5, metric="jaccard")),
-    ("rescale_rows", lambda: similarity_graph(X)),
+    ("encode_in_cells", lambda: similarity_graph(X)),
     ("search_postings", lambda: similarity_graph(sparse.eye(100))),
     ("compress_edges", lambda: similarity_graph(sparse.eye(100))),
     ("KdIndex", lambda: similarity_graph(X[:, :2])),
     ("search", lambda: similarity_graph(X[:, :2])),
     ("encode", by_cells),
     ("sum_cells", by_cells),
-    ("find_unresolved", by_cells),
+    ("squares_to", by_cells),
     ("probe_cells", by_cells),
     ("describe_rows", by_prefixes),
     ("search_prefixes", by_prefixes),
@@ -142,6 +147,7 @@ KERNELS = [
     ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("merge_closest_pairs", lambda: linkage(MANY, "centroid")),
+    ("encode_all", by_center_codes),
     ("link_closest_in_matrix", lambda: linkage(np.ones(6), "median")),
     ("flip_subtrees", lambda: linkage(X, optimal_ordering=True)),
     ("prim_order", lambda: linkage(np.ones(300 * 299 // 2))),

@@ -22,6 +22,7 @@ from scipy.spatial.distance import cdist
 from sklearn_graphhac import IncrementalGraphClustering
 from sklearn_graphhac._core import Route, serial_blas
 from sklearn_graphhac.neighbors import UPDATE_ROUTES, Lists
+from sklearn_graphhac.neighbors._exact_dense import _sketches, _tiles
 from sklearn_graphhac.neighbors._updates import _routes
 
 K = 4
@@ -140,15 +141,19 @@ def near_a_subspace(rng, n_rows, width=256):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("last_factor", [1, 1e-9, 1e3, 1e25])
-def test_sketches_lose_no_neighbour(monkeypatch, rng, metric, last_factor):
-    monkeypatch.setattr(_routes, "LEAST_SKETCHED_ROWS", 100)
+@pytest.mark.parametrize("least_sketched", [100, 10**6])
+def test_kept_tiles_lose_no_neighbour(
+    monkeypatch, rng, metric, last_factor, least_sketched
+):
+    monkeypatch.setattr(_sketches, "LEAST_SKETCHED_ROWS", least_sketched)
+    monkeypatch.setattr(_tiles, "CELL_ROWS", 100)
     X = near_a_subspace(rng, 1500)
     X[-20:] *= last_factor
     model = new_model(metric).fit(X[:1300])
-    assert model._fit.search.sketches.values is not None
     with UPDATE_ROUTES.force("products") as taken:
         model.partial_fit(X[1300:1480]).remove(np.arange(200)).partial_fit(X[1480:])
     assert set(taken) == {"products"}
+    assert (model._fit.search.tiles.sketcher is None) == (least_sketched > len(X))
     distances = cdist(X[200:], X[200:], metric)
     np.fill_diagonal(distances, 0)
     found = kept_lists(model, K)[1]
@@ -168,6 +173,6 @@ def test_the_constants_that_ship_choose_these_routes(monkeypatch, rng):
         with UPDATE_ROUTES.force(None) as taken:
             model.partial_fit(rows[n_first:])
         assert taken == [expected]
-        assert (model._fit.search.sketches is not None) == (rows is X)
+        assert (model._fit.search.tiles is not None) == (rows is X)
         refitted = new_model("euclidean").fit(rows)
         assert_allclose((model.graph_.matrix - refitted.graph_.matrix).data, 0, 0, 1e-9)

@@ -14,7 +14,7 @@ from sklearn_graphhac import (
     InputWarning,
     similarity_graph,
 )
-from sklearn_graphhac._core import Workers
+from sklearn_graphhac._core import TILE_FORMS, Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
     _routes,
@@ -22,7 +22,7 @@ from sklearn_graphhac.neighbors import (
     distinct_points,
 )
 from sklearn_graphhac.neighbors._approximate._cell_search import OwnRowsSearch
-from sklearn_graphhac.neighbors._cells import _codes, _inverted_file
+from sklearn_graphhac.neighbors._cells import _inverted_file
 from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
 K = 10
@@ -172,10 +172,10 @@ def test_rows_whose_cells_are_too_small_still_get_full_lists():
     assert true_recall(data, "euclidean", found) > 0.9
 
 
-def test_the_portable_kernels_give_the_same_graph(monkeypatch):
+def test_the_portable_form_gives_the_same_graph():
     expected = search(X[:2000], "cosine")
-    monkeypatch.setattr(_codes, "IS_PORTABLE", True)
-    found = search(X[:2000], "cosine")
+    with TILE_FORMS.force("portable"):
+        found = search(X[:2000], "cosine")
     assert_array_equal(found.indices, expected.indices)
     assert_array_equal(found.distances, expected.distances)
 

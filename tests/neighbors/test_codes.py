@@ -1,26 +1,23 @@
-"""The codes, their signs and the steps on them, against float64 and brute force."""
+"""The codes, the tile and the steps on them, against float64 and brute force."""
 
 import numpy as np
 import pytest
+from cases import supported_forms
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy._core._multiarray_umath import __cpu_features__
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import nearest_distances
 from scipy.spatial.distance import cdist
-from scipy.stats import norm
 
-from sklearn_graphhac._core import Workers
-from sklearn_graphhac.neighbors import (
-    SURE_MARGIN,
-    Codes,
-    TransformedMatrix,
-    nearest_cells,
-)
-from sklearn_graphhac.neighbors._cells import LocalJoins, _codes
+from sklearn_graphhac._core import TILE_FORMS, Workers, blas_for_tiles
+from sklearn_graphhac.neighbors import Codes, TransformedMatrix, nearest_cells
+from sklearn_graphhac.neighbors._cells import LocalJoins, without_crowded_centers
 from sklearn_graphhac.neighbors._cells._inverted_file import RowsByCell, probe
 from sklearn_graphhac.neighbors._kernels import NearestLists
 
 WORKERS = Workers(2)
+SHAPES = ["normal", "one column", "heavy tails", "constant", "near-copies", "any sizes"]
 
 
 def encode(X, origin=None):
@@ -33,79 +30,94 @@ def in_one_cell(codes):
     return RowsByCell.all_in_each(codes.n_points, 1)
 
 
-def search_all(codes, length, margin, is_exact=False):
+def search_all(codes, length, is_exact=False):
     lists = NearestLists(codes.view, codes.view, length, is_exact)
-    probe(lists, in_one_cell(codes), in_one_cell(codes), margin, WORKERS)
+    probe(lists, in_one_cell(codes), in_one_cell(codes), WORKERS)
     return lists
 
 
-@given(
-    st.integers(1, 300),
-    st.sampled_from(["normal", "one column", "heavy tails"]),
-    st.integers(0, 99),
-)
-def test_a_decoded_distance_is_within_the_errors(width, kind, seed):
-    generator = np.random.default_rng(seed)
-    X = generator.normal(size=(20, width))
-    if kind == "one column":
-        X *= np.arange(width) == generator.integers(width, size=(20, 1))
-    if kind == "heavy tails":
+def shaped(shape, n_rows, width, generator):
+    X = generator.normal(size=(n_rows, width))
+    if shape == "one column":
+        X *= np.arange(width) == generator.integers(width, size=(n_rows, 1))
+    if shape == "heavy tails":
         X = X**7
+    if shape == "constant":
+        X = np.repeat(X[:, :1], width, axis=1)
+    if shape == "near-copies":
+        X = X[0] + X * 10.0 ** generator.integers(-9, 0, (n_rows, 1))
+    if shape == "any sizes":
+        X *= 10.0 ** generator.integers(-45, 15, (n_rows, 1))
+    return X
+
+
+@given(
+    st.integers(1, 300) | st.sampled_from([1030, 4096]),
+    st.sampled_from(SHAPES),
+    st.integers(0, 9999),
+)
+def test_the_tiles_distance_is_within_the_errors(width, shape, seed):
+    X = shaped(shape, 20, width, np.random.default_rng(seed))
     codes = encode(X, origin=0)
-    steps, squares, errors, _ = codes.scales.T.astype(float)
-    decoded = codes.codes * steps[:, None]
-    assert_allclose(squares, (decoded**2).sum(axis=1), rtol=1e-5)
-    assert np.all(
-        abs(cdist(decoded, decoded) - cdist(X, X)) <= errors + errors[:, None]
-    )
-    assert np.all(errors <= 0.015 * np.linalg.norm(X, axis=1))
+    found = np.sqrt(np.maximum(codes.squares_to(codes, WORKERS), 0))
+    assert np.all(abs(found - cdist(X, X)) <= codes.errors + codes.errors[:, None])
+    assert np.all(codes.errors <= 0.03 * np.linalg.norm(X, axis=1) + 2e-14)
+
+
+@given(st.integers(1, 300), st.sampled_from(SHAPES), st.integers(0, 9999))
+def test_codes_keep_the_rules_of_sums_in_16_bits(width, shape, seed):
+    codes = encode(shaped(shape, 50, width, np.random.default_rng(seed)), 0).codes
+    padded = np.pad(codes.astype(int), [(0, 0), (0, -codes.shape[1] % 32)])
+    pairs = padded.reshape(len(codes), -1, 8, 2, 2)  # runs, groups, halves, columns
+    assert abs(pairs).max() <= 127
+    assert abs(pairs.sum(axis=4)).max() <= 128
+    assert (pairs**2).sum(axis=(2, 4)).max() < 2**15
 
 
 def test_the_product_of_very_wide_codes_does_not_overflow(rng):
     X = rng.normal(size=(3, 140_000))
     codes = encode(X).codes
-    assert 100 < codes.max() <= (2**31 / codes.shape[1]) ** 0.5
+    assert 70 < codes.max() <= (2**31 / codes.shape[1]) ** 0.5
 
 
-@pytest.mark.parametrize("kind", ["normal", "few columns"])
-@pytest.mark.parametrize("width", [96, 384, 4096])
-def test_signs_lose_a_pair_at_its_cutoff_as_the_margin_says(rng, width, kind):
-    """Each query has a cell of its own, whose one member is at a cosine of 0.3."""
-    n_pairs = 1000
-    first, other = rng.normal(size=(2, n_pairs, width))
-    if kind == "few columns":  # which the rotation must spread over all
-        is_used = rng.random((n_pairs, width)).argsort() < 3
-        first, other = first * is_used, other * is_used
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
-    other -= first * (first * other).sum(axis=1, keepdims=True)
-    other /= np.linalg.norm(other, axis=1, keepdims=True)
-    queries = encode(first, origin=0)
-    rows = encode(0.3 * first + 0.91**0.5 * other, origin=0)
-    cells = RowsByCell.of(np.arange(n_pairs, dtype=np.int32)[:, None], n_pairs)
-
-    def share_picked(margin):
-        lists = NearestLists(queries.view, rows.view, 1)
-        # The limit is widened by a fiftieth and by two errors, which this takes back.
-        lists.limit(((1.4**0.5 - 2.0 * queries.scales[:, 2].astype(float)) / 1.02) ** 2)
-        return probe(lists, cells, cells, margin, WORKERS) / n_pairs
-
-    for margin in (-1, 0, 1):
-        assert share_picked(margin) == pytest.approx(norm.cdf(margin), abs=0.08)
-    assert share_picked(SURE_MARGIN) == 1
+@pytest.mark.parametrize("form", supported_forms())
+@pytest.mark.parametrize("width", [1, 20, 37, 64, 300, 2100])
+def test_each_form_gives_the_bits_of_numpy(rng, form, width):
+    X = np.vstack([shaped(shape, 13, width, rng) for shape in SHAPES[:-1]])
+    codes = encode(X, origin=0)
+    steps, squares = codes.scales.T[:2]
+    products = codes.codes.astype(np.int64) @ codes.codes.T.astype(np.int64)
+    twice = (2 * steps[:, None] * steps) * products.astype(np.float32)
+    expected = (squares[:, None] + squares) - twice
+    for n_queries, n_members in [(1, 65), (7, 1), (11, 32), (47, 33), (65, 65)]:
+        queries, members = codes.take(slice(n_queries)), codes.take(slice(n_members))
+        with TILE_FORMS.force(form) as taken:
+            found = queries.squares_to(members, WORKERS)
+        assert taken == [form]
+        assert_array_equal(found, expected[:n_queries, :n_members])
 
 
-@pytest.mark.parametrize("width", [5, 100, 300, 2100])
-def test_the_portable_kernels_give_the_same_lists(monkeypatch, rng, width):
-    X = rng.normal(size=(333, width))
-    found = []
-    for is_portable in (False, True):
-        monkeypatch.setattr(_codes, "IS_PORTABLE", is_portable)
-        codes = encode(X)
-        lists = NearestLists(codes.view, codes.view, 7)
-        n_picked = probe(lists, in_one_cell(codes), in_one_cell(codes), 0.0, WORKERS)
-        n_joined = WORKERS.run(LocalJoins(lists).join_locally, in_one_cell(codes).rows)
-        found.append((n_picked, n_joined, lists.indices.tolist()))
-    assert found[0] == found[1]
+@pytest.mark.parametrize("width", [5, 100, 2100])
+def test_all_forms_give_the_same_lists(rng, width):
+    codes = encode(rng.normal(size=(333, width)))
+    cells = RowsByCell.of(np.arange(333, dtype=np.int32)[:, None] % 3, 3)
+    found = set()
+    for form in supported_forms():
+        with TILE_FORMS.force(form), blas_for_tiles():
+            lists = NearestLists(codes.view, codes.view, 7)
+            n_marked = probe(lists, cells, cells, Workers(1))
+            WORKERS.run(LocalJoins(lists).join_locally, cells.rows)
+        found.add((n_marked, lists.indices.tobytes()))
+    assert len(found) == 1
+
+
+def test_the_fastest_form_that_the_processor_has_is_chosen():
+    """NumPy has its own detection."""
+    forms = {"avx512_vnni": "AVX512VNNI", "avx2": "AVX2", "arm_dot": "ASIMDDP"}
+    for form in forms.keys() & TILE_FORMS.routes.keys():
+        assert (form in supported_forms()) == __cpu_features__[forms[form]]
+    assert TILE_FORMS.choose(None).name == supported_forms()[0]
+    assert supported_forms()[-1] == "portable"
 
 
 def clumps(kind, rng):
@@ -134,9 +146,9 @@ def test_exact_lists_are_those_of_brute_force(rng, kind):
     X = clumps(kind, rng)
     distances = cdist(X, X)
     expected = nearest_distances(distances, 6)
-    exact = search_all(encode(X), 6, SURE_MARGIN, is_exact=True).indices
+    exact = search_all(encode(X), 6, is_exact=True).indices
     assert_allclose(np.take_along_axis(distances, exact, 1), expected, rtol=1e-6)
-    ranked = search_all(encode(X), 6, SURE_MARGIN).indices
+    ranked = search_all(encode(X), 6).indices
     assert (
         np.mean(np.take_along_axis(distances, ranked, 1) <= 1.001 * expected[:, -1:])
         > 0.95
@@ -144,11 +156,20 @@ def test_exact_lists_are_those_of_brute_force(rng, kind):
 
 
 def test_a_tight_cell_is_encoded_again(rng):
-    """Signs about the far origin would pick every pair."""
+    """Codes about the far origin would mark every pair."""
     codes = encode(1e6 + rng.normal(size=(1000, 128)), origin=0)
     lists = NearestLists(codes.view, codes.view, 3)
-    n_picked = probe(lists, in_one_cell(codes), in_one_cell(codes), 1.0, WORKERS)
-    assert n_picked < 0.2 * 1000**2
+    n_marked = probe(lists, in_one_cell(codes), in_one_cell(codes), WORKERS)
+    assert n_marked < 0.1 * 1000**2
+
+
+def test_of_crowded_centers_the_first_stays(rng):
+    X = rng.normal(size=(1500, 30))
+    X[[700, 1100, 1499]] = X[3] + 1e-4 * rng.normal(size=(3, 30))
+    codes = encode(X)
+    centers = codes.points.to_points()
+    kept = without_crowded_centers(codes, centers, WORKERS)
+    assert_array_equal(kept, np.delete(centers, [700, 1100, 1499], axis=0))
 
 
 def test_probes_and_joins_find_what_their_definitions_say(rng):
@@ -156,13 +177,13 @@ def test_probes_and_joins_find_what_their_definitions_say(rng):
     distances = cdist(X, X)
     codes = encode(X)
     centers = codes.points.take(slice(150)).to_points()
-    nearest = nearest_cells(codes, centers, 6, WORKERS, margin=SURE_MARGIN)
+    nearest = nearest_cells(codes, centers, 6, WORKERS)
     to_centers = np.take_along_axis(distances, nearest, 1)
     assert_allclose(to_centers, np.sort(distances[:, :150])[:, :6], rtol=0.01)
 
     lists = NearestLists(codes.view, codes.view, 4, is_exact=True)
     members, queries = RowsByCell.of(nearest[:, :1], 150), RowsByCell.of(nearest, 150)
-    probe(lists, members, queries, SURE_MARGIN, WORKERS, both_ways=True)
+    probe(lists, members, queries, WORKERS, both_ways=True)
     meets = (nearest[:, :, None] == nearest[:, 0]).any(axis=1)
     meets |= meets.T
     expected = nearest_distances(np.where(meets, distances, np.inf), 4)
@@ -184,4 +205,4 @@ def test_pieces_cover_each_cell_once():
     cell_of, pieces = cells.in_pieces(2)
     assert_array_equal(cell_of, [0, 1, 3, 3, 3])
     rows = [pieces.rows[start:stop].tolist() for start, stop in pieces.ranges]
-    assert rows == [[1], [4, 7], [0, 2], [3, 5], [6]]
+    assert rows == [[1], [4, 7], [0], [2, 3], [5, 6]]

@@ -20,7 +20,7 @@ from sklearn_graphhac.neighbors import (
     search_neighbors,
 )
 from sklearn_graphhac.neighbors._approximate import _recall
-from sklearn_graphhac.neighbors._exact_dense import SketchIndex
+from sklearn_graphhac.neighbors._exact_dense import TileSchedule, sketched_index
 from sklearn_graphhac.neighbors._exact_sparse import _prefix_filter
 from sklearn_graphhac.neighbors._kernels import PrefixSearch
 
@@ -167,10 +167,12 @@ def test_the_radius_prunes_the_exact_search():
     result, route = within(X, "cosine", 0.05, "tiles")
     assert route == "tiles"
     assert_is_brute_force(result, X, "cosine", 0.05)
-    index = SketchIndex(points_of(with_twins(6400, 100, 0.05), "l2"), Workers())
+    index = sketched_index(points_of(with_twins(6400, 200, 0.05), "l2"), Workers())
 
     def work(square):
-        search, pairs, gaps = index.schedule(None, K, Workers(), square)
+        rows = index.tiling()
+        lists = index.lists_for(rows, K, square)
+        search, pairs, gaps = TileSchedule.by_balls(rows, rows, lists, lists)
         return Workers().run(search.visit, pairs, gaps)
 
     assert work(0.1) < 0.7 * work(np.inf)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from cases import supported_forms
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,7 +16,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac._core.workers import Workers
+from sklearn_graphhac._core import TILE_FORMS, Workers
 from sklearn_graphhac.neighbors import (
     SEARCH_ROUTES,
     MetricRows,
@@ -24,7 +25,7 @@ from sklearn_graphhac.neighbors import (
     search_exactly,
 )
 from sklearn_graphhac.neighbors._approximate import _nndescent
-from sklearn_graphhac.neighbors._exact_dense import _sketches
+from sklearn_graphhac.neighbors._exact_dense import _sketches, _tiles, sketches_pay
 from sklearn_graphhac.neighbors._exact_sparse import _index
 from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
@@ -46,11 +47,6 @@ def assert_exact(X, metric="euclidean", container=np.asarray):
     assert_allclose(found.distances, measured, rtol=1e-9, atol=1e-14)
     assert_allclose(np.sort(measured), nearest_distances(distances, K), rtol=1e-9)
     assert np.all(np.diff(np.sort(found.indices)) > 0)
-
-
-def sketches_prune(X):
-    points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
-    return _sketches.SketchIndex(points, Workers()).sketcher.rules_out_pairs(np.inf)
 
 
 def first_route(points, method):
@@ -75,17 +71,24 @@ def awkward(kind, width):
         X[::2] += 1e6
     elif kind == "tight group":
         X[:300] = X[0] + 1e-7 * rng.random((300, width))
+    elif kind == "dominant column":
+        X[:, 0] *= 1e4
+    elif kind == "huge constant":
+        X[:, 0] = 1e100 if width > 1 else X[:, 0]
     elif kind == "ties":
         X = np.unique(rng.integers(12 if width < 8 else 2, size=X.shape), axis=0) / 1
     return X
 
 
-AWKWARD = ["plain", "shifted", "outlier", "far apart", "tight group", "ties"]
+AWKWARD = [
+    *("plain", "shifted", "outlier", "far apart", "tight group", "ties"),
+    *("dominant column", "huge constant"),
+]
 
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(_sketches, "TILE_ROWS", 60)
+    monkeypatch.setattr(_tiles, "CELL_ROWS", 60)
     monkeypatch.setattr(_index, "SPARSE_TILE_ROWS", 70)
 
 
@@ -108,29 +111,83 @@ def test_other_ties_go_to_the_lowest_row():
     assert_array_equal(np.sort(search(X).indices), np.sort(expected))
 
 
-@pytest.mark.parametrize("tile_rows", [4, 60, 640])
-def test_search_is_exact_where_sketches_prune(monkeypatch, tile_rows):
-    monkeypatch.setattr(_sketches, "TILE_ROWS", tile_rows)
-    X = low_rank(1500, 200)
-    assert sketches_prune(X)
-    with SEARCH_ROUTES.force("tiles") as taken:
-        assert_exact(X)
-    assert set(taken) == {"tiles"}
+@pytest.mark.parametrize("route", ["tiles", "sketched_tiles"])
+@pytest.mark.parametrize("doubtful_share", [-1, 2], ids=["floats", "codes"])
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_codes_alone_and_floats_alone_find_the_rows_of_a_scan(
+    small_tiles, monkeypatch, kind, doubtful_share, route
+):
+    monkeypatch.setattr(_tiles, "DOUBTFUL_SHARE", doubtful_share)
+    for width in (8, 90):
+        X = awkward(kind, width)[:700]
+        assert_same_as_a_scan(X[:600], X[500:], route)
+
+
+def assert_same_as_a_scan(X, queries, route, count=K):
+    points = MetricRows.fit(X, "sqeuclidean")
+    for asked in (None, points.prepare_queries(queries)):
+        results = []
+        for name in ("scan", route):
+            with SEARCH_ROUTES.force(name) as taken:
+                found = search_exactly(points, asked, count, Workers(2))
+            assert taken == [name]
+            results.append(found.nearest(count, Workers()))
+        assert_array_equal(results[1].indices, results[0].indices)
+        assert_array_equal(results[1].distances, results[0].distances)
+
+
+@settings(max_examples=40)
+@given(
+    st.integers(0, 2**32 - 1),
+    st.integers(8, 80),
+    st.sampled_from([1, 5, 60]),
+    st.sampled_from(["tiles", "sketched_tiles"]),
+    st.sampled_from(supported_forms()),
+)
+def test_clusters_of_any_sizes_get_the_rows_of_a_scan(seed, width, count, route, form):
+    """The shift between two cells adds an error of its own."""
+    generator = np.random.default_rng(seed)
+    cluster_of = generator.integers(9, size=330)
+    places, spreads = 10.0 ** generator.uniform(-3, 3, (2, 9, 1))
+    X = (places * generator.normal(size=(9, width)))[cluster_of]
+    X += spreads[cluster_of] * generator.normal(size=X.shape)
+    with pytest.MonkeyPatch.context() as patch, TILE_FORMS.force(form):
+        patch.setattr(_tiles, "CELL_ROWS", 20)
+        patch.setattr(_tiles, "DOUBTFUL_SHARE", 2)
+        assert_same_as_a_scan(X[:300], X[290:], route, count)
+
+
+def test_very_wide_rows_get_the_rows_of_a_scan(small_tiles, rng):
+    X = np.vstack([rng.normal(size=(250, 4096)), low_rank(250, 4096)])
+    assert_same_as_a_scan(X, X[::10] + 1, "tiles")
+
+
+@pytest.mark.parametrize("cell_rows", [4, 60, 640])
+def test_search_is_exact_where_sketches_prune(monkeypatch, cell_rows):
+    monkeypatch.setattr(_tiles, "CELL_ROWS", cell_rows)
+    monkeypatch.setattr(_sketches, "LEAST_SKETCHED_ROWS", 100)
+    with SEARCH_ROUTES.force(None) as taken:
+        assert_exact(low_rank(1500, 200))
+    assert taken == ["sketched_tiles"]
 
 
 @pytest.mark.parametrize(
     ("shape", "expected"),
-    [((4479, 192), "unpruned_tiles"), ((4480, 192), "tiles"), ((4479, 191), "tiles")],
+    [
+        ((11_999, 192), "tiles"),
+        ((12_000, 192), "sketched_tiles"),
+        ((12_000, 191), "tiles"),
+    ],
 )
-def test_few_wide_rows_go_without_sketches(shape, expected):
-    X = np.random.default_rng(0).normal(size=shape)
-    assert first_route(MetricRows.fit(X, "l2", np.arange(len(X))), "exact") == expected
+def test_only_many_wide_rows_get_sketches(shape, expected):
+    assert first_route(MetricRows.fit(low_rank(*shape), "l2"), "exact") == expected
 
 
 def test_tiles_are_exact_where_no_bound_prunes(monkeypatch):
-    monkeypatch.setattr(_sketches, "TILE_ROWS", 100)
+    monkeypatch.setattr(_tiles, "CELL_ROWS", 100)
+    monkeypatch.setattr(_sketches, "LEAST_SKETCHED_ROWS", 100)
     noise = np.random.default_rng(0).normal(size=(1500, 700))
-    assert not sketches_prune(noise)
+    assert not sketches_pay(MetricRows.fit(noise, "l2"), np.inf)
     queries = noise[:300] + noise[300:600]
     points = MetricRows.fit(noise, "sqeuclidean", np.arange(len(noise)))
     with SEARCH_ROUTES.force(None) as taken:

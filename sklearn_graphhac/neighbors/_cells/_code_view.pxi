@@ -9,9 +9,11 @@ From its siblings:
 - `_transformed_view`: TransformedView
 """
 
-# Codes rank the pairs that are this many times as far apart as their errors together.
-# The errors then blur the ranks of neighbours in random data by about a tenth of their spread.
-cdef float RESOLVED = 8
+
+cpdef enum:
+    # Codes rank the pairs that are this many times as far apart as their errors together.
+    # Those then blur the ranks of neighbours in random data by about a tenth of their spread.
+    RESOLVED = 8
 
 
 # Some points, and the cutoffs of their lists: minus infinity for those that seek nothing.
@@ -56,24 +58,30 @@ cdef class CodeView:
                 &scratch[threadid()],
             )
 
-    def find_unresolved(self, Task task):
-        """Return, for each point, the first that codes cannot tell from it, and how many.
-
-        Each point counts itself. This takes all pairs, so it is for the centres of cells.
-        """
-        firsts = np.arange(self.n_points, dtype=np.int32)
-        cdef int32_t[::1] first_of = firsts
-        cdef int32_t[::1] counts = np.ones(self.n_points, np.int32)
-        cdef int32_t point, other
+    def squares_to(self, Task task, CodeView others):
+        """Return the tile's squared distances from these decoded points to some others."""
+        cdef const int32_t[::1] ids = np.arange(
+            max(self.n_points, others.n_points), dtype=np.int32
+        )
+        cdef float[:, ::1] squares = np.empty((self.n_points, others.n_points), np.float32)
+        cdef int form = tile_form()
+        cdef CodeBlock queries, rows
+        cdef TileMembers members
+        cdef TileResults results
+        cdef int point
         with nogil:
+            self.gather(&queries, &ids[0], self.n_points)
+            others.gather(&rows, &ids[0], others.n_points)
+            seek_within(&queries, NULL)
+            seek_within(&rows, NULL)
+            pack_members(
+                &members, form, self.encoder.width, rows.points.data(), others.n_points
+            )
+            compare(&results, queries.points.data(), self.n_points, &members, 0, members.count)
             for point in range(self.n_points):
-                advance(&task.signal, 1)
-                for other in range(point):
-                    if not vectorised(self.resolves(point, other)):
-                        first_of[point] = min(first_of[point], other)
-                        counts[point] += 1
-                        counts[other] += 1
-        return firsts, counts.base
+                check_cancelled(&task.signal)
+                copy_n(squares_of(&results, point), members.count, &squares[point, 0])
+        return squares.base
 
     cdef inline CodeScale* scale_of(self, int32_t point) noexcept nogil:
         return <CodeScale*>&self.scales[point, 0]

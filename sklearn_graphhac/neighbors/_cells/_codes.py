@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import Workers, cached_property, is_mapped
+from ..._core import Workers, blas_for_tiles, cached_property, is_mapped
 from .._kernels import CodeView, TransformedView, code_width
 from .._metric import Metric, unit_transforms
 from .._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
@@ -122,6 +122,11 @@ class Codes:
         """The number of points."""
         return self.points.n_points
 
+    @property
+    def errors(self) -> np.ndarray:
+        """How far each decoded point may lie from the true one."""
+        return self.scales[:, 2]
+
     @cached_property
     def view(self) -> CodeView:
         """The same, for the kernels."""
@@ -135,6 +140,11 @@ class Codes:
     def beside(self, points: TransformedMatrix, workers: Workers) -> "Codes":
         """Return codes of other points, which may meet these."""
         return Codes.of(points, workers, self.origin)
+
+    def squares_to(self, others: "Codes", workers: Workers) -> np.ndarray:
+        """Return the squared distances from these decoded points to some others."""
+        with blas_for_tiles():
+            return workers.serial().run(self.view.squares_to, others.view)
 
 
 def _empty_codes(n_rows: int, width: int) -> np.ndarray:

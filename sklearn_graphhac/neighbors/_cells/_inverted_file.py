@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._core import Workers, blas_for_tiles, cached_property, is_mapped
-from .._kernels import NearestLists, probe_cells
+from .._kernels import RESOLVED, NearestLists, probe_cells
 from .._lists import STAGE, Cells, Lists
 from .._metric import Metric
 from .._rescaling import squares
@@ -35,6 +35,8 @@ K_MEANS_STEPS = 3
 # All pairs of more rows than these take longer than small cells do, although each of
 # those is encoded again.
 MOST_TIGHT_ROWS = 100_000
+# So many pairs of centres are compared at a time. This changes the memory alone.
+COMPARED_PAIRS = 1 << 19
 # This many rows have lists of centres at a time.
 ROWS_PER_BATCH = 1 << 15
 # A search of all cells takes this many first, which give the lists their cutoffs.
@@ -149,9 +151,15 @@ def without_crowded_centers(
     That is encoded again just once, and all its pairs are compared at full speed.
     """
     encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
-    firsts, counts = workers.run(encoded.view.find_unresolved)
-    is_too_large = counts * (rows.n_points / len(centers)) > MOST_TIGHT_ROWS
-    return centers[(firsts == np.arange(len(centers))) | is_too_large]
+    is_kept = np.empty(len(centers), bool)
+    for chunk in workers.chunks(len(centers), COMPARED_PAIRS // len(centers)):
+        some = encoded.take(chunk)
+        least = RESOLVED * (some.errors[:, None] + encoded.errors)
+        is_crowding = some.squares_to(encoded, workers) < least**2
+        n_rows = is_crowding.sum(axis=1) * (rows.n_points / len(centers))
+        has_earlier = np.tril(is_crowding, chunk.start - 1).any(axis=1)
+        is_kept[chunk] = ~has_earlier | (n_rows > MOST_TIGHT_ROWS)
+    return centers[is_kept]
 
 
 def nearest_cells(

@@ -100,20 +100,9 @@ cdef class LocalJoins:
             group.size(),
         )
         for first in range(n_new):
-            count = self.list_unknown(meeting, first)
+            count = list_later(&meeting.results, first)
             self.lists.offer_marked(meeting, first, squares_of(&meeting.results, first), count)
         return <int64_t>n_new * group.size()
-
-    cdef inline int list_unknown(self, Meeting* meeting, int first) noexcept nogil:
-        """List the later members that are marked for one, unless it listed them already."""
-        cdef int32_t* marked = meeting.results.marked.data()
-        cdef int count = 0
-        cdef int index, other
-        for index in range(list_marked(&meeting.results, first)):
-            other = marked[index]
-            marked[count] = other
-            count += other > first
-        return count
 
     cdef int load_group(self, JoinScratch* scratch) except -1 nogil:
         cdef Meeting* meeting = &scratch.meeting
@@ -125,6 +114,17 @@ cdef class LocalJoins:
         seek_within(&meeting.rows, &self.cutoffs[0])
         meeting.queries = &meeting.rows
         return self.lists.pack_rows(meeting)
+
+
+cdef inline int list_later(TileResults* results, int first) noexcept nogil:
+    """List the members that are marked for one, and come after it. Return their number."""
+    cdef int32_t* marked = results.marked.data()
+    cdef int count = 0
+    cdef int index
+    for index in range(list_marked(results, first)):
+        marked[count] = marked[index]
+        count += marked[index] > first
+    return count
 
 
 # An entry that was there at the last join is stored as its complement.

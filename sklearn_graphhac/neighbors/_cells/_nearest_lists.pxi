@@ -62,7 +62,7 @@ cdef class NearestLists:
         self.form = tile_form()
         self.length = length
         self.is_symmetric = queries is rows
-        self.resolved = NEVER_RESOLVED if is_exact else RESOLVED
+        self.resolved = NEVER_RESOLVED if is_exact else <float>RESOLVED
         self.ids = np.full((queries.n_points, length), -1, np.int32)
         self.distances = np.full((queries.n_points, length), np.inf, np.float32)
 
