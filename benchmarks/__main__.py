@@ -22,6 +22,7 @@ from . import (
     search,
     sources,
     spectral,
+    tile,
 )
 from .plot import plot_fit_times
 
@@ -34,6 +35,7 @@ TABLES = {
         drop_in,
         leaf_orders,
         embeddings,
+        tile,
         duplicates,
         records,
         incremental,
@@ -78,7 +80,7 @@ def main() -> None:
         help="folder of Fashion-MNIST",
     )
     parser.add_argument(
-        "--baseline", default="build/baseline", help="folder of version 0.2"
+        "--baseline", default="build/baseline", help="folder of earlier versions"
     )
     parser.add_argument("--output", type=Path, default=Path("build/results"))
     options = parser.parse_args()

@@ -76,7 +76,7 @@ def duplicates() -> Table:
     """Time whole fits. Sparse rows are searched exactly, and dense ones are not."""
     for name, metric, threshold in CASES:
         seconds, _, labels = in_fresh_process(deduplicate, name, metric, threshold)
-        before, _, old_labels = in_baseline(deduplicate, name, metric, threshold)
+        before, _, old_labels = in_baseline("0.2", deduplicate, name, metric, threshold)
         if name.startswith("glosses"):
             check = "same labels" if np.array_equal(labels, old_labels) else "differs"
         else:

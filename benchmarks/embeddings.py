@@ -1,4 +1,4 @@
-"""The approximate search on sentence embeddings, beside faiss and pynndescent."""
+"""The approximate search on sentence embeddings, beside three libraries."""
 
 import resource
 import tempfile
@@ -17,7 +17,6 @@ from sklearn_graphhac import (
 from . import data
 from .measure import (
     Table,
-    in_baseline,
     in_fresh_process,
     peak_bytes,
     reset_peak,
@@ -58,6 +57,8 @@ def shuffled(name: str) -> np.ndarray:
         X = shuffled("wordnet")[:40_000].copy()
         X[::2] = X[0] + 1e-4 * generator.standard_normal(X[::2].shape, np.float32)
         return X
+    if name == "wordnet, MiniLM":
+        return generator.permutation(data.minilm("wordnet")[0])
     return generator.permutation(data.embeddings(name))
 
 
@@ -95,6 +96,18 @@ def faiss_seconds(name: str) -> float:
     return seconds + timed(index.search, X, K + 1)[0]
 
 
+def rabitq_seconds(name: str) -> float:
+    """Build an index of root n cells, and probe the fewest that have the recall."""
+    from rabitqlib import IvfIndex
+
+    X, n_probes = shuffled(name), 8
+    index = IvfIndex(X.shape[1], int(len(X) ** 0.5), nbits=7, metric="ip", seed=0)
+    seconds, _ = timed(index.add, X)
+    while recall_of(X, index.search(X[:500], K + 1, n_probes)[0]) < RECALL:
+        n_probes += n_probes // 4
+    return seconds + timed(index.search, X, K + 1, n_probes)[0]
+
+
 def pynndescent_seconds(name: str) -> float:
     """Ask for the fewest neighbours that give the recall, after it has compiled."""
     from pynndescent import NNDescent
@@ -110,31 +123,16 @@ def pynndescent_seconds(name: str) -> float:
 
 def embeddings() -> Table:
     """Time whole fits, and the peers' graphs alone."""
-    for name in ("wordnet", "side_by_side"):
-        yield {
-            "data": name,
-            "seconds": in_fresh_process(fit_cost, name, "approximate")[0],
-            "faiss HNSW, seconds": in_fresh_process(faiss_seconds, name),
-            "pynndescent, seconds": in_fresh_process(pynndescent_seconds, name),
-        }
-
-
-def codes_against_floats() -> Table:
-    """Time whole fits beside version 0.2, which searched on float32 rows."""
-    for name in ("near-copies", "wordnet", "side_by_side", "dictionary", "million"):
-        runs, runs_before = [], []
-        while len(runs) < 4 and sum(run[0] for run in runs_before) < 40:
-            runs.append(in_fresh_process(fit_cost, name, "approximate"))
-            runs_before.append(in_baseline(fit_cost, name, "approximate"))
-        seconds, reported, checked = np.mean(runs, axis=0)
-        before = np.mean(runs_before, axis=0)[0]
+    for name in ("wordnet", "wordnet, MiniLM", "side_by_side"):
+        seconds, reported, checked = in_fresh_process(fit_cost, name, "approximate")
         yield {
             "data": name,
             "seconds": seconds,
             "reported recall": reported,
             "recall of the graph": checked,
-            "version 0.2, seconds": before,
-            "times faster": before / seconds,
+            "rabitqlib, seconds": in_fresh_process(rabitq_seconds, name),
+            "faiss HNSW, seconds": in_fresh_process(faiss_seconds, name),
+            "pynndescent, seconds": in_fresh_process(pynndescent_seconds, name),
         }
 
 
@@ -231,7 +229,6 @@ def approximate_agreement() -> Table:
 
 TABLES = [
     embeddings,
-    codes_against_floats,
     mapped_embeddings,
     quality_by_recall,
     approximate_agreement,

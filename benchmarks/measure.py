@@ -37,11 +37,11 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def in_baseline(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_baseline(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function in a new interpreter, which imports an earlier version."""
-    folder = Path(os.environ["GRAPHHAC_BASELINE"]).resolve()
+    folder = Path(os.environ["GRAPHHAC_BASELINE"], version).resolve()
     if not (folder / "sklearn_graphhac").is_dir():
-        raise FileNotFoundError(f"{folder} lacks version 0.2; see doc/benchmarks.rst")
+        raise FileNotFoundError(f"{folder} lacks the package; see doc/benchmarks.rst")
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, _import_from, (str(folder),)) as pool:
         return pool.submit(function, *arguments).result()

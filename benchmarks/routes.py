@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import wasserstein_distance
+from sklearn.datasets import load_sample_image
+from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.neighbors import kneighbors_graph
 
 from sklearn_graphhac import (
@@ -41,8 +43,8 @@ def search_cases() -> Iterator[Case]:
     """Yield a call of ``similarity_graph`` for each search."""
     images = partial(similarity_graph, data.fashion(10_000)[0])
     yield "tiles", "scan", "10,000 of Fashion-MNIST", images
-    few_images = partial(similarity_graph, data.fashion(2000)[0])
-    yield "unpruned_tiles", "tiles", "2,000 of Fashion-MNIST", few_images
+    all_images = partial(similarity_graph, data.fashion()[0])
+    yield "sketched_tiles", "tiles", "Fashion-MNIST", all_images
     sentences = data.embeddings("wordnet")
     approximate = partial(similarity_graph, sentences, neighbor_search="approximate")
     yield "cells", "tiles", "wordnet, embedded", approximate
@@ -71,9 +73,11 @@ def linkage_cases() -> Iterator[Case]:
     single = partial(linkage, digits, "single")
     yield "spanning_lists", "library_matrix", "MNIST, single", single
     centroid = partial(linkage, shapes, "centroid")
-    yield "centers_kd_tree", "center_columns", "chameleon, centroid", centroid
-    centroid = partial(linkage, data.real("points/pendigits")["X"], "centroid")
-    yield "center_columns", "center_codes", "pendigits, centroid", centroid
+    yield "centers_kd_tree", "center_codes", "chameleon, centroid", centroid
+    grey = load_sample_image("china.jpg").mean(axis=2)
+    patches = extract_patches_2d(grey, (3, 3), max_patches=30_000, random_state=0)
+    centroid = partial(linkage, patches.reshape(-1, 9), "centroid")
+    yield "center_columns", "center_codes", "patches of a photo, centroid", centroid
     centroid = partial(linkage, digits, "centroid")
     yield "center_codes", "library_matrix", "MNIST, centroid", centroid
     yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()

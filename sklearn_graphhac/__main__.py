@@ -48,7 +48,9 @@ def _compare_quality() -> None:
 
 def main() -> None:
     """Print the time of the same answer, and the quality of another."""
-    print(f"Form of the 8-bit products on this processor: {TILE_FORMS.choose(None).name}")
+    print(
+        f"Form of the 8-bit products on this processor: {TILE_FORMS.choose(None).name}"
+    )
     print()
     _compare_speed()
     print()

@@ -88,8 +88,7 @@ def small_parts(monkeypatch):
 def small_cells(monkeypatch):
     """Let the search by cells take few rows, and not give them up as too few."""
     monkeypatch.setattr(search_routes, "APPROXIMATE_ROWS", 100)
-    monkeypatch.setattr(_cell_search, "SIGNS_COST", 0)
-    monkeypatch.setattr(_cell_search, "CODES_COST", 0)
+    monkeypatch.setattr(_cell_search, "PAIR_COST", 0)
 
 
 @pytest.fixture

@@ -138,7 +138,7 @@ cdef inline double round_to_code(
     """Return the sum of the squares of what was rounded off. The values are overwritten."""
     cdef float[CODE_LANES] sums
     cdef double total = 0
-    cdef int index, lane, nearest
+    cdef int index, _block, lane, nearest
     for index in range(count):
         values[index] *= factor
         # The cast rounds towards 0, which for a positive number is down.
@@ -147,7 +147,7 @@ cdef inline double round_to_code(
         code[index] = nearest
     for lane in range(CODE_LANES):
         sums[lane] = 0
-    for index in range(count // CODE_LANES):
+    for _block in range(count // CODE_LANES):
         for lane in range(CODE_LANES):
             sums[lane] += values[lane] * values[lane]
         values += CODE_LANES

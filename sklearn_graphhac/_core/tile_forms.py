@@ -1,4 +1,4 @@
-"""The table of the forms of the tile of 8-bit products, which ``code_tile.hpp`` defines.
+"""The forms of the tile of 8-bit products, which ``code_tile.hpp`` defines.
 
 They all give the same bits, so the choice changes the time alone.
 """

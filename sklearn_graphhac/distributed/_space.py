@@ -9,8 +9,8 @@ from ..neighbors import Codes, Metric, TransformedMatrix
 from ._columns import Columns, length
 
 CELL_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
-# There are so many cells, times the root of the number of rows. They are small, since no
-# local joins make up for coarse ones.
+# There are so many cells, times the root of the number of rows. They are small, since
+# no local joins make up for coarse ones.
 CELLS_PER_ROOT = 6
 # The columns that hold a row's point.
 STORED = ("vector", "transform")

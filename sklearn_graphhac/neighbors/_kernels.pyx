@@ -7,19 +7,18 @@ from .._core import tile_form
 cimport cython
 from cython cimport floating
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, fabs, fabsf, sqrt, sqrtf
+from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 from libc.stdint cimport (
     INT32_MAX,
     INT64_MIN,
     int32_t,
     int64_t,
     int8_t,
-    uint16_t,
     uint32_t,
     uint64_t,
     uint8_t,
 )
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr
 from libcpp.algorithm cimport copy_n, sort, unique
 from libcpp.utility cimport pair
 
@@ -53,7 +52,7 @@ from .._core.encoder cimport (
     sum_of_code,
     width_of_code,
 )
-from .._core.heap cimport Entry, precedes, sink
+from .._core.heap cimport Entry
 from .._core.locks cimport Locks, lock, unlock
 from .._core.products cimport float32_margin, multiply_rows
 from .._core.selection cimport select
@@ -61,7 +60,6 @@ from .._core.support cimport (
     Buffer,
     Edge,
     SpinLock,
-    mix_bits,
     prefetch,
     prefetch_bytes,
     vectorised,

@@ -49,9 +49,9 @@ LEAST_PROBES = 3
 RADIUS_PROBES = 8
 # A step of probes doubles the cells, but adds no more than these.
 MOST_STEP_PROBES = 8
-# The time for a pair of a probe or a join, with the offers to the lists, where a pair in
-# the exact search takes 1.
-PAIR_COST = 2
+# The time for a pair of a probe or a join, with the offers to the lists, where a pair
+# in the exact search takes 1.
+PAIR_COST = 1.5
 # With longer lists than this, a local join costs more than further probes.
 MOST_JOINED_NEIGHBORS = 64
 # Another local join follows only if the last found this share of what was missing.

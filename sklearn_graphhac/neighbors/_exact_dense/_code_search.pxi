@@ -247,7 +247,8 @@ cdef class CodeSearch(TileSearch):
         cdef int index, column
         if query + BATCH_QUERIES < own.left.points.size():
             prefetch_bytes(own.left.points[query + BATCH_QUERIES].code, own.members.width)
-        scratch.left.radii[query] = min(scratch.left.radii[query], own.left.points[query].radius)
+        if scratch.left.radii[query] == INFINITY:
+            scratch.left.radii[query] = own.left.points[query].radius
         for index in range(list_marked(&own.results, lane)):
             column = own.results.marked[index]
             self.offer(scratch, query, column, bounds_in_tile(own, query, lane, column))
@@ -282,7 +283,8 @@ cdef class CodeSearch(TileSearch):
 cdef inline DistanceBounds bounds_in_tile(
     CodeScratch* own, int query, int lane, int column
 ) noexcept nogil:
-    cdef float errors = own.left.points[query].scale.error + own.right.points[column].scale.error
+    cdef float errors = own.left.points[query].scale.error
+    errors += own.right.points[column].scale.error
     return bounds_of(squares_of(&own.results, lane)[column], errors)
 
 

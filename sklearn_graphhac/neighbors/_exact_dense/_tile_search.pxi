@@ -81,8 +81,9 @@ cdef class TileSearch:
         for pair in prange(
             pairs.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic"
         ):
-            thread = threadid()
-            self.visit_pair(pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[thread], thread)
+            self.visit_pair(
+                pairs[pair, 0], pairs[pair, 1], gaps[pair], &scratch[threadid()], threadid()
+            )
             advance(&task.signal, 1)
         return sum([scratch[thread].work for thread in range(task.n_threads)])
 

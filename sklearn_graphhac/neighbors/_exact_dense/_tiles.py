@@ -132,15 +132,7 @@ class TileIndex:
     ) -> "TileIndex":
         """With a sketcher, the sketches are the first layer, and decide the cells."""
         values = _values_of(rows, rescaling, sketcher, workers)
-        centers = np.zeros((1, 0))
-        cell_of = np.zeros(len(rows), np.int32)
-        if len(rows) >= LEAST_CELLS * CELL_ROWS:
-            codes = Codes.of(TransformedMatrix.scaled(*values[0]), workers)
-            generator = np.random.default_rng(0)
-            centers = place_centers(codes, len(rows) // CELL_ROWS, generator, workers)
-            nearest = nearest_cells(codes, centers, 1, workers)[:, 0]
-            used, places = np.unique(nearest, return_inverse=True)
-            centers, cell_of = centers[used], places.astype(np.int32)
+        centers, cell_of = _find_cells(*values[0], workers)
         members = RowsByCell.of(cell_of[:, None], len(centers))
         origins = [_origins_of(each, members) for each, _ in values]
         layers = _encode(values, origins, cell_of, sketcher, workers)
@@ -186,7 +178,9 @@ class TileIndex:
         """Cut all rows, or some, into tiles."""
         cell_of = self.cell_of if chosen is None else self.cell_of[chosen]
         members = RowsByCell.of(cell_of[:, None], len(self.centers))
-        tile_rows = np.clip(len(self.rows) // LEAST_TILES, CELL_ROWS // 2, 2 * CELL_ROWS)
+        tile_rows = np.clip(
+            len(self.rows) // LEAST_TILES, CELL_ROWS // 2, 2 * CELL_ROWS
+        )
         cells, (ranges, order) = members.in_pieces(tile_rows)
         if chosen is not None:
             order = chosen[order].astype(np.int32)
@@ -225,6 +219,20 @@ def _values_of(
     if sketcher is None:
         return [(rows, rescaling.scale)]
     return [(sketcher.apply(rows, workers), 1.0), (rows, rescaling.scale)]
+
+
+def _find_cells(
+    values: np.ndarray, factor: float, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centres of some cells that have rows, and the cell of each row."""
+    n_cells = len(values) // CELL_ROWS
+    if n_cells < LEAST_CELLS:
+        return np.zeros((1, 0)), np.zeros(len(values), np.int32)
+    codes = Codes.of(TransformedMatrix.scaled(values, factor), workers)
+    centers = place_centers(codes, n_cells, np.random.default_rng(0), workers)
+    nearest = nearest_cells(codes, centers, 1, workers)[:, 0]
+    used, cell_of = np.unique(nearest, return_inverse=True)
+    return centers[used], cell_of.astype(np.int32)
 
 
 def _origins_of(values: np.ndarray, members: RowsByCell) -> np.ndarray:

@@ -80,7 +80,7 @@ def index_of(points: MetricRows, workers: Workers) -> TileIndex:
 
 
 def by_products(problem: UpdateProblem) -> BatchLists:
-    """Compare the codes of the batch with those of all dense rows, once for both ways."""
+    """Compare the codes of the batch with those of all rows, once for both ways."""
     points, batch, workers = problem.points, problem.batch, problem.workers
     index = problem.tiles or index_of(points, workers)
     asked, rows = index.tiling(batch), index.tiling()
@@ -92,7 +92,7 @@ def by_products(problem: UpdateProblem) -> BatchLists:
     nearest, norms = schedule.run(workers, STAGE)
     found = Lists.from_norms(nearest[batch], norms[batch], points.metric)
     nearest, norms = workers.run(of_rows.measure_nearest)
-    others = np.flatnonzero(nearest[:, 0] >= 0)
+    others = np.flatnonzero(nearest.max(axis=1) >= 0)
     return BatchLists(
         found, others, Lists.from_norms(nearest[others], norms[others], points.metric)
     )

@@ -106,7 +106,7 @@ cdef class EncodedCentroids(CentroidDistance):
                 ))
         return 0
 
-    cdef inline Interval bound(self, int32_t first, int32_t second, float square) noexcept nogil:
+    cdef Interval bound(self, int32_t first, int32_t second, float square) noexcept nogil:
         """Bound the scaled distance of two means, given the tile's square.
 
         The triangle inequality is the tighter for near means. For one that is near the
@@ -132,8 +132,10 @@ cdef inline int write_least_squares(
 ) noexcept nogil:
     cdef const float* other_errors = errors.data()
     cdef int64_t index
+    cdef float lower
     for index in range(errors.size()):
-        least[index] = (unit * bounds_of(squares[index], own_error + other_errors[index]).lower) ** 2
+        lower = bounds_of(squares[index], own_error + other_errors[index]).lower
+        least[index] = (unit * lower) ** 2
     return 0
 
 
@@ -147,6 +149,7 @@ cdef class CenterCodes(CenterIndex):
     def __init__(self, EncodedCentroids centroids not None):
         cdef int width = centroids.encoder.width
         self.centroids = centroids
+        self.unit = 1 / centroids.factor
         open_members(&self.members, centroids.form, width, centroids.codes.shape[0])
         self.bytes_each = width * self.members.form.value_bytes
         CenterIndex.__init__(self, centroids)

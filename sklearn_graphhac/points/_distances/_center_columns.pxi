@@ -22,7 +22,6 @@ cdef class CenterColumns(CenterIndex):
     cdef const double[::1] origin
     cdef Buffer[double] offset
     cdef int64_t width
-    cdef double unit  # of the stored values, and of all bounds
     cdef double error_share  # of a distance, which its computation may be off by
     cdef Buffer[float] values
     cdef Buffer[double] errors  # of a distance from each centre, by the rounding of both

@@ -39,6 +39,7 @@ cdef struct ScanScratch:
 
 cdef class CenterIndex:
     cdef CentroidDistance distance
+    cdef double unit  # of the copies, and of all bounds
     cdef int64_t bytes_each
     cdef Buffer[int32_t] names  # of the cluster in each place
     cdef Buffer[int32_t] place_of

@@ -14,10 +14,10 @@ from ...constraints import ClusterBans, bans_if_any
 from ...graph import CsrArrays
 from ...neighbors import (
     LARGEST_VALUE,
+    NARROW_FEATURES,
     Lists,
     MatrixView,
     MetricRows,
-    NARROW_FEATURES,
     Norm,
     Rescaling,
     build_kd_tree,
@@ -60,6 +60,8 @@ LIST_LENGTH = 96
 # share of a row's distance from the origin. That is ten times the errors of two codes.
 RESOLUTION_ROWS = 200
 RESOLVED_SHARE = 0.2
+# Lists need tighter bounds than a search for the one nearest does.
+RESOLVED_IN_LISTS = 0.4
 # A thread repays its start if it scans so many bytes.
 BYTES_PER_THREAD = 128 << 10
 
@@ -131,13 +133,13 @@ def _distance_for_lists(problem: LinkageProblem) -> ClusterDistance:
         and points.has_dense_squares
         and points.width >= NARROW_FEATURES
         and vertices.follows_from_means(problem.linkage)
-        and codes_resolve(points)
+        and codes_resolve(points, RESOLVED_IN_LISTS)
     ):
         return _encoded_centroids(problem, may_round=True)
     return vertices.cluster_distance(problem.linkage, may_round=True)
 
 
-def codes_resolve(points: MetricRows) -> bool:
+def codes_resolve(points: MetricRows, least_share: float = RESOLVED_SHARE) -> bool:
     """Whether a sample's nearest rows lie far apart, beside the errors of codes."""
     rows = points.take(sample(np.arange(points.n_points), RESOLUTION_ROWS))
     offsets = Rescaling.fit(rows, 1.0).apply(rows)
@@ -146,7 +148,7 @@ def codes_resolve(points: MetricRows) -> bool:
     squares = products.diagonal().copy()
     np.fill_diagonal(products, -np.inf)
     to_nearest = squares + (squares - 2 * products).min(axis=1)
-    return bool(np.mean(to_nearest > RESOLVED_SHARE**2 * squares) > 0.5)
+    return bool(np.mean(to_nearest > least_share**2 * squares) > 0.5)
 
 
 def _encoded_centroids(problem: LinkageProblem, *, may_round: bool) -> EncodedCentroids:

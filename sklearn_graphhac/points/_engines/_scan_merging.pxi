@@ -11,7 +11,7 @@ Cost: each search is linear in the clusters.
 
 From its siblings:
 - `_cluster_distance`: Clusters
-- `_center_index`: BLOCK_CENTERS, CenterIndex, Scan, ScanScratch
+- `_center_index`: BLOCK_CENTERS, Candidate, CenterIndex, Scan, ScanScratch
 - `_reciprocal`: ClusterMerging, keep_if_nearer, NearestCluster
 """
 
@@ -97,27 +97,45 @@ cdef class ScanMerging(ClusterMerging):
         return self.measure_candidates(scans.data(), n_parts)
 
     cdef int64_t measure_candidates(self, Scan* parts, int64_t n_parts) except -1 nogil:
-        """Find the nearest, given the scans of one cluster over all blocks."""
+        """Find the nearest, given the scans of one cluster over all blocks.
+
+        The likeliest is measured first, since its distance rules out most of the others.
+        """
         cdef int32_t cluster = parts[0].cluster
         cdef NearestCluster nearest = NearestCluster(-1, 0, INFINITY, False)
-        cdef double reach = INFINITY
+        cdef Candidate likeliest = Candidate(-1, INFINITY)
+        cdef Candidate candidate
         cdef Buffer[int32_t] others
-        cdef Buffer[double] measured
         cdef int64_t part, index
         for part in range(n_parts):
-            reach = min(reach, parts[part].reach)
+            for index in range(parts[part].candidates.size()):
+                if parts[part].candidates[index].least <= likeliest.least:
+                    likeliest = parts[part].candidates[index]
+        if likeliest.cluster >= 0:
+            self.keep_nearest(cluster, Clusters(&likeliest.cluster, 1), &nearest)
+        cdef double reach = sqrt(nearest.distance) / self.centers.unit * (1 + 1e-9)
         for part in range(n_parts):
             for index in range(parts[part].candidates.size()):
-                if parts[part].candidates[index].least <= reach:
-                    others.push_back(parts[part].candidates[index].cluster)
-        measured.resize(others.size())
-        self.centers.distance.measure(
-            Clusters(&cluster, 1), Clusters(others.data(), others.size()), measured.data(),
-            &self.task.signal,
-        )
-        for index in range(others.size()):
-            keep_if_nearer(&nearest, cluster, others[index], measured[index])
+                candidate = parts[part].candidates[index]
+                if candidate.least <= reach and candidate.cluster != likeliest.cluster:
+                    others.push_back(candidate.cluster)
+        self.keep_nearest(cluster, Clusters(others.data(), others.size()), &nearest)
         if nearest.cluster >= 0:
             nearest.version = self.versions[nearest.cluster]
         self.nearest[cluster] = nearest
-        return others.size()
+        return 1 + others.size()
+
+    cdef int keep_nearest(
+        self, int32_t cluster, Clusters others, NearestCluster* nearest
+    ) except -1 nogil:
+        cdef Buffer[double] measured
+        cdef int64_t index
+        if others.count == 0:
+            return 0
+        measured.resize(others.count)
+        self.centers.distance.measure(
+            Clusters(&cluster, 1), others, measured.data(), &self.task.signal
+        )
+        for index in range(others.count):
+            keep_if_nearer(nearest, cluster, others.names[index], measured[index])
+        return 0
