@@ -42,5 +42,5 @@ from .storage import (
     write_atomically,
 )
 from .threads import cached_property, lock_of
-from .tile_forms import TILE_FORMS, blas_for_tiles, tile_form
+from .tile_forms import TILE_FORMS, blas_for_tiles, tile_form, tiles_use_blas
 from .workers import Workers, logger

@@ -24,6 +24,11 @@ def tile_form() -> int:
     return TILE_FORMS.run(None)
 
 
+def tiles_use_blas() -> bool:
+    """Whether that is the portable form."""
+    return TILE_FORMS.choose(None).name == "portable"
+
+
 def blas_for_tiles() -> AbstractContextManager[object]:
-    """Return the context for a kernel with tiles: the portable form calls BLAS."""
-    return serial_blas if TILE_FORMS.choose(None).name == "portable" else nullcontext()
+    """Return the context for a kernel with tiles."""
+    return serial_blas if tiles_use_blas() else nullcontext()

@@ -170,7 +170,7 @@ def test_the_radius_prunes_the_exact_search():
     index = sketched_index(points_of(with_twins(6400, 200, 0.05), "l2"), Workers())
 
     def work(square):
-        rows = index.tiling()
+        rows = index.tiling
         lists = index.lists_for(rows, K, square)
         search, pairs, gaps = TileSchedule.by_balls(rows, rows, lists, lists)
         return Workers().run(search.visit, pairs, gaps)

@@ -25,7 +25,12 @@ from sklearn_graphhac.neighbors import (
     search_exactly,
 )
 from sklearn_graphhac.neighbors._approximate import _nndescent
-from sklearn_graphhac.neighbors._exact_dense import _sketches, _tiles, sketches_pay
+from sklearn_graphhac.neighbors._exact_dense import (
+    _sketches,
+    _tiles,
+    plain_index,
+    sketches_pay,
+)
 from sklearn_graphhac.neighbors._exact_sparse import _index
 from sklearn_graphhac.neighbors._problem import SearchOptions, SearchProblem
 
@@ -120,7 +125,7 @@ def test_codes_alone_and_floats_alone_find_the_rows_of_a_scan(
     monkeypatch.setattr(_tiles, "DOUBTFUL_SHARE", doubtful_share)
     for width in (8, 90):
         X = awkward(kind, width)[:700]
-        assert_same_as_a_scan(X[:600], X[500:], route)
+        assert_same_as_a_scan(X[:-100], X[-150:], route)
 
 
 def assert_same_as_a_scan(X, queries, route, count=K):
@@ -155,6 +160,28 @@ def test_clusters_of_any_sizes_get_the_rows_of_a_scan(seed, width, count, route,
         patch.setattr(_tiles, "CELL_ROWS", 20)
         patch.setattr(_tiles, "DOUBTFUL_SHARE", 2)
         assert_same_as_a_scan(X[:300], X[290:], route, count)
+
+
+@pytest.mark.parametrize("least_queries", [0, 1000], ids=["in cells", "in one tile"])
+def test_queries_get_the_rows_of_a_scan(small_tiles, monkeypatch, rng, least_queries):
+    monkeypatch.setattr(_tiles, "LEAST_CELL_QUERIES", least_queries)
+    X = rng.normal(size=(700, 30))
+    index = plain_index(MetricRows.fit(X[:660], "l2"), Workers())
+    n_tiles = len(index.tile_queries(X[660:], Workers()).cells)
+    assert (n_tiles == 1) == (least_queries > 0)
+    assert_same_as_a_scan(X[:660], X[660:], "tiles")
+
+
+def test_the_work_of_a_trial_is_the_same_in_every_form(small_tiles):
+    """It decides whether the search stays exact."""
+    index = plain_index(MetricRows.fit(low_rank(1500, 20), "l2"), Workers())
+    verdicts = set()
+    for form in supported_forms():
+        with TILE_FORMS.force(form):
+            limits = np.geomspace(1e6, 1e9, 40)
+            verdicts.add(tuple(index.searches_within(w, K, np.inf, 4) for w in limits))
+    (verdict,) = verdicts
+    assert not verdict[0] and verdict[-1]
 
 
 def test_very_wide_rows_get_the_rows_of_a_scan(small_tiles, rng):
@@ -306,7 +333,8 @@ def test_one_query_finds_the_same_with_any_threads_or_an_index(small_tiles, kind
     points = MetricRows.fit(X, "euclidean", np.arange(len(X)))
 
     def nearest(queries, n_threads):
-        found = search_exactly(points, queries, K, Workers(n_threads))
+        prepared = points.prepare_queries(queries)
+        found = search_exactly(points, prepared, K, Workers(n_threads))
         return np.sort(found.indices[0])
 
     expected = np.sort(np.argsort(cdist(X[:1], X)[0], kind="stable")[:K])

@@ -108,9 +108,13 @@ def test_the_product_of_very_wide_codes_does_not_overflow(method, rng):
     assert_is_scipys(by_route("center_codes", X, method), X, method)
 
 
-@pytest.mark.parametrize(("width", "route"), [(10, SCANS[0]), (200, SCANS[1])])
-def test_the_usual_scans_spare_most_distances(method, width, route, rng, caplog):
+@pytest.mark.parametrize(
+    ("width", "apart", "route"),
+    [(10, 0, "center_codes"), (200, 0, "center_codes"), (10, 1e3, "center_columns")],
+)
+def test_the_usual_scans_spare_most_distances(method, width, apart, route, rng, caplog):
     X = rng.normal(size=(1500, width)) + 50
+    X += apart * rng.normal(size=(5, width))[np.arange(len(X)) % 5]
     with (
         caplog.at_level(logging.DEBUG, "sklearn_graphhac"),
         LINKAGE_ROUTES.force(None) as taken,

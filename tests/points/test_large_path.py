@@ -230,3 +230,27 @@ def test_single_linkage_with_a_threshold_crosses_components(large_path, algorith
         model.labels_, AgglomerativeClustering(**options).fit_predict(X)
     )
     assert model.cut(similarity_threshold=0.35).max() >= 19
+
+
+@pytest.mark.parametrize("least_share", [0, np.inf], ids=["codes", "floats"])
+@pytest.mark.parametrize("kind", ["plain", "far apart", "dominant column", "outlier"])
+@pytest.mark.parametrize(
+    ("rule", "metric"), [("ward", "euclidean"), ("average", "cosine")]
+)
+def test_searches_by_either_bound_give_scipys_tree(
+    large_path, monkeypatch, rng, rule, metric, kind, least_share
+):
+    monkeypatch.setattr(_by_nearest_clusters, "RESOLVED_IN_LISTS", least_share)
+    X = rng.normal(size=(300, 40))
+    if kind == "far apart":
+        X[::2] += 100
+    if kind == "dominant column":
+        X[:, 0] *= 100
+    if kind == "outlier":
+        X[0] *= 1e20
+    with LINKAGE_ROUTES.force("lists") as taken:
+        Z = sklearn_graphhac.linkage(X, rule, metric)
+    assert taken == ["lists"]
+    expected = hierarchy.linkage(X, rule, metric)
+    assert_array_equal(Z[:, :2], expected[:, :2])
+    assert_allclose(Z[:, 2], expected[:, 2], rtol=1e-7)

@@ -44,8 +44,7 @@ PROBES_PER_ROOT = 0.03
 # to meet the rows across the borders of its own.
 MOST_PROBED_SHARE = 0.05
 LEAST_PROBES = 3
-# Pairs within a radius mostly share a cell, so finding the cells is much of the work.
-# There are then as many cells as the root of n, and these first probes.
+# Pairs within a radius mostly share a cell, so there the first probes are these.
 RADIUS_PROBES = 8
 # A step of probes doubles the cells, but adds no more than these.
 MOST_STEP_PROBES = 8
@@ -83,7 +82,6 @@ class OwnRowsSearch(CellSearch):
         if problem.min_recall < MIN_RECALL:  # the probes fall as the misses may rise
             n_probes = round(n_probes * (1 - MIN_RECALL) / (1 - problem.min_recall))
         if problem.radius < np.inf:
-            n_cells = math.isqrt(rows.n_points)
             n_probes = RADIUS_PROBES
         centers = place_centers(rows, n_cells, generator, workers)
         centers = without_crowded_centers(rows, centers, workers)

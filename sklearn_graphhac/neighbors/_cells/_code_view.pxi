@@ -58,13 +58,12 @@ cdef class CodeView:
                 &scratch[threadid()],
             )
 
-    def squares_to(self, Task task, CodeView others):
+    def squares_to(self, Task task, CodeView others, int form):
         """Return the tile's squared distances from these decoded points to some others."""
         cdef const int32_t[::1] ids = np.arange(
             max(self.n_points, others.n_points), dtype=np.int32
         )
         cdef float[:, ::1] squares = np.empty((self.n_points, others.n_points), np.float32)
-        cdef int form = tile_form()
         cdef CodeBlock queries, rows
         cdef TileMembers members
         cdef TileResults results

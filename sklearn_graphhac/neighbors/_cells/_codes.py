@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import Workers, blas_for_tiles, cached_property, is_mapped
+from ..._core import Workers, blas_for_tiles, cached_property, is_mapped, tile_form
 from .._kernels import CodeView, TransformedView, code_width
 from .._metric import Metric, unit_transforms
 from .._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
@@ -144,7 +144,7 @@ class Codes:
     def squares_to(self, others: "Codes", workers: Workers) -> np.ndarray:
         """Return the squared distances from these decoded points to some others."""
         with blas_for_tiles():
-            return workers.serial().run(self.view.squares_to, others.view)
+            return workers.serial().run(self.view.squares_to, others.view, tile_form())
 
 
 def _empty_codes(n_rows: int, width: int) -> np.ndarray:

@@ -212,7 +212,7 @@ class InvertedFile:
     def search_surely(
         self, queries: Codes, count: int, workers: Workers, radius: float = np.inf
     ) -> Lists:
-        """Compare with all rows, and measure every row that the codes leave in doubt."""
+        """Compare with all rows, and measure those that the codes leave in doubt."""
         search = CellSearch(
             self, queries, count, workers.quiet(), radius, is_exact=True
         )

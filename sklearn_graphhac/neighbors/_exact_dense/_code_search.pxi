@@ -133,8 +133,7 @@ cdef class CodeSearch(TileSearch):
         """Floats take over if a greater share of the first pairs of two tiles is in doubt."""
         cdef const double[:, ::1] origins
         cdef Layer* layer
-        shares_rows = queries.layers is rows.layers
-        TileSearch.__init__(self, queries, rows, query_lists, row_lists, shares_rows)
+        TileSearch.__init__(self, queries, rows, query_lists, row_lists)
         self.owners = queries, rows  # the structs point into these
         self.query_cells = queries.cells
         self.row_cells = rows.cells

@@ -80,9 +80,9 @@ def _search_tiles(index: TileIndex, problem: SearchProblem) -> Lists | None:
     queries = problem.queries
     if queries is not None and not index.accepts(queries):
         return None
-    rows = asked = index.tiling()
+    rows = asked = index.tiling
     if queries is not None:
-        asked = index.beside(queries, problem.workers).tiling()
+        asked = index.tile_queries(queries, problem.workers)
     lists = index.lists_for(asked, problem.count, problem.radius_as_norm)
     schedule = TileSchedule.by_balls(
         asked, rows, lists, lists if queries is None else None

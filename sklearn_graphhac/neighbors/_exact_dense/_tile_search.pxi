@@ -40,26 +40,26 @@ cdef struct TileScratch:
 cdef class TileSearch:
     """Fills the lists of the queries, and those of the rows if they have any.
 
-    If both have the same lists, each pair of tiles serves both directions. With
-    `shares_rows`, both are tilings of the same originals, and none is its own neighbour.
+    If both have the same lists, each pair of tiles serves both directions, and no row is its
+    own neighbour.
     """
 
     cdef readonly BoundedLists query_lists
     cdef BoundedLists row_lists
     cdef const int32_t[::1] query_order, row_order
     cdef const int64_t[::1] query_starts, row_starts
-    cdef bint shares_rows
+    cdef bint is_symmetric
     cdef const uint64_t[::1] masks
     cdef bint has_masks
 
-    def __init__(self, queries, rows, query_lists, row_lists, bint shares_rows):
+    def __init__(self, queries, rows, query_lists, row_lists):
         self.query_lists = query_lists
         self.row_lists = row_lists
         self.query_order = queries.order
         self.row_order = rows.order
         self.query_starts = queries.starts
         self.row_starts = rows.starts
-        self.shares_rows = shares_rows
+        self.is_symmetric = query_lists is row_lists
 
     def skip_masked(self, masks):
         """In a search of its own rows, skip the pairs whose masks share a bit."""
@@ -99,7 +99,7 @@ cdef class TileSearch:
         self, int64_t first, int64_t second, double gap, TileScratch* scratch, int thread
     ) except -1 nogil:
         # Within one tile, each pair comes twice anyway.
-        cdef bint is_own_tile = self.row_lists is self.query_lists and first == second
+        cdef bint is_own_tile = self.is_symmetric and first == second
         cdef bint both_ways = self.row_lists is not None and not is_own_tile
         if radius_of_tile(self.query_lists, first) < gap:
             if not both_ways or radius_of_tile(self.row_lists, second) < gap:
@@ -115,7 +115,7 @@ cdef class TileSearch:
 
     @cython.final
     cdef inline bint is_skipped(self, int32_t query, int32_t row) noexcept nogil:
-        if self.shares_rows and query == row:
+        if self.is_symmetric and query == row:
             return True
         return self.has_masks and self.masks[query] & self.masks[row] != 0
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..._core import Workers, serial_blas
+from ..._core import Workers, cached_property, serial_blas, tiles_use_blas
 from .._cells import Codes, RowsByCell, TransformedMatrix, nearest_cells, place_centers
 from .._kernels import BoundedLists, CodeSearch, TileSearch, encode_in_cells
 from .._metric import MatrixView
@@ -26,6 +27,11 @@ LEAST_CELLS = 7
 # Few rows get smaller tiles, since the threads need several, and a tile that meets
 # itself has each pair twice.
 LEAST_TILES = 5
+# To load a tile takes as long as to compare it with some dozens of queries. So with
+# fewer queries than these for each cell, they all share one, unless balls prune.
+LEAST_CELL_QUERIES = 24
+# So many tiles tell whether they do.
+SAMPLED_BALLS = 64
 # The origin of a cell is a median of so many of its rows.
 ORIGIN_ROWS = 63
 # To measure this share of the pairs takes about as long as their products in float32.
@@ -35,7 +41,7 @@ DOUBTFUL_SHARE = 0.03
 class Layer(NamedTuple):
     """The codes of rows, or of their sketches, about the origins of their cells."""
 
-    origins: np.ndarray
+    origins: np.ndarray  # of each cell, and then one amid all rows
     factor: float  # from the values to the scale of the search
     codes: np.ndarray
     scales: np.ndarray  # the kernels' struct CodeScale, for each row
@@ -57,7 +63,7 @@ class CodeTiling(Tiling):
     layers: tuple[Layer, ...]
     cells: np.ndarray  # of each tile
 
-    @property
+    @cached_property
     def balls(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the radius of each tile, in the first layer."""
         first = self.layers[0]
@@ -65,6 +71,12 @@ class CodeTiling(Tiling):
         radii = np.maximum.reduceat(np.sqrt(code_squares) + errors, self.starts[:-1])
         offsets = first.origins[self.cells] - first.origins[0]
         return offsets * first.factor, radii
+
+    @cached_property
+    def balls_overlap(self) -> bool:
+        """Whether most pairs of tiles are too near for their balls to rule them out."""
+        centers, radii = (sample(each, SAMPLED_BALLS) for each in self.balls)
+        return bool(np.mean(cdist(centers, centers) < radii[:, None] + radii) > 0.5)
 
 
 class TileSchedule(NamedTuple):
@@ -81,6 +93,8 @@ class TileSchedule(NamedTuple):
         rows: CodeTiling,
         query_lists: BoundedLists,
         row_lists: BoundedLists | None = None,
+        *,
+        is_trial: bool = False,
     ) -> "TileSchedule":
         """Near tiles come first: they shrink the radii that rule the others out."""
         query_centers, query_radii = queries.balls
@@ -99,7 +113,10 @@ class TileSchedule(NamedTuple):
         first = first[order]
         second = second[order]
         gaps = distances[first, second] - query_radii[first] - radii[second]
-        search = CodeSearch(queries, rows, query_lists, row_lists, DOUBTFUL_SHARE)
+        # Where BLAS multiplies the codes, it is faster on the rows themselves. But the
+        # work of a trial must be the same on every processor.
+        share = -1 if tiles_use_blas() and not is_trial else DOUBTFUL_SHARE
+        search = CodeSearch(queries, rows, query_lists, row_lists, share)
         pairs = np.column_stack([first, second]).astype(np.int64)
         return cls(search, pairs, np.maximum(gaps, 0))
 
@@ -142,11 +159,13 @@ class TileIndex:
         """Whether float32 can hold other rows in this index's scale."""
         return self.rescaling.extent(rows) < LARGEST_QUERY / self.rescaling.scale
 
-    def beside(self, rows: np.ndarray, workers: Workers) -> "TileIndex":
-        """Return other rows in the same cells."""
+    def _beside(
+        self, rows: np.ndarray, workers: Workers, *, in_cells: bool = True
+    ) -> "TileIndex":
+        """Return other rows in the same cells, or all about the last origin."""
         values = _values_of(rows, self.rescaling, self.sketcher, workers)
-        cell_of = np.zeros(len(rows), np.int32)
-        if len(self.centers) > 1:
+        cell_of = np.full(len(rows), 0 if in_cells else len(self.centers), np.int32)
+        if in_cells and len(self.centers) > 1:
             codes = Codes.of(TransformedMatrix.scaled(*values[0]), workers)
             cell_of = nearest_cells(codes, self.centers, 1, workers)[:, 0]
         origins = [layer.origins for layer in self.layers]
@@ -155,7 +174,7 @@ class TileIndex:
 
     def extended(self, rows: np.ndarray, workers: Workers) -> "TileIndex":
         """Return the index of rows that start with those of this one."""
-        added = self.beside(rows[len(self.rows) :], workers)
+        added = self._beside(rows[len(self.rows) :], workers)
         layers = tuple(
             old._replace(
                 codes=np.concatenate([old.codes, new.codes]),
@@ -174,18 +193,20 @@ class TileIndex:
         )
         return replace(self, rows=rows, cell_of=self.cell_of[places], layers=layers)
 
-    def tiling(self, chosen: np.ndarray | None = None) -> CodeTiling:
-        """Cut all rows, or some, into tiles."""
-        cell_of = self.cell_of if chosen is None else self.cell_of[chosen]
-        members = RowsByCell.of(cell_of[:, None], len(self.centers))
-        tile_rows = np.clip(
-            len(self.rows) // LEAST_TILES, CELL_ROWS // 2, 2 * CELL_ROWS
-        )
-        cells, (ranges, order) = members.in_pieces(tile_rows)
-        if chosen is not None:
-            order = chosen[order].astype(np.int32)
+    @cached_property
+    def tiling(self) -> CodeTiling:
+        """The rows in tiles."""
+        members = RowsByCell.of(self.cell_of[:, None], len(self.centers) + 1)
+        tile_rows = max(len(self.rows) // LEAST_TILES, CELL_ROWS // 2)
+        cells, (ranges, order) = members.in_pieces(min(tile_rows, 2 * CELL_ROWS))
         starts = np.append(ranges[:, 0], len(order))
         return CodeTiling(self.rows, order, starts, self.layers, cells.astype(np.int32))
+
+    def tile_queries(self, queries: np.ndarray, workers: Workers) -> CodeTiling:
+        """Return tiles of other rows, which may meet these."""
+        are_scattered = 1 < len(queries) < LEAST_CELL_QUERIES * len(self.centers)
+        in_cells = not (are_scattered and self.tiling.balls_overlap)
+        return self._beside(queries, workers, in_cells=in_cells).tiling
 
     def lists_for(self, queries: Tiling, count: int, squares: Any) -> BoundedLists:
         """Return empty lists of these rows, within squared distances."""
@@ -195,15 +216,16 @@ class TileIndex:
         self, limit: float, count: int, square: float, n_tiles: int
     ) -> bool:
         """Whether a trial of a few tiles says that the work stays under the limit."""
-        rows = self.tiling()
+        rows = self.tiling
         workers = Workers(n_threads=1)  # on more, the work depends on their timing
         sizes = np.diff(rows.starts)
         is_tried = np.zeros(len(sizes), bool)
         is_tried[sample(np.arange(len(sizes)), n_tiles)] = True
-        queries = self.tiling(rows.order[np.repeat(is_tried, sizes)])
+        tried = self.rows[rows.order[np.repeat(is_tried, sizes)]]
+        queries = self._beside(tried, workers).tiling
         budget = limit * len(queries.order) / len(rows.order)
-        lists = self.lists_for(queries, count, square)
-        search, pairs, gaps = TileSchedule.by_balls(queries, rows, lists)
+        lists = self.lists_for(queries, count + 1, square)
+        search, pairs, gaps = TileSchedule.by_balls(queries, rows, lists, is_trial=True)
         with serial_blas:
             for chunk in workers.chunks(len(gaps), 4 * n_tiles):
                 budget -= workers.run(search.visit, pairs[chunk], gaps[chunk])
@@ -236,8 +258,9 @@ def _find_cells(
 
 
 def _origins_of(values: np.ndarray, members: RowsByCell) -> np.ndarray:
-    origins = np.empty((len(members.ranges), values.shape[1]))
-    for cell, (start, stop) in enumerate(members.ranges):
+    ranges = np.vstack([members.ranges, [0, len(values)]])
+    origins = np.empty((len(ranges), values.shape[1]))
+    for cell, (start, stop) in enumerate(ranges):
         spacing = (stop - start - 1) // ORIGIN_ROWS + 1
         origins[cell] = robust_center(values[members.rows[start:stop:spacing]])
     return origins

@@ -15,6 +15,7 @@ from ..._core import Route, RouteTable, Workers
 from .._approximate import QUERY_PROBES, inverted_file
 from .._cells import CellSearch, nearest_cells
 from .._exact_dense import TileIndex, TileSchedule, fastest_index
+from .._kernels import BoundedLists
 from .._lists import STAGE, Lists
 from .._metric_rows import MetricRows
 from .._problem import SearchOptions
@@ -83,19 +84,23 @@ def by_products(problem: UpdateProblem) -> BatchLists:
     """Compare the codes of the batch with those of all rows, once for both ways."""
     points, batch, workers = problem.points, problem.batch, problem.workers
     index = problem.tiles or index_of(points, workers)
-    asked, rows = index.tiling(batch), index.tiling()
+    asked, rows = index.tile_queries(points.rows[batch], workers), index.tiling
     squares = np.full(points.n_points, -1.0)
     squares[: len(problem.radii)] = points.metric.enclosing_norms(problem.radii)
-    of_batch = index.lists_for(asked, problem.length, np.inf)
-    of_rows = index.lists_for(rows, min(problem.length, len(batch)), squares)
+    of_batch = index.lists_for(asked, problem.length + 1, np.inf)  # each finds itself
+    of_rows = BoundedLists(
+        rows,
+        asked.originals,
+        min(problem.length, len(batch)),
+        index.rescaling.scale,
+        squares,
+    )
     schedule = TileSchedule.by_balls(asked, rows, of_batch, of_rows)
-    nearest, norms = schedule.run(workers, STAGE)
-    found = Lists.from_norms(nearest[batch], norms[batch], points.metric)
+    found = Lists.from_norms(*schedule.run(workers, STAGE), points.metric)
     nearest, norms = workers.run(of_rows.measure_nearest)
     others = np.flatnonzero(nearest.max(axis=1) >= 0)
-    return BatchLists(
-        found, others, Lists.from_norms(nearest[others], norms[others], points.metric)
-    )
+    of_others = Lists.from_norms(nearest[others], norms[others], points.metric)
+    return BatchLists(found.without_self(batch), others, of_others.renamed(batch))
 
 
 def by_pieces(problem: UpdateProblem) -> BatchLists:

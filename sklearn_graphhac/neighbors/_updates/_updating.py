@@ -77,7 +77,7 @@ def _search_all(problem: UpdateProblem) -> SearchState:
 
 def _state_of(found: Lists, problem: UpdateProblem) -> SearchState:
     lists = replace(found.nearest(problem.length, problem.workers), reach=0.0)
-    return SearchState(lists, problem.points.n_points)
+    return _with_tiles(SearchState(lists, problem.points.n_points), problem)
 
 
 def _add_points(state: SearchState, problem: UpdateProblem) -> SearchState:

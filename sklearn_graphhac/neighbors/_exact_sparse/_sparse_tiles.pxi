@@ -57,7 +57,7 @@ cdef class SparseSearch(TileSearch):
     cdef Buffer[FloatProducts] scratch
 
     def __init__(self, queries, rows, query_lists, row_lists, double margin):
-        TileSearch.__init__(self, queries, rows, query_lists, row_lists, queries is rows)
+        TileSearch.__init__(self, queries, rows, query_lists, row_lists)
         self.owners = queries, rows  # the structs point into these
         self.queries = tiles_of(queries)
         self.rows = tiles_of(rows)
