@@ -173,6 +173,7 @@ def test_the_constants_that_ship_choose_these_routes(monkeypatch, rng):
         with UPDATE_ROUTES.force(None) as taken:
             model.partial_fit(rows[n_first:])
         assert taken == [expected]
-        assert (model._fit.search.tiles is not None) == (rows is X)
+        is_wide = rows.shape[1] > 2 and not sparse.issparse(rows)
+        assert (model._fit.search.tiles is not None) == is_wide
         refitted = new_model("euclidean").fit(rows)
         assert_allclose((model.graph_.matrix - refitted.graph_.matrix).data, 0, 0, 1e-9)

@@ -162,13 +162,13 @@ def test_clusters_of_any_sizes_get_the_rows_of_a_scan(seed, width, count, route,
         assert_same_as_a_scan(X[:300], X[290:], route, count)
 
 
-@pytest.mark.parametrize("least_queries", [0, 1000], ids=["in cells", "in one tile"])
+@pytest.mark.parametrize("least_queries", [0, 1000], ids=["in cells", "in one cell"])
 def test_queries_get_the_rows_of_a_scan(small_tiles, monkeypatch, rng, least_queries):
     monkeypatch.setattr(_tiles, "LEAST_CELL_QUERIES", least_queries)
     X = rng.normal(size=(700, 30))
     index = plain_index(MetricRows.fit(X[:660], "l2"), Workers())
-    n_tiles = len(index.tile_queries(X[660:], Workers()).cells)
-    assert (n_tiles == 1) == (least_queries > 0)
+    cells = set(index.tile_queries(X[660:], Workers()).cells)
+    assert (len(cells) == 1) == (least_queries > 0)
     assert_same_as_a_scan(X[:660], X[660:], "tiles")
 
 
