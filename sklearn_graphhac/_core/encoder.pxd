@@ -17,7 +17,7 @@ Cost: that of the rotation.
 """
 
 from libc.math cimport fabsf, sqrt, sqrtf
-from libc.stdint cimport INT32_MAX, int8_t, int32_t, uint32_t
+from libc.stdint cimport INT32_MAX, int8_t, int16_t, int32_t, uint32_t
 from libc.string cimport memcpy
 
 from .code_tile cimport GROUP_COLUMNS, RUN_COLUMNS, CodeScale
@@ -27,6 +27,11 @@ from .support cimport Buffer, vectorised
 
 cdef enum:
     CODE_LANES = 8  # separate sums, which the compiler may vectorise without reordering
+
+
+ctypedef fused code_integer:
+    int8_t
+    int16_t
 
 
 cdef struct Encoder:
@@ -165,7 +170,7 @@ cdef inline int32_t sum_of_code(const int8_t* code, int width) noexcept nogil:
 
 
 cdef inline int32_t multiply_codes(
-    const int8_t* first, const int8_t* second, int width
+    const int8_t* first, const code_integer* second, int width
 ) noexcept nogil:
     """Return the product of one pair, for which no tile would pay."""
     cdef int32_t total = 0

@@ -49,6 +49,7 @@ class KdIndex:
 def encode_in_cells(
     task: Task,
     rows: MatrixView,
+    order: np.ndarray,
     cell_of: np.ndarray,
     origins: np.ndarray,
     factor: float,

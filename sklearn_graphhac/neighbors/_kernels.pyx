@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 from libc.stdint cimport (
     INT32_MAX,
     INT64_MIN,
+    int16_t,
     int32_t,
     int64_t,
     int8_t,

@@ -35,28 +35,29 @@ cdef enum:
 
 
 def encode_in_cells(
-    Task task, MatrixView rows, const int32_t[::1] cell_of, const double[:, ::1] origins,
-    double factor,
+    Task task, MatrixView rows, const int32_t[::1] order, const int32_t[::1] cell_of,
+    const double[:, ::1] origins, double factor,
 ):
-    """Return the code of each dense row about its cell's origin, and its scale."""
+    """Return the codes of dense rows about their cells' origins, and their scales, in order."""
     cdef Encoder encoder
     open_encoder(&encoder, origins.shape[1])
     cdef int8_t[:, ::1] codes = np.empty((cell_of.shape[0], encoder.width), np.int8)
     cdef float[:, ::1] scales = np.empty((cell_of.shape[0], 4), np.float32)
     cdef Buffer[EncoderScratch] scratch
     cdef EncoderScratch* own
-    cdef int64_t row
+    cdef int64_t place, row
     scratch.resize(task.n_threads)
-    for row in prange(
+    for place in prange(
         cell_of.shape[0], nogil=True, num_threads=task.n_threads, schedule="static"
     ):
         check_cancelled(&task.signal)
         own = &scratch[threadid()]
+        row = order[place]
         own.point.resize(encoder.n_features)
         vectorised(read_row(row_at(&rows.matrix, row), own.point.data()))
         encode(
-            &encoder, own.point.data(), &origins[cell_of[row], 0], factor, &codes[row, 0],
-            <CodeScale*>&scales[row, 0], own,
+            &encoder, own.point.data(), &origins[cell_of[row], 0], factor, &codes[place, 0],
+            <CodeScale*>&scales[place, 0], own,
         )
     return codes.base, scales.base
 
@@ -98,6 +99,7 @@ cdef struct CodeScratch:
     EncodedSelection left
     EncodedSelection right
     Buffer[int8_t] shift
+    Buffer[int16_t] wide_shift  # compilers multiply by this twice as fast
     TileMembers members
     TileResults results
     Buffer[uint32_t] marks  # of all queries together
@@ -196,18 +198,20 @@ cdef class CodeSearch(TileSearch):
     ) except -1 nogil:
         cdef int64_t n_features = layer.encoder.n_features
         cdef int width = layer.encoder.width
-        cdef EncodedPoint shift
+        cdef CodeScale scale
         own.shift.resize(width)
-        shift.code = own.shift.data()
+        own.wide_shift.resize(width)
         encode(
             &layer.encoder, layer.origins + self.query_cells[scratch.left.tile] * n_features,
             layer.origins + self.row_cells[scratch.right.tile] * n_features, layer.factor,
-            own.shift.data(), &shift.scale, &own.encoder,
+            own.shift.data(), &scale, &own.encoder,
         )
+        cdef int16_t* shift = own.wide_shift.data()
+        copy_n(own.shift.data(), width, shift)
         load_codes(&own.left, &scratch.left, layer.queries, width)
         load_codes(&own.right, &scratch.right, layer.rows, width)
-        vectorised(apply_shift(&own.left, shift, width, is_of_queries=True))
-        return vectorised(apply_shift(&own.right, shift, width, is_of_queries=False))
+        vectorised(apply_shift(&own.left, shift, scale, width, is_of_queries=True))
+        return vectorised(apply_shift(&own.right, shift, scale, width, is_of_queries=False))
 
     cdef bint offer_marked(self, TileScratch* scratch, CodeScratch* own) except -1 nogil:
         """Offer nothing, and return False, if the first batch leaves too much in doubt."""
@@ -244,8 +248,6 @@ cdef class CodeSearch(TileSearch):
         self, TileScratch* scratch, CodeScratch* own, int query, int lane
     ) except -1 nogil:
         cdef int index, column
-        if query + BATCH_QUERIES < own.left.points.size():
-            prefetch_bytes(own.left.points[query + BATCH_QUERIES].code, own.members.width)
         if scratch.left.radii[query] == INFINITY:
             scratch.left.radii[query] = own.left.points[query].radius
         for index in range(list_marked(&own.results, lane)):
@@ -354,36 +356,37 @@ cdef int load_codes(
     EncodedSelection* encoded, Selection* selection, RowCodes stored, int width
 ) except -1 nogil:
     cdef int64_t count = selection.rows.size()
-    cdef int64_t index, row
+    cdef int64_t index, place
     encoded.points.resize(count)
     encoded.positions.resize(count)
     encoded.is_needed.resize(count)
     for index in range(count):
-        row = selection.rows[index]
-        encoded.points[index].code = stored.codes + row * width
-        encoded.points[index].scale = stored.scales[row]
+        place = selection.places[index]
+        encoded.points[index].code = stored.codes + place * width
+        encoded.points[index].scale = stored.scales[place]
         encoded.points[index].radius = max(selection.radii[index], <float>0)
     return 0
 
 
 cdef inline int apply_shift(
-    EncodedSelection* encoded, EncodedPoint shift, int width, bint is_of_queries
+    EncodedSelection* encoded, const int16_t* code, CodeScale shift, int width,
+    bint is_of_queries,
 ) noexcept nogil:
     """Add the terms of the shift to the squares, and place the rows along it."""
     cdef EncodedPoint* points = encoded.points.data()
     cdef int64_t count = encoded.points.size()
-    cdef double length = sqrt(shift.scale.square)
+    cdef double length = sqrt(shift.square)
     cdef double per_length = 1 / max(length, 1e-15)
-    cdef double step = shift.scale.step if is_of_queries else -shift.scale.step
-    cdef double own_square = shift.scale.square if is_of_queries else 0
-    cdef float own_error = shift.scale.error if is_of_queries else 0
+    cdef double step = shift.step if is_of_queries else -shift.step
+    cdef double own_square = shift.square if is_of_queries else 0
+    cdef float own_error = shift.error if is_of_queries else 0
     cdef double product
     cdef CodeScale* scale
     cdef int64_t index
     for index in range(count):
         prefetch_bytes(points[min(index + 8, count - 1)].code, width)
         scale = &points[index].scale
-        product = step * scale.step * multiply_codes(points[index].code, shift.code, width)
+        product = step * scale.step * multiply_codes(points[index].code, code, width)
         scale.square = scale.square + 2 * product + own_square
         scale.error += own_error
         encoded.positions[index] = (product + own_square) * per_length - scale.error

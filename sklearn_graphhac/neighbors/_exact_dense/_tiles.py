@@ -39,7 +39,10 @@ DOUBTFUL_SHARE = 0.03
 
 
 class Layer(NamedTuple):
-    """The codes of rows, or of their sketches, about the origins of their cells."""
+    """The codes of rows, or of their sketches, about the origins of their cells.
+
+    They are sorted by cell, so that a tile is read in one stretch.
+    """
 
     origins: np.ndarray  # of each cell, and then one amid all rows
     factor: float  # from the values to the scale of the search
@@ -58,7 +61,7 @@ class Tiling:
 
 @dataclass(frozen=True)
 class CodeTiling(Tiling):
-    """Tiles of dense rows. The codes are in the order of the originals."""
+    """Tiles of dense rows, with a code at each place."""
 
     layers: tuple[Layer, ...]
     cells: np.ndarray  # of each tile
@@ -67,7 +70,7 @@ class CodeTiling(Tiling):
     def balls(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the radius of each tile, in the first layer."""
         first = self.layers[0]
-        _, code_squares, errors, _ = first.scales[self.order].T
+        _, code_squares, errors, _ = first.scales.T
         radii = np.maximum.reduceat(np.sqrt(code_squares) + errors, self.starts[:-1])
         offsets = first.origins[self.cells] - first.origins[0]
         return offsets * first.factor, radii
@@ -175,23 +178,29 @@ class TileIndex:
     def extended(self, rows: np.ndarray, workers: Workers) -> "TileIndex":
         """Return the index of rows that start with those of this one."""
         added = self._beside(rows[len(self.rows) :], workers)
+        cell_ends = np.bincount(self.cell_of, minlength=len(self.centers)).cumsum()
+        places = cell_ends[np.sort(added.cell_of)]
         layers = tuple(
             old._replace(
-                codes=np.concatenate([old.codes, new.codes]),
-                scales=np.concatenate([old.scales, new.scales]),
+                codes=np.insert(old.codes, places, new.codes, axis=0),
+                scales=np.insert(old.scales, places, new.scales, axis=0),
             )
             for old, new in zip(self.layers, added.layers, strict=True)
         )
         cell_of = np.concatenate([self.cell_of, added.cell_of])
         return replace(self, rows=rows, cell_of=cell_of, layers=layers)
 
-    def reduced(self, rows: np.ndarray, places: np.ndarray) -> "TileIndex":
-        """Return the index of rows that had these places in this one."""
+    def reduced(self, rows: np.ndarray, kept: np.ndarray) -> "TileIndex":
+        """Return the index of rows that had these numbers in this one."""
+        cell_of = self.cell_of[kept]
+        place_of = np.empty(len(self.rows), np.int32)
+        place_of[self.tiling.order] = np.arange(len(self.rows))
+        places = place_of[kept[_sort_by_cell(cell_of)]]
         layers = tuple(
             layer._replace(codes=layer.codes[places], scales=layer.scales[places])
             for layer in self.layers
         )
-        return replace(self, rows=rows, cell_of=self.cell_of[places], layers=layers)
+        return replace(self, rows=rows, cell_of=cell_of, layers=layers)
 
     @cached_property
     def tiling(self) -> CodeTiling:
@@ -266,6 +275,10 @@ def _origins_of(values: np.ndarray, members: RowsByCell) -> np.ndarray:
     return origins
 
 
+def _sort_by_cell(cell_of: np.ndarray) -> np.ndarray:
+    return RowsByCell.of(cell_of[:, None], cell_of.max(initial=0) + 1).rows
+
+
 def _encode(
     values: list[tuple[np.ndarray, float]],
     origins: list[np.ndarray],
@@ -273,13 +286,14 @@ def _encode(
     sketcher: Sketcher | None,
     workers: Workers,
 ) -> tuple[Layer, ...]:
+    order = _sort_by_cell(cell_of)
     layers = []
     for (rows, factor), of_cells in zip(values, origins, strict=True):
         encoded = workers.for_work(rows.size).run(
-            encode_in_cells, MatrixView(rows), cell_of, of_cells, factor
+            encode_in_cells, MatrixView(rows), order, cell_of, of_cells, factor
         )
         layers.append(Layer(of_cells, factor, *encoded))
     if sketcher is not None:
         sketches, _ = values[0]
-        layers[0].scales[:, 2] += sketcher.errors_of(sketches)
+        layers[0].scales[:, 2] += sketcher.errors_of(sketches)[order]
     return tuple(layers)
