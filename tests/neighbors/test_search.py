@@ -162,6 +162,16 @@ def test_clusters_of_any_sizes_get_the_rows_of_a_scan(seed, width, count, route,
         assert_same_as_a_scan(X[:300], X[290:], route, count)
 
 
+@pytest.mark.parametrize("distance", [1e7, 1e8, 1e9])
+def test_the_rounding_of_far_sketches_loses_no_row(monkeypatch, rng, distance):
+    """In float32 the sketches of the far rows move about as far as they lie apart."""
+    monkeypatch.setattr(_tiles, "CELL_ROWS", 2)
+    monkeypatch.setattr(_tiles, "LEAST_TILES", 1000)
+    X = rng.normal(size=(600, 3)) @ rng.normal(size=(3, 90))
+    X[::5] += distance * rng.normal(size=90)
+    assert_same_as_a_scan(X[:500], X[400:], "sketched_tiles")
+
+
 @pytest.mark.parametrize("least_queries", [0, 1000], ids=["in cells", "in one cell"])
 def test_queries_get_the_rows_of_a_scan(small_tiles, monkeypatch, rng, least_queries):
     monkeypatch.setattr(_tiles, "LEAST_CELL_QUERIES", least_queries)
