@@ -12,13 +12,11 @@ from sklearn_graphhac import _core, linkage
 
 from . import data
 from .embeddings import model, shuffled
-from .instructions import count_all_instructions
 from .measure import Table, best_of, in_baseline, in_fresh_process
 
 # The versions take turns until the older has run for so many seconds, or so often.
 TURN_SECONDS = 40
 MOST_TURNS = 4
-COUNTED_ROWS = 20_000
 
 
 def _awkward(kind: str) -> np.ndarray:
@@ -115,23 +113,4 @@ def forms_of_the_tile() -> Table:
         yield row
 
 
-def instructions_of_searches() -> Table:
-    """Count all instructions of a search on one thread. Valgrind runs only AVX2."""
-    X = shuffled("wordnet")[:COUNTED_ROWS]
-    for search in ("exact", "approximate"):
-        ours = count_all_instructions(X, search)
-        theirs = in_baseline("0.3", count_all_instructions, X, search)
-        yield {
-            "search": search,
-            "billions": ours / 1e9,
-            "version 0.3, billions": theirs / 1e9,
-            "times fewer": theirs / ours,
-        }
-
-
-TABLES = [
-    searches_on_the_tile,
-    awkward_rows,
-    forms_of_the_tile,
-    instructions_of_searches,
-]
+TABLES = [searches_on_the_tile, awkward_rows, forms_of_the_tile]
