@@ -2,6 +2,7 @@
 
 import resource
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -102,10 +103,12 @@ def rabitq_seconds(name: str) -> float:
 
     X, n_probes = shuffled(name), 8
     index = IvfIndex(X.shape[1], int(len(X) ** 0.5), nbits=7, metric="ip", seed=0)
-    seconds, _ = timed(index.add, X)
-    while recall_of(X, index.search(X[:500], K + 1, n_probes)[0]) < RECALL:
+    seconds, _ = timed(index.add, X, fast_quantization=True)
+    # By default it would search on one thread, and with a slower first stage.
+    search = partial(index.search, num_threads=0, high_accuracy=False)
+    while recall_of(X, search(X[:500], K + 1, n_probes)[0]) < RECALL:
         n_probes += n_probes // 4
-    return seconds + timed(index.search, X, K + 1, n_probes)[0]
+    return seconds + timed(search, X, K + 1, n_probes)[0]
 
 
 def pynndescent_seconds(name: str) -> float:

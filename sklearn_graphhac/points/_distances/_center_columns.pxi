@@ -2,7 +2,8 @@
 
 A vector then holds one feature of many centres, so that few features fill it too. It serves
 narrow rows that codes cannot tell apart: on the grey patches of 3 by 3 pixels of scikit-learn's
-photograph of China, with its even sky, centroid linkage is 1.5 times as fast as on codes.
+photograph of China, with its even sky, centroid linkage is 1.5 times as fast as on codes with
+AVX2, and 1.2 times with VNNI.
 
 Cost: a multiplication for each feature of each pair. Clusters that are under a millionth as
 far from each other as from the origin cannot be told apart, and all become candidates.
