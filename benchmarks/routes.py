@@ -99,9 +99,9 @@ def _update(X: Any, n_new: int, **options: Any) -> Callable[[], Any]:
 
 def update_cases() -> Iterator[Case]:
     """Yield a call of ``partial_fit`` for each update."""
+    most = _update(data.embeddings("wordnet")[:60_000], 54_000, metric="cosine")
+    yield "full_search", "products", "wordnet, embedded, 6,000 + 54,000", most
     images = data.fashion(20_000)[0]
-    most = _update(images, 18_000)
-    yield "full_search", "products", "Fashion-MNIST, 2,000 + 18,000", most
     yield "products", "pieces", "Fashion-MNIST, 19,800 + 200", _update(images, 200)
     texts = _update(data.tf_idf("banking77")[0], 130, metric="cosine")
     yield "pieces", "full_search", "banking77, TF-IDF, 1% more", texts
