@@ -153,7 +153,7 @@ class TileIndex:
         """With a sketcher, the sketches are the first layer, and decide the cells."""
         values = _values_of(rows, rescaling, sketcher, workers)
         centers, cell_of = _find_cells(*values[0], workers)
-        members = RowsByCell.of(cell_of[:, None], len(centers))
+        members = _sort_by_cell(cell_of)
         origins = [_origins_of(each, members) for each, _ in values]
         layers = _encode(values, origins, cell_of, sketcher, workers)
         return cls(rows, rescaling, sketcher, centers, cell_of, layers)
@@ -195,7 +195,7 @@ class TileIndex:
         cell_of = self.cell_of[kept]
         place_of = np.empty(len(self.rows), np.int32)
         place_of[self.tiling.order] = np.arange(len(self.rows))
-        places = place_of[kept[_sort_by_cell(cell_of)]]
+        places = place_of[kept[_sort_by_cell(cell_of).rows]]
         layers = tuple(
             layer._replace(codes=layer.codes[places], scales=layer.scales[places])
             for layer in self.layers
@@ -205,7 +205,7 @@ class TileIndex:
     @cached_property
     def tiling(self) -> CodeTiling:
         """The rows in tiles."""
-        members = RowsByCell.of(self.cell_of[:, None], len(self.centers) + 1)
+        members = _sort_by_cell(self.cell_of)
         tile_rows = max(len(self.rows) // LEAST_TILES, CELL_ROWS // 2)
         cells, (ranges, order) = members.in_pieces(min(tile_rows, 2 * CELL_ROWS))
         starts = np.append(ranges[:, 0], len(order))
@@ -275,8 +275,9 @@ def _origins_of(values: np.ndarray, members: RowsByCell) -> np.ndarray:
     return origins
 
 
-def _sort_by_cell(cell_of: np.ndarray) -> np.ndarray:
-    return RowsByCell.of(cell_of[:, None], cell_of.max(initial=0) + 1).rows
+def _sort_by_cell(cell_of: np.ndarray) -> RowsByCell:
+    """The codes and the tiles must both have this order."""
+    return RowsByCell.of(cell_of[:, None], cell_of.max(initial=0) + 1)
 
 
 def _encode(
@@ -286,7 +287,7 @@ def _encode(
     sketcher: Sketcher | None,
     workers: Workers,
 ) -> tuple[Layer, ...]:
-    order = _sort_by_cell(cell_of)
+    order = _sort_by_cell(cell_of).rows
     layers = []
     for (rows, factor), of_cells in zip(values, origins, strict=True):
         encoded = workers.for_work(rows.size).run(
