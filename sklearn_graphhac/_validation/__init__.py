@@ -1,7 +1,15 @@
 """From what users pass to checked values, errors and warnings."""
 
 from ._arrays import as_rows, check_finite, check_input, check_offsets
-from ._columns import as_column, as_numbers, check_sample_weight, encode_values
+from ._columns import (
+    as_array,
+    as_column,
+    as_numbers,
+    as_objects,
+    check_sample_weight,
+    encode_values,
+    is_bfloat16,
+)
 from ._containers import (
     is_graph_object,
     precision_of,

@@ -13,18 +13,18 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from .._core import aligned
-from ._containers import precision_of, unwrap
+from ._containers import precision_of, unwrap, without_column_names
 from ._parameters import check_n_samples
 
 
 def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
     """Return a C-ordered float array, or COO entries as stored.
 
-    They are finite, unless ``allow`` is "infinity" or, for dense input, "NaN".
+    They are finite, unless ``allow`` is "infinity", "all" or, for dense input, "NaN".
     """
     X = unwrap(X)
     if sparse.issparse(X):
-        return check_entries(X, allows_infinity=allow == "infinity")
+        return check_entries(X, allow)
     if getattr(X, "ndim", None) == 2:
         check_n_samples(X.shape[0])
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
@@ -40,11 +40,11 @@ def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
             )
     with np.errstate(over="ignore", invalid="ignore"):
         X = check_array(
-            X,
+            without_column_names(X),
             dtype=np.float32 if is_small else np.float64,
             order="C",
             input_name="X",
-            ensure_all_finite={"": True, "NaN": "allow-nan", "infinity": False}[allow],
+            ensure_all_finite={"": True, "NaN": "allow-nan"}.get(allow, False),
         )
     if allow == "infinity":
         # The minimum shows any NaN or minus infinity, and the clip lets infinity pass.
@@ -63,7 +63,7 @@ def as_rows(X: np.ndarray | sparse.coo_array) -> Any:
     return rows
 
 
-def check_entries(X: Any, allows_infinity: bool = False) -> sparse.coo_array:
+def check_entries(X: Any, allow: str = "") -> sparse.coo_array:
     """Return the entries as stored, in float64."""
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(
@@ -85,7 +85,8 @@ def check_entries(X: Any, allows_infinity: bool = False) -> sparse.coo_array:
     if entries.dtype.kind == "c":
         raise ValueError("Complex data not supported.")
     values = entries.data.astype(float, copy=False)
-    check_finite(values.clip(max=0) if allows_infinity else values)
+    if allow != "all":
+        check_finite(values.clip(max=0) if allow == "infinity" else values)
     return sparse.coo_array((values, (entries.row, entries.col)), shape=X.shape)
 
 

@@ -53,6 +53,15 @@ def unwrap_features(X: Any, *, takes_nan: bool = False) -> Any:
     return unwrap(X)
 
 
+def without_column_names(X: Any) -> Any:
+    """Number the columns of a table. scikit-learn refuses a name that comes twice."""
+    if hasattr(X, "iloc") and X.ndim == 2 and not X.columns.is_unique:
+        return X.set_axis(range(X.shape[1]), axis="columns")
+    if hasattr(X, "rename_columns"):  # a table of Arrow
+        return X.rename_columns(list(map(str, range(X.shape[1]))))
+    return X
+
+
 def _with_aligned_arrays(X: Any) -> Any:
     """Copy a sparse matrix if an array of it starts where a kernel cannot read it."""
     arrays = [getattr(X, name, None) for name in SPARSE_ARRAYS]
@@ -61,16 +70,16 @@ def _with_aligned_arrays(X: Any) -> Any:
     return copy.deepcopy(X)  # unlike X.copy(), this follows no unchecked index
 
 
-def _comes_from(X: Any, library: str) -> bool:
+def comes_from(X: Any, library: str) -> bool:
     return any(base.__module__.partition(".")[0] == library for base in type(X).__mro__)
 
 
 def _is_networkx(X: Any) -> bool:
-    return _comes_from(X, "networkx") and hasattr(X, "adj")
+    return comes_from(X, "networkx") and hasattr(X, "adj")
 
 
 def _is_igraph(X: Any) -> bool:
-    return _comes_from(X, "igraph") and hasattr(X, "get_edgelist")
+    return comes_from(X, "igraph") and hasattr(X, "get_edgelist")
 
 
 def _adjacency(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._validation import as_column, check_input, encode_values
+from .._validation import as_array, as_column, check_input, encode_values
 from ._constraints import Constraints
 
 
@@ -70,6 +70,13 @@ def _pairs_of_matrix(name: str, matrix: Any, n_samples: int) -> np.ndarray:
     except ValueError as error:
         raise ValueError(f"{name} is not a valid matrix: {error}") from error
     is_pair = (entries.data != 0) & (entries.row != entries.col)
+    is_negative = entries.data[is_pair] < 0
+    if is_negative.any() and (name == "must_link" or not is_negative.all()):
+        raise ValueError(
+            f"{name} has negative entries, but every entry would count as such a "
+            "pair. For a matrix of +1 and -1, pass must_link=matrix > 0 and "
+            "cannot_link=matrix < 0."
+        )
     return np.column_stack([entries.row, entries.col])[is_pair].astype(np.int64)
 
 
@@ -78,7 +85,7 @@ def _pairs_of_array(name: str, pairs: Any, n_samples: int) -> np.ndarray:
     if isinstance(pairs, set | frozenset):
         pairs = list(pairs)
     try:
-        ends = np.asarray(pairs)
+        ends = as_array(pairs)
         if ends.dtype == object:  # as from a frame of nullable integers
             ends = np.array(ends.tolist())
     except (TypeError, ValueError) as error:

@@ -63,7 +63,8 @@ class AgglomerativeClustering(DropIn):
     distances_ : ndarray of shape (n_merges,)
         Their distances; only with a threshold or ``compute_distances``.
     dendrogram_ : Dendrogram
-        The same tree, made whole, with heights that never fall.
+        The same tree, made whole, with heights that never fall. Negative distances
+        are all raised by its ``height_offset``.
     feature_names_in_ : ndarray of shape (n_features,)
         The names of X's columns, if it had any.
 

@@ -1,13 +1,18 @@
 """A graph from a table of scored pairs."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core import Reduction, Workers
-from .._validation import as_column, as_numbers, encode_values, precision_of
+from .._validation import (
+    as_column,
+    as_numbers,
+    encode_values,
+    is_bfloat16,
+    precision_of,
+)
 from ._adjacency import EdgeList
 
 
@@ -30,7 +35,8 @@ def graph_from_pairs(
     -------
     graph : csr_array of shape (n_ids, n_ids)
         Symmetric, for :func:`graph_hac` or ``metric="precomputed_similarity"``. It
-        holds float32 if the scores did, so that a threshold is rounded as they were.
+        holds float32 if the scores were that narrow or narrower, so that a score of
+        0.9 meets a threshold of 0.9. No pairs give a graph whose tree has no leaves.
     ids : ndarray of shape (n_ids,)
         ``ids[i]`` is the id of vertex i. They are sorted, unless their types differ.
 
@@ -44,7 +50,12 @@ def graph_from_pairs(
     """
     lefts = as_column("left", left)
     rights = as_column("right", right)
-    scores = as_numbers("score", score)
+    given = as_column("score", score)
+    scores = as_numbers("score", given)
+    if is_bfloat16(score):
+        scores = _shortest_decimals(scores, n_bits=8)
+    elif given.dtype == np.float16:
+        scores = _shortest_decimals(scores, n_bits=11)
     n_pairs = len(scores)
     if not len(lefts) == len(rights) == n_pairs:
         raise ValueError(
@@ -59,20 +70,26 @@ def graph_from_pairs(
         side, row = divmod(int(np.argmin(vertices)), n_pairs)
         name = ("left", "right")[side]
         raise ValueError(f"The id {name}[{row}] is missing. Drop that pair.")
-    ids = _as_integers_if_possible(ids)
     if n_pairs == 0:
         return sparse.csr_array((0, 0)), ids
     edges = EdgeList(len(ids), vertices[:n_pairs], vertices[n_pairs:], scores)
     graph = edges.compress(Reduction.MAX, Workers(), mirror=True).to_matrix()
     graph.eliminate_zeros()
-    if precision_of(score) < 64:
+    if precision_of(given) < 64:
         graph = graph.astype(np.float32)
     return graph, ids
 
 
-def _as_integers_if_possible(ids: np.ndarray) -> np.ndarray:
-    """Integers from a list come as objects, which could not index an array."""
-    if ids.dtype == object and set(map(type, ids)) == {int}:
-        with suppress(OverflowError):
-            return ids.astype(np.int64)
-    return ids
+def _shortest_decimals(scores: np.ndarray, n_bits: int) -> np.ndarray:
+    """Return the decimals that floats of so many significant bits were rounded from.
+
+    A sparse matrix cannot hold such floats, and so could not tell a cut to round its
+    threshold as they were.
+    """
+    distinct, places = np.unique(scores, return_inverse=True)
+    decimals = distinct
+    for n_digits in (4, 3, 2, 1):
+        rounded = np.char.mod(f"%.{n_digits}g", distinct).astype(float)
+        half_step = np.ldexp(0.5, np.frexp(rounded)[1] - n_bits)
+        decimals = np.where(np.abs(rounded - distinct) < half_step, rounded, decimals)
+    return decimals[places]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._core import (
     SMALLEST_POSITIVE,
@@ -116,6 +117,8 @@ def graph_hac(
         threshold = check_number("threshold", threshold, finite=False)
     seed = draw_seed(random_state)
     workers = Workers.from_n_jobs(n_jobs, verbose)
+    if sparse.issparse(graph) and graph.shape == (0, 0):  # from a table of no pairs
+        return Dendrogram([], [], [], n_components=0)
     checked = as_graph(graph, workers)
     samples = Samples.read(
         checked.n_samples,

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core import Workers, renumber
-from .._validation import check_option
+from .._core import Workers
+from .._validation import as_column, check_option, encode_values
 from ..graph import SimilarityGraph, as_graph, normalized_by_volumes, total_weights
 from ..hac import GraphView, worst_ratio
 from ..tree import Dendrogram, Forest, children_of
@@ -233,21 +233,15 @@ def _count(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sizes of the classes and of each row's children, and the gains."""
     children = children_of(tree)
-    labels = np.asarray(y)
+    classes = encode_values("y", as_column("y", y))[1]
     n_leaves = len(children) + 1
-    if labels.shape != (n_leaves,):
+    if len(classes) != n_leaves:
         raise ValueError(
             f"y must hold one class for each of the tree's {n_leaves} leaves, "
-            f"got the shape {labels.shape}."
+            f"got {len(classes)}."
         )
-    try:
-        if np.any(labels != labels):
-            raise ValueError("y contains NaN. Give every sample a class.")
-        classes = renumber(labels).astype(np.int64)
-    except TypeError as error:
-        raise ValueError(
-            "y mixes types or has missing values. Use one type."
-        ) from error
+    if classes.min() < 0:
+        raise ValueError("y has NaN or missing values. Give every sample a class.")
     sizes = Forest.unscored(n_leaves, children).sums(np.ones(n_leaves))
     gains = Workers().run(gains_of_merges, children, classes)
     return np.bincount(classes), sizes[children].T, gains.T

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
-from .._validation import check_integer, check_option
+from .._validation import as_objects, check_integer, check_option
 from ..metrics import CutScores, cut_scores
-from ..tree import Dendrogram, Forest, leaf_order
+from ..tree import Dendrogram, Forest, as_dendrogram, leaf_order
 
 # The dark shades come first, and then the light ones. Grey, which is 14 and 15, is kept
 # for what belongs to no cluster.
@@ -24,11 +24,6 @@ PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 # More leaves than these get no labels.
 LABELLED_LEAVES = 200
 ORIENTATIONS = ("top", "bottom", "left", "right")
-
-
-def as_dendrogram(tree: Dendrogram | ArrayLike) -> Dendrogram:
-    """Take a tree or a SciPy linkage matrix."""
-    return tree if isinstance(tree, Dendrogram) else Dendrogram.from_linkage(tree)
 
 
 class Layout(NamedTuple):
@@ -128,7 +123,7 @@ def plot_dendrogram(
     n_shown = (
         n if max_leaves is None else min(check_integer("max_leaves", max_leaves), n)
     )
-    names = np.arange(n) if labels is None else np.fromiter(labels, object)
+    names = np.arange(n) if labels is None else as_objects(labels)
     if len(names) != n:
         raise ValueError(f"Got {len(names)} labels for {n} leaves.")
 

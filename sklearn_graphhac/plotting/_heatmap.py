@@ -23,9 +23,10 @@ from .._validation import (
     check_input,
     encode_values,
     unwrap_features,
+    warn,
 )
-from ..tree import Dendrogram, Forest
-from ._dendrogram import COLORS, GREY, PLAIN_TEXT, Layout, as_dendrogram, new_axes
+from ..tree import Dendrogram, Forest, as_dendrogram
+from ._dendrogram import COLORS, GREY, PLAIN_TEXT, Layout, new_axes
 
 EDGE = -0.5  # of the first cell
 # These are shares of the table's own width or height.
@@ -38,7 +39,7 @@ TABLE_SHARE = 0.65
 SUBTREE_PIXELS = 4
 # Names shrink to fit, and are left out where they could not be read.
 LARGEST_FONT = 9
-SMALLEST_FONT = 4
+SMALLEST_FONT = 3
 
 
 @dataclass(frozen=True)
@@ -132,19 +133,22 @@ def plot_heatmap(
     ----------
     X : {array-like, sparse matrix, DataFrame} of shape (n_rows, n_columns)
         The values to show, which need not be those that the tree was grown on. NaN is
-        left blank. A DataFrame's names are drawn as typed, if there is room.
+        left blank, and an infinity gets the colour of the least or greatest number. A
+        DataFrame's names are drawn as typed, if there is room.
     tree : Dendrogram or array-like of shape (n_rows - 1, 4)
         A tree of the rows, or a SciPy linkage matrix.
     column_tree : Dendrogram or array-like of shape (n_columns - 1, 4), default=None
         A tree of the columns, which is drawn above them.
     labels : array-like of shape (n_rows,), default=None
         Clusters or classes of any type, for a strip of colours. -1 and missing values
-        are grey. Up to 18 labels get a legend.
+        are grey. Up to 18 labels get a legend. A Series is matched to a DataFrame by
+        its index.
     row_order, column_order : array-like of int, default=None
         Another order that the tree allows. ``tree.leaf_order(X)`` gives a smoother
         picture than the tree's own order, which is the default.
     ax : matplotlib.axes.Axes, default=None
-        By default, those of a new figure. The colour bar takes some of their room.
+        By default, those of a new figure, which grows for up to about 100 names. The
+        colour bar takes some of their room.
 
     Returns
     -------
@@ -161,15 +165,18 @@ def plot_heatmap(
     >>> ax.images[0].get_array().tolist()
     [[5.0, 5.0], [0.0, 1.0], [0.0, 2.0]]
     """
-    values = as_rows(check_input(unwrap_features(X, takes_nan=True), allow="NaN"))
+    values = _read_values(X)
     n_rows, n_columns = values.shape
     tree = as_dendrogram(tree)
     column_tree = None if column_tree is None else as_dendrogram(column_tree)
     row_order = checked_order("row", row_order, tree, n_rows)
     column_order = checked_order("column", column_order, column_tree, n_columns)
-    classes = None if labels is None else _encode_labels(labels, n_rows)
+    classes = None if labels is None else _encode_labels(labels, X, n_rows)
+    row_names, column_names = _names_of(X)
 
-    ax = new_axes() if ax is None else ax
+    if ax is None:
+        ax = new_axes()
+        _make_room(ax.figure, column_names, row_names)
     rows = Bands(row_order, max(int(TABLE_SHARE * ax.bbox.height), 1))
     columns = Bands(column_order, max(int(TABLE_SHARE * ax.bbox.width), 1))
     cells = average_cells(values, rows, columns)
@@ -190,11 +197,29 @@ def plot_heatmap(
     ax.set(xlim=(left, EDGE + n_columns), ylim=(EDGE + n_rows, top), frame_on=False)
     ax.yaxis.tick_right()
     ax.yaxis.set_label_position("right")
-    row_names, column_names = _names_of(X)
-    _draw_names(ax.yaxis, rows, row_names, rotation=0)
-    _draw_names(ax.xaxis, columns, column_names, rotation=90)
     ax.figure.colorbar(image, ax=ax, location="left", shrink=0.4, pad=0.02)
+    corners = ax.transData.transform([(0, 0), (1, 1)])
+    cell_width, cell_height = np.abs(corners[1] - corners[0]) * 72 / ax.figure.dpi
+    _draw_names(ax.yaxis, row_order, row_names, cell_height, rotation=0)
+    _draw_names(ax.xaxis, column_order, column_names, cell_width, rotation=90)
     return ax
+
+
+def _read_values(X: Any) -> Any:
+    """Return the rows, with each infinity at the nearer end of the finite values."""
+    table = check_input(unwrap_features(X, takes_nan=True), allow="all")
+    values = table if isinstance(table, np.ndarray) else table.data
+    if not np.isinf(values).any():
+        return as_rows(table)
+    finite = values[np.isfinite(values)]
+    if values.size < np.prod(table.shape, dtype=float):
+        finite = np.append(finite, 0)
+    if finite.size == 0:
+        raise ValueError("X has infinity and no finite value, so no scale of colours.")
+    values = np.clip(values, finite.min(), finite.max())
+    if isinstance(table, np.ndarray):
+        return values
+    return as_rows(sparse.coo_array((values, table.coords), table.shape))
 
 
 def _draw_image(
@@ -230,15 +255,34 @@ def _draw_tree(
         ax.add_collection(lines, autolim=False)
 
 
-def _encode_labels(labels: ArrayLike, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+def _encode_labels(labels: Any, X: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct labels, and each row's number among them from 1; else 0."""
     column = as_column("labels", labels)
+    if hasattr(labels, "iloc") and hasattr(X, "iloc"):
+        column = column[_places_in(labels.index, X.index)]
     if len(column) != n_rows:
         raise ValueError(f"Got {len(column)} labels for {n_rows} rows.")
     names, codes = encode_values("labels", column)
     is_class = names.astype(object) != -1
     numbers = np.append(np.cumsum(is_class) * is_class, 0)
     return names[is_class], numbers[codes]
+
+
+def _places_in(index: Any, row_index: Any) -> np.ndarray:
+    """Return the place of each row's label: by index if all are there, else in turn."""
+    in_turn = np.arange(len(index))
+    if index.equals(row_index):
+        return in_turn
+    if index.is_unique and index.nlevels == row_index.nlevels:
+        places = index.get_indexer(row_index)
+        if places.min() >= 0:
+            return places
+    if len(index) == len(row_index) and not np.array_equal(index, in_turn):
+        warn(
+            "The index of labels does not name each row of X once, so they are matched "
+            "by position. If that is meant, pass labels.to_numpy()."
+        )
+    return in_turn
 
 
 def _colors_of_strip(
@@ -271,7 +315,7 @@ def _add_legend(ax: Axes, names: np.ndarray) -> None:
     )
     # Matplotlib would leave out a name that starts with an underscore.
     for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=str(name), **PLAIN_TEXT)
+        text.set(text=_as_text(name), **PLAIN_TEXT)
 
 
 def _names_of(X: Any) -> tuple[Any, Any]:
@@ -280,14 +324,28 @@ def _names_of(X: Any) -> tuple[Any, Any]:
     return row_names, getattr(X, "column_names", getattr(X, "columns", None))
 
 
-def _draw_names(axis: Axis, bands: Bands, names: Any, rotation: int) -> None:
-    points_each = 72 / axis.figure.dpi * bands.n_pixels / len(bands.order)
-    shown = bands.order.tolist() if points_each >= SMALLEST_FONT else []
+def _make_room(figure: Any, column_names: Any, row_names: Any) -> None:
+    """Enlarge a figure for its names, unless that would more than triple a side."""
+    sides = figure.get_size_inches()
+    counts = [0 if names is None else len(names) for names in (column_names, row_names)]
+    needed = np.array(counts) * LARGEST_FONT / 72
+    figure.set_size_inches(np.where(needed > 3 * sides, sides, needed.clip(min=sides)))
+
+
+def _draw_names(
+    axis: Axis, order: np.ndarray, names: Any, points_each: float, rotation: int
+) -> None:
+    shown = order.tolist() if points_each >= SMALLEST_FONT else []
     axis.set_ticks(
         range(len(shown)),
-        [str(place if names is None else names[place]) for place in shown],
+        [_as_text(place if names is None else names[place]) for place in shown],
         rotation=rotation,
         size=min(points_each, LARGEST_FONT),
         **PLAIN_TEXT,
     )
     axis.set_tick_params(length=0)
+
+
+def _as_text(name: Any) -> str:
+    """A MultiIndex has a tuple for each name."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)

@@ -36,10 +36,13 @@ class TreeRows(NamedTuple):
         """Level the heights, and join what a partial tree leaves apart.
 
         A merge at an infinite distance counts as a join of components, and so do all
-        that follow it.
+        that follow it. Negative heights are raised together, and so keep their gaps.
         """
-        heights = np.maximum.accumulate(np.maximum(self.heights, 0))
-        n_finite = int(np.isfinite(heights).sum())
+        heights = np.maximum.accumulate(self.heights)
+        n_finite = int(np.count_nonzero(heights < np.inf))
+        offset = abs(float(heights.min(initial=0, where=np.isfinite(heights))))
+        with np.errstate(over="ignore"):
+            heights = np.clip(heights + offset, 0, np.finfo(float).max)
         whole = Forest.unscored(n_leaves, self.children).to_dendrogram(
             np.arange(n_leaves), np.zeros(len(heights))
         )
@@ -49,4 +52,5 @@ class TreeRows(NamedTuple):
             with_join_heights(heights[:n_finite], n_joins),
             n_components=n_joins + 1,
             has_distances=True,
+            height_offset=offset,
         )

@@ -11,7 +11,7 @@ from ._cuts import (
     warn_of_joins,
     weights_of_rows,
 )
-from ._dendrogram import Dendrogram, changed, children_of
+from ._dendrogram import Dendrogram, as_dendrogram, changed, children_of
 from ._kernels import (
     count_leaves,
     join_smallest_first,

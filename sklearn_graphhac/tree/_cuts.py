@@ -51,6 +51,8 @@ def cut(
     check_integer("min_cluster_size", min_size)
     if max_size is not None:
         check_integer("max_cluster_size", max_size, least=min_size)
+    if tree.n_leaves == 0:
+        return np.empty((0, *np.shape(values)), np.int64)
     if np.ndim(values) == 0:
         return _labels(tree, _rows_made(tree, criterion, values), min_size, max_size)
     labels = np.empty((tree.n_leaves, len(values)), np.int64)
@@ -141,7 +143,7 @@ def _rows_made(tree: "Dendrogram", criterion: str, value: Any) -> np.ndarray:
     if criterion == "distance_threshold":
         if not tree.has_distances:
             raise ValueError(NO_DISTANCES)
-        reached = tree.heights < threshold
+        reached = tree.heights < threshold + tree.height_offset
     else:
         if not tree.has_similarities:
             raise ValueError(NO_SIMILARITIES)

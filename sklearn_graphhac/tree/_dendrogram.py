@@ -55,7 +55,8 @@ class Dendrogram(Stored):
         The linkage similarity of each merge. A tree without them holds NaN.
     n_components : int, default=1
         The last ``n_components - 1`` rows are no merges: they only join components,
-        or what an early stop left apart. No threshold cut crosses them.
+        or what an early stop left apart. No threshold cut crosses them. With no
+        rows, 0 gives the tree of no samples, whose cuts are empty.
     has_distances : bool, default=False
         Whether the heights are distances. Otherwise they have no unit.
     stop_similarity, stop_distance : float, default=None
@@ -70,6 +71,9 @@ class Dendrogram(Stored):
         Every cut keeps so many of the first rows, which must-links made.
     n_banned : int, default=0
         No cut keeps so many of the last rows, which would break a cannot-link.
+    height_offset : float, default=0.0
+        What was added to the distances, so that no height is negative. A
+        ``distance_threshold`` is in the distances' own terms.
 
     Attributes
     ----------
@@ -104,6 +108,7 @@ class Dendrogram(Stored):
     sample_weight: np.ndarray | None
     n_forced: int
     n_banned: int
+    height_offset: float
 
     def __init__(
         self,
@@ -119,20 +124,25 @@ class Dendrogram(Stored):
         sample_weight: ArrayLike | None = None,
         n_forced: int = 0,
         n_banned: int = 0,
+        height_offset: float = 0.0,
     ) -> None:
         if precision not in (64, 32, 16):
             raise ValueError(f"precision must be 64, 32 or 16, got {precision!r}.")
         children = _checked_children(children)
-        n_leaves = len(children) + 1
-        n_components = check_n_clusters("n_components", n_components, n_leaves)
-        heights = _checked_column("heights", heights, n_leaves - 1)
+        n_rows = len(children)
+        n_leaves = 0
+        if n_rows > 0 or n_components != 0:
+            n_leaves = n_rows + 1
+            n_components = check_n_clusters("n_components", n_components, n_leaves)
+        n_merges = n_leaves - n_components
+        heights = _checked_column("heights", heights, n_rows)
         if np.any(heights[1:] < heights[:-1]):
             raise ValueError("heights must never decrease from one row to the next.")
         if similarities is None:
-            column = frozen(np.full(n_leaves - 1, np.nan), float)
+            column = frozen(np.full(n_rows, np.nan), float)
         else:
-            column = _checked_column("similarities", similarities, n_leaves - 1)
-            if np.any(column[n_leaves - n_components :]):
+            column = _checked_column("similarities", similarities, n_rows)
+            if np.any(column[n_merges:]):
                 raise ValueError(
                     "The rows that join components must have similarity 0."
                 )
@@ -151,8 +161,9 @@ class Dendrogram(Stored):
             stop_distance=_checked_stop("stop_distance", stop_distance),
             precision=int(precision),
             sample_weight=sample_weight,
-            n_forced=_checked_rows("n_forced", n_forced, n_leaves - n_components),
-            n_banned=_checked_rows("n_banned", n_banned, n_components - 1),
+            n_forced=_checked_rows("n_forced", n_forced, n_merges),
+            n_banned=_checked_rows("n_banned", n_banned, n_rows - n_merges),
+            height_offset=check_number("height_offset", height_offset),
         )
 
     def cut(
@@ -242,7 +253,7 @@ class Dendrogram(Stored):
         if X is None:
             if exact:
                 raise ValueError("exact=True needs X, whose distances it adds up.")
-            return _kernels.leaf_order(self.children)
+            return _kernels.leaf_order(self.children)[: self.n_leaves]
         if exact:
             check_exact_order_fits(self.n_leaves, "Pass exact=False")
         workers = Workers.from_n_jobs(n_jobs)
@@ -307,7 +318,7 @@ class Dendrogram(Stored):
         >>> Dendrogram([[0, 1], [2, 3]], [1.0, 4.0]).to_newick(["a", "b", "it's"])
         "('it''s':4.0,(a:1.0,b:1.0):3.0);"
         """
-        return to_newick(self.children, self.heights, names)
+        return to_newick(self.children, self.heights, names) if self.n_leaves else ";"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree as NumPy arrays. An earlier file stays until that is done.
@@ -366,6 +377,8 @@ class Dendrogram(Stored):
         }
         if self.sample_weight is not None:
             state["sample_weight"] = self.sample_weight
+        if self.height_offset:
+            state["height_offset"] = self.height_offset
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -385,6 +398,7 @@ class Dendrogram(Stored):
                 sample_weight=state.get("sample_weight"),
                 n_forced=np.asarray(state.get("n_forced", 0)).item(),
                 n_banned=np.asarray(state.get("n_banned", 0)).item(),
+                height_offset=np.asarray(state.get("height_offset", 0)).item(),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"The saved Dendrogram is damaged: {error!r}") from error
@@ -410,7 +424,18 @@ def changed(tree: Dendrogram, **changes: Any) -> Dendrogram:
 
 def children_of(tree: Dendrogram | ArrayLike) -> np.ndarray:
     """Return the checked children of a dendrogram, or of any linkage matrix."""
-    return tree.children if isinstance(tree, Dendrogram) else read_linkage(tree)[0]
+    if not isinstance(tree, Dendrogram):
+        return read_linkage(tree)[0]
+    return as_dendrogram(tree).children
+
+
+def as_dendrogram(tree: Dendrogram | ArrayLike) -> Dendrogram:
+    """Take a tree or a SciPy linkage matrix, to score or to draw."""
+    if not isinstance(tree, Dendrogram):
+        return Dendrogram.from_linkage(tree)
+    if tree.n_leaves == 0:
+        raise ValueError("The tree has no samples, so it cannot be scored or drawn.")
+    return tree
 
 
 def _checked_children(children: ArrayLike) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._validation import as_objects
 from . import _kernels
 
 # Parsers read an unquoted underscore as a space, so it is quoted too.
@@ -76,7 +77,7 @@ def to_newick(
 ) -> str:
     """Return the text, with differences of height as branch lengths."""
     n_leaves = len(children) + 1
-    labels = list(map(_quote, range(n_leaves) if names is None else names))
+    labels = list(map(_quote, range(n_leaves) if names is None else as_objects(names)))
     if len(labels) != n_leaves:
         raise ValueError(f"Got {len(labels)} names for {n_leaves} leaves.")
     node_heights = np.concatenate([np.zeros(n_leaves), heights])

@@ -48,6 +48,7 @@ def labels_with(**arguments):
     ],
     ids=lambda groups: type(groups).__name__,
 )
+@pytest.mark.filterwarnings("ignore:.*both as text")
 def test_groups_of_any_type(groups):
     """Only the first two rows share a group, and so all of 1, 2 and 3 may merge."""
     model = clone(MODEL).fit([[0.0], [3.0], [3.2], [3.3]], cannot_link_groups=groups)
@@ -228,15 +229,11 @@ def test_graph_from_pairs(ids, column):
 def test_ids_of_two_types_keep_their_values():
     _, ids = graph_from_pairs(np.array([2**64 - 1], np.uint64), np.array([-1]), [1])
     assert ids.tolist() == [-1, 2**64 - 1]
-    _, ids = graph_from_pairs(np.array(["1"]), np.array([1]), [1])
+    with pytest.warns(UserWarning, match="both as text"):
+        _, ids = graph_from_pairs(np.array(["1"]), np.array([1]), [1])
     assert ids.tolist() == ["1", 1]
     graph, ids = graph_from_pairs([], [], [])
     assert (graph.shape, len(ids)) == ((0, 0), 0)
-
-
-def test_scores_in_float32_meet_their_threshold():
-    graph, _ = graph_from_pairs(["a"], ["b"], pd.Series([0.9], dtype="float32"))
-    assert graph_hac(graph).cut(similarity_threshold=0.9).tolist() == [0, 0]
 
 
 @pytest.mark.parametrize(

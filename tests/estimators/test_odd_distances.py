@@ -3,6 +3,7 @@
 tests/test_routes.py forces each route on small inputs. Here the tables choose.
 """
 
+import pickle
 from functools import partial
 
 import numpy as np
@@ -169,6 +170,10 @@ def test_a_cut_of_negative_distances_is_that_of_a_fit(rule):
         ).fit_predict(distances)
         assert expected.max() + 1 < len(X)
         assert same_partition(model.cut(distance_threshold=threshold), expected)
+        tree = pickle.loads(pickle.dumps(model.dendrogram_))
+        assert same_partition(tree.cut(distance_threshold=threshold), expected)
+    heights = hierarchy.linkage(X, rule)[:, 2]
+    assert_allclose(tree.heights, heights - heights[0], atol=1e-12)
 
 
 @pytest.mark.parametrize("never", [np.finfo(float).max, 1e300])

@@ -164,3 +164,71 @@ def test_bad_input_draws_nothing(ax, options, cause):
         plot_heatmap(**{"X": X, "tree": Z} | options, ax=ax)
     assert ax.figure.axes == [ax]
     assert not ax.has_data()
+
+
+def strip_of(table, labels):
+    ax = plot_heatmap(table, Z, labels=labels, ax=Figure().subplots())
+    return np.asarray(ax.images[1].get_array())
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(20),
+        pd.Index([f"gene {number}" for number in range(20)]),
+        pd.MultiIndex.from_product([list("ab"), range(10)]),
+    ],
+)
+def test_a_series_of_labels_is_matched_by_its_index(index, rng):
+    frame = pd.DataFrame(X, index)
+    labels = pd.Series(np.arange(20) // 7, index, dtype="category")
+    expected = strip_of(X, labels.to_numpy())
+    assert_array_equal(strip_of(frame, labels.iloc[rng.permutation(20)]), expected)
+    some_twice = np.arange(20) // 2
+    assert_array_equal(
+        strip_of(frame.iloc[some_twice], labels.iloc[::-1]),
+        strip_of(X, labels.to_numpy()[some_twice]),
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_with_another_index_go_by_position():
+    frame = pd.DataFrame(X, np.arange(20) + 5)
+    labels = np.arange(20) // 7
+    expected = strip_of(X, labels)
+    assert_array_equal(strip_of(frame, pd.Series(labels)), expected)
+    for index in np.arange(20) + 6, np.arange(20) // 2:
+        with pytest.warns(UserWarning, match="matched by position"):
+            assert_array_equal(strip_of(frame, pd.Series(labels, index)), expected)
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+def test_infinities_get_the_ends_of_the_scale(ax, container):
+    table = container(np.array([[-np.inf, 2.0], [-3.0, np.inf], [0, 1]]))
+    plot_heatmap(table, chain(3), ax=ax).figure.canvas.draw()
+    assert cells(ax).tolist() == [[-3, 2], [-3, 2], [0, 1]]
+    assert table.min() == -np.inf
+
+
+def test_a_name_may_come_twice():
+    frame = pd.DataFrame(X[:, :2], columns=["a", "a"])
+    for table in frame, pyarrow.table(list(X.T[:2]), names=["a", "a"]):
+        order = Dendrogram.from_linkage(Z).leaf_order(table)
+        ax = plot_heatmap(table, Z, row_order=order, ax=Figure().subplots())
+        assert_array_equal(cells(ax), X[order, :2])
+        assert texts(ax.get_xticklabels()) == ["a", "a"]
+
+
+@pytest.mark.parametrize("is_given", [False, True])
+def test_62_rows_show_their_plain_names(ax, is_given):
+    rows = pd.MultiIndex.from_product([["sales", "costs"], np.arange(2000, 2031)])
+    frame = pd.DataFrame(np.eye(62, 2), rows, rows[:2])
+    options = {"column_tree": chain(2), "ax": ax if is_given else None}
+    ax = plot_heatmap(frame, chain(62), **options)
+    ax.figure.draw_without_rendering()
+    pyplot.close("all")
+    names = ax.get_yticklabels()
+    assert texts(names[30:32]) == ["sales, 2030", "costs, 2000"]
+    assert texts(ax.get_xticklabels()) == ["sales, 2000", "sales, 2001"]
+    row_points = ax.bbox.height / np.ptp(ax.get_ylim()) * 72 / ax.figure.dpi
+    assert (3 if is_given else 5) < names[0].get_size() <= row_points * 1.001
