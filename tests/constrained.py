@@ -88,7 +88,9 @@ class Knowledge:
 class ConstrainedReplay:
     """The costs of all pairs of clusters. The least is best, and inf means never."""
 
-    def __init__(self, costs, linkage, known, is_graph=False, touching=None):
+    def __init__(
+        self, costs, linkage, known, is_graph=False, touching=None, equal=None
+    ):
         self.costs = np.array(costs, float)
         self.linkage = linkage
         self.is_graph = is_graph
@@ -97,23 +99,22 @@ class ConstrainedReplay:
         self.touching = (
             np.ones_like(self.banned) if touching is None else touching.copy()
         )
+        # Whether two clusters hold equal rows.
+        self.equal = np.zeros_like(self.banned) if equal is None else equal.copy()
         self.is_alive = np.ones(known.n, bool)
         self.slots = list(range(known.n))
 
-    def best(self):
-        is_pair = np.outer(self.is_alive, self.is_alive) & ~np.eye(
-            len(self.sizes), dtype=bool
-        )
-        return self.costs.min(
-            where=is_pair & self.touching & ~self.banned, initial=np.inf
-        )
+    def allowed(self):
+        is_pair = np.outer(self.is_alive, self.is_alive)
+        np.fill_diagonal(is_pair, False)
+        return is_pair & self.touching & ~self.banned
 
     def merge(self, first, second):
         """Return the cost of the merge, and whether it was banned."""
         a, b = self.slots[first], self.slots[second]
         cost, is_banned = self.costs[a, b], self.banned[a, b]
         self.costs[a] = self.costs[:, a] = self.costs_of_union(a, b)
-        for pairs in (self.banned, self.touching):
+        for pairs in (self.banned, self.touching, self.equal):
             pairs[a] = pairs[:, a] = pairs[a] | pairs[b]
         self.sizes[a] += self.sizes[b]
         self.is_alive[b] = False
@@ -140,14 +141,16 @@ class ConstrainedReplay:
         return np.where(is_missing, np.inf, row)
 
     def check(self, tree, known, claimed, limit=np.inf, epsilon=0.0):
-        """Require greedy merges up to a cost, allowed joins, and then banned ones."""
+        """Require links, copies, greedy merges up to a cost, joins, and banned joins."""
         n = known.n
         n_forced = n - len(np.unique(known.together, axis=0))
         assert (tree.n_leaves, tree.n_forced) == (n, n_forced)
         rounding = 1e-12 * np.abs(self.costs[np.isfinite(self.costs)]).max(initial=0)
         highest = 0
         for row, (first, second) in enumerate(tree.children):
-            best = self.best()
+            best = self.costs.min(where=self.allowed(), initial=np.inf)
+            copies = self.equal & self.allowed()
+            is_copy = copies[self.slots[first], self.slots[second]]
             if row == n - tree.n_components:
                 assert best >= limit or np.isclose(best, limit), "a merge is missing"
             if row == n - 1 - tree.n_banned:
@@ -159,8 +162,8 @@ class ConstrainedReplay:
             is_linked = known.together[self.slots[first], self.slots[second]]
             cost, is_banned = self.merge(first, second)
             assert is_banned == (row >= n - 1 - tree.n_banned), f"row {row}"
-            if row < n_forced:
-                assert is_linked, f"row {row}"
+            if row < n_forced or copies.any():
+                assert is_linked if row < n_forced else is_copy, f"row {row}"
                 assert tree.heights[row] == 0
             elif row < n - tree.n_components:
                 tolerance = 1e-9 * abs(cost) + rounding
@@ -170,7 +173,9 @@ class ConstrainedReplay:
                 assert abs(claimed[row] - highest) <= tolerance, f"row {row}"
 
 
-def assert_greedy_on_graph(graph, tree, linkage, known, threshold=None, epsilon=0.0):
+def assert_greedy_on_graph(
+    graph, tree, linkage, known, threshold=None, epsilon=0.0, equal=None
+):
     weights = dense(graph)
     sizes = known.weights
     if linkage == "normalized":
@@ -179,7 +184,7 @@ def assert_greedy_on_graph(graph, tree, linkage, known, threshold=None, epsilon=
         weights = weights * weights.sum() / np.outer(sizes, sizes)
         linkage = "average"
     costs = np.where(weights > 0, -weights, np.inf)
-    replay = ConstrainedReplay(costs, linkage, known, is_graph=True)
+    replay = ConstrainedReplay(costs, linkage, known, is_graph=True, equal=equal)
     replay.sizes = np.array(sizes, float)
     limit = np.inf if threshold is None else -threshold * (1 + epsilon)
     replay.check(tree, known, -tree.similarities, limit, epsilon)
@@ -192,5 +197,7 @@ def assert_greedy_on_points(
     if linkage == "ward":
         costs = distances**2 * 2 * np.outer(sizes, sizes) / np.add.outer(sizes, sizes)
         claimed, threshold = claimed**2, threshold**2
-    replay = ConstrainedReplay(costs, linkage, known, touching=touching)
+    replay = ConstrainedReplay(
+        costs, linkage, known, touching=touching, equal=distances == 0
+    )
     replay.check(tree, known, claimed, threshold)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, mixing_of, renumber
-from ..constraints import Constraints, closes_no_cycle, unite_allowed
+from ..constraints import Constraints, closes_no_cycle, forced_merges, unite_allowed
 from ..graph import Samples
 from ..neighbors import (
     WITH_MISSING,
@@ -70,7 +70,7 @@ def complete_tree(
         **details,
     )
     if constraints is not None and constraints.has_links:
-        return _with_must_links_first(tree, constraints)
+        return _with_must_links_first(tree, constraints, workers)
     return tree
 
 
@@ -97,13 +97,17 @@ def _with_banned_joins_last(
     return Forest.from_pairs(pairs[is_made], n_components).children, n_banned
 
 
-def _with_must_links_first(tree: Dendrogram, constraints: Constraints) -> Dendrogram:
-    """Put them before the merges of equal rows, which have the same height."""
-    forest = Forest.unscored(tree.n_leaves, tree.children)
-    is_forced = forest.is_within(constraints.linked_clusters())[tree.n_leaves :]
-    order = np.argsort(~is_forced, kind="stable")
-    children = forest.take(order).children
-    return changed(tree, children=children, n_forced=np.count_nonzero(is_forced))
+def _with_must_links_first(
+    tree: Dendrogram, constraints: Constraints, workers: Workers
+) -> Dendrogram:
+    """Merge the linked samples before their copies join them, at the same height."""
+    forced = forced_merges(constraints)
+    pairs = np.concatenate(
+        [forced, Forest.unscored(tree.n_leaves, tree.children).names]
+    )
+    is_made = closes_no_cycle(pairs, tree.n_leaves, workers)
+    children = Forest.from_pairs(pairs[is_made], tree.n_leaves).children
+    return changed(tree, children=children, n_forced=len(forced))
 
 
 def join_near_first(

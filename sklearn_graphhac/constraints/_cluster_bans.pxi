@@ -59,34 +59,39 @@ cdef class ClusterBans:
         """Unite clusters of one class until no two may merge, and return those unions.
 
         This is first-fit bin packing: each cluster joins the first bin that it may.
-        `order` lists the items class by class. Masks that come again skip the bins that
-        they have ruled out, so only many groups of a middle size take quadratic time.
+        `order` lists the items class by class, and a cluster is in the classes of all its
+        items. Masks that come again skip the bins that they have ruled out, so only many
+        groups of a middle size take quadratic time.
         """
         cdef int32_t[:, ::1] pairs = np.empty((order.shape[0], 2), np.int32)
         cdef int64_t n_pairs = 0
         cdef int64_t index, place
-        cdef int32_t item
+        cdef int32_t cluster
         cdef Bins bins
+        cdef Buffer[int64_t] last_class  # in which each cluster was packed
         with nogil:
+            last_class.assign(self.parents.size(), -1)
             for index in range(order.shape[0]):
                 check_cancelled(&task.signal)
-                item = order[index]
-                if index > 0 and classes[item] != classes[order[index - 1]]:
+                if index > 0 and classes[order[index]] != classes[order[index - 1]]:
                     bins.names.clear()
                     bins.masks.clear()
                     bins.n_ruled_out.slots.clear()
-                if self.parents[item] != item:
+                cluster = find_set(self.parents.data(), order[index])
+                if last_class[cluster] == classes[order[index]]:
                     continue
-                place = first_fit(&self.bans, &bins, item)
+                place = first_fit(&self.bans, &bins, cluster)
                 if place == bins.names.size():
-                    bins.names.push_back(item)
-                    bins.masks.push_back(mask_of(&self.bans, item))
-                    continue
-                pairs[n_pairs, 0] = bins.names[place]
-                pairs[n_pairs, 1] = item
-                n_pairs += 1
-                bins.names[place] = unite_clusters(self, bins.names[place], item)
-                bins.masks[place] = mask_of(&self.bans, bins.names[place])
+                    bins.names.push_back(cluster)
+                    bins.masks.push_back(0)
+                else:
+                    pairs[n_pairs, 0] = bins.names[place]
+                    pairs[n_pairs, 1] = cluster
+                    n_pairs += 1
+                    cluster = unite_clusters(self, bins.names[place], cluster)
+                bins.names[place] = cluster
+                bins.masks[place] = mask_of(&self.bans, cluster)
+                last_class[cluster] = classes[order[index]]
         return pairs.base[:n_pairs]
 
     def copy_masks(self):

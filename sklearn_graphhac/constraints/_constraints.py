@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Stored, Workers
+from .._core import Stored, Workers, renumber
 from ..tree import Forest, number_by_appearance
 from ._kernels import ClusterBans
 
@@ -72,6 +72,13 @@ class Constraints(Stored):
         """Return those on clusters that obey them. No must-link is left among these."""
         return Constraints.of_groups(self.count_members(labels))
 
+    def of_vertices(self, vertex_of: np.ndarray) -> "Constraints":
+        """Return those on vertices. A must-link of one sample binds all its copies."""
+        linked = np.full(vertex_of.max() + 1, -1, np.int64)
+        is_linked = self.linked >= 0
+        linked[vertex_of[is_linked]] = self.unite_linked(vertex_of)[is_linked]
+        return Constraints(self.count_members(vertex_of), linked)
+
     def count_members(self, labels: np.ndarray) -> sparse.csr_array:
         """Return how many items each cluster has of each group. -1 is no cluster."""
         clusters = np.repeat(labels, np.diff(self.groups.indptr))
@@ -121,13 +128,16 @@ class Constraints(Stored):
     def split_copies(self, vertex_of: np.ndarray, workers: Workers) -> np.ndarray:
         """Return a finer vertex for each sample, so that equal rows obey too.
 
-        Equal rows merge before all else, as far as the bans allow. Must-links come
-        earlier still, so rows of different linked sets stay apart.
+        Must-links merge first. Equal rows come next, as far as the bans allow, so any
+        two vertices of equal rows are banned from each other.
         """
-        classes = vertex_of.astype(np.int64) * (self.linked.max() + 2) + self.linked
         bans = self.new_bans()
+        unite_allowed(bans, forced_merges(self), workers)
+        classes = vertex_of.astype(np.int64)
         workers.serial().run(bans.pack, np.argsort(classes, kind="stable"), classes)
-        return number_by_appearance(bans.find_clusters().astype(np.int64))
+        return number_by_appearance(
+            renumber(classes * self.n_items + bans.find_clusters())
+        )
 
 
 def forced_merges(constraints: Constraints | None) -> np.ndarray:

@@ -18,7 +18,7 @@ from ._adjacency import CsrArrays
 
 @dataclass(frozen=True)
 class Samples(Stored):
-    """The kept samples. Equal ones share a vertex, unless a constraint parts them."""
+    """The kept samples. Equal ones share a vertex, unless a cannot-link parts them."""
 
     vertex_of: np.ndarray
     placement: Placement
@@ -67,13 +67,12 @@ class Samples(Stored):
         vertex_of = self.vertex_of
         if constraints is None or np.array_equal(vertex_of, np.arange(len(vertex_of))):
             return constraints
-        groups = constraints.count_members(vertex_of)
-        return Constraints(groups, constraints.linked[self.firsts])
+        return constraints.of_vertices(vertex_of)
 
     def grouped(
         self, vertex_of: np.ndarray, workers: Workers, points: MetricRows | None = None
     ) -> "Samples":
-        """Give equal rows one vertex, but part them again where constraints ask."""
+        """Give equal rows one vertex, but part them again where cannot-links ask."""
         samples = replace(self, vertex_of=vertex_of, points=points)
         if self.constraints is None or samples.n_vertices == len(vertex_of):
             return samples

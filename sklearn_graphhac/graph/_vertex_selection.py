@@ -8,7 +8,7 @@ from scipy import sparse
 from .._core import Workers
 from ..tree import number_by_appearance
 from ._adjacency import CsrArrays
-from ._graph import SimilarityGraph, similarity_of_copies, wrap_canonical
+from ._graph import SimilarityGraph, wrap_canonical
 from ._samples import Samples
 
 
@@ -17,7 +17,8 @@ def graph_of_samples(
 ) -> tuple[SimilarityGraph, Samples]:
     """Return the graph of the kept samples, and those with its vertices.
 
-    Each piece of a split vertex has all of its edges.
+    Each piece of a split vertex has all of its edges. The pieces are banned from each
+    other, and need none between them.
     """
     old_vertex_of = graph.vertex_of[samples.placement.kept]
     samples = samples.grouped(number_by_appearance(old_vertex_of), workers)
@@ -27,32 +28,21 @@ def graph_of_samples(
         return graph, replace(samples, vertex_of=graph.vertex_of, points=points)
     origins = old_vertex_of[samples.firsts]
     samples = replace(samples, points=points and points.select(origins))
-    is_linked = np.zeros(len(origins), bool)
-    if samples.constraints is not None:
-        is_linked[vertex_of] = samples.constraints.linked >= 0
-    edges = _origins_of_edges(graph, origins, is_linked)
-    weights = np.append(similarity_of_copies(graph), graph.matrix.data)[edges.values]
+    places = _places_of_edges(graph, origins)
+    weights = graph.matrix.data[places.values]
     provenance = graph.provenance._replace(n_neighbors=None, points=samples.points)
     if provenance.decay is not None:
-        distances = np.append(0.0, provenance.distances)[edges.values]
+        distances = np.asarray(provenance.distances)[places.values]
         provenance = provenance._replace(distances=distances)
-    matrix = edges._replace(values=weights).to_matrix()
+    matrix = places._replace(values=weights).to_matrix()
     return wrap_canonical(matrix, vertex_of, provenance), samples
 
 
-def _origins_of_edges(
-    graph: SimilarityGraph, origins: np.ndarray, is_linked: np.ndarray
-) -> CsrArrays:
-    """Return the new edges, each with its old place from 1, or 0 within a vertex."""
-    places = np.arange(2, graph.matrix.nnz + 2, dtype=np.int64)
+def _places_of_edges(graph: SimilarityGraph, origins: np.ndarray) -> CsrArrays:
+    """Return the new edges, each with its old place among the graph's."""
+    places = np.arange(1, graph.matrix.nnz + 1, dtype=np.int64)
     numbered = CsrArrays.of(graph.matrix)._replace(values=places).to_matrix()
-    # Of two pieces without a must-link, each is banned from the other.
-    pieces = np.arange(len(origins))
-    shape = len(origins), graph.n_vertices
-    members = sparse.csr_array((np.ones_like(origins), (pieces, origins)), shape)
-    siblings = members.multiply(is_linked[:, None]).tocsr() @ members.T
-    siblings = sparse.triu(siblings.maximum(siblings.T), k=1)
-    matrix = sparse.csr_array(numbered[origins][:, origins] + siblings + siblings.T)
+    matrix = sparse.csr_array(numbered[origins][:, origins])
     matrix.sort_indices()
     return CsrArrays.of(matrix)._replace(values=matrix.data - 1)
 

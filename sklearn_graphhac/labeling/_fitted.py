@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, cached_property, weight_unit
-from ..constraints import Constraints
+from ..constraints import Constraints, closes_no_cycle
 from ..graph import CsrArrays, Samples, SimilarityGraph, total_weights
 from ..hac import graph_hac
 from ..tree import Dendrogram, Forest, leaf_order
@@ -17,10 +17,10 @@ from ._ranks import Ranks
 def vertex_forest(tree: Dendrogram, vertex_of: np.ndarray) -> Forest:
     """Drop the rows that join equal samples. The scores are the negated heights."""
     n_vertices = vertex_of.max() + 1
-    highest = Forest.unscored(len(vertex_of), tree.children).maxima(vertex_of)
-    names = highest[tree.children]
-    is_kept = names[:, 0] != names[:, 1]
-    children = Forest.from_names(names[is_kept], n_vertices).children
+    pairs = vertex_of[Forest.unscored(len(vertex_of), tree.children).names]
+    # A vertex need not be a subtree, since a must-link comes before its copies.
+    is_kept = closes_no_cycle(pairs, n_vertices, Workers())
+    children = Forest.from_pairs(pairs[is_kept], n_vertices).children
     n_forced = int(np.count_nonzero(is_kept[: tree.n_forced]))
     return Forest(n_vertices, children, -tree.heights[is_kept], n_forced)
 

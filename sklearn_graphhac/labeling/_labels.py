@@ -54,7 +54,7 @@ def label_on_graph(fitted: FittedTree, rule: Rule) -> np.ndarray:
     of_vertices[fitted.graph.vertex_of] = fitted.tree.cut(
         **{rule.criterion: rule.value}
     )
-    moved = fitted.network.sharpen(of_vertices, fitted.workers)
+    moved = fitted.network.sharpen(fitted.obey(of_vertices), fitted.workers)
     return _without_small(fitted, moved, rule.min_size)
 
 

@@ -156,7 +156,8 @@ def take_certain_edges(
     task: Task,
     bans: ClusterBans,
     edges: np.ndarray,
-    point_radii: np.ndarray,
+    radii: np.ndarray,
+    last_listed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class KdTreeMerging(ClusterMerging):

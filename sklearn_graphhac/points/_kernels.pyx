@@ -10,7 +10,7 @@ cimport cython
 from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON
-from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.math cimport INFINITY, fabs, isnan, nextafter, sqrt
 from libc.stdint cimport INT32_MAX, UINT64_MAX, int32_t, int64_t, int8_t, uint64_t, uint8_t
 from libcpp.algorithm cimport copy_n, fill_n, lower_bound, nth_element, sort
 from libcpp.utility cimport pair
@@ -50,6 +50,7 @@ from .._core.heap cimport (
     open_queue,
     peek,
     pop,
+    precedes,
     push,
     take_top,
     top_key,

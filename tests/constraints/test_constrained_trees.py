@@ -215,14 +215,15 @@ def test_equal_rows_on_the_graph(linkage, seed, kind, n):
     known = Knowledge.draw(kind, n, rng)
     options = {"n_neighbors": None, "bandwidth": 1.0}
     weights = 1 / (1 + cdist(X, X)) - np.eye(n)
+    equal = cdist(X, X) == 0
     model = GraphAgglomerativeClustering(
         None, similarity_threshold=0.4, linkage=linkage, **options
     )
     model.fit(X, **known.arguments)
-    assert_greedy_on_graph(weights, model.dendrogram_, linkage, known)
+    assert_greedy_on_graph(weights, model.dendrogram_, linkage, known, equal=equal)
     graph = similarity_graph(X, **options)
     tree = graph_hac(graph, linkage=linkage, **known.arguments)
-    assert_greedy_on_graph(weights, tree, linkage, known)
+    assert_greedy_on_graph(weights, tree, linkage, known, equal=equal)
     assert graph.n_vertices == len(np.unique(X, axis=0))
 
 
@@ -332,3 +333,54 @@ def test_no_threshold_or_size_parts_a_must_link():
     assert_array_equal(model.labels_, [0, 1, 0, 0])
     assert_array_equal(model.cut(similarity_threshold=np.inf), [0, 1, 0, 0])
     assert_array_equal(model.cut(1, max_cluster_size=2), [0, 1, 0, 0])
+
+
+@pytest.mark.parametrize("linkage", ["average", "complete", "ward"])
+def test_a_must_link_takes_the_copies_along(linkage):
+    X = np.repeat([[0.0], [9.0], [9.5]], 3, axis=0)
+    model = GraphAgglomerativeClustering(None, distance_threshold=0.1, linkage=linkage)
+    assert model.fit_predict(X, must_link=[(0, 3)]).tolist() == [0] * 6 + [1] * 3
+    assert model.cut(8).tolist() == [0, 1, 2, 0, 3, 4, 5, 6, 7]
+    labels = model.fit_predict(X, must_link=[(0, 3)], cannot_link=[(1, 3)])
+    assert labels.tolist() == [0, 1, 0, 0, 0, 0, 2, 2, 2]
+
+
+def test_linked_empty_rows_keep_the_third_under_an_early_stop(large_path, rng):
+    sets = rng.random((200, 300)) < 0.03
+    sets[:3] = False
+    model = GraphAgglomerativeClustering(
+        None, distance_threshold=0.2, metric="jaccard", compute_full_tree=False
+    )
+    with LINKAGE_ROUTES.force("radius"):
+        labels = model.fit_predict(sparse.csr_array(sets), must_link=[(0, 1)])
+    assert labels[:4].tolist() == [0, 0, 0, 1]
+
+
+def labels_by_naive_kruskal(distances, known, threshold):
+    """Equally long edges come in the order of their lower ends, then of the higher."""
+    labels, banned = np.arange(known.n), known.banned
+    firsts, seconds = np.nonzero(np.triu(distances < threshold, 1))
+    for edge in np.argsort(distances[firsts, seconds], kind="stable"):
+        is_first = labels == labels[firsts[edge]]
+        is_second = labels == labels[seconds[edge]]
+        if not banned[np.ix_(is_first, is_second)].any():
+            labels[is_second] = labels[firsts[edge]]
+    return labels
+
+
+@pytest.mark.parametrize("route", [*SINGLE_ROUTES, "radius"])
+@pytest.mark.parametrize("kind", ["five groups", "small groups", "pairs"])
+def test_single_linkage_under_bans_has_one_order_of_ties(route, kind, large_path, rng):
+    if route == "spanning_kd_tree":
+        X, metric, threshold = rng.integers(7, size=(300, 3)), "euclidean", 1.5
+    else:
+        X, metric, threshold = rng.random((300, 11)) < 0.4, "jaccard", 0.55
+    X = rng.permutation(np.unique(X[X.any(axis=1)], axis=0))
+    known = Knowledge.draw(kind, len(X), rng)
+    known.cannot_link = np.column_stack([np.arange(20), np.arange(20, 40)])
+    expected = labels_by_naive_kruskal(cdist(X, X, metric), known, threshold)
+    for stop in [threshold] if route == "radius" else [threshold, np.inf]:
+        with LINKAGE_ROUTES.force(route) as taken:
+            model = fit_on_points(X, "single", known, stop, metric=metric)
+        assert taken[0] == route
+        assert same_partition(model.cut(distance_threshold=threshold), expected)

@@ -16,7 +16,7 @@ Cost: a round is linear in the points, and reads a list again only once its best
 has joined the point's own component.
 
 From its siblings:
-- `_component_search`: are_foreign
+- `_component_search`: Exit, are_foreign, is_shorter
 """
 
 
@@ -27,13 +27,6 @@ cdef struct PointNeighbors:
     double radius
 
 
-# The shortest edge out of a component that one of its points, or all, know of.
-cdef struct Exit:
-    int32_t source
-    int32_t target  # -1 if `distance` is only a lower bound
-    double distance
-
-
 @cython.final
 cdef class Boruvka:
     cdef double threshold
@@ -41,7 +34,7 @@ cdef class Boruvka:
     cdef ClusterBans owner_of_bans
     cdef list arrays  # keeps alive what the lists point into
     cdef Buffer[PointNeighbors] lists
-    cdef Buffer[Exit] exits  # of each point
+    cdef Buffer[Exit] exits  # of each point; a bound if it knows of none
     cdef Buffer[Exit] shortest  # of each component, among its listed edges
     cdef Buffer[double] radii  # of each component: the least lower bound
     cdef int32_t[::1] component_of
@@ -112,7 +105,7 @@ cdef class Boruvka:
                 component = self.component_of[point]
                 if exit.target < 0:
                     self.radii[component] = min(self.radii[component], exit.distance)
-                elif exit.distance < self.shortest[component].distance:
+                elif is_shorter(exit, self.shortest[component]):
                     self.shortest[component] = exit
             if self.bans != NULL:
                 for component in range(self.n_components):
@@ -133,7 +126,7 @@ cdef class Boruvka:
         if is_in_no_group(self.bans, component):
             return True
         cdef int32_t other = self.component_of[exit.target]
-        return exit.distance <= min(self.shortest[other].distance, self.radii[other])
+        return exit.distance <= self.radii[other] and not is_shorter(self.shortest[other], exit)
 
     cdef inline bint is_foreign(self, int32_t own, int32_t point) noexcept nogil:
         return are_foreign(self.bans, own, self.component_of[point])
@@ -161,9 +154,11 @@ cdef class Boruvka:
         for index in range(listed.length):
             other = listed.neighbors[index]
             if listed.distances[index] <= least and other >= 0 and self.is_foreign(own, other):
-                if listed.distances[index] < least or target < 0:
+                if listed.distances[index] < least or target < 0 or other < target:
                     target = other
                     least = listed.distances[index]
+        if target < 0 and self.bans != NULL and least < INFINITY:
+            least = nextafter(least, -INFINITY)  # an unknown edge may win a tie
         self.exits[point] = Exit(point, target, least)
 
     def find_uncertain(self):
@@ -204,7 +199,7 @@ cdef class Boruvka:
                 exit = self.shortest[component]
                 first = find_set(parents.data(), component)
                 second = find_set(parents.data(), self.component_of[exit.target])
-                # Only equally long edges can form a cycle, or ban each other.
+                # Two components may share an edge, and equally long ones may form a cycle.
                 if are_foreign(self.bans, first, second):
                     unite_bans(self.bans, min(first, second), max(first, second))
                     parents[max(first, second)] = min(first, second)

@@ -4,7 +4,8 @@ Without constraints, it comes from Borůvka's method. With them, Kruskal's algor
 as far as the lists of neighbours allow. The points that have used up their lists then
 search again, among the clusters that they may still join.
 
-The constants change the time, and which of two equally long edges is taken.
+The constants change the time, and without constraints which of two equally long edges
+is taken.
 """
 
 from collections.abc import Callable
@@ -104,7 +105,11 @@ def _spanning_tree(
     forest = Boruvka(linked, problem.limit(is_squared=False))
     workers = problem.workers.for_work(n_points)
     if lists:
-        forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.flat, lists.radii)
+        # These lists hold just some of the points at their radius, in no order.
+        radii = lists.radii
+        if vertices.has_bans:
+            radii = np.where(radii < np.inf, np.nextafter(radii, -np.inf), radii)
+        forest.set_lists(np.arange(n_points, dtype=np.int32), *lists.flat, radii)
     with workers.progress("Merging", n_points - 1) as show:
         while forest.n_components > 1:
             bans = _bans_of_components(vertices, forest)
@@ -153,16 +158,19 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
     assert bans is not None
     edges = np.empty(0, MERGE)
     radii = np.zeros(len(points))
+    last_listed = np.full(len(points), -1, np.int32)
     if lists := vertices.neighbor_lists(LISTED_CLUSTERS, workers):
         edges = _with_lists(edges, points, lists, limit)
         radii = lists.radii.copy()
     taken = []
     n_searches = 0
     while True:
-        is_taken, is_waiting = workers.run(take_certain_edges, bans, edges, radii)
+        is_taken, is_waiting = workers.run(
+            take_certain_edges, bans, edges, radii, last_listed
+        )
         taken.append(edges[is_taken])
         edges = edges[is_waiting]
-        queries = _without_known_edge(edges, radii, limit)
+        queries = _without_known_edge(edges, radii, last_listed, limit)
         if len(queries) == 0:
             break
         _announce_if_slow(n_searches, len(queries), len(points))
@@ -177,6 +185,8 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
         lists = Lists(*found)
         edges = _with_lists(edges, queries, lists, limit)
         radii[queries] = lists.radii
+        is_farthest = lists.distances == lists.radii[:, None]
+        last_listed[queries] = lists.indices.max(axis=1, initial=-1, where=is_farthest)
         n_searches += len(queries)
     logger.debug("Kruskal took %d passes and %d searches", len(taken), n_searches)
     # An edge that a tie has banned leaves no trace in the heights.
@@ -192,16 +202,19 @@ def _with_lists(
     both = np.concatenate(
         [edges, to_merges(ends, -listed.values)[listed.values <= limit]]
     )
-    return both.take(np.argsort(-both["similarity"], kind="stable"))
+    lower = np.minimum(both["first"], both["second"]).astype(np.int64)
+    pairs = (lower << 32) + np.maximum(both["first"], both["second"])
+    return both.take(np.lexsort((pairs, -both["similarity"])))
 
 
 def _without_known_edge(
-    edges: np.ndarray, radii: np.ndarray, limit: float
+    edges: np.ndarray, radii: np.ndarray, last_listed: np.ndarray, limit: float
 ) -> np.ndarray:
     """Return the points whose shortest allowed edge only a search can tell."""
     needs_search = radii <= limit
-    sources = edges["first"]
-    needs_search[sources[-edges["similarity"] <= radii[sources]]] = False
+    sources, lengths = edges["first"], -edges["similarity"]
+    wins_tie = (lengths == radii[sources]) & (edges["second"] <= last_listed[sources])
+    needs_search[sources[(lengths < radii[sources]) | wins_tie]] = False
     return np.flatnonzero(needs_search).astype(np.int32)
 
 

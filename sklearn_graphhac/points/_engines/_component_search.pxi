@@ -5,6 +5,10 @@ A point of another component is called *foreign*, unless the two components are 
 Invariant: every foreign point that a result lacks is at least its radius away, or lies in
 a component from which the result has a nearer one.
 
+Under cannot-links, the order of equally long edges decides which clusters form. Every route
+then takes them in the order of `is_shorter`, and a search lists the lowest of equally
+near points.
+
 Cost: in a k-d tree, nodes within one component are skipped whole, and so are most that
 hold only banned ones. Otherwise each query is measured against all foreign points.
 
@@ -24,6 +28,24 @@ cdef enum:
     FEW_COMPONENTS = 512
 
 
+# An edge out of a component, or a bound on such edges.
+cdef struct Exit:
+    int32_t source
+    int32_t target  # -1 in a bound, which then comes before all edges of its length
+    double distance
+
+
+cdef inline bint is_shorter(Exit first, Exit second) noexcept nogil:
+    """Order edges by their length, then by their lower end, and then by the higher."""
+    if first.distance != second.distance:
+        return first.distance < second.distance
+    cdef int32_t first_lower = min(first.source, first.target)
+    cdef int32_t second_lower = min(second.source, second.target)
+    if first_lower != second_lower:
+        return first_lower < second_lower
+    return max(first.source, first.target) < max(second.source, second.target)
+
+
 # The components of a k-d tree's points. In a word, a component is the bit of its number
 # modulo 64.
 cdef struct TreeComponents:
@@ -40,7 +62,8 @@ def search_kd_tree(
 ):
     """Return one neighbour for each query, and its distance; or -1 and a radius.
 
-    Only distances under the cutoff of a query's component are sought.
+    Only distances under the cutoff of a query's component are sought, and under bans those
+    equal to it too.
     """
     cdef KdTree* tree = &index.tree
     cdef int32_t[:, ::1] neighbors = np.empty((queries.shape[0], 1), np.int32)
@@ -87,6 +110,8 @@ def search_kd_tree(
                     cutoff = sqrt(found.key) if takes_root else found.key
                 neighbors[query, 0] = found.item
                 distances[query, 0] = cutoff
+                if found.item < 0 and labels.bans != NULL:
+                    distances[query, 0] = nextafter(cutoff, INFINITY)
     return neighbors.base, distances.base
 
 
@@ -150,21 +175,28 @@ cdef Entry nearest_foreign(
     cdef Traversal walk
     cdef Pending pending
     cdef int64_t index, start
-    cdef int32_t label
+    cdef int32_t item
+    cdef bint seeks_ties = labels.bans != NULL
     walk.slack = 0
     start_at_place(tree, &walk, place)
     while walk.length:
         pending = next_node(&walk)
-        if pending.gap >= found.key or not may_hold_foreign(labels, pending.node, own):
+        if pending.gap > found.key or (pending.gap == found.key and not seeks_ties):
+            continue
+        if not may_hold_foreign(labels, pending.node, own):
             continue
         if pending.node < first_leaf(tree):
             descend(tree, &walk, pending.node)
             continue
         start = leaf_start(tree, pending.node)
         for index in range(measure_leaf(tree, &walk, pending.node, norms)):
-            label = labels.of_places[start + index]
-            if norms[index] < found.key and are_foreign(labels.bans, own, label):
-                found = Entry(norms[index], 0, tree.items[start + index])
+            if norms[index] > found.key:
+                continue
+            item = tree.items[start + index]
+            if norms[index] == found.key and (not seeks_ties or 0 <= found.item < item):
+                continue
+            if are_foreign(labels.bans, own, labels.of_places[start + index]):
+                found = Entry(norms[index], 0, item)
     return found
 
 
@@ -208,6 +240,7 @@ cdef int search_band_of_points(
     cdef int64_t number, row, column
     cdef int32_t own = components[band.names[0]]
     cdef int32_t point
+    cdef Entry found
     cdef Entry* best
     cdef Buffer[int32_t] allowed
     if bans != NULL:
@@ -227,7 +260,8 @@ cdef int search_band_of_points(
             best = &running[row]
             for column in range(piece.count):
                 point = piece.names[column]
-                if distances[row * piece.count + column] >= nearest[row * count].key:
+                found = Entry(distances[row * piece.count + column], -point, point)
+                if not precedes(nearest[row * count], found):
                     continue
                 if components[point] == components[band.names[row]]:
                     continue
@@ -235,8 +269,8 @@ cdef int search_band_of_points(
                     close_component(
                         nearest + row * count, count, best, bans, components, band.names[row]
                     )
-                if distances[row * piece.count + column] < best.key:
-                    best[0] = Entry(distances[row * piece.count + column], -point, point)
+                if found.key < best.key:
+                    best[0] = found
     for row in range(band.count):
         close_component(
             nearest + row * count, count, &running[row], bans, components, band.names[row]
