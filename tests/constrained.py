@@ -141,7 +141,7 @@ class ConstrainedReplay:
         return np.where(is_missing, np.inf, row)
 
     def check(self, tree, known, claimed, limit=np.inf, epsilon=0.0):
-        """Require links, copies, greedy merges up to a cost, joins, and banned joins."""
+        """Require links, copies, greedy merges up to a cost, and then the joins."""
         n = known.n
         n_forced = n - len(np.unique(known.together, axis=0))
         assert (tree.n_leaves, tree.n_forced) == (n, n_forced)

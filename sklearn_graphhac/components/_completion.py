@@ -19,6 +19,7 @@ from ..neighbors import (
     fill_missing,
     principal_axes,
     project,
+    scale_for_squares,
     search_exactly,
 )
 from ..points import Linkage, Vertices, link
@@ -165,8 +166,8 @@ def find_centroids(
 ) -> tuple[Matrix, np.ndarray]:
     """Return the centroid and the size of each cluster."""
     sizes, mixing = mixing_of(labels, vertex_sizes)
-    if points.metric.name == WITH_MISSING:
-        points = MetricRows(fill_missing(points.rows), points.metric)
+    if points.metric.norm is None:
+        points = MetricRows(_as_coordinates(points), points.metric)
     if is_projected(points, len(sizes)):
         return mixing @ _project(points, workers), sizes
     if sparse.issparse(points.rows):
@@ -176,6 +177,17 @@ def find_centroids(
     pieces = workers.chunks(points.n_points, SUMMED_VALUES // points.width)
     centroids = sum(mixing[:, piece] @ points.take(piece) for piece in pieces)
     return np.ascontiguousarray(centroids), sizes
+
+
+def _as_coordinates(points: MetricRows) -> Matrix:
+    """Return rows that have means and squares, though their metric is no norm."""
+    rows = points.rows
+    if points.metric.name == WITH_MISSING:
+        return fill_missing(rows)
+    if points.metric.record.is_boolean:
+        return (rows != 0).astype(np.float32)
+    scale = scale_for_squares(max(rows.max(), -rows.min()))
+    return rows if scale == 1 else rows.astype(float) * scale
 
 
 def _project(points: MetricRows, workers: Workers) -> np.ndarray:

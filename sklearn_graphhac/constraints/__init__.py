@@ -5,6 +5,7 @@ from ._constraints import (
     bans_if_any,
     closes_no_cycle,
     forced_merges,
+    greatest_labels,
     unite_allowed,
 )
 from ._input import read_constraints

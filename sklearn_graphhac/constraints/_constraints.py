@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._core import Stored, Workers, renumber
 from ..tree import Forest, number_by_appearance
-from ._kernels import ClusterBans
+from ._kernels import ClusterBans, Recoloring
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,34 @@ class Constraints(Stored):
         admitted[items[~is_united & (pairs[:, 0] != items)]] = -1
         return admitted
 
+    def recolor(
+        self, labels: np.ndarray, shares_inside: np.ndarray, workers: Workers
+    ) -> np.ndarray | None:
+        """Move items among the labels in use until they obey; None if that fails.
+
+        Of two items that break a ban, that with the lower share leaves first.
+        """
+        if self.has_links:
+            linked = self.linked_clusters()
+            moved = self.of_clusters(linked).recolor(
+                greatest_labels(labels, linked),
+                np.bincount(linked, shares_inside),
+                workers,
+            )
+            return None if moved is None else moved[linked]
+        if (self.groups.T @ (labels >= 0)).max() > labels.max() + 1:
+            return None
+        members = self.groups.tocsc()
+        recoloring = Recoloring(
+            self.groups.indptr.astype(np.int64),
+            self.groups.indices.astype(np.int32),
+            members.indptr.astype(np.int64),
+            members.indices.astype(np.int32),
+            labels,
+        )
+        order = np.argsort(shares_inside, kind="stable").astype(np.int64)
+        return workers.serial().run(recoloring.recolor, order)
+
     def split_copies(self, vertex_of: np.ndarray, workers: Workers) -> np.ndarray:
         """Return a finer vertex for each sample, so that equal rows obey too.
 
@@ -138,6 +166,13 @@ class Constraints(Stored):
         return number_by_appearance(
             renumber(classes * self.n_items + bans.find_clusters())
         )
+
+
+def greatest_labels(labels: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """Return one label for each set of items, which is -1 only if all of theirs are."""
+    greatest = np.full(sets.max() + 1, -1, np.int64)
+    np.maximum.at(greatest, sets, labels)
+    return greatest
 
 
 def forced_merges(constraints: Constraints | None) -> np.ndarray:

@@ -13,6 +13,17 @@ class ClusterBans:
     def copy_masks(self) -> np.ndarray: ...
     def find_clusters(self) -> np.ndarray: ...
 
+class Recoloring:
+    def __init__(
+        self,
+        group_offsets: np.ndarray,
+        groups: np.ndarray,
+        member_offsets: np.ndarray,
+        members: np.ndarray,
+        labels: np.ndarray,
+    ) -> None: ...
+    def recolor(self, task: Task, order: np.ndarray) -> np.ndarray | None: ...
+
 def nearest_allowed(
     task: Task,
     bans: ClusterBans,

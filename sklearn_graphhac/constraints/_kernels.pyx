@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
@@ -14,4 +15,5 @@ from ._bans cimport MASK_BITS, Summary, enter_group, mask_of, may_merge, unite_b
 from ._group_set cimport clear_groups
 
 include "_cluster_bans.pxi"
+include "_recoloring.pxi"
 include "_allowed_neighbors.pxi"

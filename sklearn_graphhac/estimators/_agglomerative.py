@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 
 from ..fitting import Fit, Input, Plan, grow, label, warn_of_graph_linkage
 from ..graph import read_samples
+from ..neighbors import warn_of_empty_rows
 from ._graph_estimator import GraphEstimator, describe_tree
 from ._state import read_columns
 
@@ -43,8 +44,9 @@ class GraphAgglomerativeClustering(GraphEstimator):
     linkage_on : {"auto", "graph", "points"}, default="auto"
         On the graph, only edges count: the fastest, and the best clusters for a
         given count. On points, the tree is scikit-learn's wherever the neighbour
-        search is exact; a fit warns if ``neighbor_search="auto"`` was not. ``"auto"``
-        is points for Ward and for a ``distance_threshold``, if X allows it.
+        search is exact and no distances tie; a fit warns if ``neighbor_search="auto"``
+        was not exact. ``"auto"`` is points for Ward and for a ``distance_threshold``,
+        if X allows it.
     epsilon : float, default=0.0
         Allows a merge that is less similar than the best one, by a factor of up to
         ``1 + epsilon``; 0 is exact. Try 0.1 on large graphs. It speeds up average and
@@ -241,6 +243,8 @@ class GraphAgglomerativeClustering(GraphEstimator):
             must_link=must_link,
         )
         plan.check_count(samples)
+        if plan.criterion != "n_clusters":
+            warn_of_empty_rows(samples.matrix, given.options.metric)
         hierarchy = grow(samples, plan, workers)
         labelling = label(hierarchy, plan.rule, workers)
         warn_of_graph_linkage(plan, hierarchy, labelling.labels)

@@ -29,7 +29,7 @@ from .._validation import (
 )
 from ..graph import read_connectivity
 from ..labeling import number_by_heap
-from ..neighbors import METRICS, SEARCHES, MetricRows, record_of
+from ..neighbors import METRICS, SEARCHES, MetricRows, record_of, warn_of_empty_rows
 from ..points import (
     NOT_REDUCIBLE,
     Linkage,
@@ -230,6 +230,8 @@ class DropIn(ClusterMixin, BaseEstimator):
         workers = Workers.from_n_jobs(self.n_jobs, self.verbose)
         n_leaves = X.shape[0]
         self._check_shape(X)
+        if self.distance_threshold is not None:
+            warn_of_empty_rows(X, self.metric)
         pairs = self._read_connectivity(X)
         is_full = self._needs_full_tree(n_leaves)
         n_merges = n_leaves - (1 if is_full else self.n_clusters)

@@ -12,6 +12,7 @@ from ..fitting import Fit, Input, Update
 from ..graph import GraphOptions
 from ..incremental import describe_changes
 from ..labeling import Rule
+from ..neighbors import warn_of_empty_rows
 from ._graph_estimator import GraphEstimator
 from ._state import Attributes, check_columns, read_columns
 
@@ -224,6 +225,9 @@ class IncrementalGraphClustering(GraphEstimator):
     def _add(self, X: Any, old: Fit | None, *, is_whole: bool) -> Self:
         update = self._update(old)
         rows = Input.of(X, update.options).checked(update.workers).rows
+        if self.distance_threshold is not None:
+            metric = update.options.metric
+            warn_of_empty_rows(rows, metric, has_earlier_rows=old is not None)
         if old is None:
             columns = read_columns(X, rows)
             old = update.start(rows)

@@ -53,9 +53,11 @@ def label(
     if previous is not None:
         return _continue(fitted(), rule, previous, n_removed)
     is_count = rule.criterion == "n_clusters" and not is_auto(rule.value)
-    if is_count and rule.min_size == 1 and (problem := count_problem(tree, rule.value)):
+    needs_repair = is_count and rule.value <= tree.n_banned
+    is_plain_count = is_count and rule.min_size == 1 and not needs_repair
+    if is_plain_count and (problem := count_problem(tree, rule.value)):
         raise ValueError(problem)
-    if rule.reads_graph:
+    if rule.reads_graph or needs_repair:
         labels = label_on_graph(fitted(), rule)
     else:
         labels = tree.cut(

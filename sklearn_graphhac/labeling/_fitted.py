@@ -1,6 +1,6 @@
 """A fitted tree and its graph, vertex by vertex."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -65,6 +65,12 @@ class FittedTree:
         return self.forest.clusters_of(rows < n_merges)
 
     @cached_property
+    def coarsest_allowed(self) -> np.ndarray:
+        """The clusters under the tree's banned rows."""
+        rows = np.arange(self.forest.n_leaves - 1)
+        return self.forest.clusters_of(rows < len(rows) - self.tree.n_banned)
+
+    @cached_property
     def neighbors(self) -> Ranks | None:
         """The lists of the search. A graph that was given has none."""
         return Ranks.of(self.graph, self.weights, self.workers)
@@ -97,15 +103,20 @@ class FittedTree:
         """That graph's weight between the two sides of each merge."""
         return self.forest.weights_between(self.trimmed_network.edges, self.workers)
 
+    def without_constraints(self) -> "FittedTree":
+        """Return the same graph, with a tree of average linkage that ignores them."""
+        forest = self.average_linkage(self.graph.matrix)
+        vertex_of = self.samples.vertex_of
+        tree = forest.to_dendrogram(vertex_of, np.zeros(len(forest.children)))
+        return replace(self, tree=tree, samples=replace(self.samples, constraints=None))
+
     def obey(self, labels: np.ndarray) -> np.ndarray:
         """Unite what must-links connect, and part banned clusters as the tree does."""
         if self.constraints is None:
             return labels
         labels = self.constraints.unite_linked(labels)
-        rows = np.arange(self.forest.n_leaves - 1)
-        allowed = self.forest.clusters_of(rows < len(rows) - self.tree.n_banned)
         is_parted = self.constraints.breaks_ban(labels)[labels]
-        return intersect(labels, np.where(is_parted, allowed, 0))
+        return intersect(labels, np.where(is_parted, self.coarsest_allowed, 0))
 
     def is_obeyed_by(self, labels: np.ndarray) -> bool:
         """Whether these clusters break no constraint."""

@@ -10,6 +10,7 @@ from ._automatic import AutomaticChoice
 from ._fitted import FittedTree
 from ._layers import choose_layers
 from ._refine import cut_to_cores, refine
+from ._repair import repair
 
 # No larger resolution parts more, and its multiples could overflow.
 LARGEST_RESOLUTION = 1e250
@@ -78,25 +79,43 @@ def label_layers(fitted: FittedTree, rule: Rule) -> np.ndarray:
 
 def label_by_count(fitted: FittedTree, n_clusters: int, rule: Rule) -> np.ndarray:
     """Give exactly so many clusters, of ``min_size`` samples or more, if there are."""
-    min_size = rule.min_size
+    min_size, least = rule.min_size, least_weight(rule.min_size)
+    if n_clusters <= fitted.tree.n_banned:
+        n_allowed = _cut_without_small(fitted, n_clusters, least).max() + 1
+        if n_allowed > n_clusters:
+            return _repaired(fitted, n_clusters, least, n_allowed)
     labels = None
     if rule.refines and n_clusters <= fitted.graph.n_vertices:
-        labels = refine(fitted, n_clusters, least_weight(min_size))
+        labels = refine(fitted, n_clusters, least)
     if labels is None and min_size == 1:
         return fitted.tree.cut(n_clusters)
     if labels is None:
-        labels = _cut_without_small(fitted, n_clusters, min_size)
+        labels = _cut_without_small(fitted, n_clusters, least)
+    if labels.max() + 1 < n_clusters:
+        warn(
+            f"No cut has more than {labels.max() + 1} clusters of {min_size} samples. "
+            "Lower n_clusters or min_cluster_size."
+        )
     if len(np.unique(fitted.tree_components[labels >= 0])) > n_clusters:
         warn_of_joins(fitted.tree, n_clusters)
     return number_by_appearance(labels[fitted.graph.vertex_of])
 
 
-def _cut_without_small(
-    fitted: FittedTree, n_clusters: int, min_size: int
+def _repaired(
+    fitted: FittedTree, n_clusters: int, least: float, n_allowed: int
 ) -> np.ndarray:
-    """Cut the tree of the vertices, so that equal rows stay together."""
+    labels = repair(fitted, n_clusters, least)
+    if labels is None:
+        raise ValueError(
+            f"No labels with n_clusters={n_clusters} were found that keep every "
+            f"cannot-link. The least count that this tree allows is {n_allowed}."
+        )
+    return number_by_appearance(labels)
+
+
+def _cut_without_small(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray:
+    """Cut the tree of the vertices. Cannot-links may leave it more clusters."""
     sizes = fitted.weights
-    least = least_weight(min_size)
     components = fitted.tree_components
     # A join is no merge, so small components do not add up to a cluster.
     is_noise = (np.bincount(components, sizes) < least)[components]
@@ -105,17 +124,6 @@ def _cut_without_small(
         fitted.forest, counted, n_clusters, least, n_banned=fitted.tree.n_banned
     )
     labels[is_noise] = -1
-    if labels.max() + 1 > n_clusters:
-        raise ValueError(
-            f"A cut at n_clusters={n_clusters} would break a cannot-link. With "
-            f"min_cluster_size={min_size}, the least count that this tree allows is "
-            f"{labels.max() + 1}."
-        )
-    if labels.max() + 1 < n_clusters:
-        warn(
-            f"No cut has more than {labels.max() + 1} clusters of {min_size} samples. "
-            "Lower n_clusters or min_cluster_size."
-        )
     return labels
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, renumber
-from ..constraints import ClusterBans, Constraints
+from ..constraints import ClusterBans, Constraints, greatest_labels
 from ..graph import CsrArrays
 from ._kernels import contract_edges, move_vertices, sum_cuts
 
@@ -51,10 +51,8 @@ class Network(NamedTuple):
         constraints = self.constraints
         if constraints is not None and constraints.has_links:
             linked = constraints.linked_clusters()
-            start = np.full(linked.max() + 1, -1, np.int64)
-            np.maximum.at(start, linked, labels)
             moved = self.contract(linked).move(
-                start,
+                greatest_labels(labels, linked),
                 workers,
                 resolution,
                 keeps_clusters=keeps_clusters,
@@ -80,6 +78,17 @@ class Network(NamedTuple):
         """Give the vertices at -1 the label of most of their edges. No other moves."""
         margins = np.where(labels < 0, 0, np.inf)
         return self.move(labels, workers, resolution=0, margins=margins)
+
+    def repair(self, labels: np.ndarray, workers: Workers) -> np.ndarray | None:
+        """Obey the constraints without a new cluster, or return None."""
+        assert self.constraints is not None
+        sources = self.edges.sources
+        is_inside = labels[sources] == labels[self.edges.neighbors]
+        inside = np.bincount(sources, self.edges.values * is_inside, len(labels))
+        shares = inside / np.where(self.volumes > 0, self.volumes, 1)
+        obeying = self.constraints.recolor(labels, shares, workers)
+        # That search sends a vertex to any cluster that may take it, near or not.
+        return None if obeying is None else self.move(obeying, workers)
 
     def connected_parts(self, labels: np.ndarray) -> np.ndarray:
         """Part the clusters that neither edges nor must-links hold together."""

@@ -33,14 +33,17 @@ def refine(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray | No
         candidates, cost = _for_shapes(fitted, n_clusters, least)
     else:
         candidates, cost = _from_two_starts(fitted, n_clusters, least)
-    is_noise = np.bincount(fitted.components, fitted.weights) < least
-    candidates = [
-        np.where(is_noise[fitted.components], -1, each) for each in candidates
-    ]
+    candidates = [without_noise(each, fitted, least) for each in candidates]
     valid = [
         labels for labels in candidates if is_valid(labels, fitted, n_clusters, least)
     ]
     return min(valid, key=lambda labels: cost(labels + 1), default=None)
+
+
+def without_noise(labels: np.ndarray, fitted: FittedTree, least: float) -> np.ndarray:
+    """Give -1 to the components that are too light for a cluster."""
+    is_noise = np.bincount(fitted.components, fitted.weights) < least
+    return np.where(is_noise[fitted.components], -1, labels)
 
 
 def _from_two_starts(fitted: FittedTree, n_clusters: int, least: float) -> Candidates:
@@ -109,15 +112,24 @@ def is_valid(
     labels: np.ndarray, fitted: FittedTree, n_clusters: int, least: float
 ) -> bool:
     """Whether count, sizes and constraints hold, and no cluster crosses needlessly."""
+    if not has_count(labels, fitted.weights, n_clusters, least):
+        return False
+    if not fitted.is_obeyed_by(labels):
+        return False
     is_labelled = labels >= 0
-    if not (is_labelled.all() or least > 1) or not fitted.is_obeyed_by(labels):
-        return False
-    totals = np.bincount(labels[is_labelled], fitted.weights[is_labelled], n_clusters)
-    if len(totals) != n_clusters or totals.min() < least:
-        return False
     components = renumber(fitted.components[is_labelled])
     pairs = np.unique(components * n_clusters + labels[is_labelled])
     return len(pairs) == n_clusters or components.max() >= n_clusters
+
+
+def has_count(
+    labels: np.ndarray, weights: np.ndarray | None, n_clusters: int, least: float
+) -> bool:
+    """Whether just so many clusters are heavy enough, and any noise is allowed."""
+    totals = np.bincount(labels + 1, weights, n_clusters + 1)
+    if totals[0] > 0 and least <= 1:
+        return False
+    return len(totals) == n_clusters + 1 and totals[1:].min() >= least
 
 
 def cut_to_cores(

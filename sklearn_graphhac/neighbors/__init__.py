@@ -34,9 +34,11 @@ from ._metric import (
     measure_in_column_order,
     record_of,
     resolve_metric,
+    scale_for_squares,
     set_distances,
     variances_of,
     warn_of_degrees,
+    warn_of_empty_rows,
     warn_of_pairwise_features,
 )
 from ._metric_rows import (

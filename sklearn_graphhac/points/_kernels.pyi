@@ -121,7 +121,9 @@ class Boruvka:
     n_components: int
     components: np.ndarray
     tree: np.ndarray
-    def __init__(self, components: np.ndarray, threshold: float) -> None: ...
+    def __init__(
+        self, components: np.ndarray, keys: np.ndarray, threshold: float
+    ) -> None: ...
     def obey(self, bans: ClusterBans | None) -> None: ...
     def set_lists(
         self,
@@ -143,6 +145,7 @@ def search_kd_tree(
     cutoffs: np.ndarray,
     takes_root: bool,
     cluster_bans: ClusterBans | None,
+    keys: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def search_all_pairs(
     task: Task,
@@ -151,13 +154,15 @@ def search_all_pairs(
     components: np.ndarray,
     count: int,
     bans: ClusterBans | None,
+    keys: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def take_certain_edges(
     task: Task,
     bans: ClusterBans,
     edges: np.ndarray,
+    keys: np.ndarray,
     radii: np.ndarray,
-    last_listed: np.ndarray,
+    last_ties: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class KdTreeMerging(ClusterMerging):

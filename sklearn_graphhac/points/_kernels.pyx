@@ -11,7 +11,16 @@ from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isnan, nextafter, sqrt
-from libc.stdint cimport INT32_MAX, UINT64_MAX, int32_t, int64_t, int8_t, uint64_t, uint8_t
+from libc.stdint cimport (
+    INT32_MAX,
+    INT64_MAX,
+    UINT64_MAX,
+    int32_t,
+    int64_t,
+    int8_t,
+    uint64_t,
+    uint8_t,
+)
 from libcpp.algorithm cimport copy_n, fill_n, lower_bound, nth_element, sort
 from libcpp.utility cimport pair
 
@@ -52,6 +61,7 @@ from .._core.heap cimport (
     pop,
     precedes,
     push,
+    sink,
     take_top,
     top_key,
 )
@@ -59,7 +69,6 @@ from .._core.products cimport float32_margin, multiply_rows, squared_norm
 from .._core.selection cimport select
 from .._core.support cimport Buffer, Edge, mix_bits, prefetch, vectorised, vectorised_real
 from .._core.table cimport Table, find_slot, make_room, occupy
-from .._core.top_k cimport offer_neighbor
 from .._core.union_find cimport find_set, make_singletons
 from ..constraints._bans cimport (
     Bans,

@@ -82,6 +82,7 @@ class Vertices:
     # be as a search takes them, and not yet prepared.
     search_within: Callable[[float], Lists] | None = None
     constraints: Constraints | None = None
+    numbers: np.ndarray | None = None  # among all vertices, if these are only some
 
     @cached_property
     def forced(self) -> np.ndarray:
@@ -92,6 +93,21 @@ class Vertices:
     def has_bans(self) -> bool:
         """Whether some clusters may not merge."""
         return self.constraints is not None and self.constraints.has_bans
+
+    @property
+    def tie_keys(self) -> np.ndarray:
+        """A key for each vertex. Those of its ends give an edge its place among ties.
+
+        Under bans, that order decides which clusters form, so all routes share it. It
+        is random but fixed: in the order of their numbers, all points would want the
+        same few partners, and would have to search again and again.
+        """
+        if not self.has_bans:
+            return np.zeros(len(self.weights), np.int64)
+        numbers = np.arange(len(self.weights)) if self.numbers is None else self.numbers
+        # NumPy promises that this generator never changes.
+        generator = np.random.RandomState(0)
+        return generator.randint(2**62, size=numbers[-1] + 1, dtype=np.int64)[numbers]
 
     def bans_after_links(self, workers: Workers) -> ClusterBans | None:
         """Return the bans for one run of a kernel, with the forced merges made."""

@@ -146,6 +146,12 @@ KERNELS = [
     ("nearest_allowed", lambda: constrained("average", "graph", cannot_link=[(0, 1)])),
     ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
+    (
+        "recolor",
+        lambda: constrained(
+            "average", "graph", cannot_link_groups=np.arange(len(MANY)) // 2
+        ),
+    ),
     ("merge_closest_pairs", lambda: linkage(MANY, "centroid")),
     ("encode_all", by_center_codes),
     ("link_closest_in_matrix", lambda: linkage(np.ones(6), "median")),

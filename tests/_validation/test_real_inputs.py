@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_graphhac import (
     AgglomerativeClustering,
+    IncrementalGraphClustering,
     InputWarning,
     SpectralDasguptaTree,
     graph_hac,
@@ -457,3 +458,24 @@ def test_column_names_are_checked_before_any_work():
 def test_an_error_in_saving_names_the_users_path(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"missing.tree\.npz"):
         graph_hac([[0]]).save(tmp_path / "missing" / "tree.npz")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("metric", ["cosine", "jaccard"])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_rows_of_zeros_warn_under_a_threshold(metric, container):
+    rows = container(np.eye(5, 2))
+    options = {"distance_threshold": 0.2, "metric": metric}
+    graph_model = G(None, **options)
+    stream = IncrementalGraphClustering(None, **options)
+    for model in graph_model, stream:
+        with pytest.warns(UserWarning, match="rows of zeros, 3 in all"):
+            assert model.fit_predict(rows).tolist() == [0, 1, 2, 2, 2]
+    with pytest.warns(UserWarning, match="rows of zeros, 1 in all"):
+        stream.partial_fit(rows[:3])
+    stream.partial_fit(rows[:2])
+    graph_model.fit(rows, sample_weight=[1, 1, 1, 0, 0])
+    graph_model.set_params(metric="euclidean").fit(rows)
+    graph_model.set_params(metric=metric, n_clusters=3, distance_threshold=None).fit(
+        rows
+    )

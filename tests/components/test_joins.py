@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.datasets import make_blobs
 
 from sklearn_graphhac import GraphAgglomerativeClustering, SpectralDasguptaTree
+from sklearn_graphhac.components import _completion
 
 pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
@@ -31,3 +32,15 @@ def test_thousands_of_components_join_near_ones_first(container, n_rows):
         None, similarity_threshold=1, compute_full_tree=False
     )
     assert same_partition(model.fit(container(data)).cut(4), blobs)
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "dice", "hamming", "canberra"])
+def test_huge_values_under_a_metric_without_a_norm(metric, monkeypatch, rng):
+    monkeypatch.setattr(_completion, "MANY_CENTROIDS", 20)
+    halves = np.arange(60) % 2
+    bits = (rng.random((60, 40)) < 0.8) & (np.arange(40) % 2 == halves[:, None])
+    model = GraphAgglomerativeClustering(
+        None, similarity_threshold=2, compute_full_tree=False, metric=metric
+    )
+    values = 1e120 if metric in ("hamming", "canberra") else 1e120 ** rng.random(40)
+    assert same_partition(model.fit(bits * values).cut(2), halves)

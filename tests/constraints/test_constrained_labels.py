@@ -1,5 +1,7 @@
 """No label breaks a constraint, whatever chose it."""
 
+import warnings
+
 import numpy as np
 import pytest
 from constrained import KINDS, Knowledge
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from oracles import same_partition
-from sklearn.datasets import make_blobs
+from sklearn.datasets import load_digits, make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
@@ -101,3 +103,59 @@ def test_a_row_of_weight_zero_obeys_and_moves_nothing():
     assert_array_equal(model.labels_, [0, 0, 1, -1, 1, 1])
     assert same_partition(model.cut(2), model.labels_)
     assert_array_equal(model.predict(X), [0, 0, 1, 0, 0, 1])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"refine": True}, {"linkage": "ward"}, {"min_cluster_size": 5}]
+)
+@pytest.mark.parametrize(("n_moments", "n_voices"), [(60, 2), (100, 4)])
+def test_voices_at_one_moment_are_told_apart(n_moments, n_voices, options, rng):
+    voices = np.tile(np.arange(n_voices), n_moments)
+    X = rng.normal(size=(len(voices), 16)) + 3 * np.eye(16)[voices]
+    known = Knowledge(len(X), cannot_link_groups=np.arange(len(X)) // n_voices)
+    model = Model(n_voices, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        labels = model.fit_predict(X, **known.arguments)
+    known.assert_obeyed_by(labels)
+    assert model.n_clusters_ == n_voices
+    assert adjusted_rand_score(voices, labels) > 0.9
+    assert_array_equal(model.predict(X), labels)
+    assert model.cut(n_voices).max() + 1 == model.dendrogram_.n_banned + 1 > n_voices
+
+
+@pytest.mark.parametrize(("n_pairs", "least_ari"), [(800, 0.83), (50_000, 0.99)])
+def test_true_pairs_of_digits_give_ten_clusters(n_pairs, least_ari, rng):
+    X, y = load_digits(return_X_y=True)
+    pairs = rng.integers(len(y), size=(n_pairs, 2))
+    is_same = y[pairs[:, 0]] == y[pairs[:, 1]]
+    known = Knowledge(
+        len(y), cannot_link=pairs[~is_same], must_link=pairs[is_same][:50]
+    )
+    model = Model(10).fit(X, **known.arguments)
+    assert model.dendrogram_.n_banned >= model.n_clusters_ == 10
+    known.assert_obeyed_by(model.labels_)
+    assert adjusted_rand_score(y, model.labels_) > least_ari
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(2, 3), st.booleans())
+@settings(max_examples=60)
+def test_a_count_is_refused_only_if_no_labels_have_it(seed, count, has_copies):
+    rng = np.random.default_rng(seed)
+    X = rng.random((8, 2))[rng.integers(3, size=8) if has_copies else slice(None)]
+    pairs = np.argwhere(np.triu(rng.random((8, 8)) < 0.25 * (count - 1), 1))
+    every = np.indices([count] * 8).reshape(8, -1)
+    model = Model(count, n_neighbors=3)
+    if np.all(every[pairs[:, 0]] != every[pairs[:, 1]], axis=0).any():
+        labels = model.fit_predict(X, cannot_link=pairs)
+        Knowledge(8, cannot_link=pairs).assert_obeyed_by(labels)
+        assert set(labels) == set(range(count))
+    else:
+        with pytest.raises(ValueError, match=r"No labels .* every cannot-link"):
+            model.fit(X, cannot_link=pairs)
+
+
+def test_equal_rows_part_if_the_count_needs_it():
+    X = [[0.0], [0.0], [5.0], [9.0]]
+    labels = Model(2).fit_predict(X, cannot_link=[(0, 2), (2, 3), (3, 1)])
+    assert labels.tolist() == [0, 1, 1, 0]

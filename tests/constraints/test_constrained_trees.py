@@ -345,6 +345,7 @@ def test_a_must_link_takes_the_copies_along(linkage):
     assert labels.tolist() == [0, 1, 0, 0, 0, 0, 2, 2, 2]
 
 
+@pytest.mark.filterwarnings("ignore:X has rows of zeros")
 def test_linked_empty_rows_keep_the_third_under_an_early_stop(large_path, rng):
     sets = rng.random((200, 300)) < 0.03
     sets[:3] = False
@@ -357,10 +358,11 @@ def test_linked_empty_rows_keep_the_third_under_an_early_stop(large_path, rng):
 
 
 def labels_by_naive_kruskal(distances, known, threshold):
-    """Equally long edges come in the order of their lower ends, then of the higher."""
+    """Equally long edges come in the order of the exclusive or of their ends' keys."""
+    keys = np.random.RandomState(0).randint(2**62, size=known.n, dtype=np.int64)
     labels, banned = np.arange(known.n), known.banned
     firsts, seconds = np.nonzero(np.triu(distances < threshold, 1))
-    for edge in np.argsort(distances[firsts, seconds], kind="stable"):
+    for edge in np.lexsort((keys[firsts] ^ keys[seconds], distances[firsts, seconds])):
         is_first = labels == labels[firsts[edge]]
         is_second = labels == labels[seconds[edge]]
         if not banned[np.ix_(is_first, is_second)].any():
@@ -374,7 +376,7 @@ def test_single_linkage_under_bans_has_one_order_of_ties(route, kind, large_path
     if route == "spanning_kd_tree":
         X, metric, threshold = rng.integers(7, size=(300, 3)), "euclidean", 1.5
     else:
-        X, metric, threshold = rng.random((300, 11)) < 0.4, "jaccard", 0.55
+        X, metric, threshold = rng.random((300, 16)) < 0.3, "jaccard", 0.51
     X = rng.permutation(np.unique(X[X.any(axis=1)], axis=0))
     known = Knowledge.draw(kind, len(X), rng)
     known.cannot_link = np.column_stack([np.arange(20), np.arange(20, 40)])

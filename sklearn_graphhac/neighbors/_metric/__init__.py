@@ -7,6 +7,7 @@ from ._fitted import (
     check_container,
     checked_distances,
     has_nan,
+    scale_for_squares,
 )
 from ._kernels import (
     Formula,
@@ -40,5 +41,6 @@ from ._records import (
     record_of,
     resolve_metric,
     warn_of_degrees,
+    warn_of_empty_rows,
     warn_of_pairwise_features,
 )

@@ -311,3 +311,19 @@ def warn_of_pairwise_features(X: Any) -> None:
             "use metric='precomputed'; for an adjacency matrix, "
             "metric='precomputed_similarity'."
         )
+
+
+def warn_of_empty_rows(X: Any, metric: Any, *, has_earlier_rows: bool = False) -> None:
+    """Warn, for a fit at a threshold, if rows of zeros will count as duplicates."""
+    record = record_of(metric)
+    if not (record.is_angular or record.is_boolean):
+        return
+    has_values = np.diff(X.indptr) if sparse.issparse(X) else X.any(axis=1)
+    n_empty = len(has_values) - np.count_nonzero(has_values)
+    if n_empty + has_earlier_rows > 1:
+        warn(
+            f"X has rows of zeros, {n_empty} in all, and under metric={metric!r} such "
+            "rows count as duplicates of each other. Texts give them if they are too "
+            "short for the n-grams, or outside the vocabulary. Leave them out, or "
+            "vectorize with analyzer='char_wb', which pads short words."
+        )

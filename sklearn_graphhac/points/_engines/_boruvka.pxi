@@ -30,6 +30,7 @@ cdef struct PointNeighbors:
 @cython.final
 cdef class Boruvka:
     cdef double threshold
+    cdef const int64_t[::1] keys  # of the points, for ties
     cdef Bans* bans  # of the components; NULL if there are none
     cdef ClusterBans owner_of_bans
     cdef list arrays  # keeps alive what the lists point into
@@ -42,16 +43,17 @@ cdef class Boruvka:
     cdef readonly int64_t n_components
     cdef int64_t n_edges
 
-    def __init__(self, components, double threshold):
+    def __init__(self, components, keys, double threshold):
         """Start from some components, numbered from 0 without gaps."""
         cdef int32_t n_points = len(components)
+        self.keys = keys
         self.threshold = threshold
         self.arrays = []
         self.n_components = components.max() + 1
         self.component_of = components.astype(np.int32)
         self.edges = np.empty(n_points, MERGE)
         self.lists.assign(n_points, PointNeighbors(NULL, NULL, 0, 0))
-        self.exits.assign(n_points, Exit(0, -1, 0))
+        self.exits.assign(n_points, Exit(0, -1, 0, 0))
 
     @property
     def components(self):
@@ -98,7 +100,7 @@ cdef class Boruvka:
             ):
                 check_cancelled(&task.signal)
                 self.update_exit(point)
-            self.shortest.assign(self.n_components, Exit(-1, -1, INFINITY))
+            self.shortest.assign(self.n_components, Exit(-1, -1, INFINITY, 0))
             self.radii.assign(self.n_components, INFINITY)
             for point in range(self.exits.size()):
                 exit = self.exits[point]
@@ -146,20 +148,24 @@ cdef class Boruvka:
         cdef int32_t target = self.exits[point].target
         cdef int32_t other
         cdef PointNeighbors listed = self.lists[point]
-        cdef double least = listed.radius
+        cdef Exit best = Exit(point, -1, listed.radius, INT64_MAX)
+        cdef Exit edge
         cdef int64_t index
         if target < 0 or self.is_foreign(own, target):
             return
-        target = -1
         for index in range(listed.length):
             other = listed.neighbors[index]
-            if listed.distances[index] <= least and other >= 0 and self.is_foreign(own, other):
-                if listed.distances[index] < least or target < 0 or other < target:
-                    target = other
-                    least = listed.distances[index]
-        if target < 0 and self.bans != NULL and least < INFINITY:
-            least = nextafter(least, -INFINITY)  # an unknown edge may win a tie
-        self.exits[point] = Exit(point, target, least)
+            if other < 0 or listed.distances[index] > best.distance:
+                continue
+            if self.is_foreign(own, other):
+                edge = Exit(point, other, listed.distances[index], 0)
+                if self.bans != NULL:
+                    edge.tie = self.keys[point] ^ self.keys[other]
+                if is_shorter(edge, best):
+                    best = edge
+        if best.target < 0 and self.bans != NULL and best.distance < INFINITY:
+            best.distance = nextafter(best.distance, -INFINITY)  # an unknown edge may win a tie
+        self.exits[point] = best
 
     def find_uncertain(self):
         """Return the points that must search, and each component's limit for that."""

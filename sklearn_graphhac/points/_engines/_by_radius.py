@@ -50,7 +50,8 @@ def by_radius(problem: LinkageProblem) -> Merges:
     rows = MetricRows(points.take(paired), points.metric)
     rest = Vertices(rows, vertices.weights[paired], lists)
     if vertices.constraints is not None:
-        rest = replace(rest, constraints=vertices.constraints.take(paired))
+        constraints = vertices.constraints.take(paired)
+        rest = replace(rest, constraints=constraints, numbers=paired)
     link = by_lists
     if problem.linkage == Linkage.SINGLE:
         link = by_kruskal if rest.has_bans else by_spanning_lists

@@ -50,6 +50,7 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
     vertices = problem.prepared
     workers = problem.workers
     metric = vertices.metric
+    keys = vertices.tie_keys
     index = build_kd_tree(problem.points, workers)
 
     def search(
@@ -59,7 +60,14 @@ def by_spanning_kd_tree(problem: LinkageProblem) -> Merges:
         bans: ClusterBans | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         return workers.for_work(len(queries)).run(
-            search_kd_tree, index, queries, components, cutoffs, metric.takes_root, bans
+            search_kd_tree,
+            index,
+            queries,
+            components,
+            cutoffs,
+            metric.takes_root,
+            bans,
+            keys,
         )
 
     count = min(KD_TREE_NEIGHBORS, len(vertices.weights) - 1)
@@ -73,6 +81,7 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
     vertices = problem.prepared
     workers = problem.workers
     distance = vertices.cluster_distance(Linkage.SINGLE, may_round=True)
+    keys = vertices.tie_keys
 
     def search(
         queries: np.ndarray,
@@ -81,7 +90,13 @@ def by_spanning_lists(problem: LinkageProblem) -> Merges:
         bans: ClusterBans | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         return workers.run(
-            search_all_pairs, distance, queries, components, LISTED_COMPONENTS, bans
+            search_all_pairs,
+            distance,
+            queries,
+            components,
+            LISTED_COMPONENTS,
+            bans,
+            keys,
         )
 
     lists = vertices.neighbor_lists(LISTED_COMPONENTS, workers)
@@ -102,7 +117,7 @@ def _spanning_tree(
     linked = np.arange(n_points)
     if vertices.constraints is not None:
         linked = vertices.constraints.linked_clusters()
-    forest = Boruvka(linked, problem.limit(is_squared=False))
+    forest = Boruvka(linked, vertices.tie_keys, problem.limit(is_squared=False))
     workers = problem.workers.for_work(n_points)
     if lists:
         # These lists hold just some of the points at their radius, in no order.
@@ -158,19 +173,20 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
     assert bans is not None
     edges = np.empty(0, MERGE)
     radii = np.zeros(len(points))
-    last_listed = np.full(len(points), -1, np.int32)
+    keys = vertices.tie_keys
+    last_ties = np.full(len(points), -1, np.int64)
     if lists := vertices.neighbor_lists(LISTED_CLUSTERS, workers):
-        edges = _with_lists(edges, points, lists, limit)
+        edges = _with_lists(edges, points, lists, keys, limit)
         radii = lists.radii.copy()
     taken = []
     n_searches = 0
     while True:
         is_taken, is_waiting = workers.run(
-            take_certain_edges, bans, edges, radii, last_listed
+            take_certain_edges, bans, edges, keys, radii, last_ties
         )
         taken.append(edges[is_taken])
         edges = edges[is_waiting]
-        queries = _without_known_edge(edges, radii, last_listed, limit)
+        queries = _without_known_edge(edges, keys, radii, last_ties, limit)
         if len(queries) == 0:
             break
         _announce_if_slow(n_searches, len(queries), len(points))
@@ -180,13 +196,20 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
         queries = queries[np.lexsort((own, bans.copy_masks()[own]))]
         with serial_blas:
             found = workers.run(
-                search_all_pairs, distance, queries, clusters, LISTED_CLUSTERS, bans
+                search_all_pairs,
+                distance,
+                queries,
+                clusters,
+                LISTED_CLUSTERS,
+                bans,
+                keys,
             )
         lists = Lists(*found)
-        edges = _with_lists(edges, queries, lists, limit)
+        edges = _with_lists(edges, queries, lists, keys, limit)
         radii[queries] = lists.radii
         is_farthest = lists.distances == lists.radii[:, None]
-        last_listed[queries] = lists.indices.max(axis=1, initial=-1, where=is_farthest)
+        ties = keys[queries, None] ^ keys[lists.indices]
+        last_ties[queries] = ties.max(axis=1, initial=-1, where=is_farthest)
         n_searches += len(queries)
     logger.debug("Kruskal took %d passes and %d searches", len(taken), n_searches)
     # An edge that a tie has banned leaves no trace in the heights.
@@ -194,7 +217,7 @@ def by_kruskal(problem: LinkageProblem) -> Merges:
 
 
 def _with_lists(
-    edges: np.ndarray, points: np.ndarray, lists: Lists, limit: float
+    edges: np.ndarray, points: np.ndarray, lists: Lists, keys: np.ndarray, limit: float
 ) -> np.ndarray:
     """Add the lists of some points, up to a length, and sort all edges."""
     listed = CsrArrays.of_lists(lists)
@@ -202,18 +225,22 @@ def _with_lists(
     both = np.concatenate(
         [edges, to_merges(ends, -listed.values)[listed.values <= limit]]
     )
-    lower = np.minimum(both["first"], both["second"]).astype(np.int64)
-    pairs = (lower << 32) + np.maximum(both["first"], both["second"])
-    return both.take(np.lexsort((pairs, -both["similarity"])))
+    ties = keys[both["first"]] ^ keys[both["second"]]
+    return both.take(np.lexsort((ties, -both["similarity"])))
 
 
 def _without_known_edge(
-    edges: np.ndarray, radii: np.ndarray, last_listed: np.ndarray, limit: float
+    edges: np.ndarray,
+    keys: np.ndarray,
+    radii: np.ndarray,
+    last_ties: np.ndarray,
+    limit: float,
 ) -> np.ndarray:
     """Return the points whose shortest allowed edge only a search can tell."""
     needs_search = radii <= limit
     sources, lengths = edges["first"], -edges["similarity"]
-    wins_tie = (lengths == radii[sources]) & (edges["second"] <= last_listed[sources])
+    ties = keys[sources] ^ keys[edges["second"]]
+    wins_tie = (lengths == radii[sources]) & (ties <= last_ties[sources])
     needs_search[sources[(lengths < radii[sources]) | wins_tie]] = False
     return np.flatnonzero(needs_search).astype(np.int32)
 

@@ -5,9 +5,8 @@ A point of another component is called *foreign*, unless the two components are 
 Invariant: every foreign point that a result lacks is at least its radius away, or lies in
 a component from which the result has a nearer one.
 
-Under cannot-links, the order of equally long edges decides which clusters form. Every route
-then takes them in the order of `is_shorter`, and a search lists the lowest of equally
-near points.
+Of equally long edges, that with the least *tie* comes first: the exclusive or of the keys of
+its ends. See `Vertices.tie_keys`.
 
 Cost: in a k-d tree, nodes within one component are skipped whole, and so are most that
 hold only banned ones. Otherwise each query is measured against all foreign points.
@@ -31,25 +30,22 @@ cdef enum:
 # An edge out of a component, or a bound on such edges.
 cdef struct Exit:
     int32_t source
-    int32_t target  # -1 in a bound, which then comes before all edges of its length
+    int32_t target  # -1 in a bound
     double distance
+    int64_t tie
 
 
 cdef inline bint is_shorter(Exit first, Exit second) noexcept nogil:
-    """Order edges by their length, then by their lower end, and then by the higher."""
     if first.distance != second.distance:
         return first.distance < second.distance
-    cdef int32_t first_lower = min(first.source, first.target)
-    cdef int32_t second_lower = min(second.source, second.target)
-    if first_lower != second_lower:
-        return first_lower < second_lower
-    return max(first.source, first.target) < max(second.source, second.target)
+    return first.tie < second.tie
 
 
 # The components of a k-d tree's points. In a word, a component is the bit of its number
 # modulo 64.
 cdef struct TreeComponents:
     Bans* bans
+    const int64_t* keys  # of the points
     Buffer[int32_t] of_places
     Buffer[int32_t] of_nodes  # or MIXED
     Buffer[uint64_t] words_of_nodes  # empty unless there are bans among few components
@@ -59,6 +55,7 @@ cdef struct TreeComponents:
 def search_kd_tree(
     Task task, KdIndex index, const int32_t[::1] queries, const int32_t[::1] components,
     const double[::1] cutoffs, bint takes_root, ClusterBans cluster_bans,
+    const int64_t[::1] keys,
 ):
     """Return one neighbour for each query, and its distance; or -1 and a radius.
 
@@ -76,6 +73,7 @@ def search_kd_tree(
     cdef double cutoff
     cdef Entry found
     labels.bans = bans_of(cluster_bans)
+    labels.keys = &keys[0]
     with nogil:
         query_of.assign(n_places, -1)
         for query in range(queries.shape[0]):
@@ -170,13 +168,14 @@ cdef Entry nearest_foreign(
     KdTree* tree, int64_t place, TreeComponents* labels, double cutoff
 ) noexcept nogil:
     cdef int32_t own = labels.of_places[place]
-    cdef Entry found = Entry(cutoff, 0, -1)
+    cdef bint seeks_ties = labels.bans != NULL
+    cdef Entry found = Entry(cutoff, INT64_MAX if seeks_ties else 0, -1)
     cdef double[MAX_LEAF] norms
     cdef Traversal walk
     cdef Pending pending
     cdef int64_t index, start
+    cdef int64_t tie
     cdef int32_t item
-    cdef bint seeks_ties = labels.bans != NULL
     walk.slack = 0
     start_at_place(tree, &walk, place)
     while walk.length:
@@ -193,10 +192,11 @@ cdef Entry nearest_foreign(
             if norms[index] > found.key:
                 continue
             item = tree.items[start + index]
-            if norms[index] == found.key and (not seeks_ties or 0 <= found.item < item):
+            tie = labels.keys[tree.items[place]] ^ labels.keys[item]
+            if norms[index] == found.key and tie >= found.tie:
                 continue
             if are_foreign(labels.bans, own, labels.of_places[start + index]):
-                found = Entry(norms[index], 0, item)
+                found = Entry(norms[index], tie, item)
     return found
 
 
@@ -207,6 +207,7 @@ cdef inline bint are_foreign(Bans* bans, int32_t first, int32_t second) noexcept
 def search_all_pairs(
     Task task, ClusterDistance distance, const int32_t[::1] queries,
     const int32_t[::1] components, int64_t count, ClusterBans bans,
+    const int64_t[::1] keys,
 ):
     """Return each query's nearest point in each of `count` nearest foreign components.
 
@@ -225,14 +226,14 @@ def search_all_pairs(
         search_band_of_points(
             distance, Clusters(&queries[start], length),
             Clusters(&by_component[0], by_component.shape[0]), &components[0],
-            bans_of(bans), &nearest[start, 0], count, &task.signal,
+            bans_of(bans), &keys[0], &nearest[start, 0], count, &task.signal,
         )
     return split_heaps(nearest.base)
 
 
 cdef int search_band_of_points(
     ClusterDistance distance, Clusters band, Clusters points, const int32_t* components,
-    Bans* bans, Entry* nearest, int64_t count, Signal* signal,
+    Bans* bans, const int64_t* keys, Entry* nearest, int64_t count, Signal* signal,
 ) except -1 nogil:
     cdef Buffer[double] distances
     cdef Buffer[Entry] running  # each query's nearest in the component being passed
@@ -260,7 +261,11 @@ cdef int search_band_of_points(
             best = &running[row]
             for column in range(piece.count):
                 point = piece.names[column]
-                found = Entry(distances[row * piece.count + column], -point, point)
+                found.key = distances[row * piece.count + column]
+                if found.key > nearest[row * count].key:
+                    continue
+                found.item = point
+                found.tie = -(keys[band.names[row]] ^ keys[point])
                 if not precedes(nearest[row * count], found):
                     continue
                 if components[point] == components[band.names[row]]:
@@ -269,7 +274,7 @@ cdef int search_band_of_points(
                     close_component(
                         nearest + row * count, count, best, bans, components, band.names[row]
                     )
-                if found.key < best.key:
+                if precedes(best[0], found):
                     best[0] = found
     for row in range(band.count):
         close_component(
@@ -283,6 +288,7 @@ cdef inline void close_component(
     int32_t query,
 ) noexcept nogil:
     """Offer the nearest point of the component that was passed, and start afresh."""
-    if best.item >= 0 and may_merge(bans, components[query], components[best.item]):
-        offer_neighbor(nearest, count, best.key, best.item)
+    if best.item >= 0 and precedes(nearest[0], best[0]):
+        if may_merge(bans, components[query], components[best.item]):
+            sink(nearest, count, 0, best[0])
     best[0] = Entry(INFINITY, 0, -1)

@@ -14,13 +14,13 @@ From its siblings:
 
 
 def take_certain_edges(
-    Task task, ClusterBans bans, const Merge[::1] edges, const double[::1] radii,
-    const int32_t[::1] last_listed,
+    Task task, ClusterBans bans, const Merge[::1] edges, const int64_t[::1] keys,
+    const double[::1] radii, const int64_t[::1] last_ties,
 ):
     """Unite clusters in `bans`. Return which edges were taken, and which still may be.
 
     The edges have negated lengths, shortest first. They lack no allowed edge under a point's
-    radius, nor one of just that length to a point up to its `last_listed`.
+    radius, nor one of just that length up to the point's last tie.
     """
     cdef uint8_t[::1] is_taken = np.zeros(edges.shape[0], np.uint8)
     cdef uint8_t[::1] is_waiting = np.zeros(edges.shape[0], np.uint8)
@@ -30,17 +30,18 @@ def take_certain_edges(
     cdef Exit edge
     cdef int32_t point, first, second, kept, absorbed
     with nogil:
-        bounds.assign(radii.shape[0], Exit(-1, -1, INFINITY))
+        bounds.assign(radii.shape[0], Exit(-1, -1, INFINITY, 0))
         for point in range(radii.shape[0]):
-            edge = Exit(point, last_listed[point], radii[point])
+            edge = Exit(point, -1, radii[point], last_ties[point])
             tighten(&bounds[find_set(parents, point)], edge)
         for row in range(edges.shape[0]):
             check_cancelled(&task.signal)
-            edge = Exit(edges[row].first, edges[row].second, -edges[row].similarity)
+            edge = Exit(edges[row].first, edges[row].second, -edges[row].similarity, 0)
             first = find_set(parents, edge.source)
             second = find_set(parents, edge.target)
             if first == second or not may_merge(&bans.bans, first, second):
                 continue
+            edge.tie = keys[edge.source] ^ keys[edge.target]
             if is_shorter(bounds[first], edge) or is_shorter(bounds[second], edge):
                 is_waiting[row] = True
                 tighten(&bounds[first], edge)
