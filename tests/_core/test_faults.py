@@ -148,9 +148,7 @@ KERNELS = [
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     (
         "recolor",
-        lambda: constrained(
-            "average", "graph", cannot_link_groups=np.arange(len(MANY)) // 2
-        ),
+        lambda: constrained("average", "graph", cannot_link=[(0, 1), (1, 2), (0, 2)]),
     ),
     ("merge_closest_pairs", lambda: linkage(MANY, "centroid")),
     ("encode_all", by_center_codes),
