@@ -9,5 +9,5 @@ from ._constraints import (
     unite_allowed,
 )
 from ._input import read_constraints
-from ._kernels import MASKED_GROUPS, ClusterBans, nearest_allowed
+from ._kernels import MASKED_GROUPS, ClusterBans, Memberships, nearest_allowed
 from ._placement import Placement

@@ -6,9 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Stored, Workers, renumber
+from .._core import Stored, Workers, cached_property, renumber
 from ..tree import Forest, number_by_appearance
-from ._kernels import ClusterBans, Recoloring
+from ._kernels import ClusterBans, Memberships, Recoloring
+
+# Up to this size, reading all members of a group is faster than any index of it.
+LARGE_GROUP = 64
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,13 @@ class Constraints(Stored):
             np.ascontiguousarray(self.groups.indices, np.int32),
         )
 
+    def split_by_size(self) -> tuple["Constraints", Memberships]:
+        """Return the bans of the large groups, and the lists of the others."""
+        is_large = np.bincount(self.groups.indices) > LARGE_GROUP
+        large = self.groups[:, np.flatnonzero(is_large)]
+        small = self.groups[:, np.flatnonzero(~is_large)]
+        return Constraints.of_groups(large), Memberships(small)
+
     def linked_clusters(self) -> np.ndarray:
         """Return the labels that the must-links alone make."""
         items = np.arange(self.n_items, dtype=np.int64)
@@ -71,6 +81,11 @@ class Constraints(Stored):
     def of_clusters(self, labels: np.ndarray) -> "Constraints":
         """Return those on clusters that obey them. No must-link is left among these."""
         return Constraints.of_groups(self.count_members(labels))
+
+    @cached_property
+    def of_linked_clusters(self) -> "Constraints":
+        """Those on the clusters that the must-links alone make."""
+        return self.of_clusters(self.linked_clusters())
 
     def of_vertices(self, vertex_of: np.ndarray) -> "Constraints":
         """Return those on vertices. A must-link of one sample binds all its copies."""
@@ -134,7 +149,7 @@ class Constraints(Stored):
         """
         if self.has_links:
             linked = self.linked_clusters()
-            moved = self.of_clusters(linked).recolor(
+            moved = self.of_linked_clusters.recolor(
                 greatest_labels(labels, linked),
                 np.bincount(linked, shares_inside),
                 workers,
@@ -142,16 +157,8 @@ class Constraints(Stored):
             return None if moved is None else moved[linked]
         if (self.groups.T @ (labels >= 0)).max() > labels.max() + 1:
             return None
-        members = self.groups.tocsc()
-        recoloring = Recoloring(
-            self.groups.indptr.astype(np.int64),
-            self.groups.indices.astype(np.int32),
-            members.indptr.astype(np.int64),
-            members.indices.astype(np.int32),
-            labels,
-        )
         order = np.argsort(shares_inside, kind="stable").astype(np.int64)
-        return workers.serial().run(recoloring.recolor, order)
+        return workers.serial().run(Recoloring(self.groups, labels).recolor, order)
 
     def split_copies(self, vertex_of: np.ndarray, workers: Workers) -> np.ndarray:
         """Return a finer vertex for each sample, so that equal rows obey too.

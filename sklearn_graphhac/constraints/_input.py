@@ -54,7 +54,9 @@ def _read_pairs(name: str, pairs: Any, n_samples: int) -> np.ndarray:
         ends = _pairs_of_matrix(name, pairs, n_samples)
     else:
         ends = _pairs_of_array(name, pairs, n_samples)
-    keys = np.unique(ends.min(axis=1) * n_samples + ends.max(axis=1))
+    # From NumPy 2.3 on, ``unique`` takes many times as long as a sort of these.
+    keys = np.sort(np.minimum(*ends.T) * n_samples + np.maximum(*ends.T))
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     return np.column_stack(np.divmod(keys, n_samples))
 
 

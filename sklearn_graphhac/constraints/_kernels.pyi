@@ -1,4 +1,5 @@
 import numpy as np
+from scipy import sparse
 
 from .._core import Task
 
@@ -13,15 +14,11 @@ class ClusterBans:
     def copy_masks(self) -> np.ndarray: ...
     def find_clusters(self) -> np.ndarray: ...
 
-class Recoloring:
-    def __init__(
-        self,
-        group_offsets: np.ndarray,
-        groups: np.ndarray,
-        member_offsets: np.ndarray,
-        members: np.ndarray,
-        labels: np.ndarray,
-    ) -> None: ...
+class Memberships:
+    def __init__(self, matrix: sparse.csr_array) -> None: ...
+
+class Recoloring(Memberships):
+    def __init__(self, matrix: sparse.csr_array, labels: np.ndarray) -> None: ...
     def recolor(self, task: Task, order: np.ndarray) -> np.ndarray | None: ...
 
 def nearest_allowed(

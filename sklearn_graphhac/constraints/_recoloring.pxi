@@ -17,27 +17,29 @@ cdef enum:
     MOST_VISITS = 1000  # to one item, after which the search gives up
 
 
+cdef class Memberships:
+    def __init__(self, matrix):
+        """Take a CSR matrix with a row for each item, and a column for each group."""
+        transposed = matrix.tocsc()
+        self.group_offsets = matrix.indptr.astype(np.int64)
+        self.groups = matrix.indices.astype(np.int32)
+        self.member_offsets = transposed.indptr.astype(np.int64)
+        self.members = transposed.indices.astype(np.int32)
+
+
 @cython.final
-cdef class Recoloring:
-    cdef const int64_t[::1] group_offsets, member_offsets
-    cdef const int32_t[::1] groups, members
+cdef class Recoloring(Memberships):
     cdef int32_t[::1] labels
     cdef Buffer[int64_t] weights  # of the groups
     cdef Buffer[int64_t] costs  # of each label, to the item that is visited
     cdef Buffer[int32_t] waiting
     cdef Buffer[uint8_t] is_waiting
 
-    def __init__(self, group_offsets, groups, member_offsets, members, labels):
-        """Take the groups of each item, and the members of each group, as CSR matrices.
-
-        An item with the label -1 keeps it, and breaks no ban.
-        """
-        self.group_offsets = group_offsets
-        self.groups = groups
-        self.member_offsets = member_offsets
-        self.members = members
+    def __init__(self, matrix, labels):
+        """An item with the label -1 keeps it, and breaks no ban."""
+        Memberships.__init__(self, matrix)
         self.labels = np.array(labels, np.int32)
-        self.weights.assign(len(member_offsets) - 1, 1)
+        self.weights.assign(matrix.shape[1], 1)
         self.costs.assign(labels.max() + 1, 0)
         self.is_waiting.assign(len(labels), False)
 

@@ -3,8 +3,8 @@
 The nearest rows of a record may all come from its own source. Some routes skip the
 members of the largest groups. Beyond that, the search lists some more rows, and the
 banned ones are dropped. The vertices that are left with too few search again with ever
-longer lists. Where that grows costly, they search without the members of their large
-groups. The constants change the time alone.
+longer lists. Where that grows costly, the large groups are halved again and again, so
+that the members of one half search among those of the other. The constants change the time alone.
 """
 
 import math
@@ -39,9 +39,8 @@ LIST_GROWTH = 4
 # Setting up the searches of a few groups costs as much as listing so many neighbours
 # for each vertex. Up to that, all unfilled vertices search together.
 LISTED_PER_SEARCH = 16
-# A group gets a search of its own if it bans more pairs than so many for each
-# candidate.
-BANNED_PER_CANDIDATE = 4
+# With more members among the candidates, a group repays the searches that leave it out.
+MOST_BANNED_CANDIDATES = 200
 # The neighbours that one search may list, for all its queries together.
 MOST_LISTED = 1 << 24
 
@@ -122,24 +121,33 @@ def _allowed_neighbors(
         return lists
     unfilled = vertices[_needs_more(lists, first_lists)]
 
-    def fill(queries: np.ndarray, candidates: np.ndarray, budget: float) -> np.ndarray:
-        """Search with ever longer lists, and return the queries beyond the budget."""
+    def search_longer(
+        queries: np.ndarray, candidates: np.ndarray, length: int, budget: float
+    ) -> tuple[Lists, np.ndarray]:
+        """Return the lists of ever longer searches, and the places beyond the budget."""
         search = among(candidates)
-        length = min(2 * first_lists.length, len(candidates))
-        while 0 < len(queries) * length <= budget:
-            needs_more = np.empty(len(queries), bool)
-            for chunk in workers.chunks(len(queries), MOST_LISTED // length + 1):
-                asked = queries[chunk]
+        result = Lists.empty(len(queries), count)
+        places = np.arange(len(queries))
+        length = min(length, len(candidates))
+        while 0 < len(places) * length <= budget:
+            needs_more = np.empty(len(places), bool)
+            for chunk in workers.chunks(len(places), MOST_LISTED // length + 1):
+                asked = queries[places[chunk]]
                 found = search(asked, length).renamed(candidates)
-                lists.put(asked, allowed_of(asked, found))
-                needs_more[chunk] = _needs_more(lists.take(asked), found)
-            queries = queries[needs_more & (length < len(candidates))]
+                allowed = allowed_of(asked, found)
+                result.put(places[chunk], allowed)
+                needs_more[chunk] = _needs_more(allowed, found)
+            places = places[needs_more & (length < len(candidates))]
             length = min(LIST_GROWTH * length, len(candidates))
-        return queries
+        return result, places
 
-    unfilled = fill(unfilled, vertices, LISTED_PER_SEARCH * len(vertices))
-    for queries, candidates in _batches(unfilled, vertices, constraints):
-        fill(queries, candidates, np.inf)
+    budget = LISTED_PER_SEARCH * len(vertices)
+    longer, left = search_longer(unfilled, vertices, 2 * first_lists.length, budget)
+    longer.drop(left)
+    lists.put(unfilled, longer)
+    for queries, candidates in _batches(unfilled[left], constraints):
+        found, _ = search_longer(queries, candidates, count + 1, np.inf)
+        lists.merge(found, queries, workers)
     return lists
 
 
@@ -149,22 +157,33 @@ def _needs_more(allowed: Lists, found: Lists) -> np.ndarray:
 
 
 def _batches(
-    queries: np.ndarray, candidates: np.ndarray, constraints: Constraints
+    queries: np.ndarray, constraints: Constraints
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Part the queries by their large groups, and drop those groups' members."""
-    pending = [(queries, candidates)]
+    """Yield queries and candidates that share no large group.
+
+    Each allowed pair is in one batch. Each query is in O(log g) of them, for g groups.
+    """
+    is_large = np.bincount(constraints.groups.indices) > MOST_BANNED_CANDIDATES
+    groups = constraints.groups[:, np.flatnonzero(is_large)]
+    pending = [(queries, np.arange(constraints.n_items, dtype=np.int32))]
     while pending:
         queries, candidates = pending.pop()
         if len(queries) == 0 or len(candidates) == 0:
             continue
-        of_queries = constraints.groups[queries]
-        of_candidates = constraints.groups[candidates]
-        n_banned_pairs = of_queries.sum(axis=0) * of_candidates.sum(axis=0, dtype=float)
-        group = int(np.argmax(n_banned_pairs))
-        if n_banned_pairs[group] <= BANNED_PER_CANDIDATE * len(candidates):
+        of_queries, of_candidates = groups[queries], groups[candidates]
+        is_shared = of_candidates.sum(axis=0) > MOST_BANNED_CANDIDATES
+        shared = np.flatnonzero(is_shared & (of_queries.sum(axis=0) > 0))
+        if len(shared) == 0:
             yield queries, candidates
             continue
-        is_member = of_queries[:, [group]].toarray().ravel() > 0
-        is_banned = of_candidates[:, [group]].toarray().ravel() > 0
-        pending.append((queries[~is_member], candidates))
-        pending.append((queries[is_member], candidates[~is_banned]))
+        # Equal rows of several groups make one vertex, so a half may hold them all.
+        for half in shared[: (len(shared) + 1) // 2], shared[:1]:
+            is_member = of_queries[:, half].sum(axis=1) > 0
+            is_rival = of_candidates[:, half].sum(axis=1) > 0
+            if not (is_member.all() and is_rival.all()):
+                break
+        pending.append((queries[is_member], candidates[~is_rival]))
+        pending.append((queries[~is_member], candidates[is_rival]))
+        pending.append((queries[~is_member], candidates[~is_rival]))
+        if len(half) > 1:
+            pending.append((queries[is_member], candidates[is_rival]))

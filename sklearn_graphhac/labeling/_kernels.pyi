@@ -1,7 +1,7 @@
 import numpy as np
 
 from .._core import Task
-from ..constraints import ClusterBans
+from ..constraints import ClusterBans, Memberships
 
 def sum_cuts(
     task: Task,
@@ -36,6 +36,7 @@ def move_vertices(
     keeps_clusters: bool,
     margins: np.ndarray,
     cluster_bans: ClusterBans | None,
+    small_groups: Memberships | None,
 ) -> np.ndarray: ...
 def number_by_heap(children: np.ndarray, n_clusters: int) -> np.ndarray: ...
 def best_pruning(children: np.ndarray, gains: np.ndarray) -> np.ndarray: ...

@@ -10,7 +10,7 @@ from .._core._kernels cimport Task, check_cancelled
 from .._core.binary_heap cimport BinaryHeap, WeightedPair, push_pair, replace_at
 from .._core.support cimport Buffer
 from ..constraints._bans cimport Bans, add_groups, may_merge, remove_groups
-from ..constraints._kernels cimport ClusterBans, bans_of
+from ..constraints._kernels cimport ClusterBans, Memberships, bans_of, has_rival
 from ..neighbors._metric._kernels cimport Norm, norm_in_order
 
 include "_contraction.pxi"

@@ -19,12 +19,13 @@ def move_vertices(
     Task task, const int64_t[::1] offsets, const int32_t[::1] neighbors,
     const double[::1] weights, const double[::1] volumes, start, double resolution,
     bint keeps_clusters, const double[::1] margins, ClusterBans cluster_bans,
+    Memberships small_groups,
 ):
     """Return the labels after the moves. Those that are -1 at the start are filled in.
 
     With `keeps_clusters`, the last vertex of a cluster stays. A labelled vertex only moves
     for a gain of more than its margin. The items of the bans are the vertices, and then the
-    clusters of the start.
+    clusters of the start. A vertex that shares a small group with its cluster starts at -1.
     """
     cdef int32_t[::1] labels = np.array(start, np.int32)
     cdef int64_t n_vertices = labels.shape[0]
@@ -43,6 +44,13 @@ def move_vertices(
         is_queued.assign(n_vertices, True)
         for vertex in range(n_vertices):
             queue.push_back(vertex)
+            own = labels[vertex]
+            if own >= 0 and has_rival(small_groups, &labels[0], vertex, own):
+                labels[vertex] = -1
+                totals[own] = totals[own] - volumes[vertex]
+                counts[own] = counts[own] - 1
+                if bans != NULL:
+                    remove_groups(bans, n_vertices + own, vertex)
         n_passes = 0
         while not queue.empty():
             for index in range(queue.size()):
@@ -74,6 +82,7 @@ def move_vertices(
                         gain > best_gain
                         and label != own
                         and may_merge(bans, vertex, n_vertices + label)
+                        and not has_rival(small_groups, &labels[0], vertex, label)
                     ):
                         best = label
                         best_gain = gain

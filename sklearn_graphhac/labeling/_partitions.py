@@ -31,6 +31,11 @@ class Network(NamedTuple):
         edges = edges._replace(values=weights)
         return cls(edges, edges.to_matrix() @ np.ones(matrix.shape[0]))
 
+    @property
+    def unconstrained(self) -> "Network":
+        """The same edges alone."""
+        return self._replace(constraints=None)
+
     def move(
         self,
         labels: np.ndarray,
@@ -51,7 +56,8 @@ class Network(NamedTuple):
         constraints = self.constraints
         if constraints is not None and constraints.has_links:
             linked = constraints.linked_clusters()
-            moved = self.contract(linked).move(
+            merged = self.unconstrained.contract(linked)
+            moved = merged._replace(constraints=constraints.of_linked_clusters).move(
                 greatest_labels(labels, linked),
                 workers,
                 resolution,
@@ -59,10 +65,12 @@ class Network(NamedTuple):
                 margins=np.bincount(linked, margins),
             )
             return moved[linked]
-        bans = None
+        bans = small_groups = None
         if constraints is not None and constraints.has_bans:
-            labels = constraints.without_banned(labels, workers)
-            bans = _bans_of_vertices_and_clusters(constraints, labels)
+            large, small_groups = constraints.split_by_size()
+            if large.has_bans:
+                labels = large.without_banned(labels, workers)
+                bans = _bans_of_vertices_and_clusters(large, labels)
         return workers.serial().run(
             move_vertices,
             *self.edges,
@@ -72,6 +80,7 @@ class Network(NamedTuple):
             keeps_clusters=keeps_clusters,
             margins=margins,
             cluster_bans=bans,
+            small_groups=small_groups,
         )
 
     def spread(self, labels: np.ndarray, workers: Workers) -> np.ndarray:

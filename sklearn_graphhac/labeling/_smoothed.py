@@ -83,7 +83,7 @@ def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.
     sizes, mixing = mixing_of(subtrees, fitted.weights)
     means = mixing @ rows
     points = MetricRows.fit(means, "euclidean")
-    touching = fitted.network.contract(subtrees).edges
+    touching = fitted.network.unconstrained.contract(subtrees).edges
     merged = link(
         Vertices(points, sizes),
         Linkage.WARD,

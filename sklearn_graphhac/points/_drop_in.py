@@ -15,11 +15,18 @@ from .._core import Workers, aligned
 from .._validation import check_exact_order_fits, check_option
 from ..constraints import Placement
 from ..graph import Samples
-from ..neighbors import METRICS, check_container, record_of, warn_of_degrees
+from ..neighbors import (
+    METRICS,
+    MetricRows,
+    check_container,
+    record_of,
+    search_exactly,
+    warn_of_degrees,
+)
 from ..tree import count_leaves, flip_optimally, read_condensed
 from ._engines import link_condensed
 from ._kernels import Linkage
-from ._library import NOT_FINITE, LibraryDistances
+from ._library import NOT_FINITE, LibraryDistances, prepare_rows
 from ._linking import link_as_library, link_in_library_matrix
 from ._problem import is_small
 from ._rounding import are_means, is_short_decimal
@@ -161,6 +168,11 @@ def _nearest_kept(
 ) -> np.ndarray:
     """Return, for each observation of weight 0, its nearest among the kept ones."""
     kept = placement.kept
+    if values.ndim == 2 and is_known(metric):
+        library = LibraryDistances(values, metric, weights=placement.sample_weight)
+        prepared = prepare_rows(library, Linkage.SINGLE, "exact", workers)
+        if prepared is not None and (points := prepared.vertices.points) is not None:
+            return _search_kept(points, prepared.vertex_of, kept, others, workers)
     between = _distance_function(values, metric, placement.sample_weight)
     nearest = np.empty(len(others), np.int64)
     for chunk in workers.chunks(len(others), PLACED_VALUES // len(kept) + 1):
@@ -169,6 +181,20 @@ def _nearest_kept(
             raise ValueError(f"{NOT_FINITE} That holds for rows of weight 0 too.")
         nearest[chunk] = distances.argmin(axis=1)
     return nearest
+
+
+def _search_kept(
+    points: MetricRows,
+    vertex_of: np.ndarray,
+    kept: np.ndarray,
+    others: np.ndarray,
+    workers: Workers,
+) -> np.ndarray:
+    """Search among the first kept copy of each row, so that a tie goes to the lowest."""
+    firsts = np.sort(np.unique(vertex_of[kept], return_index=True)[1])
+    among = points.select(vertex_of[kept[firsts]])
+    found = search_exactly(among, points.take(vertex_of[others]), 1, workers)
+    return firsts[found.indices[:, 0]]
 
 
 def _distance_function(

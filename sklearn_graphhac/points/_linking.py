@@ -21,6 +21,7 @@ from ._library import LARGEST_ROOT, LibraryDistances, LibraryVertices, prepare_r
 from ._problem import LinkageProblem, Merges, is_small
 from ._rounding import SMALLEST_ROOT, Rounding, are_means
 from ._routes import LINKAGE_ROUTES
+from ._slow_constraints import warn_of_slow_constraints
 from ._tree_rows import TreeRows
 from ._vertices import NOT_REDUCIBLE, OF_CENTERS, ORDINAL, Vertices
 
@@ -43,6 +44,8 @@ def link(
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
     problem = _problem_of(vertices, linkage, workers, threshold, connectivity)
+    if not is_small(n_points):
+        warn_of_slow_constraints(problem)
     route = LINKAGE_ROUTES.choose(problem).name
     merges = _merges_by(route, problem)
     forest = _to_forest(merges, vertices, linkage)

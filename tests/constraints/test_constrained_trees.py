@@ -17,6 +17,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.base import clone
+from sklearn.datasets import make_blobs
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_graphhac import (
@@ -269,6 +271,8 @@ def listed_distances(model):
 def test_the_search_skips_banned_rows(as_pairs, n_groups, container, monkeypatch, rng):
     """Each group is a cloud of its own, so all nearest rows are banned."""
     monkeypatch.setattr(_searches, "MOST_LISTED", 2000)
+    monkeypatch.setattr(_searches, "MOST_BANNED_CANDIDATES", 6)
+    monkeypatch.setattr(_searches, "LISTED_PER_SEARCH", 16 * (n_groups < 40))
     groups = rng.integers(n_groups, size=400)
     width = 2 if container == "plane" else 30
     X = rng.random((400, width)) + 20 * rng.random((n_groups, width))[groups]
@@ -386,3 +390,41 @@ def test_single_linkage_under_bans_has_one_order_of_ties(route, kind, large_path
             model = fit_on_points(X, "single", known, stop, metric=metric)
         assert taken[0] == route
         assert same_partition(model.cut(distance_threshold=threshold), expected)
+
+
+def test_the_search_skips_every_group_of_a_vertex(monkeypatch, rng):
+    """Equal rows of several groups are one vertex, which is banned from all of those."""
+    monkeypatch.setattr(_searches, "MOST_BANNED_CANDIDATES", 6)
+    monkeypatch.setattr(_searches, "LISTED_PER_SEARCH", 0)
+    sites = np.arange(300) // 60
+    rows = rng.random((300, 2)) + 9 * sites[:, None]
+    groups = np.concatenate([sites, (sites + 1) % 5])
+    model = GraphAgglomerativeClustering(300, n_neighbors=4)
+    found = listed_distances(
+        model.fit(np.tile(rows, (2, 1)), cannot_link_groups=groups)
+    )
+    distances = cdist(rows, rows)
+    distances[np.isin((sites[:, None] - sites) % 5, [0, 1, 4])] = np.inf
+    is_listed = distances <= np.sort(distances)[:, [3]]
+    assert_allclose(
+        found[:300, :300], np.where(is_listed | is_listed.T, distances, np.inf)
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_constraints_that_take_quadratic_time_warn_before_it_is_spent(rng):
+    n = 30_000
+    X, groups = make_blobs(n, 3, centers=120, cluster_std=0.3, random_state=0)
+    model = GraphAgglomerativeClustering(None, distance_threshold=0.01)
+    links = rng.integers(n, size=(n // 20, 2))
+    for known, cause in [
+        ({"cannot_link_groups": groups}, "groups that each lie together"),
+        ({"must_link": links}, "must-links between far rows"),
+    ]:
+        with pytest.raises(InputWarning, match=f"{cause}.*compute_full_tree=False"):
+            model.fit(X, **known)
+        clone(model).set_params(compute_full_tree=False).fit(X, **known)
+    near = np.arange(n // 5).reshape(-1, 2)
+    X[near[:, 0]] = X[near[:, 1]] + 1e-3
+    model.set_params(linkage="complete").fit(X, must_link=near)
+    model.set_params(linkage="ward").fit(X, cannot_link_groups=rng.random(n) < 0.9)

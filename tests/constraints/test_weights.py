@@ -253,8 +253,8 @@ def test_linkage_is_scipys_on_repeated_rows(method, route, own_ties):
         theirs = hierarchy.distance.squareform(hierarchy.cophenet(expected))
         assert_allclose(cophenetic[np.ix_(samples, samples)], theirs, atol=1e-9)
         assert_array_equal(scaled[:, :2], Z[:, :2])
-        if metric == "euclidean":
-            nearest = cdist(X, X[is_kept]).argmin(axis=1)
+        if metric not in ("seuclidean", "mahalanobis"):
+            nearest = cdist(X, X[is_kept], metric).argmin(axis=1)
             assert not cophenetic[:, is_kept][np.arange(len(X)), nearest].any()
 
     check()

@@ -25,6 +25,7 @@ from .._kernels import (
     take_certain_edges,
 )
 from .._problem import LinkageProblem, Merges
+from .._slow_constraints import warn_of_time
 from .._vertices import Vertices
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
@@ -247,8 +248,4 @@ def _without_known_edge(
 
 def _announce_if_slow(n_searched: int, n_queries: int, n_points: int) -> None:
     if n_searched <= SLOW_PAIRS / n_points < n_searched + n_queries:
-        logger.warning(
-            "Under cannot-links, single linkage on so many points may take minutes. A "
-            "tight threshold with compute_full_tree=False, or linkage_on='graph', is "
-            "much faster."
-        )
+        warn_of_time("so many cannot-links under single linkage")
