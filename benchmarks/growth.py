@@ -28,9 +28,8 @@ def _with_and_without(call: Callable[..., Any], **arguments: Any) -> Seconds:
 
 
 def _far_batch(n: int) -> Seconds:
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(n + n // 6, 24)) @ rng.normal(size=(24, 128))
-    X[n:] += 100
+    X = make_blobs(n + n // 6, 48, centers=500, random_state=0)[0]
+    X[n:] += 1e4
     X = X.astype(np.float32)
     model = IncrementalGraphClustering(10, neighbor_search="approximate")
     return timed(clone(model).fit(X[:n]).partial_fit, X[n:])[0], timed(model.fit, X)[0]

@@ -25,25 +25,33 @@ from .._validation import warn
 from ._columns import Columns
 from ._conversion import holds_vectors, is_text
 from ._exchange import Exchange, Table
-from ._locations import ListedFile, Location, StorageOptions, list_files
+from ._listing import ListedFile, list_files
+from ._locations import Location, StorageOptions
 
 MAGIC = b"PAR1"
 # So many bytes are read at a time, however large a row group is.
-BUFFER_BYTES = 1 << 20
+BUFFER_BYTES = 4 << 20
 # One task reads the footers of so many files.
 FOOTERS_PER_TASK = 32
 # Other text, such as 007, would not come back from an integer as it was.
-PLAIN_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
+PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+# Some writers name the partition of missing values so.
+NULL_NAMES = {"NULL", "null", "None", "nan"}
+# The name that pyarrow gives to an index of pandas that has none.
+UNNAMED_INDEX = "__index_level_0__"
 
 
 class Footer(NamedTuple):
     """One file's columns, and the size of each row group."""
 
     file: ListedFile
-    types: dict[str, pa.DataType]
+    # The types are text, since an extension type may be unknown to another process.
+    types: dict[str, str]
+    text_names: set[str]
+    vector_names: list[str]
     # pandas stores an index of evenly spaced integers by its ends alone, as metadata.
     ranges: dict[str, range]
-    index_names: list[str]  # of the columns and the ranges that were pandas' index
+    levels: list[str]  # the columns that were pandas' index
     group_rows: np.ndarray
     group_bytes: dict[str, np.ndarray]  # of each column, once it is decoded
 
@@ -58,13 +66,19 @@ def open_file(location: Location) -> Iterator[IO[bytes]]:
     """Open a file at its present size, which a cached listing may not have."""
     with location.reaching(location.path):
         location.filesystem.invalidate_cache()
-        with location.filesystem.open(location.path, "rb") as file:
+        # A store would read far ahead, into columns that are not wanted.
+        with location.filesystem.open(location.path, "rb", cache_type="none") as file:
             yield file
 
 
 def as_parquet(file: IO[bytes]) -> parquet.ParquetFile:
     """Read page by page."""
-    return parquet.ParquetFile(file, buffer_size=BUFFER_BYTES, pre_buffer=False)
+    return parquet.ParquetFile(
+        file,
+        buffer_size=BUFFER_BYTES,
+        pre_buffer=False,
+        page_checksum_verification=True,
+    )
 
 
 def read_footers(files: list[ListedFile]) -> tuple[list[Footer], list[Location]]:
@@ -94,9 +108,11 @@ def _footer_of(listed: ListedFile, file: parquet.ParquetFile) -> Footer:
     levels, ranges = _index_of_pandas(schema)
     return Footer(
         listed,
-        dict(zip(schema.names, schema.types, strict=True)),
+        {field.name: str(field.type) for field in schema},
+        {field.name for field in schema if is_text(field.type)},
+        [field.name for field in schema if holds_vectors(field.type)],
         ranges,
-        [*levels, *ranges],
+        levels,
         np.array([group.num_rows for group in groups], np.int64),
         group_bytes,
     )
@@ -109,14 +125,16 @@ def _decoded_bytes(chunk: parquet.ColumnChunkMetaData) -> int:
 
 
 def _index_of_pandas(schema: pa.Schema) -> tuple[list[str], dict[str, range]]:
-    """Return the levels that are stored as columns, and the named ranges."""
+    """Return the levels that are stored as columns, and the ranges."""
     # Other writers leave no such metadata, or metadata of another form.
     with suppress(KeyError, TypeError, ValueError):
         levels = json.loads(schema.metadata[b"pandas"])["index_columns"]
         ranges = {
-            level["name"]: range(level["start"], level["stop"], level["step"])
+            UNNAMED_INDEX if level["name"] is None else level["name"]: range(
+                level["start"], level["stop"], level["step"]
+            )
             for level in levels
-            if isinstance(level, dict) and level["name"] is not None
+            if isinstance(level, dict)
         }
         return [level for level in levels if level in schema.names], ranges
     return [], {}
@@ -130,7 +148,7 @@ class Run(NamedTuple):
     n_skipped: int  # rows of that group that come before
     n_rows: int
     n_bytes: int
-    stored: dict[str, pa.DataType]  # the wanted columns that the file holds
+    stored: dict[str, str]  # the wanted columns that the file holds, and their types
     implied: dict[str, Any]  # for each of the others, a range or one value
 
 
@@ -160,14 +178,27 @@ class ParquetTable:
     @property
     def index_names(self) -> list[str]:
         """Those that pandas wrote for its index. Dask writes one even without."""
-        names = {name for each in self._footers for name in each.index_names}
+        names = set()
+        start = 0
+        for footer in self._footers:
+            n_rows = int(footer.group_rows.sum())
+            # Such a range says no more than the numbers of the rows.
+            plain = range(n_rows), range(start, start + n_rows)
+            for name, values in footer.ranges.items():
+                if name != UNNAMED_INDEX or (
+                    len(values) == n_rows and values not in plain
+                ):
+                    names.add(name)
+            names.update(footer.levels)
+            start += n_rows
         return sorted(names - {"__null_dask_index__"})
 
     @property
     def vector_names(self) -> list[str]:
         """Those that may hold vectors."""
-        types = {pair: None for each in self._footers for pair in each.types.items()}
-        return list({name: None for name, kind in types if holds_vectors(kind)})
+        return list(
+            {name: None for each in self._footers for name in each.vector_names}
+        )
 
     def read(
         self, names: list[str], convert: Callable[[pa.Table], Columns], max_bytes: int
@@ -187,16 +218,37 @@ class ParquetTable:
 
         Those that are not the weight hold ids, which are all text if any one is.
         """
-        stored = {each.types.get(name) for each in self._footers for name in names}
-        values = [each.file.hive_values for each in self._footers]
-        texts = {name: {each.get(name) for each in values} - {None} for name in names}
         id_names = [name for name in names if name != "weight"]
-        are_integers = not any(map(is_text, stored - {None})) and all(
-            PLAIN_INTEGER.fullmatch(str(text))
-            for name in id_names
-            for text in texts[name]
-        )
+        are_integers = not any(each.text_names & {*names} for each in self._footers)
+        for name in id_names:
+            files = [each.file for each in self._footers if name not in each.types]
+            _warn_of_doubtful_ids(name, files)
+            texts = {file.hive_values.get(name) for file in files}
+            are_integers &= all(text is None or _is_int64(text) for text in texts)
         return {"weight": float} | dict.fromkeys(id_names, int if are_integers else str)
+
+
+def _is_int64(text: str) -> bool:
+    return bool(PLAIN_INTEGER.fullmatch(text)) and -(2**63) <= int(text) < 2**63
+
+
+def _warn_of_doubtful_ids(name: str, files: list[ListedFile]) -> None:
+    """Warn once of ids that the names of folders may not have kept."""
+    plain_folder_below = re.compile(rf"/{re.escape(name)}=[^/]*/[^/=]*/")
+    for file in files:
+        if name not in file.hive_values:
+            continue
+        if file.hive_values[name] in NULL_NAMES:
+            doubt = "may stand for missing ids, and would then join unrelated rows"
+        elif plain_folder_below.search(file.location.path):
+            doubt = "may be only the part before a slash, which Dask does not escape"
+        else:
+            continue
+        warn(
+            f"The id {file.hive_values[name]!r}, from the name of a folder of "
+            f"{file.location}, {doubt}. Write {name!r} as a column of the files."
+        )
+        return
 
 
 def _warn_of_skipped(files: list[Location]) -> None:
@@ -222,7 +274,12 @@ def _implied_column(footer: Footer, name: str, parse: type) -> Any:
     if name not in footer.file.hive_values:
         raise ValueError(f"{file} lacks the column {name!r}, which other files have.")
     value = footer.file.hive_values[name]
-    return None if value is None else parse(value)
+    try:
+        return None if value is None else parse(value)
+    except ValueError:
+        raise ValueError(
+            f"{file} has the {name} {value!r}, which is no number."
+        ) from None
 
 
 def _runs_of(

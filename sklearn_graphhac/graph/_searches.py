@@ -4,7 +4,8 @@ The nearest rows of a record may all come from its own source. Some routes skip 
 members of the largest groups. Beyond that, the search lists some more rows, and the
 banned ones are dropped. The vertices that are left with too few search again with ever
 longer lists. Where that grows costly, the large groups are halved again and again, so
-that the members of one half search among those of the other. The constants change the time alone.
+that the members of one half search among those of the other. The constants change the
+time alone.
 """
 
 import math
@@ -124,7 +125,7 @@ def _allowed_neighbors(
     def search_longer(
         queries: np.ndarray, candidates: np.ndarray, length: int, budget: float
     ) -> tuple[Lists, np.ndarray]:
-        """Return the lists of ever longer searches, and the places beyond the budget."""
+        """Return lists from ever longer searches, and the places beyond the budget."""
         search = among(candidates)
         result = Lists.empty(len(queries), count)
         places = np.arange(len(queries))

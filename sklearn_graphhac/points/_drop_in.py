@@ -190,7 +190,7 @@ def _search_kept(
     others: np.ndarray,
     workers: Workers,
 ) -> np.ndarray:
-    """Search among the first kept copy of each row, so that a tie goes to the lowest."""
+    """Search among the first kept copies of the rows. A tie goes to the lowest."""
     firsts = np.sort(np.unique(vertex_of[kept], return_index=True)[1])
     among = points.select(vertex_of[kept[firsts]])
     found = search_exactly(among, points.take(vertex_of[others]), 1, workers)

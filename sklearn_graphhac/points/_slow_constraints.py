@@ -12,8 +12,8 @@ from ..neighbors import build_kd_tree
 from ._kernels import Linkage
 from ._problem import LinkageProblem
 
-# The limits for the points that lie between the ends of must-links, summed over the links,
-# and for the pairs within groups that lie together.
+# The limits for the points that lie between the ends of must-links, summed over the
+# links, and for the pairs within groups that lie together.
 MANY_SPANNED_POINTS = 1e7
 MANY_BANNED_PAIRS = 2e6
 

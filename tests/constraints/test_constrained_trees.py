@@ -393,7 +393,7 @@ def test_single_linkage_under_bans_has_one_order_of_ties(route, kind, large_path
 
 
 def test_the_search_skips_every_group_of_a_vertex(monkeypatch, rng):
-    """Equal rows of several groups are one vertex, which is banned from all of those."""
+    """Equal rows of several groups are one vertex, which has the bans of all."""
     monkeypatch.setattr(_searches, "MOST_BANNED_CANDIDATES", 6)
     monkeypatch.setattr(_searches, "LISTED_PER_SEARCH", 0)
     sites = np.arange(300) // 60

@@ -13,6 +13,7 @@ import polars
 import pyarrow as pa
 import pytest
 from clusters import MARKS
+from distributed import Client
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
 
@@ -311,3 +312,142 @@ def test_a_threshold_meets_float32_weights_in_a_file(client, tmp_path):
     path = write(EDGES.astype({"weight": np.float32}), tmp_path / "edges.parquet")
     tree = terahac(path, epsilon=0, threshold=0.7, workdir=tmp_path, client=client)
     assert len(tree.nodes.compute(scheduler=client)) == 2
+
+
+@pytest.mark.parametrize(
+    ("log", "data", "name"),
+    [
+        ("_delta_log/00000000000000000000.json", "", "Delta Lake"),
+        ("_delta_log/00000000000000000000.json", "day=1", "Delta Lake"),
+        ("metadata/00001-a.metadata.json", "data/day=1", "Iceberg"),
+        (".hoodie/hoodie.properties", "day=1", "Hudi"),
+    ],
+)
+def test_every_way_into_a_table_with_a_log_warns(read_edges, tmp_path, log, data, name):
+    file = write(EDGES, tmp_path / "table" / data / "part-0.parquet")
+    (tmp_path / "table" / log).parent.mkdir()
+    (tmp_path / "table" / log).write_text("{}")
+    for given in tmp_path, file.parent, f"{file.parent}/*.parquet":
+        with pytest.warns(InputWarning, match=f"{name}.*deletion vector"):
+            assert read_edges(given) == rows_of(EDGES)
+    (tmp_path / "table" / log).rename(tmp_path / "table" / "notes.json")
+    (tmp_path / "table" / "metadata").mkdir(exist_ok=True)
+    (tmp_path / "table" / "metadata" / "notes.json").write_text("{}")
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        read_edges(file.parent)
+
+
+def test_ids_that_folders_may_have_changed(read_edges, tmp_path):
+    rest = pd.DataFrame({"target": ["z"], "weight": [0.5]})
+    for folder, doubt in [("source=NULL", "missing ids"), ("source=a/b", "a slash")]:
+        write(rest, tmp_path / doubt / folder / "0.parquet")
+        with pytest.warns(InputWarning, match=doubt):
+            read_edges(tmp_path / doubt)
+    write(EDGES, tmp_path / "stored" / "source=NULL" / "more" / "0.parquet")
+    write(EDGES[["source", "target"]], tmp_path / "bad" / "weight=NULL" / "0.parquet")
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert read_edges(tmp_path / "stored") == rows_of(EDGES)
+    with pytest.raises(ValueError, match="weight 'NULL', which is no number"):
+        read_edges(tmp_path / "bad")
+
+
+def test_hive_ids_of_19_digits_are_integers(read_edges, tmp_path):
+    edges = EDGES.assign(source=[-(2**63), 5, 10**18, 2**63 - 1])
+    edges.to_parquet(tmp_path, partition_cols=["source"])
+    assert read_edges(tmp_path) == rows_of(edges)
+    (tmp_path / "source=5").rename(tmp_path / f"source={2**63}")
+    with pytest.raises(ValueError, match="a mix of"):
+        read_edges(tmp_path)
+
+
+def test_links_keep_their_partitions(read_edges, tmp_path):
+    blob = write(EDGES[:1].drop(columns="source"), tmp_path / "blob")
+    links = [tmp_path / "table" / f"source={each}" / "0.parquet" for each in (1, 2)]
+    for link in links:
+        link.parent.mkdir(parents=True)
+        link.symlink_to(blob)
+    (links[0].parent / "up").symlink_to("..")
+    expected = [(1, 5, 0.7), (2, 5, 0.7)]
+    table = tmp_path / "table"
+    for given in table, links, [table, *links], f"{table}/*/*.parquet":
+        assert read_edges(given) == expected
+    blob.rename(tmp_path / "moved")
+    with pytest.raises(FileNotFoundError, match=r"source=1/0\.parquet"):
+        read_edges(table)
+
+
+def test_a_range_without_a_name_warns_unless_it_numbers_the_rows(
+    read_vectors, tmp_path
+):
+    frame = pd.DataFrame({"vector": list(X)})
+    write(frame[:25], tmp_path / "0.parquet")
+    write(frame[25:], tmp_path / "1.parquet")
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        read_vectors(tmp_path)
+    write(frame[1::2], tmp_path / "1.parquet")
+    with pytest.warns(InputWarning, match="id_column='__index_level_0__'"):
+        read_vectors(tmp_path)
+    ids = read_vectors(tmp_path / "1.parquet", ids="__index_level_0__")[0]
+    assert_array_equal(ids, range(1, 40, 2))
+
+
+def test_a_page_that_fails_its_checksum_is_an_error(read_edges, tmp_path):
+    options = {"write_page_checksum": True, "compression": None}
+    path = write(EDGES, tmp_path / "edges.parquet", **options)
+    path.write_bytes(
+        path.read_bytes().replace(*np.array([[0.7], [0.8]]).view("S8").ravel())
+    )
+    with pytest.raises(OSError, match=r"edges\.parquet.*checksum"):
+        read_edges(path)
+
+
+class Money(pa.ExtensionType):
+    """A user's own type, which has no hash."""
+
+    __hash__ = None
+
+    def __init__(self):
+        super().__init__(pa.int64(), "tests.money")
+
+    def __arrow_ext_serialize__(self):
+        return b""
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage_type, serialized):
+        return cls()
+
+
+def test_an_unused_column_may_have_any_type(tmp_path):
+    """The worker shares this process, and so knows the type."""
+    prices = pa.ExtensionArray.from_storage(Money(), pa.array(range(40)))
+    parquet.write_table(pa.table({"price": prices, "vector": list(X)}), tmp_path / "X")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    pa.register_extension_type(Money())
+    try:
+        with Client(processes=False, protocol="tcp", **options) as client:
+            found = VectorInput.survey(tmp_path, (None, None), None, client, 10**6)
+    finally:
+        pa.unregister_extension_type("tests.money")
+    assert (found.n_rows, found.width) == X.shape
+
+
+def test_a_folder_beside_an_empty_key_of_its_name(read_edges, s3):
+    store = fsspec.filesystem("s3", **s3)
+    for marker in "marked", "marked/inner.parquet", "marked/inner.parquet_$folder$":
+        store.pipe_file(f"store/{marker}", b"")
+    store.pipe_file("store/marked/inner.parquet/0.parquet", EDGES.to_parquet())
+    for url in "marked", "marked/inner.parquet", "mark*", "marked/*.parquet":
+        assert read_edges(f"s3://store/{url}", s3) == rows_of(EDGES)
+
+
+def test_only_the_wanted_columns_are_fetched(read_edges, s3, s3_requests, rng):
+    n = 300
+    edges = pd.DataFrame({"source": range(n), "target": range(n), "weight": 0.5})
+    wide = edges.assign(blob=[rng.bytes(20_000) for _ in range(n)])
+    content = wide[["source", "blob", "target", "weight"]].to_parquet(
+        row_group_size=100
+    )
+    fsspec.filesystem("s3", **s3).pipe_file("store/wide.parquet", content)
+    s3_requests.n_fetched = 0
+    assert read_edges("s3://store/wide.parquet", s3) == rows_of(edges)
+    assert 0 < s3_requests.n_fetched < len(content) / 20

@@ -136,6 +136,16 @@ def test_a_stored_workdir_resumes_and_opens(run, tmp_path, number):
     assert (work / "terahac-round-00001" / "round.json").read_bytes() == first
 
 
+def test_credentials_for_one_prefix_will_do(run, s3, s3_requests, monkeypatch):
+    monkeypatch.setattr(s3_requests, "allows_prefixes_alone", True)
+    with pytest.raises(PermissionError):
+        fsspec.filesystem("s3", skip_instance_cache=True, **s3).info("store")
+    edges = pd.DataFrame({"source": [0], "target": [1], "weight": [0.5]})
+    fsspec.filesystem("s3", **s3).pipe_file("store/mine/0.parquet", edges.to_parquet())
+    tree = run("s3://store/mine/run", "s3://store/mine", storage_options=s3)
+    assert tree.collect()[0].similarities.tolist() == [0.5]
+
+
 def test_a_missing_bucket_is_not_created(run, s3):
     with pytest.raises(FileNotFoundError, match="bucket 'mistyped' does not exist"):
         run("s3://mistyped/run", storage_options=s3)
