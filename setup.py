@@ -139,8 +139,13 @@ class BuildKernels(build_ext):
                 objects = self.compiler.compile(
                     [str(source)], output_dir=folder, extra_postargs=compile_flags
                 )
-                self.compiler.link_executable(
-                    objects, "probe", output_dir=folder, extra_postargs=link_flags
+                # It is linked as the modules are, since only that heeds LDFLAGS.
+                self.compiler.link_shared_object(
+                    objects,
+                    "probe.so",
+                    output_dir=folder,
+                    extra_postargs=link_flags,
+                    target_lang="c++",
                 )
             except (CompileError, LinkError):
                 return False
