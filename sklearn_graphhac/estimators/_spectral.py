@@ -26,7 +26,9 @@ class SpectralDasguptaTree(GraphEstimator):
     n_parts : int, sequence of int or None, default=None
         The number of spectral clusters; None is ``n_clusters``. Of a sequence, the
         cheapest tree is kept. If neither gives a number, it is the count that
-        ``"auto"`` finds on a tree of normalized linkage, but at most 64.
+        ``"auto"`` finds on a tree of normalized linkage, but at most 64. A large graph
+        then gets rough eigenvectors, in linear time, unless ``eigen_solver`` is set.
+        Otherwise the time grows with the square of the parts, so keep them few.
     method : {"wrsc", "caterpillar"}, default="wrsc"
         How buckets are joined: by recursive sparsest cuts, or by size.
     beta : float or "auto", default="auto"
@@ -99,7 +101,8 @@ class SpectralDasguptaTree(GraphEstimator):
     buckets_ : ndarray of shape (n_samples,)
         The bucket of each sample.
     eigenvalues_ : ndarray of shape (n_parts,)
-        The smallest eigenvalues of the normalised Laplacian, in ascending order.
+        The smallest eigenvalues of the normalised Laplacian, in ascending order. Those
+        of rough eigenvectors are a little too high.
     dasgupta_cost_ : float
         The cost of the tree on the graph.
 

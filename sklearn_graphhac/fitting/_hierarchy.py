@@ -186,6 +186,7 @@ def grow_spectrally(
         fitted = FittedTree(tree, graph, samples, workers)
         labels = label_on_graph(fitted, rule._replace(min_size=1, refines=True))
         counts = (min(int(labels.max()) + 1, MOST_AUTOMATIC_PARTS),)
+        method = replace(method, may_be_rough=method.eigen_solver == "auto")
     result = cached(
         memory,
         ("spectral tree", graph, counts, method),

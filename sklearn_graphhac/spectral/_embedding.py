@@ -18,6 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 
 from .._core import Workers, one_thread, renumber, serial_blas
+from .._validation import warn
 from ..graph import CsrArrays
 from ._kernels import sparse_product
 
@@ -35,9 +36,16 @@ DEEP_BULK = 15
 LANCZOS_TOLERANCE = 1e-6
 PROBE_TOLERANCE = 1e-2
 LOBPCG_TOLERANCE = 1e-4
+# A residual is small enough at this share of the last eigenvalue of the Laplacian.
+RESIDUAL_SHARE = 1 / 3
 # After so many steps, the next solver takes over.
 LANCZOS_RESTARTS = 300
 LOBPCG_ITERATIONS = 200
+# The rough solver filters so many times, by polynomials of this degree. It carries some
+# spare vectors, the worst of which tells what to damp.
+FILTER_ROUNDS = 5
+FILTER_DEGREE = 16
+SPARE_VECTORS = 4
 # Coarsening ends at this many vertices.
 COARSEST = 200
 # The weight of a Jacobi step, relative to the absolute sums of the rows. Any value
@@ -46,6 +54,13 @@ DAMPING = 1.6
 # The best of so many runs of k-means gives the parts. They are a result, so unlike the
 # cells of a search they come from scikit-learn's k-means, which runs to convergence.
 K_MEANS_STARTS = 3
+# Its steps, on exact and on rough eigenvectors. Without clear parts it needs ever more.
+K_MEANS_STEPS = 300
+ROUGH_K_MEANS_STEPS = 30
+# Exact eigenvectors take seconds where the vertices times their squared number exceed
+# this. More than so many parts then get a warning.
+LARGE_EIGENPROBLEM = 2e7
+MANY_PARTS = 100
 
 
 class ThreadedMatrix:
@@ -96,10 +111,13 @@ def leading_eigenpairs(
     guess = np.random.default_rng(seed).standard_normal((n_vertices, count))
     # The iterative solvers need a subspace that is small beside the matrix.
     needs_dense = 5 * (count + 2) > n_vertices - n_known
-    if needs_dense or (solver == "auto" and n_vertices <= DENSE_VERTICES):
+    is_automatic = solver in ("auto", "rough")
+    if needs_dense or (is_automatic and n_vertices <= DENSE_VERTICES):
         solver = "dense"
+    elif is_automatic and _is_deep(problem):
+        solver = "amg"
     elif solver == "auto":
-        solver = "amg" if _is_deep(problem) else "arpack"
+        solver = "arpack"
     for attempt in ATTEMPTS[solver]:
         try:
             vectors = attempt(problem, guess)
@@ -193,6 +211,46 @@ def _arpack(
     return values - 2, vectors
 
 
+def _filtered_subspace(problem: Eigenproblem, guess: np.ndarray) -> np.ndarray:
+    """Take linear time, by a bounded number of products with Chebyshev polynomials.
+
+    Where a gap follows the wanted eigenvalues, this converges. Where none does, Lanczos
+    takes ever longer to tell vectors apart of which a mixture gives parts as good.
+    """
+    n_vertices, count = guess.shape
+    known = problem.known
+    spare = np.random.default_rng(0).standard_normal((n_vertices, SPARE_VECTORS))
+    vectors = np.hstack([guess, spare])
+    damped_up_to = 0.0
+    for _ in range(FILTER_ROUNDS):
+        vectors = _chebyshev(problem.matrix, vectors, damped_up_to)
+        vectors = linalg.qr(vectors - known @ (known.T @ vectors), mode="economic")[0]
+        images = problem.deflated(vectors)
+        values, rotation = linalg.eigh(vectors.T @ images)
+        vectors = vectors @ rotation
+        residuals = images @ rotation - vectors * values
+        residual = np.linalg.norm(residuals[:, -count:], axis=0).max()
+        if residual < RESIDUAL_SHARE * (1 - values[-count]):
+            break
+        damped_up_to = max(values[0], 0)
+    return vectors[:, -count:]
+
+
+def _chebyshev(matrix: ThreadedMatrix, vectors: np.ndarray, stop: float) -> np.ndarray:
+    """Apply the polynomial that stays within 1 from -1 to ``stop``, and then rises."""
+    identity = sparse.eye_array(len(vectors))
+    doubled = sparse.csr_array(
+        (4 * matrix.csr + 2 * (1 - stop) * identity) / (1 + stop)
+    )
+    step = ThreadedMatrix(doubled, Workers(matrix.n_threads))
+    before, current = vectors, step @ vectors / 2
+    for _ in range(FILTER_DEGREE - 1):
+        following = step @ current
+        following -= before
+        before, current = current, following
+    return current
+
+
 def _lobpcg(
     problem: Eigenproblem, guess: np.ndarray, preconditioner: Any = None
 ) -> np.ndarray:
@@ -216,7 +274,7 @@ def _lobpcg(
             raise NotConverged from error
         residuals = problem.matrix @ vectors - vectors * (1 - values)
         residual = np.linalg.norm(residuals, axis=0).max()
-        wanted = max(values.max() / 3, 1e-9)
+        wanted = max(RESIDUAL_SHARE * values.max(), 1e-9)
         if not residual < 3 * tolerance:
             raise NotConverged(vectors if np.isfinite(residual) else None)
         if min(residual, tolerance) <= wanted:
@@ -235,6 +293,7 @@ ATTEMPTS: dict[str, tuple[Solver, ...]] = {
     "arpack": (_lanczos, _multigrid),
     "lobpcg": (_lobpcg, _lanczos),
     "amg": (_multigrid, _lanczos),
+    "rough": (_filtered_subspace,),
 }
 
 
@@ -294,6 +353,7 @@ class Embedding:
     trivial: np.ndarray  # each vertex's entry in its component's eigenvector
     values: np.ndarray
     vectors: np.ndarray
+    is_rough: bool = False
 
     @classmethod
     def compute(
@@ -312,6 +372,15 @@ class Embedding:
         count = max(0, min(n_parts, len(degrees)) - n_components)
         values = np.empty(0)
         vectors = np.zeros((len(degrees), count))
+        is_large = len(connected) * count**2 > LARGE_EIGENPROBLEM
+        if solver == "rough" and not is_large:
+            solver = "auto"
+        if is_large and count > MANY_PARTS:
+            warn(
+                f"{n_parts} spectral parts need as many eigenvectors, whose time grows "
+                "with the square of their number. Set n_parts to about 20: the tree "
+                "can still be cut into any number of clusters."
+            )
         if count:
             scaled = edges.values / np.repeat(roots, np.diff(edges.offsets))
             scaled /= roots.take(edges.neighbors)
@@ -329,7 +398,7 @@ class Embedding:
                     solver,
                     seed,
                 )
-        return cls(components, trivial, values, vectors)
+        return cls(components, trivial, values, vectors, solver == "rough")
 
     @property
     def n_components(self) -> int:
@@ -347,11 +416,12 @@ class Embedding:
         parts = self.components.astype(np.int64)
         n_used = self.n_components
         extra = self._share_out(vectors)
+        n_steps = ROUGH_K_MEANS_STEPS if self.is_rough else K_MEANS_STEPS
         for component in np.flatnonzero(extra):
             members = np.flatnonzero(self.components == component)
             rows = np.column_stack([self.trivial[members], vectors[members]])
             labels = _k_means(
-                normalize(rows), extra[component] + 1, sizes[members], seed
+                normalize(rows), extra[component] + 1, sizes[members], seed, n_steps
             )
             parts[members] = np.where(labels > 0, n_used + labels - 1, component)
             n_used += extra[component]
@@ -367,10 +437,12 @@ class Embedding:
         return np.minimum(extra, np.bincount(self.components) - 1)
 
 
-def _k_means(rows: np.ndarray, count: int, sizes: np.ndarray, seed: int) -> np.ndarray:
+def _k_means(
+    rows: np.ndarray, count: int, sizes: np.ndarray, seed: int, n_steps: int
+) -> np.ndarray:
     if count == len(rows):
         return np.arange(count)
-    model = KMeans(count, n_init=K_MEANS_STARTS, random_state=seed)
+    model = KMeans(count, n_init=K_MEANS_STARTS, max_iter=n_steps, random_state=seed)
     # On several threads, scikit-learn adds up the centres in no fixed order.
     with (
         serial_blas,

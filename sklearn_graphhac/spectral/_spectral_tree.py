@@ -109,6 +109,9 @@ class SpectralOptions:
     eigen_solver: str
     seed: int
     local_passes: int = 0
+    # Whether the count of parts is a guess, so that a large graph repays no exact
+    # eigenvectors.
+    may_be_rough: bool = False
 
     def __post_init__(self) -> None:
         check_option("method", self.method, ("wrsc", "caterpillar"))
@@ -145,10 +148,9 @@ def grow_spectral(
 ) -> SpectralResult:
     """Do the work of ``spectral_tree``, on a graph and parameters that are checked."""
     edges, unit = total_weights(graph, graph.sizes)
+    solver = "rough" if options.may_be_rough else options.eigen_solver
     with workers.progress("Finding eigenvectors", 1):
-        embedding = Embedding.compute(
-            edges, counts[-1], options.eigen_solver, options.seed, workers
-        )
+        embedding = Embedding.compute(edges, counts[-1], solver, options.seed, workers)
 
     def attempt(count: int) -> tuple[float, int, Forest, np.ndarray, np.ndarray]:
         parts = embedding.cluster(count, graph.sizes, options.seed)

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.cluster.hierarchy import fcluster
 from scipy.sparse.csgraph import connected_components, laplacian
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import SpectralDasguptaTree, graph_hac, spectral_tree
 from sklearn_graphhac._core import Workers
@@ -308,3 +309,34 @@ def test_the_cost_of_trees_across_blocks_of_leaves(n):
         tree = graph_hac(other)
         expected = oracles.dasgupta_cost(graph, tree.children)
         assert_allclose(dasgupta_cost(graph, tree), expected)
+
+
+def test_rough_eigenvectors_converge_before_a_gap(monkeypatch):
+    monkeypatch.setattr(_embedding, "LARGE_EIGENPROBLEM", 0)
+    monkeypatch.setitem(_embedding.ATTEMPTS, "arpack", ())
+    model = fit(GRAPH, "auto")
+    expected = np.linalg.eigvalsh(laplacian(GRAPH, normed=True).toarray())[:4]
+    assert_allclose(model.eigenvalues_, expected, atol=1e-4)
+    assert same_partition(model.spectral_labels_, BLOCKS)
+
+
+def test_more_communities_than_parts_take_few_products(monkeypatch):
+    network, blocks = make_sbm([60] * 100, 0.2, 2e-4, random_state=0)
+    multiply = _embedding.ThreadedMatrix.__matmul__
+    products = []
+    monkeypatch.setattr(
+        _embedding.ThreadedMatrix,
+        "__matmul__",
+        lambda self, block: products.append(block.shape) or multiply(self, block),
+    )
+    model = fit(network, "auto")
+    assert len(model.eigenvalues_) == 64 and len(products) < 60
+    assert adjusted_rand_score(blocks, model.labels_) > 0.9
+
+
+@pytest.mark.filterwarnings("error:.*spectral parts")
+def test_many_parts_warn_before_the_time_is_spent(rng):
+    X = rng.normal(size=(3000, 5))
+    with pytest.raises(UserWarning, match="300 spectral parts .* Set n_parts"):
+        SpectralDasguptaTree(300).fit(X)
+    assert SpectralDasguptaTree(300, n_parts=20).fit(X).n_clusters_ == 300
