@@ -96,13 +96,9 @@ class Constraints(Stored):
 
     def count_members(self, labels: np.ndarray) -> sparse.csr_array:
         """Return how many items each cluster has of each group. -1 is no cluster."""
-        clusters = np.repeat(labels, np.diff(self.groups.indptr))
-        is_labelled = clusters >= 0
-        places = clusters[is_labelled], self.groups.indices[is_labelled]
-        ones = np.ones(len(places[0]), np.int32)
-        return sparse.csr_array(
-            (ones, places), (labels.max() + 1, self.groups.shape[1])
-        )
+        items = np.flatnonzero(labels >= 0)
+        entries = np.ones(len(items), np.int32), (labels[items], items)
+        return sparse.csr_array(entries, (labels.max() + 1, self.n_items)) @ self.groups
 
     def breaks_ban(self, labels: np.ndarray) -> np.ndarray:
         """Whether each cluster holds two items of one group."""
