@@ -147,11 +147,12 @@ class ConstrainedReplay:
         assert (tree.n_leaves, tree.n_forced) == (n, n_forced)
         rounding = 1e-12 * np.abs(self.costs[np.isfinite(self.costs)]).max(initial=0)
         highest = 0
+        has_known_costs = True
         for row, (first, second) in enumerate(tree.children):
             best = self.costs.min(where=self.allowed(), initial=np.inf)
             copies = self.equal & self.allowed()
             is_copy = copies[self.slots[first], self.slots[second]]
-            if row == n - tree.n_components:
+            if row == n - tree.n_components and has_known_costs:
                 assert best >= limit or np.isclose(best, limit), "a merge is missing"
             if row == n - 1 - tree.n_banned:
                 alive = np.flatnonzero(self.is_alive)
@@ -165,7 +166,11 @@ class ConstrainedReplay:
             if row < n_forced or copies.any():
                 assert is_linked if row < n_forced else is_copy, f"row {row}"
                 assert tree.heights[row] == 0
-            elif row < n - tree.n_components:
+                # Under weighted linkage, a linked row and its copies count as one part.
+                has_known_costs &= not (
+                    self.linkage == "weighted" and is_copy and cost != 0
+                )
+            elif row < n - tree.n_components and has_known_costs:
                 tolerance = 1e-9 * abs(cost) + rounding
                 assert cost <= best / (1 + epsilon) + tolerance, f"row {row}"
                 # Heights never fall, so a tree levels those that would.

@@ -342,6 +342,7 @@ class Arguments:
     right = left
     score = sample_weight
     n_forced = n_banned = integer
+    height_offset = number
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = distance_threshold = epsilon = number
 

@@ -101,7 +101,10 @@ def _with_banned_joins_last(
 def _with_must_links_first(
     tree: Dendrogram, constraints: Constraints, workers: Workers
 ) -> Dendrogram:
-    """Merge the linked samples before their copies join them, at the same height."""
+    """Merge the linked samples before their copies join them, at the same height.
+
+    Later heights stay, so under weighted linkage a row and its copies remain one part.
+    """
     forced = forced_merges(constraints)
     pairs = np.concatenate(
         [forced, Forest.unscored(tree.n_leaves, tree.children).names]

@@ -84,8 +84,20 @@ class Constraints(Stored):
 
     @cached_property
     def of_linked_clusters(self) -> "Constraints":
-        """Those on the clusters that the must-links alone make."""
-        return self.of_clusters(self.linked_clusters())
+        """Those on the clusters that the must-links alone make.
+
+        Many cannot-links may come to name the same two clusters. One of those is kept.
+        """
+        clusters = self.linked_clusters()
+        members = self.groups.tocsc()
+        is_pair = np.diff(members.indptr) == 2
+        starts = members.indptr[:-1][is_pair]
+        ends = clusters[members.indices[starts]], clusters[members.indices[starts + 1]]
+        keys = np.minimum(*ends) * self.n_items + np.maximum(*ends)
+        is_kept = ~is_pair
+        is_kept[np.flatnonzero(is_pair)[np.unique(keys, return_index=True)[1]]] = True
+        kept = sparse.csr_array(members[:, np.flatnonzero(is_kept)])
+        return Constraints.of_groups(kept).of_clusters(clusters)
 
     def of_vertices(self, vertex_of: np.ndarray) -> "Constraints":
         """Return those on vertices. A must-link of one sample binds all its copies."""
@@ -96,9 +108,13 @@ class Constraints(Stored):
 
     def count_members(self, labels: np.ndarray) -> sparse.csr_array:
         """Return how many items each cluster has of each group. -1 is no cluster."""
-        items = np.flatnonzero(labels >= 0)
-        entries = np.ones(len(items), np.int32), (labels[items], items)
-        return sparse.csr_array(entries, (labels.max() + 1, self.n_items)) @ self.groups
+        clusters = np.repeat(labels, np.diff(self.groups.indptr))
+        is_labelled = clusters >= 0
+        places = clusters[is_labelled], self.groups.indices[is_labelled]
+        ones = np.ones(len(places[0]), np.int32)
+        return sparse.csr_array(
+            (ones, places), (labels.max() + 1, self.groups.shape[1])
+        )
 
     def breaks_ban(self, labels: np.ndarray) -> np.ndarray:
         """Whether each cluster holds two items of one group."""
@@ -107,9 +123,12 @@ class Constraints(Stored):
 
     def are_obeyed(self, labels: np.ndarray) -> bool:
         """Whether no cluster breaks a ban, and no linked set is split."""
-        leaders = self.leaders()
-        is_linked = np.array_equal(labels, labels[leaders])
-        return is_linked and not self.breaks_ban(labels).any()
+        if not self.has_links:
+            return not self.breaks_ban(labels).any()
+        linked = self.linked_clusters()
+        of_sets = greatest_labels(labels, linked)
+        is_whole = np.array_equal(labels, of_sets[linked])
+        return is_whole and self.of_linked_clusters.are_obeyed(of_sets)
 
     def leaders(self) -> np.ndarray:
         """Return, for each item, the first one of its linked set, or else itself."""

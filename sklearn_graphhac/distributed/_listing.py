@@ -72,7 +72,7 @@ def _files_at(location: Location) -> list[ListedFile]:
             return [ListedFile(location, True, _values_of_whole_path(location))]
         else:
             matches = [(path, details)]
-        paths = []
+        paths: list[str] = []
         for name, details in matches:
             match = location.moved_to(name)
             paths += [name] if _is_file(match, details) else _files_beneath(match)

@@ -55,7 +55,7 @@ DAMPING = 1.6
 # cells of a search they come from scikit-learn's k-means, which runs to convergence.
 K_MEANS_STARTS = 3
 # Its steps, on exact and on rough eigenvectors. Without clear parts it needs ever more.
-K_MEANS_STEPS = 300
+EXACT_K_MEANS_STEPS = 300
 ROUGH_K_MEANS_STEPS = 30
 # Exact eigenvectors take seconds where the vertices times their squared number exceed
 # this. More than so many parts then get a warning.
@@ -416,7 +416,7 @@ class Embedding:
         parts = self.components.astype(np.int64)
         n_used = self.n_components
         extra = self._share_out(vectors)
-        n_steps = ROUGH_K_MEANS_STEPS if self.is_rough else K_MEANS_STEPS
+        n_steps = ROUGH_K_MEANS_STEPS if self.is_rough else EXACT_K_MEANS_STEPS
         for component in np.flatnonzero(extra):
             members = np.flatnonzero(self.components == component)
             rows = np.column_stack([self.trivial[members], vectors[members]])

@@ -428,3 +428,9 @@ def test_constraints_that_take_quadratic_time_warn_before_it_is_spent(rng):
     X[near[:, 0]] = X[near[:, 1]] + 1e-3
     model.set_params(linkage="complete").fit(X, must_link=near)
     model.set_params(linkage="ward").fit(X, cannot_link_groups=rng.random(n) < 0.9)
+
+
+def test_copies_of_a_linked_row_do_not_move_weighted_linkage():
+    model = GraphAgglomerativeClustering(linkage="weighted", linkage_on="points")
+    model.fit([[0.0], [0.0], [0.0], [4.0], [10.0]], must_link=[(0, 3)])
+    assert model.dendrogram_.heights.tolist() == [0, 0, 0, 8]
