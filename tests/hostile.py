@@ -342,9 +342,9 @@ class Arguments:
     right = left
     score = sample_weight
     n_forced = n_banned = integer
-    height_offset = number
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = distance_threshold = epsilon = number
+    height_offset = number
 
     bandwidth = beta = min_recall = p = q = stop_similarity = stop_distance = number
     min_cluster_size = max_cluster_size = max_leaves = n_components = integer

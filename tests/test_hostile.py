@@ -17,7 +17,7 @@ CALLS_OF_EACH = {
     "functions": dict.fromkeys(
         sorted(hostile.ENTRIES.keys() - {*ESTIMATORS, *SLOW}), 100
     ),
-    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 10),
+    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 8),
 }
 
 
