@@ -26,7 +26,7 @@ def as_array(values: Any) -> np.ndarray:
     """Do as ``np.asarray``, but take any tensor, and make None of masked values."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.array(values.tolist(), object)
-    if hasattr(values, "detach"):  # PyTorch's may have a gradient, or be on a GPU
+    if hasattr(type(values), "detach"):  # PyTorch's may have a gradient, or be on a GPU
         values = values.detach().cpu()
     if is_bfloat16(values):
         values = values.float() if hasattr(values, "float") else values.astype("f4")
@@ -40,9 +40,9 @@ def is_bfloat16(values: Any) -> bool:
 
 def as_objects(values: Iterable[Any]) -> np.ndarray:
     """Return the items of any iterable as objects that compare and print by value."""
-    if hasattr(values, "to_pylist"):
+    if hasattr(type(values), "to_pylist"):
         values = values.to_pylist()
-    elif hasattr(values, "detach") or isinstance(values, np.ma.MaskedArray):
+    elif hasattr(type(values), "detach") or isinstance(values, np.ma.MaskedArray):
         values = as_array(values)
     objects = np.fromiter(values, object)
     if any(map(_may_wrap_a_value, set(map(type, objects)))):

@@ -109,6 +109,7 @@ def test_each_argument_reads_each_container(column):
         pl.Series([1, 2, None, None]).cast(pl.Datetime("ns")),
         pl.Series([LARGE, LARGE + 1, LARGE + 2, LARGE + 3]).cast(pl.Decimal(30)),
         ["a", "a\0", None, None],
+        pd.Series(list("abcd"), index=["detach", "to_pylist", "cpu", "float"]),
     ],
     ids=lambda groups: type(groups).__name__,
 )

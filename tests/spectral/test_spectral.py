@@ -337,6 +337,6 @@ def test_more_communities_than_parts_take_few_products(monkeypatch):
 @pytest.mark.filterwarnings("error:.*spectral parts")
 def test_many_parts_warn_before_the_time_is_spent(rng):
     X = rng.normal(size=(3000, 5))
-    with pytest.raises(UserWarning, match="300 spectral parts .* Set n_parts"):
+    with pytest.raises(UserWarning, match=r"300 spectral parts .* Set n_parts"):
         SpectralDasguptaTree(300).fit(X)
     assert SpectralDasguptaTree(300, n_parts=20).fit(X).n_clusters_ == 300
