@@ -1,15 +1,14 @@
 """The files that a user's paths stand for, as the store is now.
 
-pyarrow walks the folders, and reads the values of hive partitions. Its rules for hidden
+pyarrow lists the stores, and reads the values of hive partitions. Its rules for hidden
 names and for the types of those values would lose rows and ids, and so are not used.
 """
 
-import os
 import re
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from glob import has_magic
-from itertools import filterfalse, takewhile
+from itertools import chain, takewhile
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -102,22 +101,21 @@ def _is_file(location: Location, details: dict) -> bool:
 
 def _files_beneath(folder: Location) -> list[str]:
     if folder.is_local:
-        store = fs.LocalFileSystem()
-    else:
-        store = fs.PyFileSystem(fs.FSSpecHandler(folder.filesystem))
+        return _files_on_disk(Path(folder.path))
+    store = fs.PyFileSystem(fs.FSSpecHandler(folder.filesystem))
     found = store.get_file_info(fs.FileSelector(folder.path, recursive=True))
     # Other tools mark a folder by a key that ends with a slash.
-    paths = [each.path for each in found if each.is_file and each.path[-1] != "/"]
-    if not folder.is_local:
-        return paths
-    # pyarrow follows links in circles, and passes over a broken one without a word.
-    broken = [each for each in Path(folder.path).rglob("*") if not each.exists()]
-    return [*filterfalse(_leads_in_a_circle, paths), *map(Path.as_posix, broken)]
+    return [each.path for each in found if each.is_file and each.path[-1] != "/"]
 
 
-def _leads_in_a_circle(path: str) -> bool:
-    folders = [os.stat(folder) for folder in Path(path).parents]
-    return len({(each.st_dev, each.st_ino) for each in folders}) < len(folders)
+def _files_on_disk(path: Path, above: tuple[Path, ...] = ()) -> list[str]:
+    """pyarrow would follow links in circles, and lose the rows of a broken one."""
+    if not path.is_dir():
+        return [path.as_posix()]
+    if (target := path.resolve()) in above:
+        return []
+    within = (_files_on_disk(each, (*above, target)) for each in path.iterdir())
+    return list(chain.from_iterable(within))
 
 
 def _target(location: Location) -> str:

@@ -366,13 +366,13 @@ def test_links_keep_their_partitions(read_edges, tmp_path):
     for link in links:
         link.parent.mkdir(parents=True)
         link.symlink_to(blob)
-    (links[0].parent / "up").symlink_to("..")
+        (link.parent / "up").symlink_to("..")
     expected = [(1, 5, 0.7), (2, 5, 0.7)]
     table = tmp_path / "table"
     for given in table, links, [table, *links], f"{table}/*/*.parquet":
         assert read_edges(given) == expected
     blob.rename(tmp_path / "moved")
-    with pytest.raises(FileNotFoundError, match=r"source=1/0\.parquet"):
+    with pytest.raises(FileNotFoundError, match=r"source=./0\.parquet"):
         read_edges(table)
 
 
