@@ -109,7 +109,7 @@ def _files_beneath(folder: Location) -> list[str]:
 
 
 def _files_on_disk(path: Path, above: tuple[Path, ...] = ()) -> list[str]:
-    """pyarrow would follow links in circles, and lose the rows of a broken one."""
+    """The walk of pyarrow follows links in circles, and passes over broken ones."""
     if not path.is_dir():
         return [path.as_posix()]
     if (target := path.resolve()) in above:
