@@ -6,7 +6,7 @@ were in the user's container, and a float keeps its width.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 from contextlib import suppress
 from typing import Any
 
@@ -38,7 +38,7 @@ def is_bfloat16(values: Any) -> bool:
     return str(getattr(values, "dtype", "")).endswith("bfloat16")
 
 
-def as_objects(values: Iterable[Any]) -> np.ndarray:
+def as_objects(values: Any) -> np.ndarray:
     """Return the items of any iterable as objects that compare and print by value."""
     if hasattr(type(values), "to_pylist"):
         values = values.to_pylist()
