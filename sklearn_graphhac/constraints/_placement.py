@@ -14,7 +14,7 @@ from ..tree import (
     stack,
     with_join_heights,
 )
-from ._constraints import Constraints, unite_allowed
+from ._constraints import Constraints, greatest_labels, unite_allowed
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,6 @@ class Placement(Stored):
 def _linked_places(constraints: Constraints, kept: np.ndarray) -> np.ndarray:
     """Return each sample's place in ``kept``, or that of one linked to it, or -1."""
     clusters = constraints.linked_clusters()
-    of_clusters = np.full(clusters.max() + 1, -1, np.int64)
-    np.maximum.at(of_clusters, clusters[kept], np.arange(len(kept)))
-    places = of_clusters[clusters]
+    places = np.full(len(clusters), -1, np.int64)
     places[kept] = np.arange(len(kept))
-    return places
+    return np.where(places < 0, greatest_labels(places, clusters)[clusters], places)

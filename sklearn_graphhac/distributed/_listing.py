@@ -66,15 +66,11 @@ def _files_at(location: Location) -> list[ListedFile]:
     with location.reaching():
         store.invalidate_cache()
         if has_magic(path) and not store.exists(path):
-            matches = store.glob(path, detail=True).items()
-        elif _is_file(location, details := store.info(path)):
+            paths = _expand_glob(location)
+        elif _is_file(location, store.info(path)):
             return [ListedFile(location, True, _values_of_whole_path(location))]
         else:
-            matches = [(path, details)]
-        paths: list[str] = []
-        for name, details in matches:
-            match = location.moved_to(name)
-            paths += [name] if _is_file(match, details) else _files_beneath(match)
+            paths = _files_beneath(location)
         if not paths:
             raise FileNotFoundError("No file is there.")
         _warn_of_table_logs(location, paths)
@@ -89,6 +85,14 @@ def _files_at(location: Location) -> list[ListedFile]:
             )
             for each in sorted(visible, key=natural_sort_key)
         ]
+
+
+def _expand_glob(pattern: Location) -> list[str]:
+    paths: list[str] = []
+    for name, details in pattern.filesystem.glob(pattern.path, detail=True).items():
+        match = pattern.moved_to(name)
+        paths += [name] if _is_file(match, details) else _files_beneath(match)
+    return paths
 
 
 def _is_file(location: Location, details: dict) -> bool:

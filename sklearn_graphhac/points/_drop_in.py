@@ -168,12 +168,15 @@ def _nearest_kept(
 ) -> np.ndarray:
     """Return, for each observation of weight 0, its nearest among the kept ones."""
     kept = placement.kept
+    between: Callable[[np.ndarray, np.ndarray], np.ndarray]
     if values.ndim == 2 and is_known(metric):
         library = LibraryDistances(values, metric, weights=placement.sample_weight)
         prepared = prepare_rows(library, Linkage.SINGLE, "exact", workers)
         if prepared is not None and (points := prepared.vertices.points) is not None:
             return _search_kept(points, prepared.vertex_of, kept, others, workers)
-    between = _distance_function(values, metric, placement.sample_weight)
+        between = library.between
+    else:
+        between = _distance_function(values, metric, len(placement.nearest))
     nearest = np.empty(len(others), np.int64)
     for chunk in workers.chunks(len(others), PLACED_VALUES // len(kept) + 1):
         distances = between(others[chunk], kept)
@@ -198,14 +201,12 @@ def _search_kept(
 
 
 def _distance_function(
-    values: np.ndarray, metric: Any, weights: Any
+    values: np.ndarray, metric: Any, n_points: int
 ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    if values.ndim == 2 and is_known(metric):
-        return LibraryDistances(values, metric, weights=weights).between
     if values.ndim == 2:
         return lambda first, second: cdist(values[first], values[second], metric)
     return lambda first, second: read_condensed(
-        values, len(weights), first[:, None], second
+        values, n_points, first[:, None], second
     )
 
 

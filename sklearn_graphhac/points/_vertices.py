@@ -94,7 +94,7 @@ class Vertices:
         """Whether some clusters may not merge."""
         return self.constraints is not None and self.constraints.has_bans
 
-    @property
+    @cached_property
     def tie_keys(self) -> np.ndarray:
         """A key for each vertex. Those of its ends give an edge its place among ties.
 
