@@ -12,14 +12,11 @@ from .._core import Workers, mixing_of, renumber
 from ..constraints import Constraints, closes_no_cycle, forced_merges, unite_allowed
 from ..graph import Samples
 from ..neighbors import (
-    WITH_MISSING,
     Matrix,
     Metric,
     MetricRows,
-    fill_missing,
-    principal_axes,
-    project,
-    scale_for_squares,
+    as_coordinates,
+    principal_components,
     search_exactly,
 )
 from ..points import Linkage, Vertices, link
@@ -169,10 +166,9 @@ def find_centroids(
 ) -> tuple[Matrix, np.ndarray]:
     """Return the centroid and the size of each cluster."""
     sizes, mixing = mixing_of(labels, vertex_sizes)
-    if points.metric.norm is None:
-        points = MetricRows(_as_coordinates(points), points.metric)
     if is_projected(points, len(sizes)):
-        return mixing @ _project(points, workers), sizes
+        return mixing @ principal_components(points, PROJECTED_WIDTH, workers), sizes
+    points = as_coordinates(points)
     if sparse.issparse(points.rows):
         centroids = mixing @ points.rows
         centroids.sum_duplicates()
@@ -180,27 +176,3 @@ def find_centroids(
     pieces = workers.chunks(points.n_points, SUMMED_VALUES // points.width)
     centroids = sum(mixing[:, piece] @ points.take(piece) for piece in pieces)
     return np.ascontiguousarray(centroids), sizes
-
-
-def _as_coordinates(points: MetricRows) -> Matrix:
-    """Return rows that have means and squares, though their metric is no norm."""
-    rows = points.rows
-    if points.metric.name == WITH_MISSING:
-        return fill_missing(rows)
-    if points.metric.record.is_boolean:
-        return (rows != 0).astype(np.float32)
-    scale = scale_for_squares(max(rows.max(), -rows.min()))
-    return rows if scale == 1 else rows.astype(float) * scale
-
-
-def _project(points: MetricRows, workers: Workers) -> np.ndarray:
-    step = max(1, points.n_points // MANY_CENTROIDS)
-    sample = points.take(slice(None, None, step)).astype(float)
-    if sparse.issparse(sample):
-        # Only the sample's columns count, of the billions that X may have.
-        columns = np.unique(np.append(sample.indices, 0))
-        sample = sample[:, columns]
-        points = MetricRows(points.rows[:, columns], points.metric)
-    else:
-        sample -= sample.mean(axis=0)
-    return project(points, principal_axes(sample, PROJECTED_WIDTH), workers)

@@ -13,8 +13,8 @@ from ..tree import count_problem, least_weight
 from ._hierarchy import Hierarchy
 from ._plan import Plan
 
-# With a count or with shapes, a new fit is compared with the clusters once this share
-# of the samples has come or gone. On images, that takes longer than the rest of a call.
+# A new fit is compared with the clusters once this share of the samples has come or
+# gone. That can take longer than the rest of a call.
 REVIEWED_SHARE = 0.04
 
 
@@ -80,7 +80,8 @@ def _continue(
     n_unreviewed = previous.n_unreviewed + n_changed
     # A label that may never change must be right at once, so it waits for no review.
     reviews = n_unreviewed >= REVIEWED_SHARE * n_samples or not rule.relabels
-    continuation = Continuation(fitted, old_clusters, n_changed / n_samples, reviews)
+    change = n_changed / (REVIEWED_SHARE * n_samples)
+    continuation = Continuation(fitted, old_clusters, change, reviews)
     if rule.criterion == "distance_threshold":
         clusters = fitted.tree.cut(distance_threshold=rule.value)[samples.firsts]
     elif is_auto(rule.value):

@@ -1,7 +1,8 @@
 """From a tree and its graph to labels."""
 
-from ._continuation import Continuation, Overlaps
+from ._continuation import Continuation
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import Rule, label_layers, label_on_graph
+from ._overlaps import Overlaps
 from ._partitions import intersect

@@ -4,14 +4,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from .._core import Workers, cached_property, weight_unit
+from .._core import Workers, cached_property, serial_blas, weight_unit
 from ..constraints import Constraints, closes_no_cycle
 from ..graph import CsrArrays, Samples, SimilarityGraph, total_weights
 from ..hac import graph_hac
+from ..neighbors import MetricRows, principal_components
 from ..tree import Dendrogram, Forest, leaf_order
+from ._groups import is_in_own_group
 from ._partitions import Network, intersect
-from ._ranks import Ranks
+from ._ranks import Ranks, listed_edges
+from ._score import (
+    N_COMPONENTS,
+    PartitionScore,
+    directions_of,
+    has_features,
+    scored_vertices,
+)
+
+# In up to three dimensions, clusters are shapes that gaps part. In more, they overlap.
+FEW_DIMENSIONS = 3.5
 
 
 def vertex_forest(tree: Dendrogram, vertex_of: np.ndarray) -> Forest:
@@ -91,17 +104,69 @@ class FittedTree:
             edges, _ = total_weights(self.graph, scaled)
         return Network.of(edges.to_matrix())._replace(constraints=self.constraints)
 
-    @property
-    def trimmed_network(self) -> Network:
-        """The graph on which the number of clusters is chosen."""
-        if self.neighbors is None:
-            return self.network
-        return self.neighbors.trimmed_network._replace(constraints=self.constraints)
+    @cached_property
+    def cuts(self) -> np.ndarray:
+        """The network's weight between the two sides of each merge."""
+        return self.forest.weights_between(self.network.edges, self.workers)
 
     @cached_property
-    def trimmed_cuts(self) -> np.ndarray:
-        """That graph's weight between the two sides of each merge."""
-        return self.forest.weights_between(self.trimmed_network.edges, self.workers)
+    def groups(self) -> np.ndarray:
+        """The components of the lists, without the strangers that only fill them."""
+        assert self.neighbors is not None
+        lists = self.neighbors.lists
+        is_own = is_in_own_group(lists.indices, lists.distances)
+        if np.array_equal(is_own, lists.indices >= 0):
+            return self.network.edges.components()
+        edges = listed_edges(lists.indices, np.ones(is_own.shape), is_own)
+        return connected_components(edges, directed=False)[1].astype(np.int64)
+
+    @cached_property
+    def features(self) -> np.ndarray | None:
+        """The principal components of the vertices."""
+        points: MetricRows | None = self.graph.provenance.points
+        if points is None or not has_features(points):
+            return None
+        return principal_components(points, N_COMPONENTS, self.workers)
+
+    @cached_property
+    def score(self) -> PartitionScore:
+        """The score of labels, on the lists that the fit has found."""
+        assert self.neighbors is not None
+        lists = self.neighbors.lists.take(scored_vertices(len(self.weights)))
+        if self.features is None:
+            return PartitionScore(self.weights, lists, None)
+        directions = directions_of(self.features, self.weights)
+        return PartitionScore(self.weights, lists, directions)
+
+    @cached_property
+    def dimension(self) -> float:
+        """The dimension of the data, by its lists and by its features."""
+        assert self.neighbors is not None
+        if self.features is None:
+            return self.neighbors.dimension
+        # The lists of tight groups show too few, so the axes of the variance count too.
+        return min(max(self.neighbors.dimension, self._n_axes), self.features.shape[1])
+
+    @property
+    def _n_axes(self) -> float:
+        """The participation ratio: how many equal variances would be as even."""
+        assert self.score.directions is not None
+        rows = self.score.directions[:, :-1]
+        with serial_blas:
+            moments = rows.T @ rows
+        return moments.trace() ** 2 / ((moments**2).sum() or 1)
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether the data has few dimensions."""
+        if self.neighbors is None:
+            return False
+        points = self.graph.provenance.points
+        # Most data shows many dimensions in its lists, which spares the features.
+        width = np.inf if points is None else points.width
+        if min(self.neighbors.dimension, width) >= FEW_DIMENSIONS:
+            return False
+        return self.dimension < FEW_DIMENSIONS
 
     def without_constraints(self) -> "FittedTree":
         """Return the same graph, with a tree of average linkage that ignores them."""

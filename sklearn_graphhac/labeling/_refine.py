@@ -12,11 +12,13 @@ from ..tree import Forest
 from ._fitted import FittedTree
 from ._partitions import Network
 from ._shapes import narrow_weights
-from ._smoothed import cluster_smoothed_features, has_features
+from ._smoothed import FeatureStart
 
 # A stray has less than this share of an even cluster's samples.
 STRAY_SHARE = 0.3
 SMALL_STRAY_SHARE = 0.05  # where sizes may differ widely
+# Among shapes, normalized cuts that differ by less than this factor count as equal.
+THINNER_FACTOR = 8
 
 # Labels for the vertices, and a function of labels whose least value is the best.
 Candidates = tuple[list[np.ndarray], Callable[[np.ndarray], float]]
@@ -29,7 +31,7 @@ def refine(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray | No
     """
     if fitted.neighbors is None:
         candidates, cost = _for_network(fitted, n_clusters, least)
-    elif fitted.neighbors.has_few_dimensions:
+    elif fitted.has_shapes:
         candidates, cost = _for_shapes(fitted, n_clusters, least)
     else:
         candidates, cost = _from_two_starts(fitted, n_clusters, least)
@@ -37,7 +39,16 @@ def refine(fitted: FittedTree, n_clusters: int, least: float) -> np.ndarray | No
     valid = [
         labels for labels in candidates if is_valid(labels, fitted, n_clusters, least)
     ]
-    return min(valid, key=lambda labels: cost(labels + 1), default=None)
+    if not valid:
+        return None
+    costs = np.array([cost(labels + 1) for labels in valid])
+    if fitted.has_shapes:
+        # Chance leaves narrow gaps too, above all in small clusters. So a cut only
+        # wins by being many times thinner, and otherwise modularity decides.
+        is_thin = costs <= THINNER_FACTOR * costs.min()
+        costs = np.array([-fitted.network.modularity(each + 1) for each in valid])
+        costs[~is_thin] = np.inf
+    return valid[costs.argmin()]
 
 
 def without_noise(labels: np.ndarray, fitted: FittedTree, least: float) -> np.ndarray:
@@ -50,9 +61,9 @@ def _from_two_starts(fitted: FittedTree, n_clusters: int, least: float) -> Candi
     """Classes of images follow the tree, and topics of texts follow the features."""
     network = fitted.network
     moved = [_move_from_cores(fitted, fitted.forest, n_clusters, STRAY_SHARE, least)]
-    if has_features(fitted.graph.provenance.points):
-        start = cluster_smoothed_features(fitted, n_clusters)
-        moved.append(network.move(start, fitted.workers))
+    if fitted.features is not None:
+        start = FeatureStart.of(fitted, n_clusters)
+        moved.append(start.improve(start.cut(n_clusters)))
     return moved, lambda labels: -network.modularity(labels)
 
 

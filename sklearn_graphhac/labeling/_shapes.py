@@ -10,6 +10,7 @@ from scipy import sparse
 from ..graph import weigh_edges
 from ._fitted import FittedTree
 from ._partitions import Network
+from ._ranks import MOST_NEIGHBORS
 
 # So few neighbours seldom reach across the gap between two thin shapes.
 NARROW_NEIGHBORS = 8
@@ -19,7 +20,8 @@ JOIN_GAP = 3.0
 # each of its two sides.
 BOTTLENECK_RATIO = 0.07
 # A border is a valley if its samples' log distances to their neighbours exceed those of
-# both sides by the first number. Chance adds the second, for a border of one edge.
+# both sides by the first number. Chance adds the second, for a border of one edge
+# and full lists.
 VALLEY_DEPTH = 0.1
 VALLEY_NOISE = 0.45
 
@@ -51,8 +53,9 @@ def part_at_gaps(fitted: FittedTree) -> np.ndarray:
     sparser_side = (forest.sums(radii)[forest.children] / counts).max(axis=1)
     # Both sides are multiplied by the cut, which is 0 between components.
     depths = forest.weights_between(weighted, fitted.workers) - cuts * sparser_side
-    is_border |= depths > VALLEY_DEPTH * cuts + VALLEY_NOISE * np.sqrt(cuts)
-    is_border &= counts.min(axis=1) >= ranks.lists.length
+    noise = VALLEY_NOISE * np.sqrt(cuts * MOST_NEIGHBORS / ranks.lists.length)
+    is_border |= depths > VALLEY_DEPTH * cuts + noise
+    is_border &= counts.min(axis=1) >= MOST_NEIGHBORS
 
     has_border_below = forest.below(is_border, takes_greatest=True) > 0
     is_split = has_border_below[forest.n_leaves :]

@@ -6,49 +6,72 @@ the graph does. The steps: principal components, a low-pass filter on the graph 
 start, and Lloyd's iterations. Each step is linear in the rows and the edges.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from .._core import SMALLEST_POSITIVE, Workers, as_dense, mixing_of
-from ..neighbors import WITH_MISSING, MetricRows, fill_missing, principal_axes, project
+from .._core import SMALLEST_POSITIVE, Workers, mixing_of
+from ..neighbors import MetricRows
 from ..points import Linkage, Vertices, link
+from ..tree import Forest
 from ._fitted import FittedTree
 from ._kernels import assign_to_centers
 from ._partitions import Network
 
-# Twice as many components or steps gave the same quality, and took longer.
-N_COMPONENTS = 50
+# Twice as many steps gave the same quality, and took longer.
 SMOOTHING_STEPS = 4
 LLOYD_STEPS = 5
-# The principal axes are estimated from about so many rows.
-ROWS_FOR_AXES = 1000
-# Ward's linkage starts from subtrees of up to so many vertices. From single vertices it
-# gave the same quality, and took several times as long.
-SUBTREE_VERTICES = 32
 
 
-def has_features(points: MetricRows | None) -> bool:
-    """Whether the metric is a norm of the rows, so that their means make sense."""
-    if points is None:
-        return False
-    return points.metric.norm is not None or points.metric.name == WITH_MISSING
+@dataclass(frozen=True)
+class FeatureStart:
+    """The smoothed rows, and Ward's tree on them, which serve any count."""
 
+    fitted: FittedTree
+    rows: np.ndarray
+    subtrees: np.ndarray  # of the fitted tree, which are the leaves of Ward's
+    merged: Forest
 
-def cluster_smoothed_features(fitted: FittedTree, n_clusters: int) -> np.ndarray:
-    """Return a label for each vertex. No cluster crosses the components."""
-    points = fitted.graph.provenance.points
-    assert points is not None
-    rows = smooth(_principal_components(points, fitted.workers), fitted.network)
-    # Smoothing draws some rows nearer to the middle than others. As in spectral
-    # clustering, only their direction from there counts.
-    rows -= rows.mean(axis=0)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=SMALLEST_POSITIVE)
-    labels = _ward_clusters(fitted, rows, n_clusters)
-    for _ in range(LLOYD_STEPS):
-        centers = mixing_of(labels, fitted.weights)[1] @ rows
-        labels = fitted.workers.serial().run(
-            assign_to_centers, *fitted.network.edges.pattern, rows, centers, labels
+    @classmethod
+    def of(cls, fitted: FittedTree, n_clusters: int = 1) -> "FeatureStart":
+        """Prepare for so many clusters. All counts up to the root of n are alike."""
+        assert fitted.features is not None
+        rows = smooth(fitted.features, fitted.network)
+        # Smoothing draws some rows nearer to the middle than others. As in spectral
+        # clustering, only their direction from there counts.
+        rows -= rows.mean(axis=0)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=SMALLEST_POSITIVE)
+
+        # Each cluster is made of several subtrees, so that the features can change it.
+        # From single vertices, the quality was the same, and the time far longer.
+        largest = len(rows) / (8 * max(n_clusters, len(rows) ** 0.5))
+        forest = fitted.forest
+        counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
+        subtrees = forest.clusters_of(counts <= largest)
+        sizes, mixing = mixing_of(subtrees, fitted.weights)
+        merged = link(
+            Vertices(MetricRows.fit(mixing @ rows, "euclidean"), sizes),
+            Linkage.WARD,
+            Workers(),  # the rounds are too short to gain from threads
+            connectivity=fitted.network.unconstrained.contract(subtrees).edges,
         )
-    return labels
+        return cls(fitted, rows, subtrees, merged)
+
+    def cut(self, n_clusters: int) -> np.ndarray:
+        """Cut Ward's tree. No cluster crosses the components."""
+        merged = self.merged
+        is_made = np.arange(len(merged.children)) < merged.n_leaves - n_clusters
+        return merged.clusters_of(is_made)[self.subtrees]
+
+    def improve(self, labels: np.ndarray) -> np.ndarray:
+        """Take steps of k-means, and then move vertices on the graph."""
+        network, workers = self.fitted.network, self.fitted.workers
+        for _ in range(LLOYD_STEPS):
+            centers = mixing_of(labels, self.fitted.weights)[1] @ self.rows
+            labels = workers.serial().run(
+                assign_to_centers, *network.edges.pattern, self.rows, centers, labels
+            )
+        return network.move(labels, workers)
 
 
 def smooth(rows: np.ndarray, network: Network) -> np.ndarray:
@@ -59,36 +82,3 @@ def smooth(rows: np.ndarray, network: Network) -> np.ndarray:
     for _ in range(SMOOTHING_STEPS):
         rows = averaging @ rows
     return rows
-
-
-def _principal_components(points: MetricRows, workers: Workers) -> np.ndarray:
-    """Project the rows. Sparse ones cannot be centred first, so neither kind is."""
-    n_rows = points.n_points
-    if points.metric.name == WITH_MISSING:
-        points = MetricRows.fit(fill_missing(points.rows), "euclidean")
-    if points.width <= N_COMPONENTS:
-        rows = points.take(slice(None)).astype(float)
-        return as_dense(rows)
-    sample = points.take(slice(None, None, max(1, n_rows // ROWS_FOR_AXES)))
-    return project(points, principal_axes(sample.astype(float), N_COMPONENTS), workers)
-
-
-def _ward_clusters(fitted: FittedTree, rows: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Merge small subtrees that share an edge, by Ward's rule on their means."""
-    forest = fitted.forest
-    # Each cluster is made of several subtrees, so that the features can change it.
-    largest = min(SUBTREE_VERTICES, len(rows) // (8 * n_clusters))
-    counts = forest.sums(np.ones(len(rows)))[forest.n_leaves :]
-    subtrees = forest.clusters_of(counts <= largest)
-    sizes, mixing = mixing_of(subtrees, fitted.weights)
-    means = mixing @ rows
-    points = MetricRows.fit(means, "euclidean")
-    touching = fitted.network.unconstrained.contract(subtrees).edges
-    merged = link(
-        Vertices(points, sizes),
-        Linkage.WARD,
-        Workers(),  # the rounds are too short to gain from threads
-        connectivity=touching,
-    )
-    is_made = np.arange(len(merged.children)) < len(means) - n_clusters
-    return merged.clusters_of(is_made)[subtrees]

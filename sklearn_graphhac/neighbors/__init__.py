@@ -52,7 +52,7 @@ from ._metric_rows import (
     in_least_precision,
 )
 from ._problem import MIN_RECALL, SEARCHES, SearchOptions
-from ._projection import principal_axes, project
+from ._projection import as_coordinates, principal_components
 from ._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
 from ._routes import SEARCH_ROUTES, may_approximate
 from ._scans import search_distances

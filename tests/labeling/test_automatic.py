@@ -17,7 +17,7 @@ from sklearn.preprocessing import scale
 from sklearn_graphhac import GraphAgglomerativeClustering as G
 from sklearn_graphhac import SpectralDasguptaTree
 from sklearn_graphhac.datasets import make_sbm
-from sklearn_graphhac.labeling import _automatic, _ranks, _shapes
+from sklearn_graphhac.labeling import _clouds, _groups, _shapes
 
 BEST = {"similarity": "shared", "refine": True}
 NETWORK = {"metric": "precomputed_similarity"}
@@ -149,7 +149,7 @@ def test_duplicates_among_topics_and_distances_on_a_grid_make_no_groups():
         distances = cdist(data, data)
         indices = distances.argsort(axis=1)[:, 1:16].astype(np.int32)
         nearest = np.take_along_axis(distances, indices, axis=1)
-        assert _ranks.is_in_own_group(indices, nearest).all()
+        assert _groups.is_in_own_group(indices, nearest).all()
 
 
 def test_a_far_outlier_is_no_cluster():

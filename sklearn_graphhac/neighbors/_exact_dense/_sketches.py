@@ -12,15 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import Workers, serial_blas
-from .._projection import principal_axes
+from .._projection import ROWS_FOR_AXES, principal_axes
 from .._rescaling import Rescaling, row_chunks, sample, squares
 
 # The principal components in a sketch. With the length of the rest, it has 64 values.
 SKETCH_WIDTH = 63
 # From this many features, comparing the sketches first can save time.
 WIDE_ROWS = 3 * (SKETCH_WIDTH + 1)
-# The rows from which the principal directions are estimated.
-ROWS_FOR_DIRECTIONS = 2000
 # Fewer rows are compared sooner than they are sketched.
 LEAST_SKETCHED_ROWS = 12_000
 
@@ -38,7 +36,7 @@ class Sketcher:
     @classmethod
     def fit(cls, rows: np.ndarray, rescaling: Rescaling) -> "Sketcher":
         """Find rough principal directions."""
-        drawn = rescaling.apply(sample(rows, ROWS_FOR_DIRECTIONS))
+        drawn = rescaling.apply(sample(rows, ROWS_FOR_AXES))
         lengths = squares(drawn)
         longest = max(lengths.max(), 1e-30)
         drawn = (drawn / np.sqrt(longest)).astype(np.float32)
