@@ -44,12 +44,8 @@ class AutomaticChoice:
         if len(weights) <= MOST_NEIGHBORS and np.median(weights) >= 2:
             # Each of so few distinct rows lists all others, so only the copies tell.
             return fitted.obey(np.arange(len(weights)))
-        if not fitted.has_shapes or (labels := self._shapes()).max() == 0:
-            return self.confirm(self.candidates.best())
-        return labels
-
-    def _shapes(self) -> np.ndarray:
-        fitted = self.fitted
+        if not fitted.has_shapes:
+            return self.confirm(self.candidates.peaks(n_of_each=1)[0])
         labels = self.confirm(part_at_gaps(fitted))
         if not self.refines:
             return labels
@@ -65,6 +61,7 @@ class AutomaticChoice:
     def at(self, resolution: float) -> np.ndarray:
         """Return the clusters of great modularity."""
         search, network = self.search, self.fitted.network
+        resolution = network.limit_resolution(resolution)
         if self.refines:
             return search.improve(network, search.start(resolution), resolution)
         if self.fitted.neighbors is not None:

@@ -33,12 +33,8 @@ class Candidates:
     fitted: FittedTree
     refines: bool
 
-    def best(self) -> np.ndarray:
-        """Return the labels of the best score."""
-        return max(self.peaks(n_of_each=1), key=lambda each: each.score).labels
-
-    def peaks(self, n_of_each: int) -> list[Candidate]:
-        """Return the groups, and the highest peaks of each series."""
+    def peaks(self, n_of_each: int) -> list[np.ndarray]:
+        """Return the groups, and the highest peaks of each series; the best first."""
         fitted = self.fitted
         groups = fitted.obey(fitted.groups)
         if not self.refines:
@@ -50,7 +46,8 @@ class Candidates:
                 labels = self._start.improve(cut.labels)
                 if labels.min() >= 0 and fitted.is_obeyed_by(labels):
                     peaks.append(self._scored(labels))
-        return peaks
+        peaks.sort(key=lambda each: -each.score)
+        return [each.labels for each in peaks]
 
     @cached_property
     def _subtrees(self) -> list[Candidate]:

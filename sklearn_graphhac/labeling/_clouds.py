@@ -13,9 +13,11 @@ from ._ranks import MOST_NEIGHBORS, Ranks, rank_weights
 
 # The borders of a cloud's pieces hold more than this share of the weight that chance
 # would put between them, if it has many dimensions.
-THIN_SHARE = 0.45
+THIN_SHARE = 0.44
 # Under this dimension, the share falls in proportion.
 MANY_DIMENSIONS = 8
+# The share falls as the pieces grow: by this power of their size in any dimension.
+LEAST_POWER = 0.05
 # In fewer vertices than fill so many lists, real clusters have strong borders too.
 LEAST_JUDGED_LISTS = 6
 
@@ -67,7 +69,8 @@ def _least_share_in_cloud(
 ) -> np.ndarray:
     """Return the strength of borders in a cloud, over that of random labels."""
     # The larger a piece is, the less of it is within a list's reach of its border.
-    at_border = (n_listed / piece_sizes) ** (1 / dimension)
-    share = THIN_SHARE * min(dimension / MANY_DIMENSIONS, 1)
+    power = LEAST_POWER + 1 / dimension
+    at_border = (n_listed / piece_sizes) ** power
     # Chance leaves wider gaps between shorter lists, above all in few dimensions.
-    return share * at_border * (n_listed / MOST_NEIGHBORS) ** (0.25 + 1.5 / dimension)
+    at_border *= (n_listed / MOST_NEIGHBORS) ** np.sqrt(power)
+    return THIN_SHARE * min(dimension / MANY_DIMENSIONS, 1) * at_border

@@ -177,6 +177,7 @@ class Continuation:
             settle = partial(self._settle, network=network.within(fitted.groups))
             kept = intersect(fitted.groups, settle(self.old) + 1)
         else:
+            resolution = network.limit_resolution(resolution)
             settle = partial(self._settle, resolution=resolution)
             kept = network.connected_parts(settle(self.old) + 1)
         if not self.reviews:

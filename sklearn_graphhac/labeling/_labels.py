@@ -12,9 +12,6 @@ from ._layers import choose_layers
 from ._refine import cut_to_cores, refine
 from ._repair import repair
 
-# No larger resolution parts more, and its multiples could overflow.
-LARGEST_RESOLUTION = 1e250
-
 
 class Rule(NamedTuple):
     """The checked parameters that bear on the labels, and not on the tree."""
@@ -35,7 +32,7 @@ class Rule(NamedTuple):
         if is_auto(resolution):
             return cls(min_size, bool(refine), None)
         number = check_number("resolution, if not 'auto',", resolution, above=0)
-        return cls(min_size, bool(refine), min(number, LARGEST_RESOLUTION))
+        return cls(min_size, bool(refine), number)
 
     @property
     def reads_graph(self) -> bool:

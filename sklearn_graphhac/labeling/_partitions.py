@@ -141,6 +141,11 @@ class Network(NamedTuple):
         cuts, volumes = self.cuts_and_volumes(labels)
         return np.sum(cuts[volumes > 0] / volumes[volumes > 0])
 
+    def limit_resolution(self, resolution: float) -> float:
+        """Stop where every vertex is alone, so that no product with it overflows."""
+        least = self.volumes.min(where=self.volumes > 0, initial=1)
+        return min(resolution, 2 * (self.volumes.sum() or 1) / least)
+
     def fitting_resolution(self, labels: np.ndarray) -> float:
         """Return the resolution at which modularity is these clusters' likelihood.
 

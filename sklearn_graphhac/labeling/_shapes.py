@@ -20,10 +20,8 @@ JOIN_GAP = 3.0
 # each of its two sides.
 BOTTLENECK_RATIO = 0.07
 # A border is a valley if its samples' log distances to their neighbours exceed those of
-# both sides by the first number. Chance adds the second, for a border of one edge
-# and full lists.
-VALLEY_DEPTH = 0.1
-VALLEY_NOISE = 0.45
+# both sides by so much. Chance adds as much again to a border of one edge.
+VALLEY_DEPTH = 0.2
 
 
 def narrow_weights(fitted: FittedTree) -> sparse.csr_array:
@@ -53,8 +51,7 @@ def part_at_gaps(fitted: FittedTree) -> np.ndarray:
     sparser_side = (forest.sums(radii)[forest.children] / counts).max(axis=1)
     # Both sides are multiplied by the cut, which is 0 between components.
     depths = forest.weights_between(weighted, fitted.workers) - cuts * sparser_side
-    noise = VALLEY_NOISE * np.sqrt(cuts * MOST_NEIGHBORS / ranks.lists.length)
-    is_border |= depths > VALLEY_DEPTH * cuts + noise
+    is_border |= depths > VALLEY_DEPTH * (cuts + np.sqrt(cuts))
     is_border &= counts.min(axis=1) >= MOST_NEIGHBORS
 
     has_border_below = forest.below(is_border, takes_greatest=True) > 0
