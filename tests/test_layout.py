@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "incremental": "_core _validation neighbors graph tree constraints labeling",
     "fitting": "_core _validation neighbors graph tree points components hac "
     "spectral labeling incremental",
-    "metrics": "_core _validation graph tree hac",
+    "metrics": "_core _validation graph tree hac labeling",
     "plotting": "_core _validation tree metrics",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points "

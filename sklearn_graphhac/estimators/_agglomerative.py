@@ -7,7 +7,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Tags
 
-from ..fitting import Fit, Input, Plan, grow, label, warn_of_graph_linkage
+from ..fitting import (
+    Fit,
+    Input,
+    Plan,
+    grow,
+    label,
+    warn_of_graph_linkage,
+    warn_of_similarity_threshold,
+)
 from ..graph import read_samples
 from ..neighbors import warn_of_empty_rows
 from ._graph_estimator import GraphEstimator, describe_tree
@@ -248,6 +256,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
         hierarchy = grow(samples, plan, workers)
         labelling = label(hierarchy, plan.rule, workers)
         warn_of_graph_linkage(plan, hierarchy, labelling.labels)
+        warn_of_similarity_threshold(plan, labelling.labels)
         fit = Fit.finish(hierarchy, labelling, given, workers)
         return self._assign(fit, columns | describe_tree(fit))
 

@@ -77,7 +77,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         fit, workers = self._fitted(), self._workers()
         new = fit.read_new(X, workers)
         check_columns(self, X, new.rows)
-        return fit.predict(new, workers)
+        return fit.predict(new, workers, getattr(self, "memory", None))
 
     def _takes_features(self) -> bool:
         return not (isinstance(self.metric, str) and self.metric in PRECOMPUTED)

@@ -116,7 +116,7 @@ class Fit(Stored):
         return Input(rows, options, _hash_matrix(data, workers))
 
     def nearest_kept(
-        self, X: Any, chosen: np.ndarray | None, workers: Workers
+        self, X: Any, chosen: np.ndarray | None, workers: Workers, memory: Any = None
     ) -> np.ndarray:
         """Return the voter of each checked row, or of the chosen ones."""
         hierarchy = self.hierarchy
@@ -131,7 +131,7 @@ class Fit(Stored):
         if samples.points is not None:
             voters = Voters(labels[samples.firsts], samples.weights, decay, n_voters)
             rows = X if chosen is None else X[chosen]
-            found = voters.by_features(rows, samples.points, workers)
+            found = voters.by_features(rows, samples.points, workers, memory)
             return np.where(found < 0, -1, samples.firsts[found])
         weights = samples.sample_weight
         if weights is None:
@@ -143,10 +143,14 @@ class Fit(Stored):
             return voters.by_distances(X, workers)
         return voters.by_similarities(X)
 
-    def predict(self, new: Input, workers: Workers) -> np.ndarray:
+    def predict(self, new: Input, workers: Workers, memory: Any = None) -> np.ndarray:
         """Return the label of each new row's voter. A training row gets its own."""
         labels = self.labelling.labels
-        nearest = self.nearest_kept(new.rows, None, workers)
+        # A grid search on all rows asks for them again and again. Other calls would
+        # only fill the cache.
+        if new.rows.shape[0] != len(self.hierarchy.samples.placement.nearest):
+            memory = None
+        nearest = self.nearest_kept(new.rows, None, workers, memory)
         predicted = np.where(nearest < 0, -1, labels[nearest])
         if self.row_hashes is None or new.hashes is None:
             return predicted

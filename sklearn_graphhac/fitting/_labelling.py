@@ -9,6 +9,7 @@ from .._validation import is_auto, warn
 from ..graph import CsrArrays
 from ..incremental import ClusterIds
 from ..labeling import Continuation, FittedTree, Rule, label_on_graph
+from ..neighbors import record_of
 from ..tree import count_problem, least_weight
 from ._hierarchy import Hierarchy
 from ._plan import Plan
@@ -128,6 +129,25 @@ def warn_of_graph_linkage(plan: Plan, hierarchy: Hierarchy, labels: np.ndarray) 
             "Complete linkage on a graph ignores absent pairs, so clusters can be "
             "wider than distance_threshold. To bound their width, pass features or "
             "dense distances, with linkage_on='points'."
+        )
+
+
+def warn_of_similarity_threshold(plan: Plan, labels: np.ndarray) -> None:
+    """Warn where the user seems to mean 1 - distance, such as the cosine itself."""
+    options = plan.options
+    record = record_of(options.metric)
+    if plan.criterion != "similarity_threshold" or callable(options.similarity):
+        return
+    if not (record.is_angular or record.is_boolean) or not is_auto(options.bandwidth):
+        return
+    n_parts = labels.max() + 1 + np.count_nonzero(labels < 0)
+    threshold = plan.rule.value
+    if n_parts > len(labels) / 2 and 0 < threshold < 1:
+        warn(
+            f"similarity_threshold={threshold:g} leaves {n_parts} parts of "
+            f"{len(labels)} rows. It applies to the weights of the graph, and is no "
+            f"{options.metric} similarity. For that, set "
+            f"distance_threshold={1 - threshold:g} in its place."
         )
 
 

@@ -1,12 +1,13 @@
 """Give new samples the cluster of their most similar training sample: their *voter*."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Workers
+from .._core import Workers, cached
 from ..graph import CsrArrays, EdgeList
 from ..neighbors import MetricRows, search_distances, search_new_rows
 
@@ -31,13 +32,20 @@ class Voters(NamedTuple):
         """Return the cluster of each voter, and -1 where there is none."""
         return np.where(voters < 0, -1, self.labels[voters]).astype(self.labels.dtype)
 
-    def by_features(self, X: Any, points: MetricRows, workers: Workers) -> np.ndarray:
-        """Search for checked rows."""
+    def by_features(
+        self, X: Any, points: MetricRows, workers: Workers, memory: Any = None
+    ) -> np.ndarray:
+        """Search for checked rows. What is found does not depend on the labels."""
         count = min(self.n_voters, len(self.labels))
         width = 0 if sparse.issparse(points.rows) else points.rows.shape[1]
         voters = np.empty(X.shape[0], np.int64)
         for batch in workers.chunks(len(voters), BATCH_VALUES // (width + 4 * count)):
-            found = search_new_rows(points, X[batch], count, workers)
+            rows = X[batch]
+            search = partial(search_new_rows, points, rows, count, workers)
+            try:
+                found = cached(memory, ("voters", points, rows, count), search)
+            except OSError:  # a stored estimator may name a folder of another machine
+                found = search()
             voters[batch] = self._vote(CsrArrays.of_lists(found).to_edges())
         return voters
 

@@ -5,4 +5,6 @@ from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import Rule, label_layers, label_on_graph
 from ._overlaps import Overlaps
-from ._partitions import intersect
+from ._partitions import Network, intersect
+from ._ranks import MOST_NEIGHBORS
+from ._score import PartitionScore

@@ -58,8 +58,8 @@ def _border_densities(
     is_across &= wholes[indices] == wholes[:, None]
     across = (is_across * rank_weights(ranks.lists.length)).sum(axis=1)
     usual = np.bincount(pieces, ranks.log_radii) / np.bincount(pieces)
-    excess = np.bincount(wholes, across * (ranks.log_radii - usual[pieces]))
-    excess /= np.maximum(np.bincount(wholes, across), 1e-300)
+    sums = np.bincount(wholes, across * (ranks.log_radii - usual[pieces]))
+    excess = sums / np.maximum(np.bincount(wholes, across), 1e-300)
     # The density falls with the radius to the power of the dimension.
     return np.exp(-ranks.dimension * np.maximum(excess, 0))
 

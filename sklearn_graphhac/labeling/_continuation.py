@@ -184,6 +184,7 @@ class Continuation:
             return kept
 
         proposed = choice.clusters(resolution)
+        scores: Callable[[np.ndarray], np.ndarray]
         if resolution is not None:
             scores = partial(_modularities, network, resolution)
         elif fitted.has_shapes:  # which no score can judge, as it would cut them up

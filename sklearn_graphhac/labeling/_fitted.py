@@ -10,18 +10,11 @@ from .._core import Workers, cached_property, serial_blas, weight_unit
 from ..constraints import Constraints, closes_no_cycle
 from ..graph import CsrArrays, Samples, SimilarityGraph, total_weights
 from ..hac import graph_hac
-from ..neighbors import MetricRows, principal_components
 from ..tree import Dendrogram, Forest, leaf_order
 from ._groups import is_in_own_group
 from ._partitions import Network, intersect
 from ._ranks import Ranks, listed_edges
-from ._score import (
-    N_COMPONENTS,
-    PartitionScore,
-    directions_of,
-    has_features,
-    scored_vertices,
-)
+from ._score import PartitionScore, features_of, scored_vertices
 
 # In up to three dimensions, clusters are shapes that gaps part. In more, they overlap.
 FEW_DIMENSIONS = 3.5
@@ -123,20 +116,14 @@ class FittedTree:
     @cached_property
     def features(self) -> np.ndarray | None:
         """The principal components of the vertices."""
-        points: MetricRows | None = self.graph.provenance.points
-        if points is None or not has_features(points):
-            return None
-        return principal_components(points, N_COMPONENTS, self.workers)
+        return features_of(self.graph.provenance.points, self.workers)
 
     @cached_property
     def score(self) -> PartitionScore:
         """The score of labels, on the lists that the fit has found."""
         assert self.neighbors is not None
         lists = self.neighbors.lists.take(scored_vertices(len(self.weights)))
-        if self.features is None:
-            return PartitionScore(self.weights, lists, None)
-        directions = directions_of(self.features, self.weights)
-        return PartitionScore(self.weights, lists, directions)
+        return PartitionScore.of_lists(self.weights, lists, self.features)
 
     @cached_property
     def dimension(self) -> float:

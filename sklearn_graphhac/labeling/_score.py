@@ -13,8 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import SMALLEST_POSITIVE, Workers, cached_property, mixing_of, serial_blas
-from ..neighbors import Lists, MetricRows, robust_center, sample
-from ._ranks import rank_weights
+from ..graph import Samples
+from ..neighbors import (
+    Lists,
+    MetricRows,
+    principal_components,
+    robust_center,
+    sample,
+    search_among,
+    search_distances,
+)
+from ._ranks import MOST_NEIGHBORS, rank_weights
 
 # So many vertices are scored. The standard error of a score is then about 0.002.
 SCORED_VERTICES = 5000
@@ -23,9 +32,11 @@ SCORED_VERTICES = 5000
 N_COMPONENTS = 50
 
 
-def has_features(points: MetricRows | None) -> bool:
-    """Whether means of the rows make sense. For a user's function they may not."""
-    return points is not None and not callable(points.metric.name)
+def features_of(points: MetricRows | None, workers: Workers) -> np.ndarray | None:
+    """Return the principal components. A user's function may take rows for anything."""
+    if points is None or callable(points.metric.name):
+        return None
+    return principal_components(points, N_COMPONENTS, workers)
 
 
 def scored_vertices(n_vertices: int) -> np.ndarray:
@@ -33,7 +44,7 @@ def scored_vertices(n_vertices: int) -> np.ndarray:
     return np.sort(sample(np.arange(n_vertices), SCORED_VERTICES))
 
 
-def directions_of(components: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _directions(components: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return a unit row for each, as seen from above the middle of the data.
 
     In many dimensions, the distance from the middle says little about a row's class.
@@ -62,6 +73,29 @@ class PartitionScore:
     weights: np.ndarray  # of all vertices
     lists: Lists  # of the scored ones, sorted
     directions: np.ndarray | None  # of all, if they have features
+
+    @classmethod
+    def of_lists(
+        cls, weights: np.ndarray, lists: Lists, features: np.ndarray | None
+    ) -> "PartitionScore":
+        """Take the lists of the scored vertices, and the features of all."""
+        directions = None if features is None else _directions(features, weights)
+        return cls(weights, lists, directions)
+
+    @classmethod
+    def of_samples(cls, samples: Samples, workers: Workers) -> "PartitionScore":
+        """Search for the neighbours, among features or in a matrix of distances."""
+        scored = scored_vertices(samples.n_vertices)
+        count = min(MOST_NEIGHBORS + 1, samples.n_vertices)
+        points, firsts = samples.points, samples.firsts
+        if points is None:
+            found = search_distances(
+                samples.matrix, firsts[scored], firsts, count, workers
+            )
+        else:
+            found = search_among(points, np.arange(len(firsts)), workers)(scored, count)
+        lists = found.without_self(scored).nearest(count - 1, workers)
+        return cls.of_lists(samples.weights, lists, features_of(points, workers))
 
     def of(self, labels: np.ndarray) -> float:
         """Return the score."""

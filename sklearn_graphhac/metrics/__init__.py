@@ -1,6 +1,7 @@
-"""Scores of a tree: a Dendrogram, or any library's SciPy linkage matrix."""
+"""Scores of labels, and of a Dendrogram or any library's SciPy linkage matrix."""
 
-from ._scores import (
+from ._partitions import partition_score, partition_scorer
+from ._trees import (
     CutScores,
     approximation_ratio,
     cut_scores,
@@ -14,4 +15,6 @@ __all__ = [
     "cut_scores",
     "dasgupta_cost",
     "dendrogram_purity",
+    "partition_score",
+    "partition_scorer",
 ]
