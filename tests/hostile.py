@@ -321,6 +321,13 @@ class Arguments:
     def names(self):
         return [self.pick("", "$\\", "(';", "\0", np.nan) for _ in range(self.n_rows)]
 
+    def labels(self):
+        return self.y() if self.entry == "partition_score" else self.names()
+
+    def estimator(self):
+        model = sklearn_graphhac.GraphAgglomerativeClustering(metric=self.metric())
+        return model.fit(self.X())
+
     def pooling_func(self):
         return self.pick(np.max, np.median)
 
@@ -336,7 +343,7 @@ class Arguments:
     def nothing(self):
         return None
 
-    matrix, labels, memory = graph, names, workdir
+    matrix, memory = graph, workdir
     edge_factor = block_size
     must_link = cannot_link
     right = left

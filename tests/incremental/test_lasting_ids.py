@@ -102,6 +102,35 @@ def test_few_ids_change_after_a_small_batch(n_clusters):
         assert len(model.changes_.moved) <= 0.02 * start
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"resolution": 3}, {"n_clusters": 30}], ids=str
+)
+def test_the_first_single_row_is_as_quiet_as_later_ones(rng, options):
+    X = rng.normal(size=(30, 40))[rng.integers(30, size=2000)]
+    X += 1.7 * rng.normal(size=X.shape)
+    model = IncrementalGraphClustering(**options).fit(X[:-3])
+    assert model.n_clusters_ > 10
+    for row in X[-3:]:
+        assert len(model.partial_fit([row]).changes_.moved) <= 2
+
+
+def test_a_small_group_gets_its_id_at_once_and_the_others_keep_theirs(rng):
+    X = rng.normal(size=(201, 50)).repeat(3, axis=0) + rng.normal(0, 0.1, (603, 50))
+    model = IncrementalGraphClustering().fit(X[:600]).partial_fit(X[600:])
+    assert_array_equal(model.all_labels_, np.arange(603) // 3)
+
+
+@pytest.mark.parametrize("resolution", ["auto", 1])
+def test_a_topic_that_touches_the_others_is_found_at_a_review(rng, resolution):
+    classes = np.repeat(np.arange(5), 150)
+    X = 5 * np.eye(5, 30)[classes] + rng.normal(size=(750, 30))
+    model = IncrementalGraphClustering(resolution=resolution).fit(X[:600])
+    for batch in np.split(X[600:], 15):
+        model.partial_fit(batch)
+    assert len(model.graph_.matrix[:600, 600:].data) > 0
+    assert adjusted_rand_score(classes, model.all_labels_) > 0.95
+
+
 @pytest.mark.parametrize("n_clusters", ["auto", 10])
 @pytest.mark.parametrize("order", [SHUFFLED, np.argsort(CLASSES, kind="stable")])
 def test_many_batches_are_about_as_good_as_one_fit(n_clusters, order):

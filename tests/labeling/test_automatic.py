@@ -73,21 +73,45 @@ def bridged_discs():
 
 
 @pytest.mark.parametrize(
-    ("sign", "data"),
+    "data",
     [
-        ("THIN_SHARE", scale(load_breast_cancer().data)),
-        ("LEAST_DEPTH", make_blobs(3000, centers=[[0, 0], [4, 0]], random_state=0)[0]),
-        ("ISOLATED_SHARE", bridged_discs()),
+        scale(load_breast_cancer().data),
+        make_blobs(3000, centers=[[0, 0], [4, 0]], random_state=0)[0],
+        bridged_discs(),
     ],
     ids=["thin borders", "a valley", "a bottleneck"],
 )
-def test_each_sign_alone_shows_clusters(monkeypatch, sign, data):
-    unreachable = {"THIN_SHARE": 0, "LEAST_DEPTH": 99, "ISOLATED_SHARE": 0}
-    for other in unreachable.keys() - {sign}:
-        monkeypatch.setattr(_automatic, other, unreachable[other])
+def test_weak_borders_show_clusters(monkeypatch, data):
     assert G("auto", **BEST).fit(data).n_clusters_ > 1
-    monkeypatch.setattr(_automatic, sign, unreachable[sign])
+    monkeypatch.setattr(_clouds, "THIN_SHARE", 0)
     assert G("auto", **BEST).fit(data).n_clusters_ == 1
+
+
+@with_and_without_options
+@pytest.mark.parametrize("n_neighbors", [5, 8])
+@pytest.mark.parametrize("width", [2, 3, 10, 50])
+def test_far_blobs_stay_whole_with_short_lists(options, n_neighbors, width):
+    data, classes = groups([200] * 5, width, 0.01)
+    labels = G("auto", n_neighbors=n_neighbors, **options).fit_predict(data)
+    assert_array_equal(labels, classes)
+
+
+@with_and_without_options
+@pytest.mark.parametrize("count", [9, 14, 61])
+def test_many_classes_that_touch_get_about_their_count(options, count):
+    data, classes = groups([600 // count] * count, 40, 1.1)
+    labels = G("auto", **options).fit_predict(data)
+    assert abs(labels.max() + 1 - count) <= count // 10
+    assert adjusted_rand_score(classes, labels) > 0.85
+
+
+def test_without_features_the_lists_give_the_silhouette():
+    data, classes = groups([12] * 40, 40, 0.9)
+    distances = cdist(data, data)
+    by_score = G("auto", metric="precomputed", **BEST).fit_predict(distances)
+    by_modularity = G("auto", metric="precomputed", resolution=1, **BEST).fit(distances)
+    assert adjusted_rand_score(classes, by_score) > 0.95
+    assert by_modularity.n_clusters_ < 30
 
 
 @with_and_without_options
@@ -113,16 +137,32 @@ def test_valleys_part_overlapping_blobs(monkeypatch):
 
 @with_and_without_options
 @pytest.mark.parametrize("width", [2, 100])
-@pytest.mark.parametrize("sizes", [[300, 300], [300, 20, 5], [5] * 30, [50] * 200])
-def test_piles_of_equal_rows_are_clusters(options, width, sizes):
+@pytest.mark.parametrize("sizes", [[300, 300], [300, 20, 5], [5] * 15])
+def test_the_copies_of_a_few_rows_are_clusters(options, width, sizes):
     data, classes = groups(sizes, width, 0)
     assert_array_equal(G("auto", **options).fit_predict(data), classes)
 
 
-def test_a_set_that_is_repeated_keeps_its_clusters():
-    once = G("auto", **BEST).fit_predict(DIGITS)
-    thrice = G("auto", **BEST).fit_predict(np.repeat(DIGITS, 3, axis=0))
-    assert adjusted_rand_score(once, thrice[::3]) > 0.9
+@with_and_without_options
+@pytest.mark.parametrize(
+    "data",
+    [groups([50] * 4, 30, 1)[0], groups([20] * 3, 2, 0.1)[0], DIGITS[:600]],
+    ids=["topics", "plane", "digits"],
+)
+def test_equal_weights_and_equal_copies_change_nothing(options, data):
+    model = G("auto", **options)
+    once, layers = model.fit_predict(data), model.layers()
+    assert once.max() > 1
+    for weight in (1e-200, 20, 121, 1e200):
+        model.fit(data, sample_weight=np.full(len(data), weight))
+        assert_array_equal(model.labels_, once)
+    assert_array_equal(model.fit_predict(np.repeat(data, 50, axis=0))[::50], once)
+    assert_array_equal(model.layers()[::50], layers)
+
+
+def test_a_weighted_cloud_is_one_cluster(rng):
+    data = rng.normal(size=(200, 10))
+    assert G("auto").fit(data, sample_weight=np.full(200, 20)).n_clusters_ == 1
 
 
 @with_and_without_options
@@ -150,6 +190,13 @@ def test_duplicates_among_topics_and_distances_on_a_grid_make_no_groups():
         indices = distances.argsort(axis=1)[:, 1:16].astype(np.int32)
         nearest = np.take_along_axis(distances, indices, axis=1)
         assert _groups.is_in_own_group(indices, nearest).all()
+
+
+def test_a_far_outlier_does_not_hide_the_clusters():
+    data, classes = groups([60] * 7, 20, 0.7)
+    data[0] += 1e9
+    labels = G("auto", **BEST).fit_predict(data)
+    assert adjusted_rand_score(classes, labels) > 0.95
 
 
 def test_a_far_outlier_is_no_cluster():

@@ -12,14 +12,27 @@ from oracles import clusters, members, same_partition
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
+from sklearn.datasets import (
+    load_digits,
+    load_iris,
+    make_blobs,
+    make_circles,
+    make_moons,
+)
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import scale
 from sknetwork.hierarchy import Paris
 
 from sklearn_graphhac import GraphAgglomerativeClustering as G
-from sklearn_graphhac import SpectralDasguptaTree, graph_hac, similarity_graph
+from sklearn_graphhac import (
+    InputWarning,
+    SpectralDasguptaTree,
+    graph_hac,
+    similarity_graph,
+)
 from sklearn_graphhac._core import Workers
 from sklearn_graphhac.datasets import make_sbm
+from sklearn_graphhac.labeling import _refine
 from sklearn_graphhac.labeling._kernels import best_pruning
 from sklearn_graphhac.labeling._partitions import Network
 from sklearn_graphhac.metrics import approximation_ratio
@@ -148,6 +161,23 @@ def test_shapes_stay_right(make, n_clusters):
     assert same_partition(G(n_clusters, **BEST).fit_predict(data), classes)
 
 
+def test_a_chance_gap_does_not_split_the_clear_species_of_iris():
+    data, classes = load_iris(return_X_y=True)
+    labels = G(3, **BEST).fit_predict(scale(data))
+    assert_array_equal(labels == 0, classes == 0)
+    assert adjusted_rand_score(classes, labels) > 0.8
+
+
+def test_a_real_gap_outweighs_the_modularity(monkeypatch):
+    turns = np.tile(np.linspace(1.5, 7, 100), 3)
+    classes = np.arange(300) // 100
+    spirals = turns * np.exp(1j * (turns + 2 * np.pi * classes / 3))
+    data = np.c_[spirals.real, spirals.imag]
+    assert same_partition(G(3, **BEST).fit_predict(data), classes)
+    monkeypatch.setattr(_refine, "THINNER_FACTOR", 1e300)
+    assert not same_partition(G(3, **BEST).fit_predict(data), classes)
+
+
 @pytest.mark.parametrize("n_clusters", [5, "auto"])
 def test_communities(n_clusters):
     graph, blocks = make_sbm([100] * 5, 0.15, 0.01, random_state=0)
@@ -230,6 +260,24 @@ def test_thresholds_with_noise_and_refinement():
     cut = refined.cut(similarity_threshold=0.05)
     assert refined.n_clusters_ == cut.max() + 1
     assert not same_partition(refined.labels_, cut)
+
+
+@pytest.mark.parametrize("similarity", ["inverse", "shared"])
+def test_a_cosine_as_similarity_threshold_warns(similarity):
+    model = G(None, metric="cosine", similarity=similarity, similarity_threshold=0.8)
+    with pytest.warns(InputWarning, match=r"set distance_threshold=0\.2 in its place"):
+        labels = model.fit_predict(X)
+    assert_array_equal(labels, model.cut(similarity_threshold=0.8))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "options",
+    [{"similarity_threshold": 0.01}, {"metric": "euclidean"}, {"bandwidth": 0.01}],
+)
+def test_a_threshold_that_is_meant_for_the_weights_does_not(options):
+    model = G(None, metric="cosine", similarity_threshold=0.8).set_params(**options)
+    assert model.fit(X).n_clusters_ > 1
 
 
 def test_graph_objects_in_their_node_order():

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn_graphhac import GraphAgglomerativeClustering as G
 from sklearn_graphhac import similarity_graph
 from sklearn_graphhac._core import Workers
-from sklearn_graphhac.labeling import _refine
+from sklearn_graphhac.labeling import FittedTree, _fitted, _refine
 from sklearn_graphhac.labeling._kernels import assign_to_centers
 from sklearn_graphhac.labeling._ranks import Ranks
 from sklearn_graphhac.labeling._smoothed import smooth
@@ -98,7 +98,7 @@ def test_each_start_wins_where_it_suits(monkeypatch):
 
     on_topics, on_digits = scores()
     with monkeypatch.context() as patch:
-        patch.setattr(_refine, "has_features", lambda _: False)
+        patch.setattr(_fitted, "features_of", lambda *_: None)
         assert scores()[0] < on_topics - 0.1
     monkeypatch.setattr(_refine, "_move_from_cores", lambda *_: np.zeros(1, int))
     assert scores()[1] < on_digits - 0.03
@@ -141,9 +141,28 @@ def test_the_samples_are_searched_once(n_clusters, width):
     assert len(taken) == 1
 
 
+def has_shapes(data):
+    model = G().fit(data)
+    hierarchy = model._fit.hierarchy
+    fitted = FittedTree(hierarchy.tree, model.graph_, hierarchy.samples, Workers())
+    return fitted.has_shapes
+
+
+def test_the_variance_shows_the_dimensions_that_the_lists_hide(rng):
+    centers = rng.normal(size=(30, 60)).repeat(12, axis=0)
+    lines = rng.normal(size=(30, 60)).repeat(12, axis=0) * rng.normal(size=(360, 1))
+    data = centers + 0.1 * lines
+    assert ranks_of(data).dimension < 2
+    assert not has_shapes(data)
+
+
+def test_a_lattice_has_no_more_dimensions_than_columns():
+    assert has_shapes(np.indices((9, 9, 9)).reshape(3, -1).T)
+
+
 @pytest.mark.parametrize("story_rows", [10, 12, 14, 16])
 def test_tight_stories_are_not_taken_for_shapes(story_rows):
     data, classes = topics(story_rows=story_rows, distance=6)
-    assert not ranks_of(data).has_few_dimensions
-    assert ranks_of(data[:, :2]).has_few_dimensions
+    assert not has_shapes(data)
+    assert has_shapes(data[:, :2])
     assert adjusted_rand_score(classes, G(4, **BEST).fit_predict(data)) > 0.95
