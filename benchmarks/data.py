@@ -177,11 +177,18 @@ def later_sets() -> Iterator[tuple]:
 
 
 def held_out_sets() -> Iterator[tuple]:
-    """Yield sets on which nothing was chosen. To keep them so, tune on the others."""
+    """Yield sets that had no say where the count is given. Tune that on the others."""
     yield "subjects, MiniLM", *minilm("subjects"), "cosine"
     yield from _words_and_their_embeddings("subjects")
     classes = real("embeddings/fortunes")["y"]
     yield "fortunes, WordLlama", embeddings("fortunes"), classes, "cosine"
+
+
+def small_sets() -> Iterator[tuple]:
+    """Yield sets of many small classes, on which nothing was chosen."""
+    for name in sources.SMALL_SETS:
+        yield f"{name}, MiniLM", *minilm(name), "cosine"
+        yield from _words_and_their_embeddings(name)
 
 
 def _words_and_their_embeddings(name: str) -> Iterator[tuple]:

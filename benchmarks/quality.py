@@ -13,13 +13,13 @@ from scipy import sparse
 from sklearn import datasets
 from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.decomposition import TruncatedSVD
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import normalize
 from sknetwork.hierarchy import Paris
 
 from sklearn_graphhac import GraphAgglomerativeClustering, graph_hac, similarity_graph
-from sklearn_graphhac.metrics import cut_scores, dendrogram_purity
+from sklearn_graphhac.metrics import cut_scores, dendrogram_purity, partition_score
 
 from . import data
 from .measure import Table, best_of, timed
@@ -115,9 +115,14 @@ def score_sets(sets: Iterable[tuple], title: str) -> Table:
 
 
 def further_classes() -> Table:
-    """Score sets on which little or nothing was chosen."""
+    """Score sets that had no say where the count is given."""
     yield from score_sets(data.later_sets(), "mean of these seven")
-    yield from score_sets(data.held_out_sets(), "mean of the four held out")
+    yield from score_sets(data.held_out_sets(), "mean of these four")
+
+
+def small_classes() -> Table:
+    """Score small sets on which nothing was chosen."""
+    yield from score_sets(data.small_sets(), "mean of the 18")
 
 
 def true_classes() -> Table:
@@ -183,6 +188,24 @@ def cost_of_options() -> Table:
         }
 
 
+def cost_of_the_score() -> Table:
+    """Time the score of a million labels, beside the silhouette of 50,000."""
+    for name, X, metric in (
+        ("1,000,000 x 4", data.blobs(10**6, 4)[0], "euclidean"),
+        ("1,000,000 x 256", data.noise(10**6, 256), "cosine"),
+        ("1,000,000 generated texts", data.texts(10**6), "cosine"),
+    ):
+        few, many = np.arange(10**6) % 100, np.arange(10**6) // 2
+        yield {
+            "data": name,
+            "100 clusters, s": timed(partition_score, X, few, metric=metric)[0],
+            "500,000 clusters, s": timed(partition_score, X, many, metric=metric)[0],
+            "silhouette_score of 50,000 rows, s": timed(
+                silhouette_score, X[:50_000], few[:50_000], metric=metric
+            )[0],
+        }
+
+
 def against_paris() -> Table:
     """Time normalized linkage beside Paris, which has the same tree."""
     graph = data.network("fb_artist")
@@ -212,8 +235,10 @@ def papers() -> Table:
 TABLES = [
     true_classes,
     further_classes,
+    small_classes,
     communities,
     cost_of_options,
+    cost_of_the_score,
     against_paris,
     papers,
 ]

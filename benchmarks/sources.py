@@ -23,6 +23,16 @@ FORTUNE_SUBJECTS = (
     "art computers drugs education food law linux literature politics science sports "
     "startrek"
 )
+# Verbs by their broader verb, nouns by their field, and nouns by the whole they are in.
+SMALL_SETS = {
+    f"{name} {n_classes}": (part, pointer, n_classes)
+    for name, part, pointer in [
+        ("actions", "verb", "@"),
+        ("fields", "noun", ";c"),
+        ("parts", "noun", "#p"),
+    ]
+    for n_classes in (15, 80)
+}
 BATTERY = {
     "fcps": "atom chainlink engytime hepta lsun target tetra twodiamonds wingnut",
     "graves": "dense fuzzyx line parabolic ring ring_noisy ring_outliers zigzag "
@@ -144,6 +154,28 @@ def sampled_senses(first: int, last: int) -> Callable:
         places = np.flatnonzero((classes >= first) & (classes <= last))
         chosen = np.random.default_rng(0).choice(places, 8000, replace=False)
         return [texts[place] for place in chosen], codes(classes[chosen])
+
+    return read
+
+
+def senses_by_pointer(part: str, pointer: str, n_classes: int) -> Callable:
+    """Draw classes of 10 to 40 of WordNet's senses that point to the same other one."""
+
+    def read(_: Path) -> tuple[list[str], np.ndarray]:
+        members: dict[str, list[str]] = {}
+        path = find(DEBIAN_DATA / "wordnet", f"data.{part}")
+        for line in path.read_text().splitlines():
+            if found := re.search(rf" {pointer} (\d{{8}}) ", line):
+                word, gloss = line.split()[4].replace("_", " "), line.split("|")[1]
+                members.setdefault(found[1], []).append(f"{word}: {gloss.strip()}")
+        generator = np.random.default_rng(0)
+        large = [texts for texts in members.values() if len(texts) >= 10]
+        drawn = [
+            generator.permutation(large[place])[: generator.integers(10, 41)].tolist()
+            for place in generator.permutation(len(large))[:n_classes]
+        ]
+        classes = np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
+        return [text for texts in drawn for text in texts], classes
 
     return read
 
@@ -432,6 +464,11 @@ SOURCES = {
     for group, names in BATTERY.items()
     for name in names.split()
 }
+for small_set, drawing in SMALL_SETS.items():
+    senses = senses_by_pointer(*drawing)
+    SOURCES[f"minilm/{small_set}"] = Source(by_minilm(senses), WORDNET)
+    SOURCES[f"embeddings/{small_set}"] = Source(embedded(senses), WORDNET)
+    SOURCES[f"text/{small_set}"] = Source(word_counts(senses, 2), WORDNET)
 
 
 def load(folder: Path, name: str) -> Arrays:

@@ -13,9 +13,9 @@ from ._ranks import MOST_NEIGHBORS, Ranks, rank_weights
 
 # The borders of a cloud's pieces hold more than this share of the weight that chance
 # would put between them, if it has many dimensions.
-THIN_SHARE = 0.44
-# Under this dimension, the share falls in proportion.
-MANY_DIMENSIONS = 8
+THIN_SHARE = 0.62
+# The share is 0 on a line, and half as large with so many dimensions more.
+DIMENSIONS_TO_HALF_SHARE = 4.5
 # The share falls as the pieces grow: by this power of their size in any dimension.
 LEAST_POWER = 0.05
 # In fewer vertices than fill so many lists, real clusters have strong borders too.
@@ -73,4 +73,6 @@ def _least_share_in_cloud(
     at_border = (n_listed / piece_sizes) ** power
     # Chance leaves wider gaps between shorter lists, above all in few dimensions.
     at_border *= (n_listed / MOST_NEIGHBORS) ** np.sqrt(power)
-    return THIN_SHARE * min(dimension / MANY_DIMENSIONS, 1) * at_border
+    beyond_line = dimension - 1
+    share = THIN_SHARE * beyond_line / (beyond_line + DIMENSIONS_TO_HALF_SHARE)
+    return share * at_border

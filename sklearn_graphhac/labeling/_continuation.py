@@ -26,6 +26,7 @@ from ._fitted import FittedTree
 from ._labels import Rule, label_by_count
 from ._overlaps import Overlaps
 from ._partitions import Network, intersect
+from ._ranks import MOST_NEIGHBORS
 from ._refine import is_valid
 from ._shapes import narrow_weights
 
@@ -169,7 +170,7 @@ class Continuation:
         """Return a label for each vertex, and let the number of clusters change."""
         fitted = self.fitted
         choice = AutomaticChoice(fitted, refines=True)
-        if self._starts_anew:
+        if self._starts_anew or len(self.old) <= MOST_NEIGHBORS:
             return choice.clusters(resolution)
         network = fitted.network
         if resolution is None:

@@ -18,7 +18,7 @@ NARROW_NEIGHBORS = 8
 JOIN_GAP = 3.0
 # A merge is a bottleneck if its weight is under this share of the heaviest merge within
 # each of its two sides.
-BOTTLENECK_RATIO = 0.07
+BOTTLENECK_RATIO = 0.04
 # A border is a valley if its samples' log distances to their neighbours exceed those of
 # both sides by so much. Chance adds as much again to a border of one edge.
 VALLEY_DEPTH = 0.2

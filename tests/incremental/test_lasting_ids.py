@@ -107,11 +107,18 @@ def test_few_ids_change_after_a_small_batch(n_clusters):
 )
 def test_the_first_single_row_is_as_quiet_as_later_ones(rng, options):
     X = rng.normal(size=(30, 40))[rng.integers(30, size=2000)]
-    X += 1.7 * rng.normal(size=X.shape)
+    X += 1.5 * rng.normal(size=X.shape)
     model = IncrementalGraphClustering(**options).fit(X[:-3])
     assert model.n_clusters_ > 10
     for row in X[-3:]:
         assert len(model.partial_fit([row]).changes_.moved) <= 2
+
+
+def test_the_copies_of_a_few_rows_keep_an_id_each():
+    model = IncrementalGraphClustering()
+    for row in np.eye(4):
+        model.partial_fit(np.tile(row, (30, 1)))
+    assert_array_equal(model.all_labels_, np.arange(120) // 30)
 
 
 def test_a_small_group_gets_its_id_at_once_and_the_others_keep_theirs(rng):

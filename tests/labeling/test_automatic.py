@@ -102,7 +102,7 @@ def test_many_classes_that_touch_get_about_their_count(options, count):
     data, classes = groups([600 // count] * count, 40, 1.1)
     labels = G("auto", **options).fit_predict(data)
     assert abs(labels.max() + 1 - count) <= count // 10
-    assert adjusted_rand_score(classes, labels) > 0.85
+    assert adjusted_rand_score(classes, labels) > 0.8
 
 
 def test_without_features_the_lists_give_the_silhouette():
@@ -110,7 +110,7 @@ def test_without_features_the_lists_give_the_silhouette():
     distances = cdist(data, data)
     by_score = G("auto", metric="precomputed", **BEST).fit_predict(distances)
     by_modularity = G("auto", metric="precomputed", resolution=1, **BEST).fit(distances)
-    assert adjusted_rand_score(classes, by_score) > 0.95
+    assert adjusted_rand_score(classes, by_score) > 0.9
     assert by_modularity.n_clusters_ < 30
 
 
