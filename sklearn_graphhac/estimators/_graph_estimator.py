@@ -87,7 +87,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         """Return the silhouette of ``predict(X)``, on at most 2,000 seeded samples.
 
         It lets a grid search run without labels, and is absent for precomputed input.
-        On text it favours many clusters; see the :doc:`/user_guide`.
+        On text it favours many clusters; :func:`~.metrics.partition_scorer` does not.
 
         Parameters
         ----------

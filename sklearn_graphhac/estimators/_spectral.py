@@ -64,7 +64,8 @@ class SpectralDasguptaTree(GraphEstimator):
     resolution : float or "auto", default="auto"
         For ``n_clusters="auto"`` and :meth:`layers`: the resolution of modularity.
         A larger one gives more clusters; try 0.5, 1, 2 and 4. ``"auto"`` is 1 on a
-        network. On points it follows the data, and can find shapes or one cluster.
+        network. On points it takes the best :func:`~.metrics.partition_score`, and can
+        find shapes or one cluster.
     memory : str, path or joblib.Memory, default=None
         Caches the graph and the tree apart, for grid searches.
     n_jobs : int or None, default=-1
