@@ -45,7 +45,7 @@ class AutomaticChoice:
             # Each of so few distinct rows lists all others, so only the copies tell.
             return fitted.obey(np.arange(len(weights)))
         if not fitted.has_shapes:
-            return self.confirm(self.candidates.peaks(n_of_each=1)[0])
+            return self.confirm(self.candidates.best())
         labels = self.confirm(part_at_gaps(fitted))
         if not self.refines:
             return labels

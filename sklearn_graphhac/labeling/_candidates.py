@@ -33,21 +33,25 @@ class Candidates:
     fitted: FittedTree
     refines: bool
 
-    def peaks(self, n_of_each: int) -> list[np.ndarray]:
-        """Return the groups, and the highest peaks of each series; the best first."""
-        fitted = self.fitted
-        groups = fitted.obey(fitted.groups)
+    def best(self) -> np.ndarray:
+        """Return the labels of the highest peak, or the groups if they score better."""
+        groups = self.fitted.obey(self.fitted.groups)
         if not self.refines:
-            groups = fitted.subtrees_within(groups)
-        peaks = [self._scored(groups), *_highest_peaks(self._subtrees, n_of_each)]
+            groups = self.fitted.subtrees_within(groups)
+        candidates = [self._scored(groups), *self.peaks(n_of_each=1)]
+        return max(candidates, key=lambda each: each.score).labels
+
+    def peaks(self, n_of_each: int) -> list[Candidate]:
+        """Return the highest peaks of each series, the best first."""
+        fitted = self.fitted
+        peaks = _highest_peaks(self._subtrees, n_of_each)
         if self.refines and fitted.features is not None:
             # Improving a cut takes ten times as long as scoring it.
             for cut in _highest_peaks(self._cuts, n_of_each):
                 labels = self._start.improve(cut.labels)
                 if labels.min() >= 0 and fitted.is_obeyed_by(labels):
                     peaks.append(self._scored(labels))
-        peaks.sort(key=lambda each: -each.score)
-        return [each.labels for each in peaks]
+        return sorted(peaks, key=lambda each: -each.score)
 
     @cached_property
     def _subtrees(self) -> list[Candidate]:

@@ -52,9 +52,9 @@ def _peaks(choice: AutomaticChoice, middle: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the partitions of points, the most distinct first."""
     fitted = choice.fitted
     yield from _group_by_centroids(fitted, middle)
-    for labels in choice.candidates.peaks(MOST_LAYERS):
+    for peak in choice.candidates.peaks(MOST_LAYERS):
         # The edges between groups only fill lists, so they join no groups.
-        yield intersect(fitted.groups, labels)
+        yield intersect(fitted.groups, peak.labels)
 
 
 def _group_by_centroids(fitted: FittedTree, finer: np.ndarray) -> list[np.ndarray]:
