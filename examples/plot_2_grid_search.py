@@ -27,7 +27,7 @@ X, y = load_digits(return_X_y=True)
 all_rows = [(np.arange(len(X)), np.arange(len(X)))]
 
 
-def search(clusterer, grid):
+def search(clusterer: object, grid: dict) -> GridSearchCV:
     """Try the grid of the last step, without the classes."""
     pipeline = Pipeline([("pca", PCA(30, svd_solver="full")), ("last", clusterer)])
     grid = {f"last__{name}": values for name, values in grid.items()}

@@ -18,7 +18,7 @@ from bertopic.vectorizers import OnlineCountVectorizer
 
 from sklearn_graphhac import IncrementalGraphClustering
 
-clusterer = IncrementalGraphClustering(metric="cosine", relabel=False)
+clusterer = IncrementalGraphClustering(metric="cosine", resolution=0.5, relabel=False)
 model = BERTopic(
     embedding_model="sentence-transformers/all-MiniLM-L6-v2",
     umap_model=BaseDimensionalityReduction(),

@@ -16,8 +16,9 @@ model = GraphAgglomerativeClustering(
 ).fit(embeddings)
 
 print(f"{len(sentences)} sentences, {model.n_clusters_} topics")
-for size, medoid in zip(np.bincount(model.labels_), model.medoid_indices_, strict=True):
-    print(f"{size:4}  {sentences[medoid][:76]}")
+sizes = np.bincount(model.labels_)
+for topic in np.argsort(-sizes)[:8]:  # the largest
+    print(f"{sizes[topic]:4}  {sentences[model.medoid_indices_[topic]][:76]}")
 
 layers = model.layers()  # one column of labels for each layer
 print("Topics in each layer:", layers.max(axis=0) + 1)

@@ -115,24 +115,26 @@ class PartitionScore:
     def _factors(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each cluster's term of the silhouette, and of the modularity."""
         own = labels[self._scored]
-        is_inside = (labels[self.lists.indices] == own[:, None]) & (own >= 0)[:, None]
-        is_inside &= self.lists.indices >= 0
-        if self.directions is None:
-            inside, outside = self._distances_in_lists(is_inside)
-        else:
-            inside, outside = self._distances_to_clusters(labels)
-        widths = np.maximum(inside, outside)
-        is_defined = (own >= 0) & (widths > 0) & (widths < np.inf)
-        silhouettes = np.zeros(len(own))
-        silhouettes[is_defined] = outside[is_defined] - inside[is_defined]
-        silhouettes[is_defined] /= widths[is_defined]
 
         def by_cluster(values: np.ndarray) -> np.ndarray:
             return np.bincount(own + 1, values, labels.max() + 2)[1:]
 
+        is_inside = labels[self.lists.indices] == own[:, None]
         kept = by_cluster((self._edge_shares * is_inside).sum(axis=1))
         volumes = np.bincount(labels + 1, self._volumes)[1:]
-        return by_cluster(self._shares * silhouettes), kept - volumes**2
+        return by_cluster(self._shares * self._silhouettes(labels)), kept - volumes**2
+
+    def _silhouettes(self, labels: np.ndarray) -> np.ndarray:
+        """Return that of each scored vertex. Without features, modularity is all."""
+        if self.directions is None:
+            return np.ones(len(self._scored))
+        inside, outside = self._distances_to_clusters(labels)
+        widths = np.maximum(inside, outside)
+        is_defined = (widths > 0) & (widths < np.inf)
+        silhouettes = np.zeros(len(widths))
+        silhouettes[is_defined] = outside[is_defined] - inside[is_defined]
+        silhouettes[is_defined] /= widths[is_defined]
+        return silhouettes
 
     @cached_property
     def _scored(self) -> np.ndarray:
@@ -192,21 +194,3 @@ class PartitionScore:
                     products[0] = -np.inf
                 np.maximum(nearest, products.max(axis=0), out=nearest)
         return np.sqrt(to_own.clip(min=0)), np.sqrt((2 - 2 * nearest).clip(min=0))
-
-    def _distances_in_lists(
-        self, is_inside: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Without features, take the listed members, and the other listed vertices."""
-        is_listed = self.lists.indices >= 0
-        distances = np.where(is_listed, self.lists.distances, 0)
-        distances = distances / (distances.max(initial=0) or 1)
-
-        def mean(is_taken: np.ndarray, default: np.ndarray) -> np.ndarray:
-            counts = is_taken.sum(axis=1)
-            sums = (distances * is_taken).sum(axis=1)
-            return np.where(counts > 0, sums / counts.clip(min=1), default)
-
-        # Strangers that are not listed are at least as far as the last neighbour.
-        farthest = distances.max(axis=1, initial=0)
-        inside = mean(is_inside, np.full(len(distances), np.inf))
-        return inside, mean(is_listed & ~is_inside, farthest)

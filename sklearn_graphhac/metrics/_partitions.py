@@ -28,8 +28,8 @@ def partition_score(X: Any, labels: ArrayLike, *, metric: Any = "euclidean") -> 
     Parameters
     ----------
     X : array-like or sparse matrix
-        Features of shape (n_samples, n_features), or a square precomputed matrix. A
-        network or sparse distances have no silhouette, and get their modularity.
+        Features of shape (n_samples, n_features), or a square precomputed matrix. That
+        has no silhouette, and gets the modularity alone; so does a function as metric.
     labels : array-like of shape (n_samples,)
         Values of any type. -1, None and NaN are noise, which adds nothing to the score.
     metric : str or callable, default="euclidean"

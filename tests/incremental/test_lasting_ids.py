@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from oracles import same_partition
-from sklearn.datasets import load_digits, make_moons
+from sklearn.datasets import load_digits, make_blobs, make_moons
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import GraphAgglomerativeClustering, IncrementalGraphClustering
@@ -121,10 +121,18 @@ def test_the_copies_of_a_few_rows_keep_an_id_each():
     assert_array_equal(model.all_labels_, np.arange(120) // 30)
 
 
-def test_a_small_group_gets_its_id_at_once_and_the_others_keep_theirs(rng):
-    X = rng.normal(size=(201, 50)).repeat(3, axis=0) + rng.normal(0, 0.1, (603, 50))
-    model = IncrementalGraphClustering().fit(X[:600]).partial_fit(X[600:])
-    assert_array_equal(model.all_labels_, np.arange(603) // 3)
+def test_a_pair_gets_its_id_at_once_and_the_others_keep_theirs(rng):
+    X = rng.normal(size=(210, 50)).repeat(2, axis=0) + rng.normal(0, 0.1, (420, 50))
+    model = IncrementalGraphClustering().fit(X[:400])
+    for stop in range(402, 421, 2):
+        model.partial_fit(X[stop - 2 : stop])
+        assert_array_equal(model.all_labels_, np.arange(stop) // 2)
+
+
+def test_a_single_row_moves_no_row_that_is_far_from_it():
+    X = make_blobs(2000, centers=15, cluster_std=0.9, random_state=2)[0]
+    model = IncrementalGraphClustering(15).fit(X)
+    assert len(model.partial_fit([[99, 99]]).changes_.moved) == 0
 
 
 @pytest.mark.parametrize("resolution", ["auto", 1])

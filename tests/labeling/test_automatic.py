@@ -105,13 +105,11 @@ def test_many_classes_that_touch_get_about_their_count(options, count):
     assert adjusted_rand_score(classes, labels) > 0.8
 
 
-def test_without_features_the_lists_give_the_silhouette():
-    data, classes = groups([12] * 40, 40, 0.9)
-    distances = cdist(data, data)
-    by_score = G("auto", metric="precomputed", **BEST).fit_predict(distances)
-    by_modularity = G("auto", metric="precomputed", resolution=1, **BEST).fit(distances)
-    assert adjusted_rand_score(classes, by_score) > 0.9
-    assert by_modularity.n_clusters_ < 30
+@pytest.mark.parametrize(("size", "spread"), [(4, 0.1), (100, 1.2)])
+def test_distances_give_small_groups_and_topics_too(size, spread):
+    data, classes = groups([size] * (600 // size), 40, spread)
+    labels = G("auto", metric="precomputed", **BEST).fit_predict(cdist(data, data))
+    assert adjusted_rand_score(classes, labels) > 0.95
 
 
 @with_and_without_options

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
+from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import GraphAgglomerativeClustering as G
@@ -15,7 +16,7 @@ from sklearn_graphhac.labeling import FittedTree, _fitted, _refine
 from sklearn_graphhac.labeling._kernels import assign_to_centers
 from sklearn_graphhac.labeling._ranks import Ranks
 from sklearn_graphhac.labeling._smoothed import smooth
-from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.neighbors import SEARCH_ROUTES, MetricRows, principal_components
 
 BEST = {"similarity": "shared", "refine": True}
 X = np.random.default_rng(0).random((120, 6))
@@ -102,6 +103,23 @@ def test_each_start_wins_where_it_suits(monkeypatch):
         assert scores()[0] < on_topics - 0.1
     monkeypatch.setattr(_refine, "_move_from_cores", lambda *_: np.zeros(1, int))
     assert scores()[1] < on_digits - 0.03
+
+
+def test_the_automatic_count_has_the_start_from_the_features_too():
+    data = topics(story_rows=1, distance=4.5)[0]
+    assert_array_equal(
+        G("auto", **BEST).fit_predict(data), G(4, **BEST).fit_predict(data)
+    )
+
+
+@pytest.mark.parametrize("shift", [0, 1e8])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_the_principal_components_hold_the_variance(container, shift, rng):
+    data = rng.normal(size=(2500, 80)) * np.where(np.arange(80) % 16, 0.1, 3)
+    points = MetricRows.fit(container(data + shift), "euclidean")
+    found = principal_components(points, 5, Workers())
+    expected = PCA(5).fit(data).explained_variance_.sum()
+    assert found.var(axis=0).sum() == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, euclidean
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.datasets import load_digits, make_blobs
 from sklearn.decomposition import PCA
@@ -78,16 +78,13 @@ def test_it_is_the_silhouette_times_the_modularity(seed, n, width):
 
 @pytest.mark.parametrize("width", [2, 80])
 @pytest.mark.parametrize("count", [3, 25])
-@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
-def test_it_favours_neither_few_clusters_nor_many(count, width, metric):
+def test_it_favours_neither_few_clusters_nor_many(count, width):
     grid = np.indices((5, 5)).reshape(2, -1).T[:count]
     centers = 12 * (grid if width == 2 else np.eye(count, width))
     rows, classes = make_blobs(750, centers=centers, random_state=0)
     halves = 2 * classes + (rows[:, 0] > centers[classes, 0])
-    data = cdist(rows, rows) if metric == "precomputed" else rows
     true, *others = (
-        partition_score(data, labels, metric=metric)
-        for labels in (classes, classes // 2, halves)
+        partition_score(rows, labels) for labels in (classes, classes // 2, halves)
     )
     assert true > max(others)
 
@@ -143,6 +140,14 @@ def test_a_sample_of_the_rows_estimates_it(monkeypatch):
     estimate = partition_score(rows[order], classes[order])
     monkeypatch.setattr(_score, "SCORED_VERTICES", 20_000)
     assert 0 < abs(partition_score(rows, classes) - estimate) < 0.006
+
+
+def test_distances_and_a_function_get_the_modularity_of_their_lists():
+    rows, labels = X[:60], CLASSES[:60]
+    distances = cdist(rows, rows)
+    expected = pytest.approx(modularity_by_networkx(distances, labels, np.ones(60)))
+    assert partition_score(distances, labels, metric="precomputed") == expected
+    assert partition_score(rows, labels, metric=euclidean) == expected
 
 
 def test_a_network_gets_its_modularity():
