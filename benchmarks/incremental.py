@@ -167,7 +167,7 @@ def quality_after_batches() -> Table:
 
 
 def held_out_batches() -> Table:
-    """Do the same on the dense sets on which nothing was chosen."""
+    """Do the same on the dense sets that had no say where the count is given."""
     sets = [each for each in data.held_out_sets() if isinstance(each[1], np.ndarray)]
     yield from _quality(sets)
 
