@@ -33,7 +33,7 @@ class AutomaticChoice:
     @cached_property
     def candidates(self) -> Candidates:
         """The partitions that are scored."""
-        return Candidates(self.fitted, self.refines)
+        return Candidates(self.fitted, self.search, self.refines)
 
     def clusters(self, resolution: float | None = None) -> np.ndarray:
         """Return the clusters at a resolution, or those that the data shows best."""
@@ -63,7 +63,7 @@ class AutomaticChoice:
         search, network = self.search, self.fitted.network
         resolution = network.limit_resolution(resolution)
         if self.refines:
-            return search.improve(network, search.start(resolution), resolution)
+            return search.communities(resolution)
         if self.fitted.neighbors is not None:
             return search.prune(resolution)
         # The subtrees of a spectral tree need not be connected.

@@ -31,6 +31,7 @@ class Candidates:
     """The candidates on one tree. They are subtrees, unless it ``refines`` them."""
 
     fitted: FittedTree
+    search: ModularitySearch
     refines: bool
 
     def best(self) -> np.ndarray:
@@ -59,7 +60,7 @@ class Candidates:
         assert fitted.neighbors is not None
         # Below half a list, even the pieces of a cloud score well.
         most = 2 * len(fitted.weights) / fitted.neighbors.lists.length
-        series = ModularitySearch(fitted).series(most)
+        series = self.search.series(most)
         by_count = {labels.max() + 1: labels for labels in series.values()}
         by_count.pop(1, None)
 

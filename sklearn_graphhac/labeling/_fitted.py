@@ -98,11 +98,6 @@ class FittedTree:
         return Network.of(edges.to_matrix())._replace(constraints=self.constraints)
 
     @cached_property
-    def cuts(self) -> np.ndarray:
-        """The network's weight between the two sides of each merge."""
-        return self.forest.weights_between(self.network.edges, self.workers)
-
-    @cached_property
     def groups(self) -> np.ndarray:
         """The components of the lists, without the strangers that only fill them."""
         assert self.neighbors is not None

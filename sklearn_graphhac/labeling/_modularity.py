@@ -29,7 +29,7 @@ class ModularitySearch:
     def prune(self, resolution: float) -> np.ndarray:
         """Return the subtrees of greatest modularity, among those that are allowed."""
         forest = self.fitted.forest
-        gains = self.fitted.cuts - resolution * self._expected_cuts
+        gains = self._cuts - resolution * self._expected_cuts
         gains[: forest.n_forced] = np.inf
         gains[len(gains) - self.fitted.tree.n_banned :] = -np.inf
         return forest.clusters_of(best_pruning(forest.children, gains))
@@ -50,22 +50,16 @@ class ModularitySearch:
             resolution *= STEP**2
         return series
 
-    def start(self, resolution: float) -> np.ndarray:
-        """Return the subtrees from which the moves start."""
-        return self.prune(FINER_START * resolution)
-
-    def improve(
-        self, network: Network, labels: np.ndarray, resolution: float
-    ) -> np.ndarray:
-        """Run Louvain's method twice, and end with moves of single vertices."""
+    def communities(self, resolution: float) -> np.ndarray:
+        """Run Louvain's method twice from finer subtrees, and then move vertices."""
+        labels = self.prune(FINER_START * resolution)
         for _ in range(2):
-            labels = self.move_and_merge(network, labels, resolution)
-        return self._move(network, labels, resolution)
+            labels = self._move_and_merge(labels, resolution)
+        return self._move(self.fitted.network, labels, resolution)
 
-    def move_and_merge(
-        self, network: Network, labels: np.ndarray, resolution: float
-    ) -> np.ndarray:
+    def _move_and_merge(self, labels: np.ndarray, resolution: float) -> np.ndarray:
         """Move vertices, then whole clusters, and so on: Louvain's method."""
+        network = self.fitted.network
         cluster_of = np.arange(len(labels))
         while True:
             moved = self._move(network, labels, resolution)
@@ -82,6 +76,12 @@ class ModularitySearch:
         workers = self.fitted.workers
         moved = network.move(labels, workers, resolution, keeps_clusters=False)
         return network.connected_parts(moved)
+
+    @cached_property
+    def _cuts(self) -> np.ndarray:
+        """The network's weight between the two sides of each merge."""
+        fitted = self.fitted
+        return fitted.forest.weights_between(fitted.network.edges, fitted.workers)
 
     @cached_property
     def _expected_cuts(self) -> np.ndarray:

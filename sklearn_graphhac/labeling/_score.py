@@ -22,6 +22,7 @@ from ..neighbors import (
     sample,
     search_among,
     search_distances,
+    squares,
 )
 from ._ranks import MOST_NEIGHBORS, rank_weights
 
@@ -52,14 +53,13 @@ def _directions(components: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """
     offsets = components - robust_center(sample(components, SCORED_VERTICES))
     offsets /= np.abs(offsets).max() or 1
-    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    lengths = np.sqrt(squares(offsets))
     height = np.median(lengths) / np.sqrt(offsets.shape[1]) or 1
     # In this mean, a far row pulls no harder than a near one.
     pulls = weights / weights.max() * (height / np.hypot(lengths, height))
     offsets -= np.einsum("i,ij->j", pulls / pulls.sum(), offsets)
     rows = np.column_stack([offsets, np.full(len(offsets), height)])
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    rows /= lengths.clip(min=SMALLEST_POSITIVE)[:, None]
+    rows /= np.sqrt(squares(rows)).clip(min=SMALLEST_POSITIVE)[:, None]
     return rows
 
 

@@ -53,7 +53,14 @@ from ._metric_rows import (
 )
 from ._problem import MIN_RECALL, SEARCHES, SearchOptions
 from ._projection import as_coordinates, principal_components
-from ._rescaling import CENTER_ROWS, LARGEST_VALUE, Rescaling, robust_center, sample
+from ._rescaling import (
+    CENTER_ROWS,
+    LARGEST_VALUE,
+    Rescaling,
+    robust_center,
+    sample,
+    squares,
+)
 from ._routes import SEARCH_ROUTES, may_approximate
 from ._scans import search_distances
 from ._search import (
