@@ -15,6 +15,7 @@ from ..fitting import (
     label,
     warn_of_graph_linkage,
     warn_of_similarity_threshold,
+    with_threshold,
 )
 from ..graph import read_samples
 from ..neighbors import warn_of_empty_rows
@@ -33,7 +34,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
     - ``similarity="shared"``, which usually gives better clusters;
     - ``refine=True``, so that outliers do not use up the count.
 
-    To find duplicates, set ``n_clusters=None`` and a ``distance_threshold`` instead.
+    To find duplicates, set ``n_clusters=None`` and ``distance_threshold="auto"``.
     The :doc:`/user_guide` has the settings for each task.
 
     Parameters
@@ -44,8 +45,10 @@ class GraphAgglomerativeClustering(GraphEstimator):
     similarity_threshold : float, default=None
         Keep the merges that are at least this similar, in the graph's weights. These
         are not cosine similarities: one of 0.8 is ``distance_threshold=0.2``.
-    distance_threshold : float, default=None
-        Keep the merges at less than this distance, as scikit-learn does.
+    distance_threshold : float or "auto", default=None
+        Keep the merges at less than this distance, as scikit-learn does. ``"auto"``
+        chooses the one that best parts groups of duplicates from all other rows. Most
+        such groups must be smaller than ``n_neighbors``.
     linkage : str, default="average"
         ``"average"``, ``"single"``, ``"complete"``, ``"weighted"``, ``"ward"`` or, for
         networks, ``"normalized"``; see :func:`graph_hac`.
@@ -109,6 +112,8 @@ class GraphAgglomerativeClustering(GraphEstimator):
         The cluster of each sample, from 0 in order of first appearance; -1 is noise.
     n_clusters_ : int
         The number of clusters.
+    distance_threshold_ : float
+        The threshold of the labels, after a fit by distance.
     n_leaves_ : int
         The number of samples.
     n_connected_components_ : int
@@ -144,7 +149,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
         n_clusters: int | str | None = 2,
         *,
         similarity_threshold: float | None = None,
-        distance_threshold: float | None = None,
+        distance_threshold: float | str | None = None,
         linkage: str = "average",
         linkage_on: str = "auto",
         epsilon: float = 0.0,
@@ -254,7 +259,8 @@ class GraphAgglomerativeClustering(GraphEstimator):
         plan.check_count(samples)
         if plan.criterion != "n_clusters":
             warn_of_empty_rows(samples.matrix, given.options.metric)
-        hierarchy = grow(samples, plan, workers)
+        plan, neighbors = with_threshold(samples, plan, workers)
+        hierarchy = grow(samples, plan, workers, neighbors)
         labelling = label(hierarchy, plan.rule, workers)
         warn_of_graph_linkage(plan, hierarchy, labelling.labels)
         warn_of_similarity_threshold(plan, labelling.labels)

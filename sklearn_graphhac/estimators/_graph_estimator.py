@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils import Tags
+from sklearn.utils import Bunch, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import FORMAT, Workers, cached_property, pack, shallow_copy, unpack
-from .._validation import PRECOMPUTED, check_sample_weight, draw_seed
+from .._validation import PRECOMPUTED, check_number, check_sample_weight, draw_seed
 from ..fitting import Fit, to_format_4
 from ..graph import CsrArrays, GraphOptions, SimilarityGraph
 from ..labeling import Rule
@@ -63,6 +63,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
 
         The search is exact, but for a large batch after an approximate fit. A tie goes
         to the cluster with the larger total similarity among the sample's neighbours.
+        Every sample gets a cluster, however far it is; :meth:`match` can say "none".
 
         Parameters
         ----------
@@ -78,6 +79,43 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         new = fit.read_new(X, workers)
         check_columns(self, X, new.rows)
         return fit.predict(new, workers, getattr(self, "memory", None))
+
+    def match(self, X: Any, max_distance: float | None = None) -> Bunch:
+        """Look new samples up: their nearest training sample, and its cluster or none.
+
+        It searches as :meth:`predict` does, and needs features or distances.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            Features, or precomputed distances of shape (n_new, n_training).
+        max_distance : float, default=None
+            From this distance on, a sample matches nothing. None means
+            ``distance_threshold_``, or without one a distance that 2% of the training
+            rows have to their own nearest. ``np.inf`` gives :meth:`predict`'s labels.
+
+        Returns
+        -------
+        matches : Bunch
+            Three arrays of shape (n_new,). ``labels`` has the clusters, or -1.
+            ``nearest`` has the row number of the nearest training sample, even if it is
+            too far; after updates, that is a place in ``sample_ids_``. ``distances``
+            has how far it is. Without a finite distance, these are -1 and infinity.
+
+        Examples
+        --------
+        >>> from sklearn_graphhac import GraphAgglomerativeClustering
+        >>> model = GraphAgglomerativeClustering(None, distance_threshold=2)
+        >>> matches = model.fit([[0], [1], [10]]).match([[9], [5]])
+        >>> matches.labels, matches.nearest, matches.distances
+        (array([ 1, -1]), array([2, 1]), array([1., 4.]))
+        """
+        fit, workers = self._fitted(), self._workers()
+        if max_distance is not None:
+            max_distance = check_number("max_distance", max_distance, finite=False)
+        new = fit.read_new(X, workers)
+        check_columns(self, X, new.rows)
+        return fit.match(new, max_distance, workers)
 
     def _takes_features(self) -> bool:
         return not (isinstance(self.metric, str) and self.metric in PRECOMPUTED)
@@ -205,7 +243,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
     def _assign(self, fit: Fit, attributes: Attributes) -> Self:
         """Take on a fit, with the attributes that differ between estimators."""
         attributes = {"_fit": fit} | _at_hand(fit) | attributes
-        assign(self, attributes, LAZY_ATTRIBUTES)
+        assign(self, attributes, LAZY_ATTRIBUTES | {"distance_threshold_"})
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -271,10 +309,12 @@ def describe_tree(fit: Fit) -> Attributes:
 
 
 def _at_hand(fit: Fit) -> Attributes:
-    """Return the graph and the tree, unless they would take time."""
+    """Return the threshold, and the graph and the tree unless they would take time."""
     if fit.grown is None:
         return {"graph_": None, "dendrogram_": None}
     attributes: Attributes = {}
+    if fit.distance_threshold is not None:
+        attributes["distance_threshold_"] = fit.distance_threshold
     if fit.grown.known_graph is not None:
         attributes["graph_"] = fit.grown.known_graph
     if not fit.grown.lacks_similarities:

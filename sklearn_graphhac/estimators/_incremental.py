@@ -29,9 +29,10 @@ class IncrementalGraphClustering(GraphEstimator):
     n_clusters : int, "auto" or None, default="auto"
         With ``"auto"``, clusters are founded, split and merged as the data asks. With a
         count there are so many, once there are as many distinct rows.
-    distance_threshold : float, default=None
+    distance_threshold : float or "auto", default=None
         The clusters are those of average linkage under this distance, as in
-        scikit-learn. ``n_clusters`` must then be ``"auto"`` or None.
+        scikit-learn. ``n_clusters`` must then be ``"auto"`` or None. A threshold of
+        ``"auto"`` suits duplicates, and each call chooses it again for all rows.
     metric : str or callable, default="euclidean"
         A name that scikit-learn knows, or a function of two rows. It may be neither
         precomputed nor fitted to the data, as ``"seuclidean"`` is.
@@ -70,6 +71,8 @@ class IncrementalGraphClustering(GraphEstimator):
         to -1. ``moved`` is an array of the ids of the samples that changed cluster.
     n_clusters_ : int
         The number of clusters.
+    distance_threshold_ : float
+        The threshold of the labels, if they follow one and there are samples.
     n_samples_seen_ : int
         The number of samples that were ever added, and so the id of the next.
     dendrogram_ : Dendrogram or None
@@ -106,7 +109,7 @@ class IncrementalGraphClustering(GraphEstimator):
         self,
         n_clusters: int | str | None = "auto",
         *,
-        distance_threshold: float | None = None,
+        distance_threshold: float | str | None = None,
         metric: str | Callable[..., float] = "euclidean",
         n_neighbors: int | None = 15,
         resolution: float | str = "auto",
@@ -189,6 +192,8 @@ class IncrementalGraphClustering(GraphEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """Give each sample the cluster of the nearest one that is held, but add none.
+
+        Every sample gets a cluster, however far it is; :meth:`match` can say "none".
 
         Parameters
         ----------

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from sklearn.metrics import silhouette_score
+from sklearn.utils import Bunch
 
-from .._core import Stored, Workers, renumber, stored_values
+from .._core import Stored, Workers, renumber, round_to_precision, stored_values
 from .._validation import (
     PRECOMPUTED,
     check_input,
@@ -29,7 +30,7 @@ from ..neighbors import (
 )
 from ._hierarchy import Hierarchy
 from ._labelling import Labelling
-from ._voting import TIE_NEIGHBORS, Voters
+from ._voting import TIE_NEIGHBORS, Voters, Votes
 
 
 class Input(NamedTuple):
@@ -80,7 +81,7 @@ class Fit(Stored):
         samples = replace(
             samples,
             placement=samples.placement.completed(
-                lambda others: fit.nearest_kept(given.rows, others, workers)
+                lambda others: fit.nearest_kept(given.rows, others, workers).voters
             ),
             points=samples.points and samples.points.owned(workers),
             matrix=None,
@@ -102,6 +103,12 @@ class Fit(Stored):
             return self.labelling.labels.copy()
         return self.grown.samples.placement.labels_of_all(self.labelling.labels)
 
+    @property
+    def distance_threshold(self) -> float | None:
+        """That of the labels, if they follow one."""
+        rule = self.labelling.rule
+        return float(rule.value) if rule.criterion == "distance_threshold" else None
+
     def read_new(self, X: Any, workers: Workers) -> Input:
         """Check rows that are to be labelled."""
         options = self.hierarchy.options
@@ -117,7 +124,7 @@ class Fit(Stored):
 
     def nearest_kept(
         self, X: Any, chosen: np.ndarray | None, workers: Workers, memory: Any = None
-    ) -> np.ndarray:
+    ) -> Votes:
         """Return the voter of each checked row, or of the chosen ones."""
         hierarchy = self.hierarchy
         samples = hierarchy.samples
@@ -131,8 +138,8 @@ class Fit(Stored):
         if samples.points is not None:
             voters = Voters(labels[samples.firsts], samples.weights, decay, n_voters)
             rows = X if chosen is None else X[chosen]
-            found = voters.by_features(rows, samples.points, workers, memory)
-            return np.where(found < 0, -1, samples.firsts[found])
+            found, distances = voters.by_features(rows, samples.points, workers, memory)
+            return Votes(np.where(found < 0, -1, samples.firsts[found]), distances)
         weights = samples.sample_weight
         if weights is None:
             weights = np.ones(len(labels))
@@ -144,23 +151,48 @@ class Fit(Stored):
         return voters.by_similarities(X)
 
     def predict(self, new: Input, workers: Workers, memory: Any = None) -> np.ndarray:
-        """Return the label of each new row's voter. A training row gets its own."""
-        labels = self.labelling.labels
+        """Return the label of each new row's voter."""
+        voters = self._votes(new, workers, memory).voters
+        return np.where(voters < 0, -1, self.labelling.labels[voters])
+
+    def match(self, new: Input, max_distance: float | None, workers: Workers) -> Bunch:
+        """Return each new row's voter among all samples, and its label if it is near."""
+        hierarchy = self.hierarchy
+        if hierarchy.options.metric == "precomputed_similarity":
+            raise ValueError(
+                "match needs distances, and this model was fitted on similarities. Use "
+                "predict, and compare each row's greatest similarity with a threshold."
+            )
+        if max_distance is None:
+            max_distance = self.distance_threshold
+        if max_distance is None:
+            max_distance = hierarchy.rare_distance
+        max_distance = round_to_precision(max_distance, hierarchy.options.precision)
+        voters, distances = self._votes(new, workers)
+        labels = np.where(distances < max_distance, self.labelling.labels[voters], -1)
+        nearest = np.where(voters < 0, -1, hierarchy.samples.placement.kept[voters])
+        return Bunch(labels=labels, distances=distances, nearest=nearest)
+
+    def _votes(self, new: Input, workers: Workers, memory: Any = None) -> Votes:
+        """Find the voters of new rows. A training row keeps its own."""
+        placement = self.hierarchy.samples.placement
         # A grid search on all rows asks for them again and again. Other calls would
         # only fill the cache.
-        if new.rows.shape[0] != len(self.hierarchy.samples.placement.nearest):
+        if new.rows.shape[0] != len(placement.nearest):
             memory = None
-        nearest = self.nearest_kept(new.rows, None, workers, memory)
-        predicted = np.where(nearest < 0, -1, labels[nearest])
+        votes = self.nearest_kept(new.rows, None, workers, memory)
         if self.row_hashes is None or new.hashes is None:
-            return predicted
-        own = self.hierarchy.samples.placement.spread(labels)
+            return votes
         if np.array_equal(new.hashes, self.row_hashes):
-            return own
-        known, firsts = np.unique(self.row_hashes, return_index=True)
-        places = np.searchsorted(known, new.hashes).clip(max=len(known) - 1)
-        is_known = (known[places] == new.hashes) & (new.hashes != 0)
-        return np.where(is_known, own[firsts[places]], predicted)
+            rows = samples = np.arange(len(new.hashes))
+        else:
+            known, firsts = np.unique(self.row_hashes, return_index=True)
+            places = np.searchsorted(known, new.hashes).clip(max=len(known) - 1)
+            rows = np.flatnonzero((known[places] == new.hashes) & (new.hashes != 0))
+            samples = firsts[places[rows]]
+        votes.voters[rows] = placement.nearest[samples]
+        votes.distances[rows[np.isin(samples, placement.kept)]] = 0
+        return votes
 
     def silhouette(
         self, new: Input, weights: np.ndarray | None, workers: Workers

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._core import (
+    SMALLEST_POSITIVE,
     Stored,
     Workers,
     cached,
@@ -21,7 +22,7 @@ from .._core import (
     pack,
     round_to_precision,
 )
-from .._validation import warn
+from .._validation import is_auto, rounding_of, warn
 from ..components import complete_tree
 from ..graph import (
     CsrArrays,
@@ -31,10 +32,17 @@ from ..graph import (
     SimilarityGraph,
     build_graph,
     median_positive,
+    own_edges,
     with_points,
 )
 from ..hac import HacOptions, check_obeys_constraints, graph_hac, grow_on_graph
-from ..labeling import FittedTree, Rule, label_on_graph
+from ..labeling import (
+    THRESHOLD_NEIGHBORS,
+    FittedTree,
+    Rule,
+    choose_threshold,
+    label_on_graph,
+)
 from ..neighbors import Cells, Lists, record_of, search_exactly, search_neighbors
 from ..points import (
     DistanceMatrix,
@@ -49,8 +57,10 @@ from ..spectral import SpectralOptions, SpectralResult, grow_spectral
 from ..tree import Dendrogram, changed
 from ._plan import Plan
 
-# The neighbours of this many points stand in for all, to estimate the bandwidth.
+# The neighbours of this many points stand in for those of all.
 SAMPLED_POINTS = 1000
+# Without a threshold, so many of the rows that are like the training's match nothing.
+RARE_SHARE = 0.02
 # Each part costs an eigenvector. More clusters are found further down the tree.
 MOST_AUTOMATIC_PARTS = 64
 
@@ -106,15 +116,45 @@ class Hierarchy(Stored):
         decay = self.known_graph and self.known_graph.provenance.decay
         return decay or Decay("inverse", 1.0)
 
-    def _usual_length(self) -> float:
-        """Return the median distance to a neighbour, among evenly spaced points."""
+    @cached_property
+    def rare_distance(self) -> float:
+        """A distance that few rows have to their nearest unequal row."""
+        if self.samples.points is not None:
+            distances = self._sampled_distances(1)
+        else:
+            distances = self._listed_distances()
+        nearest = distances.min(axis=1, initial=np.inf, where=distances > 0)
+        nearest = nearest[nearest < np.inf]
+        if len(nearest) == 0:  # there is no unit, so only copies are near
+            return SMALLEST_POSITIVE
+        # Distances that tie with the quantile are not rare, however they are rounded.
+        slack = 1 + 4 * rounding_of(min(self.options.precision, 32))
+        return float(np.quantile(nearest, 1 - RARE_SHARE, method="higher")) * slack
+
+    def _sampled_distances(self, count: int) -> np.ndarray:
+        """Return those of evenly spaced points to themselves and their neighbours."""
         points = self.samples.points
         assert points is not None
         step = math.ceil(points.n_points / SAMPLED_POINTS)
         sampled = points.take(np.arange(0, points.n_points, step))
-        # Each point finds itself too, but a distance of 0 does not count.
-        count = self.options.count_neighbors(points.n_points) + 1
-        distances = search_exactly(points, sampled, count, Workers()).distances
+        count = min(count + 1, points.n_points)
+        return search_exactly(points, sampled, count, Workers()).distances
+
+    def _listed_distances(self) -> np.ndarray:
+        """Return the shortest edge of each vertex, where distances were precomputed."""
+        graph = self.graph(Workers())
+        if graph.provenance.distances is None:
+            raise ValueError(
+                "Under this similarity the fit has kept none of the given distances. "
+                "Pass max_distance."
+            )
+        edges = CsrArrays.of(graph.matrix)._replace(values=graph.provenance.distances)
+        return edges.to_lists(np.inf).nearest(1, Workers()).distances
+
+    def _usual_length(self) -> float:
+        """Return the median positive distance to a neighbour."""
+        count = self.options.count_neighbors(self.samples.n_vertices)
+        distances = self._sampled_distances(count)
         return median_positive(distances[np.isfinite(distances)])
 
 
@@ -130,10 +170,46 @@ def with_similarities(tree: Dendrogram, graph: SimilarityGraph) -> Dendrogram:
     return changed(tree, similarities=similarities, stop_similarity=stop_similarity)
 
 
+def with_threshold(
+    samples: Samples, plan: Plan, workers: Workers, own: Lists | None = None
+) -> tuple[Plan, Lists | None]:
+    """Put a number in place of a threshold of "auto".
+
+    It returns each vertex's ``own`` neighbours too, if it had to find them.
+    """
+    if not is_auto(plan.distance_threshold):
+        return plan, own
+    count = max(plan.options.n_neighbors or 0, THRESHOLD_NEIGHBORS)
+    options = replace(plan.options, n_neighbors=count)
+    lists = own
+    if lists is None or options != plan.options:
+        # A connectivity may hold only likely duplicates, and the rule needs strangers.
+        free = replace(samples, connectivity=None)
+        lists = cached(
+            plan.memory,
+            ("lists", samples.matrix, options, _known(samples)),
+            lambda: own_edges(free, options, workers.for_work(samples.n_values)),
+        )
+        if options == plan.options and not plan.has_connectivity:
+            own = lists
+    length = options.count_neighbors(samples.n_vertices)
+    distances = lists.nearest(length, workers).distances
+    if plan.takes_graph and np.isinf(distances).any(axis=1).mean() > 0.5:
+        warn(
+            f"distance_threshold='auto' compares each row with its {count} nearest, "
+            "but most rows of X store fewer distances, so the threshold may be far "
+            "off. Store that many, or pass the features."
+        )
+    threshold = choose_threshold(distances)
+    if plan.linkage == "ward":  # its heights grow with the root of the weights
+        threshold *= math.sqrt(np.median(samples.weights))
+    return replace(plan, distance_threshold=threshold), own
+
+
 def grow(
     samples: Samples, plan: Plan, workers: Workers, own: Lists | None = None
 ) -> Hierarchy:
-    """Grow the agglomerative tree. An update knows each vertex's ``own`` neighbours."""
+    """Grow the agglomerative tree. Each vertex's ``own`` neighbours may be known."""
     options = plan.options
     if samples.constraints is not None:
         check_obeys_constraints(plan.algorithm)

@@ -101,8 +101,10 @@ class Plan:
     def rule(self) -> Rule:
         """How the tree becomes labels."""
         criterion, value = self._cut
-        if criterion != "n_clusters":
+        if criterion == "similarity_threshold":
             value = check_number(criterion, value, finite=False)
+        elif criterion == "distance_threshold" and not is_auto(value):
+            value = check_number(f"{criterion}, if not 'auto',", value, finite=False)
         rule = Rule.read(self.min_cluster_size, self.refine, self.resolution)
         return rule._replace(criterion=criterion, value=value)
 

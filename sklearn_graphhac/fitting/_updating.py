@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._core import Workers
-from .._validation import check_integer, check_number, is_auto
+from .._validation import check_integer, is_auto
 from ..graph import GraphOptions
 from ..incremental import HeldSamples, check_metric_suits_batches
 from ..labeling import Rule
 from ..neighbors import update_lists
 from ._fit import Fit
-from ._hierarchy import grow
+from ._hierarchy import grow, with_threshold
 from ._labelling import Labelling, label
 from ._plan import Plan
 
@@ -43,7 +43,7 @@ class Update:
                     "A distance_threshold decides the number of clusters, so "
                     f"n_clusters must be 'auto' or None, got {count!r}."
                 )
-            value = check_number("distance_threshold", threshold, finite=False)
+            value = Plan(options, distance_threshold=threshold).rule.value
             rule = rule._replace(criterion="distance_threshold", value=value)
         elif not is_auto(count):
             name = "n_clusters, if not 'auto' and without a distance_threshold,"
@@ -86,6 +86,8 @@ class Update:
         )
         own = replace(search.lists.extended(held.n_vertices, count), reach=np.inf)
         plan = Plan(options, **{rule.criterion: rule.value})
+        plan, _ = with_threshold(samples, plan, workers, own)
+        rule = rule._replace(value=plan.rule.value)
         hierarchy = grow(samples, plan, workers, own)
         n_removed = len(fit.labelling.labels) - len(previous.labels)
         labelling = label(hierarchy, rule, workers, previous, n_removed)

@@ -2,7 +2,13 @@
 
 from ..neighbors import MetricRows
 from ._adjacency import CsrArrays, EdgeList, canonical_weights, normalized_by_volumes
-from ._build import build_graph, read_connectivity, read_samples, similarity_graph
+from ._build import (
+    build_graph,
+    own_edges,
+    read_connectivity,
+    read_samples,
+    similarity_graph,
+)
 from ._graph import (
     SimilarityGraph,
     as_graph,

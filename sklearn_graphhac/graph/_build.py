@@ -157,9 +157,8 @@ def build_graph(
         return wrap_canonical(samples.matrix.copy(), provenance=provenance)
     points = samples.points
     if own is None:
-        n_values = samples.matrix.size if points is None else points.rows.size
-        workers = workers.for_work(n_values)
-        own = _own_edges(samples, options, workers)
+        workers = workers.for_work(samples.n_values)
+        own = own_edges(samples, options, workers)
     is_searched = own.offsets is None
     # On dense rows under a norm, both ends give an edge the same length.
     has_norm = points is not None and points.metric.norm is not None
@@ -186,7 +185,7 @@ def build_graph(
     return graph
 
 
-def _own_edges(samples: Samples, options: GraphOptions, workers: Workers) -> Lists:
+def own_edges(samples: Samples, options: GraphOptions, workers: Workers) -> Lists:
     """A connectivity, or the entries of sparse distances, replace the search."""
     X, points, pairs = samples.matrix, samples.points, samples.connectivity
     if points is None and sparse.issparse(X):

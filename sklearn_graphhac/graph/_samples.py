@@ -48,6 +48,11 @@ class Samples(Stored):
         """The number of vertices."""
         return len(self.weights)
 
+    @property
+    def n_values(self) -> int:
+        """The size of what a search for neighbours reads."""
+        return self.matrix.size if self.points is None else self.points.rows.size
+
     @cached_property
     def weights(self) -> np.ndarray:
         """The total weight of each vertex; by default, its number of samples."""

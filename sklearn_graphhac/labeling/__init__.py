@@ -8,3 +8,4 @@ from ._overlaps import Overlaps
 from ._partitions import Network, intersect
 from ._ranks import MOST_NEIGHBORS
 from ._score import PartitionScore
+from ._threshold import THRESHOLD_NEIGHBORS, choose_threshold
