@@ -58,6 +58,7 @@ from ._rescaling import (
     LARGEST_VALUE,
     Rescaling,
     robust_center,
+    row_chunks,
     sample,
     squares,
 )
