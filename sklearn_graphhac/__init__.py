@@ -1,6 +1,6 @@
 """Fast hierarchical clustering on sparse neighbour graphs, for scikit-learn."""
 
-from . import datasets, metrics
+from . import datasets, inspection, metrics
 from ._validation import InputWarning
 from .estimators import (
     AgglomerativeClustering,
@@ -29,6 +29,7 @@ __all__ = [
     "datasets",
     "graph_from_pairs",
     "graph_hac",
+    "inspection",
     "linkage",
     "metrics",
     "similarity_graph",

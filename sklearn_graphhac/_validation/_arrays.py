@@ -16,6 +16,11 @@ from .._core import aligned
 from ._containers import precision_of, unwrap, without_column_names
 from ._parameters import check_n_samples
 
+ENCODE = (
+    "Encode them as numbers. For a table of records, give each column a vectorizer in "
+    "a ColumnTransformer, as under 'Deduplicate a table' in the user guide."
+)
+
 
 def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
     """Return a C-ordered float array, or COO entries as stored.
@@ -35,17 +40,24 @@ def check_input(X: Any, allow: str = "") -> np.ndarray | sparse.coo_array:
     if not hasattr(X, "dtypes") and not hasattr(X, "schema"):
         X = np.asarray(X)
         if X.dtype.kind in "SUMm":
-            raise ValueError(
-                f"Input X holds strings or dates ({X.dtype}). Encode them as numbers."
+            raise ValueError(f"Input X holds strings or dates ({X.dtype}). {ENCODE}")
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            X = check_array(
+                without_column_names(X),
+                dtype=np.float32 if is_small else np.float64,
+                order="C",
+                input_name="X",
+                ensure_all_finite={"": True, "NaN": "allow-nan"}.get(allow, False),
             )
-    with np.errstate(over="ignore", invalid="ignore"):
-        X = check_array(
-            without_column_names(X),
-            dtype=np.float32 if is_small else np.float64,
-            order="C",
-            input_name="X",
-            ensure_all_finite={"": True, "NaN": "allow-nan"}.get(allow, False),
+    except (TypeError, ValueError) as error:
+        # A column of pandas' strings may fail at a missing value first.
+        is_of_text = "convert string" in str(error) or (
+            "NAType" in str(error) and str in map(type, np.asarray(X).flat)
         )
+        if is_of_text:
+            raise ValueError(f"Input X holds strings ({error}). {ENCODE}") from None
+        raise
     if allow == "infinity":
         # The minimum shows any NaN or minus infinity, and the clip lets infinity pass.
         check_finite(X.min(keepdims=True).clip(max=0))

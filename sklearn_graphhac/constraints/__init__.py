@@ -8,6 +8,6 @@ from ._constraints import (
     greatest_labels,
     unite_allowed,
 )
-from ._input import read_constraints
+from ._input import read_constraints, read_pair_array
 from ._kernels import MASKED_GROUPS, ClusterBans, Memberships, nearest_allowed
 from ._placement import Placement

@@ -53,7 +53,7 @@ def _read_pairs(name: str, pairs: Any, n_samples: int) -> np.ndarray:
     if sparse.issparse(pairs):
         ends = _pairs_of_matrix(name, pairs, n_samples)
     else:
-        ends = _pairs_of_array(name, pairs, n_samples)
+        ends = read_pair_array(name, pairs, n_samples, "a sparse matrix, or ")
     # From NumPy 2.3 on, ``unique`` takes many times as long as a sort of these.
     keys = np.sort(np.minimum(*ends.T) * n_samples + np.maximum(*ends.T))
     keys = keys[np.diff(keys, prepend=-1) > 0]
@@ -82,8 +82,11 @@ def _pairs_of_matrix(name: str, matrix: Any, n_samples: int) -> np.ndarray:
     return np.column_stack([entries.row, entries.col])[is_pair].astype(np.int64)
 
 
-def _pairs_of_array(name: str, pairs: Any, n_samples: int) -> np.ndarray:
-    needs = f"{name} must be a sparse matrix, or sample indices of shape (n_pairs, 2)"
+def read_pair_array(
+    name: str, pairs: Any, n_samples: int, other_form: str = ""
+) -> np.ndarray:
+    """Return pairs of sample indices, in the order in which they were given."""
+    needs = f"{name} must be {other_form}sample indices of shape (n_pairs, 2)"
     if isinstance(pairs, set | frozenset):
         pairs = list(pairs)
     try:

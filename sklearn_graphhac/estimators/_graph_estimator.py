@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -306,6 +307,32 @@ def describe_tree(fit: Fit) -> Attributes:
     if (graph := fit.hierarchy.known_graph) is not None:
         attributes["n_connected_components_"] = _count_components(graph)
     return attributes
+
+
+def tree_and_criterion(model: Any) -> tuple[Dendrogram, str]:
+    """Return a model's tree without building a graph, and the threshold that cuts it."""
+    while isinstance(model, Pipeline):
+        model = model[-1]
+    tree, criterion = model, None
+    if isinstance(model, GraphEstimator):
+        fit = model._fitted()
+        tree, criterion = fit.hierarchy.full_tree, fit.labelling.rule.criterion
+    elif isinstance(model, BaseEstimator):
+        check_is_fitted(model)
+        tree = getattr(model, "dendrogram_", None)
+    if not isinstance(tree, Dendrogram):
+        raise ValueError(
+            "model must be a Dendrogram, or a fitted estimator of this package; got "
+            f"{type(model).__name__}."
+        )
+    if tree.has_distances and criterion != "similarity_threshold":
+        return tree, "distance_threshold"
+    if tree.has_similarities:
+        return tree, "similarity_threshold"
+    raise ValueError(
+        "This tree has neither distances nor similarities, so no threshold cuts it. "
+        "Fit GraphAgglomerativeClustering with a distance_threshold."
+    )
 
 
 def _at_hand(fit: Fit) -> Attributes:
