@@ -20,8 +20,9 @@ N_STEPS = 150
 # The slopes of the curves, and the shares at which they start.
 SLOPES = (0.5, 1, 2, 4, 8, 16)
 FIRST_SHARES = (1, 0.9, 0.7, 0.45, 0.2)
-# So many answers are taken to be mistaken.
-WRONG_SHARE = 0.03
+# Most people mistake one answer in a hundred, and some one in ten. Without the latter,
+# two wrong answers about far pairs could draw the threshold up to them.
+CHANCE_OF_WRONG_SHARE = {0.01: 0.8, 0.1: 0.2}
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,14 @@ class Curves:
 
     def chances(self, steps: np.ndarray, same: np.ndarray) -> np.ndarray:
         """Return the chance of each curve, given answers about pairs of these steps."""
-        of_yes = WRONG_SHARE + (1 - 2 * WRONG_SHARE) * self.shares
-        n_yes = np.bincount(steps[same], minlength=of_yes.shape[1])
-        n_no = np.bincount(steps[~same], minlength=of_yes.shape[1])
-        fits = np.log(of_yes) * n_yes + np.log1p(-of_yes) * n_no
-        return softmax(self.log_prior + fits.sum(axis=1))
+        asked, places = np.unique(steps, return_inverse=True)
+        n_yes, n_no = np.bincount(places, same), np.bincount(places, ~same)
+        log_chances = []
+        for wrong_share, prior in CHANCE_OF_WRONG_SHARE.items():
+            of_yes = wrong_share + (1 - 2 * wrong_share) * self.shares[:, asked]
+            fits = np.log(of_yes) * n_yes + np.log1p(-of_yes) * n_no
+            log_chances.append(np.log(prior) + self.log_prior + fits.sum(axis=1))
+        return softmax(log_chances).sum(axis=0)
 
     def scores(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the precision, the recall and the F1, by curve and by threshold."""
