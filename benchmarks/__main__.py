@@ -23,6 +23,7 @@ from . import (
     search,
     sources,
     spectral,
+    thresholds,
     tile,
 )
 from .plot import plot_fit_times
@@ -39,6 +40,7 @@ TABLES = {
         tile,
         duplicates,
         records,
+        thresholds,
         incremental,
         search,
         routes,

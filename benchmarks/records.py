@@ -19,13 +19,15 @@ from .measure import Table, best_of
 SETS = ("music", "settlements")
 THRESHOLDS = np.arange(1, 100) / 100
 N_VERTICES = 10**6
+Trigrams = partial(
+    TfidfVectorizer, analyzer="char_wb", ngram_range=(3, 3), sublinear_tf=True
+)
 
 
 def records(name: str) -> tuple[Any, np.ndarray, np.ndarray]:
     """Return the TF-IDF of character trigrams, each record's entity, and its source."""
     arrays = data.real(f"records/{name}")
-    counter = TfidfVectorizer(analyzer="char_wb", ngram_range=(3, 3), sublinear_tf=True)
-    return counter.fit_transform(arrays["texts"]), arrays["y"], arrays["source"]
+    return Trigrams().fit_transform(arrays["texts"]), arrays["y"], arrays["source"]
 
 
 def count_pairs(labels: np.ndarray) -> int:

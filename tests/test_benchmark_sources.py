@@ -67,6 +67,37 @@ CASES = {
         },
         {"texts": ["Ulm", "Ulm (City)"], "y": [0, 0], "source": [1, 0]},
     ),
+    "records/rldata": (
+        {
+            "RLdata10000.csv": "label_true,fname_c1,fname_c2,lname_c1,lname_c2,by,bm,bd\n"
+            "9,UWE,,KOCH,,1967,9,27\n3,EVA,IDA,LANG,,1950,1,2\n"
+        },
+        {
+            "texts": ["UWE KOCH 1967 9 27", "EVA IDA LANG 1950 1 2"],
+            "y": [1, 0],
+            "source": [-1, -1],
+        },
+    ),
+    "records/software": (
+        {
+            "D3/amazon.csv": 'id#title#price\n0#"pro" 3#1.0\n1#suite#2.0\n',
+            "D3/gp.csv": "id#title#price\n0#suite 2#1.0\n1#game#2.0\n",
+            "D3/gt.csv": "D1#D2\n1#0\n",
+        },
+        {
+            "texts": ['"pro" 3', "suite", "suite 2", "game"],
+            "y": [0, 1, 1, 2],
+            "source": [0, 0, 1, 1],
+        },
+    ),
+    "records/cora": (
+        {
+            "cora.csv": "Entity Id|author|title|venue|year|\n0|a|b||1993|\n"
+            "1||c|d||\n2|a|b|||\n3|a||||\n",
+            "cora_gt.csv": "2|3\n0|3\n0|2\n",
+        },
+        {"texts": ["a b 1993", "c d", "a b", "a"], "y": [0, 1, 0, 0]},
+    ),
     "graphs/fb_artist": (
         {"clean/artist_edges.csv": "node_1,node_2\n0,1\n1,1\n2,1\n"},
         {"u": [0, 1], "v": [1, 2], "n": 3},
