@@ -28,7 +28,14 @@ from scipy.cluster import hierarchy
 from sklearn.metrics.pairwise import manhattan_distances
 
 import sklearn_graphhac
-from sklearn_graphhac import Dendrogram, datasets, distributed, metrics, plotting
+from sklearn_graphhac import (
+    Dendrogram,
+    datasets,
+    distributed,
+    inspection,
+    metrics,
+    plotting,
+)
 from sklearn_graphhac.hac import ALGORITHMS
 from sklearn_graphhac.neighbors import METRICS, SEARCH_ROUTES, UPDATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
@@ -46,6 +53,7 @@ METHODS_OF_RESULTS = [
     "remove",
     "partial_fit",
     "predict",
+    "match",
     "layers",
     "score",
     "transform",
@@ -60,7 +68,14 @@ LAZY_ATTRIBUTES = ["graph_", "probabilities_", "medoid_indices_"]
 
 ENTRIES = {
     name: getattr(module, name)
-    for module in (sklearn_graphhac, metrics, datasets, plotting, distributed)
+    for module in (
+        sklearn_graphhac,
+        metrics,
+        inspection,
+        datasets,
+        plotting,
+        distributed,
+    )
     for name in module.__all__
     if callable(getattr(module, name))
     # These are results or warnings, which users do not construct.
@@ -105,7 +120,7 @@ class Arguments:
     def number(self):
         return float(self.pick(*FLOATS))
 
-    def resolution(self):
+    def number_or_auto(self):
         return self.pick("auto", self.number())
 
     def integer(self):
@@ -270,6 +285,31 @@ class Arguments:
         ids = self.rng.integers(9, size=self.n_rows)
         return self.pick(ids, ids.astype(str), self.values(self.n_rows))
 
+    def ids(self):
+        return self.pick(self.left(), np.arange(9), np.arange(9).astype(str), [])
+
+    def sources(self):
+        return self.pick(
+            ("a", "b"), (1, 1), "ab", (None, np.nan), [[], []], self.left()
+        )
+
+    def model(self):
+        weights = self.pick(None, self.sample_weight())
+        if self.flag():
+            return sklearn_graphhac.graph_hac(self.square(), sample_weight=weights)
+        model = sklearn_graphhac.GraphAgglomerativeClustering(
+            None, distance_threshold="auto", compute_full_tree=self.flag()
+        )
+        return model.fit(self.X(), sample_weight=weights)
+
+    def pairs(self):
+        pairs = self.rng.integers(self.n_rows, size=(3, 2))
+        return self.pick(pairs, pairs, pairs, self.cannot_link())
+
+    def same(self):
+        answers = self.rng.random(3) < 0.5
+        return self.pick(answers, answers, answers, self.values(3))
+
     def n_clusters(self):
         return self.pick(self.integer(), self.n_rows, 1, 2, 3, "auto", [1, 2])
 
@@ -348,9 +388,10 @@ class Arguments:
     must_link = cannot_link
     right = left
     score = sample_weight
-    n_forced = n_banned = integer
+    n_forced = n_banned = n_pairs = integer
     storage_options = vector_column = id_column = nothing
-    threshold = similarity_threshold = distance_threshold = epsilon = number
+    threshold = similarity_threshold = max_distance = epsilon = number
+    resolution = distance_threshold = number_or_auto
     height_offset = number
 
     bandwidth = beta = min_recall = p = q = stop_similarity = stop_distance = number

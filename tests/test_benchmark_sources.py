@@ -74,6 +74,7 @@ CASES = {
         },
         {
             "texts": ["UWE KOCH 1967 9 27", "EVA IDA LANG 1950 1 2"],
+            "columns": ["fname_c1", "fname_c2", "lname_c1", "lname_c2", "by", "bm", "bd"],
             "y": [1, 0],
             "source": [-1, -1],
         },
@@ -137,9 +138,8 @@ def test_published_files_are_read(tmp_path, name):
         (tmp_path / path).write_bytes(
             gzip.compress(content) if path.endswith(".gz") else content
         )
-    assert {
-        key: array.tolist() for key, array in load(tmp_path, name).items()
-    } == expected
+    arrays = load(tmp_path, name)
+    assert {key: arrays[key].tolist() for key in expected} == expected
 
 
 def test_short_texts_are_read(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from included_files import listed_in_header, siblings_of, taken_from_siblings
 
 import sklearn_graphhac
-from sklearn_graphhac import datasets, distributed, metrics, plotting
+from sklearn_graphhac import datasets, distributed, inspection, metrics, plotting
 
 SOURCE = Path(__file__).parents[1] / "sklearn_graphhac"
 MAY_IMPORT = {
@@ -34,6 +34,7 @@ MAY_IMPORT = {
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points "
     "spectral labeling incremental fitting",
+    "inspection": "_core _validation tree constraints estimators",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "
@@ -159,7 +160,7 @@ def test_released_names_stay_where_they_were(module):
 
 
 @pytest.mark.parametrize(
-    "module", [sklearn_graphhac, datasets, distributed, metrics, plotting]
+    "module", [sklearn_graphhac, datasets, distributed, inspection, metrics, plotting]
 )
 def test_public_names_have_an_example_and_a_page(module):
     listing = (SOURCE.parent / "doc" / "api.rst").read_text()

@@ -221,8 +221,7 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         return self._fitted().layers(self._rule(), self._workers())
 
     def _fitted(self) -> Fit:
-        check_is_fitted(self)
-        return self._fit
+        return fit_of(self)
 
     def _workers(self) -> Workers:
         return Workers.from_n_jobs(self.n_jobs, self.verbose)
@@ -309,13 +308,19 @@ def describe_tree(fit: Fit) -> Attributes:
     return attributes
 
 
+def fit_of(estimator: GraphEstimator) -> Fit:
+    """Return all that an estimator has learnt."""
+    check_is_fitted(estimator)
+    return vars(estimator)["_fit"]
+
+
 def tree_and_criterion(model: Any) -> tuple[Dendrogram, str]:
     """Return a model's tree without building a graph, and the threshold that cuts it."""
     while isinstance(model, Pipeline):
         model = model[-1]
     tree, criterion = model, None
     if isinstance(model, GraphEstimator):
-        fit = model._fitted()
+        fit = fit_of(model)
         tree, criterion = fit.hierarchy.full_tree, fit.labelling.rule.criterion
     elif isinstance(model, BaseEstimator):
         check_is_fitted(model)

@@ -150,7 +150,10 @@ def calibrate_threshold(model: Any, pairs: Any, same: Any) -> Bunch:
         places = np.searchsorted(chances[order].cumsum(), [0.025, 0.5, 0.975])
         low, calibration[name], high = values[order[places]].tolist()
         # Rounded outwards, an interval can hold 1, which no curve quite reaches.
-        calibration.intervals[name] = low // 0.01 / 100, min(high // 0.01 + 1, 100) / 100
+        calibration.intervals[name] = (
+            low // 0.01 / 100,
+            min(high // 0.01 + 1, 100) / 100,
+        )
     return calibration
 
 
@@ -171,7 +174,9 @@ def _read_answers(
     if pairs is None or same is None:
         raise ValueError("Pass both pairs and same, with one answer for each pair.")
     if isinstance(pairs, set | frozenset):
-        raise ValueError("pairs must be in the order of the answers, and a set has none.")
+        raise ValueError(
+            "pairs must be in the order of the answers, and a set has none."
+        )
     pairs = read_pair_array("pairs", pairs, joined.tree.n_leaves)
     answers = as_column("same", same)
     if len(answers) != len(pairs):

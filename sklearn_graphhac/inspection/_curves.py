@@ -52,7 +52,9 @@ class Curves:
         shares = np.multiply.outer(FIRST_SHARES, falls)
         # Most data has from 0.1 to 10 true pairs for each sample.
         excess = np.log(np.interp(midpoints, centers, of_steps.cumsum()) / n_samples)
-        log_prior = np.minimum(np.log(10) - excess, (np.log(10) + excess) / 2).clip(max=0)
+        log_prior = np.minimum(np.log(10) - excess, (np.log(10) + excess) / 2).clip(
+            max=0
+        )
         n_forced_pairs = joined.counts[: joined.rows.start].sum()
         return cls(
             joined.rows.start + np.append(starts, len(heights)),
@@ -92,7 +94,9 @@ class Curves:
         _, _, f1 = self.scores()
         is_best = np.bincount(f1.argmax(axis=1), chances, len(self.edges))
         is_left_out = is_best.cumsum()[:-1].clip(0, 1)
-        return np.diff(self.n_pairs) / self.n_pairs[1:] * is_left_out * (1 - is_left_out)
+        return (
+            np.diff(self.n_pairs) / self.n_pairs[1:] * is_left_out * (1 - is_left_out)
+        )
 
 
 def _positions(n_pairs: np.ndarray, heights: np.ndarray, n_samples: int) -> np.ndarray:

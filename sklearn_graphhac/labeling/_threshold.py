@@ -27,36 +27,52 @@ def choose_threshold(distances: np.ndarray) -> float:
     radii = distances.max(axis=1, initial=0, where=distances < np.inf)
     if not radii.any():  # there is no unit, and only copies are to merge
         return float(np.finfo(float).tiny)
-    distances, radii = distances[radii > 0], radii[radii > 0, None]
-    np.minimum(distances, radii, out=distances)
-    usual_radius = np.median(radii)
-    best = usual_radius * _best_share(distances, radii, usual_radius)
+    distances, radii = distances[radii > 0], radii[radii > 0]
+    np.minimum(distances, radii[:, None], out=distances)
+    usual_radius = np.quantile(radii, 0.5)  # np.median would overflow at 1e308
+    # In the plane, even a near-copy's first stranger is at a quarter of the radius. A
+    # root spreads the distances as those of three dimensions are.
+    power = min(_dimension(distances) / 3, 1)
+    with np.errstate(over="ignore"):
+        shares = np.minimum(distances / usual_radius, 1e100) ** power
+    best = usual_radius * _best_share(shares) ** (1 / power)
     # The middle of the empty range leaves room for new records on both sides.
     last_within = distances.max(initial=0, where=distances <= best)
     first_beyond = distances.min(initial=usual_radius, where=distances > best)
     return float(last_within / 2 + first_beyond / 2)
 
 
-def _best_share(distances: np.ndarray, radii: np.ndarray, usual_radius: float) -> float:
+def _dimension(distances: np.ndarray) -> float:
+    """Estimate it from the far half of the lists, where duplicates are few."""
+    length = distances.shape[1]
+    middle = (length + 1) // 2
+    ratio = np.median(distances[:, middle - 1] / distances[:, -1])
+    if ratio == 1:
+        return np.inf
+    return np.log(middle / length) / np.log(max(ratio, middle / length))
+
+
+def _best_share(shares: np.ndarray) -> float:
     """Try shares of the usual radius. Beyond that, most lists hold no stranger."""
     # They lie 1% apart from 2e-9 on, and none is a ratio that tied distances have.
     exponents = (np.arange(-2000, 0) + 0.5) / 100
-    length = distances.shape[1]
+    length = shares.shape[1]
     n_duplicates = np.arange(1, length)
     # Even rows that are evenly spread have a gap, which grows with the number of
-    # duplicates. On a line it ends at a half, and in many dimensions near 0.
-    even_gap = np.median(1 - distances.mean(axis=1) / radii[:, 0])
+    # duplicates. In three dimensions it ends at a quarter, and in many near 0.
+    radii = np.maximum(shares[:, -1], np.finfo(float).tiny)
+    even_gap = np.median(1 - shares.mean(axis=1) / radii)
     margins = GAP_MARGIN + even_gap * n_duplicates / (length - 1 or 1)
     changes = np.zeros(len(exponents) + 1)
-    for chunk in row_chunks(distances):
-        rows = distances[chunk]
+    for chunk in row_chunks(shares):
+        rows = shares[chunk]
         gaps = rows[:, 1:] - rows[:, :-1].cumsum(axis=1) / n_duplicates
         # A short radius may lie within one large entity, so its gaps count for less.
-        gains = gaps / np.maximum(radii[chunk], usual_radius) - margins
+        gains = gaps / np.maximum(rows[:, -1:], 1) - margins
         gains *= 1 - n_duplicates / length
         # A row's gain changes at the first share that passes one of its distances.
         with np.errstate(divide="ignore"):
-            steps = np.ceil(100 * (np.log(rows) - np.log(usual_radius) - exponents[0]))
+            steps = np.ceil(100 * (np.log(rows) - exponents[0]))
         steps = steps.clip(0, len(exponents)).astype(np.intp)
         at_steps = np.diff(gains, prepend=0, append=0)
         changes += np.bincount(steps.ravel(), at_steps.ravel(), len(changes))

@@ -226,6 +226,74 @@ def test_graph_from_pairs(ids, column):
     assert_array_equal(graph.toarray(), expected)
 
 
+@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize("ids", [["d", "b", "é", "a"], [7, LARGE + 1, -1, LARGE]])
+def test_given_ids_order_the_vertices_and_add_those_without_a_pair(ids, column):
+    left, right = column([ids[3], ids[1]]), column([ids[1], ids[0]])
+    graph, found = graph_from_pairs(left, right, [0.5, 0.25], ids=column(ids))
+    assert found.tolist() == ids
+    upper = np.zeros((4, 4))
+    upper[1, 3], upper[0, 1] = 0.5, 0.25
+    assert_array_equal(graph.toarray(), upper + upper.T)
+    graph, found = graph_from_pairs([], [], [], ids=column(ids))
+    assert found.tolist() == ids
+    assert_array_equal(graph_hac(graph).cut(similarity_threshold=0.1), range(4))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [int, str])
+def test_two_tables_may_use_the_same_ids(kind):
+    left, right = np.array([1, 2, 3]), np.array([2, 3, 3]).astype(kind)
+    graph, ids = graph_from_pairs(left, right, [0.9, 0.8, 0.1], sources=("a", "b"))
+    assert ids.tolist() == [
+        ("a", 1),
+        ("a", 2),
+        ("a", 3),
+        ("b", kind(2)),
+        ("b", kind(3)),
+    ]
+    assert_array_equal(graph_hac(graph).cut(similarity_threshold=0.5), [0, 1, 2, 0, 1])
+    assert graph[2, 4] == 0.1
+    listed = pd.MultiIndex.from_tuples([("b", kind(9)), *ids[::-1]])
+    other, found = graph_from_pairs(
+        left, right, [0.9, 0.8, 0.1], ids=listed, sources=["a", "b"]
+    )
+    assert found.tolist() == listed.tolist()
+    assert_array_equal(other.toarray()[:0:-1, :0:-1], graph.toarray())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ids": [1, 2]}, r"right\[1\] is 3, which ids does not list"),
+        ({"ids": [1, 2, 3, 2]}, "ids has 2 more than once"),
+        ({"ids": [1, 2, 3, None]}, r"ids\[3\] is missing"),
+        ({"ids": {1, 2, 3}}, "ids must be one-dimensional"),
+        ({"ids": [1, 2, 3], "sources": ("a", "b")}, r"left\[0\] is \('a', 1\)"),
+        ({"sources": "ab"}, "sources must be"),
+        ({"sources": ["a", "b", "c"]}, "sources must be two names"),
+        ({"sources": [["a", "a"], ["b", "b"]]}, "sources must be two names"),
+        ({"sources": ("a", "b"), "right": [2, None]}, r"right\[1\] is missing"),
+    ],
+)
+def test_bad_ids_and_sources_are_named(options, message):
+    arguments = {"left": [1, 2], "right": [2, 3], "score": [1, 1]} | options
+    with pytest.raises(ValueError, match=message):
+        graph_from_pairs(**arguments)
+
+
+TABLE = pd.DataFrame({"name": [None, "Eva", "Uwe"], "year": [1950, 1967, 1967]})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [TABLE, TABLE.convert_dtypes(), pl.from_pandas(TABLE), pa.table(TABLE), ["a", "b"]],
+)
+def test_the_error_for_a_table_of_text_points_to_the_recipe(table):
+    with pytest.raises(ValueError, match=r"holds strings.*'Deduplicate a table'"):
+        GraphAgglomerativeClustering().fit(table)
+
+
 def test_ids_of_two_types_keep_their_values():
     _, ids = graph_from_pairs(np.array([2**64 - 1], np.uint64), np.array([-1]), [1])
     assert ids.tolist() == [-1, 2**64 - 1]

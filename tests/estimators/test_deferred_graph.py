@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac.fitting import _hierarchy
+from sklearn_graphhac.inspection import suggest_pairs
 
 # On a grid, a query between two points is tied, and the vote needs a bandwidth.
 X = np.indices((80, 80)).reshape(2, -1).T.astype(float)
@@ -38,6 +39,8 @@ def test_only_reading_the_graph_builds_it(builds, model):
     for each in (model, restored):
         assert_array_equal(each.predict(X), model.labels_)
         each.predict(BETWEEN), each.score(X), each.cut(3), repr(each), clone(each)
+        assert_array_equal(each.match(X).labels, model.labels_)
+        assert len(suggest_pairs(each)) == 10
     assert not builds
     assert (restored.graph_.matrix != similarity_graph(X).matrix).nnz == 0
     assert restored.n_connected_components_ == 1
