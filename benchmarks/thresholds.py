@@ -178,7 +178,7 @@ def looking_up() -> Table:
         predict_seconds, predicted = best_of(model.predict, X)
         match_seconds, matches = best_of(model.match, X)
         is_known = np.isin(arrays["y"][new], arrays["y"][old])
-        # A record is right in any cluster that holds its entity, or in none if none does.
+        # A record belongs in any cluster that holds its entity, or else in none.
         held = set(zip(model.labels_, arrays["y"][old], strict=True))
         held |= {(-1, entity) for entity in arrays["y"][new[~is_known]]}
         row = {"data": name, "of new entities": 1 - is_known.mean()}
@@ -201,15 +201,14 @@ def by_recipe(table: pd.DataFrame, names: list[str], codes: list[str]) -> tuple:
 def by_splink(table: pd.DataFrame, names: list[str], codes: list[str]) -> np.ndarray:
     """Train Splink without labels, and take its components at a probability of 0.5."""
     from splink import DuckDBAPI, Linker, SettingsCreator, block_on
-    from splink.comparison_library import LevenshteinAtThresholds, NameComparison
+    from splink.comparison_library import ExactMatch, JaroWinklerAtThresholds
 
     # A second given or last name is missing too often to block on.
     filled = [name for name in names if (table[name] != "").mean() > 0.5]
     blocks = [block_on(*filled[:2]), block_on(*codes)]
     settings = SettingsCreator(
         link_type="dedupe_only",
-        comparisons=[NameComparison(name) for name in names]
-        + [LevenshteinAtThresholds(name, 1) for name in codes],
+        comparisons=[*map(JaroWinklerAtThresholds, names), *map(ExactMatch, codes)],
         blocking_rules_to_generate_predictions=[*blocks, *map(block_on, filled)],
     )
     records = table.where(table != "").rename_axis("unique_id").reset_index()

@@ -69,12 +69,21 @@ CASES = {
     ),
     "records/rldata": (
         {
-            "RLdata10000.csv": "label_true,fname_c1,fname_c2,lname_c1,lname_c2,by,bm,bd\n"
+            "RLdata10000.csv": "label_true,"
+            "fname_c1,fname_c2,lname_c1,lname_c2,by,bm,bd\n"
             "9,UWE,,KOCH,,1967,9,27\n3,EVA,IDA,LANG,,1950,1,2\n"
         },
         {
             "texts": ["UWE KOCH 1967 9 27", "EVA IDA LANG 1950 1 2"],
-            "columns": ["fname_c1", "fname_c2", "lname_c1", "lname_c2", "by", "bm", "bd"],
+            "columns": [
+                "fname_c1",
+                "fname_c2",
+                "lname_c1",
+                "lname_c2",
+                "by",
+                "bm",
+                "bd",
+            ],
             "y": [1, 0],
             "source": [-1, -1],
         },

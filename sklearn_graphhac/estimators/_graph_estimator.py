@@ -315,7 +315,7 @@ def fit_of(estimator: GraphEstimator) -> Fit:
 
 
 def tree_and_criterion(model: Any) -> tuple[Dendrogram, str]:
-    """Return a model's tree without building a graph, and the threshold that cuts it."""
+    """Return a model's tree, and the name of its threshold. It builds no graph."""
     while isinstance(model, Pipeline):
         model = model[-1]
     tree, criterion = model, None

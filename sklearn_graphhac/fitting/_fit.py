@@ -156,7 +156,7 @@ class Fit(Stored):
         return np.where(voters < 0, -1, self.labelling.labels[voters])
 
     def match(self, new: Input, max_distance: float | None, workers: Workers) -> Bunch:
-        """Return each new row's voter among all samples, and its label if it is near."""
+        """Return each new row's voter among all samples, and its label if near."""
         hierarchy = self.hierarchy
         if hierarchy.options.metric == "precomputed_similarity":
             raise ValueError(

@@ -56,7 +56,8 @@ def graph_from_pairs(
     >>> labels = graph_hac(graph).cut(similarity_threshold=0.5)
     >>> dict(zip(ids, labels.tolist()))
     {'a': 0, 'b': 0, 'c': 1, 'd': 1}
-    >>> graph_from_pairs([1, 2], [2, 3], [0.9, 0.8], sources=("shop", "web"))[1].tolist()
+    >>> _, ids = graph_from_pairs([1, 2], [2, 3], [0.9, 0.8], sources=("shop", "web"))
+    >>> ids.tolist()
     [('shop', 1), ('shop', 2), ('web', 2), ('web', 3)]
     """
     lefts = as_column("left", left)

@@ -137,8 +137,8 @@ def calibrate_threshold(model: Any, pairs: Any, same: Any) -> Bunch:
     best = expected.argmax()
     if best == len(curves.edges) - 1 and joined.stop is not None:
         warn(
-            f"The best threshold may lie beyond {joined.stop:g}, where merging stopped. "
-            "Fit the full tree, or stop at a looser threshold."
+            f"The best threshold may lie beyond {joined.stop:g}, where merging "
+            "stopped. Fit the full tree, or stop at a looser threshold."
         )
     calibration = Bunch(
         threshold=joined.threshold_before(curves.edges[best]),

@@ -40,7 +40,7 @@ class JoinedPairs:
         return self._forest.sums(self._weights)[self.tree.children].prod(axis=1)
 
     def threshold_before(self, row: int) -> float:
-        """Return one that makes just the merges before a row, which has no tie there."""
+        """Return one that makes just the merges before a row."""
         is_by_distance = self.criterion == "distance_threshold"
         if is_by_distance:
             values = self.tree.heights - self.tree.height_offset

@@ -62,7 +62,9 @@ def test_no_other_threshold_gains_more(seed, noise, width):
     tried = np.exp(np.arange(-0.005, -8, -0.01)) * np.median(lists[:, -1])
     # The gain changes only at a distance, so one threshold between two is enough.
     counts = np.searchsorted(np.sort(lists, axis=None), tried)
-    gains = [total_gain(lists, each) for each in tried[np.diff(counts, prepend=-1) != 0]]
+    gains = [
+        total_gain(lists, each) for each in tried[np.diff(counts, prepend=-1) != 0]
+    ]
     assert total_gain(lists, chosen**power) == pytest.approx(max(*gains, 0))
 
 
@@ -74,7 +76,10 @@ def test_no_other_threshold_gains_more(seed, noise, width):
         ("cosine", sparse.csr_array),
         ("chebyshev", np.asarray),
         ("mahalanobis", np.asarray),
-        ("jaccard", lambda rows: sparse.csr_array(np.sin(rows @ rows[:200].T / 16) > 0)),
+        (
+            "jaccard",
+            lambda rows: sparse.csr_array(np.sin(rows @ rows[:200].T / 16) > 0),
+        ),
         (lambda first, second: abs(first - second).sum(), np.asarray),
         ("precomputed", lambda rows: cdist(rows, rows).astype(np.float16)),
     ],
