@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import cached_property
+from .._core import SMALLEST_POSITIVE, cached_property
 from ..tree import Dendrogram, Forest
 
 
@@ -41,19 +41,15 @@ class JoinedPairs:
 
     def threshold_before(self, row: int) -> float:
         """Return one that makes just the merges before a row."""
-        is_by_distance = self.criterion == "distance_threshold"
-        if is_by_distance:
-            values = self.tree.heights - self.tree.height_offset
+        if self.criterion == "distance_threshold":
+            values, loosening = self.tree.heights - self.tree.height_offset, 2.0
         else:
-            values = np.minimum.accumulate(self.tree.similarities)
+            values, loosening = np.minimum.accumulate(self.tree.similarities), 0.5
         if row == self.rows.start:
-            return float(values[row] / 2 if is_by_distance else values[row] * 2)
+            return float(values[row]) / loosening
         if row < self.rows.stop:
             return float(values[row - 1] / 2 + values[row] / 2)
-        if self.stop is not None:
-            return self.stop
-        last = float(values[row - 1])
-        return (last * 2 or float(np.finfo(float).tiny)) if is_by_distance else last
+        return self.stop or float(values[row - 1]) * loosening or SMALLEST_POSITIVE
 
     def rows_of(self, pairs: np.ndarray) -> np.ndarray:
         """Return the row of the tree that joins each pair of different samples."""

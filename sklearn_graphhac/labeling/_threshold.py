@@ -13,6 +13,7 @@ unequal records of one entity lie.
 
 import numpy as np
 
+from .._core import SMALLEST_POSITIVE
 from ..neighbors import row_chunks
 
 # The margin was chosen for lists of this length, and shorter ones have gaps by chance.
@@ -26,7 +27,7 @@ def choose_threshold(distances: np.ndarray) -> float:
     """Take sorted lists, which are infinite in their empty places."""
     radii = distances.max(axis=1, initial=0, where=distances < np.inf)
     if not radii.any():  # there is no unit, and only copies are to merge
-        return float(np.finfo(float).tiny)
+        return SMALLEST_POSITIVE
     distances, radii = distances[radii > 0], radii[radii > 0]
     np.minimum(distances, radii[:, None], out=distances)
     usual_radius = np.quantile(radii, 0.5)  # np.median would overflow at 1e308
@@ -39,7 +40,7 @@ def choose_threshold(distances: np.ndarray) -> float:
     # The middle of the empty range leaves room for new records on both sides.
     last_within = distances.max(initial=0, where=distances <= best)
     first_beyond = distances.min(initial=usual_radius, where=distances > best)
-    return float(last_within / 2 + first_beyond / 2)
+    return float(last_within / 2 + first_beyond / 2) or SMALLEST_POSITIVE
 
 
 def _dimension(distances: np.ndarray) -> float:
@@ -60,7 +61,7 @@ def _best_share(shares: np.ndarray) -> float:
     n_duplicates = np.arange(1, length)
     # Even rows that are evenly spread have a gap, which grows with the number of
     # duplicates. In three dimensions it ends at a quarter, and in many near 0.
-    radii = np.maximum(shares[:, -1], np.finfo(float).tiny)
+    radii = np.maximum(shares[:, -1], SMALLEST_POSITIVE)
     even_gap = np.median(1 - shares.mean(axis=1) / radii)
     margins = GAP_MARGIN + even_gap * n_duplicates / (length - 1 or 1)
     changes = np.zeros(len(exponents) + 1)
