@@ -19,23 +19,18 @@ for rule in rules:
     linker.training.estimate_parameters_using_expectation_maximisation(rule)
 
 # The manual shows the lines from here.
-import pandas as pd
-
 from sklearn_graphhac import graph_from_pairs, graph_hac
 
 predictions = linker.inference.predict(threshold_match_probability=0.01)
 pairs = predictions.as_pandas_dataframe()
-graph, ids = graph_from_pairs(
-    pairs["unique_id_l"], pairs["unique_id_r"], pairs["match_probability"]
+graph, _ = graph_from_pairs(
+    pairs["unique_id_l"],
+    pairs["unique_id_r"],
+    pairs["match_probability"],
+    ids=records["unique_id"],
 )
-records = records.set_index("unique_id")
-sources = records.loc[ids, "source"]
-tree = graph_hac(graph, linkage="single", cannot_link_groups=sources)
-labels = pd.Series(tree.cut(similarity_threshold=0.5), index=ids)
-
-# A record that is in no pair is an entity of its own.
-alone = records.index.difference(ids)
-records["entity"] = pd.concat([labels, pd.Series(range(-len(alone), 0), index=alone)])
+tree = graph_hac(graph, linkage="single", cannot_link_groups=records["source"])
+records["entity"] = tree.cut(similarity_threshold=0.5)
 print(len(records), "records are", records["entity"].nunique(), "entities")
 # The manual shows the lines up to here.
 
@@ -46,8 +41,8 @@ components = linker.clustering.cluster_pairwise_predictions_at_threshold(
 )
 theirs = components.as_pandas_dataframe().set_index("unique_id")["cluster_id"]
 our_score, their_score = (
-    adjusted_rand_score(records["person"], each.loc[records.index])
-    for each in (records["entity"], theirs)
+    adjusted_rand_score(records["person"], each)
+    for each in (records["entity"], theirs.loc[records["unique_id"]])
 )
 print(f"ARI {our_score:.3f}; Splink's connected components have {their_score:.3f}")
 assert not records.duplicated(["entity", "source"]).any()
