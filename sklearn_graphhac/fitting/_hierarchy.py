@@ -175,23 +175,23 @@ def with_threshold(
 ) -> tuple[Plan, Lists | None]:
     """Put a number in place of a threshold of "auto".
 
-    It returns each vertex's ``own`` neighbours too, if it had to find them.
+    An update knows each vertex's ``own`` neighbours. Otherwise this searches, and
+    returns the lists too if the tree can use them.
     """
     if not is_auto(plan.distance_threshold):
         return plan, own
     count = max(plan.options.n_neighbors or 0, THRESHOLD_NEIGHBORS)
     options = replace(plan.options, n_neighbors=count)
-    lists = own
-    if lists is None or options != plan.options:
+    are_own = options == plan.options and not plan.has_connectivity
+    lists = own if are_own else None
+    if lists is None:
         # A connectivity may hold only likely duplicates, and the rule needs strangers.
         free = replace(samples, connectivity=None)
         lists = cached(
             plan.memory,
-            ("lists", samples.matrix, options, _known(samples)),
+            ("lists", samples.matrix, options, _known(free)),
             lambda: own_edges(free, options, workers.for_work(samples.n_values)),
         )
-        if options == plan.options and not plan.has_connectivity:
-            own = lists
     length = options.count_neighbors(samples.n_vertices)
     distances = lists.nearest(length, workers).distances
     if plan.takes_graph and np.isinf(distances).any(axis=1).mean() > 0.5:
@@ -203,7 +203,12 @@ def with_threshold(
     threshold = choose_threshold(distances)
     if plan.linkage == "ward":  # its heights grow with the root of the weights
         threshold *= math.sqrt(np.median(samples.weights))
-    return replace(plan, distance_threshold=threshold), own
+    plan = replace(plan, distance_threshold=threshold)
+    # In few dimensions, the tree grows faster without the graph of these lists.
+    full = replace(plan, compute_full_tree=True)
+    if own is None and are_own and _without_graph(samples, full, workers) is None:
+        own = lists
+    return plan, own
 
 
 def grow(

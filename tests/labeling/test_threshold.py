@@ -157,6 +157,18 @@ def test_near_copies_are_found_in_few_dimensions(width):
     assert labels.max() + 1 > 320
 
 
+@pytest.mark.parametrize(("width", "has_graph"), [(4, False), (30, True)])
+def test_a_large_fit_equals_that_at_its_number(width, has_graph):
+    rows, _ = records([1, 2, 3] * 1050, 0.01, width)
+    model = automatic(compute_full_tree=False).fit(rows)
+    assert ("graph_" in vars(model)) == has_graph
+    children, threshold = model.children_, model.distance_threshold_
+    assert 3000 < model.n_clusters_ <= 3150
+    n_merges = len(rows) - model.n_clusters_
+    model.set_params(distance_threshold=threshold).fit(rows)
+    assert_array_equal(model.children_[:n_merges], children[:n_merges])
+
+
 def test_far_rows_and_piles_of_copies_change_nothing():
     far = [[1e9] * 60, [1e9 + 50] * 60]
     rows = np.vstack([X, far, np.repeat(X[:1], 2000, axis=0)])
