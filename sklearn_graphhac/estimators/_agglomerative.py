@@ -47,8 +47,8 @@ class GraphAgglomerativeClustering(GraphEstimator):
         are not cosine similarities: one of 0.8 is ``distance_threshold=0.2``.
     distance_threshold : float or "auto", default=None
         Keep the merges at less than this distance, as scikit-learn does. ``"auto"``
-        chooses the one that best parts groups of duplicates from all other rows. Most
-        such groups must be smaller than ``n_neighbors``.
+        chooses the one that best parts groups of duplicates from all other rows. It is
+        made for average linkage, and groups that are mostly under ``n_neighbors`` rows.
     linkage : str, default="average"
         ``"average"``, ``"single"``, ``"complete"``, ``"weighted"``, ``"ward"`` or, for
         networks, ``"normalized"``; see :func:`graph_hac`.

@@ -200,7 +200,8 @@ def with_threshold(
             "but most rows of X store fewer distances, so the threshold may be far "
             "off. Store that many, or pass the features."
         )
-    threshold = choose_threshold(distances)
+    are_roots = record_of(options.metric).takes_root
+    threshold = choose_threshold(distances, are_roots=are_roots)
     if plan.linkage == "ward":  # its heights grow with the root of the weights
         threshold *= math.sqrt(np.median(samples.weights))
     plan = replace(plan, distance_threshold=threshold)

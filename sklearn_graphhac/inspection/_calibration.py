@@ -1,5 +1,6 @@
 """Choose a threshold from a person's answers about a few pairs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -125,7 +126,7 @@ def calibrate_threshold(model: Any, pairs: Any, same: Any) -> Bunch:
     curves = Curves.of(joined)
     steps = curves.steps_of(rows)
     chances = curves.chances(steps, same)
-    precision, recall, f1 = curves.scores()
+    precisions, recalls, f1 = curves.scores()
     expected = (chances[:, None] * f1).sum(axis=0)
     if same.all() or not same.any():
         warn(
@@ -140,21 +141,26 @@ def calibrate_threshold(model: Any, pairs: Any, same: Any) -> Bunch:
             f"The best threshold may lie beyond {joined.stop:g}, where merging "
             "stopped. Fit the full tree, or stop at a looser threshold."
         )
-    calibration = Bunch(
+    precision, precision_interval = _estimate(precisions[:, best], chances)
+    recall, recall_interval = _estimate(recalls[:, best], chances)
+    return Bunch(
         threshold=joined.threshold_before(curves.edges[best]),
         criterion=joined.criterion,
-        intervals=Bunch(),
+        precision=precision,
+        recall=recall,
+        intervals=Bunch(precision=precision_interval, recall=recall_interval),
     )
-    for name, values in ("precision", precision[:, best]), ("recall", recall[:, best]):
-        order = np.argsort(values)
-        places = np.searchsorted(chances[order].cumsum(), [0.025, 0.5, 0.975])
-        low, calibration[name], high = values[order[places]].tolist()
-        # Rounded outwards, an interval can hold 1, which no curve quite reaches.
-        calibration.intervals[name] = (
-            low // 0.01 / 100,
-            min(high // 0.01 + 1, 100) / 100,
-        )
-    return calibration
+
+
+def _estimate(
+    shares: np.ndarray, chances: np.ndarray
+) -> tuple[float, tuple[float, float]]:
+    """Return the median over the curves, and the 95% interval."""
+    order = np.argsort(shares)
+    places = np.searchsorted(chances[order].cumsum(), [0.025, 0.5, 0.975])
+    low, median, high = shares[order[places]].clip(max=1).tolist()
+    # Rounded outwards, an interval can hold 1, which no curve quite reaches.
+    return median, (math.floor(100 * low) / 100, math.ceil(100 * high) / 100)
 
 
 def _joined_pairs(model: Any) -> JoinedPairs:

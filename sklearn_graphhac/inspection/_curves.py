@@ -50,17 +50,16 @@ class Curves:
         midpoints = np.linspace(centers[0] - 2, centers[-1] + 2, N_STEPS)
         falls = expit(np.multiply.outer(SLOPES, midpoints[:, None] - centers))
         shares = np.multiply.outer(FIRST_SHARES, falls)
-        # Most data has from 0.1 to 10 true pairs for each sample.
-        excess = np.log(np.interp(midpoints, centers, of_steps.cumsum()) / n_samples)
-        log_prior = np.minimum(np.log(10) - excess, (np.log(10) + excess) / 2).clip(
-            max=0
-        )
+        # Most data has from 0.1 to 10 true pairs for each sample. Fewer are more likely
+        # than more.
+        per_sample = np.interp(midpoints, centers, of_steps.cumsum()) / n_samples
+        prior = np.minimum(10 / per_sample, np.sqrt(10 * per_sample)).clip(max=1)
         n_forced_pairs = joined.counts[: joined.rows.start].sum()
         return cls(
             joined.rows.start + np.append(starts, len(heights)),
             np.append(n_forced_pairs, of_steps).cumsum(),
             shares.reshape(-1, len(starts)),
-            np.broadcast_to(log_prior, shares.shape[:-1]).ravel(),
+            np.broadcast_to(np.log(prior), shares.shape[:-1]).ravel(),
         )
 
     def steps_of(self, rows: np.ndarray) -> np.ndarray:
@@ -90,13 +89,12 @@ class Curves:
         return precision, n_true / n_all_true, 2 * n_true / (self.n_pairs + n_all_true)
 
     def doubts(self, chances: np.ndarray) -> np.ndarray:
-        """Return how much of the F1 depends on each step's being truer or less true."""
+        """Weigh each step by its pairs, and by the doubt whether to join them."""
         _, _, f1 = self.scores()
-        is_best = np.bincount(f1.argmax(axis=1), chances, len(self.edges))
-        is_left_out = is_best.cumsum()[:-1].clip(0, 1)
-        return (
-            np.diff(self.n_pairs) / self.n_pairs[1:] * is_left_out * (1 - is_left_out)
-        )
+        chance_of_best = np.bincount(f1.argmax(axis=1), chances, len(self.edges))
+        left_out = chance_of_best.cumsum()[:-1].clip(0, 1)
+        share_of_pairs = np.diff(self.n_pairs) / self.n_pairs[1:]
+        return share_of_pairs * left_out * (1 - left_out)
 
 
 def _positions(n_pairs: np.ndarray, heights: np.ndarray, n_samples: int) -> np.ndarray:

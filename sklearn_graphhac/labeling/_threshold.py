@@ -23,8 +23,12 @@ THRESHOLD_NEIGHBORS = 15
 GAP_MARGIN = 0.24
 
 
-def choose_threshold(distances: np.ndarray) -> float:
-    """Take sorted lists, which are infinite in their empty places."""
+def choose_threshold(distances: np.ndarray, *, are_roots: bool = False) -> float:
+    """Take sorted lists, which are infinite in their empty places.
+
+    Roots of sums are squared, so that the Euclidean distance between unit rows gives
+    the gaps of their cosine distance, for which the margin was chosen.
+    """
     radii = distances.max(axis=1, initial=0, where=distances < np.inf)
     if not radii.any():  # there is no unit, and only copies are to merge
         return SMALLEST_POSITIVE
@@ -32,8 +36,8 @@ def choose_threshold(distances: np.ndarray) -> float:
     np.minimum(distances, radii[:, None], out=distances)
     usual_radius = np.quantile(radii, 0.5)  # np.median would overflow at 1e308
     # In the plane, even a near-copy's first stranger is at a quarter of the radius. A
-    # root spreads the distances as those of three dimensions are.
-    power = min(_dimension(distances) / 3, 1)
+    # lower power spreads the distances as those of three dimensions are.
+    power = min(_dimension(distances) / 3, 2 if are_roots else 1)
     with np.errstate(over="ignore"):
         shares = np.minimum(distances / usual_radius, 1e100) ** power
     best = usual_radius * _best_share(shares) ** (1 / power)

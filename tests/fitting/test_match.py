@@ -74,8 +74,8 @@ def test_precomputed_distances_give_the_same_default(similarity):
 
 
 def test_a_distance_that_every_row_has_is_not_rare():
-    model = GraphAgglomerativeClustering(1).fit(np.c_[0:50] * 0.1)
-    assert_array_equal(model.match([[5.0], [5.01]]).labels, [0, -1])
+    model = GraphAgglomerativeClustering(1).fit(np.c_[0:50])
+    assert_array_equal(model.match([[50], [50.01]]).labels, [0, -1])
 
 
 def test_the_limit_itself_matches_nothing():

@@ -107,6 +107,15 @@ def test_answers_find_the_threshold_and_the_intervals_hold_the_truth():
     assert np.mean(is_held) > 0.85
 
 
+def test_even_the_nearest_pairs_may_often_differ():
+    entities = np.where(ENTITIES % 2, ENTITIES, 1000 + np.arange(len(X)))
+    result = calibrate_threshold(MODEL, *interview(MODEL, entities, 10))
+    truth = true_scores(entities, MODEL.cut(distance_threshold=result.threshold))
+    assert truth["precision"] < 0.6
+    assert result.precision == pytest.approx(truth["precision"], abs=0.1)
+    assert result.recall == pytest.approx(truth["recall"], abs=0.15)
+
+
 def test_later_questions_narrow_in():
     pairs, same = interview(MODEL, ENTITIES)
     assert len(np.unique(pairs, axis=0)) == 40

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits, make_blobs
 from sklearn.neighbors import kneighbors_graph
+from sklearn.preprocessing import normalize
 
 from sklearn_graphhac import (
     GraphAgglomerativeClustering,
@@ -163,10 +164,20 @@ def test_a_large_fit_equals_that_at_its_number(width, has_graph):
     model = automatic(compute_full_tree=False).fit(rows)
     assert ("graph_" in vars(model)) == has_graph
     children, threshold = model.children_, model.distance_threshold_
-    assert 3000 < model.n_clusters_ <= 3150
+    assert 2900 < model.n_clusters_ <= 3150
     n_merges = len(rows) - model.n_clusters_
     model.set_params(distance_threshold=threshold).fit(rows)
     assert_array_equal(model.children_[:n_merges], children[:n_merges])
+
+
+def test_the_same_neighbours_give_the_same_threshold():
+    rows = normalize(records([1, 2, 3] * 30, 0.9)[0])
+    expected = automatic(metric="cosine").fit(rows).distance_threshold_
+    for options in {"n_neighbors": 2}, {"connectivity": np.eye(len(rows), k=1)}:
+        model = automatic(metric="cosine", **options).fit(rows)
+        assert model.distance_threshold_ == pytest.approx(expected)
+    euclidean = automatic().fit(rows).distance_threshold_
+    assert euclidean**2 / 2 == pytest.approx(expected, rel=1e-3)
 
 
 def test_far_rows_and_piles_of_copies_change_nothing():
