@@ -24,6 +24,8 @@ namespace graphhac {
 inline void prefetch(const void* address) {
 #ifdef __GNUC__
     __builtin_prefetch(address);
+    // Without this, GCC removes the calls of any function that does nothing but prefetch.
+    __asm__ __volatile__("");
 #elif defined(_M_X64)
     _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
 #endif

@@ -172,7 +172,7 @@ def build_graph(
         has_one_length=is_searched and has_norm and is_dense,
     )
     provenance = Provenance(
-        points and replace(points, cells=own.cells),
+        points and points.after_search(own),
         distances if decay or is_searched else None,
         decay,
         copy_similarity,

@@ -67,9 +67,7 @@ def search_vertices(samples: Samples, options: GraphOptions, workers: Workers) -
         search = partial(_search_in_matrix, samples, workers)
     else:
         found = search_neighbors(points, length, options.search, workers, masks=masks)
-        search = partial(
-            search_among, replace(points, cells=found.cells), workers=workers
-        )
+        search = partial(search_among, points.after_search(found), workers=workers)
     if constraints is None:
         return found
     return _allowed_neighbors(found, count, constraints, search, workers)

@@ -19,8 +19,8 @@ from libc.stdint cimport (
     uint64_t,
     uint8_t,
 )
-from libc.string cimport memchr
-from libcpp.algorithm cimport copy_n, sort, unique
+from libc.string cimport memchr, memset
+from libcpp.algorithm cimport copy_n, sort, stable_sort, unique
 from libcpp.utility cimport pair
 
 from .._core._kernels cimport Task, advance, check_cancelled
@@ -89,6 +89,7 @@ from ._metric._kernels cimport (
 
 include "_merge.pxi"
 include "_scan.pxi"
+include "_sparse_distances.pxi"
 include "_exact_dense/_bounded_lists.pxi"
 include "_exact_dense/_tile_search.pxi"
 include "_exact_dense/_float_products.pxi"
@@ -105,3 +106,5 @@ include "_exact_sparse/_inverted_index.pxi"
 include "_exact_sparse/_set_search.pxi"
 include "_exact_sparse/_prefixes.pxi"
 include "_exact_sparse/_prefix_search.pxi"
+include "_approximate/_partial_products.pxi"
+include "_approximate/_candidates.pxi"

@@ -46,7 +46,10 @@ class Lists(Stored):
     # The search that found them, and its estimate of the share that it found.
     method: str = "exact"
     recall: float = 1.0
+    # What it leaves to later searches among the same rows: the cells of dense ones, or
+    # the recall that is enough among sparse ones.
     cells: Cells | None = None
+    min_recall: float = 1.0
 
     @classmethod
     def empty(cls, n_lists: int, length: int, dtype: Any = np.int32) -> Self:

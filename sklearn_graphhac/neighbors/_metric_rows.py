@@ -19,7 +19,7 @@ from .._core import (
 )
 from .._validation import as_rows, check_input
 from ._cells import TransformedMatrix
-from ._lists import Cells
+from ._lists import Cells, Lists
 from ._metric import (
     WITH_MISSING,
     Matrix,
@@ -58,7 +58,9 @@ class MetricRows(Stored):
     indexes: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
     # Unit rows need float64. To halve the memory, float32 rows may be kept as given.
     is_raw: bool = False
-    cells: Cells | None = None  # of an approximate search
+    # These two are left by an approximate search, as ``Lists`` explains.
+    cells: Cells | None = None
+    min_recall: float = 1.0
     # A fit borrows rows that are in a file, since they may not fit into memory. These
     # are then the caller's rows, and this has the row of each vertex.
     borrowed: np.ndarray | None = None
@@ -130,6 +132,10 @@ class MetricRows(Stored):
                 self, borrowed=self.borrowed[places], cells=cells, indexes={}
             )
         return replace(self, rows=self.rows[places], cells=cells, indexes={})
+
+    def after_search(self, found: Lists) -> "MetricRows":
+        """Return the same points, to be searched as exactly as these lists were."""
+        return replace(self, cells=found.cells, min_recall=found.min_recall)
 
     def prepared(self) -> "MetricRows":
         """Return the same points with prepared rows, and no search structure."""
@@ -205,6 +211,7 @@ class MetricRows(Stored):
             "metric": (metric.name, metric.scale, metric.whitening, metric.codes),
             "is_raw": self.is_raw,
             "cells": self.cells and tuple(self.cells),
+            "min_recall": self.min_recall,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -215,6 +222,7 @@ class MetricRows(Stored):
             Metric(*state["metric"]),
             is_raw=state.get("is_raw", False),
             cells=Cells(*state["cells"]) if state.get("cells") else None,
+            min_recall=state.get("min_recall", 1.0),
         )
 
 

@@ -11,7 +11,7 @@ from math import inf, log2
 from scipy import sparse
 
 from .._core import Route, RouteTable
-from ._approximate import by_cells, by_nndescent
+from ._approximate import by_cells, by_nndescent, by_rare_columns, rare_columns_pay
 from ._exact_dense import (
     by_kd_tree,
     by_sketched_tiles,
@@ -32,6 +32,7 @@ from ._exact_sparse import (
     suits_prefix_filter,
 )
 from ._lists import Lists
+from ._metric import SetMetric
 from ._problem import SearchProblem
 from ._scans import by_blocks, by_pairs, by_scan
 
@@ -60,6 +61,8 @@ TRIAL_TILES = 16
 # Fewer new rows than these do not repay the building of tiles, or the use of cells.
 TILE_QUERIES = 32
 CELL_QUERIES = 256
+# Fewer than these do not repay the exact search for samples of them.
+SAMPLED_QUERIES = 3000
 
 
 def product_work(n_queries: int, n_rows: int, width: int) -> float:
@@ -121,6 +124,16 @@ def _suits_cells(problem: SearchProblem) -> bool:
     )
 
 
+def _suits_rare_columns(problem: SearchProblem) -> bool:
+    record = problem.points.metric.record
+    is_by_cosine = record.set_metric in (SetMetric.JACCARD, SetMetric.DICE)
+    return (
+        _allows_approximation(problem)
+        and problem.method != "nndescent"
+        and (_has_sparse_squares(problem) or (record.is_boolean and is_by_cosine))
+    )
+
+
 def _suits_nndescent(problem: SearchProblem) -> bool:
     record = problem.points.metric.record
     return (
@@ -154,11 +167,15 @@ def _sparse_product_cost(problem: SearchProblem) -> float:
     return _cost_reaching_auto_work(problem, SPARSE_PRODUCT_ROWS)
 
 
-def _cells_cost(problem: SearchProblem) -> float:
+def _accepted_work(problem: SearchProblem) -> float:
     """An approximate route costs the exact work that the caller would rather accept."""
+    return 0 if problem.method == "approximate" else AUTO_WORK
+
+
+def _cells_cost(problem: SearchProblem) -> float:
     if problem.new_rows is not None:
         return 0 if problem.n_queries >= CELL_QUERIES else inf
-    return 0 if problem.method == "approximate" else AUTO_WORK
+    return _accepted_work(problem)
 
 
 def _tiles_pay(problem: SearchProblem) -> bool:
@@ -182,6 +199,15 @@ def _cells_pay(problem: SearchProblem) -> bool:
     return problem.method == "approximate" or not prunes_within(problem, AUTO_WORK)
 
 
+def _rare_columns_pay(problem: SearchProblem) -> bool:
+    if problem.n_rows <= APPROXIMATE_ROWS and problem.queries is None:
+        return False
+    if problem.n_queries < SAMPLED_QUERIES:
+        return False
+    is_wanted = problem.method == "approximate" or _nndescent_pays(problem)
+    return is_wanted and rare_columns_pay(problem)
+
+
 def _nndescent_pays(problem: SearchProblem) -> bool:
     if problem.method == "nndescent":
         return True
@@ -193,6 +219,14 @@ def _nndescent_pays(problem: SearchProblem) -> bool:
 
 
 SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
+    # This route weighs its cost against the prefix filter's, so it is asked first.
+    Route(
+        "rare_columns",
+        _suits_rare_columns,
+        _accepted_work,
+        by_rare_columns,
+        pays=_rare_columns_pay,
+    ),
     Route(
         "prefix_filter",
         suits_prefix_filter,
@@ -252,4 +286,4 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
         pays=_nndescent_pays,
     ),
 )
-APPROXIMATE_ROUTES = ("cells", "nndescent")
+APPROXIMATE_ROUTES = ("rare_columns", "cells", "nndescent")

@@ -32,7 +32,7 @@ from .._metric import MatrixView, has_moderate_rows, hash_rows
 from .._metric_rows import MetricRows
 from .._problem import MIN_RECALL, SearchProblem
 from .._rescaling import LARGEST_QUERY
-from ._recall import RecallSample
+from ._recall import BEST_GAIN_EXPONENT, RecallSample
 
 # A search of n rows has this many cells, times n to the power of 2/3. Twice the cells
 # halve the pairs of as many probes, but each row must be compared with all centres.
@@ -55,10 +55,6 @@ PAIR_COST = 1.5
 MOST_JOINED_NEIGHBORS = 64
 # Another local join follows only if the last found this share of what was missing.
 LEAST_GAIN = 0.12
-# A hopeful guess at what more work gains: w times the work is taken to divide the
-# missing neighbours by w to this power. If the recall would cost more than the exact
-# search even so, the exact search runs.
-BEST_GAIN_EXPONENT = 2.5
 # Within a radius, the sample may have too few pairs to show a loss. So it is also taken
 # that this many pairs are missing for each that the last doubling of the probes found.
 # On embeddings, that holds even for the far harder pairs of 15 neighbours.

@@ -11,6 +11,10 @@ from .._problem import SearchProblem
 RECALL_ROWS = 500
 # The recall of the first sample must exceed the wanted one by so many standard errors.
 STANDARD_ERRORS = 2.5
+# A hopeful guess at what more work gains: w times the work is taken to divide the
+# missing neighbours by w to this power. If the recall would cost more than the exact
+# search even so, the exact search runs.
+BEST_GAIN_EXPONENT = 2.5
 
 # Takes some rows and a count, and returns the distances to so many nearest rows.
 ExactDistances = Callable[[np.ndarray, int], np.ndarray]
@@ -31,14 +35,19 @@ class RecallSample(NamedTuple):
         search: ExactDistances,
     ) -> tuple["RecallSample", "RecallSample"]:
         """Return one sample to steer by, and another to report."""
-        n_drawn = min(2 * RECALL_ROWS, problem.n_rows)
-        rows = generator.choice(problem.n_rows, n_drawn, replace=False)
-        # Each row finds itself too.
-        distances = np.sort(search(rows, problem.count + 1))[:, 1:]
-        counts = np.count_nonzero(distances <= problem.radius, axis=1)
-        radii = np.minimum(distances[:, -1], problem.radius)
-        steering = cls(rows[::2], counts[::2], radii[::2])
-        return steering, cls(rows[1::2], counts[1::2], radii[1::2])
+        rows, distances = draw_neighbors(problem, generator, search)
+        return (
+            cls.within(problem.radius, rows[::2], distances[::2]),
+            cls.within(problem.radius, rows[1::2], distances[1::2]),
+        )
+
+    @classmethod
+    def within(
+        cls, radius: float, rows: np.ndarray, distances: np.ndarray
+    ) -> "RecallSample":
+        """Take the sorted distances from some rows to their true neighbours."""
+        counts = np.count_nonzero(distances <= radius, axis=1)
+        return cls(rows, counts, np.minimum(distances[:, -1], radius))
 
     def recall(self, distances: np.ndarray) -> float:
         """Return the share of the true neighbours, given the rows' found distances."""
@@ -54,6 +63,16 @@ class RecallSample(NamedTuple):
         """A row that ties with a true neighbour is as good."""
         is_near = distances <= self.radii[:, None] * (1 + 1e-9)
         return np.minimum(np.count_nonzero(is_near, axis=1), self.counts)
+
+
+def draw_neighbors(
+    problem: SearchProblem, generator: np.random.Generator, search: ExactDistances
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the queries of two samples, and the sorted distances to their neighbours."""
+    n_drawn = min(2 * RECALL_ROWS, problem.n_queries)
+    rows = generator.choice(problem.n_queries, n_drawn, replace=False)
+    n_selves = 1 if problem.queries is None else 0  # a point finds itself too
+    return rows, np.sort(search(rows, problem.count + n_selves))[:, n_selves:]
 
 
 def assured_share(found: np.ndarray, wanted: np.ndarray) -> float:

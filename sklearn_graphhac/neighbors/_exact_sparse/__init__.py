@@ -1,5 +1,12 @@
 """The exact searches of sparse rows and of sets."""
 
+from ._columns import ColumnRanks, as_vectors, set_metric_of
 from ._index import by_inverted_index, by_sparse_tiles, sparse_index
-from ._prefix_filter import by_prefix_filter, prefix_filter_pays, suits_prefix_filter
+from ._prefix_filter import (
+    add_crowded_pairs,
+    by_prefix_filter,
+    prefix_filter_cost,
+    prefix_filter_pays,
+    suits_prefix_filter,
+)
 from ._sets import by_sets, compares_sets

@@ -29,6 +29,7 @@ from .._rescaling import (
     scale_to,
     squares,
 )
+from ._columns import ColumnRanks
 
 # The rows of a tile: so few that the products of two tiles stay in the cache.
 SPARSE_TILE_ROWS = 384
@@ -194,16 +195,9 @@ class SparseIndex:
     """Exact Euclidean search among sparse rows."""
 
     def __init__(self, points: MetricRows) -> None:
-        rows = points.rows
-        # Hashed features leave most columns empty, and each would cost an offset.
-        columns, counts = np.unique(rows.indices, return_counts=True)
-        # One more column, which has no rows, stands for those that only queries have.
-        self.columns = np.append(columns, rows.shape[1])
-        counts = np.append(counts, 0)
-        commonest = np.argsort(-counts, kind="stable")
-        self.ranks = np.argsort(commonest)
-        self.counts = counts[commonest]
-        self.rows = self._rank(rows)
+        self.ranks = ColumnRanks(points.rows)
+        self.counts = self.ranks.counts
+        self.rows = self._rank(points.rows)
         self.tiles: SparseTileIndex | None = None
 
     @property
@@ -248,11 +242,7 @@ class SparseIndex:
         return problem.answer(rows, squares)
 
     def _rank(self, rows: sparse.csr_array) -> RankedRows:
-        places = np.searchsorted(self.columns, rows.indices)
-        places[self.columns[places] != rows.indices] = -1
-        shape = rows.shape[0], len(self.columns)
-        terms = sparse.csr_array((rows.data, self.ranks[places], rows.indptr), shape)
-        return RankedRows(rows, terms)
+        return RankedRows(rows, self.ranks.apply(rows))
 
     def _suits_tiles(self, terms: sparse.csr_array, count: int) -> np.ndarray:
         shares = self.counts[terms.indices] / self.rows.terms.shape[0]

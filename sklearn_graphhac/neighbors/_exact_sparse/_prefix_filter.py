@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core import Workers, renumber
+from ..._core import Workers
 from .._kernels import PrefixSearch, describe_rows, no_neighbors, split_heaps
 from .._lists import STAGE, Lists
 from .._metric import Matrix, MatrixView, SetMetric, squared_lengths
 from .._metric_rows import MetricRows
 from .._problem import SearchProblem
 from .._rescaling import sample
+from ._columns import ColumnRanks, as_vectors, set_metric_of
 
 # With so many buckets for each entry of a row, rows that share little have a bound of
 # about 0.3. Their number is a multiple of the kernel's vector, and has a limit.
@@ -69,7 +70,9 @@ class PrefixIndex:
             math.floor(BUCKETS_PER_ENTRY * self.mean_entries / BUCKET_VECTOR) + 1
         )
         self.n_buckets = min(n_vectors * BUCKET_VECTOR, MOST_BUCKETS)
-        ranks, width = _rank_columns(rows)
+        ranked = ColumnRanks(rows).apply(rows)
+        width = ranked.shape[1]
+        ranks = (width - 1 - ranked.indices).astype(np.int32)  # from the least used
         tails, self.bucket_lengths = workers.run(
             describe_rows, MatrixView(rows), ranks, least_cosine, self.n_buckets
         )
@@ -103,17 +106,6 @@ class PrefixIndex:
         return is_crowded
 
 
-def _rank_columns(rows: Any) -> tuple[np.ndarray, int]:
-    """Number the columns from the least used. Return each entry's, and their number."""
-    columns = rows.indices
-    if rows.shape[1] > rows.nnz:  # hashed features may have billions of unused columns
-        columns = renumber(columns)
-    n_holders = np.bincount(columns, minlength=1)
-    ranks = np.empty(len(n_holders), np.int32)
-    ranks[np.argsort(n_holders, kind="stable")] = np.arange(len(n_holders))
-    return ranks.take(columns), len(ranks)
-
-
 def suits_prefix_filter(problem: SearchProblem) -> bool:
     """Whether rows within the radius are sure to have a positive cosine."""
     if problem.queries is not None or problem.radius == np.inf:
@@ -121,14 +113,18 @@ def suits_prefix_filter(problem: SearchProblem) -> bool:
     return _least_cosine(problem) > 0
 
 
-def prefix_filter_pays(problem: SearchProblem) -> bool:
-    """Whether it is much faster on a sample than a search without it would be."""
+def prefix_filter_cost(problem: SearchProblem) -> float:
+    """Return its time for each pair of a sample."""
     rows = sample(problem.points.rows, FILTER_TRIAL_ROWS)
     serial = Workers()
     index = _build_index(problem, rows, serial)
     search = PrefixSearch(index, no_neighbors(rows.shape[0], 1))
-    cost = index.cost(*serial.run(search.search_prefixes))
-    return cost <= MOST_TIME_SHARE * UNFILTERED_PAIR_COST * rows.shape[0] ** 2 / 2
+    return index.cost(*serial.run(search.search_prefixes)) / (rows.shape[0] ** 2 / 2)
+
+
+def prefix_filter_pays(problem: SearchProblem) -> bool:
+    """Whether it is much faster than a search without it would be."""
+    return prefix_filter_cost(problem) <= MOST_TIME_SHARE * UNFILTERED_PAIR_COST
 
 
 def by_prefix_filter(problem: SearchProblem) -> Lists:
@@ -142,13 +138,14 @@ def by_prefix_filter(problem: SearchProblem) -> Lists:
     found = Lists(*split_heaps(heaps))
     if points.metric.norm is not None:
         found = Lists.from_norms(found.indices, found.distances, points.metric)
-    _add_crowded_pairs(found, np.flatnonzero(index.is_crowded), problem)
+    add_crowded_pairs(found, np.flatnonzero(index.is_crowded), problem)
     return found
 
 
-def _add_crowded_pairs(
+def add_crowded_pairs(
     found: Lists, crowded: np.ndarray, problem: SearchProblem
 ) -> None:
+    """Search these points among each other exactly, and improve their lists."""
     if len(crowded) < 2:
         return
     points = MetricRows(problem.points.rows[crowded], problem.points.metric)
@@ -161,12 +158,14 @@ def _add_crowded_pairs(
 
 def _build_index(problem: SearchProblem, rows: Matrix, workers: Workers) -> PrefixIndex:
     """Take all rows of the problem, or a sample."""
-    record = problem.points.metric.record
-    set_metric = record.set_metric if record.norm is None else None
-    if set_metric is not None:
-        rows = sparse.csr_array(rows != 0, dtype=float)
-    share = rows.shape[0] / problem.n_rows
-    return PrefixIndex(rows, _least_cosine(problem), set_metric, workers, share)
+    metric = problem.points.metric
+    return PrefixIndex(
+        as_vectors(rows, metric),
+        _least_cosine(problem),
+        set_metric_of(metric),
+        workers,
+        sampled_share=rows.shape[0] / problem.n_rows,
+    )
 
 
 def _least_cosine(problem: SearchProblem) -> float:

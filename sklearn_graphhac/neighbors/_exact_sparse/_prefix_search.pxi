@@ -15,6 +15,7 @@ Cost: one product of bucket lengths for each pair in a column, and a distance fo
 that is left.
 
 From its siblings:
+- `_sparse_distances`: SparseMetric, measure_sparse, sparse_metric
 - `_prefixes`: WHOLE_LENGTH
 """
 
@@ -56,8 +57,7 @@ cdef class PrefixSearch:
     cdef int form
     cdef float least_cosine
     cdef int32_t least_product
-    cdef bint compares_sets
-    cdef SetMetric set_metric
+    cdef SparseMetric metric
     cdef Entry[:, ::1] heaps
     cdef Locks locks
 
@@ -74,9 +74,7 @@ cdef class PrefixSearch:
         self.form = tile_form()
         self.least_cosine = index.least_cosine
         self.least_product = int(index.least_cosine * WHOLE_LENGTH * WHOLE_LENGTH)
-        self.compares_sets = index.set_metric is not None
-        if self.compares_sets:
-            self.set_metric = index.set_metric
+        self.metric = sparse_metric(index.set_metric)
         self.heaps = heaps
 
     def search_prefixes(self, Task task):
@@ -211,15 +209,9 @@ cdef class PrefixSearch:
         return left[0] < column
 
     cdef void offer_pair(self, int32_t first, int32_t second) noexcept nogil:
-        cdef FeatureRow one = row_at(&self.rows.matrix, first)
-        cdef FeatureRow other = row_at(&self.rows.matrix, second)
-        cdef double distance = row_distance(one, other, Norm.SQUARED)
-        cdef double n_shared
-        if self.compares_sets:  # the square counts the members of just one of them
-            n_shared = (one.length + other.length - distance) / 2
-            distance = set_distance(
-                self.set_metric, n_shared, one.length, other.length, one.width
-            )
+        cdef double distance = measure_sparse(
+            self.metric, row_at(&self.rows.matrix, first), row_at(&self.rows.matrix, second)
+        )
         self.offer(first, second, distance)
         self.offer(second, first, distance)
 

@@ -14,6 +14,7 @@ from ._kernels import (
     MatrixView,
     Norm,
     SetMetric,
+    divide_by_lengths,
     find_first_copies,
     hash_rows,
     measure_in_column_order,

@@ -1,0 +1,195 @@
+"""Approximate neighbours of sparse rows or sets, from the postings of their rare columns.
+
+Each query reads a budget of postings, and measures the rows that share the most with it
+there; ``_partial_products.pxi`` has the details. No query depends on another. So a sample
+whose neighbours are known finds the least budget that gives the recall, and all queries
+are then searched once. New rows are served in the same way, by a sample of their own.
+
+Joins of neighbours' neighbours cost about as much as the postings that they would save.
+
+The constants change which neighbours are found, but not the recall that they reach.
+Costs are in nanoseconds for each query, on one core.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import Workers
+from .._exact_sparse import (
+    ColumnRanks,
+    add_crowded_pairs,
+    as_vectors,
+    prefix_filter_cost,
+    set_metric_of,
+    suits_prefix_filter,
+)
+from .._kernels import CandidateSearch
+from .._lists import STAGE, Lists
+from .._metric_rows import MetricRows
+from .._problem import SearchProblem
+from ._directions import DirectionIndex
+from ._recall import BEST_GAIN_EXPONENT, RecallSample, draw_neighbors
+
+# The first budget has so many postings for each neighbour, and each later one is at
+# least so many times the last.
+FIRST_POSTINGS = 20
+LEAST_GROWTH = 1.08
+# The square of the candidates, over the budget times the neighbours. With this ratio,
+# words and trigrams reach their recall soonest at every size.
+CANDIDATE_RATIO = 1 / 3
+# The time for a posting, or for a stored value of a candidate.
+POSTING_COST = 2.5
+# The index and the samples take this long for each stored value of a row.
+INDEXING_COST = 300.0
+
+
+class Plan(NamedTuple):
+    """How much each query reads, and whether the crowded ones are searched exactly.
+
+    A crowded query is among many near-copies, which partial products may not rank.
+    """
+
+    budget: int
+    resolves_crowded: bool = False
+
+
+class RareColumnSearch:
+    """The queries of a problem, and the index of its rows."""
+
+    def __init__(self, problem: SearchProblem) -> None:
+        self.problem = problem
+        self.index = index = problem.prepared.index(DirectionIndex)
+        if problem.queries is None:
+            self.queries, self.places = index.rows, index.places
+        else:
+            self.queries = index.direct(problem.queries)
+            self.places = np.arange(problem.n_queries)
+
+    def search(
+        self, asked: np.ndarray | slice, budget: int, radius: float, workers: Workers
+    ) -> tuple[Lists, np.ndarray]:
+        """Return the lists of some queries, and which of them are crowded."""
+        count, metric = self.problem.count, self.index.metric
+        has_norm = metric.norm is not None
+        if has_norm:
+            radius = metric.enclosing_norms(radius)
+        n_candidates = _count_candidates(budget, count)
+        search = CandidateSearch(
+            self.index, self.queries, count, radius, budget, n_candidates
+        )
+        places = self.places[asked]
+        indices, distances, is_crowded = workers.run(
+            search.search_candidates, places, stage=STAGE, total=len(places)
+        )
+        if has_norm:
+            return Lists.from_norms(indices, distances, metric), is_crowded
+        return Lists(indices, distances), is_crowded
+
+
+def by_rare_columns(problem: SearchProblem) -> Lists | None:
+    """Return None if the exact search would be as cheap."""
+    steering, reporting = _draw_samples(problem)
+    search = RareColumnSearch(problem)
+    plan = _cheapest_plan(search, steering)
+    if plan is None:
+        return None
+    workers = problem.workers
+    found, is_crowded = search.search(slice(None), plan.budget, problem.radius, workers)
+    crowded = np.flatnonzero(is_crowded & plan.resolves_crowded)
+    if problem.queries is None:
+        add_crowded_pairs(found, crowded, problem)
+    elif len(crowded):
+        asked = problem.queries[crowded]
+        found.put(
+            crowded,
+            problem.search_exactly(problem.points, asked, problem.count, workers),
+        )
+    recall = reporting.recall(found.distances[reporting.rows])
+    return replace(
+        found, method="approximate", recall=recall, min_recall=problem.min_recall
+    )
+
+
+def _draw_samples(problem: SearchProblem) -> tuple[RecallSample, RecallSample]:
+    """Return one sample to steer by, and another to report."""
+    points = problem.prepared
+    if problem.queries is None:  # then the exact index is not needed again
+        points = replace(points, indexes={})
+
+    def true_distances(rows: np.ndarray, count: int) -> np.ndarray:
+        quiet = problem.workers.quiet()
+        return problem.search_exactly(
+            points, problem.asked[rows], count, quiet
+        ).distances
+
+    generator = np.random.default_rng(problem.seed)
+    rows, distances = draw_neighbors(problem, generator, true_distances)
+    # A radius may hold too few of the sample's pairs to show a loss. Farther pairs are
+    # harder to find, so they can stand in for more.
+    radius = max(problem.radius, np.median(distances[:, 0]))
+    return (
+        RecallSample.within(radius, rows[::2], distances[::2]),
+        RecallSample.within(problem.radius, rows[1::2], distances[1::2]),
+    )
+
+
+def _cheapest_plan(search: RareColumnSearch, sample: RecallSample) -> Plan | None:
+    """Raise the budget until it gives the recall, or costs more than another plan."""
+    problem = search.problem
+    counts = search.index.ranks.counts
+    exact_cost = _exact_cost(problem, counts)
+    best, least_cost = None, exact_cost
+    budget = FIRST_POSTINGS * problem.count
+    while True:
+        found, is_crowded = search.search(
+            sample.rows, budget, np.inf, problem.workers.quiet()
+        )
+        if sample.assured_recall(found.distances) >= problem.min_recall:
+            return Plan(budget)
+        found.distances[is_crowded] = 0  # as if all their neighbours were found
+        missing = 1 - sample.assured_recall(found.distances)
+        shortfall = missing / (1 - problem.min_recall)
+        # A fit searches its crowded rows among each other, and new rows among all.
+        share = is_crowded.mean() ** (2 if problem.queries is None else 1)
+        cost = _cost_of(budget, problem, counts) + share * exact_cost
+        if shortfall <= 1 and cost < least_cost:
+            best, least_cost = Plan(budget, resolves_crowded=True), cost
+        budget = math.ceil(
+            budget * max(LEAST_GROWTH, shortfall ** (1 / BEST_GAIN_EXPONENT))
+        )
+        if _cost_of(budget, problem, counts) >= least_cost:
+            return best
+
+
+def _count_candidates(budget: int, count: int) -> int:
+    return round(math.sqrt(CANDIDATE_RATIO * budget * count))
+
+
+def _cost_of(budget: int, problem: SearchProblem, counts: np.ndarray) -> float:
+    n_values = _count_candidates(budget, problem.count) * counts.sum() / problem.n_rows
+    return POSTING_COST * (budget + n_values / 2)
+
+
+def _exact_cost(problem: SearchProblem, counts: np.ndarray) -> float:
+    """Take the number of rows in each column."""
+    n_rows = problem.n_rows
+    shares = counts / n_rows
+    capped = np.minimum(shares, 0.1) @ counts
+    by_tiles = 0.6 * (n_rows + capped)
+    if problem.queries is not None or set_metric_of(problem.points.metric) is not None:
+        by_tiles *= 2
+    cost = min(by_tiles, 3 * shares @ counts)
+    if suits_prefix_filter(problem):
+        return min(cost, prefix_filter_cost(problem) * n_rows / 2)
+    return cost
+
+
+def rare_columns_pay(problem: SearchProblem) -> bool:
+    """Whether the exact search would take clearly longer than the index alone."""
+    points: MetricRows = problem.prepared
+    counts = ColumnRanks(as_vectors(points.rows, points.metric)).counts
+    indexing = INDEXING_COST * counts.sum() / problem.n_rows
+    return _exact_cost(problem, counts) > 2 * indexing
