@@ -43,7 +43,7 @@ from ..labeling import (
     choose_threshold,
     label_on_graph,
 )
-from ..neighbors import Cells, Lists, record_of, search_exactly, search_neighbors
+from ..neighbors import Lists, record_of, search_exactly, search_neighbors
 from ..points import (
     DistanceMatrix,
     Linkage,
@@ -232,9 +232,9 @@ def grow(
     if graph is not None and not plan.is_on_points:
         tree = _grow_on_graph(graph, samples, plan, workers)
     else:
-        tree, cells = _grow_on_points(graph, samples, plan, workers)
-        if samples.points is not None and cells is not None:  # they serve predict too
-            samples = replace(samples, points=replace(samples.points, cells=cells))
+        tree, search = _grow_on_points(graph, samples, plan, workers)
+        if samples.points is not None and search is not None:  # it serves predict too
+            samples = replace(samples, points=samples.points.after_search(search))
     # This comes after the cache, whose tree serves every threshold.
     if plan.criterion == "distance_threshold":
         threshold = round_to_precision(plan.rule.value, options.precision)
@@ -328,20 +328,20 @@ def _grow_on_graph(
 
 def _grow_on_points(
     graph: SimilarityGraph | None, samples: Samples, plan: Plan, workers: Workers
-) -> tuple[Dendrogram, Cells | None]:
-    """Return the tree, and the cells of an approximate search within its threshold."""
+) -> tuple[Dendrogram, Lists | None]:
+    """Return the tree, and what a search within its threshold left, if one ran."""
     options = plan.options
     stop = plan.stop
     if stop is not None:
         stop = round_to_precision(stop, options.precision)
-    cells: list[Cells | None] = [None]
+    searches: list[Lists] = []
     if graph is None:
-        vertices = _vertices_without_graph(samples, options, workers, cells)
+        vertices = _vertices_without_graph(samples, options, workers, searches)
     else:
         vertices = _vertices_of_graph(graph, samples, workers)
     _warn_if_approximate(options, vertices.neighbor_search)
 
-    def grow_tree() -> tuple[Dendrogram, Cells | None]:
+    def grow_tree() -> tuple[Dendrogram, Lists | None]:
         forest = link(
             vertices,
             Linkage[plan.linkage.upper()],
@@ -358,7 +358,7 @@ def _grow_on_points(
             stop_distance=stop,
             precision=options.precision,
         )
-        return tree, cells[-1]
+        return tree, searches[-1] if searches else None
 
     key = "tree on points", samples.matrix, options, plan.linkage, stop, _known(samples)
     return cached(plan.memory, key, grow_tree)
@@ -389,11 +389,11 @@ def _vertices_of_graph(
 
 
 def _vertices_without_graph(
-    samples: Samples, options: GraphOptions, workers: Workers, cells: list[Cells | None]
+    samples: Samples, options: GraphOptions, workers: Workers, searches: list[Lists]
 ) -> Vertices:
     """Return the points, with a search within a radius if their metric has one.
 
-    If a route runs that search, it appends its cells to ``cells``.
+    If a route runs that search, it appends the result to ``searches``, without entries.
     """
     points = samples.points
     assert points is not None
@@ -405,13 +405,15 @@ def _vertices_without_graph(
         lists = search_neighbors(points, count, options.search, workers, radius)
         _warn_if_approximate(options, lists.method)
         logger.info("Found %.4f of the pairs within the threshold", lists.recall)
-        cells.append(lists.cells)
+        searches.append(lists.take(np.arange(0)))
         return lists.in_units(metric.to_prepared_units)
 
     has_search = metric.norm is not None or metric.record.set_metric is not None
     # The distances between rows that had to be scaled may lose digits to underflow.
     if has_search and metric.scale == 1 and points.n_points > 1:
-        return replace(vertices, search_within=search_within)
+        return replace(
+            vertices, search_within=search_within, search_options=options.search
+        )
     return vertices
 
 

@@ -58,7 +58,7 @@ def search_vertices(samples: Samples, options: GraphOptions, workers: Workers) -
     masks = None
     length = count
     if constraints is not None:
-        if points is not None and skips_masked_pairs(points, options.neighbor_search):
+        if points is not None and skips_masked_pairs(points, options.search):
             masks = constraints.new_bans().copy_masks()
         length = _first_list_length(constraints, count, uses_masks=masks is not None)
     search: SearchAmong

@@ -163,3 +163,27 @@ def describe_rows(
 class PrefixSearch:
     def __init__(self, index: Any, heaps: np.ndarray) -> None: ...
     def search_prefixes(self, task: Task) -> tuple[int, int]: ...
+
+UNIT_LENGTH: int
+
+class ShortRows:
+    def __init__(self, rows: Any) -> None: ...
+
+class DirectedRows:
+    def __init__(
+        self, originals: Any, directions: Any, lengths: np.ndarray, numbers: np.ndarray
+    ) -> None: ...
+
+class CandidateSearch:
+    def __init__(
+        self,
+        index: Any,
+        queries: DirectedRows,
+        count: int,
+        radius: float,
+        budget: int,
+        n_candidates: int,
+    ) -> None: ...
+    def search_candidates(
+        self, task: Task, asked: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -25,7 +25,7 @@ class Cells(NamedTuple):
     scale: float
     cell_of: np.ndarray
 
-    def take(self, places: np.ndarray) -> "Cells":
+    def take(self, places: np.ndarray | slice) -> "Cells":
         """Return the same cells, for some of the rows."""
         return self._replace(cell_of=self.cell_of[places])
 

@@ -124,7 +124,7 @@ class MetricRows(Stored):
         rows = self.rows[places if self.borrowed is None else self.borrowed[places]]
         return self.metric.prepare(rows) if self.is_raw else rows
 
-    def select(self, places: np.ndarray) -> "MetricRows":
+    def select(self, places: np.ndarray | slice) -> "MetricRows":
         """Return some of the points, or some several times. Borrowed rows stay so."""
         cells = None if self.cells is None else self.cells.take(places)
         if self.borrowed is not None:
@@ -139,9 +139,8 @@ class MetricRows(Stored):
 
     def prepared(self) -> "MetricRows":
         """Return the same points with prepared rows, and no search structure."""
-        return MetricRows(
-            self.rows if self.is_prepared else self.take(slice(None)), self.metric
-        )
+        rows = self.rows if self.is_prepared else self.take(slice(None))
+        return MetricRows(rows, self.metric, min_recall=self.min_recall)
 
     def transformed(self, scale: float | None = None) -> TransformedMatrix:
         """Return dense points as the search by cells reads them."""

@@ -26,9 +26,9 @@ from ._exact_sparse import (
     by_prefix_filter,
     by_sets,
     by_sparse_tiles,
+    column_ranks,
     compares_sets,
     prefix_filter_pays,
-    sparse_index,
     suits_prefix_filter,
 )
 from ._lists import Lists
@@ -61,8 +61,6 @@ TRIAL_TILES = 16
 # Fewer new rows than these do not repay the building of tiles, or the use of cells.
 TILE_QUERIES = 32
 CELL_QUERIES = 256
-# Fewer than these do not repay the exact search for samples of them.
-SAMPLED_QUERIES = 3000
 
 
 def product_work(n_queries: int, n_rows: int, width: int) -> float:
@@ -138,6 +136,7 @@ def _suits_nndescent(problem: SearchProblem) -> bool:
     record = problem.points.metric.record
     return (
         _allows_approximation(problem)
+        and problem.queries is None
         and record.pynndescent_name is not None
         and (record.pynndescent_takes_sparse or not _is_sparse(problem))
         and (problem.method == "nndescent" or not _has_dense_squares(problem))
@@ -167,15 +166,16 @@ def _sparse_product_cost(problem: SearchProblem) -> float:
     return _cost_reaching_auto_work(problem, SPARSE_PRODUCT_ROWS)
 
 
-def _accepted_work(problem: SearchProblem) -> float:
+def _cells_cost(problem: SearchProblem) -> float:
     """An approximate route costs the exact work that the caller would rather accept."""
+    if problem.new_rows is not None:
+        return 0 if problem.n_queries >= CELL_QUERIES else inf
     return 0 if problem.method == "approximate" else AUTO_WORK
 
 
-def _cells_cost(problem: SearchProblem) -> float:
-    if problem.new_rows is not None:
-        return 0 if problem.n_queries >= CELL_QUERIES else inf
-    return _accepted_work(problem)
+def _rare_columns_cost(problem: SearchProblem) -> float:
+    """If it is asked for, it comes even before the prefix filter, which it weighs."""
+    return -inf if problem.method == "approximate" else AUTO_WORK
 
 
 def _tiles_pay(problem: SearchProblem) -> bool:
@@ -200,12 +200,11 @@ def _cells_pay(problem: SearchProblem) -> bool:
 
 
 def _rare_columns_pay(problem: SearchProblem) -> bool:
-    if problem.n_rows <= APPROXIMATE_ROWS and problem.queries is None:
+    if problem.method != "approximate" and not _nndescent_pays(problem):
         return False
-    if problem.n_queries < SAMPLED_QUERIES:
+    if problem.queries is None and problem.n_rows <= APPROXIMATE_ROWS:
         return False
-    is_wanted = problem.method == "approximate" or _nndescent_pays(problem)
-    return is_wanted and rare_columns_pay(problem)
+    return rare_columns_pay(problem)
 
 
 def _nndescent_pays(problem: SearchProblem) -> bool:
@@ -214,19 +213,13 @@ def _nndescent_pays(problem: SearchProblem) -> bool:
     if problem.n_rows <= APPROXIMATE_ROWS or problem.points.suits_kd_tree:
         return False
     if _has_sparse_squares(problem):
-        return sparse_index(problem).mean_entries > SPARSE_PRODUCT_ENTRIES
+        return (
+            problem.prepared.index(column_ranks).mean_entries > SPARSE_PRODUCT_ENTRIES
+        )
     return True
 
 
 SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
-    # This route weighs its cost against the prefix filter's, so it is asked first.
-    Route(
-        "rare_columns",
-        _suits_rare_columns,
-        _accepted_work,
-        by_rare_columns,
-        pays=_rare_columns_pay,
-    ),
     Route(
         "prefix_filter",
         suits_prefix_filter,
@@ -279,6 +272,13 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
     Route("blocks", lambda problem: not _has_norm(problem), _scan_cost, by_blocks),
     Route("cells", _suits_cells, _cells_cost, by_cells, pays=_cells_pay),
     Route(
+        "rare_columns",
+        _suits_rare_columns,
+        _rare_columns_cost,
+        by_rare_columns,
+        pays=_rare_columns_pay,
+    ),
+    Route(
         "nndescent",
         _suits_nndescent,
         lambda problem: 0 if problem.method == "nndescent" else AUTO_WORK,
@@ -286,4 +286,4 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
         pays=_nndescent_pays,
     ),
 )
-APPROXIMATE_ROUTES = ("rare_columns", "cells", "nndescent")
+APPROXIMATE_ROUTES = ("cells", "rare_columns", "nndescent")

@@ -65,19 +65,22 @@ def search_neighbors(
     return replace(lists, reach=radius)
 
 
-def skips_masked_pairs(points: MetricRows, method: str) -> bool:
+def skips_masked_pairs(points: MetricRows, options: SearchOptions) -> bool:
     """Whether the routes that are likely to run heed ``SearchProblem.masks``."""
-    if points.metric.norm != Norm.SQUARED or method == "nndescent":
+    if points.metric.norm != Norm.SQUARED or options.method == "nndescent":
         return False
     if sparse.issparse(points.rows):
-        return True
+        return not _tries_rare_columns(_trial_problem(points, options))
     shape = points.n_points, points.width
-    return not (points.suits_kd_tree or may_approximate(shape, method))
+    return not (points.suits_kd_tree or may_approximate(shape, options.method))
 
 
-def radius_pays(points: MetricRows, radius: float) -> bool:
+def radius_pays(points: MetricRows, radius: float, options: SearchOptions) -> bool:
     """Whether a sample says that a search is much faster within this radius."""
-    problem = SearchProblem(points, 1, Workers(), search_exactly, radius=radius)
+    problem = _trial_problem(points, options, radius)
+    # The nearer a pair is, the sooner the rare columns show it.
+    if _tries_rare_columns(problem):
+        return True
     if suits_prefix_filter(problem):
         return prefix_filter_pays(problem)
     if not points.has_dense_squares:
@@ -91,6 +94,21 @@ def radius_pays(points: MetricRows, radius: float) -> bool:
     return bool(np.median(nearest) > radius)
 
 
+def _trial_problem(
+    points: MetricRows, options: SearchOptions, radius: float = np.inf
+) -> SearchProblem:
+    """Return a problem that only serves to tell which route would run."""
+    points = replace(points, indexes={})
+    return SearchProblem(
+        points, 1, Workers(), search_exactly, **options._asdict(), radius=radius
+    )
+
+
+def _tries_rare_columns(problem: SearchProblem) -> bool:
+    route = SEARCH_ROUTES.routes["rare_columns"]
+    return route.applies(problem) and SEARCH_ROUTES.choose(problem) is route
+
+
 def search_exactly(
     points: MetricRows, queries: Matrix | None, count: int, workers: Workers
 ) -> Lists:
@@ -99,17 +117,36 @@ def search_exactly(
     return _solve(problem)
 
 
-def search_new_rows(points: MetricRows, X: Any, count: int, workers: Workers) -> Lists:
-    """Search for checked rows: many of them in the cells of the fit, if it has any."""
-    queries = points.prepare_queries(X)
-    problem = SearchProblem(points, count, workers, search_exactly, queries, X)
+def search_like_fit(
+    points: MetricRows,
+    queries: Matrix,
+    count: int,
+    workers: Workers,
+    new_rows: Matrix | None = None,
+) -> Lists:
+    """Search for prepared queries, approximately if the points were searched so."""
+    problem = SearchProblem(
+        points,
+        count,
+        workers,
+        search_exactly,
+        queries,
+        new_rows,
+        method="approximate",
+        min_recall=points.min_recall,
+    )
     return _solve(problem)
+
+
+def search_new_rows(points: MetricRows, X: Any, count: int, workers: Workers) -> Lists:
+    """Search for checked rows: many of them approximately, if the fit did."""
+    return search_like_fit(points, points.prepare_queries(X), count, workers, X)
 
 
 def search_among(
     points: MetricRows, candidates: np.ndarray, workers: Workers
 ) -> Callable[[np.ndarray, int], Lists]:
-    """Return a search for vertices among these, in their cells if they have any."""
+    """Return a search for vertices among these, as exact as that of all was."""
     if len(candidates) < points.n_points:
         among = points.select(candidates)
     else:
@@ -119,10 +156,7 @@ def search_among(
     def search(queries: np.ndarray, count: int) -> Lists:
         asked = points.select(queries).owned(workers)
         rows = asked.prepared().rows
-        problem = SearchProblem(
-            owned(), count, workers, search_exactly, rows, asked.rows
-        )
-        return _solve(problem)
+        return search_like_fit(owned(), rows, count, workers, asked.rows)
 
     return search
 

@@ -97,7 +97,7 @@ def _radius_pays(problem: LinkageProblem) -> bool:
     points = problem.points
     if is_small(problem.n_points) or points.suits_kd_tree:
         return False
-    return radius_pays(points, radius_of(problem))
+    return radius_pays(points, radius_of(problem), problem.prepared.search_options)
 
 
 def _suits_edge_heap(problem: LinkageProblem) -> bool:

@@ -1,7 +1,7 @@
 """What a linkage on points measures: features, a matrix of distances, or a function."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +81,7 @@ class Vertices:
     # Returns the lists within a distance in the user's units. With this, the points may
     # be as a search takes them, and not yet prepared.
     search_within: Callable[[float], Lists] | None = None
+    search_options: SearchOptions = field(default_factory=SearchOptions)  # of that one
     constraints: Constraints | None = None
     numbers: np.ndarray | None = None  # among all vertices, if these are only some
 

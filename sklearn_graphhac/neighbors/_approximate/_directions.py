@@ -6,14 +6,14 @@ The constants change which neighbours are found, but not the recall that they re
 import numpy as np
 from scipy import sparse
 
-from .._exact_sparse import ColumnRanks, as_vectors, set_metric_of
+from .._exact_sparse import as_vectors, column_ranks, set_metric_of
 from .._kernels import UNIT_LENGTH, DirectedRows, ShortRows
 from .._metric import Matrix, MatrixView, divide_by_lengths, squared_lengths
 from .._metric_rows import MetricRows
 from .._rescaling import CENTER_ROWS, robust_center, sample
 
-# A column that more than this share of the rows use is moved to its median. That changes
-# no Euclidean distance, and a large value there no longer gives all rows one direction.
+# A column that more than this share of the rows use is centred. No Euclidean
+# distance changes, and a large value there no longer gives all rows one direction.
 CENTERED_SHARE = 0.9
 
 
@@ -25,7 +25,7 @@ class DirectionIndex:
         self.metric = points.metric
         self.set_metric = set_metric_of(points.metric)
         rows = as_vectors(points.rows, self.metric)
-        self.ranks = ColumnRanks(rows)
+        self.ranks = points.index(column_ranks)
         self.center = self._find_center(rows)
         directions, lengths = self._directions_of(rows)
         order = _largest_values_first(directions, self.ranks.counts)
@@ -43,9 +43,9 @@ class DirectionIndex:
 
     def _find_center(self, rows: sparse.csr_array) -> sparse.csr_array:
         ranks = self.ranks
-        n_centered = np.count_nonzero(ranks.counts > CENTERED_SHARE * rows.shape[0])
-        if self.set_metric is not None:  # whose distances would change
-            n_centered = 0
+        n_centered = 0
+        if self.set_metric is None:  # or else the distances would change
+            n_centered = np.sum(ranks.counts > CENTERED_SHARE * rows.shape[0])
         sampled = ranks.apply(sample(rows, CENTER_ROWS))[:, :n_centered]
         columns = ranks.columns[ranks.commonest[:n_centered]]
         entries = robust_center(sampled.toarray()), (np.zeros_like(columns), columns)
@@ -80,7 +80,7 @@ def _largest_values_first(
 def _less_their_means(postings: sparse.csc_array) -> sparse.csc_array:
     """A row whose posting is not read is likely to have the column's mean.
 
-    Without this, the few rows that are read in a common column would outrank all others.
+    Without this, the few rows that are read in a common column would outrank the rest.
     """
     means = postings.sum(axis=0, dtype=np.int64) / postings.shape[0]
     postings.data -= np.repeat(means.astype(np.int16), np.diff(postings.indptr))

@@ -1,9 +1,9 @@
-"""Approximate neighbours of sparse rows or sets, from the postings of their rare columns.
+"""Approximate neighbours of sparse rows or sets, from the postings of rare columns.
 
 Each query reads a budget of postings, and measures the rows that share the most with it
-there; ``_partial_products.pxi`` has the details. No query depends on another. So a sample
-whose neighbours are known finds the least budget that gives the recall, and all queries
-are then searched once. New rows are served in the same way, by a sample of their own.
+there; ``_partial_products.pxi`` has the details. No query depends on another. So a
+sample whose neighbours are known finds the least budget that gives the recall, and all
+queries are then searched once. New rows are served so too, by a sample of their own.
 
 Joins of neighbours' neighbours cost about as much as the postings that they would save.
 
@@ -19,19 +19,19 @@ import numpy as np
 
 from ..._core import Workers
 from .._exact_sparse import (
-    ColumnRanks,
+    COMMON_SHARE,
     add_crowded_pairs,
-    as_vectors,
+    by_inverted_index,
+    by_sets,
+    column_ranks,
     prefix_filter_cost,
-    set_metric_of,
     suits_prefix_filter,
 )
 from .._kernels import CandidateSearch
 from .._lists import STAGE, Lists
-from .._metric_rows import MetricRows
 from .._problem import SearchProblem
 from ._directions import DirectionIndex
-from ._recall import BEST_GAIN_EXPONENT, RecallSample, draw_neighbors
+from ._recall import BEST_GAIN_EXPONENT, RECALL_ROWS, RecallSample, draw_neighbors
 
 # The first budget has so many postings for each neighbour, and each later one is at
 # least so many times the last.
@@ -40,10 +40,16 @@ LEAST_GROWTH = 1.08
 # The square of the candidates, over the budget times the neighbours. With this ratio,
 # words and trigrams reach their recall soonest at every size.
 CANDIDATE_RATIO = 1 / 3
-# The time for a posting, or for a stored value of a candidate.
+# The time for a posting, or for two stored values of a candidate.
 POSTING_COST = 2.5
-# The index and the samples take this long for each stored value of a row.
-INDEXING_COST = 300.0
+# The indexes take this long for each stored value.
+INDEXING_COST = 150.0
+# The exact search takes this long for a pair of rows or a term in its tiles.
+TILED_COST = 0.6
+# It takes this long for a pair of sets.
+SET_PAIR_COST = 3.5
+# The exact search must take so many times as long as the indexes and the samples.
+LEAST_EXACT_RATIO = 2
 
 
 class Plan(NamedTuple):
@@ -117,13 +123,20 @@ def _draw_samples(problem: SearchProblem) -> tuple[RecallSample, RecallSample]:
     """Return one sample to steer by, and another to report."""
     points = problem.prepared
     if problem.queries is None:  # then the exact index is not needed again
-        points = replace(points, indexes={})
+        points = replace(points, indexes=dict(points.indexes))
+    # So few queries do not repay the building of tiles.
+    search = by_inverted_index if points.has_sparse_squares else by_sets
 
     def true_distances(rows: np.ndarray, count: int) -> np.ndarray:
-        quiet = problem.workers.quiet()
-        return problem.search_exactly(
-            points, problem.asked[rows], count, quiet
-        ).distances
+        sampled = replace(
+            problem,
+            points=points,
+            queries=problem.asked[rows],
+            count=count,
+            workers=problem.workers.quiet(),
+            masks=None,
+        )
+        return search(sampled).distances
 
     generator = np.random.default_rng(problem.seed)
     rows, distances = draw_neighbors(problem, generator, true_distances)
@@ -139,8 +152,7 @@ def _draw_samples(problem: SearchProblem) -> tuple[RecallSample, RecallSample]:
 def _cheapest_plan(search: RareColumnSearch, sample: RecallSample) -> Plan | None:
     """Raise the budget until it gives the recall, or costs more than another plan."""
     problem = search.problem
-    counts = search.index.ranks.counts
-    exact_cost = _exact_cost(problem, counts)
+    exact_cost = _exact_cost(problem)
     best, least_cost = None, exact_cost
     budget = FIRST_POSTINGS * problem.count
     while True:
@@ -154,13 +166,13 @@ def _cheapest_plan(search: RareColumnSearch, sample: RecallSample) -> Plan | Non
         shortfall = missing / (1 - problem.min_recall)
         # A fit searches its crowded rows among each other, and new rows among all.
         share = is_crowded.mean() ** (2 if problem.queries is None else 1)
-        cost = _cost_of(budget, problem, counts) + share * exact_cost
+        cost = _cost_of(budget, problem) + share * exact_cost
         if shortfall <= 1 and cost < least_cost:
             best, least_cost = Plan(budget, resolves_crowded=True), cost
         budget = math.ceil(
             budget * max(LEAST_GROWTH, shortfall ** (1 / BEST_GAIN_EXPONENT))
         )
-        if _cost_of(budget, problem, counts) >= least_cost:
+        if _cost_of(budget, problem) >= least_cost:
             return best
 
 
@@ -168,28 +180,41 @@ def _count_candidates(budget: int, count: int) -> int:
     return round(math.sqrt(CANDIDATE_RATIO * budget * count))
 
 
-def _cost_of(budget: int, problem: SearchProblem, counts: np.ndarray) -> float:
-    n_values = _count_candidates(budget, problem.count) * counts.sum() / problem.n_rows
+def _cost_of(budget: int, problem: SearchProblem) -> float:
+    row_values = problem.prepared.index(column_ranks).counts.sum() / problem.n_rows
+    n_values = _count_candidates(budget, problem.count) * row_values
     return POSTING_COST * (budget + n_values / 2)
 
 
-def _exact_cost(problem: SearchProblem, counts: np.ndarray) -> float:
-    """Take the number of rows in each column."""
-    n_rows = problem.n_rows
-    shares = counts / n_rows
-    capped = np.minimum(shares, 0.1) @ counts
-    by_tiles = 0.6 * (n_rows + capped)
-    if problem.queries is not None or set_metric_of(problem.points.metric) is not None:
-        by_tiles *= 2
-    cost = min(by_tiles, 3 * shares @ counts)
+def _listed_cost(problem: SearchProblem) -> float:
+    """Return the cost of reading all postings of a query's columns."""
+    ranks = problem.prepared.index(column_ranks)
+    if problem.points.has_sparse_squares:
+        return POSTING_COST * ranks.mean_entries
+    return SET_PAIR_COST * problem.n_rows + POSTING_COST * _rare_entries(problem)
+
+
+def _rare_entries(problem: SearchProblem) -> float:
+    """Count those of a query's columns, but a common column as a barely rare one."""
+    counts = problem.prepared.index(column_ranks).counts
+    return np.minimum(counts / problem.n_rows, COMMON_SHARE) @ counts
+
+
+def _exact_cost(problem: SearchProblem) -> float:
+    """Return that of the cheapest exact search."""
+    costs = [_listed_cost(problem)]
+    if problem.points.has_sparse_squares:
+        # In a fit, the product of two tiles serves the rows of both.
+        n_ways = 1 if problem.queries is None else 2
+        costs.append(n_ways * TILED_COST * (problem.n_rows + _rare_entries(problem)))
     if suits_prefix_filter(problem):
-        return min(cost, prefix_filter_cost(problem) * n_rows / 2)
-    return cost
+        costs.append(prefix_filter_cost(problem) * problem.n_rows / 2)
+    return min(costs)
 
 
 def rare_columns_pay(problem: SearchProblem) -> bool:
-    """Whether the exact search would take clearly longer than the index alone."""
-    points: MetricRows = problem.prepared
-    counts = ColumnRanks(as_vectors(points.rows, points.metric)).counts
-    indexing = INDEXING_COST * counts.sum() / problem.n_rows
-    return _exact_cost(problem, counts) > 2 * indexing
+    """Whether the exact search would take clearly longer than index and samples."""
+    indexing = INDEXING_COST * problem.prepared.index(column_ranks).counts.sum()
+    sampling = 2 * RECALL_ROWS * _listed_cost(problem)
+    exact = problem.n_queries * _exact_cost(problem)
+    return exact > LEAST_EXACT_RATIO * (indexing + sampling)

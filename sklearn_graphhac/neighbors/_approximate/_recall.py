@@ -68,7 +68,7 @@ class RecallSample(NamedTuple):
 def draw_neighbors(
     problem: SearchProblem, generator: np.random.Generator, search: ExactDistances
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the queries of two samples, and the sorted distances to their neighbours."""
+    """Return the queries of two samples, and their neighbours' sorted distances."""
     n_drawn = min(2 * RECALL_ROWS, problem.n_queries)
     rows = generator.choice(problem.n_queries, n_drawn, replace=False)
     n_selves = 1 if problem.queries is None else 0  # a point finds itself too

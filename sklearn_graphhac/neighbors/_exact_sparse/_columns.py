@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._metric import Matrix, Metric, SetMetric
+from .._metric_rows import MetricRows
 
 
 class ColumnRanks:
@@ -27,6 +28,8 @@ class ColumnRanks:
         self.commonest = np.argsort(-counts, kind="stable")  # as places in ``columns``
         self.ranks = np.argsort(self.commonest).astype(np.int32)
         self.counts = counts[self.commonest]  # the rows of each rank
+        # How many entries the columns of a row hold, on average.
+        self.mean_entries = np.square(counts, dtype=float).sum() / rows.shape[0]
 
     def apply(self, rows: sparse.csr_array) -> sparse.csr_array:
         """Return the same values, in the same order, with their columns' ranks."""
@@ -38,8 +41,13 @@ class ColumnRanks:
         return sparse.csr_array((rows.data, self.ranks[places], rows.indptr), shape)
 
 
+def column_ranks(points: MetricRows) -> ColumnRanks:
+    """Rank the columns of prepared points, which ``MetricRows.index`` can keep."""
+    return ColumnRanks(as_vectors(points.rows, points.metric))
+
+
 def set_metric_of(metric: Metric) -> SetMetric | None:
-    """Return the formula by which rows are compared as sets, unless they have a norm."""
+    """Return the formula that compares the rows as sets, unless they have a norm."""
     return metric.record.set_metric if metric.norm is None else None
 
 

@@ -29,7 +29,7 @@ from .._rescaling import (
     scale_to,
     squares,
 )
-from ._columns import ColumnRanks
+from ._columns import column_ranks
 
 # The rows of a tile: so few that the products of two tiles stay in the cache.
 SPARSE_TILE_ROWS = 384
@@ -195,15 +195,10 @@ class SparseIndex:
     """Exact Euclidean search among sparse rows."""
 
     def __init__(self, points: MetricRows) -> None:
-        self.ranks = ColumnRanks(points.rows)
+        self.ranks = points.index(column_ranks)
         self.counts = self.ranks.counts
         self.rows = self._rank(points.rows)
         self.tiles: SparseTileIndex | None = None
-
-    @property
-    def mean_entries(self) -> float:
-        """How many entries the columns of a row hold, on average."""
-        return np.square(self.counts, dtype=float).sum() / self.rows.terms.shape[0]
 
     def search(self, problem: SearchProblem, *, may_tile: bool) -> Lists:
         """Answer a problem on these rows. Its masks are heeded."""
@@ -298,16 +293,11 @@ def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:
     return np.where(np.abs(squares - 1) < UNIT_ROUNDING, 1.0, squares)
 
 
-def sparse_index(problem: SearchProblem) -> SparseIndex:
-    """Return the index of sparse rows."""
-    return problem.prepared.index(SparseIndex)
-
-
 def by_sparse_tiles(problem: SearchProblem) -> Lists:
     """Multiply tiles for the queries with common columns, and use lists for others."""
-    return sparse_index(problem).search(problem, may_tile=True)
+    return problem.prepared.index(SparseIndex).search(problem, may_tile=True)
 
 
 def by_inverted_index(problem: SearchProblem) -> Lists:
     """Walk the list of rows of each of a query's columns."""
-    return sparse_index(problem).search(problem, may_tile=False)
+    return problem.prepared.index(SparseIndex).search(problem, may_tile=False)

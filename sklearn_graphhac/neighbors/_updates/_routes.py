@@ -20,7 +20,7 @@ from .._lists import STAGE, Lists
 from .._metric_rows import MetricRows
 from .._problem import SearchOptions
 from .._routes import CELL_QUERIES
-from .._search import search_exactly, search_neighbors
+from .._search import search_like_fit, search_neighbors
 
 # Lists are longer than asked by this much. After a tenth of all points are removed, one
 # list in a hundred must then be searched again.
@@ -31,6 +31,8 @@ PIECE_VALUES = 1 << 22
 FULL_SEARCH_SHARE = 0.25
 # Cells make either of the two so many times as fast.
 CELLS_SPEEDUP = 10
+# Rare columns gain so many times as much for all points as for a batch.
+RARE_COLUMNS_SPEEDUP = 3
 
 
 @dataclass(frozen=True)
@@ -105,8 +107,7 @@ def by_products(problem: UpdateProblem) -> BatchLists:
 
 def by_pieces(problem: UpdateProblem) -> BatchLists:
     """Search for the batch in each piece, and for each piece in the batch."""
-    points = problem.points
-    batch = MetricRows(points.rows[problem.batch], points.metric)
+    batch = problem.points.select(problem.batch)
     return BatchLists(
         _search_for_batch(problem, batch), *_search_in_batch(problem, batch)
     )
@@ -116,9 +117,9 @@ def _search_for_batch(problem: UpdateProblem, batch: MetricRows) -> Lists:
     points = problem.points
     nearest = Lists.empty(batch.n_points, problem.length)
     for piece in _pieces(problem, points.n_points):
-        among = MetricRows(points.rows[piece], points.metric)
+        among = points.select(piece)
         count = min(problem.length + 1, among.n_points)  # a row may find itself
-        found = search_exactly(among, batch.rows, count, problem.workers.quiet())
+        found = search_like_fit(among, batch.rows, count, problem.workers.quiet())
         found = replace(found, indices=found.indices + piece.start)
         found.drop(found.indices == problem.batch[:, None])
         nearest.merge(found, np.arange(batch.n_points), problem.workers)
@@ -134,12 +135,12 @@ def _search_in_batch(
     count = min(problem.length, batch.n_points)
     lists = Lists.empty(len(problem.radii), count)
     for piece in _pieces(problem, len(problem.radii)):
-        found = search_exactly(batch, rows[piece], 1, workers)
+        found = search_like_fit(batch, rows[piece], 1, workers)
         near = np.flatnonzero(found.distances[:, 0] <= problem.radii[piece])
         if len(near):
             found = found.take(near)
             if count > 1:
-                found = search_exactly(batch, rows[piece.start + near], count, workers)
+                found = search_like_fit(batch, rows[piece.start + near], count, workers)
             lists.put(piece.start + near, found.renamed(problem.batch))
     others = np.flatnonzero(lists.indices[:, 0] >= 0)
     return others, lists.take(others)
@@ -191,6 +192,8 @@ def _cells_cost(problem: UpdateProblem) -> float:
 
 def _full_search_cost(problem: UpdateProblem) -> float:
     cost = FULL_SEARCH_SHARE * problem.points.n_points
+    if problem.points.min_recall < 1:
+        return cost / RARE_COLUMNS_SPEEDUP
     return cost / CELLS_SPEEDUP if _has_cells(problem) else cost
 
 

@@ -151,7 +151,7 @@ def _with_members(cells: Cells, rows: np.ndarray, workers: Workers) -> Cells | N
 def _search_for(state: SearchState, problem: UpdateProblem) -> SearchState:
     """Give the batch new lists, and enter it into those that have radii."""
     state = _with_tiles(state, problem)
-    points = replace(problem.points, cells=state.lists.cells)
+    points = problem.points.after_search(state.lists)
     update = UPDATE_ROUTES.run(replace(problem, points=points, tiles=state.tiles))
     if isinstance(update, Lists):
         return _state_of(update, problem)
@@ -190,7 +190,10 @@ def _with_recall(
     generator = np.random.default_rng([problem.options.seed, points.n_points])
     rows = generator.permutation(points.n_points)[:RECALL_ROWS]
     search = by_products if points.has_dense_squares else by_pieces
-    true = search(replace(problem, batch=rows, tiles=state.tiles)).of_batch
+    exact = replace(points, min_recall=1.0)
+    true = search(
+        replace(problem, points=exact, batch=rows, tiles=state.tiles)
+    ).of_batch
     radii = np.sort(true.distances)[:, count - 1]
     sample = RecallSample(rows, np.full(len(rows), count), radii)
     recall = sample.recall(lists.distances[rows, :count])
