@@ -15,7 +15,7 @@ from narrow_integers import narrow_default_integers
 from sklearn_graphhac._core import workers
 from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.neighbors import _routes as search_routes
-from sklearn_graphhac.neighbors._approximate import _cell_search
+from sklearn_graphhac.neighbors._approximate import _cell_search, _rare_columns
 from sklearn_graphhac.points import _problem, _routes
 from sklearn_graphhac.points._engines import _by_nearest_clusters
 
@@ -89,6 +89,17 @@ def small_cells(monkeypatch):
     """Let the search by cells take few rows, and not give them up as too few."""
     monkeypatch.setattr(search_routes, "APPROXIMATE_ROWS", 100)
     monkeypatch.setattr(_cell_search, "PAIR_COST", 0)
+
+
+@pytest.fixture
+def costly_exact_search(monkeypatch):
+    """Let the search by rare columns take few rows, as if they were ten times as many."""
+    exact_cost = _rare_columns._exact_cost
+    monkeypatch.setattr(search_routes, "APPROXIMATE_ROWS", 100)
+    monkeypatch.setattr(_rare_columns, "LEAST_EXACT_RATIO", 0)
+    monkeypatch.setattr(
+        _rare_columns, "_exact_cost", lambda each: 10 * exact_cost(each)
+    )
 
 
 @pytest.fixture
