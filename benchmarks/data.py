@@ -45,9 +45,9 @@ def tf_idf(name: str, **options: bool) -> tuple[sparse.csr_array, np.ndarray]:
     return TfidfTransformer(**options).fit_transform(counts), arrays["y"]
 
 
-def trigrams(name: str) -> sparse.csr_array:
-    """Return the TF-IDF of short texts' character trigrams."""
-    arrays = real(f"trigrams/{name}")
+def terms(name: str) -> sparse.csr_array:
+    """Return the TF-IDF of short texts' words, or of their character trigrams."""
+    arrays = real(name)
     return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]))
 
 

@@ -29,8 +29,8 @@ def load(name: str) -> Any:
     if name == "wordnet, WordLlama":
         return data.embeddings("wordnet")
     if name != "glosses and near-copies":
-        return data.trigrams(name)
-    X = data.trigrams("glosses")
+        return data.terms(f"trigrams/{name}")
+    X = data.terms("trigrams/glosses")
     copies = X[np.zeros(N_NEAR_COPIES, int)]
     copies.data *= np.random.default_rng(0).uniform(0.9, 1.1, copies.nnz)
     return sparse.vstack([X, copies], format="csr")

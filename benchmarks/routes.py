@@ -36,7 +36,7 @@ def _deduplication() -> Callable[[], Any]:
     model = GraphAgglomerativeClustering(
         None, distance_threshold=0.2, compute_full_tree=False, metric="cosine"
     )
-    return partial(model.fit, data.trigrams("glosses")[:30_000])
+    return partial(model.fit, data.terms("trigrams/glosses")[:30_000])
 
 
 def search_cases() -> Iterator[Case]:

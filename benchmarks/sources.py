@@ -8,6 +8,7 @@ import gzip
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -220,9 +221,9 @@ def dictionary_subjects(_: Path) -> tuple[list[str], np.ndarray]:
     return texts[::2], codes(classes[::2])
 
 
-def gloss_starts(folder: Path) -> list[str]:
-    """Read the first 70 characters of each of WordNet's glosses."""
-    return [text.split(": ", 1)[1][:70] for text in word_senses(folder)[0]]
+def glosses(folder: Path, length: int | None = None) -> list[str]:
+    """Read WordNet's glosses, or so many characters of each."""
+    return [text.split(": ", 1)[1][:length] for text in word_senses(folder)[0]]
 
 
 def dictionary_phrases(_: Path) -> list[str]:
@@ -232,15 +233,13 @@ def dictionary_phrases(_: Path) -> list[str]:
     return [" ".join(words[start : start + 8]) for start in starts]
 
 
-def trigrams(read_texts: Callable) -> Callable:
-    """Return the CSR arrays of the sublinear TF-IDF of character trigrams."""
+def weighted(read_texts: Callable, **terms: Any) -> Callable:
+    """Return the CSR arrays of the sublinear TF-IDF of words, or of other terms."""
 
     def read(folder: Path) -> Arrays:
         from sklearn.feature_extraction.text import TfidfVectorizer
 
-        counter = TfidfVectorizer(
-            analyzer="char_wb", ngram_range=(3, 3), sublinear_tf=True
-        )
+        counter = TfidfVectorizer(sublinear_tf=True, **terms)
         X = counter.fit_transform(read_texts(folder))
         return {"data": X.data, "indices": X.indices, "indptr": X.indptr}
 
@@ -447,6 +446,7 @@ FEBRL = (
 )
 GCIDE = "Debian's dict-gcide"
 WORDNET = "Debian's wordnet-base"
+TRIGRAMS: dict[str, Any] = {"analyzer": "char_wb", "ngram_range": (3, 3)}
 WITH_HEADER = {"delimiter": ",", "skiprows": 1}
 SOURCES = {
     "points/pendigits": Source(
@@ -491,8 +491,16 @@ SOURCES = {
     "embeddings/nouns": Source(embedded(sampled_senses(3, 28)), WORDNET),
     "embeddings/wordnet": Source(embedded(word_senses), WORDNET),
     "minilm/wordnet": Source(by_minilm(word_senses), WORDNET),
-    "trigrams/glosses": Source(trigrams(gloss_starts), WORDNET),
-    "trigrams/phrases": Source(trigrams(dictionary_phrases), GCIDE),
+    "words/glosses": Source(weighted(glosses), WORDNET),
+    "words/phrases": Source(weighted(dictionary_phrases), GCIDE),
+    "words/paragraphs": Source(weighted(lambda _: dictionary_paragraphs()), GCIDE),
+    "trigrams/glosses": Source(
+        weighted(partial(glosses, length=70), **TRIGRAMS), WORDNET
+    ),
+    "trigrams/phrases": Source(weighted(dictionary_phrases, **TRIGRAMS), GCIDE),
+    "trigrams/paragraphs": Source(
+        weighted(lambda _: dictionary_paragraphs()[::4], **TRIGRAMS), GCIDE
+    ),
     "embeddings/side_by_side": Source(side_by_side, WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"
