@@ -35,6 +35,7 @@ class CentroidDistance(ClusterDistance):
     def __init__(
         self, rows: Any, may_round: bool, sizes: np.ndarray, linkage: Linkage
     ) -> None: ...
+    def sparse_means(self, names: np.ndarray) -> tuple[tuple, np.ndarray]: ...
 
 class NarrowDistance(ClusterDistance):
     def __init__(
@@ -114,7 +115,7 @@ class ClusterMerging:
         self, task: Task, bans: ClusterBans | None, forced: np.ndarray
     ) -> None: ...
     def merge_down_to(
-        self, task: Task, n_left: int
+        self, task: Task, n_left: int, pause_under: int = 0
     ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class Boruvka:

@@ -48,6 +48,26 @@ cdef class CentroidDistance(ClusterDistance):
             self.means[point].squared_norm = 0
             self.means[point].moments = Moments(self.sizes[point], 0)
 
+    def sparse_means(self, const int32_t[::1] names):
+        """Return the CSR arrays of some clusters' means, and their spreads."""
+        cdef int64_t[::1] offsets = np.zeros(names.shape[0] + 1, np.int64)
+        cdef double[::1] spreads = np.empty(names.shape[0])
+        cdef int64_t place, index
+        cdef FeatureRow mean
+        with nogil:
+            for place in range(names.shape[0]):
+                offsets[place + 1] = offsets[place] + self.cursor_at(names[place]).row.length
+                spreads[place] = self.means[names[place]].moments.spread
+        cdef double[::1] values = np.empty(offsets[names.shape[0]])
+        cdef int32_t[::1] columns = np.empty(offsets[names.shape[0]], np.int32)
+        with nogil:
+            for place in range(names.shape[0]):
+                mean = self.cursor_at(names[place]).row
+                for index in range(mean.length):
+                    values[offsets[place] + index] = value_at(mean, index)
+                    columns[offsets[place] + index] = mean.columns[index]
+        return (values.base, columns.base, offsets.base), spreads.base
+
     @cython.final
     cdef inline Cursor cursor_at(self, int32_t cluster) noexcept nogil:
         cdef Mean* mean = &self.means[cluster]

@@ -7,15 +7,12 @@ The constants change the time alone: ties go by a hash of the clusters' names.
 """
 
 import numpy as np
-from scipy import sparse
 
-from ..._core import blas_for_tiles, logger, mixing_of, serial_blas
+from ..._core import blas_for_tiles, logger, serial_blas
 from ...constraints import ClusterBans, bans_if_any
-from ...graph import CsrArrays
 from ...neighbors import (
     LARGEST_VALUE,
     NARROW_FEATURES,
-    Lists,
     MatrixView,
     MetricRows,
     Norm,
@@ -40,8 +37,8 @@ from .._kernels import (
     merge_closest_pairs,
 )
 from .._problem import LinkageProblem, Merges
-from .._vertices import Vertices
 from ._by_matrix import link_clusters_in_matrix
+from ._cluster_lists import merge_with_new_lists, start_from_lists
 
 # A matrix finishes the last clusters. It takes at most so many where a distance needs
 # all pairs of points, where it needs only means, and where a k-d tree finds the
@@ -53,8 +50,7 @@ LAST_IN_KD_TREE = 1000
 LAST_PER_FEATURE = 16
 # It gets at most this share of the points, or it would be most of the work.
 LAST_SHARE = 0.5
-# The length of a point's first list, and of a new one for each row of its cluster.
-FIRST_NEIGHBORS = 32
+# A search gives a cluster's list so many places for each of its rows.
 LIST_LENGTH = 96
 # Codes serve if, among so many sampled rows, the nearest is mostly farther than this
 # share of a row's distance from the origin. That is ten times the errors of two codes.
@@ -105,15 +101,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
     bans = bans_if_any(vertices.constraints)
-    if linkage == Linkage.WARD and len(vertices.forced):
-        # The mean of a linked set may be near a point that lists none of its members.
-        workers.run(merging.constrain, bans, vertices.forced)
-        names, clusters = np.unique(vertices.names_after_links(), return_inverse=True)
-        lists = _load_lists(problem, merging, _means_of(problem, clusters), names)
-    else:
-        names = np.arange(len(vertices.weights), dtype=np.int32)
-        lists = _load_lists(problem, merging, vertices, names)
-        workers.run(merging.constrain, bans, vertices.forced)
+    lists = start_from_lists(problem, merging, bans)
     n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
     points = vertices.points
     if points is not None and points.has_dense_squares:
@@ -121,6 +109,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
     if lists and lists.radii.min() > problem.limit(is_squared=False):
         n_last = 1  # no list can run out, so the matrix would save no search
     with serial_blas:
+        merge_with_new_lists(problem, merging, distance, n_last)
         return _merge(problem, merging, distance, bans, n_last, is_squared)
 
 
@@ -158,40 +147,6 @@ def _encoded_centroids(problem: LinkageProblem, *, may_round: bool) -> EncodedCe
     centroids = EncodedCentroids(rows, may_round, sizes, problem.linkage, *rescaling)
     problem.workers.for_work(rows.size).run(centroids.encode_all)
     return centroids
-
-
-def _load_lists(
-    problem: LinkageProblem, merging: ListMerging, vertices: Vertices, names: np.ndarray
-) -> Lists | None:
-    """Give the clusters of these names their first lists, and return those."""
-    lists = vertices.neighbor_lists(FIRST_NEIGHBORS, problem.workers)
-    if lists is None:
-        return None
-    edges, radii = CsrArrays.of_lists(lists), lists.radii
-    if problem.linkage == Linkage.WARD:
-        sizes = vertices.weights
-        factors = _ward_factors(sizes[edges.sources], sizes[edges.neighbors])
-        edges = edges._replace(values=factors * edges.values**2)
-        radii = _ward_factors(sizes, sizes.min()) * radii**2
-    problem.workers.run(merging.load, names, *edges, radii)
-    return lists
-
-
-def _ward_factors(first_sizes: np.ndarray, second_sizes: np.ndarray) -> np.ndarray:
-    return 2 * first_sizes * second_sizes / (first_sizes + second_sizes)
-
-
-def _means_of(problem: LinkageProblem, clusters: np.ndarray) -> Vertices:
-    vertices, points = problem.prepared, problem.points
-    sizes, mixing = mixing_of(clusters, vertices.weights)
-    means = mixing @ points.prepared().rows
-    if sparse.issparse(means):
-        means.sort_indices()
-    return Vertices(
-        MetricRows(means, points.metric),
-        sizes,
-        neighbor_search=vertices.neighbor_search,
-    )
 
 
 def _merge(

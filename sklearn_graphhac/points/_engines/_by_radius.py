@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...neighbors import MetricRows
 from ...tree import MERGE
 from .._kernels import Linkage
 from .._problem import LinkageProblem, Merges
@@ -33,11 +32,11 @@ def by_radius(problem: LinkageProblem) -> Merges:
     """Search within the threshold, and merge along those lists."""
     vertices = problem.prepared
     assert vertices.search_within is not None
-    points = problem.points
     lists = vertices.search_within(radius_of(problem))
+    points = replace(problem.points, min_recall=lists.min_recall)
     if points.is_prepared and problem.linkage != Linkage.SINGLE:
         # The points keep their numbers, by which the other routes break ties too.
-        return by_lists(_among(problem, replace(vertices, lists=lists)))
+        return by_lists(_among(problem, replace(vertices, source=points, lists=lists)))
     # Only the points that have a pair are prepared, or searched again.
     is_listed = lists.indices >= 0
     is_paired = np.count_nonzero(is_listed, axis=1) > 0
@@ -47,7 +46,7 @@ def by_radius(problem: LinkageProblem) -> Merges:
     if len(paired) == 0:
         return Merges(np.empty(0, MERGE))
     lists = lists.take(paired).renamed(np.cumsum(is_paired, dtype=np.int32) - 1)
-    rows = MetricRows(points.take(paired), points.metric)
+    rows = points.select(paired).prepared()
     rest = Vertices(rows, vertices.weights[paired], lists)
     if vertices.constraints is not None:
         constraints = vertices.constraints.take(paired)

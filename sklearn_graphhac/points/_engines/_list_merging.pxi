@@ -16,7 +16,7 @@ fills a list whose length grows with the cluster, so memory stays linear.
 From its siblings:
 - `_cluster_distance`: ClusterDistance, Clusters, lance_williams, Linkage, tie_of, Union,
   up_to_rounding
-- `_reciprocal`: ClusterMerging, FINISHED, keep_if_nearer, NearestCluster, UNCERTAIN
+- `_reciprocal`: ACTIVE, ClusterMerging, FINISHED, keep_if_nearer, NearestCluster, UNCERTAIN
 - `_allowed_bands`: select_for_band, sort_by_mask
 """
 
@@ -88,7 +88,7 @@ cdef class ListMerging(ClusterMerging):
         self, Task task, const int32_t[::1] names, const int64_t[::1] offsets,
         const int32_t[::1] neighbors, const double[::1] distances, const double[::1] radii,
     ):
-        """Give all clusters their first lists, as places in `names` and linkage distances."""
+        """Give all clusters new lists, as places in `names` and linkage distances."""
         cdef ClusterNeighbors* own
         cdef int64_t place, entry
         cdef int32_t node
@@ -97,6 +97,10 @@ cdef class ListMerging(ClusterMerging):
                 check_cancelled(&task.signal)
                 own = &self.lists[names[place]]
                 own.radius = radii[place]
+                if self.states[names[place]] == UNCERTAIN:
+                    self.states[names[place]] = ACTIVE
+                self.nearest[names[place]].cluster = -1
+                own.entries.clear()
                 own.entries.reserve(offsets[place + 1] - offsets[place])
                 for entry in range(offsets[place], offsets[place + 1]):
                     node = neighbors[entry]

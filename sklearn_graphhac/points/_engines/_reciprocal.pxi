@@ -52,6 +52,8 @@ cdef enum:
     CLUSTERS_PER_MERGE = 40
     # It then merges one in so many clusters. Neither number changes the tree.
     CHAINED_SHARE = 8
+    # Searches for one in so many clusters take as long as new lists for all of them.
+    CLUSTERS_PER_SEARCH = 20
 
 
 cdef enum Mark:
@@ -105,8 +107,12 @@ cdef class ClusterMerging:
                 self.unite(&self.merges[0], 1)
                 self.n_merges = 0
 
-    def merge_down_to(self, Task task, int64_t n_left):
-        """Return the merges, and the clusters that may merge further: `n_left` at most."""
+    def merge_down_to(self, Task task, int64_t n_left, int64_t pause_under=0):
+        """Return all merges so far, and the clusters that may merge further.
+
+        Those are `n_left` at most, unless it has paused in place of a search for many
+        of the clusters. It may do so once fewer than `pause_under` are left.
+        """
         cdef int64_t n_before, n_wanted
         self.task = task
         with nogil:
@@ -118,6 +124,8 @@ cdef class ClusterMerging:
                 n_wanted = max(n_left, n_before - 1 - n_before // CHAINED_SHARE)
                 self.merge_along_chains(n_wanted)
                 if self.n_active > n_wanted:
+                    if self.n_active < pause_under and self.are_many_uncertain():
+                        break
                     self.search_uncertain()
         is_active = np.asarray(<uint8_t[:self.states.size()]>self.states.data()) != FINISHED
         return self.merges.base[:self.n_merges], np.flatnonzero(is_active).astype(np.int32)
@@ -203,6 +211,13 @@ cdef class ClusterMerging:
             if chain.empty():
                 chain.push_back(max(before, last))
         return 0
+
+    cdef bint are_many_uncertain(self) noexcept nogil:
+        cdef int64_t n_uncertain = 0
+        cdef int64_t index
+        for index in range(self.active.size()):
+            n_uncertain += self.states[self.active[index]] == UNCERTAIN
+        return n_uncertain * CLUSTERS_PER_SEARCH > self.n_active
 
     cdef int search_uncertain(self) except -1 nogil:
         cdef Buffer[int32_t] batch
