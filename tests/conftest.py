@@ -17,7 +17,7 @@ from sklearn_graphhac.hac import _algorithms
 from sklearn_graphhac.neighbors import _routes as search_routes
 from sklearn_graphhac.neighbors._approximate import _cell_search, _rare_columns
 from sklearn_graphhac.points import _problem, _routes
-from sklearn_graphhac.points._engines import _by_nearest_clusters
+from sklearn_graphhac.points._engines import _by_nearest_clusters, _cluster_lists
 
 # Child processes must import the installed package, not an unbuilt checkout.
 os.environ["PYTHONSAFEPATH"] = "1"
@@ -93,7 +93,7 @@ def small_cells(monkeypatch):
 
 @pytest.fixture
 def costly_exact_search(monkeypatch):
-    """Let the search by rare columns take few rows, as if they were ten times as many."""
+    """Let the search by rare columns take few rows, as if there were many more."""
     exact_cost = _rare_columns._exact_cost
     monkeypatch.setattr(search_routes, "APPROXIMATE_ROWS", 100)
     monkeypatch.setattr(_rare_columns, "LEAST_EXACT_RATIO", 0)
@@ -112,11 +112,6 @@ def own_ties(monkeypatch):
 def large_path(own_ties, monkeypatch):
     """Keep the smallest input out of the matrix, and make its lists run out."""
     monkeypatch.setattr(_routes, "MATRIX_POINTS", 1)
-    for name in (
-        "LAST_BY_PAIRS",
-        "LAST_BY_MEANS",
-        "LAST_IN_KD_TREE",
-        "LIST_LENGTH",
-        "FIRST_NEIGHBORS",
-    ):
+    monkeypatch.setattr(_cluster_lists, "LISTED_CLUSTERS", 3)
+    for name in ("LAST_BY_PAIRS", "LAST_BY_MEANS", "LAST_IN_KD_TREE", "LIST_LENGTH"):
         monkeypatch.setattr(_by_nearest_clusters, name, 3)

@@ -149,8 +149,8 @@ def test_a_sample_says_whether_the_filter_pays(metric):
     X, loose = records(700, n_terms=40), 0.95
     assert within(X, metric, 0.2, None)[1] == "prefix_filter"
     assert within(X, metric, loose, None)[1] != "prefix_filter"
-    assert radius_pays(points_of(X, metric), 0.2)
-    assert not radius_pays(points_of(X, metric), loose)
+    assert radius_pays(points_of(X, metric), 0.2, SearchOptions())
+    assert not radius_pays(points_of(X, metric), loose, SearchOptions())
 
 
 def with_twins(n, n_twins, distance, width=200):
@@ -176,8 +176,8 @@ def test_the_radius_prunes_the_exact_search():
         return Workers().run(search.visit, pairs, gaps)
 
     assert work(0.1) < 0.7 * work(np.inf)
-    assert radius_pays(points_of(X, "cosine"), 0.05)
-    assert not radius_pays(points_of(X, "cosine"), 0.9)
+    assert radius_pays(points_of(X, "cosine"), 0.05, SearchOptions())
+    assert not radius_pays(points_of(X, "cosine"), 0.9, SearchOptions())
 
 
 @pytest.mark.parametrize(

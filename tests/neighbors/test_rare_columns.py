@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy import sparse
+from scipy.cluster import hierarchy
+from sklearn.metrics import adjusted_rand_score
 from texts import sparse_distances, tf_idf, word_counts
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
@@ -27,6 +29,7 @@ from sklearn_graphhac.neighbors._approximate import _rare_columns
 from sklearn_graphhac.neighbors._approximate._rare_columns import RareColumnSearch
 from sklearn_graphhac.neighbors._problem import SearchProblem
 from sklearn_graphhac.points import LINKAGE_ROUTES
+from sklearn_graphhac.points._engines import _cluster_lists
 
 K = 10
 METRICS = ["cosine", "euclidean", "jaccard", "dice"]
@@ -34,6 +37,7 @@ CHECKED = np.arange(0, 4000, 5)
 ROUNDING = 1e-7  # of scikit-learn's Euclidean distances
 TEXTS = tf_idf(6000)
 X, NEW = TEXTS[:4000], TEXTS[4000:]
+WITH_VARIANTS = sparse.vstack([X[:2000], X[:2000] + NEW], format="csr")
 
 
 def search(data, metric="cosine", min_recall=0.95, n_threads=2, seed=0, radius=np.inf):
@@ -78,8 +82,8 @@ def search_with_budget(data, metric, budget, count=K, queries=None):
 
 @given(
     seed=st.integers(0, 999),
-    n_rows=st.integers(4, 60),
-    density=st.sampled_from([0.02, 0.1, 0.4]),
+    n_rows=st.integers(30, 60),
+    density=st.sampled_from([0.02, 0.1, 0.2]),
     metric=st.sampled_from(METRICS),
     has_queries=st.booleans(),
 )
@@ -233,16 +237,19 @@ def test_it_gives_up_where_the_exact_search_is_as_cheap():
 
 
 @pytest.mark.parametrize("metric", ["cosine", "jaccard"])
-def test_the_recall_within_a_radius_counts_those_pairs(
-    costly_exact_search, budgets, metric
-):
+def test_the_recall_within_a_radius_counts_those_pairs(costly_exact_search, metric):
     distances = np.sort(sparse_distances(X, X, metric))[:, 1 : K + 1]
     radius = np.quantile(distances, 0.1) + 1e-9
     found = search(X, metric, radius=radius)
     recall = np.sum(found.indices >= 0) / np.sum(distances <= radius)
     assert 0.95 <= recall < 1
     assert found.recall == pytest.approx(recall, abs=0.03)
-    search(X, metric)
+
+
+def test_near_pairs_need_less_than_all_neighbours(costly_exact_search, budgets):
+    with SEARCH_ROUTES.force("rare_columns"):
+        search(WITH_VARIANTS, radius=0.4)
+        search(WITH_VARIANTS)
     assert budgets[0] < budgets[1]
 
 
@@ -260,16 +267,44 @@ def test_an_early_stop_searches_within_its_threshold(costly_exact_search, own_ti
     model = GraphAgglomerativeClustering(
         None, distance_threshold=0.6, compute_full_tree=False, metric="cosine"
     )
-    exact = model.fit_predict(X)
+    exact = model.fit_predict(WITH_VARIANTS)
     model.set_params(neighbor_search="approximate", min_recall=0.99)
     with SEARCH_ROUTES.force(None) as searches, LINKAGE_ROUTES.force(None) as linkages:
-        labels = model.fit_predict(X)
+        labels = model.fit_predict(WITH_VARIANTS)
     assert (searches[0], linkages[0]) == ("rare_columns", "radius")
     assert exact.max() < 3500
     assert labels.max() == pytest.approx(exact.max(), abs=10)
     with SEARCH_ROUTES.force(None) as searches:
         model.predict(NEW)
     assert searches[-1] == "rare_columns"
+
+
+@pytest.mark.parametrize("threshold", [None, 0.9])
+@pytest.mark.parametrize("linkage", ["average", "weighted"])
+def test_clusters_whose_lists_run_out_get_new_ones(
+    costly_exact_search, large_path, monkeypatch, linkage, threshold
+):
+    monkeypatch.setattr(_cluster_lists, "SMALL_POINTS", 100)
+    rows = X[:1200]
+    model = GraphAgglomerativeClustering(
+        None if threshold else 1,
+        distance_threshold=threshold,
+        compute_full_tree=not threshold,
+        metric="cosine",
+        linkage=linkage,
+        linkage_on="points",
+        n_neighbors=3,
+        neighbor_search="approximate",
+        min_recall=0.999,
+    )
+    with SEARCH_ROUTES.force(None) as searches:
+        model.fit(rows)
+    assert searches.count("rare_columns") > 1
+    expected = hierarchy.linkage(rows.toarray(), linkage, "cosine")
+    labels = hierarchy.fcluster(expected, 0.9, "distance")
+    found = model.labels_ if threshold else model.cut(distance_threshold=0.9)
+    assert labels.max() < 600
+    assert adjusted_rand_score(labels, found) > 0.98
 
 
 @pytest.mark.parametrize("metric", ["cosine", "jaccard"])

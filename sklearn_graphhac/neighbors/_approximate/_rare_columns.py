@@ -102,21 +102,29 @@ def by_rare_columns(problem: SearchProblem) -> Lists | None:
     plan = _cheapest_plan(search, steering)
     if plan is None:
         return None
-    workers = problem.workers
-    found, is_crowded = search.search(slice(None), plan.budget, problem.radius, workers)
-    crowded = np.flatnonzero(is_crowded & plan.resolves_crowded)
-    if problem.queries is None:
-        add_crowded_pairs(found, crowded, problem)
-    elif len(crowded):
-        asked = problem.queries[crowded]
-        found.put(
-            crowded,
-            problem.search_exactly(problem.points, asked, problem.count, workers),
-        )
+    radius = max(problem.radius, steering.radii.max())
+    found, is_crowded = search.search(slice(None), plan.budget, radius, problem.workers)
+    if plan.resolves_crowded:
+        _resolve_crowded(found, np.flatnonzero(is_crowded), problem, steering)
     recall = reporting.recall(found.distances[reporting.rows])
     return replace(
         found, method="approximate", recall=recall, min_recall=problem.min_recall
     )
+
+
+def _resolve_crowded(
+    found: Lists, crowded: np.ndarray, problem: SearchProblem, sample: RecallSample
+) -> None:
+    """Search them exactly: among each other if that is enough, or else among all."""
+    is_fit = problem.queries is None
+    if is_fit:
+        add_crowded_pairs(found, crowded, problem)
+        if sample.assured_recall(found.distances[sample.rows]) >= problem.min_recall:
+            return
+    exact = problem.search_exactly(
+        problem.points, problem.asked[crowded], problem.count + is_fit, problem.workers
+    )
+    found.put(crowded, exact.without_self(crowded) if is_fit else exact)
 
 
 def _draw_samples(problem: SearchProblem) -> tuple[RecallSample, RecallSample]:
