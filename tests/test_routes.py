@@ -54,6 +54,7 @@ from sklearn_graphhac.neighbors import (
     search_neighbors,
     search_new_rows,
 )
+from sklearn_graphhac.neighbors._approximate import _rare_columns
 from sklearn_graphhac.neighbors._routes import APPROXIMATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES, Linkage, _problem
 
@@ -358,6 +359,27 @@ def test_a_radius_only_shortens_the_lists(metric, kind):
             assert_array_equal(indices, expected, err_msg=route)
             kept = whole[1][whole[1] <= radius]
             assert_allclose(distances[indices >= 0], kept, 1e-14, err_msg=route)
+
+
+@every_kind
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "jaccard", "dice"])
+def test_rare_columns_with_a_full_recall_find_the_same_distances(
+    monkeypatch, metric, kind
+):
+    """So few rows are all in the samples, and half of them tell when to stop."""
+    monkeypatch.setattr(_rare_columns, "_exact_cost", lambda problem: 1e6)
+    X = sparse.csr_array(make_rows(kind, 27))
+    exact = outcome(exact_neighbors, X, metric, None)
+    if exact is ValueError:
+        return
+    points = distinct_points(check_features(X, metric), metric, Workers())[0]
+    count = exact[0].shape[1]
+    with SEARCH_ROUTES.force("rare_columns"):
+        options = SearchOptions("approximate", min_recall=0.999)
+        found = search_neighbors(points, count, options, Workers())
+    is_same = np.isclose(np.sort(found.distances), np.sort(exact[1]), 1e-14, 0)
+    assert found.method == "approximate" or is_same.all()
+    assert is_same.mean() > 0.9
 
 
 def assert_are_nearest(found, distances, firsts, has_queries, metric):

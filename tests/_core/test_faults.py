@@ -70,6 +70,11 @@ def by_cells():
         similarity_graph(rows, neighbor_search="approximate", min_recall=0.99)
 
 
+def by_rare_columns():
+    with SEARCH_ROUTES.force("rare_columns"):
+        similarity_graph(sparse.eye(100), neighbor_search="approximate")
+
+
 def by_center_codes():
     with LINKAGE_ROUTES.force("center_codes"):
         linkage(X, "centroid")
@@ -118,6 +123,7 @@ KERNELS = [
     ("probe_cells", by_cells),
     ("describe_rows", by_prefixes),
     ("search_prefixes", by_prefixes),
+    ("search_candidates", by_rare_columns),
     ("join_locally", by_cells),
     ("measure", by_cells),
     ("merge_lists", lambda: GraphAgglomerativeClustering("auto").fit(X)),

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import kept_lists
 from scipy.spatial.distance import cdist
+from texts import sparse_distances, tf_idf
 
 from sklearn_graphhac import IncrementalGraphClustering
 from sklearn_graphhac._core import Route
@@ -90,3 +91,21 @@ def test_a_batch_far_from_all_cells_finds_its_neighbours(factor):
     with UPDATE_ROUTES.force("cells"):
         model.partial_fit(rows[5000:])
     assert true_recall(model, rows, np.arange(5000, 5600)) >= 0.95
+
+
+@pytest.mark.parametrize("route", ["pieces", "full_search"])
+def test_sparse_rows_are_updated_by_their_rare_columns(costly_exact_search, route):
+    rows = tf_idf(4000)
+    model = IncrementalGraphClustering(
+        1, metric="cosine", n_neighbors=K, neighbor_search="approximate"
+    ).fit(rows[:3000])
+    with UPDATE_ROUTES.force(route), SEARCH_ROUTES.force(None) as searches:
+        model.partial_fit(rows[3000:]).remove(np.arange(500))
+    assert searches[0] == "rare_columns"
+    distances = sparse_distances(rows[500:], rows[500:], "cosine")
+    indices, found = kept_lists(model, K)
+    assert_allclose(found, np.take_along_axis(distances, indices, 1), 1e-9)
+    is_true = found <= np.partition(distances, K)[:, [K]] + 1e-9
+    assert min(is_true[:2500].mean(), is_true[2500:].mean()) >= 0.95
+    assert model.graph_.neighbor_search == "approximate"
+    assert model.graph_.recall == pytest.approx(is_true.mean(), abs=0.015)

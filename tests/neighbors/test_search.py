@@ -435,7 +435,8 @@ def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
         ((15_000, 5000), "manhattan", "approximate", "scan"),
         ((36_000, 128), "canberra", "approximate", "nndescent"),
         ((300_000, 128), "jaccard", "auto", "sets"),
-        ((300_001, 128), "jaccard", "auto", "nndescent"),
+        ((300_001, 128), "jaccard", "auto", "rare_columns"),
+        ((300_001, 128), "yule", "auto", "nndescent"),
         ((10**6, 128), max, "auto", "pairs"),
     ],
 )
@@ -452,7 +453,8 @@ def test_the_shipped_costs_decide_by_shape(shape, metric, method, expected):
         (30_000, "manhattan", "scan"),
         (30_001, "manhattan", "nndescent"),
         (4_500_000, "euclidean", "sparse_tiles"),
-        (300_001, "dice", "nndescent"),
+        (300_001, "dice", "rare_columns"),
+        (300_001, "russellrao", "nndescent"),
         (300_001, "yule", "sets"),  # pynndescent has it for dense rows alone
     ],
 )

@@ -96,7 +96,6 @@ def by_lists(problem: LinkageProblem) -> Merges:
     """Find each cluster's nearest in a list of near ones."""
     vertices = problem.prepared
     linkage = problem.linkage
-    workers = problem.workers
     distance = _distance_for_lists(problem)
     is_squared = linkage == Linkage.WARD
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))

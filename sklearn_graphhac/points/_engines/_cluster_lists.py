@@ -17,7 +17,7 @@ from .._problem import SMALL_POINTS, LinkageProblem
 from .._vertices import Vertices
 
 # The length of a list that is searched here.
-LISTED_CLUSTERS = 32
+SEARCHED_LENGTH = 32
 # New lists wait until no more than this share of the last ones' clusters is left.
 RELISTED_SHARE = 0.8
 
@@ -63,7 +63,7 @@ def merge_with_new_lists(
             clusters = _as_points(distance, names, points.width)
             radius = problem.limit(is_squared=False) * (1 + 1e-9)
             lists = search_neighbors(
-                clusters, LISTED_CLUSTERS, options, workers, radius
+                clusters, SEARCHED_LENGTH, options, workers, radius
             )
             workers.run(merging.load, names, *CsrArrays.of_lists(lists), lists.radii)
 
@@ -86,7 +86,7 @@ def _load_lists(
     problem: LinkageProblem, merging: ListMerging, vertices: Vertices, names: np.ndarray
 ) -> Lists | None:
     """Give the clusters of these names their first lists, and return those."""
-    lists = vertices.neighbor_lists(LISTED_CLUSTERS, problem.workers)
+    lists = vertices.neighbor_lists(SEARCHED_LENGTH, problem.workers)
     if lists is None:
         return None
     edges, radii = CsrArrays.of_lists(lists), lists.radii
