@@ -22,7 +22,7 @@ cdef enum:
     # The first window is small, so that most rows meet a cutoff. The next ones double.
     FIRST_WINDOW = 1024
     LARGEST_WINDOW = 32768
-    RUN_POSTINGS = 4
+    RUN_POSTINGS = 8
     # Sums are ranked by a histogram, whose bins have this width.
     BIN_WIDTH = 16
     N_BINS = 2048
@@ -192,12 +192,16 @@ cdef inline int64_t add_postings(
     cdef int64_t n_read = 0
     cdef int64_t n_passed = 0
     cdef int32_t place
+    cdef int32_t[RUN_POSTINGS] places, totals
     cdef int64_t entry
     while n_read + RUN_POSTINGS <= n_left and rows[n_read + RUN_POSTINGS - 1] < stop:
         for entry in range(RUN_POSTINGS):
-            place = rows[n_read + entry] - start
-            passed[n_passed] = place
-            n_passed += add_product(&sums[place], weight, values[n_read + entry]) > cutoff
+            places[entry] = rows[n_read + entry] - start
+            totals[entry] = sums[places[entry]] + (weight * values[n_read + entry] >> UNIT_BITS)
+        for entry in range(RUN_POSTINGS):
+            sums[places[entry]] = <int16_t>totals[entry]
+            passed[n_passed] = places[entry]
+            n_passed += totals[entry] > cutoff
         n_read += RUN_POSTINGS
     while n_read < n_left and rows[n_read] < stop:
         place = rows[n_read] - start
