@@ -39,7 +39,8 @@ def load(name: str) -> Any:
 def deduplicate(name: str, metric: str, threshold: float, **options: Any) -> tuple:
     """Return the seconds, the peak of the process in GB, and the labels."""
     X = load(name)
-    defaults = {"neighbor_search": "approximate", "min_recall": 0.99}
+    search = "exact" if sparse.issparse(X) else "approximate"
+    defaults = {"neighbor_search": search, "min_recall": 0.99}
     model = GraphAgglomerativeClustering(
         None,
         distance_threshold=threshold,

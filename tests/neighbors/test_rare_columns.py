@@ -236,6 +236,22 @@ def test_it_gives_up_where_the_exact_search_is_as_cheap():
     assert taken == ["sparse_tiles"]
 
 
+def test_auto_leaves_dense_sets_to_pynndescent_where_that_is_faster(
+    costly_exact_search, monkeypatch
+):
+    def search_of(rows, method):
+        points = MetricRows.fit(rows, "jaccard")
+        problem = SearchProblem(points, K, Workers(), search_exactly, method=method)
+        return _rare_columns.by_rare_columns(problem)
+
+    dense = X[:1200].toarray()
+    assert search_of(dense, "auto")
+    monkeypatch.setattr(_rare_columns, "NNDESCENT_COST", 1)
+    assert search_of(dense, "auto") is None
+    assert search_of(dense, "approximate")
+    assert search_of(X[:1200], "auto")
+
+
 @pytest.mark.parametrize("metric", ["cosine", "jaccard"])
 def test_the_recall_within_a_radius_counts_those_pairs(costly_exact_search, metric):
     distances = np.sort(sparse_distances(X, X, metric))[:, 1 : K + 1]

@@ -1,4 +1,4 @@
-"""The nearest sparse rows among each query's *candidates*: those with the best partial products.
+"""The nearest of a query's *candidates*, the sparse rows with the best partial products.
 
 The whole product of two directions bounds their cosine, and so their distance. Of the rows
 that share nothing with a query, the shortest are the nearest, so they are offered too.
@@ -11,7 +11,8 @@ From its siblings:
 - `_scan`: no_neighbors, split_heaps
 - `_sparse_distances`: SparseMetric, distance_at_cosine, measure_sparse, sparse_metric
 - `_inverted_index`: Candidate, is_listed
-- `_partial_products`: Direction, ProductScratch, ShortRows, UNIT_LENGTH, find_best_products
+- `_partial_products`: Direction, PartialProduct, ProductScratch, ShortRows, UNIT_LENGTH,
+  find_best_products
 """
 
 # A query is *crowded* if most of its candidates have at least this cosine with it.
@@ -19,7 +20,8 @@ cdef double CROWDED_COSINE = 0.8
 
 
 cdef enum:
-    # A candidate is fetched so many turns before its own.
+    # So many of a candidate's entries are fetched, so many turns before its own.
+    FETCHED_ENTRIES = 64
     FETCHED_AHEAD = 6
 
 
@@ -118,7 +120,9 @@ cdef class CandidateSearch:
             row = found[turn].row
             cosine = cosine_with(scratch.query.data(), self.rows.directions.at(row))
             n_crowding += cosine >= CROWDED_COSINE
-            least = distance_at_cosine(self.metric, cosine + error, length, self.rows.lengths[row])
+            least = distance_at_cosine(
+                self.metric, cosine + error, length, self.rows.lengths[row]
+            )
             if least <= scratch.bounds[0].key and not self.is_itself(query, row):
                 scratch.candidates.push_back(Candidate(row, least))
                 greatest = distance_at_cosine(
@@ -129,7 +133,9 @@ cdef class CandidateSearch:
             scratch.query[direction.columns[term]] = 0
         return 2 * n_crowding > self.n_candidates
 
-    cdef inline void fetch_ahead(self, const PartialProduct* found, int64_t n_left) noexcept nogil:
+    cdef inline void fetch_ahead(
+        self, const PartialProduct* found, int64_t n_left
+    ) noexcept nogil:
         """A row's offsets must have arrived before its values can be asked for."""
         cdef Direction direction
         if 2 * FETCHED_AHEAD < n_left:
@@ -137,8 +143,8 @@ cdef class CandidateSearch:
             prefetch(&self.rows.lengths[found[2 * FETCHED_AHEAD].row])
         if FETCHED_AHEAD < n_left:
             direction = self.rows.directions.at(found[FETCHED_AHEAD].row)
-            prefetch_bytes(direction.columns, 256)
-            prefetch_bytes(direction.values, 128)
+            prefetch_bytes(direction.columns, FETCHED_ENTRIES * sizeof(int32_t))
+            prefetch_bytes(direction.values, FETCHED_ENTRIES * sizeof(int16_t))
 
     cdef void measure_candidates(
         self, int64_t query, CandidateScratch* scratch, Entry* nearest

@@ -18,11 +18,14 @@ cpdef enum:
     UNIT_LENGTH = 16383  # of a direction. Twice this still fits into 16 bits.
 
 cdef enum:
-    UNIT_BITS = 14
+    UNIT_BITS = 14  # a shift by so many divides by that length
     # The first window is small, so that most rows meet a cutoff. The next ones double.
     FIRST_WINDOW = 1024
     LARGEST_WINDOW = 32768
+    # So many sums are read before any is written, so that no read waits for a write.
     RUN_POSTINGS = 8
+    # Clearing one sum takes about as long as clearing so many that lie together.
+    SUMS_PER_LINE = 32
     # Sums are ranked by a histogram, whose bins have this width.
     BIN_WIDTH = 16
     N_BINS = 2048
@@ -197,7 +200,7 @@ cdef inline int64_t add_postings(
     while n_read + RUN_POSTINGS <= n_left and rows[n_read + RUN_POSTINGS - 1] < stop:
         for entry in range(RUN_POSTINGS):
             places[entry] = rows[n_read + entry] - start
-            totals[entry] = sums[places[entry]] + (weight * values[n_read + entry] >> UNIT_BITS)
+            totals[entry] = sums[places[entry]] + product_of(weight, values[n_read + entry])
         for entry in range(RUN_POSTINGS):
             sums[places[entry]] = <int16_t>totals[entry]
             passed[n_passed] = places[entry]
@@ -205,8 +208,9 @@ cdef inline int64_t add_postings(
         n_read += RUN_POSTINGS
     while n_read < n_left and rows[n_read] < stop:
         place = rows[n_read] - start
+        sums[place] += product_of(weight, values[n_read])
         passed[n_passed] = place
-        n_passed += add_product(&sums[place], weight, values[n_read]) > cutoff
+        n_passed += sums[place] > cutoff
         n_read += 1
     cursor.rows += n_read
     cursor.values += n_read
@@ -215,10 +219,8 @@ cdef inline int64_t add_postings(
     return n_passed
 
 
-cdef inline int32_t add_product(int16_t* total, int32_t weight, int32_t value) noexcept nogil:
-    cdef int32_t result = total[0] + (weight * value >> UNIT_BITS)
-    total[0] = <int16_t>result
-    return result
+cdef inline int32_t product_of(int32_t weight, int32_t value) noexcept nogil:
+    return weight * value >> UNIT_BITS
 
 
 cdef inline void clear_sums(
@@ -230,8 +232,7 @@ cdef inline void clear_sums(
     cdef const int32_t* rows
     for place in range(cursors.size()):
         n_terms += cursors.data()[place].n_in_window
-    # A cache line takes about as long as one sum in it.
-    if n_terms * 64 > (stop - start) * <int64_t>sizeof(int16_t):
+    if n_terms * SUMS_PER_LINE > stop - start:
         memset(sums, 0, (stop - start) * sizeof(int16_t))
         return
     for place in range(cursors.size()):

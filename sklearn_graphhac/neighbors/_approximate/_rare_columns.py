@@ -16,6 +16,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._core import Workers
 from .._exact_sparse import (
@@ -48,6 +49,8 @@ INDEXING_COST = 150.0
 TILED_COST = 0.6
 # It takes this long for a pair of sets.
 SET_PAIR_COST = 3.5
+# pynndescent takes this long for a set in a dense row. On texts it is slower than all.
+NNDESCENT_COST = 400_000.0
 # The exact search must take so many times as long as the indexes and the samples.
 LEAST_EXACT_RATIO = 2
 
@@ -96,7 +99,7 @@ class RareColumnSearch:
 
 
 def by_rare_columns(problem: SearchProblem) -> Lists | None:
-    """Return None if the exact search would be as cheap."""
+    """Return None if another search would be as cheap."""
     steering, reporting = _draw_samples(problem)
     search = RareColumnSearch(problem)
     plan = _cheapest_plan(search, steering)
@@ -162,6 +165,8 @@ def _cheapest_plan(search: RareColumnSearch, sample: RecallSample) -> Plan | Non
     problem = search.problem
     exact_cost = _exact_cost(problem)
     best, least_cost = None, exact_cost
+    if problem.method == "auto" and not sparse.issparse(problem.points.rows):
+        least_cost = min(exact_cost, NNDESCENT_COST)
     budget = FIRST_POSTINGS * problem.count
     while True:
         found, is_crowded = search.search(
@@ -199,22 +204,22 @@ def _listed_cost(problem: SearchProblem) -> float:
     ranks = problem.prepared.index(column_ranks)
     if problem.points.has_sparse_squares:
         return POSTING_COST * ranks.mean_entries
-    return SET_PAIR_COST * problem.n_rows + POSTING_COST * _rare_entries(problem)
-
-
-def _rare_entries(problem: SearchProblem) -> float:
-    """Count those of a query's columns, but a common column as a barely rare one."""
-    counts = problem.prepared.index(column_ranks).counts
-    return np.minimum(counts / problem.n_rows, COMMON_SHARE) @ counts
+    # The common columns of sets are compared as bits, which costs next to nothing.
+    rare = ranks.counts[ranks.counts <= COMMON_SHARE * problem.n_rows]
+    n_postings = (rare / problem.n_rows) @ rare
+    return SET_PAIR_COST * problem.n_rows + POSTING_COST * n_postings
 
 
 def _exact_cost(problem: SearchProblem) -> float:
     """Return that of the cheapest exact search."""
     costs = [_listed_cost(problem)]
     if problem.points.has_sparse_squares:
+        counts = problem.prepared.index(column_ranks).counts
+        # BLAS takes as long for a common column as the postings of a barely rare one.
+        n_terms = np.minimum(counts / problem.n_rows, COMMON_SHARE) @ counts
         # In a fit, the product of two tiles serves the rows of both.
         n_ways = 1 if problem.queries is None else 2
-        costs.append(n_ways * TILED_COST * (problem.n_rows + _rare_entries(problem)))
+        costs.append(n_ways * TILED_COST * (problem.n_rows + n_terms))
     if suits_prefix_filter(problem):
         costs.append(prefix_filter_cost(problem) * problem.n_rows / 2)
     return min(costs)
