@@ -17,6 +17,7 @@ from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core import Workers, logger
 from sklearn_graphhac.neighbors import SEARCH_ROUTES, MetricRows, search_exactly
 from sklearn_graphhac.neighbors._approximate import _rare_columns
+from sklearn_graphhac.points import LINKAGE_ROUTES
 
 from . import data
 from .measure import Table, best_of, in_fresh_process, peak_bytes, timed
@@ -187,9 +188,11 @@ def rare_columns_at_any_cost() -> Iterator[None]:
     """Most labelled sets are so small that they would be searched exactly."""
     with (
         patch.object(_rare_columns, "_exact_cost", lambda problem: 1e9),
-        SEARCH_ROUTES.force("rare_columns"),
+        LINKAGE_ROUTES.force("radius"),
+        SEARCH_ROUTES.force("rare_columns") as taken,
     ):
         yield
+    assert taken[0] == "rare_columns"
 
 
 def labelled_sets() -> Iterator[tuple]:
