@@ -62,10 +62,10 @@ def budgets(monkeypatch):
     """Collect the budget of each search of all queries."""
     used, search_some = [], RareColumnSearch.search
 
-    def recording(self, asked, budget, *arguments):
+    def recording(self, asked, plan, *arguments):
         if isinstance(asked, slice):
-            used.append(budget)
-        return search_some(self, asked, budget, *arguments)
+            used.append(plan.budget)
+        return search_some(self, asked, plan, *arguments)
 
     monkeypatch.setattr(RareColumnSearch, "search", recording)
     return used
@@ -77,7 +77,8 @@ def search_with_budget(data, metric, budget, count=K, queries=None):
         queries = points.prepare_queries(queries)
     problem = SearchProblem(points, count, Workers(), search_exactly, queries)
     search = RareColumnSearch(problem)
-    return search.search(slice(None), budget, np.inf, Workers(2))[0], search.index
+    plan = _rare_columns._plan_for(budget, 1 / 3, problem)
+    return search.search(slice(None), plan, np.inf, Workers(2))[0], search.index
 
 
 @given(
@@ -221,6 +222,19 @@ def test_awkward_rows_keep_the_recall_within_a_small_budget(
     assert budgets[0] <= 3 * budgets[1]
 
 
+def test_a_heavy_column_in_every_row_is_met_by_more_candidates(monkeypatch):
+    generator = np.random.default_rng(0)
+    words = sparse.random_array((20_000, 400), density=0.01, rng=generator)
+    heavy = generator.uniform(0.2, 3, (20_000, 1))
+    points = MetricRows.fit(sparse.hstack([words, heavy], format="csr"), "cosine")
+    problem = SearchProblem(points, K, Workers(2), search_exactly)
+    monkeypatch.setattr(_rare_columns, "_exact_cost", lambda problem: 1e6)
+    steering = _rare_columns._draw_samples(problem)[0]
+    plan = _rare_columns._cheapest_plan(RareColumnSearch(problem), steering)
+    assert plan.budget < 2000
+    assert plan.n_candidates > 300
+
+
 @pytest.mark.parametrize("factor", [1e-200, 1e200])
 def test_the_scale_of_the_rows_changes_no_neighbour(costly_exact_search, factor):
     scaled = search(X * factor, "euclidean")
@@ -301,6 +315,7 @@ def test_clusters_whose_lists_run_out_get_new_ones(
     costly_exact_search, large_path, monkeypatch, linkage, threshold
 ):
     monkeypatch.setattr(_cluster_lists, "SMALL_POINTS", 100)
+    monkeypatch.setattr(_rare_columns, "_exact_cost", lambda problem: 2e5)
     rows = X[:1200]
     model = GraphAgglomerativeClustering(
         None if threshold else 1,

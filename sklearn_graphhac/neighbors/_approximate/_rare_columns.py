@@ -38,15 +38,17 @@ from ._recall import BEST_GAIN_EXPONENT, RECALL_ROWS, RecallSample, draw_neighbo
 # least so many times the last.
 FIRST_POSTINGS = 20
 LEAST_GROWTH = 1.08
-# The square of the candidates, over the budget times the neighbours. With this ratio,
-# words and trigrams reach their recall soonest at every size.
-CANDIDATE_RATIO = 1 / 3
-# The time for a posting, or for two stored values of a candidate.
+# The square of the candidates, over the budget times the neighbours. With the first
+# ratio, TF-IDF reaches its recall soonest. The second serves rows whose common columns
+# weigh much, since partial products rank those badly.
+CANDIDATE_RATIOS = (1 / 3, 20)
+# The time for a posting, or for two stored values of a candidate; and to fetch one.
 POSTING_COST = 2.5
+CANDIDATE_COST = 40.0
 # The indexes take this long for each stored value.
 INDEXING_COST = 150.0
 # The exact search takes this long for a pair of rows or a term in its tiles.
-TILED_COST = 0.6
+TILED_COST = 0.45
 # It takes this long for a pair of sets.
 SET_PAIR_COST = 3.5
 # pynndescent takes this long for a set in a dense row. On texts it is slower than all.
@@ -56,12 +58,13 @@ LEAST_EXACT_RATIO = 2
 
 
 class Plan(NamedTuple):
-    """How much each query reads, and whether the crowded ones are searched exactly.
+    """The work for each query, and whether the crowded ones are searched exactly.
 
     A crowded query is among many near-copies, which partial products may not rank.
     """
 
     budget: int
+    n_candidates: int
     resolves_crowded: bool = False
 
 
@@ -78,16 +81,15 @@ class RareColumnSearch:
             self.places = np.arange(problem.n_queries)
 
     def search(
-        self, asked: np.ndarray | slice, budget: int, radius: float, workers: Workers
+        self, asked: np.ndarray | slice, plan: Plan, radius: float, workers: Workers
     ) -> tuple[Lists, np.ndarray]:
         """Return the lists of some queries, and which of them are crowded."""
         count, metric = self.problem.count, self.index.metric
         has_norm = metric.norm is not None
         if has_norm:
             radius = metric.enclosing_norms(radius)
-        n_candidates = _count_candidates(budget, count)
         search = CandidateSearch(
-            self.index, self.queries, count, radius, budget, n_candidates
+            self.index, self.queries, count, radius, plan.budget, plan.n_candidates
         )
         places = self.places[asked]
         indices, distances, is_crowded = workers.run(
@@ -106,7 +108,7 @@ def by_rare_columns(problem: SearchProblem) -> Lists | None:
     if plan is None:
         return None
     radius = max(problem.radius, steering.radii.max())
-    found, is_crowded = search.search(slice(None), plan.budget, radius, problem.workers)
+    found, is_crowded = search.search(slice(None), plan, radius, problem.workers)
     if plan.resolves_crowded:
         _resolve_crowded(found, np.flatnonzero(is_crowded), problem, steering)
     recall = reporting.recall(found.distances[reporting.rows])
@@ -167,36 +169,36 @@ def _cheapest_plan(search: RareColumnSearch, sample: RecallSample) -> Plan | Non
     best, least_cost = None, exact_cost
     if problem.method == "auto" and not sparse.issparse(problem.points.rows):
         least_cost = min(exact_cost, NNDESCENT_COST)
-    budget = FIRST_POSTINGS * problem.count
-    while True:
-        found, is_crowded = search.search(
-            sample.rows, budget, np.inf, problem.workers.quiet()
-        )
-        if sample.assured_recall(found.distances) >= problem.min_recall:
-            return Plan(budget)
-        found.distances[is_crowded] = 0  # as if all their neighbours were found
-        missing = 1 - sample.assured_recall(found.distances)
-        shortfall = missing / (1 - problem.min_recall)
-        # A fit searches its crowded rows among each other, and new rows among all.
-        share = is_crowded.mean() ** (2 if problem.queries is None else 1)
-        cost = _cost_of(budget, problem) + share * exact_cost
-        if shortfall <= 1 and cost < least_cost:
-            best, least_cost = Plan(budget, resolves_crowded=True), cost
-        budget = math.ceil(
-            budget * max(LEAST_GROWTH, shortfall ** (1 / BEST_GAIN_EXPONENT))
-        )
-        if _cost_of(budget, problem) >= least_cost:
-            return best
+    for ratio in CANDIDATE_RATIOS:
+        plan = _plan_for(FIRST_POSTINGS * problem.count, ratio, problem)
+        while (cost := _cost_of(plan, problem)) < least_cost:
+            found, is_crowded = search.search(
+                sample.rows, plan, np.inf, problem.workers.quiet()
+            )
+            if sample.assured_recall(found.distances) >= problem.min_recall:
+                best, least_cost = plan, cost
+                break
+            found.distances[is_crowded] = 0  # as if all their neighbours were found
+            missing = 1 - sample.assured_recall(found.distances)
+            shortfall = missing / (1 - problem.min_recall)
+            # A fit searches its crowded rows among each other, and new rows among all.
+            share = is_crowded.mean() ** (2 if problem.queries is None else 1)
+            cost += share * exact_cost
+            if shortfall <= 1 and cost < least_cost:
+                best, least_cost = plan._replace(resolves_crowded=True), cost
+            growth = max(LEAST_GROWTH, shortfall ** (1 / BEST_GAIN_EXPONENT))
+            plan = _plan_for(math.ceil(growth * plan.budget), ratio, problem)
+    return best
 
 
-def _count_candidates(budget: int, count: int) -> int:
-    return round(math.sqrt(CANDIDATE_RATIO * budget * count))
+def _plan_for(budget: int, ratio: float, problem: SearchProblem) -> Plan:
+    return Plan(budget, round(math.sqrt(ratio * budget * problem.count)))
 
 
-def _cost_of(budget: int, problem: SearchProblem) -> float:
+def _cost_of(plan: Plan, problem: SearchProblem) -> float:
     row_values = problem.prepared.index(column_ranks).counts.sum() / problem.n_rows
-    n_values = _count_candidates(budget, problem.count) * row_values
-    return POSTING_COST * (budget + n_values / 2)
+    candidate_cost = CANDIDATE_COST + POSTING_COST * row_values / 2
+    return POSTING_COST * plan.budget + candidate_cost * plan.n_candidates
 
 
 def _listed_cost(problem: SearchProblem) -> float:
