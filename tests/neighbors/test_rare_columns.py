@@ -224,7 +224,7 @@ def test_awkward_rows_keep_the_recall_within_a_small_budget(
 
 def test_a_heavy_column_in_every_row_is_met_by_more_candidates(monkeypatch):
     generator = np.random.default_rng(0)
-    words = sparse.random_array((20_000, 400), density=0.01, rng=generator)
+    words = sparse.random_array((20_000, 50), density=0.02, rng=generator)
     heavy = generator.uniform(0.2, 3, (20_000, 1))
     points = MetricRows.fit(sparse.hstack([words, heavy], format="csr"), "cosine")
     problem = SearchProblem(points, K, Workers(2), search_exactly)
