@@ -82,7 +82,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
         The scale of that function: by default, the median distance to a neighbour.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until that would take minutes. ``"approximate"`` suits
-        embeddings; for sparse rows and uncommon metrics it equals ``"auto"``.
+        embeddings and TF-IDF; for uncommon metrics it equals ``"auto"``.
     min_recall : float, default=0.95
         The share of the true neighbours that an approximate search must find; or of
         the pairs within a tight threshold, if merging stops there.

@@ -52,7 +52,7 @@ class SpectralDasguptaTree(GraphEstimator):
         The scale of that function: by default, the median distance to a neighbour.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until that would take minutes. ``"approximate"`` suits
-        embeddings; for sparse rows and uncommon metrics it equals ``"auto"``.
+        embeddings and TF-IDF; for uncommon metrics it equals ``"auto"``.
     min_recall : float, default=0.95
         The share of the true neighbours that an approximate search must find.
     min_cluster_size : int, default=1

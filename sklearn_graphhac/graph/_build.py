@@ -67,7 +67,7 @@ def similarity_graph(
         ``"auto"`` is the median positive distance to a neighbour.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until that would take minutes. ``"approximate"`` suits
-        embeddings; for sparse rows and uncommon metrics it equals ``"auto"``.
+        embeddings and TF-IDF; for uncommon metrics it equals ``"auto"``.
     min_recall : float, default=0.95
         The share of the true neighbours that an approximate search must find.
     n_jobs : int or None, default=-1
