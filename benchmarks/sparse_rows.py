@@ -14,8 +14,10 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac._core import Workers, logger
-from sklearn_graphhac.neighbors import SEARCH_ROUTES, MetricRows, search_exactly
+from sklearn_graphhac._core import logger
+from sklearn_graphhac.neighbors import (
+    SEARCH_ROUTES,
+)
 from sklearn_graphhac.neighbors._approximate import _rare_columns
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
@@ -37,9 +39,6 @@ CASES = [
     ("trigrams/phrases", "cosine", None),
     ("trigrams/phrases", "cosine", 0.6),
 ]
-# Beyond these rows, the exact search is timed on so many queries.
-MOST_EXACT_ROWS = 300_000
-TIMED_QUERIES = 20_000
 CHECKED_QUERIES = 500
 SEEDS = range(5)
 
@@ -67,32 +66,19 @@ def fit(name: str, metric: str, threshold: float | None, search: str) -> tuple:
     if threshold is None:
         return seconds, peak_bytes() / 1e9, model.graph_.recall
     # An early stop builds no graph, and only logs its recall.
-    message = next(each for each in messages.buffer if "of the pairs" in each.msg)
-    return seconds, peak_bytes() / 1e9, message.args[0]
-
-
-def estimate_exact_search(X: sparse.csr_array) -> float:
-    """Return its seconds: half those of queries, since a product serves two rows."""
-    points, workers = MetricRows.fit(X, "cosine"), Workers(N_THREADS)
-    queries = points.rows[:: X.shape[0] // TIMED_QUERIES]
-    search_exactly(points, queries[:100], K, workers)  # this builds the index
-    seconds, _ = timed(search_exactly, points, queries, K, workers)
-    return seconds * X.shape[0] / queries.shape[0] / 2
+    recalls = [each.args[0] for each in messages.buffer if "of the pairs" in each.msg]
+    return seconds, peak_bytes() / 1e9, min(recalls, default=1.0)
 
 
 def sparse_rows() -> Table:
-    """Time whole fits with either search."""
+    """Time whole fits with either search. The exact ones take over half an hour."""
     for name, metric, threshold in CASES:
-        X = data.terms(name)
         case = name, metric, threshold
         seconds, peak, recall = in_fresh_process(fit, *case, "approximate")
-        if X.shape[0] > MOST_EXACT_ROWS:
-            exact = estimate_exact_search(X)
-        else:
-            exact = in_fresh_process(fit, *case, "exact")[0]
+        exact = in_fresh_process(fit, *case, "exact")[0]
         yield {
             "data": name.replace("/", " of "),
-            "rows": f"{X.shape[0]:,}",
+            "rows": f"{data.terms(name).shape[0]:,}",
             "metric": metric if threshold is None else f"{metric}, to {threshold}",
             "seconds": seconds,
             "GB": peak,
