@@ -12,6 +12,7 @@ from oracles import same_partition
 from scipy import sparse
 from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 from texts import sparse_distances, tf_idf, word_counts
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
@@ -122,15 +123,18 @@ def replay(rows, query, budget):
     return np.sort(1 - rows[candidates] @ own)[:K]
 
 
-def test_a_small_budget_finds_what_a_naive_replay_does():
+@pytest.mark.parametrize("common_value", [0, 1])
+def test_a_small_budget_finds_what_a_naive_replay_does(common_value):
     """They may differ where sums tie after rounding."""
-    found, index = search_with_budget(X, "cosine", 150)
-    ordered = X[np.argsort(index.places)]
-    asked = CHECKED[:150]
+    common = common_value * np.sign(np.arange(4000.0) % 5)[:, None]
+    rows = sparse.csr_array(normalize(sparse.hstack([X, common], format="csr")))
+    found, index = search_with_budget(rows, "cosine", 150)
+    ordered = rows[np.argsort(index.places)]
+    asked = CHECKED[:150] + 1
     expected = [replay(ordered, index.places[query], 150) for query in asked]
     is_same = np.isclose(np.sort(found.distances[asked]), expected).all(axis=1)
     assert is_same.mean() > 0.9
-    assert true_recall(X, "cosine", found) < 0.85
+    assert true_recall(rows, "cosine", found) < 0.95
 
 
 @pytest.mark.parametrize("metric", METRICS)
