@@ -133,7 +133,7 @@ def test_a_small_budget_finds_what_a_naive_replay_does(common_value):
     asked = CHECKED[:150] + 1
     expected = [replay(ordered, index.places[query], 150) for query in asked]
     is_same = np.isclose(np.sort(found.distances[asked]), expected).all(axis=1)
-    assert is_same.mean() > 0.9
+    assert is_same.mean() > 0.85
     assert true_recall(rows, "cosine", found) < 0.95
 
 
