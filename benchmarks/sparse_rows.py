@@ -147,7 +147,10 @@ def nndescent_result(X: sparse.csr_array, checked: CheckedRows, limit: float) ->
     count = K + 1
     search(X[:2000], count)  # this compiles it
     while True:
-        seconds, indices = timed(search, X, count)
+        try:
+            seconds, indices = timed(search, X, count)
+        except MemoryError:
+            return "out of memory"
         recall = checked.recall(indices[checked.rows])
         if recall >= RECALL or seconds > limit:
             return f"{seconds:.0f}, for {recall:.2f}"
