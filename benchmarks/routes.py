@@ -56,8 +56,8 @@ def search_cases() -> Iterator[Case]:
     yield "sets", "blocks", "banking77, Jaccard", partial(texts, metric="jaccard")
     glosses = _deduplication()
     yield "prefix_filter", "sparse_tiles", "30,000 glosses, at 0.2", glosses
-    words = partial(similarity_graph, data.terms("words/glosses"), metric="cosine")
-    words = partial(words, neighbor_search="approximate")
+    options = {"metric": "cosine", "neighbor_search": "approximate"}
+    words = partial(similarity_graph, data.terms("words/glosses"), **options)
     yield "rare_columns", "sparse_tiles", "words of glosses", words
     # It halves the calls, which gains little where the function takes a microsecond.
     few_rows = data.fashion(150)[0]
