@@ -72,7 +72,7 @@ def by_cells():
 
 def by_rare_columns():
     with SEARCH_ROUTES.force("rare_columns"):
-        similarity_graph(sparse.eye(100), neighbor_search="approximate")
+        similarity_graph(sparse.eye(999), metric="dice", neighbor_search="approximate")
 
 
 def by_center_codes():
