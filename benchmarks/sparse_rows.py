@@ -15,9 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
 from sklearn_graphhac._core import logger
-from sklearn_graphhac.neighbors import (
-    SEARCH_ROUTES,
-)
+from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.neighbors._approximate import _rare_columns
 from sklearn_graphhac.points import LINKAGE_ROUTES
 

@@ -81,6 +81,14 @@ class SearchProblem:
         """The prepared rows whose neighbours are sought."""
         return self.prepared.rows if self.queries is None else self.queries
 
+    def exact_lists(self, places: np.ndarray, count: int) -> Lists:
+        """Search for some of the queries exactly. No point lists itself."""
+        is_own = self.queries is None
+        found = self.search_exactly(
+            self.points, self.asked[places], count + is_own, self.workers
+        )
+        return found.without_self(places) if is_own else found
+
     def answer(
         self, indices: np.ndarray, norms: np.ndarray, is_tied: np.ndarray | None = None
     ) -> Lists:

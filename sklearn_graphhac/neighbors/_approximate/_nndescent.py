@@ -70,10 +70,7 @@ def search_by_nndescent(problem: SearchProblem, count: int) -> Lists:
 
     doubtful = np.flatnonzero(is_unfilled | (lists.radii < resolutions))
     if len(doubtful):
-        found = problem.search_exactly(
-            points, points.rows[doubtful], count + 1, workers
-        )
-        lists.put(doubtful, found.without_self(doubtful))
+        lists.put(doubtful, problem.exact_lists(doubtful, count))
     return lists
 
 

@@ -121,15 +121,11 @@ def _resolve_crowded(
     found: Lists, crowded: np.ndarray, problem: SearchProblem, sample: RecallSample
 ) -> None:
     """Search them exactly: among each other if that is enough, or else among all."""
-    is_fit = problem.queries is None
-    if is_fit:
+    if problem.queries is None:
         add_crowded_pairs(found, crowded, problem)
         if sample.assured_recall(found.distances[sample.rows]) >= problem.min_recall:
             return
-    exact = problem.search_exactly(
-        problem.points, problem.asked[crowded], problem.count + is_fit, problem.workers
-    )
-    found.put(crowded, exact.without_self(crowded) if is_fit else exact)
+    found.put(crowded, problem.exact_lists(crowded, problem.count))
 
 
 def _draw_samples(problem: SearchProblem) -> tuple[RecallSample, RecallSample]:
