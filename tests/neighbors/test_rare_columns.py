@@ -123,8 +123,12 @@ def replay(rows, query, budget):
     return np.sort(1 - rows[candidates] @ own)[:K]
 
 
-@pytest.mark.parametrize("common_value", [0, 1])
-def test_a_small_budget_finds_what_a_naive_replay_does(common_value):
+@pytest.mark.parametrize(
+    ("common_value", "agreement", "most_recall"), [(0, 0.9, 0.85), (1, 0.85, 0.95)]
+)
+def test_a_small_budget_finds_what_a_naive_replay_does(
+    common_value, agreement, most_recall
+):
     """They may differ where sums tie after rounding."""
     common = common_value * np.sign(np.arange(4000.0) % 5)[:, None]
     rows = sparse.csr_array(normalize(sparse.hstack([X, common], format="csr")))
@@ -133,8 +137,8 @@ def test_a_small_budget_finds_what_a_naive_replay_does(common_value):
     asked = CHECKED[:150] + 1
     expected = [replay(ordered, index.places[query], 150) for query in asked]
     is_same = np.isclose(np.sort(found.distances[asked]), expected).all(axis=1)
-    assert is_same.mean() > 0.85
-    assert true_recall(rows, "cosine", found) < 0.95
+    assert is_same.mean() > agreement
+    assert true_recall(rows, "cosine", found) < most_recall
 
 
 @pytest.mark.parametrize("metric", METRICS)
