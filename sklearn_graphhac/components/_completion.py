@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, mixing_of, renumber
-from ..constraints import Constraints, closes_no_cycle, forced_merges, unite_allowed
+from ..constraints import Constraints, closes_no_cycle, unite_allowed, with_links_first
 from ..graph import Samples
 from ..neighbors import (
     Matrix,
@@ -46,30 +46,47 @@ def complete_tree(
     **details: Any,
 ) -> Dendrogram:
     """Add the copies and the joins. ``details`` go to ``Forest.to_dendrogram``."""
-    vertex_of, weights, points = samples.vertex_of, samples.weights, samples.points
-    constraints = samples.constraints
-    of_components = None
-    if constraints is not None and constraints.has_bans:
-        of_components = constraints.of_clusters(forest.components[vertex_of])
-        if _are_mostly_banned(of_components):
-            points = None
-    joins = join_near_first(forest, points, weights, workers)
-    if joins is None:
-        joins = join_smallest_first(np.bincount(forest.components, weights))
-    n_banned = 0
-    if of_components is not None:
-        joins, n_banned = _with_banned_joins_last(joins, of_components, workers)
+    joins, n_banned = _joins(forest.components, samples, workers)
     tree = forest.to_dendrogram(
-        vertex_of,
+        samples.vertex_of,
         heights,
         joins=joins,
         sample_weight=samples.sample_weight,
         n_banned=n_banned,
         **details,
     )
+    constraints = samples.constraints
     if constraints is not None and constraints.has_links:
-        return _with_must_links_first(tree, constraints, workers)
+        # The linked samples merge before their copies join them. Later heights stay,
+        # so under weighted linkage a row and its copies remain one part.
+        return with_links_first(tree, constraints, workers)
     return tree
+
+
+def with_near_joins(tree: Dendrogram, samples: Samples, workers: Workers) -> Dendrogram:
+    """Join the components again, in a tree that was completed without the points."""
+    merges = tree.children[: tree.n_leaves - tree.n_components]
+    forest = Forest.unscored(tree.n_leaves, merges)
+    joins, n_banned = _joins(forest.components[samples.firsts], samples, workers)
+    return changed(tree, children=forest.with_rows_above(joins), n_banned=n_banned)
+
+
+def _joins(
+    components: np.ndarray, samples: Samples, workers: Workers
+) -> tuple[np.ndarray, int]:
+    """Return a tree over the vertices' components, and its count of banned rows."""
+    weights, points, constraints = samples.weights, samples.points, samples.constraints
+    of_components = None
+    if constraints is not None and constraints.has_bans:
+        of_components = constraints.of_clusters(components[samples.vertex_of])
+        if _are_mostly_banned(of_components):
+            points = None
+    joins = join_near_first(components, points, weights, workers)
+    if joins is None:
+        joins = join_smallest_first(np.bincount(components, weights))
+    if of_components is None:
+        return joins, 0
+    return _with_banned_joins_last(joins, of_components, workers)
 
 
 def _are_mostly_banned(constraints: Constraints) -> bool:
@@ -95,32 +112,16 @@ def _with_banned_joins_last(
     return Forest.from_pairs(pairs[is_made], n_components).children, n_banned
 
 
-def _with_must_links_first(
-    tree: Dendrogram, constraints: Constraints, workers: Workers
-) -> Dendrogram:
-    """Merge the linked samples before their copies join them, at the same height.
-
-    Later heights stay, so under weighted linkage a row and its copies remain one part.
-    """
-    forced = forced_merges(constraints)
-    pairs = np.concatenate(
-        [forced, Forest.unscored(tree.n_leaves, tree.children).names]
-    )
-    is_made = closes_no_cycle(pairs, tree.n_leaves, workers)
-    children = Forest.from_pairs(pairs[is_made], tree.n_leaves).children
-    return changed(tree, children=children, n_forced=len(forced))
-
-
 def join_near_first(
-    forest: Forest,
+    components: np.ndarray,
     points: MetricRows | None,
     vertex_sizes: np.ndarray,
     workers: Workers,
 ) -> np.ndarray | None:
     """Return the children of Ward's tree on the centroids; None without features."""
-    if points is None or forest.n_components <= 2:
+    if points is None or components.max() < 2:
         return None
-    centroids, sizes = find_centroids(forest.components, points, vertex_sizes, workers)
+    centroids, sizes = find_centroids(components, points, vertex_sizes, workers)
     if len(sizes) <= MOST_LINKED_CENTROIDS or not is_projected(points, len(sizes)):
         return _ward_tree(centroids, sizes, workers).children
     within = Forest.balanced(_gather(centroids, sizes, workers))

@@ -4,7 +4,7 @@ A kernel that merges uses up the object that it is given.
 
 Invariant: a cluster is named by its highest item, and that item holds its groups.
 
-Cost: about linear in the groups' members; see `pack` for its worst case.
+Cost: about linear in the groups' members; `pack` and `unite_along` name their worst cases.
 """
 
 MASKED_GROUPS = MASK_BITS
@@ -54,6 +54,46 @@ cdef class ClusterBans:
                     unite_clusters(self, first, second)
                     is_united[row] = True
         return is_united.base.view(bool)
+
+    def unite_along(self, Task task, const int64_t[:, ::1] children):
+        """Make a forest's merges as far as the bans allow. Return the unions and their rows.
+
+        The items under a node lie in some clusters that are all banned from each other,
+        and mostly in just one. A merge offers each cluster of one child to those of the
+        other, so its time is the product of the two numbers.
+        """
+        cdef int32_t n_items = self.parents.size()
+        cdef int32_t[:, ::1] pairs = np.empty((n_items, 2), np.int32)
+        cdef int64_t[::1] rows = np.empty(n_items, np.int64)
+        # Each node has a linked list, with one item from each of its clusters.
+        cdef int32_t[::1] heads = np.arange(n_items + children.shape[0], dtype=np.int32)
+        cdef int32_t[::1] following = np.full(n_items, -1, np.int32)
+        cdef int64_t n_pairs = 0
+        cdef int64_t row
+        cdef int32_t node, item, next_item, cluster, partner
+        with nogil:
+            for row in range(children.shape[0]):
+                check_cancelled(&task.signal)
+                node = n_items + row
+                heads[node] = heads[children[row, 0]]
+                item = heads[children[row, 1]]
+                while item >= 0:
+                    next_item = following[item]
+                    cluster = find_set(self.parents.data(), item)
+                    partner = first_allowed(
+                        self, heads[children[row, 0]], &following[0], cluster
+                    )
+                    if partner < 0:
+                        following[item] = heads[node]
+                        heads[node] = item
+                    elif partner != cluster:
+                        unite_clusters(self, partner, cluster)
+                        pairs[n_pairs, 0] = partner
+                        pairs[n_pairs, 1] = cluster
+                        rows[n_pairs] = row
+                        n_pairs += 1
+                    item = next_item
+        return pairs.base[:n_pairs], rows.base[:n_pairs]
 
     def pack(self, Task task, const int64_t[::1] order, const int64_t[::1] classes):
         """Unite clusters of one class until no two may merge, and return those unions.
@@ -120,6 +160,19 @@ cdef int32_t unite_clusters(ClusterBans owner, int32_t first, int32_t second) ex
     owner.parents[absorbed] = kept
     unite_bans(&owner.bans, kept, absorbed)
     return kept
+
+
+cdef int32_t first_allowed(
+    ClusterBans owner, int32_t item, const int32_t* following, int32_t cluster
+) noexcept nogil:
+    """Return the first cluster of a list that is this one or may merge with it, or -1."""
+    cdef int32_t other
+    while item >= 0:
+        other = find_set(owner.parents.data(), item)
+        if other == cluster or may_merge(&owner.bans, other, cluster):
+            return other
+        item = following[item]
+    return -1
 
 
 cdef int64_t first_fit(Bans* bans, Bins* bins, int32_t cluster) except -1 nogil:

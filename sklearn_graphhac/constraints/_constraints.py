@@ -60,6 +60,12 @@ class Constraints(Stored):
             np.ascontiguousarray(self.groups.indices, np.int32),
         )
 
+    def bans_after_links(self, workers: Workers) -> ClusterBans:
+        """Do the same, with each linked set in one cluster."""
+        bans = self.new_bans()
+        unite_allowed(bans, forced_merges(self), workers)
+        return bans
+
     def split_by_size(self) -> tuple["Constraints", Memberships]:
         """Return the bans of the large groups, and the lists of the others."""
         is_large = np.bincount(self.groups.indices) > LARGE_GROUP
@@ -144,12 +150,15 @@ class Constraints(Stored):
         graph = sparse.csr_array(links, (n_clusters, n_clusters))
         return connected_components(graph, directed=False)[1].astype(np.int64)[labels]
 
-    def without_banned(self, labels: np.ndarray, workers: Workers) -> np.ndarray:
+    def without_banned(
+        self, labels: np.ndarray, workers: Workers, order: np.ndarray | None = None
+    ) -> np.ndarray:
         """Give -1 to each item that is banned from earlier ones of its cluster."""
-        items = np.flatnonzero(labels >= 0)
+        items = np.arange(self.n_items) if order is None else order
+        items = items[labels[items] >= 0]
         firsts = np.full(labels.max() + 1, self.n_items, np.int64)
-        np.minimum.at(firsts, labels[items], items)
-        pairs = np.column_stack([firsts[labels[items]], items])
+        np.minimum.at(firsts, labels[items], np.arange(len(items)))
+        pairs = np.column_stack([items[firsts[labels[items]]], items])
         is_united = unite_allowed(self.new_bans(), pairs, workers)
         admitted = labels.copy()
         admitted[items[~is_united & (pairs[:, 0] != items)]] = -1
@@ -181,13 +190,28 @@ class Constraints(Stored):
         Must-links merge first. Equal rows come next, as far as the bans allow, so any
         two vertices of equal rows are banned from each other.
         """
-        bans = self.new_bans()
-        unite_allowed(bans, forced_merges(self), workers)
+        bans = self.bans_after_links(workers)
         classes = vertex_of.astype(np.int64)
         workers.serial().run(bans.pack, np.argsort(classes, kind="stable"), classes)
         return number_by_appearance(
             renumber(classes * self.n_items + bans.find_clusters())
         )
+
+    def merge_clusters(
+        self, layers: list[np.ndarray], workers: Workers
+    ) -> list[np.ndarray]:
+        """Unite the clusters that a link connects, in each of ever coarser layers.
+
+        The linked items come first, so a ban leaves out just the others that it names.
+        """
+        bans = self.bans_after_links(workers)
+        merged = []
+        for labels in layers:
+            classes = number_by_appearance(labels.astype(np.int64))
+            order = np.lexsort((self.linked < 0, classes))
+            workers.serial().run(bans.pack, order, classes)
+            merged.append(number_by_appearance(bans.find_clusters().astype(np.int64)))
+        return merged
 
 
 def greatest_labels(labels: np.ndarray, sets: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From the constraints as users give them to checked ones."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,31 @@ def read_constraints(
     cannot_link_groups: Any = None,
     cannot_link: Any = None,
     must_link: Any = None,
-) -> Constraints | None:
-    """Return None if nothing is constrained."""
-    if cannot_link_groups is None and cannot_link is None and must_link is None:
-        return None
+    must_merge: Any = None,
+    ids: np.ndarray | None = None,
+) -> tuple[Constraints | None, Constraints | None]:
+    """Return those under which a tree grows, and the same with must_merge as links.
+
+    The first is None if it constrains nothing, and the second if it adds nothing. An
+    error calls the samples by their ``ids``.
+    """
+    arguments = cannot_link_groups, cannot_link, must_link, must_merge
+    if all(each is None for each in arguments):
+        return None, None
     group_of = _read_groups(cannot_link_groups, n_samples)
-    banned = _read_pairs("cannot_link", cannot_link, n_samples)
-    links = _read_pairs("must_link", must_link, n_samples)
+    banned = read_pairs("cannot_link", cannot_link, n_samples)
+    links = read_pairs("must_link", must_link, n_samples)
+    merges = read_pairs("must_merge", must_merge, n_samples)
     linked = _linked_sets(links, n_samples)
-    _refuse_banned_pair(banned, linked)
-    _refuse_banned_members(group_of, linked)
+    merged = _linked_sets(np.concatenate([links, merges]), n_samples)
+    ids = np.arange(n_samples) if ids is None else ids
+    _refuse_contradiction(group_of, banned, linked, "must_link", ids)
+    _refuse_contradiction(group_of, banned, merged, "must_merge", ids)
     constraints = Constraints(_memberships(group_of, banned), linked)
-    return constraints if constraints.has_bans or constraints.has_links else None
+    return (
+        constraints if constraints.has_bans or constraints.has_links else None,
+        None if np.array_equal(merged, linked) else replace(constraints, linked=merged),
+    )
 
 
 def _read_groups(values: Any, n_samples: int) -> np.ndarray:
@@ -46,7 +60,7 @@ def _read_groups(values: Any, n_samples: int) -> np.ndarray:
     return codes
 
 
-def _read_pairs(name: str, pairs: Any, n_samples: int) -> np.ndarray:
+def read_pairs(name: str, pairs: Any, n_samples: int) -> np.ndarray:
     """Return the distinct pairs, each with its lower sample first."""
     if pairs is None:
         return np.empty((0, 2), np.int64)
@@ -73,10 +87,11 @@ def _pairs_of_matrix(name: str, matrix: Any, n_samples: int) -> np.ndarray:
         raise ValueError(f"{name} is not a valid matrix: {error}") from error
     is_pair = (entries.data != 0) & (entries.row != entries.col)
     is_negative = entries.data[is_pair] < 0
-    if is_negative.any() and (name == "must_link" or not is_negative.all()):
+    if is_negative.any() and (name != "cannot_link" or not is_negative.all()):
+        positive = "must_link" if name == "cannot_link" else name
         raise ValueError(
             f"{name} has negative entries, but every entry would count as such a "
-            "pair. For a matrix of +1 and -1, pass must_link=matrix > 0 and "
+            f"pair. For a matrix of +1 and -1, pass {positive}=matrix > 0 and "
             "cannot_link=matrix < 0."
         )
     return np.column_stack([entries.row, entries.col])[is_pair].astype(np.int64)
@@ -122,35 +137,34 @@ def _linked_sets(links: np.ndarray, n_samples: int) -> np.ndarray:
     return linked
 
 
-def _refuse_banned_pair(banned: np.ndarray, linked: np.ndarray) -> None:
+def _refuse_contradiction(
+    group_of: np.ndarray,
+    banned: np.ndarray,
+    linked: np.ndarray,
+    linking_name: str,
+    ids: np.ndarray,
+) -> None:
     firsts, seconds = banned.T
     if np.any(firsts == seconds):
-        sample = firsts[firsts == seconds][0]
+        sample = ids[firsts[firsts == seconds][0]]
         raise ValueError(
             f"cannot_link has the pair ({sample}, {sample}), but a sample always "
             "shares a cluster with itself."
         )
-    is_linked = (linked[firsts] == linked[seconds]) & (linked[firsts] >= 0)
-    if is_linked.any():
-        first, second = banned[is_linked][0]
-        raise _contradiction(first, second, "cannot_link")
-
-
-def _refuse_banned_members(group_of: np.ndarray, linked: np.ndarray) -> None:
     samples = np.flatnonzero((group_of >= 0) & (linked >= 0))
     samples = samples[np.lexsort((group_of[samples], linked[samples]))]
-    is_repeat = (np.diff(group_of[samples]) == 0) & (np.diff(linked[samples]) == 0)
-    if is_repeat.any():
-        place = np.argmax(is_repeat)
-        raise _contradiction(samples[place], samples[place + 1], "cannot_link_groups")
-
-
-def _contradiction(first: int, second: int, name: str) -> ValueError:
-    return ValueError(
-        f"The constraints contradict each other: {name} keeps the pair ({first}, "
-        f"{second}) apart, but must_link connects it, directly or through other "
-        "samples. Drop one of them."
-    )
+    members = np.column_stack([samples[:-1], samples[1:]])
+    members = members[np.diff(group_of[samples]) == 0]
+    for name, pairs in ("cannot_link", banned), ("cannot_link_groups", members):
+        sets = linked[pairs]
+        is_linked = (sets[:, 0] == sets[:, 1]) & (sets[:, 0] >= 0)
+        if is_linked.any():
+            first, second = ids[pairs[is_linked][0]]
+            raise ValueError(
+                f"The constraints contradict each other: {name} keeps the pair "
+                f"({first}, {second}) apart, but {linking_name} connects it, directly "
+                "or through other samples. Drop one of them."
+            )
 
 
 def _memberships(group_of: np.ndarray, banned: np.ndarray) -> sparse.csr_array:

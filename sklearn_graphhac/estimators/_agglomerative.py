@@ -202,6 +202,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
         cannot_link_groups: Any = None,
         cannot_link: Any = None,
         must_link: Any = None,
+        must_merge: Any = None,
     ) -> Self:
         """Build the graph and the tree, and cut the tree.
 
@@ -224,7 +225,11 @@ class GraphAgglomerativeClustering(GraphEstimator):
         cannot_link : array-like of shape (n_pairs, 2) or sparse matrix, default=None
             Pairs of sample indices that never share a cluster.
         must_link : array-like of shape (n_pairs, 2) or sparse matrix, default=None
-            Pairs that always share one. They are transitive.
+            Pairs that always share one. They are transitive, and may leave the samples
+            around them behind.
+        must_merge : array-like of shape (n_pairs, 2) or sparse matrix, default=None
+            Pairs whose clusters become one, but for samples that a cannot-link keeps
+            out. This suits corrections. It needs a threshold, or ``n_clusters="auto"``.
 
         Returns
         -------
@@ -255,6 +260,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
             cannot_link_groups=cannot_link_groups,
             cannot_link=cannot_link,
             must_link=must_link,
+            must_merge=must_merge,
         )
         plan.check_count(samples)
         if plan.criterion != "n_clusters":
@@ -277,7 +283,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
         X, y, sample_weight
             As in :meth:`fit`.
         **arguments
-            Its others: ``cannot_link_groups``, ``cannot_link`` and ``must_link``.
+            Its constraints, such as ``cannot_link_groups``.
 
         Returns
         -------

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core import Stored, Workers
 from .._validation import is_auto, warn
+from ..constraints import with_merges
 from ..graph import CsrArrays
 from ..incremental import ClusterIds
 from ..labeling import Continuation, FittedTree, Rule, label_on_graph
@@ -61,7 +62,7 @@ def label(
     if rule.reads_graph or needs_repair:
         labels = label_on_graph(fitted(), rule)
     else:
-        labels = tree.cut(
+        labels = with_merges(tree, hierarchy.samples.merged).cut(
             **{rule.criterion: rule.value}, min_cluster_size=rule.min_size
         )
     return Labelling(labels, rule, labels[:0])

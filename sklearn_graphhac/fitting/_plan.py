@@ -119,6 +119,16 @@ class Plan:
                 "sample_weight is not zero. Ask for fewer."
             )
 
+    def check_merges(self, samples: Samples) -> None:
+        """Refuse ``must_merge`` under a count, which could only part other samples."""
+        is_count = self.criterion == "n_clusters" and not is_auto(self.n_clusters)
+        if is_count and samples.merged is not None:
+            raise ValueError(
+                "must_merge makes one cluster of two, so it cannot keep "
+                f"n_clusters={self.n_clusters}. Use a threshold or n_clusters='auto'. "
+                "With a count, GraphAgglomerativeClustering takes must_link."
+            )
+
     def check(self) -> None:
         """Refuse parameters that are wrong, or that contradict each other."""
         options = self.options

@@ -12,7 +12,7 @@ from ..incremental import HeldSamples, check_metric_suits_batches
 from ..labeling import Rule
 from ..neighbors import update_lists
 from ._fit import Fit
-from ._hierarchy import grow, with_threshold
+from ._growing import grow, with_threshold
 from ._labelling import Labelling, label
 from ._plan import Plan
 

@@ -25,6 +25,9 @@ class Samples(Stored):
     sample_weight: np.ndarray | None = None
     constraints: Constraints | None = None
     points: MetricRows | None = None  # a row for each vertex, if there are features
+    # The constraints with the pairs of must_merge as links too. A tree grows without
+    # those, and the results obey them afterwards.
+    merged: Constraints | None = None
     # Only while a fit runs: the checked input of the kept samples, which is the
     # caller's, and the pairs of them that may merge.
     matrix: Any = field(default=None, compare=False)
@@ -34,13 +37,14 @@ class Samples(Stored):
     def read(cls, n_samples: int, sample_weight: Any = None, **pairs: Any) -> "Samples":
         """Check the weights and constraints. Each kept sample is its own vertex."""
         weights = check_sample_weight(sample_weight, n_samples)
-        constraints = read_constraints(n_samples, **pairs)
-        placement = Placement.of(n_samples, weights, constraints)
+        constraints, merged = read_constraints(n_samples, **pairs)
+        placement = Placement.of(n_samples, weights, merged or constraints)
         return cls(
             np.arange(len(placement.kept)),
             placement,
             None if weights is None else weights[placement.kept],
             constraints and placement.constraints_of_kept(constraints),
+            merged=merged and placement.constraints_of_kept(merged),
         )
 
     @property

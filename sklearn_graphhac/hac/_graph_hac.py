@@ -16,6 +16,7 @@ from .._core import (
 )
 from .._validation import check_number, draw_seed
 from ..components import complete_tree
+from ..constraints import with_merges
 from ..graph import (
     CsrArrays,
     Samples,
@@ -51,6 +52,7 @@ def graph_hac(
     cannot_link_groups: Any = None,
     cannot_link: Any = None,
     must_link: Any = None,
+    must_merge: Any = None,
     n_jobs: int | None = -1,
     random_state: Any = 0,
     verbose: bool = False,
@@ -88,6 +90,9 @@ def graph_hac(
         Pairs of samples that never share a cluster, and that always do. Must-links
         merge first, and each later merge is the best that is allowed. Only
         ``"auto"``, ``"chain"`` and ``"heap"`` take constraints.
+    must_merge : array-like of shape (n_pairs, 2) or sparse matrix, default=None
+        Pairs whose clusters are one in every cut by a threshold, but for samples that
+        a cannot-link keeps out. Every algorithm takes these.
     n_jobs : int or None, default=-1
         The number of threads. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
@@ -126,6 +131,7 @@ def graph_hac(
         cannot_link_groups=cannot_link_groups,
         cannot_link=cannot_link,
         must_link=must_link,
+        must_merge=must_merge,
     )
     if samples.constraints is not None:
         check_obeys_constraints(algorithm)
@@ -138,7 +144,9 @@ def graph_hac(
         checked.provenance = checked.provenance._replace(decay=None)
     options = HacOptions(linkage, float(epsilon), algorithm, threshold, seed)
     of_kept, samples = graph_of_samples(checked, samples, workers)
-    tree = grow_on_graph(of_kept, samples, options, workers)
+    tree = with_merges(
+        grow_on_graph(of_kept, samples, options, workers), samples.merged
+    )
     kept = samples.placement.kept
     return samples.placement.completed(
         lambda others: most_similar_kept(checked, kept)[others]

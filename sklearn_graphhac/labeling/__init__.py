@@ -3,7 +3,7 @@
 from ._continuation import Continuation
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
-from ._labels import Rule, label_layers, label_on_graph
+from ._labels import Rule, label_layers, label_on_graph, without_small
 from ._overlaps import Overlaps
 from ._partitions import Network, intersect
 from ._ranks import MOST_NEIGHBORS

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._validation import check_integer, check_number, is_auto, warn
+from ..graph import Samples
 from ..tree import least_weight, number_by_appearance, warn_of_joins
 from ._automatic import AutomaticChoice
 from ._fitted import FittedTree
@@ -44,7 +45,8 @@ class Rule(NamedTuple):
 def label_on_graph(fitted: FittedTree, rule: Rule) -> np.ndarray:
     """Return the label of each sample, where the rule reads more than the tree."""
     if is_auto(rule.value):
-        return label_automatically(fitted, rule)
+        labels = AutomaticChoice(fitted, rule.refines).clusters(rule.resolution)
+        return _of_samples(fitted, [labels], rule.min_size)[0]
     if rule.criterion == "n_clusters":
         return label_by_count(fitted, rule.value, rule)
     # The borders of a cut at a threshold move.
@@ -53,19 +55,13 @@ def label_on_graph(fitted: FittedTree, rule: Rule) -> np.ndarray:
         **{rule.criterion: rule.value}
     )
     moved = fitted.network.sharpen(fitted.obey(of_vertices), fitted.workers)
-    return _without_small(fitted, moved, rule.min_size)
-
-
-def label_automatically(fitted: FittedTree, rule: Rule) -> np.ndarray:
-    """Choose the count too."""
-    labels = AutomaticChoice(fitted, rule.refines).clusters(rule.resolution)
-    return _without_small(fitted, labels, rule.min_size)
+    return _of_samples(fitted, [moved], rule.min_size)[0]
 
 
 def label_layers(fitted: FittedTree, rule: Rule) -> np.ndarray:
     """Return a column of labels for each layer, from fine to coarse."""
     layers = choose_layers(AutomaticChoice(fitted, rule.refines), rule.resolution)
-    columns = [_without_small(fitted, each, rule.min_size) for each in layers]
+    columns = _of_samples(fitted, layers, rule.min_size)
     # Noise can make a layer empty, or the same as the one before.
     useful: list[np.ndarray] = []
     for labels in columns:
@@ -124,8 +120,21 @@ def _cut_without_small(fitted: FittedTree, n_clusters: int, least: float) -> np.
     return labels
 
 
-def _without_small(fitted: FittedTree, labels: np.ndarray, min_size: int) -> np.ndarray:
-    """Return the label of each sample, given that of each vertex."""
-    is_small = np.bincount(labels, fitted.weights) < least_weight(min_size)
-    labels = np.where(is_small[labels], -1, labels)
-    return number_by_appearance(labels[fitted.graph.vertex_of])
+def without_small(labels: np.ndarray, samples: Samples, min_size: int) -> np.ndarray:
+    """Give -1 to the samples of the clusters that are too light."""
+    sizes = np.bincount(labels + 1, samples.sample_weight)
+    return np.where(sizes[labels + 1] < least_weight(min_size), -1, labels)
+
+
+def _of_samples(
+    fitted: FittedTree, layers: list[np.ndarray], min_size: int
+) -> list[np.ndarray]:
+    """Return the labels of the samples, given ever coarser ones of the vertices."""
+    samples = fitted.samples
+    layers = [labels[samples.vertex_of] for labels in layers]
+    if samples.merged is not None:
+        layers = samples.merged.merge_clusters(layers, fitted.workers)
+    return [
+        number_by_appearance(without_small(labels, samples, min_size))
+        for labels in layers
+    ]

@@ -163,7 +163,9 @@ def grow_spectral(
     tree = forest.to_dendrogram(
         graph.vertex_of,
         _strictly_rising(np.log2(forest.sums(graph.sizes)[graph.n_vertices :])),
-        joins=join_near_first(forest, graph.provenance.points, graph.sizes, workers),
+        joins=join_near_first(
+            forest.components, graph.provenance.points, graph.sizes, workers
+        ),
     )
     parts = parts[graph.vertex_of]
     if count < tree.n_components:

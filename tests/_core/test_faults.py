@@ -151,6 +151,7 @@ KERNELS = [
     ),
     ("nearest_allowed", lambda: constrained("average", "graph", cannot_link=[(0, 1)])),
     ("unite_allowed", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
+    ("unite_along", lambda: graph_hac(GRAPH, must_merge=[(0, 1)])),
     ("pack", lambda: graph_hac(GRAPH, cannot_link=[(0, 1)])),
     (
         "recolor",
