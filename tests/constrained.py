@@ -17,6 +17,13 @@ KINDS = (
     "all",
     "weights",
 )
+# scikit-learn marks these for KMeans too. Our own tests compare the partitions.
+CHECKS_OF_LABEL_NUMBERS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": (
+        "labels are numbered by first appearance, and the check shuffles the rows"
+    )
+    for kind in ("dense", "sparse")
+}
 
 
 @dataclass
@@ -83,6 +90,23 @@ class Knowledge:
             is_same = column[:, None] == column
             assert not (is_same & self.banned & (column >= 0)).any(), "a ban is broken"
             assert is_same[self.together].all(), "a must-link is broken"
+
+
+def united(labels, pairs):
+    """Return the labels with the clusters of each pair made one."""
+    labels = np.array(labels)
+    for first, second in pairs:
+        labels[labels == labels[first]] = labels[second]
+    return labels
+
+
+def assert_only_bans_part(before, after, banned):
+    """Rows that shared a cluster do so still, or some ban is between their clusters."""
+    members = (after[:, None] == np.unique(after)).astype(float)
+    were_together = members.T @ (before[:, None] == before) @ members > 0
+    are_banned = members.T @ banned @ members > 0
+    np.fill_diagonal(were_together, False)
+    assert not (were_together & ~are_banned).any(), "rows were parted without a ban"
 
 
 class ConstrainedReplay:

@@ -187,7 +187,9 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     return numbers
 
 
-def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None:
+def check_sample_weight(
+    sample_weight: Any, n_samples: int, *, may_be_zero: bool = False
+) -> np.ndarray | None:
     """Return a new array of weights, or None if they are all 1."""
     if sample_weight is None:
         return None
@@ -202,7 +204,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None
             f"got {len(weights)}."
         )
     greatest = weights.max()
-    if greatest == 0:
+    if greatest == 0 and not may_be_zero:
         raise ValueError("Every sample_weight is zero. At least one must be positive.")
     if (weights / n_samples).sum() > LARGEST_TOTAL_WEIGHT / n_samples:
         raise ValueError(

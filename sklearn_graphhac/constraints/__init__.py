@@ -8,7 +8,7 @@ from ._constraints import (
     greatest_labels,
     unite_allowed,
 )
-from ._input import read_constraints, read_pair_array, read_pairs
+from ._input import as_groups, read_constraints, read_pair_array, read_pairs
 from ._kernels import MASKED_GROUPS, ClusterBans, Memberships, nearest_allowed
 from ._merging import with_links_first, with_merges
 from ._placement import Placement

@@ -198,17 +198,22 @@ class Constraints(Stored):
         )
 
     def merge_clusters(
-        self, layers: list[np.ndarray], workers: Workers
+        self,
+        layers: list[np.ndarray],
+        workers: Workers,
+        ranks: np.ndarray | None = None,
     ) -> list[np.ndarray]:
         """Unite the clusters that a link connects, in each of ever coarser layers.
 
-        The linked items come first, so a ban leaves out just the others that it names.
+        Items enter in the order of their ranks. By default the linked ones come first,
+        so that a ban leaves out just the others that it names.
         """
+        ranks = self.linked < 0 if ranks is None else ranks
         bans = self.bans_after_links(workers)
         merged = []
         for labels in layers:
             classes = number_by_appearance(labels.astype(np.int64))
-            order = np.lexsort((self.linked < 0, classes))
+            order = np.lexsort((ranks, classes))
             workers.serial().run(bans.pack, order, classes)
             merged.append(number_by_appearance(bans.find_clusters().astype(np.int64)))
         return merged

@@ -43,8 +43,8 @@ def read_constraints(
     )
 
 
-def _read_groups(values: Any, n_samples: int) -> np.ndarray:
-    """Return the number of each sample's group, or -1."""
+def as_groups(values: Any, n_samples: int) -> np.ndarray:
+    """Return ``cannot_link_groups`` as a column. With None, all samples are free."""
     if values is None:
         return np.full(n_samples, -1, np.int64)
     column = as_column("cannot_link_groups", values)
@@ -53,6 +53,14 @@ def _read_groups(values: Any, n_samples: int) -> np.ndarray:
             f"cannot_link_groups needs one value for each of the {n_samples} samples, "
             f"got {len(column)}."
         )
+    return column
+
+
+def _read_groups(values: Any, n_samples: int) -> np.ndarray:
+    """Return the number of each sample's group, or -1."""
+    column = as_groups(values, n_samples)
+    if values is None:
+        return column
     distinct, codes = encode_values("cannot_link_groups", column)
     if distinct.dtype.kind in "ifO":
         for free in np.flatnonzero(distinct == -1):

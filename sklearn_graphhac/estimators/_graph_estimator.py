@@ -349,7 +349,7 @@ def _at_hand(fit: Fit) -> Attributes:
         attributes["distance_threshold_"] = fit.distance_threshold
     if fit.grown.known_graph is not None:
         attributes["graph_"] = fit.grown.known_graph
-    if not fit.grown.lacks_similarities:
+    if not fit.grown.lacks_similarities and fit.grown.lists is None:
         attributes["dendrogram_"] = fit.grown.full_tree
     return attributes
 

@@ -20,9 +20,9 @@ from ._state import Attributes, check_columns, read_columns
 class IncrementalGraphClustering(GraphEstimator):
     """Graph clustering that takes rows as they arrive, and keeps the clusters' ids.
 
-    It holds all rows and their neighbours. Each call updates the neighbours, grows the
-    tree again, and goes on from the old clusters. Calls from several threads take
-    turns. See :ref:`incremental`.
+    It holds all rows, their neighbours, and your corrections. Each call updates the
+    neighbours and the tree, and goes on from the old clusters. Calls from several
+    threads take turns. See :ref:`incremental`.
 
     Parameters
     ----------
@@ -43,8 +43,8 @@ class IncrementalGraphClustering(GraphEstimator):
     min_cluster_size : int, default=1
         Samples in smaller clusters get the label -1, until those have grown.
     relabel : bool, default=True
-        With False, a sample that has a cluster always keeps it. New samples and
-        noise still join clusters, or found new ones.
+        With False, a sample that has a cluster keeps it, unless :meth:`correct` names
+        that cluster. New samples and noise still join clusters, or found new ones.
     neighbor_search : {"auto", "exact", "approximate", "nndescent"}, default="auto"
         ``"auto"`` is exact until a search of all rows would take minutes.
     min_recall : float, default=0.95
@@ -134,8 +134,15 @@ class IncrementalGraphClustering(GraphEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Forget all samples and ids, and start with these.
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        cannot_link_groups: Any = None,
+    ) -> Self:
+        """Forget all samples, ids and corrections, and start with these.
 
         Parameters
         ----------
@@ -143,6 +150,8 @@ class IncrementalGraphClustering(GraphEstimator):
             Features.
         y : None
             Ignored.
+        sample_weight, cannot_link_groups : array-like, default=None
+            As in :meth:`partial_fit`.
 
         Returns
         -------
@@ -150,9 +159,16 @@ class IncrementalGraphClustering(GraphEstimator):
             Fitted; or, if this raises, just as it was before.
         """
         with lock_of(self):
-            return self._add(X, None, is_whole=True)
+            return self._add(None, X, sample_weight, cannot_link_groups, is_whole=True)
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        cannot_link_groups: Any = None,
+    ) -> Self:
         """Add a batch of samples. They get the next ids, from ``n_samples_seen_`` on.
 
         Parameters
@@ -162,6 +178,12 @@ class IncrementalGraphClustering(GraphEstimator):
             first batch: dense or sparse.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row counts as so many copies of itself. One of weight 0 moves nothing, and
+            has the label of its nearest row.
+        cannot_link_groups : array-like of shape (n_samples,), default=None
+            Samples with the same value never share a cluster, whichever batches they
+            came in. Values may have any type; -1, None and NaN are free.
 
         Returns
         -------
@@ -169,10 +191,11 @@ class IncrementalGraphClustering(GraphEstimator):
             Updated; or, if this raises, just as it was before.
         """
         with lock_of(self):
-            return self._add(X, vars(self).get("_fit"), is_whole=False)
+            old = vars(self).get("_fit")
+            return self._add(old, X, sample_weight, cannot_link_groups, is_whole=False)
 
     def remove(self, sample_ids: Any) -> Self:
-        """Forget some samples, and free their memory.
+        """Forget some samples and the corrections that name them, and free the memory.
 
         Parameters
         ----------
@@ -189,6 +212,42 @@ class IncrementalGraphClustering(GraphEstimator):
             return self._assign_update(
                 old, self._update(old).remove(old, sample_ids), {}
             )
+
+    def correct(self, *, must_merge: Any = None, cannot_link: Any = None) -> Self:
+        """Say that some samples are the same, or that they are not.
+
+        An answer applies at once, and holds until one of its samples is removed. A
+        later answer on the same pair replaces it. Even with ``relabel=False``, samples
+        move in the clusters that it names. See :ref:`corrections`.
+
+        Parameters
+        ----------
+        must_merge : array-like of shape (n_pairs, 2), default=None
+            Pairs of ``sample_ids_`` whose clusters become one, but for samples that a
+            cannot-link keeps out. It needs a threshold, or ``n_clusters="auto"``.
+        cannot_link : array-like of shape (n_pairs, 2), default=None
+            Pairs of ``sample_ids_`` that never share a cluster.
+
+        Returns
+        -------
+        self : object
+            Updated; or, if this raises, just as it was before. It raises if answers
+            or groups contradict each other, and names the pair.
+
+        Examples
+        --------
+        >>> model = IncrementalGraphClustering(distance_threshold=2)
+        >>> model.fit([[0], [1], [5], [6], [7]]).all_labels_
+        array([0, 0, 1, 1, 1])
+        >>> model.correct(must_merge=[(1, 2)]).changes_.ended
+        {0: 1}
+        >>> model.correct(cannot_link=[(3, 4)]).all_labels_
+        array([1, 1, 1, 1, 2])
+        """
+        with lock_of(self):
+            old = self._fitted()
+            fit = self._update(old).correct(old, must_merge, cannot_link)
+            return self._assign_update(old, fit, {})
 
     def predict(self, X: Any) -> np.ndarray:
         """Give each sample the cluster of the nearest one that is held, but add none.
@@ -227,7 +286,9 @@ class IncrementalGraphClustering(GraphEstimator):
             held.check_same_metric(options.metric)
         return update
 
-    def _add(self, X: Any, old: Fit | None, *, is_whole: bool) -> Self:
+    def _add(
+        self, old: Fit | None, X: Any, weights: Any, groups: Any, *, is_whole: bool
+    ) -> Self:
         update = self._update(old)
         rows = Input.of(X, update.options).checked(update.workers).rows
         if self.distance_threshold is not None:
@@ -245,7 +306,7 @@ class IncrementalGraphClustering(GraphEstimator):
             and not is_auto(self.n_clusters)
         ):
             check_n_clusters("n_clusters", self.n_clusters, rows.shape[0])
-        return self._assign_update(old, update.add(old, rows), columns)
+        return self._assign_update(old, update.add(old, rows, weights, groups), columns)
 
     def _assign_update(self, old: Fit, fit: Fit, columns: Attributes) -> Self:
         assert old.held is not None and fit.held is not None

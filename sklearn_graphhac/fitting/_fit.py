@@ -1,5 +1,6 @@
 """A finished fit, and all that follows from it: predictions, layers and memberships."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -60,7 +61,7 @@ class Input(NamedTuple):
 class Fit(Stored):
     """The whole state of an estimator on a graph."""
 
-    grown: Hierarchy | None  # None once an update has removed all samples
+    grown: Hierarchy | None  # None once an update has left no sample of positive weight
     labelling: Labelling
     row_hashes: np.ndarray | None = None
     # What only the incremental estimator needs.
@@ -77,30 +78,35 @@ class Fit(Stored):
         now, so that the stages have read just one copy of them.
         """
         fit = cls(hierarchy, labelling, given.hashes)
-        samples = hierarchy.samples
-        samples = replace(
-            samples,
-            placement=samples.placement.completed(
-                lambda others: fit.nearest_kept(given.rows, others, workers).voters
-            ),
-            points=samples.points and samples.points.owned(workers),
-            matrix=None,
-            connectivity=None,
+        fit = fit.with_placement(
+            lambda others: fit.nearest_kept(given.rows, others, workers).voters
         )
+        samples = fit.hierarchy.samples
+        points = samples.points and samples.points.owned(workers)
+        samples = replace(samples, points=points, matrix=None, connectivity=None)
         return replace(fit, grown=replace(hierarchy, samples=samples))
+
+    def with_placement(self, find: Callable[[np.ndarray], np.ndarray]) -> "Fit":
+        """Put the samples of weight 0 beside the kept ones that ``find`` gives them."""
+        samples = self.hierarchy.samples
+        samples = replace(samples, placement=samples.placement.completed(find))
+        return replace(self, grown=replace(self.hierarchy, samples=samples))
 
     @property
     def hierarchy(self) -> Hierarchy:
         """The tree and its samples, for a reader that needs some."""
         if self.grown is None:
-            raise ValueError("All samples were removed. Add some with partial_fit.")
+            raise ValueError(
+                "All samples were removed, or have weight 0. Add some with partial_fit."
+            )
         return self.grown
 
     @property
     def labels(self) -> np.ndarray:
         """A new array with the label of every sample."""
         if self.grown is None:
-            return self.labelling.labels.copy()
+            assert self.held is not None
+            return np.full(len(self.held.ids), -1, np.int64)
         return self.grown.samples.placement.labels_of_all(self.labelling.labels)
 
     @property
@@ -215,13 +221,13 @@ class Fit(Stored):
         """Return nested labels of every sample, from fine to coarse."""
         hierarchy = self.hierarchy
         graph = as_graph(hierarchy.graph(workers), workers)  # users may have changed it
-        fitted = FittedTree(hierarchy.tree, graph, hierarchy.samples, workers)
+        fitted = FittedTree(hierarchy.joined_tree, graph, hierarchy.samples, workers)
         return hierarchy.samples.placement.labels_of_all(label_layers(fitted, rule))
 
     def probabilities(self, workers: Workers) -> np.ndarray:
         """Return the share of weight inside: 1 without edges, and 0 for noise."""
         if self.grown is None:
-            return np.empty(0)
+            return np.zeros(len(self.labels))
         inside, totals = self._edge_weights(workers)
         shares = np.divide(inside, totals, out=np.ones(len(inside)), where=totals > 0)
         shares = self.grown.samples.placement.spread(np.minimum(shares, 1))

@@ -37,6 +37,7 @@ from ..labeling import (
 from ..neighbors import Lists, record_of, search_neighbors
 from ..points import (
     DistanceMatrix,
+    EarlierMerges,
     Linkage,
     Vertices,
     link,
@@ -119,12 +120,7 @@ def grow(
         tree, search = _grow_on_points(graph, samples, plan, workers)
         if samples.points is not None and search is not None:  # it serves predict too
             samples = replace(samples, points=samples.points.after_search(search))
-    # This comes after the cache, whose tree serves every threshold.
-    if plan.criterion == "distance_threshold":
-        threshold = round_to_precision(plan.rule.value, options.precision)
-        tree = settle_threshold(
-            tree, threshold, plan.linkage, record_of(options.metric)
-        )
+    tree = _with_settled_threshold(tree, plan)
     takes_weights = plan.is_on_points and plan.keeps_similarities and options.has_decay
     if graph is None:
         return Hierarchy(
@@ -133,6 +129,39 @@ def grow(
     if takes_weights:
         tree = with_similarities(tree, graph)
     return Hierarchy(samples, tree, options, graph)
+
+
+def grow_from_lists(
+    samples: Samples,
+    plan: Plan,
+    workers: Workers,
+    lists: Lists,
+    earlier: EarlierMerges | None,
+) -> Hierarchy:
+    """Link the points of an update up to its threshold. Their sorted lists are known."""
+    assert samples.points is not None
+    points = samples.points.after_search(lists)
+    metric = points.metric
+    vertices = Vertices(
+        points.prepared(), samples.weights, constraints=samples.vertex_constraints
+    )
+    # The lengths between rows that had to be scaled may have lost digits to underflow.
+    if metric.scale == 1 and lists.length:
+        vertices = replace(
+            vertices,
+            lists=lists.in_units(metric.to_prepared_units),
+            neighbor_search=lists.method,
+            earlier=earlier,
+        )
+    _warn_if_approximate(plan.options, vertices.neighbor_search)
+    tree = _link(vertices, replace(samples, points=None), plan, workers)
+    return Hierarchy(
+        replace(samples, points=points),
+        _with_settled_threshold(tree, plan),
+        plan.options,
+        is_deferred=True,
+        lists=lists,
+    )
 
 
 def grow_spectrally(
@@ -215,9 +244,6 @@ def _grow_on_points(
 ) -> tuple[Dendrogram, Lists | None]:
     """Return the tree, and what a search within its threshold left, if one ran."""
     options = plan.options
-    stop = plan.stop
-    if stop is not None:
-        stop = round_to_precision(stop, options.precision)
     searches: list[Lists] = []
     if graph is None:
         vertices = _vertices_without_graph(samples, options, workers, searches)
@@ -226,26 +252,45 @@ def _grow_on_points(
     _warn_if_approximate(options, vertices.neighbor_search)
 
     def grow_tree() -> tuple[Dendrogram, Lists | None]:
-        forest = link(
-            vertices,
-            Linkage[plan.linkage.upper()],
-            workers,
-            threshold=np.inf if stop is None else stop,
-            connectivity=samples.connectivity,
-        )
-        tree = complete_tree(
-            forest,
-            -forest.scores,
-            replace(samples, points=vertices.points),
-            workers,
-            has_distances=True,
-            stop_distance=stop,
-            precision=options.precision,
-        )
+        tree = _link(vertices, replace(samples, points=vertices.points), plan, workers)
         return tree, searches[-1] if searches else None
 
-    key = "tree on points", samples.matrix, options, plan.linkage, stop, _known(samples)
+    method = options, plan.linkage, plan.stop
+    key = "tree on points", samples.matrix, method, _known(samples)
     return cached(plan.memory, key, grow_tree)
+
+
+def _link(
+    vertices: Vertices, samples: Samples, plan: Plan, workers: Workers
+) -> Dendrogram:
+    """If the samples have points, near components join first."""
+    precision = plan.options.precision
+    stop = None if plan.stop is None else round_to_precision(plan.stop, precision)
+    forest = link(
+        vertices,
+        Linkage[plan.linkage.upper()],
+        workers,
+        threshold=np.inf if stop is None else stop,
+        connectivity=samples.connectivity,
+    )
+    return complete_tree(
+        forest,
+        -forest.scores,
+        samples,
+        workers,
+        has_distances=True,
+        stop_distance=stop,
+        precision=precision,
+    )
+
+
+def _with_settled_threshold(tree: Dendrogram, plan: Plan) -> Dendrogram:
+    """This comes after the cache, whose tree serves every threshold."""
+    if plan.criterion != "distance_threshold":
+        return tree
+    options = plan.options
+    threshold = round_to_precision(plan.rule.value, options.precision)
+    return settle_threshold(tree, threshold, plan.linkage, record_of(options.metric))
 
 
 def _vertices_of_graph(

@@ -15,6 +15,7 @@ from .._core import (
     pack,
 )
 from .._validation import rounding_of
+from ..components import with_near_joins
 from ..constraints import with_merges
 from ..graph import (
     CsrArrays,
@@ -24,9 +25,10 @@ from ..graph import (
     SimilarityGraph,
     build_graph,
     median_positive,
+    neighbors_in_lists,
     with_points,
 )
-from ..neighbors import search_exactly
+from ..neighbors import Lists, search_exactly
 from ..tree import Dendrogram, changed
 
 # The neighbours of this many points stand in for those of all.
@@ -47,6 +49,9 @@ class Hierarchy(Stored):
     is_deferred: bool = False
     # Whether the tree is still to take its similarities from that graph.
     lacks_similarities: bool = False
+    # An update at a threshold leaves two things to their readers. The graph follows
+    # from these sorted lists, and the tree's components are yet to be joined near first.
+    lists: Lists | None = None
 
     def __post_init__(self) -> None:
         # The graph shares the samples' rows, so they are held and stored just once.
@@ -61,15 +66,23 @@ class Hierarchy(Stored):
         """Return the graph. The first call searches it, if the fit needed none."""
         with lock_of(self):
             if self.known_graph is None:
-                self.known_graph = build_graph(self.samples, self.options, workers)
+                known = self.samples, self.options
+                own = self.lists and neighbors_in_lists(*known, self.lists, workers)
+                self.known_graph = build_graph(*known, workers, own)
             return self.known_graph
 
     @cached_property
+    def joined_tree(self) -> Dendrogram:
+        """The tree with the joins that a new fit has."""
+        if self.lists is None:
+            return self.tree
+        return with_near_joins(self.tree, self.samples, Workers())
+
+    @cached_property
     def full_tree(self) -> Dendrogram:
-        """The tree with the samples of weight 0 too."""
-        return self.samples.placement.tree_of_all(
-            with_merges(self.tree, self.samples.merged)
-        )
+        """The tree with the pairs of must_merge, and the samples of weight 0 too."""
+        tree = with_merges(self.joined_tree, self.samples.merged)
+        return self.samples.placement.tree_of_all(tree)
 
     def dendrogram(self, workers: Workers) -> Dendrogram:
         """Return the full tree, with its similarities even if they need the graph."""

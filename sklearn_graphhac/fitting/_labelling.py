@@ -1,6 +1,7 @@
 """From a hierarchy to labels: anew, or going on from those before an update."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from .._validation import is_auto, warn
 from ..constraints import with_merges
 from ..graph import CsrArrays
 from ..incremental import ClusterIds
-from ..labeling import Continuation, FittedTree, Rule, label_on_graph
+from ..labeling import Continuation, FittedTree, Rule, label_on_graph, without_small
 from ..neighbors import record_of
-from ..tree import count_problem, least_weight
+from ..tree import count_problem
 from ._hierarchy import Hierarchy
 from ._plan import Plan
 
@@ -27,7 +28,8 @@ class Labelling(Stored):
     labels: np.ndarray
     rule: Rule
     # An update goes on from these clusters. They include those that are too small to
-    # count, and follow the data even where the rule keeps the labels as they are.
+    # count, and follow the data even where the rule keeps the labels as they are. Under
+    # "auto", must_merge has not united them.
     clusters: np.ndarray
     n_used_ids: int = 0
     n_unreviewed: int = 0  # the samples that came or went since the last comparison
@@ -39,72 +41,71 @@ class Labelling(Stored):
         )
 
 
-def label(
-    hierarchy: Hierarchy,
-    rule: Rule,
-    workers: Workers,
-    previous: Labelling | None = None,
-    n_removed: int = 0,
-) -> Labelling:
-    """Label the samples. The ``previous`` labels of the first ones last as ids."""
+def label(hierarchy: Hierarchy, rule: Rule, workers: Workers) -> Labelling:
+    """Label the samples anew."""
     tree = hierarchy.tree
-
-    def fitted() -> FittedTree:
-        return FittedTree(tree, hierarchy.graph(workers), hierarchy.samples, workers)
-
-    if previous is not None:
-        return _continue(fitted(), rule, previous, n_removed)
     is_count = rule.criterion == "n_clusters" and not is_auto(rule.value)
     needs_repair = is_count and rule.value <= tree.n_banned
     is_plain_count = is_count and rule.min_size == 1 and not needs_repair
     if is_plain_count and (problem := count_problem(tree, rule.value)):
         raise ValueError(problem)
     if rule.reads_graph or needs_repair:
-        labels = label_on_graph(fitted(), rule)
+        labels = label_on_graph(_fitted(hierarchy, workers), rule)
     else:
-        labels = with_merges(tree, hierarchy.samples.merged).cut(
-            **{rule.criterion: rule.value}, min_cluster_size=rule.min_size
-        )
+        labels = _cut(hierarchy, rule, rule.min_size)
     return Labelling(labels, rule, labels[:0])
 
 
-def _continue(
-    fitted: FittedTree, rule: Rule, previous: Labelling, n_removed: int
+def label_update(
+    hierarchy: Hierarchy,
+    rule: Rule,
+    workers: Workers,
+    previous: Labelling,
+    n_removed: int,
+    freed: np.ndarray,
 ) -> Labelling:
-    samples = fitted.samples
-    n_samples = len(samples.vertex_of)
-    old_vertices = samples.vertex_of[: len(previous.labels)]
-    old_clusters, old_ids = np.full((2, samples.n_vertices), -1, np.int64)
-    old_clusters[old_vertices] = previous.clusters
-    old_ids[old_vertices] = previous.labels
+    """Label the samples. The ``previous`` labels of the first ones last as ids.
 
-    n_changed = n_removed + n_samples - len(old_vertices)
+    The ``freed`` samples have just lost a cannot-link, and find their clusters again.
+    """
+    samples = hierarchy.samples
+    n_samples, n_old = len(samples.vertex_of), len(previous.labels)
+    fitted = cache(lambda: _fitted(hierarchy, workers))
+    n_changed = n_removed + n_samples - n_old
     n_unreviewed = previous.n_unreviewed + n_changed
     # A label that may never change must be right at once, so it waits for no review.
-    reviews = n_unreviewed >= REVIEWED_SHARE * n_samples or not rule.relabels
-    change = n_changed / (REVIEWED_SHARE * n_samples)
-    continuation = Continuation(fitted, old_clusters, change, reviews)
+    is_due = n_unreviewed >= REVIEWED_SHARE * n_samples or not rule.relabels
+    reviews = is_due and n_changed > 0
     if rule.criterion == "distance_threshold":
-        clusters = fitted.tree.cut(distance_threshold=rule.value)[samples.firsts]
-    elif is_auto(rule.value):
-        clusters = continuation.automatically(rule.resolution)
+        clusters = merged = _cut(hierarchy, rule, min_size=1)
     else:
-        clusters = continuation.by_count(min(rule.value, samples.n_vertices), rule)
+        old = np.full(samples.n_vertices, -1, np.int64)
+        old[samples.vertex_of[:n_old]] = previous.clusters
+        old[samples.vertex_of[freed]] = -1
+        change = n_changed / (REVIEWED_SHARE * n_samples)
+        clusters = merged = Continuation(fitted(), old, change, reviews).labels(rule)
+        if samples.merged is not None:
+            (merged,) = samples.merged.merge_clusters([clusters], workers)
 
-    sizes = np.bincount(clusters + 1, samples.weights)
-    large = np.where(sizes[clusters + 1] < least_weight(rule.min_size), -1, clusters)
+    large = without_small(merged, samples, rule.min_size)
+    old_ids = np.append(previous.labels, np.full(n_samples - n_old, -1))
     ids = ClusterIds(old_ids, previous.n_used_ids)
     if rule.relabels:
-        ids = ids.following(large, np.bincount(old_vertices, minlength=len(large)))
+        ids = ids.following(large, samples.sample_weight)
     else:
-        ids = ids.extended(large, fitted, rule)
-    return Labelling(
-        ids.of_vertices[samples.vertex_of],
-        rule,
-        clusters[samples.vertex_of],
-        ids.n_used,
-        0 if reviews else n_unreviewed,
-    )
+        ids = ids.corrected(merged, freed, fitted()).extended(large, fitted(), rule)
+    n_unreviewed = 0 if reviews else n_unreviewed
+    return Labelling(ids.of_samples, rule, clusters, ids.n_used, n_unreviewed)
+
+
+def _fitted(hierarchy: Hierarchy, workers: Workers) -> FittedTree:
+    graph = hierarchy.graph(workers)
+    return FittedTree(hierarchy.tree, graph, hierarchy.samples, workers)
+
+
+def _cut(hierarchy: Hierarchy, rule: Rule, min_size: int) -> np.ndarray:
+    tree = with_merges(hierarchy.tree, hierarchy.samples.merged)
+    return tree.cut(**{rule.criterion: rule.value}, min_cluster_size=min_size)
 
 
 def warn_of_graph_linkage(plan: Plan, hierarchy: Hierarchy, labels: np.ndarray) -> None:

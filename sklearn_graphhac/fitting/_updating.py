@@ -1,19 +1,22 @@
-"""A fit that gains or loses samples: update the lists, grow again, and go on."""
+"""A fit that gains or loses samples or answers: update the lists, grow again, and go on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core import Workers
 from .._validation import check_integer, is_auto
-from ..graph import GraphOptions
-from ..incremental import HeldSamples, check_metric_suits_batches
+from ..graph import GraphOptions, Samples, neighbors_in_lists
+from ..incremental import HeldSamples, check_metric_suits_batches, pairs_without
 from ..labeling import Rule
-from ..neighbors import update_lists
+from ..neighbors import Lists, update_lists
+from ..points import EarlierMerges
+from ..tree import Forest
 from ._fit import Fit
-from ._growing import grow, with_threshold
-from ._labelling import Labelling, label
+from ._growing import grow, grow_from_lists, with_threshold
+from ._labelling import Labelling, label_update
 from ._plan import Plan
 
 
@@ -55,43 +58,112 @@ class Update:
         held = HeldSamples.none_like(rows, self.options.metric, self.options.seed)
         return Fit(None, Labelling(held.ids, self.rule, held.ids), held=held)
 
-    def add(self, fit: Fit, rows: Any) -> Fit:
+    def add(self, fit: Fit, rows: Any, sample_weight: Any, groups: Any) -> Fit:
         """Return the fit with a batch of checked rows."""
         old = _held_by(fit)
-        held = old.with_batch(rows, self.workers.for_work(rows.size))
-        return self._refit(fit, held, np.arange(old.n_vertices), fit.labelling)
+        workers = self.workers.for_work(rows.size)
+        held = old.with_batch(rows, sample_weight, groups, workers)
+        return self._refit(fit, held, np.arange(old.n_vertices))
 
     def remove(self, fit: Fit, sample_ids: Any) -> Fit:
         """Return the fit without some samples."""
-        is_kept = _held_by(fit).mask_without(sample_ids)
-        held, places = _held_by(fit).select(is_kept, self.workers)
-        previous = fit.labelling.select(is_kept)
-        if held.n_vertices == 0:
-            return Fit(None, previous, held=held)
-        return self._refit(fit, held, places, previous)
+        old = _held_by(fit)
+        return self._refit(fit, *old.select(old.mask_without(sample_ids), self.workers))
+
+    def correct(self, fit: Fit, must_merge: Any, cannot_link: Any) -> Fit:
+        """Return the fit with more answers."""
+        old = _held_by(fit)
+        held = old.corrected(must_merge, cannot_link)
+        lifted = pairs_without(old.known.cannot_link, held.known.cannot_link)
+        return self._refit(fit, held, np.arange(old.n_vertices), old.ids[lifted])
 
     def _refit(
-        self, fit: Fit, held: HeldSamples, places: np.ndarray, previous: Labelling
+        self, fit: Fit, held: HeldSamples, places: np.ndarray, freed_ids: Any = ()
     ) -> Fit:
         """The first vertices had these places in the fit."""
         options, rule, workers = self.options, self.rule, self.workers
-        samples = held.to_samples()
-        assert samples.points is not None
-        count = options.count_neighbors(held.n_vertices)
+        old = _held_by(fit)
+        is_kept = np.isin(old.ids_with_weight, held.ids)
+        previous = fit.labelling.select(is_kept)
+        if held.n_vertices == 0:
+            return Fit(None, previous, held=held)
         # Rows of an extreme size change the scale of all distances.
-        is_same = fit.search is not None and held.metric == _held_by(fit).metric
-        state = fit.search if is_same else None
+        is_same = fit.search is not None and held.metric == old.metric
         search = update_lists(
-            state, places, samples.points, count, options.search, workers
+            fit.search if is_same else None,
+            places,
+            held.points,
+            options.count_neighbors(held.n_vertices),
+            options.search,
+            workers,
         )
-        own = replace(search.lists.extended(held.n_vertices, count), reach=np.inf)
+        samples = held.to_samples(workers)
+        lists = search.lists.repeated(held.vertex_of[samples.firsts], workers)
         plan = Plan(options, **{rule.criterion: rule.value})
+        own = None
+        if plan.needs_graph or is_auto(plan.distance_threshold):
+            own = neighbors_in_lists(samples, options, lists, workers)
         plan, _ = with_threshold(samples, plan, workers, own)
-        rule = rule._replace(value=plan.rule.value)
-        hierarchy = grow(samples, plan, workers, own)
-        n_removed = len(fit.labelling.labels) - len(previous.labels)
-        labelling = label(hierarchy, rule, workers, previous, n_removed)
-        return Fit(hierarchy, labelling, held=held, search=search)
+        if plan.needs_graph:
+            hierarchy = grow(samples, plan, workers, own)
+        else:
+            earlier = None
+            if is_same and _has_stopped_alike(fit, plan, lists):
+                earlier = _earlier_merges(fit, held, samples, is_kept)
+            hierarchy = grow_from_lists(samples, plan, workers, lists, earlier)
+        labelling = label_update(
+            hierarchy,
+            rule._replace(value=plan.rule.value),
+            workers,
+            previous,
+            n_removed=np.count_nonzero(~is_kept),
+            freed=np.flatnonzero(np.isin(held.ids_with_weight, freed_ids)),
+        )
+        updated = Fit(hierarchy, labelling, held=held, search=search)
+        return updated.with_placement(partial(self._voters, fit, updated))
+
+    def _voters(self, old: Fit, new: Fit, weightless: np.ndarray) -> np.ndarray:
+        """Return the sample whose label each of those of weight 0 takes."""
+        held, labels = _held_by(new), new.labelling.labels
+        voters = new.nearest_kept(held.weightless_rows, None, self.workers).voters
+        if self.rule.relabels:
+            return voters
+        # One that has a cluster keeps it, if a sample of positive weight is left there.
+        before = old.labels[np.isin(_held_by(old).ids, held.ids)]
+        before = np.append(before, np.full(len(held.ids) - len(before), -1))[weightless]
+        ids, members = np.unique(labels, return_index=True)
+        members = members.take(np.searchsorted(ids, before), mode="clip")
+        stays = (before >= 0) & (labels[members] == before)
+        return np.where(stays & (labels[voters] != before), members, voters)
+
+
+def _has_stopped_alike(fit: Fit, plan: Plan, lists: Lists) -> bool:
+    """Whether the last tree ended at this threshold, after as exact a search."""
+    assert fit.search is not None
+    is_as_exact = fit.search.lists.method == lists.method
+    return is_as_exact and fit.hierarchy.tree.stop_distance == plan.stop
+
+
+def _earlier_merges(
+    fit: Fit, held: HeldSamples, samples: Samples, is_kept: np.ndarray
+) -> EarlierMerges:
+    """Return the last tree's merges among today's vertices, and which are changed."""
+    old, tree = _held_by(fit), fit.hierarchy.tree
+    n_kept = np.count_nonzero(is_kept)
+    vertex_of = np.full(tree.n_leaves, -1, np.int64)
+    vertex_of[is_kept] = samples.vertex_of[:n_kept]
+    n_merges = tree.n_leaves - tree.n_components
+    pairs = vertex_of[Forest.unscored(tree.n_leaves, tree.children[:n_merges]).names]
+    is_merge = pairs[:, 0] != pairs[:, 1]
+
+    # Answers are few, so all count as changed. And whatever befalls one row may part
+    # its copies in another way.
+    answered = [each.ids[each.known.answered] for each in (old, held)]
+    is_changed = np.isin(held.ids_with_weight, np.concatenate(answered))
+    is_changed[n_kept:] = True
+    is_changed[:n_kept] |= np.isin(old.vertex_of[is_kept], old.vertex_of[~is_kept])
+    is_changed = np.isin(held.vertex_of[samples.firsts], held.vertex_of[is_changed])
+    return EarlierMerges(pairs[is_merge], tree.heights[:n_merges][is_merge], is_changed)
 
 
 def _held_by(fit: Fit) -> HeldSamples:

@@ -73,6 +73,19 @@ def search_vertices(samples: Samples, options: GraphOptions, workers: Workers) -
     return _allowed_neighbors(found, count, constraints, search, workers)
 
 
+def neighbors_in_lists(
+    samples: Samples, options: GraphOptions, lists: Lists, workers: Workers
+) -> Lists:
+    """Do the same, given sorted lists that heed no ban. Only the short ones search."""
+    count = options.count_neighbors(samples.n_vertices)
+    constraints, points = samples.vertex_constraints, samples.points
+    assert points is not None
+    if constraints is None or count == 0:
+        return replace(lists.extended(samples.n_vertices, count), reach=np.inf)
+    search = partial(search_among, points.after_search(lists), workers=workers)
+    return _allowed_neighbors(lists, count, constraints, search, workers)
+
+
 def _search_in_matrix(
     samples: Samples, workers: Workers, candidates: np.ndarray
 ) -> Callable[[np.ndarray, int], Lists]:
@@ -115,10 +128,14 @@ def _allowed_neighbors(
         return Lists(*workers.run(nearest_allowed, bans, queries, *arrays, count))
 
     allowed = allowed_of(vertices, first_lists)
-    lists = replace(first_lists, indices=allowed.indices, distances=allowed.distances)
-    if first_lists.length == len(vertices) - 1:
-        return lists
+    lists = replace(
+        first_lists, indices=allowed.indices, distances=allowed.distances, reach=np.inf
+    )
     unfilled = vertices[_needs_more(lists, first_lists)]
+    n_listed = np.count_nonzero(first_lists.indices[unfilled] >= 0, axis=1)
+    unfilled = unfilled[n_listed < len(vertices) - 1]
+    if len(unfilled) == 0:
+        return lists
 
     def search_longer(
         queries: np.ndarray, candidates: np.ndarray, length: int, budget: float

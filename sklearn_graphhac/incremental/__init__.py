@@ -2,3 +2,4 @@
 
 from ._held_samples import HeldSamples, check_metric_suits_batches
 from ._ids import ClusterIds, describe_changes
+from ._knowledge import pairs_without

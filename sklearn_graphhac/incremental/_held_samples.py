@@ -1,14 +1,14 @@
 """The samples that an incremental estimator holds, and their distinct rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core import GrowingMatrix, Stored, Workers, cached_property, renumber
-from .._validation import PRECOMPUTED, check_n_samples
-from ..constraints import Placement
+from .._core import GrowingMatrix, Stored, Workers, as_dense, cached_property, renumber
+from .._validation import PRECOMPUTED, check_n_samples, check_sample_weight
+from ..constraints import read_pairs
 from ..graph import Samples
 from ..labeling import intersect
 from ..neighbors import (
@@ -25,6 +25,7 @@ from ..neighbors import (
     record_of,
 )
 from ..tree import number_by_appearance
+from ._knowledge import Knowledge
 
 
 def check_metric_suits_batches(metric: Any) -> None:
@@ -45,7 +46,10 @@ def check_metric_suits_batches(metric: Any) -> None:
 
 @dataclass(frozen=True)
 class HeldSamples(Stored):
-    """Samples in order of arrival. Equal ones share a vertex, numbered as in a fit."""
+    """Samples in order of arrival. Equal ones share a vertex, numbered as in a fit.
+
+    Those of weight 0 have no vertex, and here no cannot-link parts one.
+    """
 
     metric_name: Any
     # One for each vertex: unit rows under an angular metric, and else the given ones.
@@ -59,6 +63,8 @@ class HeldSamples(Stored):
     seed: int  # drawn with the first batch
     n_seen: int = 0
     first_of_batch: int = 0  # the id of the first sample of the last batch
+    known: Knowledge = field(default_factory=Knowledge)
+    weightless_rows: Any = None  # as they were given, if there are any
 
     @classmethod
     def none_like(cls, X: Matrix, metric_name: Any, seed: int) -> "HeldSamples":
@@ -86,6 +92,17 @@ class HeldSamples(Stored):
         """The number of distinct rows."""
         return len(self.hashes)
 
+    @property
+    def has_weight(self) -> np.ndarray:
+        """Whether each sample has a vertex."""
+        weights = self.known.sample_weight
+        return np.ones(len(self.ids), bool) if weights is None else weights > 0
+
+    @property
+    def ids_with_weight(self) -> np.ndarray:
+        """The ids of those that have."""
+        return self.ids[self.has_weight]
+
     @cached_property
     def metric(self) -> Metric:
         """The metric, as a fit on the held samples would have it."""
@@ -101,16 +118,22 @@ class HeldSamples(Stored):
                 f"{name!r}. Call fit to start anew."
             )
 
-    def to_samples(self) -> Samples:
-        """Return them as a fit has them. Only rows of extreme size are copied."""
-        metric = self.metric
-        rows = self.rows.matrix
-        if not metric.record.is_angular:
-            rows = metric.prepare(rows)
-        placement = Placement(np.arange(len(self.ids)))
-        return Samples(self.vertex_of, placement, points=MetricRows(rows, metric))
+    @cached_property
+    def points(self) -> MetricRows:
+        """The vertices as a fit has them. Only rows of extreme size are copied."""
+        metric, rows = self.metric, self.rows.matrix
+        return MetricRows(
+            rows if metric.record.is_angular else metric.prepare(rows), metric
+        )
 
-    def with_batch(self, X: Matrix, workers: Workers) -> "HeldSamples":
+    def to_samples(self, workers: Workers) -> Samples:
+        """Return them as a fit has them, in which cannot-links part equal rows."""
+        samples = Samples.read(len(self.ids), **self.known.arguments)
+        return samples.grouped(self.vertex_of, workers, self.points)
+
+    def with_batch(
+        self, X: Matrix, sample_weight: Any, groups: Any, workers: Workers
+    ) -> "HeldSamples":
         """Return these samples, followed by checked ones. Old vertices keep numbers."""
         check_container(self.metric_name, X)
         if X.dtype.kind != "f":
@@ -118,36 +141,29 @@ class HeldSamples(Stored):
                 "X has values of 2**53 or more, which float64 cannot tell apart. "
                 "Replace them by smaller codes that are the same in every batch."
             )
-        n_samples = X.shape[0]
-        check_n_samples(len(self.ids) + n_samples)
-        rows = self.rows
-        if has_nan(X) and sparse.issparse(rows.matrix):  # NaN needs dense rows
-            rows = GrowingMatrix(rows.matrix.toarray())
-        hashes = workers.run(hash_rows, MatrixView(X))
-        stored = self._as_stored(X, is_sparse=sparse.issparse(rows.matrix))
-        vertex_of = self._find_vertices(rows.matrix, stored, hashes, workers)
-        vertices, firsts = np.unique(vertex_of, return_index=True)
-        new = firsts[vertices >= self.n_vertices]
-        if len(new) < n_samples:
-            stored = stored[new]
-        return replace(
+        n_held, n_new = len(self.ids), X.shape[0]
+        check_n_samples(n_held + n_new)
+        weights = check_sample_weight(sample_weight, n_new, may_be_zero=self.n_seen > 0)
+        held = replace(
             self,
-            rows=rows.appended(stored),
-            hashes=np.concatenate([self.hashes, hashes[new]]),
-            summaries=np.concatenate([self.summaries, _summarize(stored)]),
-            vertex_of=np.concatenate([self.vertex_of, vertex_of]),
-            ids=np.concatenate([self.ids, self.n_seen + np.arange(n_samples)]),
-            n_seen=self.n_seen + n_samples,
+            ids=np.concatenate([self.ids, self.n_seen + np.arange(n_new)]),
+            n_seen=self.n_seen + n_new,
             first_of_batch=self.n_seen,
+            known=self.known.with_batch(n_held, n_new, weights, groups),
         )
+        if weights is not None and not weights.all():
+            weightless = _stacked(self.weightless_rows, X[weights == 0])
+            held, X = replace(held, weightless_rows=weightless), X[weights > 0]
+        return replace(held, **self._with_vertices(X, workers)) if X.shape[0] else held
 
     def select(
         self, is_kept: np.ndarray, workers: Workers
     ) -> tuple["HeldSamples", np.ndarray]:
         """Return some of the samples, and the old number of each of their vertices."""
-        old_vertices = self.vertex_of[is_kept]
+        old_vertices = self.vertex_of[is_kept[self.has_weight]]
         firsts = np.sort(np.unique(old_vertices, return_index=True)[1])
         places = old_vertices[firsts]
+        weightless = np.flatnonzero(is_kept[~self.has_weight])
         selected = replace(
             self,
             rows=self.rows.take(places, workers),
@@ -155,8 +171,23 @@ class HeldSamples(Stored):
             summaries=self.summaries[places],
             vertex_of=number_by_appearance(old_vertices),
             ids=self.ids[is_kept],
+            known=self.known.select(is_kept),
+            weightless_rows=self.weightless_rows[weightless]
+            if len(weightless)
+            else None,
         )
         return selected, places
+
+    def corrected(self, must_merge: Any, cannot_link: Any) -> "HeldSamples":
+        """Return the same samples, with more answers on pairs of their ids."""
+        merges, bans = (
+            self._places_of(f"ids in {name}", read_pairs(name, pairs, self.n_seen))
+            for name, pairs in [
+                ("must_merge", must_merge),
+                ("cannot_link", cannot_link),
+            ]
+        )
+        return replace(self, known=self.known.corrected(self.ids, merges, bans))
 
     def mask_without(self, sample_ids: Any) -> np.ndarray:
         """Mark the samples that do not have one of the user's ids."""
@@ -169,14 +200,39 @@ class HeldSamples(Stored):
                 f"array of {wanted.dtype} with the shape {wanted.shape}. To remove by "
                 "a mask, pass sample_ids_[mask]."
             )
-        is_held = np.isin(wanted.astype(np.int64), self.ids)
+        is_kept = np.ones(len(self.ids), bool)
+        is_kept[self._places_of("sample_ids", wanted)] = False
+        return is_kept
+
+    def _places_of(self, name: str, wanted: np.ndarray) -> np.ndarray:
+        ids = wanted.astype(np.int64)
+        is_held = np.isin(ids, self.ids)
         if not is_held.all():
             raise ValueError(
-                f"{np.count_nonzero(~is_held)} of the sample_ids are not in "
-                f"sample_ids_, such as {wanted[~is_held][0]}. They were never given "
-                "out, or were removed before. Nothing was removed."
+                f"{np.count_nonzero(~is_held)} of the {name} are not in sample_ids_, "
+                f"such as {wanted[~is_held][0]}. They were never given out, or were "
+                "removed before. Nothing was changed."
             )
-        return ~np.isin(self.ids, wanted.astype(np.int64))
+        return np.searchsorted(self.ids, ids)
+
+    def _with_vertices(self, X: Matrix, workers: Workers) -> dict[str, Any]:
+        """Return the fields that more rows of positive weight change."""
+        rows = self.rows
+        if has_nan(X) and sparse.issparse(rows.matrix):  # NaN needs dense rows
+            rows = GrowingMatrix(rows.matrix.toarray())
+        hashes = workers.run(hash_rows, MatrixView(X))
+        stored = self._as_stored(X, is_sparse=sparse.issparse(rows.matrix))
+        vertex_of = self._find_vertices(rows.matrix, stored, hashes, workers)
+        vertices, firsts = np.unique(vertex_of, return_index=True)
+        new = firsts[vertices >= self.n_vertices]
+        if len(new) < X.shape[0]:
+            stored = stored[new]
+        return {
+            "rows": rows.appended(stored),
+            "hashes": np.concatenate([self.hashes, hashes[new]]),
+            "summaries": np.concatenate([self.summaries, _summarize(stored)]),
+            "vertex_of": np.concatenate([self.vertex_of, vertex_of]),
+        }
 
     def _as_stored(self, X: Matrix, *, is_sparse: bool) -> Matrix:
         if is_sparse:
@@ -201,6 +257,15 @@ class HeldSamples(Stored):
         groups = number_by_appearance(groups)
         new_vertices = self.n_vertices + np.arange(groups.max() + 1 - len(candidates))
         return np.concatenate([candidates, new_vertices])[groups[len(candidates) :]]
+
+
+def _stacked(held: Matrix | None, batch: Matrix) -> Matrix:
+    """Return checked rows of both. They are sparse only if both are."""
+    if held is None:
+        return batch
+    if sparse.issparse(held) and sparse.issparse(batch):
+        return sparse.vstack([held, batch], format="csr")
+    return np.vstack([as_dense(held), as_dense(batch)])
 
 
 def _summarize(rows: Matrix) -> np.ndarray:

@@ -5,47 +5,73 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import Bunch
 
-from ..labeling import FittedTree, Overlaps, Rule
+from ..constraints import greatest_labels
+from ..labeling import FittedTree, Overlaps, Rule, intersect
 from ..tree import least_weight, number_by_appearance
 
 
 class ClusterIds(NamedTuple):
-    """The id of each vertex, which is -1 for noise and for a new vertex."""
+    """The id of each sample, which is -1 for noise and for a new sample."""
 
-    of_vertices: np.ndarray
+    of_samples: np.ndarray
     n_used: int  # ever, and so the next id
 
     def following(
-        self, clusters: np.ndarray, n_old_samples: np.ndarray
+        self, clusters: np.ndarray, weights: np.ndarray | None = None
     ) -> "ClusterIds":
         """Give each cluster the id of the old one that it continues, or a new one."""
-        known, old = _without_gaps(self.of_vertices)
-        overlaps = Overlaps.of(old, clusters, n_old_samples)
-        ids = _look_up(
-            _look_up(known, overlaps.old_of_new(overlaps.is_match)), clusters
-        )
+        clusters = number_by_appearance(clusters)  # so that their numbers break no tie
+        ids = self._continued(clusters, weights)
         return self._with_new_ids(ids, founders=np.where(ids < 0, clusters, -1))
+
+    def corrected(
+        self, clusters: np.ndarray, freed: np.ndarray, fitted: FittedTree
+    ) -> "ClusterIds":
+        """Change the fewest ids that must change for all answers to hold.
+
+        The samples of one id that share a cluster are a *part*, and stay together. The
+        parts that a ban keeps from the larger ones of their id get -1. So does a lesser
+        part with a sample that is ``freed`` of the ban that had put it there.
+        """
+        samples = fitted.samples
+        constraints = samples.merged or samples.constraints
+        if constraints is None:
+            return self
+        old = _without_gaps(self.of_samples)[1]
+        classes = np.where(old < 0, len(old) + np.arange(len(old)), old)
+        parts = intersect(classes, clusters + 1)
+        sizes = np.bincount(parts, samples.sample_weight)[parts]
+        is_lesser = 2 * sizes < np.bincount(classes, samples.sample_weight)[classes]
+        is_leaving = np.isin(parts, parts[freed]) & is_lesser
+        classes = np.where(is_leaving, 2 * len(old) + parts, classes)
+        *_, wholes = constraints.merge_clusters(
+            [parts, classes], fitted.workers, -sizes
+        )
+        return self._replace(of_samples=self._continued(wholes, samples.sample_weight))
 
     def extended(
         self, clusters: np.ndarray, fitted: FittedTree, rule: Rule
     ) -> "ClusterIds":
-        """Return ids in which each vertex that has one keeps it.
+        """Return ids in which each sample that has one keeps it.
 
         The others join an id in their cluster, and if it offers none they found one.
         Without a threshold, an id is only offered in the cluster that has
         most of it. So a topic gets its own even if its first rows were given another.
         """
-        known, old = _without_gaps(self.of_vertices)
+        samples = fitted.samples
+        known, old = _without_gaps(self.of_samples)
         offered = np.where(clusters >= 0, old, -1)
         if rule.criterion == "n_clusters":
-            overlaps = Overlaps.of(old, clusters, fitted.weights)
+            overlaps = Overlaps.of(old, clusters, samples.sample_weight)
             homes = _look_up(overlaps.new_of_old(overlaps.is_largest_of_old), old)
             offered[homes != clusters] = -1
-        joined = _look_up(known, _spread_within(offered, clusters, fitted))
-        ids = np.where(old < 0, joined, self.of_vertices)
+        of_copies = greatest_labels(old, samples.vertex_of)[samples.vertex_of]
+        spread = _spread_within(offered, clusters, fitted)
+        wanted = np.where(of_copies < 0, spread, of_copies)
+        ids = _look_up(known, _admitted(old, wanted, fitted))
 
         founders = np.where(ids < 0, clusters, -1)
-        sizes = np.bincount(founders + 1, fitted.weights)[1:]
+        sizes = np.bincount(founders + 1, samples.sample_weight)[1:]
         is_large = np.append(sizes >= least_weight(rule.min_size), False)
         founders[~is_large[founders]] = -1
         if rule.criterion != "n_clusters" or rule.value == "auto":
@@ -56,17 +82,28 @@ class ClusterIds(NamedTuple):
         is_left = (founders >= 0) & ~has_room
         if is_left.any():
             known, labels = _without_gaps(ids)
+            of_vertices = greatest_labels(labels, samples.vertex_of)
             nearest = fitted.fill_components(
-                fitted.network.spread(labels, fitted.workers)
+                fitted.network.spread(of_vertices, fitted.workers)
             )
-            ids = np.where(is_left, known[nearest], ids)
+            wanted = np.where(is_left, nearest[samples.vertex_of], -1)
+            ids = _look_up(known, _admitted(labels, wanted, fitted))
         return ClusterIds(ids, n_used)
 
+    def _continued(
+        self, clusters: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
+        """Return the old id that each sample's cluster continues, or -1."""
+        known, old = _without_gaps(self.of_samples)
+        overlaps = Overlaps.of(old, clusters, weights)
+        matches = _look_up(known, overlaps.old_of_new(overlaps.is_match))
+        return _look_up(matches, clusters)
+
     def _with_new_ids(self, ids: np.ndarray, founders: np.ndarray) -> "ClusterIds":
-        """Give an id to each group of founders. Other vertices have -1 there."""
+        """Give an id to each group of founders. Other samples have -1 there."""
         numbers = number_by_appearance(founders)
         ids = np.where(numbers < 0, ids, self.n_used + numbers)
-        return ClusterIds(ids, self.n_used + int(numbers.max()) + 1)
+        return ClusterIds(ids, self.n_used + int(numbers.max(initial=-1)) + 1)
 
 
 def describe_changes(
@@ -79,7 +116,7 @@ def describe_changes(
     n_kept = np.count_nonzero(is_kept)
     old_ids, old = _without_gaps(before)
     new_ids, new = _without_gaps(after)
-    overlaps = Overlaps.of(old[is_kept], new[:n_kept], np.ones(n_kept))
+    overlaps = Overlaps.of(old[is_kept], new[:n_kept], None)
     partners = overlaps.new_of_old(overlaps.is_largest_of_old)
     successors = np.full(len(old_ids), -1)
     successors[: len(partners)] = _look_up(new_ids, partners)
@@ -111,9 +148,24 @@ def _look_up(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _spread_within(
     labels: np.ndarray, clusters: np.ndarray, fitted: FittedTree
 ) -> np.ndarray:
-    """Give each vertex at -1 a label from its cluster, if that has any."""
-    spread = fitted.network.within(clusters).spread(labels, fitted.workers)
+    """Give each sample at -1 a label from its cluster, if that has any."""
+    samples = fitted.samples
+    network = fitted.network.within(clusters[samples.firsts])
+    spread = network.spread(labels[samples.firsts], fitted.workers)[samples.vertex_of]
     # Under a threshold, a cluster need not be connected in the graph.
-    overlaps = Overlaps.of(labels, clusters, fitted.weights)
+    overlaps = Overlaps.of(labels, clusters, samples.sample_weight)
     most_common = _look_up(overlaps.old_of_new(overlaps.is_largest_of_new), clusters)
     return np.where(spread < 0, most_common, spread)
+
+
+def _admitted(labels: np.ndarray, wanted: np.ndarray, fitted: FittedTree) -> np.ndarray:
+    """Give the samples at -1 the labels that they want, where the constraints allow."""
+    wanted = np.where(labels < 0, wanted, labels)
+    constraints = fitted.samples.merged or fitted.samples.constraints
+    if constraints is None:
+        return wanted
+    sets = constraints.linked_clusters()
+    order = np.argsort(greatest_labels(labels, sets) < 0, kind="stable")
+    return constraints.of_linked_clusters.without_banned(
+        greatest_labels(wanted, sets), fitted.workers, order
+    )[sets]

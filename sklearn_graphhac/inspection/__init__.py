@@ -1,5 +1,6 @@
-"""Work with a fitted model: ask about its pairs, and learn from the answers."""
+"""Work with a fitted model: ask about pairs, learn from answers, and keep its ids."""
 
 from ._calibration import calibrate_threshold, suggest_pairs
+from ._lasting_ids import carry_ids
 
-__all__ = ["calibrate_threshold", "suggest_pairs"]
+__all__ = ["calibrate_threshold", "carry_ids", "suggest_pairs"]

@@ -19,7 +19,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import renumber
+from .._core import cached_property, renumber
+from .._validation import is_auto
 from ..tree import least_weight
 from ._automatic import AutomaticChoice
 from ._fitted import FittedTree
@@ -42,6 +43,11 @@ class Objective(NamedTuple):
     scores: Callable[[np.ndarray], np.ndarray]  # of each cluster; their sum counts
     margins: np.ndarray  # the gain that it takes to move each vertex to another cluster
     settle: Callable[[np.ndarray], np.ndarray]  # moves vertices, and empties no cluster
+
+    def settled(self, labels: np.ndarray) -> np.ndarray:
+        """Those that bans keep from all clusters beside them become one more."""
+        moved = self.settle(labels)
+        return np.where(moved < 0, moved.max() + 1, moved)
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,7 @@ def adopt_where_better(
     vertex_margins = objective.margins * (successors[kept] != proposed)
     kept_scores = objective.scores(kept)
     if may_take_whole:
-        settled = objective.settle(proposed)
+        settled = objective.settled(proposed)
         if objective.scores(settled).sum() - kept_scores.sum() > vertex_margins.sum():
             return settled
 
@@ -127,7 +133,7 @@ def adopt_where_better(
         is_replaced[is_uneven] = _balance(gains[is_uneven], n_added[is_uneven])
     if not is_replaced.any():
         return kept
-    mixed = objective.settle(regions.mix(kept, proposed, is_replaced))
+    mixed = objective.settled(regions.mix(kept, proposed, is_replaced))
     if takes_count and n_added.sum() != 0:
         return mixed
     # A region's gain included its borders, which stayed. Without this check, regions
@@ -166,7 +172,36 @@ class Continuation:
     change: float
     reviews: bool  # whether the labels are due to be compared with a new fit
 
-    def automatically(self, resolution: float | None) -> np.ndarray:
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The old labels. Of two vertices that break a ban, the looser one leaves."""
+        old, constraints = self.old, self.fitted.constraints
+        if constraints is None or old.max() < 0 or constraints.are_obeyed(old):
+            return old
+        shares = self.fitted.network.shares_inside(old)
+        order = np.lexsort((-shares, ~self._is_named))
+        start = constraints.without_banned(old, self.fitted.workers, order)
+        leaves_alone = (start != old) & self._is_named
+        start[leaves_alone] = old.max() + 1 + np.arange(np.count_nonzero(leaves_alone))
+        return start
+
+    @cached_property
+    def _is_named(self) -> np.ndarray:
+        """Mark those of must_merge. One that moved would unite other clusters."""
+        samples = self.fitted.samples
+        is_named = np.zeros(samples.n_vertices, bool)
+        if samples.merged is not None:
+            is_named[samples.vertex_of[samples.merged.linked >= 0]] = True
+        return is_named
+
+    def labels(self, rule: Rule) -> np.ndarray:
+        """Return a label for each sample."""
+        samples = self.fitted.samples
+        if is_auto(rule.value):
+            return self._automatically(rule.resolution)[samples.vertex_of]
+        return self._by_count(min(rule.value, samples.n_vertices), rule)
+
+    def _automatically(self, resolution: float | None) -> np.ndarray:
         """Return a label for each vertex, and let the number of clusters change."""
         fitted = self.fitted
         choice = AutomaticChoice(fitted, refines=True)
@@ -176,11 +211,12 @@ class Continuation:
         if resolution is None:
             # The neighbours that only fill a list draw no vertex out of its group.
             settle = partial(self._settle, network=network.within(fitted.groups))
-            kept = intersect(fitted.groups, settle(self.old) + 1)
+            kept = intersect(fitted.groups, settle(self.start) + 1)
         else:
             resolution = network.limit_resolution(resolution)
             settle = partial(self._settle, resolution=resolution)
-            kept = network.connected_parts(settle(self.old) + 1)
+            kept = network.connected_parts(settle(self.start) + 1)
+        kept = fitted.obey(kept)  # the vertices that found no cluster may be banned
         if not self.reviews:
             return kept
 
@@ -189,7 +225,7 @@ class Continuation:
         if resolution is not None:
             scores = partial(_modularities, network, resolution)
         elif fitted.has_shapes:  # which no score can judge, as it would cut them up
-            return adopt_splits_and_merges(kept, proposed, network.volumes)
+            return fitted.obey(adopt_splits_and_merges(kept, proposed, network.volumes))
         else:
             scores = fitted.score.terms_near(proposed)
         margins = self._margins(MARGIN) / network.volumes.sum()
@@ -203,26 +239,28 @@ class Continuation:
         )
         if resolution is None:
             return choice.confirm(mixed)
-        return network.connected_parts(mixed)
+        return fitted.obey(network.connected_parts(mixed))
 
-    def by_count(self, n_clusters: int, rule: Rule) -> np.ndarray:
-        """Return a label for each vertex, or -1 in a component that is too small.
+    def _by_count(self, n_clusters: int, rule: Rule) -> np.ndarray:
+        """Return a label for each sample, or -1 in a component that is too small.
 
         Splits and merges come from a new fit, also if moves alone do not keep the
         count. Local ones would be faster, but they lose 0.04 in ARI over 20 batches.
         """
         fitted = self.fitted
+        vertex_of = fitted.samples.vertex_of
         if self._starts_anew:
-            return _fit_by_count(fitted, n_clusters, rule)
+            return label_by_count(fitted, n_clusters, rule)
         least = least_weight(rule.min_size)
         components = fitted.components
         is_noise = (np.bincount(components, fitted.weights) < least)[components]
 
-        kept = _with_new_components(self._settle(self.old), components)
+        kept = _with_new_components(self._settle(self.start), components)
         kept = _with_noise(kept, is_noise)
         if not self.reviews and is_valid(kept, fitted, n_clusters, least):
-            return kept
-        proposed = _fit_by_count(fitted, n_clusters, rule)
+            return kept[vertex_of]
+        anew = label_by_count(fitted, n_clusters, rule)
+        proposed = anew[fitted.samples.firsts]
         # Noise counts as one more cluster in both partitions.
         partitions = renumber(kept), renumber(proposed)
         mixed = adopt_where_better(
@@ -233,7 +271,7 @@ class Continuation:
             takes_count=True,
         )
         mixed = _with_noise(mixed, is_noise)
-        return mixed if is_valid(mixed, fitted, n_clusters, least) else proposed
+        return mixed[vertex_of] if is_valid(mixed, fitted, n_clusters, least) else anew
 
     @property
     def _starts_anew(self) -> bool:
@@ -243,7 +281,7 @@ class Continuation:
         """Return the gain that it takes to move each vertex. A new one moves freely."""
         # After a large change, more of a difference is due to the data than to chance.
         share /= max(2 * self.change, 1)
-        return share * self.fitted.network.volumes * (self.old >= 0)
+        return share * self.fitted.network.volumes * (self.start >= 0)
 
     def _settle(
         self,
@@ -258,9 +296,10 @@ class Continuation:
         margins = self._margins(MARGIN)
         if not self.reviews:
             # Far from the new vertices, nothing has happened that could cause a move.
-            is_new = self.old < 0
+            is_new = self.start < 0
             is_beside_new = network.edges.to_matrix() @ is_new > 0
             margins[~(is_new | is_beside_new)] = np.inf
+        margins[self._is_named & (self.start >= 0)] = np.inf
         return network.move(labels, self.fitted.workers, resolution, margins=margins)
 
     def _objective(self, kept: np.ndarray, proposed: np.ndarray) -> Objective:
@@ -279,10 +318,6 @@ class Continuation:
             margin = MARGIN
         margins = self._margins(margin) / network.volumes.sum()
         return Objective(scores, margins, self._settle)
-
-
-def _fit_by_count(fitted: FittedTree, n_clusters: int, rule: Rule) -> np.ndarray:
-    return label_by_count(fitted, n_clusters, rule)[fitted.samples.firsts]
 
 
 def _with_new_components(labels: np.ndarray, components: np.ndarray) -> np.ndarray:

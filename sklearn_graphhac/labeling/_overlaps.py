@@ -18,8 +18,11 @@ class Overlaps:
     shape: tuple[int, int]  # the number of old clusters, and of new ones
 
     @classmethod
-    def of(cls, old: np.ndarray, new: np.ndarray, weights: np.ndarray) -> "Overlaps":
+    def of(
+        cls, old: np.ndarray, new: np.ndarray, weights: np.ndarray | None
+    ) -> "Overlaps":
         """Count the vertices that have a label in both."""
+        weights = np.ones(len(old)) if weights is None else weights
         shape = int(old.max(initial=-1)) + 1, int(new.max(initial=-1)) + 1
         is_in_both = (old >= 0) & (new >= 0)
         pairs = old[is_in_both], new[is_in_both]

@@ -91,13 +91,16 @@ class Network(NamedTuple):
     def repair(self, labels: np.ndarray, workers: Workers) -> np.ndarray | None:
         """Obey the constraints without a new cluster, or return None."""
         assert self.constraints is not None
+        obeying = self.constraints.recolor(labels, self.shares_inside(labels), workers)
+        # That search sends a vertex to any cluster that may take it, near or not.
+        return None if obeying is None else self.move(obeying, workers)
+
+    def shares_inside(self, labels: np.ndarray) -> np.ndarray:
+        """Return the share of each vertex's volume that stays in its cluster."""
         sources = self.edges.sources
         is_inside = labels[sources] == labels[self.edges.neighbors]
         inside = np.bincount(sources, self.edges.values * is_inside, len(labels))
-        shares = inside / np.where(self.volumes > 0, self.volumes, 1)
-        obeying = self.constraints.recolor(labels, shares, workers)
-        # That search sends a vertex to any cluster that may take it, near or not.
-        return None if obeying is None else self.move(obeying, workers)
+        return inside / np.where(self.volumes > 0, self.volumes, 1)
 
     def connected_parts(self, labels: np.ndarray) -> np.ndarray:
         """Part the clusters that neither edges nor must-links hold together."""

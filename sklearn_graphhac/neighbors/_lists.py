@@ -134,6 +134,26 @@ class Lists(Stored):
             offsets=None,
         )
 
+    def repeated(self, origins: np.ndarray, workers: Workers) -> Self:
+        """Return sorted lists for points that repeat these, each at least once.
+
+        Point i is a copy of ``origins[i]``. Copies do not list each other.
+        """
+        if len(origins) == len(self.indices):
+            return self
+        order = np.argsort(origins, kind="stable").astype(self.indices.dtype)
+        counts = np.bincount(origins)
+        starts = np.cumsum(counts) - counts
+        lists = self.take(origins).renamed(order[starts])
+        for rank in range(1, min(counts.max(), self.length)):
+            names = np.where(counts > rank, order.take(starts + rank, mode="clip"), -1)
+            has_more = (self.renamed(names).indices >= 0).any(axis=1)
+            places = np.flatnonzero(has_more[origins])
+            more = self.take(origins[places]).renamed(names)
+            more.drop(more.indices < 0)
+            lists.merge(more, places, workers)
+        return replace(lists, cells=self.cells and self.cells.take(origins))
+
     def without_self(self, selves: np.ndarray) -> Self:
         """Return lists with one entry less: the query itself, or else the farthest."""
         is_self = self.indices == selves[:, None]

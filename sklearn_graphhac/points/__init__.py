@@ -13,4 +13,4 @@ from ._linking import link, links_by_radius, needs_no_graph, tree_of_connected
 from ._rounding import settle_threshold
 from ._routes import LINKAGE_ROUTES
 from ._tree_rows import TreeRows
-from ._vertices import NOT_REDUCIBLE, DistanceMatrix, Vertices
+from ._vertices import NOT_REDUCIBLE, DistanceMatrix, EarlierMerges, Vertices

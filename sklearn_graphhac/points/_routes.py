@@ -28,6 +28,7 @@ from ._engines import (
     by_radius,
     by_spanning_kd_tree,
     by_spanning_lists,
+    by_touched_components,
     codes_resolve,
     radius_of,
 )
@@ -98,6 +99,12 @@ def _radius_pays(problem: LinkageProblem) -> bool:
     if is_small(problem.n_points) or points.suits_kd_tree:
         return False
     return radius_pays(points, radius_of(problem), problem.prepared.search_options)
+
+
+def _has_earlier_merges(problem: LinkageProblem) -> bool:
+    if problem.library is not None or problem.threshold == np.inf:
+        return False
+    return problem.prepared.earlier is not None
 
 
 def _suits_edge_heap(problem: LinkageProblem) -> bool:
@@ -217,6 +224,14 @@ def _edges_cost(problem: LinkageProblem) -> float:
 
 LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route("radius", _suits_radius, lambda problem: 0, by_radius, pays=_radius_pays),
+    Route(
+        "touched_components",
+        _has_earlier_merges,
+        lambda problem: 0,
+        by_touched_components,
+        # In a matrix, the order of ties depends on all the other points.
+        pays=lambda problem: not is_small(problem.n_points),
+    ),
     Route("library_matrix", _suits_library_matrix, _matrix_cost, by_library_matrix),
     Route("matrix", _suits_matrix, _matrix_cost, by_matrix),
     Route(

@@ -11,9 +11,7 @@ from .._core import Workers, cached_property, stored_values
 from ..constraints import (
     ClusterBans,
     Constraints,
-    bans_if_any,
     forced_merges,
-    unite_allowed,
 )
 from ..neighbors import (
     Lists,
@@ -70,6 +68,14 @@ class PairFunction(NamedTuple):
     between: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
+class EarlierMerges(NamedTuple):
+    """Those up to the same threshold, before an update changed some vertices."""
+
+    pairs: np.ndarray  # a vertex of either cluster, or -1 for one that is gone
+    heights: np.ndarray  # in the user's units
+    is_changed: np.ndarray  # whether each vertex is new, or has another weight or ban
+
+
 @dataclass(frozen=True)
 class Vertices:
     """The distinct samples, their total weights, and their neighbours if known."""
@@ -84,6 +90,7 @@ class Vertices:
     search_options: SearchOptions = field(default_factory=SearchOptions)  # of that one
     constraints: Constraints | None = None
     numbers: np.ndarray | None = None  # among all vertices, if these are only some
+    earlier: EarlierMerges | None = None  # under average linkage, and with lists
 
     @cached_property
     def forced(self) -> np.ndarray:
@@ -112,10 +119,9 @@ class Vertices:
 
     def bans_after_links(self, workers: Workers) -> ClusterBans | None:
         """Return the bans for one run of a kernel, with the forced merges made."""
-        bans = bans_if_any(self.constraints)
-        if bans is not None:
-            unite_allowed(bans, self.forced, workers)
-        return bans
+        if self.constraints is None or not self.has_bans:
+            return None
+        return self.constraints.bans_after_links(workers)
 
     def names_after_links(self) -> np.ndarray:
         """Return the highest vertex of each one's cluster, after the forced merges."""

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from constrained import CHECKS_OF_LABEL_NUMBERS
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy import sparse
@@ -33,14 +34,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:The tree has .* components")
 
 
 def checks_that_compare_label_numbers(estimator):
-    """scikit-learn marks these for KMeans too. tests/constraints has the partition."""
-    if getattr(estimator, "linkage", None) != "ward":
-        return {}
-    reason = "labels are numbered by first appearance, and the check shuffles the rows"
-    return {
-        f"check_sample_weight_equivalence_on_{kind}_data": reason
-        for kind in ("dense", "sparse")
-    }
+    is_ward = getattr(estimator, "linkage", None) == "ward"
+    return CHECKS_OF_LABEL_NUMBERS if is_ward else {}
 
 
 @parametrize_with_checks(

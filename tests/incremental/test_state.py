@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from constrained import CHECKS_OF_LABEL_NUMBERS
 from numpy.testing import assert_array_equal, assert_equal
 from scipy import sparse
 from sklearn.datasets import make_blobs
@@ -23,7 +24,10 @@ X = make_blobs(400, 30, centers=4, random_state=0)[0]
 dense_or_sparse = pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 
 
-@parametrize_with_checks([IncrementalGraphClustering()])
+@parametrize_with_checks(
+    [IncrementalGraphClustering()],
+    expected_failed_checks=lambda _: CHECKS_OF_LABEL_NUMBERS,
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

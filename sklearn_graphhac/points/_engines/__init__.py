@@ -12,3 +12,4 @@ from ._by_nearest_clusters import (
 )
 from ._by_radius import by_radius, radius_of
 from ._by_spanning_tree import by_kruskal, by_spanning_kd_tree, by_spanning_lists
+from ._by_touched_components import by_touched_components
