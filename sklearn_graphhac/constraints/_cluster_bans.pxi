@@ -59,8 +59,9 @@ cdef class ClusterBans:
         """Make a forest's merges as far as the bans allow. Return the unions and their rows.
 
         The items under a node lie in some clusters that are all banned from each other,
-        and mostly in just one. A merge offers each cluster of one child to those of the
-        other, so its time is the product of the two numbers.
+        and mostly in just one. A merge offers each cluster of its second child to those of
+        its first, so its time is the product of the two numbers. The cluster of a node's
+        leftmost item gets the first offer.
         """
         cdef int32_t n_items = self.parents.size()
         cdef int32_t[:, ::1] pairs = np.empty((n_items, 2), np.int32)
@@ -70,29 +71,30 @@ cdef class ClusterBans:
         cdef int32_t[::1] following = np.full(n_items, -1, np.int32)
         cdef int64_t n_pairs = 0
         cdef int64_t row
-        cdef int32_t node, item, next_item, cluster, partner
+        cdef int32_t head, item, cluster, partner
+        cdef Buffer[int32_t] refused
         with nogil:
             for row in range(children.shape[0]):
                 check_cancelled(&task.signal)
-                node = n_items + row
-                heads[node] = heads[children[row, 0]]
+                head = heads[children[row, 0]]
+                heads[n_items + row] = head
                 item = heads[children[row, 1]]
                 while item >= 0:
-                    next_item = following[item]
                     cluster = find_set(self.parents.data(), item)
-                    partner = first_allowed(
-                        self, heads[children[row, 0]], &following[0], cluster
-                    )
+                    partner = first_allowed(self, head, &following[0], cluster)
                     if partner < 0:
-                        following[item] = heads[node]
-                        heads[node] = item
+                        refused.push_back(item)
                     elif partner != cluster:
                         unite_clusters(self, partner, cluster)
                         pairs[n_pairs, 0] = partner
                         pairs[n_pairs, 1] = cluster
                         rows[n_pairs] = row
                         n_pairs += 1
-                    item = next_item
+                    item = following[item]
+                while not refused.empty():
+                    following[refused.back()] = following[head]
+                    following[head] = refused.back()
+                    refused.pop_back()
         return pairs.base[:n_pairs], rows.base[:n_pairs]
 
     def pack(self, Task task, const int64_t[::1] order, const int64_t[::1] classes):

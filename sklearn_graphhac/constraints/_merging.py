@@ -16,7 +16,13 @@ def with_merges(tree: Dendrogram, merged: Constraints | None) -> Dendrogram:
     """Return the tree in which the clusters of the linked samples are one."""
     if merged is None:
         return tree
-    return with_links_first(_in_order_of_cuts(tree), merged, Workers())
+    tree = _in_order_of_cuts(tree)
+    # With the linked samples on the left, others rather join them than those left out.
+    forest = Forest.unscored(tree.n_leaves, tree.children)
+    has_link = forest.maxima(merged.linked)[tree.children] >= 0
+    is_flipped = has_link[:, 1:] & ~has_link[:, :1]
+    children = np.where(is_flipped, tree.children[:, ::-1], tree.children)
+    return with_links_first(changed(tree, children=children), merged, Workers())
 
 
 def with_links_first(

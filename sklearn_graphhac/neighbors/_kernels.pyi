@@ -142,6 +142,8 @@ def search_postings(
     skip_self: bool,
     n_rounded_ties: int,
     masks: np.ndarray | None,
+    radii: np.ndarray | None,
+    is_reached: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]: ...
 def search_sets(
     task: Task,

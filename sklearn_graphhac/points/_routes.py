@@ -107,6 +107,11 @@ def _has_earlier_merges(problem: LinkageProblem) -> bool:
     return problem.prepared.earlier is not None
 
 
+def _touched_components_pay(problem: LinkageProblem) -> bool:
+    """In a matrix, ties depend on all the points. A k-d tree links all as fast."""
+    return not (is_small(problem.n_points) or _fits_kd_tree(problem))
+
+
 def _suits_edge_heap(problem: LinkageProblem) -> bool:
     if problem.library is None or problem.connectivity is None:
         return False
@@ -229,8 +234,7 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
         _has_earlier_merges,
         lambda problem: 0,
         by_touched_components,
-        # In a matrix, the order of ties depends on all the other points.
-        pays=lambda problem: not is_small(problem.n_points),
+        pays=_touched_components_pay,
     ),
     Route("library_matrix", _suits_library_matrix, _matrix_cost, by_library_matrix),
     Route("matrix", _suits_matrix, _matrix_cost, by_matrix),

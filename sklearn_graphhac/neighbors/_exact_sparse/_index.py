@@ -204,7 +204,9 @@ class SparseIndex:
         """Answer a problem on these rows. Its masks are heeded."""
         queries, count, workers = problem.queries, problem.count, problem.workers
         asked = self.rows if queries is None else self._rank(queries)
-        is_tiled = self._suits_tiles(asked.terms, count) & may_tile
+        is_tiled = np.zeros(problem.n_queries, bool)
+        if may_tile:
+            is_tiled = self._suits_tiles(asked.terms, count)
         shape = len(is_tiled), count
         rows = np.empty(shape, np.int32)
         squares = np.empty(shape)
@@ -219,22 +221,53 @@ class SparseIndex:
                 is_tiled[:] = False
         listed = np.flatnonzero(~is_tiled)
         if len(listed):
-            has_exact_ties = self._has_exact_ties(asked.originals)
-            rows[listed], squares[listed] = workers.run(
-                search_postings,
-                queries=MatrixView(asked.originals),
-                terms=MatrixView(asked.terms),
-                query_squares=_squared_lengths(asked.originals),
-                asked=listed,
-                **self._postings,
-                count=count,
-                skip_self=queries is None,
-                n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
-                masks=problem.masks,
-                stage=STAGE,
-                total=len(listed),
-            )
+            rows[listed], squares[listed] = self._walk_postings(problem, asked, listed)
         return problem.answer(rows, squares)
+
+    def search_and_mark(
+        self, problem: SearchProblem, radii: np.ndarray
+    ) -> tuple[Lists, np.ndarray]:
+        """Answer by postings. Also mark the rows whose squared radii may hold a query."""
+        asked = self._rank(problem.queries)
+        # The postings lead to no row that shares nothing with a query.
+        shortest = _squared_lengths(asked.originals).min()
+        is_reached = (1 - UNIT_ROUNDING) * (self._squares + shortest) <= radii
+        listed = np.arange(problem.n_queries)
+        found = self._walk_postings(
+            problem, asked, listed, radii, is_reached.view("u1")
+        )
+        return problem.answer(*found), is_reached
+
+    def _walk_postings(
+        self,
+        problem: SearchProblem,
+        asked: RankedRows,
+        listed: np.ndarray,
+        radii: np.ndarray | None = None,
+        is_reached: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        query_squares = _squared_lengths(asked.originals)
+        # Integers have no rounding, and disjoint unit rows are all equally far.
+        are_units = np.all(self._squares == 1) and np.all(query_squares == 1)
+        has_exact_ties = are_units or (
+            self._has_integers and _are_integers(asked.originals)
+        )
+        return problem.workers.run(
+            search_postings,
+            queries=MatrixView(asked.originals),
+            terms=MatrixView(asked.terms),
+            query_squares=query_squares,
+            asked=listed,
+            **self._postings,
+            count=problem.count,
+            skip_self=problem.queries is None,
+            n_rounded_ties=0 if has_exact_ties else ROUNDED_TIES,
+            masks=problem.masks,
+            radii=radii,
+            is_reached=is_reached,
+            stage=STAGE,
+            total=len(listed),
+        )
 
     def _rank(self, rows: sparse.csr_array) -> RankedRows:
         return RankedRows(rows, self.ranks.apply(rows))
@@ -252,39 +285,27 @@ class SparseIndex:
             self.tiles = SparseTileIndex(self.rows, self.counts, is_asked, workers)
         return self.tiles
 
-    def _has_exact_ties(self, queries: sparse.csr_array) -> bool:
-        """Integers have no rounding, and disjoint unit rows are all equally far."""
-        if self._has_integers and _are_integers(queries):
-            return True
-        return self._has_unit_rows and _are_unit_rows(queries)
-
     @cached_property
     def _has_integers(self) -> bool:
         return _are_integers(self.rows.originals)
 
     @cached_property
-    def _has_unit_rows(self) -> bool:
-        return _are_unit_rows(self.rows.originals)
+    def _squares(self) -> np.ndarray:
+        return _squared_lengths(self.rows.originals)
 
     @cached_property
     def _postings(self) -> dict[str, Any]:
         rows, terms = self.rows
-        squares = _squared_lengths(rows)
-        shortest = np.argsort(squares, kind="stable")
         return {
             "rows": MatrixView(rows),
             "postings": MatrixView(terms.T.tocsr()),
-            "squares": squares,
-            "shortest": shortest,
+            "squares": self._squares,
+            "shortest": np.argsort(self._squares, kind="stable"),
         }
 
 
 def _are_integers(rows: sparse.csr_array) -> bool:
     return np.array_equal(rows.data, np.rint(rows.data))
-
-
-def _are_unit_rows(rows: sparse.csr_array) -> bool:
-    return bool(np.all(_squared_lengths(rows) == 1))
 
 
 def _squared_lengths(rows: sparse.csr_array) -> np.ndarray:

@@ -21,6 +21,8 @@ cdef struct Index:
     const double* squares  # the squared length of each row
     const int64_t* shortest  # all rows, from the shortest to the longest
     const uint64_t* masks  # of each row; NULL if no pair is skipped
+    const double* radii  # of each row, squared; NULL if the rows seek no queries
+    uint8_t* is_reached  # whether a query may lie within that
 
 
 cdef struct Candidate:
@@ -41,22 +43,28 @@ def search_postings(
     Task task, MatrixView queries, MatrixView terms, const double[::1] query_squares,
     const int64_t[::1] asked, MatrixView rows, MatrixView postings, const double[::1] squares,
     const int64_t[::1] shortest, int64_t count, bint skip_self, int64_t n_rounded_ties,
-    const uint64_t[::1] masks,
+    const uint64_t[::1] masks, const double[::1] radii, uint8_t[::1] is_reached,
 ):
     """Return the nearest rows of the `asked` queries, and their squared distances.
 
     `terms` is `queries` over the columns of `postings`. With `skip_self`, query i is
     row i and is not its own neighbour. Up to `n_rounded_ties` rows are measured for each
     query in case rounding puts them before one of the same length. If the queries are the
-    rows, those whose `masks` share a bit do not list each other.
+    rows, those whose `masks` share a bit do not list each other. Given squared `radii`, it
+    marks the rows that share a column with a query which may lie within theirs.
     """
     cdef Entry[:, ::1] nearest = no_neighbors(asked.shape[0], count)
-    cdef Index index = Index(rows.matrix, postings.matrix, &squares[0], &shortest[0], NULL)
+    cdef Index index = Index(
+        rows.matrix, postings.matrix, &squares[0], &shortest[0], NULL, NULL, NULL
+    )
     cdef Buffer[Search] searches
     cdef Search* search
     cdef int64_t place, query
     if masks is not None:
         index.masks = &masks[0]
+    if radii is not None:
+        index.radii = &radii[0]
+        index.is_reached = &is_reached[0]
     searches.resize(task.n_threads)
     for place in prange(
         asked.shape[0], nogil=True, num_threads=task.n_threads, schedule="dynamic",
@@ -166,6 +174,8 @@ cdef inline int consider(Index* index, Search* search, int32_t row) except -1 no
     cdef double least = (1 - MARGIN) * total - 2 * product
     cdef double greatest = least + 2 * MARGIN * total
     search.products[row] = 0
+    if index.radii and least <= index.radii[row]:
+        index.is_reached[row] = True  # all threads write the same value
     if least <= search.bounds[0].key and product != 0 and is_wanted(index, search, row):
         search.candidates.push_back(Candidate(row, least))
         offer_neighbor(search.bounds.data(), search.bounds.size(), greatest, row)

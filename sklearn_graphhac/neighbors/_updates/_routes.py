@@ -4,7 +4,7 @@ A cost counts the rows that could be multiplied with all points in the same time
 doc/benchmarks.rst has the measurements behind the constants.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -15,12 +15,13 @@ from ..._core import Route, RouteTable, Workers
 from .._approximate import QUERY_PROBES, inverted_file
 from .._cells import CellSearch, nearest_cells
 from .._exact_dense import TileIndex, TileSchedule, fastest_index
+from .._exact_sparse import SparseIndex
 from .._kernels import BoundedLists
 from .._lists import STAGE, Lists
 from .._metric_rows import MetricRows
-from .._problem import SearchOptions
+from .._problem import SearchOptions, SearchProblem
 from .._routes import CELL_QUERIES
-from .._search import search_like_fit, search_neighbors
+from .._search import search_exactly, search_like_fit, search_neighbors
 
 # Lists are longer than asked by this much. After a tenth of all points are removed, one
 # list in a hundred must then be searched again.
@@ -29,6 +30,8 @@ SPARE_ENTRIES = 5
 PIECE_VALUES = 1 << 22
 # A search of all points costs as much as one for a batch that is this share of them.
 FULL_SEARCH_SHARE = 0.25
+# A batch of sparse rows repays the building of tiles from this share on.
+POSTINGS_SHARE = 0.05
 # Cells make either of the two so many times as fast.
 CELLS_SPEEDUP = 10
 # Rare columns gain so many times as much for all points as for a batch.
@@ -63,6 +66,11 @@ class BatchLists(NamedTuple):
     of_batch: Lists
     others: np.ndarray
     of_others: Lists
+
+
+# The lists of the batch in a piece, and which of its points may have some of the batch
+# within their radii. Those that seek none have a negative radius.
+Met = tuple[Lists, np.ndarray]
 
 
 def by_full_search(problem: UpdateProblem) -> Lists:
@@ -107,49 +115,56 @@ def by_products(problem: UpdateProblem) -> BatchLists:
 
 def by_pieces(problem: UpdateProblem) -> BatchLists:
     """Search for the batch in each piece, and for each piece in the batch."""
-    batch = problem.points.select(problem.batch)
-    return BatchLists(
-        _search_for_batch(problem, batch), *_search_in_batch(problem, batch)
-    )
-
-
-def _search_for_batch(problem: UpdateProblem, batch: MetricRows) -> Lists:
-    points = problem.points
-    nearest = Lists.empty(batch.n_points, problem.length)
-    for piece in _pieces(problem, points.n_points):
-        among = points.select(piece)
-        count = min(problem.length + 1, among.n_points)  # a row may find itself
-        found = search_like_fit(among, batch.rows, count, problem.workers.quiet())
-        found = replace(found, indices=found.indices + piece.start)
-        found.drop(found.indices == problem.batch[:, None])
-        nearest.merge(found, np.arange(batch.n_points), problem.workers)
-    return nearest
-
-
-def _search_in_batch(
-    problem: UpdateProblem, batch: MetricRows
-) -> tuple[np.ndarray, Lists]:
-    """Few points have any of the batch within their radius. Only they get a list."""
-    rows = problem.points.rows
     workers = problem.workers.quiet()
-    count = min(problem.length, batch.n_points)
-    lists = Lists.empty(len(problem.radii), count)
-    for piece in _pieces(problem, len(problem.radii)):
-        found = search_like_fit(batch, rows[piece], 1, workers)
-        near = np.flatnonzero(found.distances[:, 0] <= problem.radii[piece])
-        if len(near):
-            found = found.take(near)
-            if count > 1:
-                found = search_like_fit(batch, rows[piece.start + near], count, workers)
-            lists.put(piece.start + near, found.renamed(problem.batch))
-    others = np.flatnonzero(lists.indices[:, 0] >= 0)
-    return others, lists.take(others)
+
+    def meet(
+        piece: MetricRows, batch: MetricRows, count: int, radii: np.ndarray
+    ) -> Met:
+        found = search_like_fit(piece, batch.rows, count, workers)
+        if radii.max() < 0:
+            return found, radii >= 0
+        nearest = search_like_fit(batch, piece.rows, 1, workers).distances[:, 0]
+        return found, nearest <= radii
+
+    return _piece_by_piece(problem, meet)
 
 
-def _pieces(problem: UpdateProblem, n_rows: int) -> Iterator[slice]:
-    rows = problem.points.rows
-    length = max(1, PIECE_VALUES * rows.shape[0] // max(rows.size, 1))
-    return problem.workers.chunks(n_rows, length, STAGE)
+def by_postings(problem: UpdateProblem) -> BatchLists:
+    """Walk the postings of the batch's columns, once for both ways."""
+    workers = problem.workers.quiet()
+
+    def meet(
+        piece: MetricRows, batch: MetricRows, count: int, radii: np.ndarray
+    ) -> Met:
+        search = SearchProblem(piece, count, workers, search_exactly, batch.rows)
+        squares = np.where(radii < 0, -1, piece.metric.enclosing_norms(radii.clip(0)))
+        return SparseIndex(piece).search_and_mark(search, squares)
+
+    return _piece_by_piece(problem, meet)
+
+
+def _piece_by_piece(problem: UpdateProblem, meet: Callable[..., Met]) -> BatchLists:
+    """Few points have any of the batch within their radius. Only they get a list."""
+    points, workers = problem.points, problem.workers
+    batch = points.select(problem.batch)
+    radii = np.full(points.n_points, -1.0)
+    radii[: len(problem.radii)] = problem.radii
+    of_batch = Lists.empty(batch.n_points, problem.length)
+    of_points = Lists.empty(len(problem.radii), min(problem.length, batch.n_points))
+    length = max(1, PIECE_VALUES * points.n_points // max(points.rows.size, 1))
+    for places in workers.chunks(points.n_points, length, STAGE):
+        piece = points.select(places)
+        count = min(problem.length + 1, piece.n_points)  # a row may find itself
+        found, is_near = meet(piece, batch, count, radii[places])
+        found = replace(found, indices=found.indices + places.start)
+        found.drop(found.indices == problem.batch[:, None])
+        of_batch.merge(found, np.arange(batch.n_points), workers)
+        if len(near := np.flatnonzero(is_near)):
+            rows = piece.rows[near]
+            found = search_like_fit(batch, rows, of_points.length, workers.quiet())
+            of_points.put(places.start + near, found.renamed(problem.batch))
+    others = np.flatnonzero(of_points.indices[:, 0] >= 0)
+    return BatchLists(of_batch, others, of_points.take(others))
 
 
 def by_cells(problem: UpdateProblem) -> BatchLists | None:
@@ -205,6 +220,15 @@ UPDATE_ROUTES: RouteTable[UpdateProblem, BatchLists | Lists] = RouteTable(
         _batch_cost,
         by_products,
         pays=lambda problem: suits_tiles(problem.points),
+    ),
+    Route(
+        "postings",
+        lambda problem: problem.points.has_sparse_squares,
+        _batch_cost,
+        by_postings,
+        pays=lambda problem: (
+            len(problem.batch) < POSTINGS_SHARE * problem.points.n_points
+        ),
     ),
     Route("pieces", lambda problem: True, _batch_cost, by_pieces),
     Route("cells", _has_cells, _cells_cost, by_cells),
