@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import (
     cluster,
+    corrections,
     drop_in,
     duplicates,
     embeddings,
@@ -44,6 +45,7 @@ TABLES = {
         records,
         thresholds,
         incremental,
+        corrections,
         search,
         routes,
         growth,

@@ -9,7 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from .._core import Workers, mixing_of, renumber
-from ..constraints import Constraints, closes_no_cycle, unite_allowed, with_links_first
+from ..constraints import (
+    Constraints,
+    allowed_joins_first,
+    closes_no_cycle,
+    with_links_first,
+)
 from ..graph import Samples
 from ..neighbors import (
     Matrix,
@@ -99,16 +104,10 @@ def _are_mostly_banned(constraints: Constraints) -> bool:
 def _with_banned_joins_last(
     joins: np.ndarray, constraints: Constraints, workers: Workers
 ) -> tuple[np.ndarray, int]:
-    """Make the wanted joins that are allowed, then any that are, and then the rest."""
     n_components = constraints.n_items
     wanted = Forest.unscored(n_components, joins).names
-    bans = constraints.new_bans()
-    first = wanted[unite_allowed(bans, wanted, workers)]
-    components = np.arange(n_components, dtype=np.int64)
-    second = workers.serial().run(bans.pack, components, np.zeros_like(components))
-    pairs = np.concatenate([first, second, wanted])
+    pairs, n_banned = allowed_joins_first(wanted, constraints.new_bans(), workers)
     is_made = closes_no_cycle(pairs, n_components, workers)
-    n_banned = len(joins) - len(first) - len(second)
     return Forest.from_pairs(pairs[is_made], n_components).children, n_banned
 
 

@@ -10,5 +10,5 @@ from ._constraints import (
 )
 from ._input import as_groups, read_constraints, read_pair_array, read_pairs
 from ._kernels import MASKED_GROUPS, ClusterBans, Memberships, nearest_allowed
-from ._merging import with_links_first, with_merges
+from ._merging import allowed_joins_first, with_links_first, with_merges
 from ._placement import Placement

@@ -212,9 +212,11 @@ class Constraints(Stored):
         bans = self.bans_after_links(workers)
         merged = []
         for labels in layers:
-            classes = number_by_appearance(labels.astype(np.int64))
-            order = np.lexsort((ranks, classes))
-            workers.serial().run(bans.pack, order, classes)
+            # What the bans leave out of two united clusters stays together if it may.
+            for wholes in labels, self.unite_linked(labels):
+                classes = number_by_appearance(wholes.astype(np.int64))
+                order = np.lexsort((ranks, classes))
+                workers.serial().run(bans.pack, order, classes)
             merged.append(number_by_appearance(bans.find_clusters().astype(np.int64)))
         return merged
 

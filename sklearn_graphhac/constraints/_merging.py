@@ -1,28 +1,24 @@
 """Put linked samples together in a tree that has grown already.
 
-This is one pass of Kruskal's algorithm. The links come first, and then the tree's rows
-in order, each as far as it is neither redundant nor banned. So at every threshold, two
-clusters that hold samples of one former cluster are banned from each other.
+A pass of Kruskal's algorithm takes the links first, and then the tree's rows in order,
+unless they are redundant. That unites whole clusters, whatever bans this breaks. Each of
+its unions is then made as far as the bans allow. So at every threshold, two clusters
+that hold samples of one union are banned from each other.
 """
 
 import numpy as np
 
 from .._core import Workers
 from ..tree import Dendrogram, Forest, changed, with_join_heights
-from ._constraints import Constraints, closes_no_cycle, forced_merges
+from ._constraints import Constraints, closes_no_cycle, forced_merges, unite_allowed
+from ._kernels import ClusterBans
 
 
 def with_merges(tree: Dendrogram, merged: Constraints | None) -> Dendrogram:
     """Return the tree in which the clusters of the linked samples are one."""
     if merged is None:
         return tree
-    tree = _in_order_of_cuts(tree)
-    # With the linked samples on the left, others rather join them than those left out.
-    forest = Forest.unscored(tree.n_leaves, tree.children)
-    has_link = forest.maxima(merged.linked)[tree.children] >= 0
-    is_flipped = has_link[:, 1:] & ~has_link[:, :1]
-    children = np.where(is_flipped, tree.children[:, ::-1], tree.children)
-    return with_links_first(changed(tree, children=children), merged, Workers())
+    return with_links_first(_in_order_of_cuts(tree), merged, Workers())
 
 
 def with_links_first(
@@ -30,18 +26,20 @@ def with_links_first(
 ) -> Dendrogram:
     """Force the links at height 0. Every other merge keeps the height of its row."""
     n_leaves = tree.n_leaves
+    names = Forest.unscored(n_leaves, tree.children).names
     forced = forced_merges(constraints)
+    wanted = np.concatenate([forced, names[: n_leaves - tree.n_components]])
+    unions = np.flatnonzero(closes_no_cycle(wanted, n_leaves, workers))
+    children = _with_links_left(
+        Forest.from_pairs(wanted[unions], n_leaves), constraints
+    )
     bans = constraints.bans_after_links(workers)
-    allowed = tree.children[: n_leaves - 1 - tree.n_banned]
-    united, rows = workers.serial().run(bans.unite_along, allowed)
-    # What a ban has left out of its cluster may still be joined with some other.
-    leaves = np.arange(n_leaves, dtype=np.int64)
-    packed = workers.serial().run(bans.pack, leaves, np.zeros_like(leaves))
-    every_row = Forest.unscored(n_leaves, tree.children).names
-    pairs = np.concatenate([forced, united, packed, every_row])
+    united, rows = workers.serial().run(bans.unite_along, children)
+    merges = unions[rows] - len(forced)
+    joins, n_banned = allowed_joins_first(names, bans, workers)
+    pairs = np.concatenate([forced, united, joins])
     pairs = pairs[closes_no_cycle(pairs, n_leaves, workers)]
 
-    merges = rows[rows < n_leaves - tree.n_components]
     n_joins = len(pairs) - len(forced) - len(merges)
     heights = np.concatenate([np.zeros(len(forced)), tree.heights[merges]])
     similarities = None
@@ -57,8 +55,29 @@ def with_links_first(
         similarities=similarities,
         n_components=n_joins + 1,
         n_forced=len(forced),
-        n_banned=len(pairs) - len(forced) - len(united) - len(packed),
+        n_banned=n_banned,
     )
+
+
+def allowed_joins_first(
+    wanted: np.ndarray, bans: ClusterBans, workers: Workers
+) -> tuple[np.ndarray, int]:
+    """Make the wanted joins that are allowed, then any that are, and then the rest.
+
+    Return pairs of items, some of them redundant, and how many joins break a ban.
+    """
+    first = wanted[unite_allowed(bans, wanted, workers)]
+    items = np.arange(len(wanted) + 1, dtype=np.int64)
+    second = workers.serial().run(bans.pack, items, np.zeros_like(items))
+    n_banned = np.count_nonzero(bans.find_clusters() == items) - 1
+    return np.concatenate([first, second, wanted]), int(n_banned)
+
+
+def _with_links_left(forest: Forest, constraints: Constraints) -> np.ndarray:
+    """Return children in which samples join the linked ones before those left out."""
+    has_link = forest.maxima(constraints.linked)[forest.children] >= 0
+    is_flipped = has_link[:, 1:] & ~has_link[:, :1]
+    return np.where(is_flipped, forest.children[:, ::-1], forest.children)
 
 
 def _in_order_of_cuts(tree: Dendrogram) -> Dendrogram:

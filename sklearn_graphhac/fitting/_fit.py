@@ -23,6 +23,7 @@ from ..graph import GraphOptions, as_graph
 from ..incremental import HeldSamples
 from ..labeling import FittedTree, Rule, label_layers
 from ..neighbors import (
+    Lists,
     MatrixView,
     SearchState,
     check_features,
@@ -67,6 +68,7 @@ class Fit(Stored):
     # What only the incremental estimator needs.
     held: HeldSamples | None = None
     search: SearchState | None = None
+    allowed: Lists | None = None  # each vertex's neighbours under bans, if it read them
 
     @classmethod
     def finish(

@@ -1,6 +1,7 @@
 """A fit that gains or loses samples or answers: update the lists, grow again, and go on."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,16 @@ import numpy as np
 
 from .._core import Workers
 from .._validation import check_integer, is_auto
-from ..graph import GraphOptions, Samples, neighbors_in_lists
+from ..graph import GraphOptions, Samples, build_graph, neighbors_in_lists
 from ..incremental import HeldSamples, check_metric_suits_batches, pairs_without
 from ..labeling import Rule
 from ..neighbors import Lists, update_lists
-from ..points import EarlierMerges
-from ..tree import Forest
 from ._fit import Fit
 from ._growing import grow, grow_from_lists, with_threshold
+from ._hierarchy import Hierarchy
 from ._labelling import Labelling, label_update
 from ._plan import Plan
+from ._reuse import Reuse
 
 
 @dataclass(frozen=True)
@@ -81,46 +82,56 @@ class Update:
         self, fit: Fit, held: HeldSamples, places: np.ndarray, freed_ids: Any = ()
     ) -> Fit:
         """The first vertices had these places in the fit."""
-        options, rule, workers = self.options, self.rule, self.workers
-        old = _held_by(fit)
+        old, workers = _held_by(fit), self.workers
         is_kept = np.isin(old.ids_with_weight, held.ids)
         previous = fit.labelling.select(is_kept)
         if held.n_vertices == 0:
             return Fit(None, previous, held=held)
         # Rows of an extreme size change the scale of all distances.
-        is_same = fit.search is not None and held.metric == old.metric
+        state = fit.search if fit.search and held.metric == old.metric else None
+        count = self.options.count_neighbors(held.n_vertices)
         search = update_lists(
-            fit.search if is_same else None,
-            places,
-            held.points,
-            options.count_neighbors(held.n_vertices),
-            options.search,
-            workers,
+            state, places, held.points, count, self.options.search, workers
         )
         samples = held.to_samples(workers)
+        reuse = None
+        if state is not None and state.lists.method == search.lists.method:
+            reuse = Reuse.of(fit, held, samples, is_kept)
         lists = search.lists.repeated(held.vertex_of[samples.firsts], workers)
-        plan = Plan(options, **{rule.criterion: rule.value})
-        own = None
-        if plan.needs_graph or is_auto(plan.distance_threshold):
-            own = neighbors_in_lists(samples, options, lists, workers)
-        plan, _ = with_threshold(samples, plan, workers, own)
-        if plan.needs_graph:
-            hierarchy = grow(samples, plan, workers, own)
-        else:
-            earlier = None
-            if is_same and _has_stopped_alike(fit, plan, lists):
-                earlier = _earlier_merges(fit, held, samples, is_kept)
-            hierarchy = grow_from_lists(samples, plan, workers, lists, earlier)
+        hierarchy, plan, allowed = self._grow(samples, lists, reuse)
         labelling = label_update(
             hierarchy,
-            rule._replace(value=plan.rule.value),
+            self.rule._replace(value=plan.rule.value),
             workers,
             previous,
             n_removed=np.count_nonzero(~is_kept),
             freed=np.flatnonzero(np.isin(held.ids_with_weight, freed_ids)),
         )
-        updated = Fit(hierarchy, labelling, held=held, search=search)
+        updated = Fit(hierarchy, labelling, held=held, search=search, allowed=allowed)
         return updated.with_placement(partial(self._voters, fit, updated))
+
+    def _grow(
+        self, samples: Samples, lists: Lists, reuse: Reuse | None
+    ) -> tuple[Hierarchy, Plan, Lists | None]:
+        """Also return the plan with its threshold, and any neighbours under bans."""
+        options, rule, workers = self.options, self.rule, self.workers
+        plan = Plan(options, **{rule.criterion: rule.value})
+        own = allowed = None
+        if plan.needs_graph or is_auto(rule.value) or not rule.relabels:
+            count = options.count_neighbors(samples.n_vertices)
+            earlier = reuse and reuse.neighbors(count, workers)
+            own = neighbors_in_lists(samples, options, lists, workers, earlier)
+            if samples.constraints is not None and count:
+                allowed = deepcopy(own)  # the graph will reorder the distances
+        plan, _ = with_threshold(samples, plan, workers, own)
+        if plan.needs_graph:
+            return grow(samples, plan, workers, own), plan, allowed
+        merges = reuse and reuse.merges(plan.stop)
+        hierarchy = grow_from_lists(samples, plan, workers, lists, merges)
+        if not rule.relabels:  # new samples then find their ids along the edges
+            graph = build_graph(hierarchy.samples, options, workers, own)
+            hierarchy = replace(hierarchy, known_graph=graph)
+        return hierarchy, plan, allowed
 
     def _voters(self, old: Fit, new: Fit, weightless: np.ndarray) -> np.ndarray:
         """Return the sample whose label each of those of weight 0 takes."""
@@ -135,35 +146,6 @@ class Update:
         members = members.take(np.searchsorted(ids, before), mode="clip")
         stays = (before >= 0) & (labels[members] == before)
         return np.where(stays & (labels[voters] != before), members, voters)
-
-
-def _has_stopped_alike(fit: Fit, plan: Plan, lists: Lists) -> bool:
-    """Whether the last tree ended at this threshold, after as exact a search."""
-    assert fit.search is not None
-    is_as_exact = fit.search.lists.method == lists.method
-    return is_as_exact and fit.hierarchy.tree.stop_distance == plan.stop
-
-
-def _earlier_merges(
-    fit: Fit, held: HeldSamples, samples: Samples, is_kept: np.ndarray
-) -> EarlierMerges:
-    """Return the last tree's merges among today's vertices, and which are changed."""
-    old, tree = _held_by(fit), fit.hierarchy.tree
-    n_kept = np.count_nonzero(is_kept)
-    vertex_of = np.full(tree.n_leaves, -1, np.int64)
-    vertex_of[is_kept] = samples.vertex_of[:n_kept]
-    n_merges = tree.n_leaves - tree.n_components
-    pairs = vertex_of[Forest.unscored(tree.n_leaves, tree.children[:n_merges]).names]
-    is_merge = pairs[:, 0] != pairs[:, 1]
-
-    # Answers are few, so all count as changed. And whatever befalls one row may part
-    # its copies in another way.
-    answered = [each.ids[each.known.answered] for each in (old, held)]
-    is_changed = np.isin(held.ids_with_weight, np.concatenate(answered))
-    is_changed[n_kept:] = True
-    is_changed[:n_kept] |= np.isin(old.vertex_of[is_kept], old.vertex_of[~is_kept])
-    is_changed = np.isin(held.vertex_of[samples.firsts], held.vertex_of[is_changed])
-    return EarlierMerges(pairs[is_merge], tree.heights[:n_merges][is_merge], is_changed)
 
 
 def _held_by(fit: Fit) -> HeldSamples:

@@ -20,7 +20,7 @@ from ._kernels import overlap_factors
 from ._options import GraphOptions
 from ._pairs import graph_from_pairs
 from ._samples import Samples
-from ._searches import neighbors_in_lists
+from ._searches import EarlierNeighbors, neighbors_in_lists
 from ._vertex_selection import graph_of_samples, most_similar_kept
 from ._weights import (
     NEAR,

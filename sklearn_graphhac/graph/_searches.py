@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,8 +74,19 @@ def search_vertices(samples: Samples, options: GraphOptions, workers: Workers) -
     return _allowed_neighbors(found, count, constraints, search, workers)
 
 
+class EarlierNeighbors(NamedTuple):
+    """Each vertex's allowed neighbours before an update, without the changed ones."""
+
+    lists: Lists  # with the reach that they had, which is negative for a changed vertex
+    changed: np.ndarray
+
+
 def neighbors_in_lists(
-    samples: Samples, options: GraphOptions, lists: Lists, workers: Workers
+    samples: Samples,
+    options: GraphOptions,
+    lists: Lists,
+    workers: Workers,
+    earlier: EarlierNeighbors | None = None,
 ) -> Lists:
     """Do the same, given sorted lists that heed no ban. Only the short ones search."""
     count = options.count_neighbors(samples.n_vertices)
@@ -83,7 +95,7 @@ def neighbors_in_lists(
     if constraints is None or count == 0:
         return replace(lists.extended(samples.n_vertices, count), reach=np.inf)
     search = partial(search_among, points.after_search(lists), workers=workers)
-    return _allowed_neighbors(lists, count, constraints, search, workers)
+    return _allowed_neighbors(lists, count, constraints, search, workers, earlier)
 
 
 def _search_in_matrix(
@@ -118,6 +130,7 @@ def _allowed_neighbors(
     constraints: Constraints,
     among: SearchAmong,
     workers: Workers,
+    earlier: EarlierNeighbors | None = None,
 ) -> Lists:
     """Return ``count`` for each vertex. One that may merge with fewer lists those."""
     bans = constraints.new_bans()
@@ -138,9 +151,17 @@ def _allowed_neighbors(
         return lists
 
     def search_longer(
-        queries: np.ndarray, candidates: np.ndarray, length: int, budget: float
+        queries: np.ndarray,
+        candidates: np.ndarray,
+        length: int,
+        budget: float = np.inf,
+        radii: Any = np.inf,
     ) -> tuple[Lists, np.ndarray]:
-        """Return lists from ever longer searches, and the places beyond the budget."""
+        """Return lists from ever longer searches, and the places beyond the budget.
+
+        A list need not be filled beyond its query's radius.
+        """
+        radii = np.broadcast_to(radii, len(queries))
         search = among(candidates)
         result = Lists.empty(len(queries), count)
         places = np.arange(len(queries))
@@ -152,17 +173,26 @@ def _allowed_neighbors(
                 found = search(asked, length).renamed(candidates)
                 allowed = allowed_of(asked, found)
                 result.put(places[chunk], allowed)
-                needs_more[chunk] = _needs_more(allowed, found)
+                is_within = found.radii <= radii[places[chunk]]
+                needs_more[chunk] = _needs_more(allowed, found) & is_within
             places = places[needs_more & (length < len(candidates))]
             length = min(LIST_GROWTH * length, len(candidates))
         return result, places
 
+    if earlier is not None:  # only the changed vertices can enter those lists
+        known = earlier.lists.take(unfilled)
+        if len(earlier.changed):
+            found, _ = search_longer(unfilled, earlier.changed, 1, radii=known.reach)
+            known.merge(found, np.arange(len(unfilled)), workers)
+        is_whole = known.distances[:, -1] <= known.reach
+        lists.put(unfilled[is_whole], known.take(is_whole))
+        unfilled = unfilled[~is_whole]
     budget = LISTED_PER_SEARCH * len(vertices)
     longer, left = search_longer(unfilled, vertices, 2 * first_lists.length, budget)
     longer.drop(left)
     lists.put(unfilled, longer)
     for queries, candidates in _batches(unfilled[left], constraints):
-        found, _ = search_longer(queries, candidates, count + 1, np.inf)
+        found, _ = search_longer(queries, candidates, count + 1)
         lists.merge(found, queries, workers)
     return lists
 

@@ -50,9 +50,9 @@ def draw_merges(known, rng):
 
 def assert_merged(before, after, pairs, both):
     both.assert_obeyed_by(after)
-    assert_only_bans_part(before, after, both.banned)
-    # Nothing is united but what the pairs connect.
     widest = united(before, pairs)
+    assert_only_bans_part(widest, after, both.banned)
+    # Nothing is united but what the pairs connect.
     assert same_partition(united(widest, np.argwhere(after[:, None] == after)), widest)
 
 

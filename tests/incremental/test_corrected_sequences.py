@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from oracles import same_partition
+from scipy.spatial.distance import pdist, squareform
 from streams import CUTS, CorrectedStream, assert_changes_are_true
 
 from sklearn_graphhac import GraphAgglomerativeClustering
@@ -74,6 +75,26 @@ def test_the_graph_and_the_tree_are_those_of_one_fit(seed):
                 matrices = (each.graph_.matrix.toarray() for each in (model, expected))
                 assert_allclose(*matrices, 1e-7)
                 assert_array_equal(model.dendrogram_.children, expected.children_)
+
+
+@settings(max_examples=25)
+@given(SEEDS, st.sampled_from([{}, {"distance_threshold": "auto"}]))
+def test_each_vertex_has_its_nearest_allowed_neighbours(seed, cut):
+    stream = CorrectedStream(seed, (0.5, 1, 3), **cut)
+    model = stream.model
+    for _ in stream:
+        if (allowed := model._fit.allowed) is None:
+            continue
+        members = np.eye(model.graph_.n_vertices)[model.graph_.vertex_of]
+        distances = squareform(pdist(stream.rows[members.argmax(axis=0)], model.metric))
+        distances[members.T @ stream.knowledge.banned @ members > 0] = np.inf
+        np.fill_diagonal(distances, np.inf)
+        expected = np.sort(distances)[:, : allowed.length]
+        assert_allclose(allowed.distances, expected, 1e-7, 1e-12)
+        listed = np.take_along_axis(distances, allowed.indices, axis=1)
+        assert_allclose(
+            listed[expected < np.inf], expected[expected < np.inf], 1e-7, 1e-12
+        )
 
 
 @pytest.mark.parametrize("relabel", [True, False])
