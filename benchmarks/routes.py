@@ -27,6 +27,7 @@ from sklearn_graphhac.points import LINKAGE_ROUTES
 
 from . import data
 from .measure import Table, best_of
+from .records import records
 
 # The route, its rival, the name of the input, and the call.
 Case = tuple[str, str, str, Callable[[], Any]]
@@ -84,6 +85,8 @@ def linkage_cases() -> Iterator[Case]:
     centroid = partial(linkage, digits, "centroid")
     yield "center_codes", "library_matrix", "MNIST, centroid", centroid
     yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()
+    songs = _update(records("music")[0], 190, distance_threshold=0.54, metric="cosine")
+    yield "touched_components", "lists", "music at 0.54, 1% more", songs
     pixels = data.real("points/satellite")["X"].astype(float)
     small = partial(linkage, pixels[:1000], "average")
     yield "library_matrix", "lists", "1,000 of satellite, average", small
@@ -108,6 +111,7 @@ def update_cases() -> Iterator[Case]:
     yield "products", "pieces", "Fashion-MNIST, 19,800 + 200", _update(images, 200)
     texts = _update(data.tf_idf("banking77")[0], 130, metric="cosine")
     yield "pieces", "full_search", "banking77, TF-IDF, 1% more", texts
+    yield "postings", "pieces", "banking77, TF-IDF, 1% more", texts
     options = {"metric": "cosine", "neighbor_search": "approximate"}
     sentences = _update(data.embeddings("wordnet"), 5000, **options)
     yield "cells", "products", "wordnet, embedded, 5,000 more", sentences

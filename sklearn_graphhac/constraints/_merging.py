@@ -30,11 +30,9 @@ def with_links_first(
     forced = forced_merges(constraints)
     wanted = np.concatenate([forced, names[: n_leaves - tree.n_components]])
     unions = np.flatnonzero(closes_no_cycle(wanted, n_leaves, workers))
-    children = _with_links_left(
-        Forest.from_pairs(wanted[unions], n_leaves), constraints
-    )
+    forest = Forest.from_pairs(wanted[unions], n_leaves)
     bans = constraints.bans_after_links(workers)
-    united, rows = workers.serial().run(bans.unite_along, children)
+    united, rows = _unite_along(forest, constraints.linked, bans, workers)
     merges = unions[rows] - len(forced)
     joins, n_banned = allowed_joins_first(names, bans, workers)
     pairs = np.concatenate([forced, united, joins])
@@ -73,11 +71,15 @@ def allowed_joins_first(
     return np.concatenate([first, second, wanted]), int(n_banned)
 
 
-def _with_links_left(forest: Forest, constraints: Constraints) -> np.ndarray:
-    """Return children in which samples join the linked ones before those left out."""
-    has_link = forest.maxima(constraints.linked)[forest.children] >= 0
+def _unite_along(
+    forest: Forest, linked: np.ndarray, bans: ClusterBans, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    """Put the linked samples on the left, so that others join them if they may."""
+    has_link = forest.maxima(linked)[forest.children] >= 0
     is_flipped = has_link[:, 1:] & ~has_link[:, :1]
-    return np.where(is_flipped, forest.children[:, ::-1], forest.children)
+    children = np.where(is_flipped, forest.children[:, ::-1], forest.children)
+    pairs, rows = workers.serial().run(bans.unite_along, children)
+    return np.where(is_flipped[rows], pairs[:, ::-1], pairs), rows
 
 
 def _in_order_of_cuts(tree: Dendrogram) -> Dendrogram:

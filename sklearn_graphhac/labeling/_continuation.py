@@ -212,8 +212,8 @@ class Continuation:
         network = fitted.network
         if resolution is None:
             # The neighbours that only fill a list draw no vertex out of its group.
-            settle = partial(self._settle, network=network.within(fitted.groups))
-            kept = intersect(fitted.groups, settle(self.start) + 1)
+            settle = partial(self._settle, network=network.within(self._groups))
+            kept = intersect(self._groups, settle(self.start) + 1)
         else:
             resolution = network.limit_resolution(resolution)
             settle = partial(self._settle, resolution=resolution)
@@ -278,6 +278,14 @@ class Continuation:
     @property
     def _starts_anew(self) -> bool:
         return self.old.max() < 0 or self.fitted.neighbors is None
+
+    @property
+    def _groups(self) -> np.ndarray:
+        """A correction need not seek small groups, if no old cluster is that small."""
+        sizes = np.bincount(self.old + 1)[1:]
+        if self.change == 0 and sizes.min() > MOST_NEIGHBORS:
+            return self.fitted.components
+        return self.fitted.groups
 
     def _margins(self, share: float) -> np.ndarray:
         """Return the gain that it takes to move each vertex. A new one moves freely."""

@@ -261,3 +261,14 @@ def test_a_stored_incremental_estimator_goes_on(number, ids, born):
         assert_array_equal(model.sample_ids_[-40:], np.arange(90, 130))
         expected = clone(model).fit(rows[model.sample_ids_]).graph_.matrix
         assert_allclose(model.graph_.matrix.toarray(), expected.toarray(), 1e-9)
+        model.set_params(n_clusters="auto").correct(must_merge=[(129, 40)])
+        assert len(set(model.all_labels_[np.isin(model.sample_ids_, [40, 129])])) == 1
+
+
+def test_the_corrections_of_format_4_hold():
+    path = STORED.with_name("format4") / "corrected.pickle"
+    batch, stream = pickle.loads(path.read_bytes())
+    assert_array_equal(batch.cut(distance_threshold=3), [0, 0, 1, 2, 2, 0])
+    assert_array_equal(stream.all_labels_, [0, 0, 1, 3, 1, 0])
+    stream.partial_fit([[30.5], [0.4]], cannot_link_groups=[None, "a"])
+    assert_array_equal(stream.all_labels_, [0, 0, 1, 3, 1, 0, 0, 4])

@@ -114,6 +114,15 @@ def test_a_function_finds_the_same_on_every_route():
         assert_lists_are_nearest(model, own_distances(X, "l1"))
 
 
+def test_postings_reach_the_rows_that_share_no_column_with_the_batch():
+    """The short new row is the nearest of all."""
+    X = sparse.diags_array(np.append(np.arange(5.0, 45), 1), format="csr")
+    with UPDATE_ROUTES.force("postings") as taken:
+        model = new_model("euclidean").fit(X[:-1]).partial_fit(X[-1:])
+    assert taken == ["postings"]
+    assert_lists_are_nearest(model, own_distances(X.toarray(), "euclidean"))
+
+
 def with_a_fault(route):
     """Return the route with each distance of the batch a hundredth too long."""
 
@@ -167,7 +176,8 @@ def test_the_constants_that_ship_choose_these_routes(monkeypatch, rng):
         (X, 5050, "products"),
         (X[:400], 250, "full_search"),
         (X[:, :2], 5050, "pieces"),
-        (sparse.csr_array(np.maximum(X[:400], 0)), 390, "pieces"),
+        (sparse.csr_array(np.maximum(X[:400], 0)), 390, "postings"),
+        (sparse.csr_array(np.maximum(X[:400], 0)), 360, "pieces"),
     ]:
         model = new_model("euclidean").fit(rows[:n_first])
         with UPDATE_ROUTES.force(None) as taken:

@@ -137,7 +137,7 @@ def by_postings(problem: UpdateProblem) -> BatchLists:
         piece: MetricRows, batch: MetricRows, count: int, radii: np.ndarray
     ) -> Met:
         search = SearchProblem(piece, count, workers, search_exactly, batch.rows)
-        squares = np.where(radii < 0, -1, piece.metric.enclosing_norms(radii.clip(0)))
+        squares = piece.metric.enclosing_norms(radii.clip(0))
         return SparseIndex(piece).search_and_mark(search, squares)
 
     return _piece_by_piece(problem, meet)
@@ -159,7 +159,7 @@ def _piece_by_piece(problem: UpdateProblem, meet: Callable[..., Met]) -> BatchLi
         found = replace(found, indices=found.indices + places.start)
         found.drop(found.indices == problem.batch[:, None])
         of_batch.merge(found, np.arange(batch.n_points), workers)
-        if len(near := np.flatnonzero(is_near)):
+        if len(near := np.flatnonzero(is_near & (radii[places] >= 0))):
             rows = piece.rows[near]
             found = search_like_fit(batch, rows, of_points.length, workers.quiet())
             of_points.put(places.start + near, found.renamed(problem.batch))
