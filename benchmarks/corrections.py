@@ -45,7 +45,7 @@ def _wrong_pairs(
 def _single_corrections(
     name: str, X: Any, classes: np.ndarray, sources: Any, **options: Any
 ) -> Table:
-    """Correct copies of one model. In turn with that, another copy takes single rows."""
+    """Correct copies of one model, while another copy takes single rows in turn."""
     n_held = len(classes) - N_SINGLE_CORRECTIONS
     groups = np.full(len(classes), -1) if sources is None else sources
     model = IncrementalGraphClustering(metric="cosine", **options)
@@ -90,7 +90,7 @@ def one_correction() -> Table:
 def _scores_after_answers(
     model: Any, X: Any, entities: np.ndarray, groups: Any, seed: int
 ) -> list[float]:
-    """Answer pairs that are still wrong, while there are any. Score two kinds of link."""
+    """Answer wrong pairs while there are any, and score two kinds of link."""
     generator = np.random.default_rng(seed)
     answers: dict[str, list] = {"must_merge": [], "cannot_link": []}
     for _ in range(N_ANSWERS):

@@ -50,6 +50,7 @@ INTEGERS = [-(2**63), -1, 0, 1, 1, 2, 2, 3, 5, 40, 2**31, 2**63 - 1, 10**30]
 LINKAGES = ["average", "single", "complete", "weighted", "ward"]
 METHODS_OF_RESULTS = [
     "partial_fit",
+    "correct",
     "remove",
     "partial_fit",
     "predict",
@@ -362,7 +363,8 @@ class Arguments:
         return [self.pick("", "$\\", "(';", "\0", np.nan) for _ in range(self.n_rows)]
 
     def labels(self):
-        return self.y() if self.entry == "partition_score" else self.names()
+        is_partition = self.entry in ("partition_score", "carry_ids")
+        return self.y() if is_partition else self.names()
 
     def estimator(self):
         model = sklearn_graphhac.GraphAgglomerativeClustering(metric=self.metric())
@@ -385,10 +387,10 @@ class Arguments:
 
     matrix, memory = graph, workdir
     edge_factor = block_size
-    must_link = cannot_link
-    right = left
+    must_link = must_merge = cannot_link
+    right = previous = left
     score = sample_weight
-    n_forced = n_banned = n_pairs = integer
+    n_forced = n_banned = n_pairs = next_id = integer
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = max_distance = epsilon = number
     resolution = distance_threshold = number_or_auto

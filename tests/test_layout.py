@@ -27,14 +27,14 @@ MAY_IMPORT = {
     "labeling": "_core _validation neighbors graph tree constraints hac points "
     "components",
     "incremental": "_core _validation neighbors graph tree constraints labeling",
-    "fitting": "_core _validation neighbors graph tree points components hac "
-    "spectral labeling incremental",
+    "fitting": "_core _validation neighbors graph tree constraints points components "
+    "hac spectral labeling incremental",
     "metrics": "_core _validation graph tree hac labeling",
     "plotting": "_core _validation tree metrics",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points "
     "spectral labeling incremental fitting",
-    "inspection": "_core _validation tree constraints estimators",
+    "inspection": "_core _validation tree constraints incremental estimators",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "

@@ -9,6 +9,7 @@ out, so that every two of test, metric and kind still meet. ``.ci/every-case`` r
 whole product.
 """
 
+import copy
 import os
 import re
 from itertools import product
@@ -40,6 +41,7 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn_graphhac import (
     AgglomerativeClustering,
     GraphAgglomerativeClustering,
+    IncrementalGraphClustering,
     linkage,
     similarity_graph,
 )
@@ -254,6 +256,25 @@ def test_an_early_stop_gives_the_first_merges(metric, kind):
         call = stopped_rows, containers_for(metric, kind, X.shape[1])[-1](X), rule
         for route, rows in on_every_route(LINKAGE_ROUTES, *call, metric, threshold):
             assert_same_rows(rows, expected, f"{rule} by {route}")
+
+
+def updated_rows(model, X):
+    tree = copy.copy(model).partial_fit(X).dendrogram_
+    return tree.to_linkage()[tree.heights < model.distance_threshold, :3]
+
+
+@pytest.mark.parametrize("kind", ["plain", "copies"])
+@every_metric
+def test_an_update_gives_the_first_merges(metric, kind):
+    X = make_rows(kind, widths_for(metric)[-1])
+    whole = outcome(own_rows, X, "average", metric)
+    if whole is ValueError or METRICS[metric].is_whitened:
+        return
+    threshold = whole[len(whole) // 2, 2] * 1.00001
+    model = IncrementalGraphClustering(distance_threshold=threshold, metric=metric)
+    call = updated_rows, outcome(model.fit, X[:-2]), X[-2:]
+    for route, rows in on_every_route(LINKAGE_ROUTES, *call):
+        assert_same_rows(rows, whole[whole[:, 2] < threshold], route)
 
 
 def constrained_tree(X, linkage, metric, known):
@@ -497,6 +518,8 @@ def routes_reached():
     known = Knowledge(len(X), cannot_link=np.array([[0, 1]]))
     call = constrained_tree, X, "single", "euclidean", known
     linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
+    call = updated_rows, IncrementalGraphClustering(distance_threshold=1).fit(X), X[:1]
+    linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     return linking | {"edge_heap", "connected_clusters"}, searching - {None}
 
 
@@ -550,6 +573,7 @@ def test_a_broken_route_of_linkage_is_caught(monkeypatch, name):
         test_the_estimator_keeps_its_conventions("euclidean", "plain")
         test_wards_tree_under_a_connectivity("plain", np.asarray)
         test_an_early_stop_gives_the_first_merges("euclidean", "plain")
+        test_an_update_gives_the_first_merges("euclidean", "plain")
         monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
         test_every_route_obeys_weights_and_constraints(None, "euclidean", "plain")
 

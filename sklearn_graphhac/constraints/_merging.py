@@ -1,8 +1,8 @@
 """Put linked samples together in a tree that has grown already.
 
 A pass of Kruskal's algorithm takes the links first, and then the tree's rows in order,
-unless they are redundant. That unites whole clusters, whatever bans this breaks. Each of
-its unions is then made as far as the bans allow. So at every threshold, two clusters
+unless they are redundant. That unites whole clusters, whatever bans this breaks. Each
+of its unions is then made as far as the bans allow. So at every threshold, two clusters
 that hold samples of one union are banned from each other.
 """
 

@@ -138,7 +138,7 @@ def grow_from_lists(
     lists: Lists,
     earlier: EarlierMerges | None,
 ) -> Hierarchy:
-    """Link the points of an update up to its threshold. Their sorted lists are known."""
+    """Link the points of an update up to its threshold, given their sorted lists."""
     assert samples.points is not None
     points = samples.points.after_search(lists)
     metric = points.metric
@@ -285,7 +285,7 @@ def _link(
 
 
 def _with_settled_threshold(tree: Dendrogram, plan: Plan) -> Dendrogram:
-    """This comes after the cache, whose tree serves every threshold."""
+    """Settle it after the cache, whose tree serves every threshold."""
     if plan.criterion != "distance_threshold":
         return tree
     options = plan.options

@@ -50,7 +50,7 @@ class Hierarchy(Stored):
     # Whether the tree is still to take its similarities from that graph.
     lacks_similarities: bool = False
     # An update at a threshold leaves two things to their readers. The graph follows
-    # from these sorted lists, and the tree's components are yet to be joined near first.
+    # from these sorted lists, and the components are yet to be joined near first.
     lists: Lists | None = None
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""A fit that gains or loses samples or answers: update the lists, grow again, and go on."""
+"""A fit whose samples or answers change: update the lists, grow again, and go on."""
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -104,7 +104,7 @@ class Update:
             self.rule._replace(value=plan.rule.value),
             workers,
             previous,
-            n_removed=np.count_nonzero(~is_kept),
+            n_removed=len(is_kept) - len(previous.labels),
             freed=np.flatnonzero(np.isin(held.ids_with_weight, freed_ids)),
         )
         updated = Fit(hierarchy, labelling, held=held, search=search, allowed=allowed)
@@ -119,14 +119,14 @@ class Update:
         own = allowed = None
         if plan.needs_graph or is_auto(rule.value) or not rule.relabels:
             count = options.count_neighbors(samples.n_vertices)
-            earlier = reuse and reuse.neighbors(count, workers)
+            earlier = reuse.neighbors(count, workers) if reuse else None
             own = neighbors_in_lists(samples, options, lists, workers, earlier)
             if samples.constraints is not None and count:
                 allowed = deepcopy(own)  # the graph will reorder the distances
         plan, _ = with_threshold(samples, plan, workers, own)
         if plan.needs_graph:
             return grow(samples, plan, workers, own), plan, allowed
-        merges = reuse and reuse.merges(plan.stop)
+        merges = reuse.merges(plan.stop) if reuse else None
         hierarchy = grow_from_lists(samples, plan, workers, lists, merges)
         if not rule.relabels:  # new samples then find their ids along the edges
             graph = build_graph(hierarchy.samples, options, workers, own)

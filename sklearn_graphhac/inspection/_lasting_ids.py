@@ -64,7 +64,7 @@ def _read_ids(name: str, values: Any) -> np.ndarray:
         ids = ids.astype(float)
     is_whole = ids.dtype.kind == "i"
     if ids.dtype.kind == "f":
-        is_whole = np.all((ids == np.round(ids)) & (ids <= 2**53))
+        is_whole = bool(np.all((ids == np.round(ids)) & (ids <= 2**53)))
     if not is_whole or ids.min(initial=0) < -1:
         raise ValueError(f"{name} must hold whole numbers from -1 to 2**63 - 1.")
     return np.append(ids, -1).astype(np.int64)[places]

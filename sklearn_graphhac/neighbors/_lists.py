@@ -147,7 +147,7 @@ class Lists(Stored):
         lists = self.take(origins).renamed(order[starts])
         for rank in range(1, min(counts.max(), self.length)):
             names = np.where(counts > rank, order.take(starts + rank, mode="clip"), -1)
-            has_more = (self.renamed(names).indices >= 0).any(axis=1)
+            has_more = self.renamed(names).indices.max(axis=1) >= 0
             places = np.flatnonzero(has_more[origins])
             more = self.take(origins[places]).renamed(names)
             more.drop(more.indices < 0)

@@ -70,7 +70,7 @@ def test_the_clusters_become_one_where_a_must_link_makes_a_third():
 
 
 def test_a_ban_leaves_out_no_more_than_it_must():
-    """Row 3 is banned from the union. Rows 4 and 5 had joined it together with row 2."""
+    """Row 3 is banned from the union. Rows 4 and 5 had joined it and row 2."""
     X = np.array([[0.0], [0.1], [10], [10.5], [11.5], [13]])
     model = at_threshold()
     labels = model.fit_predict(X, must_merge=[(0, 2)], cannot_link=[(1, 3)])

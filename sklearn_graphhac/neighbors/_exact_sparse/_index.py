@@ -227,7 +227,7 @@ class SparseIndex:
     def search_and_mark(
         self, problem: SearchProblem, radii: np.ndarray
     ) -> tuple[Lists, np.ndarray]:
-        """Answer by postings. Also mark the rows whose squared radii may hold a query."""
+        """Walk the postings. Mark the rows whose squared radii may hold a query."""
         asked = self._rank(problem.queries)
         # The postings lead to no row that shares nothing with a query.
         shortest = _squared_lengths(asked.originals).min()
