@@ -60,15 +60,15 @@ class ClusterIds(NamedTuple):
         """
         samples = fitted.samples
         known, old = _without_gaps(self.of_samples)
+        of_copies = greatest_labels(old, samples.vertex_of)[samples.vertex_of]
+        old = _admitted(old, of_copies, fitted)
         offered = np.where(clusters >= 0, old, -1)
         if rule.criterion == "n_clusters":
             overlaps = Overlaps.of(old, clusters, samples.sample_weight)
             homes = _look_up(overlaps.new_of_old(overlaps.is_largest_of_old), old)
             offered[homes != clusters] = -1
-        of_copies = greatest_labels(old, samples.vertex_of)[samples.vertex_of]
         spread = _spread_within(offered, clusters, fitted)
-        wanted = np.where(of_copies < 0, spread, of_copies)
-        ids = _look_up(known, _admitted(old, wanted, fitted))
+        ids = _look_up(known, _admitted(old, spread, fitted))
 
         founders = np.where(ids < 0, clusters, -1)
         sizes = np.bincount(founders + 1, samples.sample_weight)[1:]
