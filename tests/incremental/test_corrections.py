@@ -208,3 +208,33 @@ def test_a_tree_at_a_threshold_joins_near_clusters_first():
     whole = GraphAgglomerativeClustering(None, distance_threshold=2).fit(X)
     with pytest.warns(UserWarning, match="joins clusters"):
         assert_array_equal(model.cut(3), whole.cut(3))
+
+
+def test_new_rows_that_no_cluster_may_take_keep_their_bans(rng):
+    X = rng.normal(size=(304, 6))
+    model = IncrementalGraphClustering().fit(X[:300])
+    model.partial_fit(X[300:], cannot_link_groups=["a"] * 4)
+    assert sorted(model.labels_) == [0, 1, 2, 3]
+
+
+def test_a_new_row_does_not_draw_a_union_to_its_own_cluster():
+    """The bridge leans to the left cluster, until new rows lie on its right."""
+    X = make_blobs(
+        [200, 200], centers=[[0] * 6, [3] * 6], shuffle=False, random_state=0
+    )[0]
+    model = IncrementalGraphClustering(resolution=0.3).fit([*X, [1.3] * 6])
+    assert_array_equal(model.all_labels_[[0, 200, 400]], [0, 1, 0])
+    free = copy.copy(model)
+    model.correct(must_merge=[(0, 400)])
+    for place in np.linspace(2.2, 1.5, 8):
+        for each in model, free:
+            each.partial_fit([[place] * 6])
+    assert free.all_labels_[400] == 1
+    assert_array_equal(model.all_labels_[[0, 200, 400]], [0, 1, 0])
+
+
+def test_a_removed_copy_takes_its_ban_out_of_the_graph():
+    X = np.append(np.linspace(0, 1, 10), [5, 5, 9])[:, None]
+    model = IncrementalGraphClustering(n_neighbors=1)
+    model.fit(X, cannot_link_groups=["a"] * 11 + ["b", "b"]).remove([10])
+    assert np.all(model.graph_.matrix.toarray()[:10, 10] > 0)

@@ -161,6 +161,12 @@ def test_it_goes_on_in_a_new_process(tmp_path):
     for rows in (X, X[:, :2], sparse.csr_array(X)):
         model = IncrementalGraphClustering(6).fit(rows[:300]).remove([5, 6])
         jobs.append((model, rows[300:]))
+    for cut in {}, {"distance_threshold": 9}, {"distance_threshold": "auto"}:
+        model = IncrementalGraphClustering(**cut)
+        model.fit(
+            X[:300], None, np.arange(300) % 4, cannot_link_groups=np.arange(300) // 2
+        )
+        jobs.append((model.correct(must_merge=[(1, 2)]), X[300:]))
     joblib.dump(jobs, tmp_path / "jobs")
     program = (
         "import joblib, pickle, sys\n"

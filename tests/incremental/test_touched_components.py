@@ -55,6 +55,14 @@ def test_a_removed_row_frees_its_copies_of_a_ban():
         assert model.partial_fit([[0]], cannot_link_groups=["b"]).n_clusters_ == 3
 
 
+def test_a_removed_row_of_weight_0_frees_its_partner_of_its_ban():
+    model = IncrementalGraphClustering(distance_threshold=1)
+    model.fit([[0], [0.5], [9], [20]], sample_weight=[1, 1, 0, 1])
+    with LINKAGE_ROUTES.force("touched_components"):
+        assert model.correct(must_merge=[(0, 2)], cannot_link=[(1, 2)]).n_clusters_ == 3
+        assert model.remove([2]).n_clusters_ == 2
+
+
 @pytest.mark.parametrize("change", [{"distance_threshold": 2}, {"n_neighbors": 3}])
 def test_other_parameters_take_effect_everywhere(rng, change):
     X = 30 * rng.random((80, 2))
