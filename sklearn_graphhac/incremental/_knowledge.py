@@ -47,9 +47,8 @@ class Knowledge(Stored):
         if groups is not None or self.cannot_link_groups is not None:
             held = as_groups(self.cannot_link_groups, n_held)
             groups = _appended(held, as_groups(groups, n_new))
-            read_constraints(
-                n_new, groups[n_held:]
-            )  # even if no fit will read them yet
+            # Bad values are refused now, even if no sample has the weight for a fit.
+            read_constraints(n_new, groups[n_held:])
         return replace(self, sample_weight=weights, cannot_link_groups=groups)
 
     def select(self, is_kept: np.ndarray) -> "Knowledge":

@@ -204,7 +204,7 @@ class Continuation:
     def _automatically(self, resolution: float | None) -> np.ndarray:
         """Return a label for each vertex, and let the number of clusters change."""
         fitted = self.fitted
-        if self.change == 0 and self.start.min() >= 0:  # a correction moves no vertex
+        if self.change == 0 and self.start.min() >= 0:  # a correction has freed none
             return self.start
         choice = AutomaticChoice(fitted, refines=True)
         if self._starts_anew or len(self.old) <= MOST_NEIGHBORS:
