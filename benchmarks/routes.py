@@ -85,8 +85,8 @@ def linkage_cases() -> Iterator[Case]:
     centroid = partial(linkage, digits, "centroid")
     yield "center_codes", "library_matrix", "MNIST, centroid", centroid
     yield "radius", "lists", "30,000 glosses, at 0.2", _deduplication()
-    songs = _update(records("music")[0], 190, distance_threshold=0.54, metric="cosine")
-    yield "touched_components", "lists", "music at 0.54, 1% more", songs
+    songs = _correction(records("music")[0], distance_threshold=0.54, metric="cosine")
+    yield "touched_components", "lists", "music at 0.54, one cannot-link", songs
     pixels = data.real("points/satellite")["X"].astype(float)
     small = partial(linkage, pixels[:1000], "average")
     yield "library_matrix", "lists", "1,000 of satellite, average", small
@@ -101,6 +101,11 @@ def linkage_cases() -> Iterator[Case]:
 def _update(X: Any, n_new: int, **options: Any) -> Callable[[], Any]:
     model = IncrementalGraphClustering(**options).fit(X[:-n_new])
     return lambda: copy.copy(model).partial_fit(X[-n_new:])
+
+
+def _correction(X: Any, **options: Any) -> Callable[[], Any]:
+    model = IncrementalGraphClustering(**options).fit(X)
+    return lambda: copy.copy(model).correct(cannot_link=[(0, 1)])
 
 
 def update_cases() -> Iterator[Case]:

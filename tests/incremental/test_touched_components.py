@@ -46,6 +46,19 @@ def test_two_crowds_that_do_not_list_each_other_merge():
         assert model.remove([16]).n_clusters_ == 1
 
 
+@pytest.mark.parametrize("n_pairs", [2, 3, 8])
+def test_a_change_runs_along_a_chain_of_crowds(rng, n_pairs):
+    """Each crowd is nearer to the one before it, until a ban frees it for the next."""
+    centers = np.cumsum(1 + 0.02 * np.arange(2 * n_pairs))
+    X = (centers[:, None] + 0.001 * rng.random((2 * n_pairs, 8))).reshape(-1, 1)
+    model = IncrementalGraphClustering(distance_threshold=1.5, n_neighbors=1).fit(X)
+    assert model.n_clusters_ == n_pairs
+    with LINKAGE_ROUTES.force("touched_components"):
+        model.correct(cannot_link=[(0, 8)])
+    assert model.n_clusters_ == n_pairs + 1
+    assert_is_new_fit(model, X, cannot_link=[(0, 8)])
+
+
 def test_a_removed_row_frees_its_copies_of_a_ban():
     groups = ["a", "a", "b", "b"]
     model = IncrementalGraphClustering(distance_threshold=1)

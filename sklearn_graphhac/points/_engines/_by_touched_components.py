@@ -13,12 +13,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...neighbors import Lists
+from ...neighbors import Lists, search_among
 from ...tree import to_merges
 from .._problem import LinkageProblem, Merges
 from .._vertices import EarlierMerges
 from ._by_nearest_clusters import by_lists
 from ._by_radius import RADIUS_SLACK
+
+# Each search goes one step along a chain of crowds. After so many, all crowds count as
+# touched. This changes the time alone.
+MOST_SEARCHES = 3
 
 
 def by_touched_components(problem: LinkageProblem) -> Merges:
@@ -29,7 +33,7 @@ def by_touched_components(problem: LinkageProblem) -> Merges:
     vertices = problem.prepared
     earlier, lists = vertices.earlier, vertices.lists
     assert earlier is not None and lists is not None
-    is_touched = _is_touched(earlier, lists, problem.threshold * (1 + RADIUS_SLACK))
+    is_touched = _is_touched(problem, earlier, lists)
     rest = replace(
         lists.extended(len(is_touched), lists.length),
         reach=np.where(is_touched, lists.radii, np.inf),
@@ -44,22 +48,46 @@ def by_touched_components(problem: LinkageProblem) -> Merges:
     return new._replace(pairs=np.concatenate([old, new.pairs]))
 
 
-def _is_touched(earlier: EarlierMerges, lists: Lists, radius: float) -> np.ndarray:
-    """Find the component of one more vertex, which stands for all that has changed."""
+def _is_touched(
+    problem: LinkageProblem, earlier: EarlierMerges, lists: Lists
+) -> np.ndarray:
+    """Mark the components that have changed.
+
+    A vertex is *crowded* if its list ends within the threshold. Two such may be a pair
+    that neither lists, so searches among them find the rest of a component.
+    """
+    radius = problem.threshold * (1 + RADIUS_SLACK)
+    components, changed = _listed_components(earlier, lists, radius)
+    is_touched = components == changed
+    is_crowded = lists.radii <= radius
+    is_reached = is_touched
+    for _ in range(MOST_SEARCHES):
+        reached = np.flatnonzero(is_crowded & is_reached)
+        others = np.flatnonzero(is_crowded & ~is_touched)
+        if len(reached) == 0 or len(others) == 0:
+            return is_touched
+        found = search_among(problem.points, reached, problem.workers)(others, 1)
+        distances = problem.points.metric.to_prepared_units(found.distances[:, 0])
+        is_reached = np.isin(components, components[others[distances <= radius]])
+        is_touched = is_touched | is_reached
+    return is_touched | np.isin(components, components[is_crowded])
+
+
+def _listed_components(
+    earlier: EarlierMerges, lists: Lists, radius: float
+) -> tuple[np.ndarray, int]:
+    """Return each vertex's, and that of one more, which stands for all changes."""
     change = len(earlier.is_changed)
     changed = np.flatnonzero(earlier.is_changed)
     sources, places = np.nonzero(lists.distances <= radius)
-    # Two vertices whose lists end within the radius may be a pair that neither lists.
-    crowded = np.flatnonzero(lists.radii <= radius)
     edges = np.concatenate(
         [
             np.column_stack([changed, np.full(len(changed), change)]),
             np.where(earlier.pairs < 0, change, earlier.pairs),
             np.column_stack([sources, lists.indices[sources, places]]),
-            np.column_stack([crowded[:-1], crowded[1:]]),
         ]
     )
     shape = change + 1, change + 1
     graph = sparse.coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape)
     components = connected_components(graph, directed=False)[1]
-    return components[:change] == components[change]
+    return components[:change], components[change]
