@@ -7,9 +7,15 @@ from oracles import same_partition
 from scipy import sparse
 
 from sklearn_graphhac import GraphAgglomerativeClustering, IncrementalGraphClustering
-from sklearn_graphhac.points import LINKAGE_ROUTES
+from sklearn_graphhac.points import LINKAGE_ROUTES, _problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_graphhac.InputWarning")
+
+
+@pytest.fixture(autouse=True)
+def without_the_matrix(monkeypatch):
+    """After a tie in a small input, it would link all points and hide any fault."""
+    monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
 
 
 def assert_is_new_fit(model, X, **known):
@@ -85,7 +91,8 @@ def test_other_parameters_take_effect_everywhere(rng, change):
     assert_is_new_fit(model, X)
 
 
-def test_many_tied_records_take_the_route_and_end_as_in_a_new_fit(rng):
+def test_many_tied_records_take_the_route_and_end_as_in_a_new_fit(monkeypatch, rng):
+    monkeypatch.undo()
     words = rng.integers(20_000, size=(2200, 6)).repeat(3, axis=0)
     words[np.arange(6600), rng.integers(6, size=6600)] = 20_000 + np.arange(6600)
     rows = np.arange(6600).repeat(6)
