@@ -32,10 +32,12 @@ def read_constraints(
     links = read_pairs("must_link", must_link, n_samples)
     merges = read_pairs("must_merge", must_merge, n_samples)
     linked = _linked_sets(links, n_samples)
-    merged = _linked_sets(np.concatenate([links, merges]), n_samples)
     ids = np.arange(n_samples) if ids is None else ids
     _refuse_contradiction(group_of, banned, linked, "must_link", ids)
-    _refuse_contradiction(group_of, banned, merged, "must_merge", ids)
+    merged = linked
+    if len(merges):
+        merged = _linked_sets(np.concatenate([links, merges]), n_samples)
+        _refuse_contradiction(group_of, banned, merged, "must_merge", ids)
     constraints = Constraints(_memberships(group_of, banned), linked)
     return (
         constraints if constraints.has_bans or constraints.has_links else None,

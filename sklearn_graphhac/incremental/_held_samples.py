@@ -144,17 +144,19 @@ class HeldSamples(Stored):
         n_held, n_new = len(self.ids), X.shape[0]
         check_n_samples(n_held + n_new)
         weights = check_sample_weight(sample_weight, n_new, may_be_zero=self.n_seen > 0)
-        held = replace(
-            self,
+        known = self.known.with_batch(n_held, n_new, weights, groups)
+        weightless_rows = self.weightless_rows
+        if weights is not None and not weights.all():
+            weightless_rows = _stacked(weightless_rows, X[weights == 0])
+            X = X[weights > 0]
+        return replace(
+            self._with_vertices(X, workers) if X.shape[0] else self,
             ids=np.concatenate([self.ids, self.n_seen + np.arange(n_new)]),
             n_seen=self.n_seen + n_new,
             first_of_batch=self.n_seen,
-            known=self.known.with_batch(n_held, n_new, weights, groups),
+            known=known,
+            weightless_rows=weightless_rows,
         )
-        if weights is not None and not weights.all():
-            weightless = _stacked(self.weightless_rows, X[weights == 0])
-            held, X = replace(held, weightless_rows=weightless), X[weights > 0]
-        return replace(held, **self._with_vertices(X, workers)) if X.shape[0] else held
 
     def select(
         self, is_kept: np.ndarray, workers: Workers
@@ -215,8 +217,8 @@ class HeldSamples(Stored):
             )
         return np.searchsorted(self.ids, ids)
 
-    def _with_vertices(self, X: Matrix, workers: Workers) -> dict[str, Any]:
-        """Return the fields that more rows of positive weight change."""
+    def _with_vertices(self, X: Matrix, workers: Workers) -> "HeldSamples":
+        """Give more rows of positive weight their vertices, but no ids yet."""
         rows = self.rows
         if has_nan(X) and sparse.issparse(rows.matrix):  # NaN needs dense rows
             rows = GrowingMatrix(rows.matrix.toarray())
@@ -227,12 +229,13 @@ class HeldSamples(Stored):
         new = firsts[vertices >= self.n_vertices]
         if len(new) < X.shape[0]:
             stored = stored[new]
-        return {
-            "rows": rows.appended(stored),
-            "hashes": np.concatenate([self.hashes, hashes[new]]),
-            "summaries": np.concatenate([self.summaries, _summarize(stored)]),
-            "vertex_of": np.concatenate([self.vertex_of, vertex_of]),
-        }
+        return replace(
+            self,
+            rows=rows.appended(stored),
+            hashes=np.concatenate([self.hashes, hashes[new]]),
+            summaries=np.concatenate([self.summaries, _summarize(stored)]),
+            vertex_of=np.concatenate([self.vertex_of, vertex_of]),
+        )
 
     def _as_stored(self, X: Matrix, *, is_sparse: bool) -> Matrix:
         if is_sparse:

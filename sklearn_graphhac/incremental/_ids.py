@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ..constraints import greatest_labels
-from ..labeling import FittedTree, Overlaps, Rule, intersect
-from ..tree import least_weight, number_by_appearance
+from ..labeling import FittedTree, Overlaps, Rule, intersect, without_small
+from ..tree import number_by_appearance
 
 
 class ClusterIds(NamedTuple):
@@ -70,12 +70,12 @@ class ClusterIds(NamedTuple):
         spread = _spread_within(offered, clusters, fitted)
         ids = _look_up(known, _admitted(old, spread, fitted))
 
-        founders = np.where(ids < 0, clusters, -1)
-        sizes = np.bincount(founders + 1, samples.sample_weight)[1:]
-        is_large = np.append(sizes >= least_weight(rule.min_size), False)
-        founders[~is_large[founders]] = -1
+        founders = without_small(
+            np.where(ids < 0, clusters, -1), samples, rule.min_size
+        )
         if rule.criterion != "n_clusters" or rule.value == "auto":
             return self._with_new_ids(ids, founders)
+        sizes = np.bincount(founders + 1, samples.sample_weight)[1:]
         largest = np.argsort(-sizes, kind="stable")[: max(rule.value - len(known), 0)]
         has_room = np.isin(founders, largest)
         ids, n_used = self._with_new_ids(ids, np.where(has_room, founders, -1))

@@ -58,8 +58,9 @@ def carry_ids(previous: Any, labels: Any, *, next_id: int | None = None) -> np.n
 
 def _read_ids(name: str, values: Any) -> np.ndarray:
     """A table makes floats of ids beside missing ones, which become -1."""
-    distinct, places = encode_values(name, as_column(name, values))
-    ids = as_column(name, distinct.tolist())
+    ids, places = encode_values(name, as_column(name, values))
+    if ids.dtype.kind != "i" and ids.dtype != float:
+        ids = as_column(name, ids.tolist())
     if ids.dtype == object and all(isinstance(each, int | float) for each in ids):
         ids = ids.astype(float)
     is_whole = ids.dtype.kind == "i"

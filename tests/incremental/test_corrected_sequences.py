@@ -1,13 +1,11 @@
 """After any batches, removals and corrections, every answer holds."""
 
-import pickle
-
 import numpy as np
 import pytest
 from constrained import assert_only_bans_part
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy.spatial.distance import pdist, squareform
 from streams import CUTS, CorrectedStream, assert_changes_are_true
@@ -126,14 +124,3 @@ def test_the_touched_components_give_the_partition_of_one_fit(seed, threshold):
             if graph.n_vertices > len(np.unique(rows, axis=0)):
                 break
             assert same_partition(stream.model.all_labels_, batch_fit(stream).labels_)
-
-
-@pytest.mark.parametrize("cut", CUTS, ids=str)
-@settings(max_examples=4)
-@given(SEEDS, st.booleans())
-def test_a_pickle_between_any_two_calls_changes_nothing(cut, seed, relabel):
-    plain, pickled = (CorrectedStream(seed, relabel=relabel, **cut) for _ in range(2))
-    for _ in zip(plain, pickled, strict=True):
-        assert_array_equal(pickled.model.all_labels_, plain.model.all_labels_)
-        assert_equal(pickled.model.changes_, plain.model.changes_)
-        pickled.model = pickle.loads(pickle.dumps(pickled.model))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from oracles import same_partition
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
-from streams import CUTS, Stream, assert_changes_are_true
+from streams import CUTS, CorrectedStream, Stream, assert_changes_are_true
 
 from sklearn_graphhac import IncrementalGraphClustering, similarity_graph
 
@@ -81,11 +81,12 @@ def test_the_ids_keep_their_promises(cut, relabel, seed, min_size):
                 assert model.n_clusters_ == min(3, len(np.unique(stream.rows, axis=0)))
 
 
+@pytest.mark.parametrize("kind", [Stream, CorrectedStream])
 @pytest.mark.parametrize("cut", CUTS, ids=str)
 @settings(max_examples=5)
 @given(SEEDS, st.booleans())
-def test_a_pickle_between_any_two_calls_changes_nothing(cut, seed, relabel):
-    plain, pickled = (Stream(seed, relabel=relabel, **cut) for _ in range(2))
+def test_a_pickle_between_any_two_calls_changes_nothing(kind, cut, seed, relabel):
+    plain, pickled = (kind(seed, relabel=relabel, **cut) for _ in range(2))
     for _ in zip(plain, pickled, strict=True):
         assert_array_equal(pickled.model.all_labels_, plain.model.all_labels_)
         assert_equal(pickled.model.changes_, plain.model.changes_)
