@@ -25,6 +25,7 @@ from . import (
     sources,
     sparse_rows,
     spectral,
+    summaries,
     thresholds,
     tile,
 )
@@ -46,6 +47,7 @@ TABLES = {
         thresholds,
         incremental,
         corrections,
+        summaries,
         search,
         routes,
         growth,

@@ -6,6 +6,7 @@ from ._columns import (
     as_column,
     as_numbers,
     as_objects,
+    as_text,
     check_sample_weight,
     encode_values,
     is_bfloat16,

@@ -155,8 +155,7 @@ def _warn_of_two_types(name: str, distinct: list[Any]) -> None:
 
 def _spelling(value: Any) -> str:
     """A number that is read from text loses its leading zeros, or gains a point."""
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return text.strip().removesuffix(".0").lstrip("0")
+    return as_text(value).strip().removesuffix(".0").lstrip("0")
 
 
 def _is_missing(value: Any) -> bool:
@@ -164,6 +163,14 @@ def _is_missing(value: Any) -> bool:
         return value is None or bool(value != value)
     except TypeError:  # pandas' NA has no truth value
         return True
+
+
+def as_text(value: Any) -> str:
+    """Spell any value out. A missing one is empty."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    is_missing = not hasattr(value, "__len__") and _is_missing(value)
+    return "" if is_missing else str(value)
 
 
 def as_numbers(name: str, values: Any) -> np.ndarray:

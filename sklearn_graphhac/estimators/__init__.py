@@ -5,7 +5,7 @@ import sys
 from . import _drop_in_classes
 from ._agglomerative import GraphAgglomerativeClustering
 from ._drop_in_classes import AgglomerativeClustering, FeatureAgglomeration
-from ._graph_estimator import tree_and_criterion
+from ._graph_estimator import GraphEstimator, fit_of, last_step, tree_and_criterion
 from ._incremental import IncrementalGraphClustering
 from ._spectral import SpectralDasguptaTree
 

@@ -59,6 +59,11 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         """The sample of each cluster that has the most edge weight inside it."""
         return self._fitted().medoids(self._workers())
 
+    @cached_property
+    def outlier_scores_(self) -> np.ndarray:
+        """Each sample's mean distance to its neighbours, over a typical sample's."""
+        return self._fitted().outlier_scores(self._workers())
+
     def predict(self, X: Any) -> np.ndarray:
         """Give each sample the cluster of its most similar training sample.
 
@@ -314,10 +319,16 @@ def fit_of(estimator: GraphEstimator) -> Fit:
     return vars(estimator)["_fit"]
 
 
-def tree_and_criterion(model: Any) -> tuple[Dendrogram, str]:
-    """Return a model's tree, and the name of its threshold. It builds no graph."""
+def last_step(model: Any) -> Any:
+    """Return the clusterer of a pipeline, or any other model as it is."""
     while isinstance(model, Pipeline):
         model = model[-1]
+    return model
+
+
+def tree_and_criterion(model: Any) -> tuple[Dendrogram, str]:
+    """Return a model's tree, and the name of its threshold. It builds no graph."""
+    model = last_step(model)
     tree, criterion = model, None
     if isinstance(model, GraphEstimator):
         fit = fit_of(model)

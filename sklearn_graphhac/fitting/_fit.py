@@ -19,9 +19,9 @@ from .._validation import (
     take_block,
     unwrap,
 )
-from ..graph import GraphOptions, as_graph
+from ..graph import GraphOptions, as_graph, outlier_scores
 from ..incremental import HeldSamples
-from ..labeling import FittedTree, Rule, label_layers
+from ..labeling import MOST_NEIGHBORS, FittedTree, Rule, label_layers
 from ..neighbors import (
     Lists,
     MatrixView,
@@ -221,10 +221,25 @@ class Fit(Stored):
 
     def layers(self, rule: Rule, workers: Workers) -> np.ndarray:
         """Return nested labels of every sample, from fine to coarse."""
+        layers = label_layers(self.fitted_tree(workers), rule)
+        return self.hierarchy.samples.placement.labels_of_all(layers)
+
+    def fitted_tree(self, workers: Workers) -> FittedTree:
+        """Return the tree with its graph, which is checked: users may change it."""
         hierarchy = self.hierarchy
-        graph = as_graph(hierarchy.graph(workers), workers)  # users may have changed it
-        fitted = FittedTree(hierarchy.joined_tree, graph, hierarchy.samples, workers)
-        return hierarchy.samples.placement.labels_of_all(label_layers(fitted, rule))
+        graph = as_graph(hierarchy.graph(workers), workers)
+        return FittedTree(hierarchy.joined_tree, graph, hierarchy.samples, workers)
+
+    def outlier_scores(self, workers: Workers) -> np.ndarray:
+        """Return every sample's. One that could not be placed gets the greatest."""
+        if self.grown is None:
+            return np.ones(len(self.labels))
+        samples = self.grown.samples
+        graph = as_graph(self.grown.graph(workers), workers)
+        count = self.grown.options.n_neighbors or MOST_NEIGHBORS
+        scores = outlier_scores(graph, samples.weights, count, workers)
+        spread = samples.placement.spread(scores[samples.vertex_of])
+        return np.where(spread < 0, scores.max(), spread)
 
     def probabilities(self, workers: Workers) -> np.ndarray:
         """Return the share of weight inside: 1 without edges, and 0 for noise."""

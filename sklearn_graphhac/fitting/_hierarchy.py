@@ -71,6 +71,11 @@ class Hierarchy(Stored):
                 self.known_graph = build_graph(*known, workers, own)
             return self.known_graph
 
+    @property
+    def has_graph_at_hand(self) -> bool:
+        """Whether the graph takes no search."""
+        return self.known_graph is not None or self.lists is not None
+
     @cached_property
     def joined_tree(self) -> Dendrogram:
         """The tree with the joins that a new fit has."""

@@ -18,6 +18,7 @@ from ._graph import (
 )
 from ._kernels import overlap_factors
 from ._options import GraphOptions
+from ._outliers import outlier_scores
 from ._pairs import graph_from_pairs
 from ._samples import Samples
 from ._searches import EarlierNeighbors, neighbors_in_lists

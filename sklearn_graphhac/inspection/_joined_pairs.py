@@ -18,7 +18,7 @@ class JoinedPairs:
     """A pair counts by the product of its weights, whose mean is made 1."""
 
     tree: Dendrogram
-    criterion: str  # the name of the threshold
+    criterion: str = "distance_threshold"  # the name of the threshold
 
     @property
     def rows(self) -> slice:
@@ -65,6 +65,27 @@ class JoinedPairs:
             latest = np.maximum(latest[:-width], latest[width:])
             width *= 2
         return rows
+
+    def heights_of(self, labels: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return each cluster's last height, the next one, and the sum of its heights.
+
+        Its merges are the rows that join its samples, even if it is no subtree.
+        """
+        tree = self.tree
+        order = tree.leaf_order()
+        order = order[labels[order] >= 0]
+        order = order[np.argsort(labels[order], kind="stable")]
+        pairs = np.column_stack([order[:-1], order[1:]])[np.diff(labels[order]) == 0]
+        clusters, rows = labels[pairs[:, 0]], self.rows_of(pairs)
+        tops = np.empty(labels.max() + 1, np.int64)
+        tops[labels[order]] = order
+        np.maximum.at(tops, clusters, tree.n_leaves + rows)
+        heights = np.append(np.zeros(tree.n_leaves), tree.heights)
+        next_heights = np.full(len(heights), np.inf)
+        merges = slice(self.rows.stop)
+        next_heights[tree.children[merges]] = tree.heights[merges, None]
+        sums = np.bincount(clusters, tree.heights[rows], len(tops))
+        return heights[tops], next_heights[tops], sums
 
     def draw(self, rows: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Return one of the pairs of each row, with its lower sample first."""

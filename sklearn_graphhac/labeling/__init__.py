@@ -4,7 +4,8 @@ from ._continuation import Continuation
 from ._fitted import FittedTree
 from ._kernels import number_by_heap
 from ._labels import Rule, label_layers, label_on_graph, without_small
-from ._overlaps import Overlaps
+from ._layers import split_clusters
+from ._overlaps import Overlaps, heaviest_of_each
 from ._partitions import Network, intersect
 from ._ranks import MOST_NEIGHBORS
 from ._score import PartitionScore

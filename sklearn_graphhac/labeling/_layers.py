@@ -1,4 +1,4 @@
-"""A few nested partitions around the automatic one.
+"""A few nested partitions around the automatic one, or beneath any other.
 
 On points, the others are those at which the score peaks. On a network, they are those
 that change least with the resolution.
@@ -14,13 +14,17 @@ from ._automatic import AutomaticChoice
 from ._candidates import find_peaks
 from ._clouds import split_unless_cloud
 from ._fitted import FittedTree
-from ._modularity import STEP
+from ._modularity import STEP, ModularitySearch
 from ._overlaps import Overlaps
 from ._partitions import intersect
+from ._ranks import MOST_NEIGHBORS
 
 MOST_LAYERS = 6
 # Clusters that no edge connects form a layer where Ward's heights jump by this factor.
 LEAST_JUMP = 2
+# For a reader, given clusters are split into about so many parts, so many times.
+PARTS_PER_CLUSTER = 3
+MOST_SPLITS = 2
 
 
 def choose_layers(
@@ -46,6 +50,31 @@ def choose_layers(
         if len(layers) == MOST_LAYERS:
             break
     return layers
+
+
+def split_clusters(
+    fitted: FittedTree, labels: np.ndarray, min_size: int
+) -> list[np.ndarray]:
+    """Return ever finer parts of any clusters of the vertices. Clouds stay whole."""
+    series = ModularitySearch(fitted).series(len(labels) / MOST_NEIGHBORS)
+    least = max(min_size, MOST_NEIGHBORS // 2)
+    layers = [labels]
+    for resolution, subtrees in series.items():
+        coarser = layers[-1]
+        if subtrees.max() + 1 < PARTS_PER_CLUSTER * (coarser.max() + 1):
+            continue
+        start = _within(fitted, coarser, subtrees)
+        network = fitted.network.within(coarser)
+        parts = network.move(start, fitted.workers, resolution, keeps_clusters=False)
+        if fitted.neighbors is not None:
+            parts = split_unless_cloud(fitted, coarser, parts)
+        is_large = np.bincount(parts)[parts] >= least
+        parts = _spread_within(fitted, coarser, np.where(is_large, parts, -1))
+        if parts.max() > coarser.max():
+            layers.append(parts)
+        if parts.max() == coarser.max() or len(layers) > MOST_SPLITS:
+            break
+    return layers[1:]
 
 
 def _peaks(choice: AutomaticChoice, middle: np.ndarray) -> Iterator[np.ndarray]:
@@ -86,8 +115,14 @@ def _steadiest(choice: AutomaticChoice) -> Iterator[np.ndarray]:
 def _within(fitted: FittedTree, coarser: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Keep each cluster in the coarser one that has most of it. The rest spreads."""
     homes = _majority(labels, coarser, fitted.weights)
-    start = np.where(homes == coarser, labels, -1)
-    spread = fitted.network.within(coarser).spread(start, fitted.workers)
+    return _spread_within(fitted, coarser, np.where(homes == coarser, labels, -1))
+
+
+def _spread_within(
+    fitted: FittedTree, coarser: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Label the vertices at -1. In each coarser cluster, those out of reach form one."""
+    spread = fitted.network.within(coarser).spread(labels, fitted.workers)
     return number_by_appearance(np.where(spread < 0, len(labels) + coarser, spread))
 
 

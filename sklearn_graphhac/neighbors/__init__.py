@@ -52,7 +52,7 @@ from ._metric_rows import (
     in_least_precision,
 )
 from ._problem import MIN_RECALL, SEARCHES, SearchOptions
-from ._projection import as_coordinates, principal_components
+from ._projection import as_coordinates, principal_components, squares_from_means
 from ._rescaling import (
     CENTER_ROWS,
     LARGEST_VALUE,

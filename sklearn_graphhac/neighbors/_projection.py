@@ -1,13 +1,13 @@
-"""Principal component analysis: rough axes from a sample, and the rows along them."""
+"""Rows as coordinates: their principal components, and their offsets from means."""
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
-from .._core import Workers, as_dense, serial_blas
+from .._core import Workers, as_dense, mixing_of, serial_blas
 from ._metric import WITH_MISSING, Matrix, scale_for_squares
 from ._metric_rows import MetricRows, fill_missing
-from ._rescaling import sample
+from ._rescaling import sample, squares
 
 # The axes are estimated from so many rows.
 ROWS_FOR_AXES = 2000
@@ -40,6 +40,32 @@ def as_coordinates(points: MetricRows) -> MetricRows:
     elif (scale := scale_for_squares(max(rows.max(), -rows.min()))) != 1:
         rows = rows.astype(float) * scale
     return MetricRows(rows, points.metric)
+
+
+def squares_from_means(
+    points: MetricRows, labels: np.ndarray, weights: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Return each point's squared distance from its cluster's mean. Labels rise."""
+    points = as_coordinates(points)
+    mixing = mixing_of(labels, weights)[1].tocsc()
+    if sparse.issparse(points.rows):
+        rows = points.rows
+        if points.width > rows.nnz:  # a product takes memory for every column
+            rows = rows[:, np.unique(np.append(rows.indices, 0))]
+        means = mixing.tocsr() @ rows
+        means.sum_duplicates()
+        entries = rows.tocoo()
+        at_entries = means[labels[entries.row], entries.col] if rows.nnz else 0
+        terms = entries.data * (entries.data - 2 * at_entries)
+        of_means = means.power(2).sum(axis=1)
+        return np.bincount(entries.row, terms, len(labels)) + of_means[labels]
+    means = np.zeros((mixing.shape[0], points.width))
+    chunks = list(workers.chunks(len(labels), PROJECTED_ROWS))
+    for chunk in chunks:
+        clusters = slice(labels[chunk][0], labels[chunk][-1] + 1)
+        means[clusters] += mixing[clusters, chunk] @ points.take(chunk)
+    offsets = (points.take(chunk) - means[labels[chunk]] for chunk in chunks)
+    return np.concatenate(list(map(squares, offsets)))
 
 
 def principal_components(
