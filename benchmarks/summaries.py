@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,11 @@ from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import normalize
 
 from sklearn_graphhac import GraphAgglomerativeClustering
-from sklearn_graphhac.inspection import Summary, summarize
+from sklearn_graphhac.inspection import summarize
 
 from . import data, sources
 from .measure import Table, best_of, timed
-from .records import records
+from .records import Trigrams, records
 from .thresholds import GROUPS, Model
 
 TEXTS = ("banking", "stackoverflow", "googlenews", "bbc", "agnews")
@@ -61,39 +62,36 @@ def outliers() -> Table:
         yield row | {method: np.mean(each) for method, each in areas.items()}
 
 
-def area_of(summary: Summary, column: str, entities: np.ndarray) -> float:
+def area_of(model: Any, column: str, entities: np.ndarray) -> float | str:
     """Return the AUC with which a column finds the groups that mix entities."""
-    clusters, samples = summary.clusters, summary.samples
-    is_other = entities != entities[samples["representative"]]
-    is_mixed = np.bincount(samples["cluster"], is_other) > 0
-    is_group = clusters["size"] > 1
-    if len(set(is_mixed[is_group])) < 2:
-        return np.nan
-    return roc_auc_score(is_mixed[is_group], clusters[column][is_group])
+    if model is None:
+        return ""
+    summary = summarize(model)
+    is_other = entities != entities[summary.samples["representative"]]
+    is_group = summary.clusters["size"] > 1
+    is_mixed = np.bincount(model.labels_, is_other)[is_group] > 0
+    if not is_mixed.any():
+        return ""
+    return roc_auc_score(is_mixed, summary.clusters[column][is_group])
 
 
 def doubts() -> Table:
-    """Fit at the automatic threshold, with the full tree and with an early stop."""
-    for group, names in GROUPS.items():
-        for name in names:
-            X, entities, of_source = records(name)
-            model = Model().fit(X)
-            summary = summarize(model)
-            stopped = Model(
-                distance_threshold=model.distance_threshold_, compute_full_tree=False
-            )
-            linked = np.nan
-            if of_source.max() >= 0:
-                model = Model().fit(X, cannot_link_groups=of_source)
-                linked = area_of(summarize(model), "doubt", entities)
-            yield {
-                "sets": group,
-                "data": name,
-                "height": area_of(summary, "height", entities),
-                "doubt": area_of(summary, "doubt", entities),
-                "early stop": area_of(summarize(stopped.fit(X)), "doubt", entities),
-                "with sources": linked,
-            }
+    """Fit at the automatic threshold. An empty cell had no group of mixed entities."""
+    for name in chain(*GROUPS.values()):
+        X, entities, of_source = records(name)
+        model = Model().fit(X)
+        stop = {"distance_threshold": model.distance_threshold_}
+        fits = {
+            "doubt": model,
+            "early stop": Model(compute_full_tree=False, **stop).fit(X),
+            "with sources": None,
+            "MiniLM": Model().fit(data.minilm(name)[0]),
+        }
+        if of_source.max() >= 0:
+            fits["with sources"] = Model().fit(X, cannot_link_groups=of_source)
+        row = {"data": name, "height": area_of(model, "height", entities)}
+        row |= {key: area_of(fit, "doubt", entities) for key, fit in fits.items()}
+        yield row | {"MiniLM: height": area_of(fits["MiniLM"], "height", entities)}
 
 
 def seconds_to_open(path: Path) -> float:
@@ -109,6 +107,17 @@ def seconds_to_open(path: Path) -> float:
         return time.perf_counter() - start
 
 
+def with_typos(texts: list[str]) -> list[str]:
+    """Draw as many from two fifths of them, each without one of its characters."""
+    generator = np.random.default_rng(0)
+    drawn = generator.integers(2 * len(texts) // 5, size=len(texts))
+    places = generator.integers(30, size=len(texts))
+    return [
+        texts[row][:place] + texts[row][place + 1 :]
+        for row, place in zip(drawn, places, strict=True)
+    ]
+
+
 def large_fits() -> Iterator[tuple[str, Any, Any, list[str]]]:
     """Yield a name, an estimator, its rows, and their texts."""
     topics = {"metric": "cosine", "similarity": "shared", "refine": True}
@@ -118,6 +127,8 @@ def large_fits() -> Iterator[tuple[str, Any, Any, list[str]]]:
     yield "topics", model, data.embeddings("wordnet"), glosses
     yield "duplicates", Model(**stop), data.terms("trigrams/glosses"), glosses
     yield "duplicates", Model(**stop), data.terms("trigrams/phrases"), phrases
+    copies = with_typos(phrases)
+    yield "many duplicates", Model(**stop), Trigrams().fit_transform(copies), copies
     model = GraphAgglomerativeClustering(100, neighbor_search="approximate", **topics)
     yield "topics", model, data.terms("words/phrases"), phrases
 

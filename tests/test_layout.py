@@ -30,11 +30,12 @@ MAY_IMPORT = {
     "fitting": "_core _validation neighbors graph tree constraints points components "
     "hac spectral labeling incremental",
     "metrics": "_core _validation graph tree hac labeling",
-    "plotting": "_core _validation tree metrics",
+    "plotting": "_core _validation tree labeling metrics inspection",
     "distributed": "_core _validation neighbors graph tree hac",
     "estimators": "_core _validation neighbors graph tree points "
     "spectral labeling incremental fitting",
-    "inspection": "_core _validation tree constraints incremental estimators",
+    "inspection": "_core _validation neighbors graph tree constraints labeling "
+    "incremental estimators",
 }
 RELEASED = {
     "": "Dendrogram GraphAgglomerativeClustering SimilarityGraph SpectralDasguptaTree "

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from .._core import Workers, cached_property, renumber, weight_unit
+from .._core import SMALLEST_POSITIVE, Workers, cached_property, renumber, weight_unit
 from ..constraints import Constraints, nearest_allowed
 from ..graph import CsrArrays, Samples, SimilarityGraph, median_positive
-from ..labeling import MOST_NEIGHBORS, heaviest_of_each, intersect
+from ..labeling import MOST_NEIGHBORS, heaviest_of_each
 from ..neighbors import Lists, search_among, squares_from_means
 
 N_EXEMPLARS = 5
@@ -24,10 +24,10 @@ NO_WEIGHT = 1e-100
 
 
 class Ranking(NamedTuple):
-    """The samples, cluster by cluster, from the most central to the least."""
+    """How central the samples are. Equal ones of a cluster count as their first."""
 
-    samples: np.ndarray
-    distinct: np.ndarray  # the same, with only the first of a cluster's equal ones
+    distinct: np.ndarray  # those, cluster by cluster, and the most central first
+    places: np.ndarray  # of every sample but noise, among them
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,17 @@ class Clusters:
     @cached_property
     def centers(self) -> np.ndarray:
         """The most central sample of each cluster."""
-        return self._ranking.samples[self.sizes.cumsum() - self.sizes]
+        distinct = self._ranking.distinct
+        return distinct[np.diff(self.labels[distinct], prepend=-1) > 0]
 
     def representatives(self, preferences: np.ndarray | None) -> np.ndarray:
-        """Return the most central among each cluster's most preferred samples."""
+        """Return the most central among each cluster's samples of the greatest rank."""
         if preferences is None:
             return self.centers
-        rows = self._ranking.samples
-        return rows[heaviest_of_each(self.labels[rows], preferences[rows])]
+        rows = np.flatnonzero(self.labels >= 0)
+        scores = preferences[rows] * len(rows) - self._ranking.places[rows]
+        chosen = rows[heaviest_of_each(self.labels[rows], scores)]
+        return chosen[np.argsort(self.labels[chosen])]
 
     def exemplars(self, representatives: np.ndarray) -> np.ndarray:
         """Return a row of samples for each cluster, which -1 fills.
@@ -148,39 +151,39 @@ class Clusters:
 
     @cached_property
     def _ranking(self) -> Ranking:
-        """Of equally central samples, the heavier comes first, and then the earlier."""
-        rows = np.argsort(self._weights == NO_WEIGHT, kind="stable")
-        rows = rows[self.labels[rows] >= 0]
-        keys = intersect(self.labels, self._vertex_of)[rows]
-        _, places, originals = np.unique(keys, return_index=True, return_inverse=True)
-        distinct = rows[places]
-        weights = np.bincount(originals, self._weights[rows])
-        offsets = self._offsets(distinct, weights)
-        order = np.lexsort((distinct, -weights, offsets, self.labels[distinct]))
-        ranks = np.argsort(order)[originals]
-        return Ranking(rows[np.argsort(ranks, kind="stable")], distinct[order])
+        """Each sort has one key of integers, which is several times as fast as two."""
+        rows = np.flatnonzero(self.labels >= 0)
+        keys = self.labels[rows] * len(self.labels) + self._vertex_of[rows]
+        order = np.argsort(2 * keys + (self._weights[rows] == NO_WEIGHT), kind="stable")
+        rows, is_first = rows[order], np.diff(keys[order], prepend=-1) > 0
+        distinct, originals = rows[is_first], is_first.cumsum() - 1
+        labels = self.labels[distinct]
+        offsets = self._offsets(distinct, np.bincount(originals, self._weights[rows]))
+        # Few digits are kept, so that rounding settles no tie: it differs between dense
+        # and sparse rows.
+        units = np.full(len(self.sizes), SMALLEST_POSITIVE)
+        np.maximum.at(units, labels, np.abs(offsets))
+        digits = np.rint(offsets / units[labels] * 2**30).astype(np.int64)
+        order = np.argsort(labels * 2**32 + digits, kind="stable")
+        places = np.zeros(len(self.labels), np.int64)
+        places[rows] = np.argsort(order, kind="stable")[originals]
+        return Ranking(distinct[order], places)
 
     def _offsets(self, distinct: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return how far from central these are. They come cluster by cluster."""
         labels, vertices = self.labels[distinct], self._vertex_of[distinct]
         points = self.samples.points
-        offsets = np.zeros(len(distinct))
-        # Of two samples, the heavier is always the nearer to their mean.
-        chosen = np.flatnonzero(np.bincount(labels)[labels] > 2)
         if points is None:
             values, masses = self._edges.values, self.samples.weights
             inside = self._inside(values / (values.max(initial=0) or 1))
-            offsets = -(inside @ (masses / masses.max()))[vertices]
-        elif len(chosen):
-            offsets[chosen] = squares_from_means(
-                points.select(vertices[chosen]),
-                renumber(labels[chosen]),
-                weights[chosen],
-                self.workers,
-            )
-        # Rounding must not settle a tie, since dense and sparse rows round differently.
-        totals = np.bincount(labels, np.abs(offsets))[labels]
-        return np.round(offsets / np.where(totals > 0, totals, 1), 12)
+            return -(inside @ (masses / masses.max()))[vertices]
+        # Of two samples, the heavier is always the nearer to their mean.
+        offsets = -weights
+        chosen = np.flatnonzero(np.bincount(labels)[labels] > 2)
+        if len(chosen):
+            members = vertices[chosen], renumber(labels[chosen]), weights[chosen]
+            offsets[chosen] = squares_from_means(points, *members, self.workers)
+        return offsets
 
     def _path_lengths(self, representatives: np.ndarray) -> np.ndarray:
         """Take the shortest paths inside the clusters. A typical weight is 1 long."""

@@ -72,8 +72,7 @@ class JoinedPairs:
         Its merges are the rows that join its samples, even if it is no subtree.
         """
         tree = self.tree
-        order = tree.leaf_order()
-        order = order[labels[order] >= 0]
+        order = self._order[labels[self._order] >= 0]
         order = order[np.argsort(labels[order], kind="stable")]
         pairs = np.column_stack([order[:-1], order[1:]])[np.diff(labels[order]) == 0]
         clusters, rows = labels[pairs[:, 0]], self.rows_of(pairs)
@@ -89,7 +88,7 @@ class JoinedPairs:
 
     def draw(self, rows: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Return one of the pairs of each row, with its lower sample first."""
-        order = np.argsort(self._places)
+        order = self._order
         sizes = np.append(np.ones(len(order), np.int64), self.tree.sizes)
         sides = sizes[self.tree.children[rows]]
         starts = self._boundaries[rows, None] - sides * [1, 0]
@@ -108,9 +107,13 @@ class JoinedPairs:
         return weights / weights.mean(where=weights > 0)
 
     @cached_property
+    def _order(self) -> np.ndarray:
+        return self.tree.leaf_order()
+
+    @cached_property
     def _places(self) -> np.ndarray:
         """The place of each sample among the leaves."""
-        return np.argsort(self.tree.leaf_order())
+        return np.argsort(self._order)
 
     @cached_property
     def _boundaries(self) -> np.ndarray:

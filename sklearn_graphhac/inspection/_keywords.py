@@ -17,7 +17,6 @@ from scipy import sparse
 from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, CountVectorizer
 
 from .._core import cached_property
-from ..labeling import intersect
 
 N_KEYWORDS = 8
 KEYWORDS_IN_NAME = 3
@@ -48,7 +47,13 @@ class Terms:
             return cls(sparse.csr_array((len(texts), 0)), np.empty(0, object))
         vectorizer = CountVectorizer(token_pattern=WORD, ngram_range=(1, 2), binary=True)
         presence = sparse.csr_array(vectorizer.fit_transform(starts))
-        return cls(presence, vectorizer.get_feature_names_out())
+        spellings = np.empty(presence.shape[1], object)
+        vocabulary = vectorizer.vocabulary_
+        spellings[list(vocabulary.values())] = np.fromiter(vocabulary, object)
+        # Two words that only one text has in a row are no phrase. Most terms are such.
+        is_word = np.fromiter((" " not in term for term in spellings), bool)
+        kept = np.flatnonzero(is_word | (presence.sum(axis=0) > 1))
+        return cls(presence[:, kept], spellings[kept])
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -63,10 +68,13 @@ class Terms:
         entries = (members @ self.presence).tocoo()
         clusters, terms, counts = entries.row, entries.col, entries.data
         sizes = np.bincount(labels[rows])
+        if entries.nnz == 0:
+            yield from ([] for _ in parents)
+            return
 
         # Half a text more keeps a term that is found nowhere else from scoring infinity.
-        family_terms = intersect(parents[clusters] + 1, terms)
-        in_siblings = np.bincount(family_terms, counts)[family_terms] - counts + 0.5
+        places = parents[clusters] + 1, terms
+        in_siblings = sparse.csr_array((counts, places))[places] - counts + 0.5
         n_siblings = np.bincount(parents + 1, sizes)[parents + 1] - sizes + 1
         in_others = self.presence.sum(axis=0)[terms] - counts + 0.5
         n_others = len(labels) - sizes + 1
@@ -76,8 +84,8 @@ class Terms:
         inside = counts / sizes[clusters]
         scores = inside * np.log(inside / outside) * self._weights[terms]
 
-        order = np.lexsort((terms, -scores, clusters))
-        order = order[scores[order] > 0]
+        order = np.flatnonzero(scores > 0)
+        order = order[np.lexsort((terms[order], -scores[order], clusters[order]))]
         bounds = np.searchsorted(clusters[order], np.arange(len(parents) + 1))
         spellings = self.spellings[terms[order]]
         for start, stop in pairwise(bounds.tolist()):

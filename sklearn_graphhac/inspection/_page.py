@@ -130,7 +130,7 @@ def _topics(summary: "Summary", source: PageSource) -> Content:
             "size": int(sizes[row]),
             "parent": parent,
             "nearest": nearest[row],
-            "exemplars": list(clusters["exemplars"][row]),
+            "exemplars": clusters["exemplars"][row].tolist(),
         }
         for row, parent in zip(shown, parents, strict=True)
     ]
@@ -188,7 +188,7 @@ def _duplicates(summary: "Summary", source: PageSource) -> Content:
         }
         if other >= 0:
             named.append(exemplars := clusters["exemplars"][other][:3])
-            record["nearest"] = describe(other) | {"others": exemplars[1:]}
+            record["nearest"] = describe(other) | {"others": exemplars[1:].tolist()}
         records.append(record)
     data = {
         "groups": records,

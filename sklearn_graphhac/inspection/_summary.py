@@ -35,14 +35,14 @@ class Summary:
         - ``parent``: the id of its cluster in the next layer, or -1.
         - ``size``: its number of samples.
         - ``representative``: the row number of its preferred or most central sample.
-        - ``exemplars``: a list of up to five row numbers: the representative, and then
+        - ``exemplars``: an array of up to five row numbers: the representative, and then
           central samples that are far from each other.
         - ``height``, ``next_height``: those of the tree's merge that completes it, and
           of the merge above. Without one, as after an early stop, that is infinite.
         - ``nearest``: the id of the nearest cluster in its layer that no cannot-link
           bars. It is -1 if there is none, or no graph.
         - ``doubt``: larger for a group of duplicates that is more likely to mix
-          entities. It is the sum of the heights of its merges, over ``next_height``.
+          entities: one with many merges, and a ``height`` close to ``next_height``.
         - ``keywords``, ``name``: with texts, a list of the terms that tell it from its
           siblings, and a name that no other cluster of its layer has.
     samples : dict of ndarray
@@ -240,11 +240,11 @@ def _describe_layer(
         "parent": parent_ids,
         "size": clusters.sizes,
         "representative": representatives,
-        "exemplars": _as_lists(clusters.exemplars(representatives)),
+        "exemplars": _without_filling(clusters.exemplars(representatives)),
         "height": heights,
         "next_height": next_heights,
         "nearest": np.append(ids, -1)[clusters.nearest],
-        "doubt": sums / _gaps(clusters, joined, next_heights),
+        "doubt": _doubts(joined, heights, next_heights, sums),
     }
     if terms is not None:
         keywords = list(terms.keywords(clusters.labels, parents))
@@ -253,26 +253,27 @@ def _describe_layer(
     return columns
 
 
-def _gaps(clusters: Clusters, joined: JoinedPairs, next_heights: np.ndarray) -> np.ndarray:
-    """Stand in for a next height that the tree lacks. It is above the last merge."""
-    tree = joined.tree
-    last = tree.heights[: joined.rows.stop].max(initial=0)
+def _doubts(
+    joined: JoinedPairs, heights: np.ndarray, next_heights: np.ndarray, sums: np.ndarray
+) -> np.ndarray:
+    """Each merge is a chance of a mistake, the last most of all, and more so in a crowd.
+
+    The last height alone misses groups of many weak merges, and the sum alone accuses
+    large entities. A next height that the tree lacks is at least that of its last merge.
+    """
+    last = joined.tree.heights[: joined.rows.stop].max(initial=0)
     gaps = np.minimum(next_heights, last)
-    unknown = np.flatnonzero((next_heights == np.inf) & (clusters.nearest >= 0))
-    if tree.has_distances and clusters.samples.points is not None:
-        ends = clusters.centers[unknown], clusters.centers[clusters.nearest[unknown]]
-        gaps[unknown] = np.maximum(clusters.measure(*ends), last)
-    return np.where(gaps > 0, gaps, 1)
+    return np.sqrt(heights) * np.sqrt(sums) / np.where(gaps > 0, gaps, 1)
 
 
-def _as_lists(rows: np.ndarray) -> np.ndarray:
-    """Drop the -1 that fill the rows. A table's column cannot have two dimensions."""
+def _without_filling(rows: np.ndarray) -> np.ndarray:
+    """Return an array for each row, without its -1. A column has just one dimension."""
     lengths = np.count_nonzero(rows >= 0, axis=1)
-    lists = np.empty(len(rows), object)
+    arrays = np.empty(len(rows), object)
     for length in np.unique(lengths):
         chosen = lengths == length
-        lists[chosen] = np.fromiter(rows[chosen, :length].tolist(), object)
-    return lists
+        arrays[chosen] = np.fromiter(rows[chosen, :length], object)
+    return arrays
 
 
 def _describe_samples(main: Layer, representatives: np.ndarray) -> Columns:

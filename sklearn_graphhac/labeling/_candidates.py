@@ -109,6 +109,6 @@ def _counts_at_gaps(tree: Forest, most: float) -> np.ndarray:
     """Return a count for each step: the one at which Ward's heights rise the most."""
     heights = np.log(np.maximum(-tree.scores[::-1], SMALLEST_POSITIVE))
     counts = tree.n_components + np.arange(1, len(heights))
-    steps = np.floor(np.log(counts) / np.log(STEP))
+    steps = (np.log(counts) / np.log(STEP)).astype(np.int64)
     is_chosen = heaviest_of_each(steps, -np.diff(heights)) & (counts <= most)
     return counts[is_chosen]

@@ -65,7 +65,9 @@ class Overlaps:
 
 def heaviest_of_each(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Mark the heaviest item of each group; of equal ones, the first."""
-    order = np.lexsort((-weights, groups))
-    is_heaviest = np.empty(len(order), bool)
-    is_heaviest[order] = np.diff(groups[order], prepend=-1) != 0
-    return is_heaviest
+    greatest = np.full(groups.max(initial=-1) + 1, weights.min(initial=0))
+    np.maximum.at(greatest, groups, weights)
+    heaviest = np.flatnonzero(weights == greatest[groups])
+    firsts = np.full(len(greatest), len(groups))
+    np.minimum.at(firsts, groups[heaviest], heaviest)
+    return firsts[groups] == np.arange(len(groups))

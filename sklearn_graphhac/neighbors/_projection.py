@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
-from .._core import Workers, as_dense, mixing_of, serial_blas
-from ._metric import WITH_MISSING, Matrix, scale_for_squares
+from .._core import Workers, as_dense, mixing_of, renumber, serial_blas
+from ._metric import WITH_MISSING, Matrix, MatrixView, measure_from_means, scale_for_squares
 from ._metric_rows import MetricRows, fill_missing
 from ._rescaling import sample, squares
 
@@ -43,28 +43,30 @@ def as_coordinates(points: MetricRows) -> MetricRows:
 
 
 def squares_from_means(
-    points: MetricRows, labels: np.ndarray, weights: np.ndarray, workers: Workers
+    points: MetricRows,
+    members: np.ndarray,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    workers: Workers,
 ) -> np.ndarray:
-    """Return each point's squared distance from its cluster's mean. Labels rise."""
+    """Return each member's squared distance from its cluster's mean. The labels rise."""
     points = as_coordinates(points)
-    mixing = mixing_of(labels, weights)[1].tocsc()
+    mixing = mixing_of(labels, weights)[1]
     if sparse.issparse(points.rows):
-        rows = points.rows
-        if points.width > rows.nnz:  # a product takes memory for every column
-            rows = rows[:, np.unique(np.append(rows.indices, 0))]
-        means = mixing.tocsr() @ rows
-        means.sum_duplicates()
-        entries = rows.tocoo()
-        at_entries = means[labels[entries.row], entries.col] if rows.nnz else 0
-        terms = entries.data * (entries.data - 2 * at_entries)
-        of_means = means.power(2).sum(axis=1)
-        return np.bincount(entries.row, terms, len(labels)) + of_means[labels]
+        rows = points.rows.astype(float, copy=False)
+        if points.width > rows.nnz:  # the kernel takes memory for every column
+            columns = renumber(rows.indices)
+            shape = points.n_points, rows.nnz + 1
+            rows = sparse.csr_array((rows.data, columns, rows.indptr), shape)
+        clusters = mixing.data, mixing.indptr.astype(np.int64)
+        return workers.run(measure_from_means, MatrixView(rows), members, *clusters)
+    by_member = mixing.tocsc()
     means = np.zeros((mixing.shape[0], points.width))
     chunks = list(workers.chunks(len(labels), PROJECTED_ROWS))
     for chunk in chunks:
-        clusters = slice(labels[chunk][0], labels[chunk][-1] + 1)
-        means[clusters] += mixing[clusters, chunk] @ points.take(chunk)
-    offsets = (points.take(chunk) - means[labels[chunk]] for chunk in chunks)
+        own = slice(labels[chunk][0], labels[chunk][-1] + 1)
+        means[own] += by_member[own, chunk] @ points.take(members[chunk])
+    offsets = (points.take(members[chunk]) - means[labels[chunk]] for chunk in chunks)
     return np.concatenate(list(map(squares, offsets)))
 
 

@@ -10,6 +10,8 @@ from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from .._validation import as_objects, check_integer, check_option
+from ..inspection import Summary
+from ..labeling import Overlaps, heaviest_of_each
 from ..metrics import CutScores, cut_scores
 from ..tree import Dendrogram, Forest, as_dendrogram, leaf_order
 
@@ -84,6 +86,7 @@ def plot_dendrogram(
     n_clusters: int | None = None,
     max_leaves: int | None = 40,
     labels: Sequence[Any] | None = None,
+    summary: Summary | None = None,
     orientation: str = "top",
     ax: Axes | None = None,
 ) -> Axes:
@@ -100,6 +103,9 @@ def plot_dendrogram(
         with its size in brackets. None draws all. Over 200 get no labels.
     labels : sequence of length n_samples, default=None
         The name of each sample, drawn as typed. By default, its number.
+    summary : Summary, default=None
+        From :func:`~.inspection.summarize`, with texts. Each subtree then has the name
+        of the cluster, of any layer, that overlaps it best.
     orientation : {"top", "bottom", "left", "right"}, default="top"
         The side of the root, as in SciPy. Long labels read best with the last two.
     ax : matplotlib.axes.Axes, default=None
@@ -128,6 +134,7 @@ def plot_dendrogram(
         raise ValueError(f"Got {len(names)} labels for {n} leaves.")
 
     layout = Layout.of(tree, n_shown)
+    texts = _leaf_texts(tree, layout, names, summary)
     is_upright = orientation in ("top", "bottom")
     child = layout.children.ravel()
     parent = layout.parents
@@ -162,7 +169,7 @@ def plot_dendrogram(
     for points, shades, style in lines:
         segments = list(points if is_upright else points[..., ::-1])
         ax.add_collection(LineCollection(segments, colors=shades, linestyles=style))
-    _label_axes(ax, tree, layout, names, orientation)
+    _label_axes(ax, tree, layout, texts, orientation)
     return ax
 
 
@@ -181,10 +188,41 @@ def _cluster_colors(
     return colors, is_inside
 
 
-def _label_axes(
-    ax: Axes, tree: Dendrogram, layout: Layout, names: np.ndarray, orientation: str
-) -> None:
+def _leaf_texts(
+    tree: Dendrogram, layout: Layout, names: np.ndarray, summary: Summary | None
+) -> list[str]:
     n = tree.n_leaves
+    shown = layout.nodes[layout.order] if len(layout.order) <= LABELLED_LEAVES else []
+    titles = {} if summary is None else _subtree_names(tree, layout, summary)
+    return [
+        str(names[node])
+        if node < n
+        else f"{titles.get(node, '')} ({tree.sizes[node - n]})".lstrip()
+        for node in shown
+    ]
+
+
+def _subtree_names(tree: Dendrogram, layout: Layout, summary: Summary) -> dict[int, str]:
+    """Name each leaf of the layout by the cluster of the greatest Jaccard index."""
+    is_named = isinstance(summary, Summary) and "name" in summary.clusters
+    if not is_named or len(summary.cluster_rows) != tree.n_leaves:
+        raise ValueError(
+            "summary must come from summarize(model, texts=...), for the same "
+            f"{tree.n_leaves} samples as the tree."
+        )
+    whole = Forest.unscored(tree.n_leaves, tree.children)
+    subtrees = whole.take(np.arange(tree.n_leaves - len(layout.order))).tops
+    rows = summary.cluster_rows
+    overlaps = Overlaps.of(np.repeat(subtrees, rows.shape[1]), rows.ravel(), None)
+    sizes = np.bincount(subtrees)[overlaps.old] + summary.clusters["size"][overlaps.new]
+    is_best = heaviest_of_each(overlaps.old, overlaps.weights / sizes)
+    names = np.asarray(summary.clusters["name"], object)[overlaps.new[is_best]]
+    return dict(zip(overlaps.old[is_best].tolist(), names, strict=True))
+
+
+def _label_axes(
+    ax: Axes, tree: Dendrogram, layout: Layout, texts: list[str], orientation: str
+) -> None:
     is_upright = orientation in ("top", "bottom")
     leaves, heights = (ax.xaxis, ax.yaxis) if is_upright else (ax.yaxis, ax.xaxis)
     leaf_limits = -1, len(layout.order)
@@ -200,10 +238,6 @@ def _label_axes(
     elif orientation == "left":
         ax.invert_xaxis()
         ax.yaxis.tick_right()
-    shown = layout.nodes[layout.order] if len(layout.order) <= LABELLED_LEAVES else []
-    texts = [
-        str(names[node]) if node < n else f"({tree.sizes[node - n]})" for node in shown
-    ]
     leaves.set_ticks(
         range(len(texts)),
         texts,

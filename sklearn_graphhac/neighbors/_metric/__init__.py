@@ -17,6 +17,7 @@ from ._kernels import (
     divide_by_lengths,
     find_first_copies,
     hash_rows,
+    measure_from_means,
     measure_in_column_order,
     measure_pairs,
     squared_lengths,

@@ -21,6 +21,13 @@ def measure_in_column_order(
 def measure_pairs(
     task: Task, rows: MatrixView, firsts: np.ndarray, seconds: np.ndarray, norm: Norm
 ) -> np.ndarray: ...
+def measure_from_means(
+    task: Task,
+    rows: MatrixView,
+    members: np.ndarray,
+    shares: np.ndarray,
+    offsets: np.ndarray,
+) -> np.ndarray: ...
 def find_first_copies(task: Task, rows: MatrixView) -> np.ndarray: ...
 def hash_rows(task: Task, rows: MatrixView) -> np.ndarray: ...
 

@@ -12,5 +12,6 @@ from ..._core.support cimport Buffer, bits_of, mix_bits, vectorised, vectorised_
 
 include "_rows.pxi"
 include "_copies.pxi"
+include "_means.pxi"
 include "_formulas.pxi"
 include "_set_formulas.pxi"
