@@ -64,8 +64,9 @@ METHODS_OF_RESULTS = [
     "to_linkage",
     "to_newick",
     "collect",
+    "to_html",
 ]
-LAZY_ATTRIBUTES = ["graph_", "probabilities_", "medoid_indices_"]
+LAZY_ATTRIBUTES = ["graph_", "probabilities_", "medoid_indices_", "outlier_scores_"]
 
 ENTRIES = {
     name: getattr(module, name)
@@ -80,7 +81,7 @@ ENTRIES = {
     for name in module.__all__
     if callable(getattr(module, name))
     # These are results or warnings, which users do not construct.
-    and name not in ("InputWarning", "CutScores", "DistributedDendrogram")
+    and name not in ("InputWarning", "CutScores", "DistributedDendrogram", "Summary")
 } | {"from_linkage": Dendrogram.from_linkage}
 
 
@@ -296,6 +297,8 @@ class Arguments:
 
     def model(self):
         weights = self.pick(None, self.sample_weight())
+        if self.flag() and self.entry == "summarize":
+            return self.estimator()
         if self.flag():
             return sklearn_graphhac.graph_hac(self.square(), sample_weight=weights)
         model = sklearn_graphhac.GraphAgglomerativeClustering(
@@ -364,7 +367,22 @@ class Arguments:
 
     def labels(self):
         is_partition = self.entry in ("partition_score", "carry_ids")
+        if self.entry == "summarize":
+            nested = np.arange(self.n_rows)[:, None] // [1, 3, 7]
+            return self.pick(
+                self.y(), self.names(), nested, self.values(self.n_rows, 2)
+            )
         return self.y() if is_partition else self.names()
+
+    def summary(self):
+        model = sklearn_graphhac.GraphAgglomerativeClustering(1).fit(self.X())
+        return inspection.summarize(model, texts=self.pick(None, self.names()))
+
+    def path(self):
+        return f"{self.folder}/page.html"
+
+    def view(self):
+        return self.pick("topics", "duplicates")
 
     def estimator(self):
         model = sklearn_graphhac.GraphAgglomerativeClustering(metric=self.metric())
@@ -389,7 +407,8 @@ class Arguments:
     edge_factor = block_size
     must_link = must_merge = cannot_link
     right = previous = left
-    score = sample_weight
+    score = prefer = sample_weight
+    texts = title = names
     n_forced = n_banned = n_pairs = next_id = integer
     storage_options = vector_column = id_column = nothing
     threshold = similarity_threshold = max_distance = epsilon = number

@@ -128,6 +128,9 @@ class GraphAgglomerativeClustering(GraphEstimator):
         The neighbour graph. A large linkage on points needs none in few dimensions, or
         if it stops at a tight threshold. It is then built when it is first read.
         It leaves out the samples of weight 0, and its search skips banned pairs.
+    outlier_scores_ : ndarray of shape (n_samples,)
+        Each sample's mean distance to its neighbours, over a typical sample's. So it is
+        larger for a stranger. It is computed from the graph when it is first read.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -87,6 +87,9 @@ class IncrementalGraphClustering(GraphEstimator):
     medoid_indices_ : ndarray of shape (n_clusters,)
         For each cluster, by rising id, the place in ``sample_ids_`` of the sample with
         the most edge weight inside it.
+    outlier_scores_ : ndarray of shape (n_samples_held,)
+        Each sample's mean distance to its neighbours, over a typical sample's. So it is
+        larger for a stranger. It is computed from the graph when it is first read.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -93,6 +93,9 @@ class SpectralDasguptaTree(GraphEstimator):
         The full tree.
     graph_ : SimilarityGraph
         The graph that it was grown on.
+    outlier_scores_ : ndarray of shape (n_samples,)
+        Each sample's mean distance to its neighbours, over a typical sample's. So it is
+        larger for a stranger. It is computed from the graph when it is first read.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)

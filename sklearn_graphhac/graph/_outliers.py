@@ -29,7 +29,7 @@ def outlier_scores(
         lengths = edges._replace(values=distances / (distances.max() or 1))
         radii = _mean_distances(lengths.to_lists().nearest(count, workers), masses)
     with np.errstate(over="ignore"):
-        return np.nan_to_num(radii / _typical(radii, weights))
+        return np.nan_to_num(radii / _typical(radii, masses))
 
 
 def _mean_distances(lists: Lists, masses: np.ndarray) -> np.ndarray:

@@ -23,10 +23,15 @@ KEYWORDS_IN_NAME = 3
 # Long texts are read only so far that all together have about so many characters.
 MOST_CHARACTERS = 20_000_000
 # Python's \w lacks the marks that Latin, Hebrew, Arabic, Indic and Thai words may hold.
-LETTER = r"[\w\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0966-\u0e4e]"
+LETTER = r"[\w\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0900-\u0963\u0966-\u0e4e]"
 WORD = rf"{LETTER}{{2,}}(?:['\u2019]{LETTER}+)?"
 # scikit-learn's list lacks some forms of "do", and has some words of substance.
-STOP_WORDS = (ENGLISH_STOP_WORDS | {"does", "did"}) - {"top", "bill", "interest", "fire"}
+STOP_WORDS = (ENGLISH_STOP_WORDS | {"does", "did"}) - {
+    "top",
+    "bill",
+    "interest",
+    "fire",
+}
 # These stop words belong to the verb before them, as in "log out".
 PARTICLES = {"up", "down", "out", "off", "back"}
 
@@ -45,7 +50,9 @@ class Terms:
         starts = [text[:length] for text in texts]
         if not any(map(re.compile(WORD).search, starts)):
             return cls(sparse.csr_array((len(texts), 0)), np.empty(0, object))
-        vectorizer = CountVectorizer(token_pattern=WORD, ngram_range=(1, 2), binary=True)
+        vectorizer = CountVectorizer(
+            token_pattern=WORD, ngram_range=(1, 2), binary=True
+        )
         presence = sparse.csr_array(vectorizer.fit_transform(starts))
         spellings = np.empty(presence.shape[1], object)
         vocabulary = vectorizer.vocabulary_

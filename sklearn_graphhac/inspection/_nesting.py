@@ -72,7 +72,9 @@ def _is_within(finer: Layer, coarser: Layer) -> bool:
     return len(np.unique(parts[labels >= 0])) == len(finer.ids)
 
 
-def finer_layers(main: Layer, fitted: FittedTree, min_size: int, describe: Describe) -> list[Layer]:
+def finer_layers(
+    main: Layer, fitted: FittedTree, min_size: int, describe: Describe
+) -> list[Layer]:
     """Split the clusters, from fine to coarse. Those that stay whole get no child."""
     samples = fitted.samples
     labels = main.clusters.labels

@@ -126,7 +126,9 @@ def _topics(summary: "Summary", source: PageSource) -> Content:
     topics = [
         {
             "name": _name(summary, row),
-            "keywords": list(clusters["keywords"][row]) if "keywords" in clusters else [],
+            "keywords": list(clusters["keywords"][row])
+            if "keywords" in clusters
+            else [],
             "size": int(sizes[row]),
             "parent": parent,
             "nearest": nearest[row],

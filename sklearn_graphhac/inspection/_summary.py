@@ -181,7 +181,9 @@ def summarize(
         workers=workers,
     )
 
-    layers = read_layers(fit.labels if labels is None else labels, tree.n_leaves, describe)
+    layers = read_layers(
+        fit.labels if labels is None else labels, tree.n_leaves, describe
+    )
     main, main_layer = layers[0], 0
     if labels is None and not has_threshold and fitted is not None:
         finer = finer_layers(main, fitted, rule.min_size, describe)

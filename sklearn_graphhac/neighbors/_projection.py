@@ -5,7 +5,13 @@ from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
 from .._core import Workers, as_dense, mixing_of, renumber, serial_blas
-from ._metric import WITH_MISSING, Matrix, MatrixView, measure_from_means, scale_for_squares
+from ._metric import (
+    WITH_MISSING,
+    Matrix,
+    MatrixView,
+    measure_from_means,
+    scale_for_squares,
+)
 from ._metric_rows import MetricRows, fill_missing
 from ._rescaling import sample, squares
 

@@ -202,7 +202,9 @@ def _leaf_texts(
     ]
 
 
-def _subtree_names(tree: Dendrogram, layout: Layout, summary: Summary) -> dict[int, str]:
+def _subtree_names(
+    tree: Dendrogram, layout: Layout, summary: Summary
+) -> dict[int, str]:
     """Name each leaf of the layout by the cluster of the greatest Jaccard index."""
     is_named = isinstance(summary, Summary) and "name" in summary.clusters
     if not is_named or len(summary.cluster_rows) != tree.n_leaves:

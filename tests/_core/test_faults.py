@@ -26,6 +26,7 @@ from sklearn_graphhac import (
 from sklearn_graphhac._core import Task, workers
 from sklearn_graphhac.graph import CsrArrays
 from sklearn_graphhac.hac import GraphView, subgraph_merges
+from sklearn_graphhac.inspection import summarize
 from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 from sklearn_graphhac.spectral._kernels import exact_splits
@@ -131,6 +132,10 @@ KERNELS = [
     ("assign_to_centers", lambda: GraphAgglomerativeClustering(refine=True).fit(X)),
     ("overlap_factors", lambda: similarity_graph(X, similarity="shared")),
     ("measure_pairs", lambda: on_points(connectivity=CHAIN)),
+    (
+        "measure_from_means",
+        lambda: summarize(GraphAgglomerativeClustering(1).fit(sparse.eye(100))),
+    ),
     ("link_pairs", lambda: on_points(connectivity=CHAIN)),
     ("measure_rows", lambda: on_points(connectivity=CHAIN)),
     ("find_components", lambda: on_points()),

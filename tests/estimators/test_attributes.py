@@ -110,7 +110,8 @@ def test_updates_keep_the_attributes_of_a_user():
 
 @pytest.mark.parametrize("Model", ON_A_GRAPH)
 def test_a_second_fit_leaves_nothing_of_the_first(Model):
-    names = "probabilities_", "medoid_indices_", "n_connected_components_"
+    names = ["probabilities_", "medoid_indices_", "n_connected_components_"]
+    names += ["outlier_scores_"]
     model = Model(3).fit(pd.DataFrame(X, columns=list("abcd")))
     assert all(hasattr(model, name) for name in names)
     rows = X[:40, :2]

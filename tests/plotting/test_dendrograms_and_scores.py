@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster import hierarchy
 
-from sklearn_graphhac import graph_hac
+from sklearn_graphhac import GraphAgglomerativeClustering, graph_hac
+from sklearn_graphhac.inspection import summarize
 from sklearn_graphhac.metrics import cut_scores
 from sklearn_graphhac.plotting import plot_cut_scores, plot_dendrogram
 
@@ -111,3 +112,15 @@ def test_the_root_is_on_the_side_that_scipy_puts_it(ax, orientation):
     assert ax.collections[0].get_segments()[-1][-1, int(is_upright)] == Z[-1, 2]
     with pytest.raises(ValueError, match="orientation"):
         plot_dendrogram(Z, orientation="up", ax=ax)
+
+
+def test_a_summary_names_the_subtrees_by_the_layer_that_fits(ax):
+    X = np.repeat([0, 10, 100, 130, 1000], [4, 4, 3, 3, 1]) + np.arange(15) / 100
+    model = GraphAgglomerativeClustering(5, linkage="ward").fit(X[:, None])
+    summary = summarize(model, model.cut([5, 3]), texts=["word"] * 15)
+    summary.clusters["name"][:] = ["a", "b", "$c$", "d", "e", "ab", "cd", "e again"]
+    plot_dendrogram(model.dendrogram_, max_leaves=4, summary=summary, ax=ax)
+    assert sorted(texts(ax)) == ["$c$ (3)", "14", "ab (8)", "d (3)"]
+    for tree, wrong in (Z, summary), (model.dendrogram_, summarize(model)):
+        with pytest.raises(ValueError, match=r"summarize\(model, texts"):
+            plot_dendrogram(tree, summary=wrong, ax=ax)
