@@ -179,7 +179,7 @@ def test_saved_answers_correct_the_fit(show):
         big_blue.locator(".member .same").first.click()
     big_blue.locator(".nearest .same").click()
     page.reload()
-    expect(page.locator("[aria-pressed=true]")).to_have_text(["Different", "Same"])
+    expect(page.locator("[aria-pressed=true]")).to_have_text(["Same", "Different"])
     tab_to(page, "Save 2 answers")
     with page.expect_download() as download:
         press(page, "Enter")
@@ -237,7 +237,7 @@ def test_texts_stay_text_and_fit_the_window(show, width):
 
 def test_the_colours_follow_the_readers_choice(show):
     page = show(topics())
-    styles = "['color', 'backgroundColor'].map(each => getComputedStyle(document.body)[each])"
+    styles = "['color', 'backgroundColor'].map(n => getComputedStyle(document.body)[n])"
     for scheme, sign in ("light", 1), ("dark", -1):
         page.emulate_media(color_scheme=scheme)
         ink, paper = (int(each[4:].split(",")[0]) for each in page.evaluate(styles))

@@ -9,13 +9,14 @@ import numpy as np
 from sentence_transformers import SentenceTransformer
 
 from sklearn_graphhac import GraphAgglomerativeClustering
+from sklearn_graphhac.inspection import summarize
 
 embeddings = SentenceTransformer("all-MiniLM-L6-v2").encode(sentences)
 model = GraphAgglomerativeClustering(None, distance_threshold=0.1, metric="cosine").fit(
     embeddings
 )
 
-kept = model.medoid_indices_  # the most central row of each group
+kept = summarize(model).clusters["representative"]  # the most central of each group
 print(f"Keep {len(kept)} of {len(sentences)} sentences. The largest group:")
 largest = np.bincount(model.labels_).argmax()
 for row in np.flatnonzero(model.labels_ == largest):

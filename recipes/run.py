@@ -13,6 +13,7 @@ RECIPES = [
     "near_duplicates",
     "bertopic_topics",
     "bertopic_online",
+    "datamapplot_map",
     "splink_pairs",
     "scanpy_graph",
     "seaborn_clustermap",

@@ -79,7 +79,7 @@ class Terms:
             yield from ([] for _ in parents)
             return
 
-        # Half a text more keeps a term that is found nowhere else from scoring infinity.
+        # Half a text more gives a finite score to a term that is found nowhere else.
         places = parents[clusters] + 1, terms
         in_siblings = sparse.csr_array((counts, places))[places] - counts + 0.5
         n_siblings = np.bincount(parents + 1, sizes)[parents + 1] - sizes + 1
@@ -100,7 +100,7 @@ class Terms:
 
 
 def _weight(term: str) -> float:
-    """Two words of substance say more than one, and a word such as "the" says little."""
+    """Two words of substance say more than one, and "the" says little."""
     words = term.replace("\u2019", "'").split()
     is_stop_word = [word in STOP_WORDS or "'" in word for word in words]
     if all(is_stop_word):

@@ -35,8 +35,8 @@ class Summary:
         - ``parent``: the id of its cluster in the next layer, or -1.
         - ``size``: its number of samples.
         - ``representative``: the row number of its preferred or most central sample.
-        - ``exemplars``: an array of up to five row numbers: the representative, and then
-          central samples that are far from each other.
+        - ``exemplars``: an array of up to five row numbers: the representative, and
+          then central samples that are far from each other.
         - ``height``, ``next_height``: those of the tree's merge that completes it, and
           of the merge above. Without one, as after an early stop, that is infinite.
         - ``nearest``: the id of the nearest cluster in its layer that no cannot-link
@@ -137,9 +137,9 @@ def summarize(
     texts : array-like of shape (n_samples,), default=None
         The text of each row, for keywords, names and the page.
     prefer : array-like of shape (n_samples,), default=None
-        A number or a date for each row, such as how complete the record is. The greatest
-        represents its cluster, and a missing one is the least. By default, and on a tie,
-        it is the row nearest to the mean, or without features the medoid.
+        A number or a date for each row, such as how complete the record is. The
+        greatest represents its cluster, and a missing one is the least. By default, and
+        on a tie, it is the row nearest to the mean, or without features the medoid.
 
     Returns
     -------
@@ -165,25 +165,21 @@ def summarize(
             "other labels, fit one of these on the same rows, and pass them as labels."
         )
     fit = fit_of(model)
-    hierarchy, tree = fit.hierarchy, fit.hierarchy.full_tree
+    tree, rule = fit.hierarchy.full_tree, fit.labelling.rule
     texts = _read_texts(texts, tree.n_leaves)
     preferences = _read_preferences(prefer, tree.n_leaves)
     workers = Workers.from_n_jobs(model.n_jobs)
-    rule = fit.labelling.rule
     has_threshold = rule.criterion != "n_clusters"
-    fitted = None
-    if hierarchy.has_graph_at_hand or tree.stop_distance is None:
+    fitted = graph = None
+    if fit.hierarchy.has_graph_at_hand or tree.stop_distance is None:
         fitted = fit.fitted_tree(workers)
+        graph = fitted.graph
     describe = partial(
-        Clusters,
-        samples=hierarchy.samples,
-        graph=fitted and fitted.graph,
-        workers=workers,
+        Clusters, samples=fit.hierarchy.samples, graph=graph, workers=workers
     )
 
-    layers = read_layers(
-        fit.labels if labels is None else labels, tree.n_leaves, describe
-    )
+    given = fit.labels if labels is None else labels
+    layers = read_layers(given, tree.n_leaves, describe)
     main, main_layer = layers[0], 0
     if labels is None and not has_threshold and fitted is not None:
         finer = finer_layers(main, fitted, rule.min_size, describe)
@@ -196,30 +192,28 @@ def summarize(
         for number in range(len(layers))
     ]
     samples = _describe_samples(main, tables[main_layer]["representative"])
-    if fitted is not None:
+    if graph is not None:
         samples["outlier_score"] = model.outlier_scores_.copy()
-
-    starts = np.cumsum([0] + [len(layer.ids) for layer in layers])
-    rows = np.column_stack([layer.clusters.labels for layer in layers])
-    nearest = np.concatenate(
-        [
-            np.where(layer.clusters.nearest < 0, -1, layer.clusters.nearest + start)
-            for layer, start in zip(layers, starts, strict=False)
-        ]
-    )
     source = PageSource(
         "duplicates" if has_threshold and len(layers) == 1 else "topics",
         texts,
-        nearest,
-        main.clusters.search_nearest if fitted is None else None,
+        np.concatenate(_as_rows([each.clusters.nearest for each in layers], layers)),
+        main.clusters.search_nearest if graph is None else None,
     )
     return Summary(
         {name: np.concatenate([each[name] for each in tables]) for name in tables[0]},
         samples,
-        np.where(rows < 0, -1, rows + starts[:-1]),
+        np.column_stack(_as_rows([each.clusters.labels for each in layers], layers)),
         main_layer,
         _source=source,
     )
+
+
+def _as_rows(labels: list[np.ndarray], layers: list[Layer]) -> list[np.ndarray]:
+    """Turn the clusters of each layer into rows of the whole table. -1 stays."""
+    starts = np.cumsum([0] + [len(layer.ids) for layer in layers[:-1]])
+    pairs = zip(labels, starts, strict=True)
+    return [np.where(each < 0, -1, each + start) for each, start in pairs]
 
 
 def _describe_layer(
@@ -258,10 +252,10 @@ def _describe_layer(
 def _doubts(
     joined: JoinedPairs, heights: np.ndarray, next_heights: np.ndarray, sums: np.ndarray
 ) -> np.ndarray:
-    """Each merge is a chance of a mistake, the last most of all, and more so in a crowd.
+    """Each merge may be a mistake, the last most of all, and more so beside others.
 
-    The last height alone misses groups of many weak merges, and the sum alone accuses
-    large entities. A next height that the tree lacks is at least that of its last merge.
+    The last height alone misses groups of many weak merges, and the sum alone is too
+    large for large entities. A next height that the tree lacks is above all it has.
     """
     last = joined.tree.heights[: joined.rows.stop].max(initial=0)
     gaps = np.minimum(next_heights, last)

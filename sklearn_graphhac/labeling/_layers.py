@@ -121,7 +121,7 @@ def _within(fitted: FittedTree, coarser: np.ndarray, labels: np.ndarray) -> np.n
 def _spread_within(
     fitted: FittedTree, coarser: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
-    """Label the vertices at -1. In each coarser cluster, those out of reach form one."""
+    """Label the vertices at -1. Those out of reach form one part of their cluster."""
     spread = fitted.network.within(coarser).spread(labels, fitted.workers)
     return number_by_appearance(np.where(spread < 0, len(labels) + coarser, spread))
 

@@ -189,8 +189,9 @@ class MetricRows(Stored):
                 ends, places = np.unique(
                     np.append(firsts[chunk], seconds[chunk]), return_inverse=True
                 )
-                pairs = places.astype(np.int32).reshape(2, -1)
-                distances[chunk] = self.select(ends).prepared().measure(*pairs, workers)
+                left, right = places.astype(np.int32).reshape(2, -1)
+                piece = self.select(ends).prepared()
+                distances[chunk] = piece.measure(left, right, workers)
             return distances
         norm = self.metric.norm
         if norm is not None:

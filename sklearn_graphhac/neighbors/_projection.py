@@ -55,7 +55,7 @@ def squares_from_means(
     weights: np.ndarray,
     workers: Workers,
 ) -> np.ndarray:
-    """Return each member's squared distance from its cluster's mean. The labels rise."""
+    """Return each member's squared distance from its cluster's mean. Labels rise."""
     points = as_coordinates(points)
     mixing = mixing_of(labels, weights)[1]
     if sparse.issparse(points.rows):

@@ -1,4 +1,4 @@
-"""The scores are mean distances to the neighbours, in which copies and weights count."""
+"""The scores are mean distances to the neighbours. Copies and weights count."""
 
 import numpy as np
 import pytest

@@ -367,8 +367,9 @@ def test_it_needs_a_fit():
 def test_it_needs_no_pandas_or_matplotlib(tmp_path):
     script = (
         "import sys; sys.modules.update(pandas=None, matplotlib=None)\n"
-        "from sklearn_graphhac import GraphAgglomerativeClustering as Model, inspection\n"
-        "summary = inspection.summarize(Model().fit([[0], [1]]), texts=['an', 'ox'])\n"
+        "from sklearn_graphhac import GraphAgglomerativeClustering as Model\n"
+        "from sklearn_graphhac.inspection import summarize\n"
+        "summary = summarize(Model().fit([[0], [1]]), texts=['an', 'ox'])\n"
         "summary.to_html(sys.argv[1])"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "page"], check=True)

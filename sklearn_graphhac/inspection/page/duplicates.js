@@ -125,7 +125,7 @@ function show() {
   );
   let message =
     "The most doubtful groups come first. Is each record the same as the one in bold? " +
-    "Words that differ are marked. Press S for same, D for different, and J or K to move.";
+    "Words that differ are marked. Keys: S same, D different, J next, K back.";
   if (matches) message = `Found ${countOf(groups.length, "group")}.`;
   if (data.nGroups === 0) message = "No two records are in one group.";
   main.replaceChildren(

@@ -7,9 +7,10 @@ const LEAST_WIDTH = 44;
 const LEAST_HEIGHT = 22;
 const HEADING_HEIGHT = 26;
 // A wider tile has room for its children, or else for an example.
-const WIDE = 130;
+const WIDE = 105;
 const MOST_TILES = 300;
 const LEAST_OUTLIER_SCORE = 1.5;
+const MOST_OUTLIERS = 50;
 
 const root = { name: "All topics", keywords: [], exemplars: [], size: data.nRows, place: "" };
 const topics = data.topics;
@@ -105,7 +106,7 @@ function tilesOf(parent, width, height, isOuter) {
       link.append(element("bdi", {}, topic.name), element("small", {}, formatCount(topic.size)));
     }
     const isLarge = box.width > WIDE && box.height > 3 * HEADING_HEIGHT;
-    if (isLarge && isOuter && topic.children.length > 0 && width > 4 * WIDE) {
+    if (isLarge && isOuter && topic.children.length > 0 && width > 5 * WIDE) {
       const inner = tilesOf(topic, box.width - 10, box.height - HEADING_HEIGHT - 7, false);
       tile.classList.add("open");
       tile.append(element("div", { class: "inner" }, ...inner));
@@ -128,9 +129,10 @@ function section(heading, items, render, step) {
   return element("div", {}, element("h3", {}, ...heading), growingList(items, render, step));
 }
 
-function topicItem(topic) {
+// A bar under the name shows its share of the whole.
+function topicItem(topic, whole) {
   const item = element("li", { class: "topic" }, linkTo(topic), quiet(formatCount(topic.size)));
-  item.style.setProperty("--share", `${(100 * topic.size) / topic.parent.size}%`);
+  item.style.setProperty("--share", `${(100 * topic.size) / whole.size}%`);
   return item;
 }
 
@@ -155,14 +157,15 @@ function describeTopic() {
   outliers.sort((first, second) => (second.score ?? Infinity) - (first.score ?? Infinity));
   const outlierItem = (row) => rowItem(row.number, `${scoreName} ${formatScore(row.score)}`);
   const meaning = data.hasOutlierScores ? "a typical row scores 1" : "far from the centre";
+  const childItem = (child) => topicItem(child, current);
   const isWhole = current.rows.length === current.size;
   return [
     element("h2", { dir: "auto", tabindex: -1 }, current.name),
     facts,
     element("ul", { class: "keywords" }, ...keywords),
     section(["Examples"], current.exemplars, (number) => rowItem(number), 5),
-    section([current === root ? "Topics" : "Subtopics"], current.children, topicItem, 15),
-    section(["Outliers ", quiet(meaning)], outliers, outlierItem, 5),
+    section([current === root ? "Topics" : "Subtopics"], current.children, childItem, 15),
+    section(["Outliers ", quiet(meaning)], outliers.slice(0, MOST_OUTLIERS), outlierItem, 5),
     section([isWhole ? "All rows" : "Some rows"], current.rows, (row) => rowItem(row.number), 20),
   ];
 }
@@ -175,7 +178,7 @@ function describeHits(matches) {
   const hits = `${countOf(named.length, "topic")} and ${countOf(found.length, "row")}`;
   return [
     element("h2", { role: "status" }, `Found ${hits}`),
-    section(["Topics"], named, topicItem, 8),
+    section(["Topics"], named, (topic) => topicItem(topic, named[0]), 8),
     section(["Rows"], found, (row) => rowItem(row.number, linkTo(row.topic)), 30),
   ];
 }
