@@ -16,6 +16,7 @@ from .arrays import (
     copy_in_memory,
     copy_on_disk,
     frozen,
+    inverse_of,
     is_mapped,
     mixing_of,
     renumber,

@@ -183,6 +183,13 @@ def stored_values(X: Any) -> np.ndarray:
     return X.data if sparse.issparse(X) else X
 
 
+def inverse_of(permutation: np.ndarray) -> np.ndarray:
+    """Return the place of each value, as ``np.argsort`` does, but in linear time."""
+    places = np.empty(len(permutation), np.int64)
+    places[permutation] = np.arange(len(permutation))
+    return places
+
+
 def renumber(labels: np.ndarray) -> np.ndarray:
     """Replace each value by its rank among the distinct ones."""
     return np.unique(labels, return_inverse=True)[1]

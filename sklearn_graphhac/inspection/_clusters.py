@@ -12,7 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from .._core import SMALLEST_POSITIVE, Workers, cached_property, renumber, weight_unit
+from .._core import (
+    SMALLEST_POSITIVE,
+    Workers,
+    cached_property,
+    inverse_of,
+    renumber,
+    weight_unit,
+)
 from ..constraints import Constraints, nearest_allowed
 from ..graph import CsrArrays, Samples, SimilarityGraph, median_positive
 from ..labeling import MOST_NEIGHBORS, heaviest_of_each
@@ -166,7 +173,7 @@ class Clusters:
         digits = np.rint(offsets / units[labels] * 2**30).astype(np.int64)
         order = np.argsort(labels * 2**32 + digits, kind="stable")
         places = np.zeros(len(self.labels), np.int64)
-        places[rows] = np.argsort(order, kind="stable")[originals]
+        places[rows] = inverse_of(order)[originals]
         return Ranking(distinct[order], places)
 
     def _offsets(self, distinct: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import SMALLEST_POSITIVE, cached_property
+from .._core import SMALLEST_POSITIVE, cached_property, inverse_of
 from ..tree import Dendrogram, Forest
 
 
@@ -56,7 +56,7 @@ class JoinedPairs:
         starts, stops = np.sort(self._places[pairs], axis=1).T
         rows = np.empty(len(pairs), np.int64)
         # This holds the latest row among the ``width`` boundaries after each place.
-        latest = np.argsort(self._boundaries)
+        latest = inverse_of(self._boundaries - 1)
         width = 1
         while (is_wide := stops - starts >= width).any():
             rows[is_wide] = np.maximum(
@@ -113,7 +113,7 @@ class JoinedPairs:
     @cached_property
     def _places(self) -> np.ndarray:
         """The place of each sample among the leaves."""
-        return np.argsort(self._order)
+        return inverse_of(self._order)
 
     @cached_property
     def _boundaries(self) -> np.ndarray:

@@ -46,7 +46,7 @@ class Summary:
         - ``keywords``, ``name``: with texts, a list of the terms that tell it from its
           siblings, and a name that no other cluster of its layer has.
     samples : dict of ndarray
-        A row for each sample.
+        A row for each sample. One of weight 0 counts as a copy of its nearest.
 
         - ``cluster``: its id in the main layer; -1 is noise.
         - ``representative``: that of its cluster. Noise represents itself.
@@ -193,7 +193,7 @@ def summarize(
     ]
     samples = _describe_samples(main, tables[main_layer]["representative"])
     if graph is not None:
-        samples["outlier_score"] = model.outlier_scores_.copy()
+        samples["outlier_score"] = fit.outlier_scores(workers)
     source = PageSource(
         "duplicates" if has_threshold and len(layers) == 1 else "topics",
         texts,
@@ -266,7 +266,7 @@ def _without_filling(rows: np.ndarray) -> np.ndarray:
     """Return an array for each row, without its -1. A column has just one dimension."""
     lengths = np.count_nonzero(rows >= 0, axis=1)
     arrays = np.empty(len(rows), object)
-    for length in np.unique(lengths):
+    for length in range(1, rows.shape[1] + 1):
         chosen = lengths == length
         arrays[chosen] = np.fromiter(rows[chosen, :length], object)
     return arrays

@@ -1,5 +1,7 @@
 // Groups of duplicates, the doubtful first. A reader answers about pairs of records.
 
+const LONGEST_MARKED = 2000;
+
 // An answer is true for "same". Its key is the pair of row numbers, the lower first.
 const answers = new Map();
 const saveButton = button("", saveAnswers, { id: "save", class: "primary" });
@@ -54,9 +56,9 @@ function splitWords(text) {
   return text.split(/([\p{L}\p{M}\p{N}]+)/u);
 }
 
-// Mark the words that the other record lacks.
+// Mark the words that the other record lacks. In long texts that would take seconds.
 function withDifferences(row, other) {
-  if (!(row in data.texts)) return textBlock(textOf(row));
+  if (!(row in data.texts) || textOf(row).length > LONGEST_MARKED) return textBlock(textOf(row));
   const known = new Set(splitWords(textOf(other).toLowerCase()));
   const parts = splitWords(textOf(row)).map((part, place) =>
     place % 2 === 1 && !known.has(part.toLowerCase()) ? element("mark", {}, part) : part,
