@@ -27,11 +27,10 @@ def test_a_child_does_not_repeat_its_parent():
 
 
 def test_a_word_that_is_common_in_other_families_ranks_lower():
-    texts = ["please x1 zebra"] + ["other"] + ["please"] * 4
-    labels = np.repeat([[0, 0], [1, 0]] + [[2, 1]] * 4, 5, axis=0)
-    texts = [
-        each.replace("x1", f"x{row}") for row, each in enumerate(np.repeat(texts, 5))
-    ]
+    texts = (
+        [f"please x{row} zebra" for row in range(5)] + ["other"] * 5 + ["please"] * 5
+    )
+    labels = np.repeat([[0, 0], [1, 0], [2, 1]], 5, axis=0)
     assert described(texts, labels)["keywords"][0][0] == "zebra"
 
 

@@ -251,6 +251,21 @@ def test_weights_count_as_copies(rng):
     assert_equal_columns(weighted, repeated)
 
 
+def test_the_heavier_of_two_represents_them():
+    model = at_threshold(3.5).fit(LINE, sample_weight=[9, 1, 1, 1, 1, 2, 1])
+    assert_array_equal(summarize(model).clusters["representative"], [1, 5, 6])
+
+
+def test_a_row_of_weight_0_that_is_near_to_nothing_is_the_farthest():
+    network = np.zeros((4, 4))
+    network[0, 1:3] = 1
+    model = Model(1, metric="precomputed_similarity")
+    model.fit(network, sample_weight=[1, 1, 1, 0])
+    samples = summarize(model, [0, 0, 0, 0]).samples
+    assert_array_equal(samples["distance"], [0, 1, 1, np.inf])
+    assert_allclose(samples["outlier_score"], [0.6, 1, 1, 1])
+
+
 def test_rows_in_a_file_and_billions_of_columns_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(_metric_rows, "PREPARED_VALUES", 500)
     monkeypatch.setattr(
