@@ -28,7 +28,7 @@ def test_a_child_does_not_repeat_its_parent():
 
 def test_a_word_that_is_common_in_other_families_ranks_lower():
     texts = (
-        [f"please x{row} zebra" for row in range(5)] + ["other"] * 5 + ["please"] * 5
+        [f"kindly x{row} zebra" for row in range(5)] + ["other"] * 5 + ["kindly"] * 5
     )
     labels = np.repeat([[0, 0], [1, 0], [2, 1]], 5, axis=0)
     assert described(texts, labels)["keywords"][0][0] == "zebra"

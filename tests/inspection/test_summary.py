@@ -252,7 +252,7 @@ def test_weights_count_as_copies(rng):
 
 
 def test_the_heavier_of_two_represents_them():
-    model = at_threshold(3.5).fit(LINE, sample_weight=[9, 1, 1, 1, 1, 2, 1])
+    model = at_threshold(3.5).fit(LINE, sample_weight=[3, 1, 1, 1, 1, 2, 1])
     assert_array_equal(summarize(model).clusters["representative"], [1, 5, 6])
 
 
