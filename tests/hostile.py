@@ -64,7 +64,6 @@ METHODS_OF_RESULTS = [
     "to_linkage",
     "to_newick",
     "collect",
-    "to_html",
 ]
 LAZY_ATTRIBUTES = ["graph_", "probabilities_", "medoid_indices_", "outlier_scores_"]
 
@@ -297,7 +296,7 @@ class Arguments:
 
     def model(self):
         weights = self.pick(None, self.sample_weight())
-        if self.flag() and self.entry == "summarize":
+        if self.entry == "summarize" and self.flag():
             return self.estimator()
         if self.flag():
             return sklearn_graphhac.graph_hac(self.square(), sample_weight=weights)
@@ -441,6 +440,8 @@ def use_result(result, arguments):
     if isinstance(result, sklearn_graphhac.SimilarityGraph):
         with contextlib.suppress(*CLEAR_ERRORS):
             sklearn_graphhac.graph_hac(result, algorithm=arguments.algorithm())
+    if isinstance(result, inspection.Summary):
+        call(result.to_html, arguments)
     if isinstance(result, dd.DataFrame):
         with contextlib.suppress(*CLEAR_ERRORS):
             result.compute()

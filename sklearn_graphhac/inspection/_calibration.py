@@ -55,6 +55,7 @@ def suggest_pairs(
     """
     n_pairs = check_integer("n_pairs", n_pairs)
     joined = _joined_pairs(model)
+    n_pairs = min(n_pairs, joined.tree.n_leaves**2)  # there are no more to draw
     if pairs is None and same is None:
         pairs, same = [], []
     pairs, rows, same = _read_answers(joined, pairs, same)

@@ -278,3 +278,10 @@ def test_bad_answers_are_named(pairs, same, cause):
 def test_models_without_a_choice_are_refused(model, error, cause):
     with pytest.raises(error, match=cause):
         suggest_pairs(model)
+
+
+@pytest.mark.parametrize("n_pairs", [2**31, 10**30])
+def test_asking_for_more_pairs_than_there_are_gives_all(n_pairs):
+    model = GraphAgglomerativeClustering(None, distance_threshold=2)
+    pairs = suggest_pairs(model.fit([[0], [1], [10]]), n_pairs)
+    assert sorted(pairs.tolist()) == [[0, 1], [0, 2], [1, 2]]
