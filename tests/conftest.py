@@ -49,6 +49,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no process is left alone with them."""
+    items.sort(key=lambda item: item.path.name != "test_hostile.py")
+
+
 def pytest_collection_finish():
     """Spare every later garbage collection the objects of all the imports."""
     gc.freeze()
