@@ -1,7 +1,7 @@
 """Use the page of a summary as a reader would, in headless Chromium."""
 
 import itertools
-import shutil
+import os
 
 import numpy as np
 import pytest
@@ -58,7 +58,7 @@ def pairs_of_rows(texts):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield playwright.chromium.launch(executable_path=os.environ["CHROMIUM"])
 
 
 @pytest.fixture
@@ -256,9 +256,11 @@ def test_a_sample_says_so(show, monkeypatch):
 
 
 @pytest.mark.parametrize("view", ["topics", "duplicates"])
-@pytest.mark.parametrize("labels", [[-1, -1, -1], [0, 0, 0], [0, 1, 2], [0, 0, -1]])
-def test_pages_without_texts_or_groups_open(show, view, labels):
+def test_pages_without_texts_or_groups_open(show, view):
     model = GraphAgglomerativeClustering().fit([[0], [1], [5]])
-    page = show(summarize(model, labels), view=view)
-    expect(page.locator("#overview")).to_contain_text("3 r")
-    expect(page.locator("main")).to_contain_text("row" if view == "topics" else "group")
+    for labels in [-1, -1, -1], [0, 0, 0], [0, 1, 2], [0, 0, -1]:
+        page = show(summarize(model, labels), view=view)
+        expect(page.locator("#overview")).to_contain_text("3 r")
+        expect(page.locator("main")).to_contain_text(
+            "row" if view == "topics" else "group"
+        )

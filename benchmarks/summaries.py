@@ -98,8 +98,9 @@ def seconds_to_open(path: Path) -> float:
     """Return how long Chromium takes to load a page and to paint it."""
     from playwright.sync_api import sync_playwright
 
+    program = shutil.which("chromium") or shutil.which("chromium-headless-shell")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=program)
         page = browser.new_page()
         start = time.perf_counter()
         page.goto(path.as_uri())

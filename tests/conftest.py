@@ -57,6 +57,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Spare every later garbage collection the objects of all the imports."""
     gc.freeze()
+    gc.set_threshold(20_000)  # most objects die by their counts, so collect less often
 
 
 @pytest.fixture(autouse="GRAPHHAC_NARROW_INTEGERS" in os.environ)

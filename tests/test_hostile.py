@@ -1,5 +1,6 @@
 """No argument of the right type may end the interpreter, or make it hang."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +12,14 @@ from sklearn_graphhac import distributed, plotting
 
 ESTIMATORS = [name for name, entry in hostile.ENTRIES.items() if hasattr(entry, "fit")]
 SLOW = [*distributed.__all__, *plotting.__all__]
+DEPTH = 5 if "GRAPHHAC_EVERY_CASE" in os.environ else 1
 # One child serves a group, since starting it takes longer than most calls.
 CALLS_OF_EACH = {
-    "estimators": dict.fromkeys(ESTIMATORS, 250),
+    "estimators": dict.fromkeys(ESTIMATORS, 100 * DEPTH),
     "functions": dict.fromkeys(
-        sorted(hostile.ENTRIES.keys() - {*ESTIMATORS, *SLOW}), 100
+        sorted(hostile.ENTRIES.keys() - {*ESTIMATORS, *SLOW}), 60 * DEPTH
     ),
-    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 8),
+    "plots and Dask": dict.fromkeys(sorted(hostile.ENTRIES.keys() & SLOW), 5 * DEPTH),
 }
 
 
