@@ -381,7 +381,11 @@ def test_it_needs_a_fit():
 
 def test_it_needs_no_pandas_or_matplotlib(tmp_path):
     script = (
-        "import sys; sys.modules.update(pandas=None, matplotlib=None)\n"
+        "import sys\n"
+        "class Missing:\n"
+        "    def find_spec(name, *_):\n"
+        "        if name in ('pandas', 'matplotlib'): raise ModuleNotFoundError(name)\n"
+        "sys.meta_path.insert(0, Missing)\n"
         "from sklearn_graphhac import GraphAgglomerativeClustering as Model\n"
         "from sklearn_graphhac.inspection import summarize\n"
         "summary = summarize(Model().fit([[0], [1]]), texts=['an', 'ox'])\n"
