@@ -42,6 +42,7 @@ class Terms:
 
     presence: sparse.csr_array
     spellings: np.ndarray
+    n_texts: np.ndarray  # that have each term
 
     @classmethod
     def of(cls, texts: np.ndarray) -> "Terms":
@@ -49,7 +50,8 @@ class Terms:
         length = max(MOST_CHARACTERS // len(texts), 200)
         starts = [text[:length] for text in texts]
         if not any(map(re.compile(WORD).search, starts)):
-            return cls(sparse.csr_array((len(texts), 0)), np.empty(0, object))
+            presence = sparse.csr_array((len(texts), 0))
+            return cls(presence, np.empty(0, object), np.empty(0, np.int64))
         vectorizer = CountVectorizer(
             token_pattern=WORD, ngram_range=(1, 2), binary=True
         )
@@ -59,8 +61,9 @@ class Terms:
         spellings[list(vocabulary.values())] = np.fromiter(vocabulary, object)
         # Two words that only one text has in a row are no phrase. Most terms are such.
         is_word = np.fromiter((" " not in term for term in spellings), bool)
-        kept = np.flatnonzero(is_word | (presence.sum(axis=0) > 1))
-        return cls(presence[:, kept], spellings[kept])
+        n_texts = presence.sum(axis=0)
+        kept = np.flatnonzero(is_word | (n_texts > 1))
+        return cls(presence[:, kept], spellings[kept], n_texts[kept])
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -83,7 +86,7 @@ class Terms:
         places = parents[clusters] + 1, terms
         in_siblings = sparse.csr_array((counts, places))[places] - counts + 0.5
         n_siblings = np.bincount(parents + 1, sizes)[parents + 1] - sizes + 1
-        in_others = self.presence.sum(axis=0)[terms] - counts + 0.5
+        in_others = self.n_texts[terms] - counts + 0.5
         n_others = len(labels) - sizes + 1
         outside = np.maximum(
             in_siblings / n_siblings[clusters], in_others / n_others[clusters]

@@ -23,6 +23,10 @@ class Layer(NamedTuple):
     clusters: Clusters
     ids: np.ndarray
 
+    def ids_of(self, clusters: np.ndarray) -> np.ndarray:
+        """Return the user's label of each of these clusters. -1 stays."""
+        return np.append(self.ids, -1)[clusters]
+
 
 # Puts labels together with what the fit knows.
 Describe = Callable[[np.ndarray], Clusters]

@@ -75,9 +75,10 @@ def _read(name: str) -> str:
 
 def _to_json(data: dict[str, Any], length: int) -> bytes:
     """Cut every text at this length, and round. Nothing in the result is markup."""
-    cut_texts = []
+    cut_at = None
 
     def plain(value: Any) -> Any:
+        nonlocal cut_at
         if isinstance(value, dict):
             return {key: plain(each) for key, each in value.items()}
         if isinstance(value, list):
@@ -85,12 +86,12 @@ def _to_json(data: dict[str, Any], length: int) -> bytes:
         if isinstance(value, float):
             return float(f"{value:.3g}") if abs(value) < 1e308 else None
         if isinstance(value, str) and len(value) > length:
-            cut_texts.append(value)
+            cut_at = length
             return value[:length] + "…"
         return value
 
     content = plain(data)
-    content["cutAt"] = length if cut_texts else None
+    content["cutAt"] = cut_at
     text = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
     # Half of a surrogate pair has no UTF-8, and JSON escapes it as Python does.
     return text.replace("<", r"\u003c").encode(errors="backslashreplace")

@@ -227,7 +227,7 @@ def _describe_layer(
     parents = parent_ids = np.full(len(ids), -1, np.int64)
     if number + 1 < len(layers):
         parents = layers[number + 1].clusters.labels[clusters.centers]
-        parent_ids = np.append(layers[number + 1].ids, -1)[parents]
+        parent_ids = layers[number + 1].ids_of(parents)
     representatives = clusters.representatives(preferences)
     heights, next_heights, sums = joined.heights_of(clusters.labels)
     columns = {
@@ -239,7 +239,7 @@ def _describe_layer(
         "exemplars": _without_filling(clusters.exemplars(representatives)),
         "height": heights,
         "next_height": next_heights,
-        "nearest": np.append(ids, -1)[clusters.nearest],
+        "nearest": layers[number].ids_of(clusters.nearest),
         "doubt": _doubts(joined, heights, next_heights, sums),
     }
     if terms is not None:
@@ -277,7 +277,7 @@ def _describe_samples(main: Layer, representatives: np.ndarray) -> Columns:
     of_samples = np.append(representatives, -1)[labels]
     of_samples[labels < 0] = np.flatnonzero(labels < 0)
     return {
-        "cluster": np.append(main.ids, -1)[labels],
+        "cluster": main.ids_of(labels),
         "representative": of_samples,
         "distance": main.clusters.distances(of_samples),
     }
