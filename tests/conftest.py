@@ -119,5 +119,5 @@ def large_path(own_ties, monkeypatch):
     """Keep the smallest input out of the matrix, and make its lists run out."""
     monkeypatch.setattr(_routes, "MATRIX_POINTS", 1)
     monkeypatch.setattr(_cluster_lists, "SEARCHED_LENGTH", 3)
-    for name in ("LAST_BY_PAIRS", "LAST_BY_MEANS", "LAST_IN_KD_TREE", "LIST_LENGTH"):
+    for name in ("LAST_BY_PAIRS", "LAST_CLUSTERS", "LIST_LENGTH"):
         monkeypatch.setattr(_by_nearest_clusters, name, 3)

@@ -35,6 +35,7 @@ from constrained import Knowledge, assert_greedy_on_points
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_greedy, nearest_distances, same_partition
 from scipy import sparse
+from scipy.spatial.distance import cityblock
 from sklearn import cluster
 from sklearn.neighbors import kneighbors_graph
 
@@ -45,12 +46,13 @@ from sklearn_graphhac import (
     linkage,
     similarity_graph,
 )
-from sklearn_graphhac._core import Route, Workers, serial_blas
+from sklearn_graphhac._core import Route, Workers, serial_blas, workers
 from sklearn_graphhac.neighbors import (
     METRICS,
     SEARCH_ROUTES,
     UPDATE_ROUTES,
     SearchOptions,
+    _scans,
     check_features,
     distinct_points,
     search_neighbors,
@@ -58,7 +60,7 @@ from sklearn_graphhac.neighbors import (
 )
 from sklearn_graphhac.neighbors._approximate import _rare_columns
 from sklearn_graphhac.neighbors._routes import APPROXIMATE_ROUTES
-from sklearn_graphhac.points import LINKAGE_ROUTES, Linkage, _problem
+from sklearn_graphhac.points import LINKAGE_ROUTES, Linkage, _drop_in, _problem
 
 ONLY_IN_SCIPY = ["centroid", "median"]
 LINKAGES = [
@@ -107,6 +109,18 @@ def with_serial_blas():
     """Limiting BLAS anew for each call would take much of the time of these tests."""
     with serial_blas:
         yield
+
+
+@pytest.mark.parametrize("has_queries", [False, True])
+@pytest.mark.parametrize("metric", ["cityblock", "canberra", "yule", cityblock])
+def test_the_blocks_of_a_scan_change_nothing(monkeypatch, metric, has_queries):
+    X = make_rows("counts", 12)
+    call = exact_neighbors, X, metric, X[::2] if has_queries else None
+    with SEARCH_ROUTES.force("scan"):
+        expected = outcome(*call)
+        monkeypatch.setattr(_scans, "SCANNED_QUERIES", 7)
+        monkeypatch.setattr(workers, "BLOCK_VALUES", 70)
+        assert_array_equal(outcome(*call), expected)
 
 
 def linkages_for(metric):
@@ -474,17 +488,14 @@ def test_a_threshold_that_equals_a_height_keeps_that_merge_out(
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("kind", ["plain", "signed", "offset float32"])
-def test_wards_tree_under_a_connectivity(kind, container):
+def test_wards_tree_under_a_connectivity(monkeypatch, kind, container):
+    monkeypatch.setattr(_drop_in, "DENSE_COPY_VALUES", 0)  # so sparse rows stay so
     X = make_rows(kind, 27)
     options = {"connectivity": kneighbors_graph(X, 4), "compute_distances": True}
     theirs = outcome(cluster.AgglomerativeClustering(**options).fit, X)
-    ours = AgglomerativeClustering(**options)
-    routes = []
-    for route, model in on_every_route(LINKAGE_ROUTES, ours.fit, container(X)):
-        assert_array_equal(model.children_, theirs.children_)
-        assert_allclose(model.distances_, theirs.distances_, rtol=1e-8)
-        routes.append(route)
-    assert routes == ["edge_heap", "connected_clusters"]
+    ours = outcome(AgglomerativeClustering(**options).fit, container(X))
+    assert_array_equal(ours.children_, theirs.children_)
+    assert_allclose(ours.distances_, theirs.distances_, rtol=1e-8)
 
 
 @pytest.mark.parametrize("name", METRICS)
@@ -520,7 +531,7 @@ def routes_reached():
     linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
     call = updated_rows, IncrementalGraphClustering(distance_threshold=1).fit(X), X[:1]
     linking |= {name for name, _ in on_every_route(LINKAGE_ROUTES, *call)}
-    return linking | {"edge_heap", "connected_clusters"}, searching - {None}
+    return linking, searching - {None}
 
 
 def test_the_cases_reach_every_route():
@@ -536,9 +547,10 @@ def test_a_function_finds_the_same_on_every_route():
     def manhattan(first, second):
         return np.abs(first - second).sum()
 
-    results = dict(on_every_route(SEARCH_ROUTES, exact_neighbors, X, manhattan, None))
-    assert set(results) == {"pairs", "blocks"}
-    assert_array_equal(results["pairs"], results["blocks"])
+    firsts = np.sort(np.unique(X, axis=0, return_index=True)[1])
+    assert_are_nearest(
+        exact_neighbors(X, manhattan, None), distances, firsts, False, "l1"
+    )
     for rule in linkages_for("l1"):
         for data, metric in [(X, manhattan), (distances, "precomputed")]:
             expected = own_rows(X, rule, "l1")
@@ -571,7 +583,6 @@ def test_a_broken_route_of_linkage_is_caught(monkeypatch, name):
     with pytest.raises(AssertionError):
         test_linkage_gives_scipys_matrix("euclidean", "plain")
         test_the_estimator_keeps_its_conventions("euclidean", "plain")
-        test_wards_tree_under_a_connectivity("plain", np.asarray)
         test_an_early_stop_gives_the_first_merges("euclidean", "plain")
         test_an_update_gives_the_first_merges("euclidean", "plain")
         monkeypatch.setattr(_problem, "SMALL_POINTS", 0)

@@ -17,8 +17,6 @@ from .workers import Workers
 
 # New memory has room for so many times the rows, so on average each is copied twice.
 ROOM_FACTOR = 1.5
-# Rows are copied in pieces of this many values.
-COPIED_VALUES = 1 << 20
 
 
 @dataclass
@@ -115,12 +113,7 @@ def copy_rows(
         # Under any other mode, NumPy would copy the piece twice.
         np.take(source, places[piece], axis=0, out=target[piece], mode="clip")
 
-    workers.map(copy, workers.chunks(len(places), rows_per_piece(source)))
-
-
-def rows_per_piece(rows: np.ndarray) -> int:
-    """Return how many of these rows are copied at a time."""
-    return max(1, COPIED_VALUES // int(np.prod(rows.shape[1:])))
+    workers.map(copy, workers.blocks(len(places), source[:1].size))
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
@@ -155,9 +148,7 @@ def copy_on_disk(X: np.ndarray, places: np.ndarray, workers: Workers) -> np.ndar
     """Return ``X[places]`` as a view of a file without a name, or else in memory."""
     try:
         with tempfile.TemporaryFile() as file:
-            for piece in workers.chunks(
-                len(places), rows_per_piece(X), "Copying the rows"
-            ):
+            for piece in workers.blocks(len(places), X.shape[1], "Copying the rows"):
                 file.write(X[places[piece]].data)
             file.flush()
             shape = len(places), X.shape[1]

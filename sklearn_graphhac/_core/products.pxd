@@ -2,7 +2,7 @@
 
 from cython cimport floating
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport ddot, dgemm, sdot, sgemm
+from scipy.linalg.cython_blas cimport ddot, dgemm, sgemm
 
 
 cdef inline void multiply_rows(
@@ -25,12 +25,9 @@ cdef inline void multiply_rows(
         )
 
 
-cdef inline floating squared_norm(const floating* values, int length) noexcept nogil:
+cdef inline double squared_norm(const double* values, int length) noexcept nogil:
     cdef int step = 1
-    if floating is float:
-        return sdot(&length, <float*>values, &step, <float*>values, &step)
-    else:
-        return ddot(&length, <double*>values, &step, <double*>values, &step)
+    return ddot(&length, <double*>values, &step, <double*>values, &step)
 
 
 cdef inline double float32_margin(int64_t n_terms) noexcept nogil:

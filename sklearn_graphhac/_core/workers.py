@@ -28,6 +28,8 @@ BLAS_BYTES = 40 << 20
 SMALL_WORK = 1 << 14
 # So are fewer pieces than these, since starting threads takes as long.
 FEW_PIECES = 4
+# The values in one block of a large array. This changes the time and the memory alone.
+BLOCK_VALUES = 1 << 20
 
 logger = logging.getLogger("sklearn_graphhac")
 
@@ -106,6 +108,12 @@ class Workers:
             for start in range(0, total, length):
                 show(start)
                 yield slice(start, min(start + length, total))
+
+    def blocks(
+        self, n_rows: int, width: float, stage: str | None = None
+    ) -> Iterator[slice]:
+        """Split rows that each take so many values, so that few exist at a time."""
+        return self.chunks(n_rows, int(BLOCK_VALUES / max(width, 1)), stage)
 
 
 def run_interruptibly(

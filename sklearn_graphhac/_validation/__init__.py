@@ -10,6 +10,7 @@ from ._columns import (
     check_sample_weight,
     encode_values,
     is_bfloat16,
+    of_each_sample,
 )
 from ._containers import (
     is_graph_object,

@@ -82,6 +82,17 @@ def as_column(name: str, values: Any) -> np.ndarray:
     return _narrowed(as_objects(values))
 
 
+def of_each_sample(name: str, values: Any, n_samples: int) -> np.ndarray:
+    """Return such an array, which must have a value for each sample."""
+    column = as_column(name, values)
+    if len(column) != n_samples:
+        raise ValueError(
+            f"{name} needs one value for each of the {n_samples} samples, "
+            f"got {len(column)}."
+        )
+    return column
+
+
 def _converted(values: Any) -> np.ndarray | None:
     """Return the container's own conversion, unless it has none for this type."""
     if not comes_from(values, "polars"):
@@ -204,12 +215,8 @@ def check_sample_weight(
         sample_weight = np.full(n_samples, sample_weight)
     elif hasattr(sample_weight, "__array__") and not hasattr(sample_weight, "__len__"):
         sample_weight = np.asarray(sample_weight)
-    weights = as_numbers("sample_weight", sample_weight)
-    if len(weights) != n_samples:
-        raise ValueError(
-            f"sample_weight needs one value for each of the {n_samples} samples, "
-            f"got {len(weights)}."
-        )
+    column = of_each_sample("sample_weight", sample_weight, n_samples)
+    weights = as_numbers("sample_weight", column)
     greatest = weights.max()
     if greatest == 0 and not may_be_zero:
         raise ValueError("Every sample_weight is zero. At least one must be positive.")

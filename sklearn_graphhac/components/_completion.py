@@ -34,8 +34,6 @@ MANY_COMPONENTS = 500
 # Both numbers can change the order of the joins, but no merge.
 MANY_CENTROIDS = 2000
 PROJECTED_WIDTH = 4
-# Dense rows are widened to float64, and added up, in pieces of so many values.
-SUMMED_VALUES = 1 << 23
 # More projected centroids than these are first gathered around so many of them. Ward's
 # linkage of all would take longer than the whole search for duplicates. Both numbers
 # can change the order of the joins, but no merge.
@@ -173,6 +171,7 @@ def find_centroids(
         centroids = mixing @ points.rows
         centroids.sum_duplicates()
         return centroids, sizes
-    pieces = workers.chunks(points.n_points, SUMMED_VALUES // points.width)
-    centroids = sum(mixing[:, piece] @ points.take(piece) for piece in pieces)
+    by_point = mixing.tocsc()
+    pieces = workers.blocks(points.n_points, points.width)
+    centroids = sum(by_point[:, piece] @ points.take(piece) for piece in pieces)
     return np.ascontiguousarray(centroids), sizes

@@ -9,6 +9,12 @@ from ._constraints import (
     unite_allowed,
 )
 from ._input import as_groups, read_constraints, read_pair_array, read_pairs
-from ._kernels import MASKED_GROUPS, ClusterBans, Memberships, nearest_allowed
+from ._kernels import (
+    MASKED_GROUPS,
+    PATTERNED_GROUPS,
+    ClusterBans,
+    Memberships,
+    nearest_allowed,
+)
 from ._merging import allowed_joins_first, with_links_first, with_merges
 from ._placement import Placement

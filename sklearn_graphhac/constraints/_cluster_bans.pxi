@@ -8,6 +8,7 @@ Cost: about linear in the groups' members; `pack` and `unite_along` name their w
 """
 
 MASKED_GROUPS = MASK_BITS
+PATTERNED_GROUPS = PATTERN_GROUPS
 
 
 cdef enum:

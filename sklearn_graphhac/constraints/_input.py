@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._validation import as_array, as_column, check_input, encode_values
+from .._validation import as_array, check_input, encode_values, of_each_sample
 from ._constraints import Constraints
 
 
@@ -49,13 +49,7 @@ def as_groups(values: Any, n_samples: int) -> np.ndarray:
     """Return ``cannot_link_groups`` as a column. With None, all samples are free."""
     if values is None:
         return np.full(n_samples, -1, np.int64)
-    column = as_column("cannot_link_groups", values)
-    if len(column) != n_samples:
-        raise ValueError(
-            f"cannot_link_groups needs one value for each of the {n_samples} samples, "
-            f"got {len(column)}."
-        )
-    return column
+    return of_each_sample("cannot_link_groups", values, n_samples)
 
 
 def _read_groups(values: Any, n_samples: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from scipy import sparse
 from .._core import Task
 
 MASKED_GROUPS: int
+PATTERNED_GROUPS: int
 
 class ClusterBans:
     def __init__(self, offsets: np.ndarray, groups: np.ndarray) -> None: ...

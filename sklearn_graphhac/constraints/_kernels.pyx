@@ -11,7 +11,15 @@ from .._core.support cimport Edge, prefetch
 from .._core.table cimport Table, find_slot, make_room, occupy
 from .._core.top_k cimport belongs_before, insert_sorted
 from .._core.union_find cimport find_set, make_singletons
-from ._bans cimport MASK_BITS, Summary, enter_group, mask_of, may_merge, unite_bans
+from ._bans cimport (
+    MASK_BITS,
+    PATTERN_GROUPS,
+    Summary,
+    enter_group,
+    mask_of,
+    may_merge,
+    unite_bans,
+)
 from ._group_set cimport clear_groups
 
 include "_cluster_bans.pxi"

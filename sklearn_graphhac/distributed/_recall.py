@@ -39,14 +39,10 @@ from ._space import STORED, Space
 # One in so many sampled rows is held out. The others steer, since the more they are,
 # the fewer probes assure the recall.
 HELD_OUT_EVERY = 3
-# Each step tightens the cutoffs that rule out the rows of the next.
-ROWS_PER_STEP = 1024
 # k-means sees at least this many rows for each cell, even if they exceed one block.
 LEAST_SAMPLED_PER_CELL = 4
 # Rows probe fewer cells than one machine would only if that gives this recall.
 FULL_RECALL = 0.998
-# The pairs whose cells are ranked at a time. This changes the memory alone.
-PAIRS_PER_STEP = 256
 
 
 def draw_samples(
@@ -92,9 +88,8 @@ def _search_surely(
     if n_rows == 0 or n_queries == 0:
         return nearest
     members = space.encoded(rows)
-    # All rows are probed, so the cells are only the steps, and need no centres.
-    step_of = np.arange(n_rows, dtype=np.int32) // ROWS_PER_STEP
-    cells = Cells(np.empty((step_of[-1] + 1, 0)), space.scale, step_of)
+    # All rows are probed, so they make up one cell, which needs no centre.
+    cells = Cells(np.empty((1, 0)), space.scale, np.zeros(n_rows, np.int32))
     index = InvertedFile(members, space.metric, cells)
     asking = space.encoded(queries, members.origin)
     search = CellSearch(index, asking, count + 1, Workers(), is_exact=True)
@@ -188,7 +183,7 @@ def _probes_needed(
         return squares - 2 * (space.scaled(some).to_points() - middle) @ centers.T
 
     with serial_blas:
-        for chunk in Workers().chunks(len(asking), PAIRS_PER_STEP):
+        for chunk in Workers().blocks(len(asking), len(centers)):
             first = to_centers(take(sample, asking[chunk]))
             second = to_centers(take(rows, places[chunk]))
             needed[chunk] = np.minimum(_rank(first, second), _rank(second, first))

@@ -320,9 +320,12 @@ def fit_of(estimator: GraphEstimator) -> Fit:
 
 
 def last_step(model: Any) -> Any:
-    """Return the clusterer of a pipeline, or any other model as it is."""
-    while isinstance(model, Pipeline):
-        model = model[-1]
+    """Return the clusterer of a pipeline or a search, or any other model as it is."""
+    if isinstance(model, Pipeline):
+        return last_step(model[-1])
+    if hasattr(model, "refit"):
+        check_is_fitted(model, "best_estimator_")
+        return last_step(model.best_estimator_)
     return model
 
 

@@ -32,7 +32,7 @@ from ..neighbors import (
 )
 from ._hierarchy import Hierarchy
 from ._labelling import Labelling
-from ._voting import TIE_NEIGHBORS, Voters, Votes
+from ._voting import Voters, Votes
 
 
 class Input(NamedTuple):
@@ -137,7 +137,7 @@ class Fit(Stored):
         hierarchy = self.hierarchy
         samples = hierarchy.samples
         labels = self.labelling.labels
-        n_voters = int(hierarchy.options.n_neighbors or TIE_NEIGHBORS)
+        n_voters = int(hierarchy.options.n_neighbors or MOST_NEIGHBORS)
 
         def decay(distances: np.ndarray) -> np.ndarray:
             """Finding the decay may take a search, so that waits for a tie."""

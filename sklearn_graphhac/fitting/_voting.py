@@ -9,10 +9,9 @@ from scipy import sparse
 
 from .._core import Workers, cached
 from ..graph import CsrArrays, EdgeList
+from ..labeling import MOST_NEIGHBORS
 from ..neighbors import MetricRows, search_distances, search_new_rows
 
-# So many neighbours vote on a tie, unless n_neighbors says how many.
-TIE_NEIGHBORS = 15
 # New rows are labelled in batches of this many values, which bounds their copies.
 BATCH_VALUES = 1 << 25
 
@@ -30,7 +29,7 @@ class Voters(NamedTuple):
     labels: np.ndarray
     weights: np.ndarray
     decay: Callable[[np.ndarray], np.ndarray]  # is only called on a tie
-    n_voters: int = TIE_NEIGHBORS
+    n_voters: int = MOST_NEIGHBORS  # who vote on a tie
 
     def labels_of(self, votes: Votes) -> np.ndarray:
         """Return the cluster of each voter, and -1 where there is none."""

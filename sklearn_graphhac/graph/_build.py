@@ -160,16 +160,8 @@ def build_graph(
         workers = workers.for_work(samples.n_values)
         own = own_edges(samples, options, workers)
     is_searched = own.offsets is None
-    # On dense rows under a norm, both ends give an edge the same length.
-    has_norm = points is not None and points.metric.norm is not None
-    is_dense = points is not None and not sparse.issparse(points.rows)
     matrix, distances, decay, copy_similarity = weigh_edges(
-        own,
-        samples.weights,
-        options.similarity,
-        options.bandwidth,
-        workers,
-        has_one_length=is_searched and has_norm and is_dense,
+        own, samples.weights, options.similarity, options.bandwidth, workers
     )
     provenance = Provenance(
         points and points.after_search(own),

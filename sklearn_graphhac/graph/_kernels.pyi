@@ -24,6 +24,3 @@ def overlap_factors(
     offsets: np.ndarray,
     neighbors: np.ndarray,
 ) -> np.ndarray: ...
-def symmetrize(
-    task: Task, indices: np.ndarray, distances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -12,10 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from .._core import Reduction, Workers, weight_unit
 from ..neighbors import Lists
 from ._adjacency import CsrArrays, canonical_weights
-from ._kernels import overlap_factors, symmetrize
+from ._kernels import overlap_factors
 
-# Lists of up to this length are made symmetric by their own, faster kernel.
-SHORT_LISTS = 64
 SIMILARITIES = ("inverse", "gaussian", "local", "shared")
 # Under these, the weight of an edge follows from its length alone.
 DECAYS = ("inverse", "gaussian")
@@ -85,23 +83,14 @@ def weigh_edges(
     similarity: Any,
     bandwidth: Any,
     workers: Workers,
-    *,
-    has_one_length: bool = False,
 ) -> WeighedEdges:
-    """Make the edges symmetric, and weigh them. This reorders the distances.
-
-    An edge ``has_one_length`` if both its ends are sure to measure the same.
-    """
+    """Make the edges symmetric, and weigh them. This reorders the distances."""
     is_searched = own.offsets is None
     radii = own.radii
     directed = CsrArrays(*own.flat)
     if directed.values.max(initial=0) == np.inf:
         directed = directed.select(np.isfinite(directed.values))
-        has_one_length = False
-    if has_one_length and 0 < own.length <= SHORT_LISTS:
-        lengths = CsrArrays(*workers.run(symmetrize, own.indices, own.distances))
-    else:
-        lengths = directed.to_edges().compress(Reduction.MIN, workers, mirror=True)
+    lengths = directed.to_edges().compress(Reduction.MIN, workers, mirror=True)
     # The median reorders the lengths, which "local" has yet to read.
     own_lengths = directed.values.copy() if similarity == "local" else directed.values
     usual = median_positive(own_lengths)
@@ -148,7 +137,9 @@ def median_positive(distances: np.ndarray) -> float:
     distances.partition(upper)
     if (distances.size - n_zeros) % 2:
         return float(distances[upper])
-    return float((distances[:upper].max() + distances[upper]) / 2)
+    lower, higher = float(distances[:upper].max()), float(distances[upper])
+    # Halving first would lose the least floats, and adding first the greatest.
+    return (lower + higher) / 2 if higher < 1 else lower / 2 + higher / 2
 
 
 def weights_of_lengths(

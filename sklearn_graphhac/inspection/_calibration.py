@@ -29,7 +29,7 @@ def suggest_pairs(
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or Dendrogram
+    model : fitted estimator, Pipeline, GridSearchCV or Dendrogram
         After an early stop, only pairs within its threshold can be asked about.
     n_pairs : int, default=10
         The questions of this round.
@@ -87,7 +87,7 @@ def calibrate_threshold(model: Any, pairs: Any, same: Any) -> Bunch:
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or Dendrogram
+    model : fitted estimator, Pipeline, GridSearchCV or Dendrogram
         Its tree needs distances or similarities, as that of scored pairs has.
     pairs : array-like of shape (n_answers, 2)
         Row numbers, best from :func:`suggest_pairs`. Pairs that were picked because

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._core import renumber
-from .._validation import as_array, as_column, encode_values
+from .._validation import as_array, encode_values, of_each_sample
 from ..labeling import FittedTree, intersect, split_clusters
 from ._clusters import Clusters
 
@@ -35,13 +35,9 @@ Describe = Callable[[np.ndarray], Clusters]
 def read_layers(labels: Any, n_samples: int, describe: Describe) -> list[Layer]:
     """Check one column of labels, or several, and order them from fine to coarse."""
     layers = []
-    for column in _columns_of(labels):
-        ids, codes = encode_values("labels", as_column("labels", column))
-        if len(codes) != n_samples:
-            raise ValueError(
-                f"labels needs a row for each of the {n_samples} training samples, "
-                f"got {len(codes)}."
-            )
+    for column in columns_of(labels):
+        column = of_each_sample("labels", column, n_samples)
+        ids, codes = encode_values("labels", column)
         if ids.dtype.kind == "i":
             is_noise = ids < 0
         else:
@@ -58,16 +54,17 @@ def read_layers(labels: Any, n_samples: int, describe: Describe) -> list[Layer]:
     )
 
 
-def _columns_of(labels: Any) -> list[Any]:
-    if len(getattr(labels, "shape", ())) == 2:
-        if hasattr(labels, "iloc"):
-            return [column for _, column in labels.items()]
-        if hasattr(labels, "get_columns"):  # polars
-            return labels.get_columns()
-        return list(np.atleast_2d(as_array(labels).T))
-    if isinstance(labels, list) and labels and isinstance(labels[0], list | np.ndarray):
-        return list(np.array(labels, object).T)
-    return [labels]
+def columns_of(table: Any) -> list[Any]:
+    """Return the columns of a table, or else the one that was given."""
+    if len(getattr(table, "shape", ())) == 2:
+        if hasattr(table, "iloc"):
+            return [column for _, column in table.items()]
+        if hasattr(table, "get_columns"):  # polars
+            return table.get_columns()
+        return list(np.atleast_2d(as_array(table).T))
+    if isinstance(table, list) and table and isinstance(table[0], list | np.ndarray):
+        return list(np.array(table, object).T)
+    return [table]
 
 
 def _is_within(finer: Layer, coarser: Layer) -> bool:

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from .._core import Workers, write_atomically
-from .._validation import as_column, as_text, check_option, encode_values
+from .._validation import as_text, check_option, encode_values, of_each_sample
 from ..estimators import GraphEstimator, fit_of, last_step
 from ._clusters import Clusters
 from ._joined_pairs import JoinedPairs
 from ._keywords import Terms, distinct_names
-from ._nesting import Layer, coarser_layers, finer_layers, read_layers
+from ._nesting import Layer, coarser_layers, columns_of, finer_layers, read_layers
 from ._page import VIEWS, PageSource, render_page
 
 Columns = dict[str, np.ndarray]
@@ -124,7 +124,7 @@ def summarize(
 
     Parameters
     ----------
-    model : estimator or Pipeline
+    model : estimator, Pipeline or GridSearchCV
         A fitted :class:`~sklearn_graphhac.GraphAgglomerativeClustering`,
         :class:`~sklearn_graphhac.SpectralDasguptaTree` or
         :class:`~sklearn_graphhac.IncrementalGraphClustering`. The rows of the last are
@@ -134,8 +134,9 @@ def summarize(
         they are. Negative and missing ones are noise. None means ``labels_`` after a
         threshold. Otherwise it adds finer layers, and coarser ones up to at most 15
         clusters, and no cluster has just one child.
-    texts : array-like of shape (n_samples,), default=None
-        The text of each row, for keywords, names and the page.
+    texts : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+        The text of each row, for keywords, names and the page. The cells of a table
+        are joined.
     prefer : array-like of shape (n_samples,), default=None
         A number or a date for each row, such as how complete the record is. The
         greatest represents its cluster, and a missing one is the least. By default, and
@@ -283,29 +284,24 @@ def _describe_samples(main: Layer, representatives: np.ndarray) -> Columns:
     }
 
 
-def _read_column(name: str, values: Any, n_samples: int) -> np.ndarray:
-    column = as_column(name, values)
-    if len(column) != n_samples:
-        raise ValueError(
-            f"{name} needs one value for each of the {n_samples} training samples, "
-            f"got {len(column)}."
-        )
-    return column
-
-
 def _read_texts(texts: Any, n_samples: int) -> np.ndarray | None:
     """A missing text is empty, and any other value is spelt out."""
     if texts is None:
         return None
-    column = _read_column("texts", texts, n_samples)
-    return np.fromiter(map(as_text, column), object)
+    if hasattr(texts, "convert_dtypes"):  # a gap makes floats of pandas' integers
+        texts = texts.convert_dtypes(convert_string=False)
+    columns = [of_each_sample("texts", each, n_samples) for each in columns_of(texts)]
+    if not columns:
+        raise ValueError("texts is a table without columns.")
+    cells = zip(*(map(as_text, column) for column in columns), strict=True)
+    return np.fromiter(map(" | ".join, cells), object)
 
 
 def _read_preferences(prefer: Any, n_samples: int) -> np.ndarray | None:
     """Return the rank of each value. Missing ones get the least."""
     if prefer is None:
         return None
-    values, ranks = encode_values("prefer", _read_column("prefer", prefer, n_samples))
+    values, ranks = encode_values("prefer", of_each_sample("prefer", prefer, n_samples))
     if values.dtype.kind not in "biufmM":
         for value in values:
             if not isinstance(value, Real | Decimal | date | np.bool_):

@@ -16,17 +16,17 @@ def merge_lists(
 ) -> None: ...
 def no_neighbors(n_queries: int, count: int) -> np.ndarray: ...
 def split_heaps(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
-def search_directly(
-    task: Task,
-    queries: MatrixView,
-    rows: MatrixView,
-    count: int,
-    norm: Norm,
-    skip_self: bool,
-) -> tuple[np.ndarray, np.ndarray]: ...
-def select_nearest(
-    distances: np.ndarray, count: int, first_query: int, skip_self: bool
+def measure_block(
+    task: Task, queries: MatrixView, rows: MatrixView, norm: Norm
 ) -> np.ndarray: ...
+def offer_block(
+    task: Task,
+    nearest: np.ndarray,
+    distances: np.ndarray,
+    first_query: int,
+    first_row: int,
+    skip_self: bool,
+) -> None: ...
 
 class BoundedLists:
     def __init__(

@@ -38,8 +38,6 @@ from ._rescaling import row_chunks
 
 # A metric without a norm measures this many pairs at a time, among all their ends.
 PAIRS_PER_CALL = 256
-# Rows that were kept as given are prepared for it in pieces of about so many values.
-PREPARED_VALUES = 1 << 21
 # Kernels treat dense rows of fewer features in ways of their own, which round and break
 # ties differently. Sparse rows that narrow are made dense, and so get the same result.
 NARROW_FEATURES = 24
@@ -185,7 +183,7 @@ class MetricRows(Stored):
         """Return the distance between each pair of vertices."""
         if not self.is_prepared:  # all of them at once might not fit into memory
             distances = np.empty(len(firsts))
-            for chunk in workers.chunks(len(firsts), PREPARED_VALUES // self.width):
+            for chunk in workers.blocks(len(firsts), self.width):
                 ends, places = np.unique(
                     np.append(firsts[chunk], seconds[chunk]), return_inverse=True
                 )

@@ -19,8 +19,6 @@ MIN_RECALL = 0.95
 # Released results rest on that, so it holds whichever route found the distances.
 SCIPY_FEATURES = {Norm.SQUARED: 4, Norm.MANHATTAN: 10, Norm.CHEBYSHEV: 10}
 MINKOWSKI_POWER = {Norm.SQUARED: 2, Norm.MANHATTAN: 1, Norm.CHEBYSHEV: np.inf}
-# SciPy finds this many neighbours between two chances for Ctrl-C.
-CHUNK_NEIGHBORS = 1 << 18
 
 ExactSearch = Callable[[MetricRows, Matrix, int, Workers], Lists]
 
@@ -113,7 +111,7 @@ class SearchProblem:
         assert norm is not None
         is_own = self.queries is None
         n_wanted = self.count + is_own  # a row finds itself too
-        for chunk in self.workers.chunks(len(tied), CHUNK_NEIGHBORS // n_wanted + 1):
+        for chunk in self.workers.blocks(len(tied), n_wanted):
             asked = tied[chunk]
             lengths, chosen = self.prepared.index(_scipy_tree).query(
                 self.asked[asked],

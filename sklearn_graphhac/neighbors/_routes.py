@@ -6,7 +6,7 @@ doc/benchmarks.rst has the measurements behind the constants. Among the exact ro
 they change no result; they do decide where ``"auto"`` turns approximate.
 """
 
-from math import inf, log2
+from math import inf
 
 from scipy import sparse
 
@@ -34,7 +34,7 @@ from ._exact_sparse import (
 from ._lists import Lists
 from ._metric import SetMetric
 from ._problem import SearchProblem
-from ._scans import by_blocks, by_pairs, by_scan
+from ._scans import by_scan
 
 # The exact work that "auto" accepts before it approximates: about two minutes.
 AUTO_WORK = 1e13
@@ -44,8 +44,6 @@ SELECTION_FEATURES = 32
 CODE_TERM_COST = 0.5
 # A term that BLAS cannot compute costs this many times as much.
 SCAN_FACTOR = 50
-# A k-d tree costs this much for each query and each of its levels.
-KD_TREE_LEVEL = 100
 # The rows at which each of these searches reaches AUTO_WORK.
 SETS_ROWS = 300_000
 SPARSE_PRODUCT_ROWS = 4_500_000
@@ -90,10 +88,6 @@ def prunes_within(
 
 def _is_sparse(problem: SearchProblem) -> bool:
     return sparse.issparse(problem.points.rows)
-
-
-def _has_norm(problem: SearchProblem) -> bool:
-    return problem.points.metric.norm is not None
 
 
 def _has_dense_squares(problem: SearchProblem) -> bool:
@@ -149,11 +143,6 @@ def _product_cost(problem: SearchProblem) -> float:
 
 def _cost_reaching_auto_work(problem: SearchProblem, n_rows: int) -> float:
     return AUTO_WORK * (problem.n_queries * problem.n_rows / n_rows**2)
-
-
-def _kd_tree_cost(problem: SearchProblem) -> float:
-    descents = KD_TREE_LEVEL * problem.n_queries * log2(problem.n_rows)
-    return min(descents, _product_cost(problem))
 
 
 def _scan_cost(problem: SearchProblem) -> float:
@@ -230,7 +219,7 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
     Route(
         "kd_tree",
         lambda problem: problem.points.suits_kd_tree,
-        _kd_tree_cost,
+        lambda problem: problem.n_queries,  # next to nothing, beside the others
         by_kd_tree,
     ),
     Route(
@@ -254,22 +243,13 @@ SEARCH_ROUTES: RouteTable[SearchProblem, Lists] = RouteTable(
         _sparse_product_cost,
         by_inverted_index,
     ),
-    Route("scan", _has_norm, _scan_cost, by_scan),
     Route(
         "sets",
         compares_sets,
         lambda problem: _cost_reaching_auto_work(problem, SETS_ROWS),
         by_sets,
     ),
-    Route(
-        "pairs",
-        lambda problem: (
-            callable(problem.points.metric.name) and problem.queries is None
-        ),
-        _scan_cost,
-        by_pairs,
-    ),
-    Route("blocks", lambda problem: not _has_norm(problem), _scan_cost, by_blocks),
+    Route("scan", lambda problem: True, _scan_cost, by_scan),
     Route("cells", _suits_cells, _cells_cost, by_cells, pays=_cells_pay),
     Route(
         "rare_columns",

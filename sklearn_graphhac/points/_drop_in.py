@@ -34,8 +34,6 @@ from ._tree_rows import TreeRows
 from ._vertices import OF_CENTERS
 
 METHODS = tuple(rule.name.lower() for rule in Linkage)
-# The distances in one block. This changes the time and the memory alone.
-PLACED_VALUES = 1 << 21
 # Under a connectivity, sparse rows whose dense copy has at most this many values become
 # dense. scikit-learn's own functions then round them, and so decide their ties.
 DENSE_COPY_VALUES = 1 << 22
@@ -178,7 +176,7 @@ def _nearest_kept(
     else:
         between = _distance_function(values, metric, len(placement.nearest))
     nearest = np.empty(len(others), np.int64)
-    for chunk in workers.chunks(len(others), PLACED_VALUES // len(kept) + 1):
+    for chunk in workers.blocks(len(others), len(kept)):
         distances = between(others[chunk], kept)
         if not np.isfinite(distances).all():
             raise ValueError(f"{NOT_FINITE} That holds for rows of weight 0 too.")

@@ -157,14 +157,6 @@ def search_all_pairs(
     bans: ClusterBans | None,
     keys: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]: ...
-def take_certain_edges(
-    task: Task,
-    bans: ClusterBans,
-    edges: np.ndarray,
-    keys: np.ndarray,
-    radii: np.ndarray,
-    last_ties: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]: ...
 
 class KdTreeMerging(ClusterMerging):
     def __init__(

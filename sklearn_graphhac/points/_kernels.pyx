@@ -7,14 +7,12 @@ from ..neighbors import no_neighbors, split_heaps
 from ..tree import MERGE
 
 cimport cython
-from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isnan, nextafter, sqrt
 from libc.stdint cimport (
     INT32_MAX,
     INT64_MAX,
-    UINT64_MAX,
     int32_t,
     int64_t,
     int8_t,
@@ -65,7 +63,7 @@ from .._core.heap cimport (
     take_top,
     top_key,
 )
-from .._core.products cimport float32_margin, multiply_rows, squared_norm
+from .._core.products cimport multiply_rows, squared_norm
 from .._core.selection cimport select
 from .._core.support cimport Buffer, Edge, mix_bits, prefetch, vectorised, vectorised_real
 from .._core.table cimport Table, find_slot, make_room, occupy
@@ -132,7 +130,6 @@ include "_engines/_reciprocal.pxi"
 include "_engines/_allowed_bands.pxi"
 include "_engines/_component_search.pxi"
 include "_engines/_boruvka.pxi"
-include "_engines/_kruskal.pxi"
 include "_engines/_closest_pairs.pxi"
 include "_engines/_scan_merging.pxi"
 include "_engines/_kd_tree_merging.pxi"

@@ -24,6 +24,7 @@ from sklearn.metrics import DistanceMetric
 from .._core import Workers, cached_property, serial_blas, stored_values
 from ..neighbors import (
     LARGEST_ANGLE,
+    NARROW_FEATURES,
     MatrixView,
     MetricRecord,
     MetricRows,
@@ -51,8 +52,6 @@ NOT_FINITE = "The condensed distance matrix must contain only finite values."
 MEASURED_ROWS = 96
 # With fewer terms in all, one call of pdist is faster than bands on threads.
 THREADED_TERMS = 1 << 24
-# From this width, products of integers are faster than SciPy's loops.
-PRODUCT_FEATURES = 24
 EPSILON = float(np.finfo(float).eps)
 # The greatest distance whose square float64 holds.
 LARGEST_ROOT = float(np.finfo(float).max) ** 0.5
@@ -166,7 +165,7 @@ class LibraryDistances:
         """Products of integers are exact, so BLAS gives the library's bits sooner."""
         if self.record.norm != Norm.SQUARED or self.record.is_whitened:
             return False
-        return self.rows.shape[1] >= PRODUCT_FEATURES and has_exact_products(self.rows)
+        return self.rows.shape[1] >= NARROW_FEATURES and has_exact_products(self.rows)
 
     def _measure(self, first: Any, second: Any) -> np.ndarray:
         first = first.astype(float, copy=False)

@@ -16,6 +16,7 @@ from .._validation import as_rows, check_input
 from ..graph import CsrArrays
 from ..neighbors import WITH_MISSING, Metric, MetricRows, chords
 from ..tree import Forest, after_forced, name_merges
+from ._engines import link_along_edges, link_connected_clusters
 from ._kernels import OVERFLOW, Linkage
 from ._library import LARGEST_ROOT, LibraryDistances, LibraryVertices, prepare_rows
 from ._problem import LinkageProblem, Merges, is_small
@@ -43,13 +44,16 @@ def link(
     n_points = len(vertices.weights)
     if linkage == Linkage.WARD and metric.name == WITH_MISSING:
         raise ValueError("linkage='ward' needs means, but X contains NaN. Impute them.")
-    problem = _problem_of(vertices, linkage, workers, threshold, connectivity)
+    problem = _problem_of(vertices, linkage, workers, threshold)
+    if connectivity is not None:
+        merges = link_connected_clusters(problem, connectivity)
+        return _to_forest(merges, vertices, linkage)
     if not is_small(n_points):
         warn_of_slow_constraints(problem)
     route = LINKAGE_ROUTES.choose(problem).name
     merges = _merges_by(route, problem)
     forest = _to_forest(merges, vertices, linkage)
-    if route == "matrix" or connectivity is not None or not is_small(n_points):
+    if route == "matrix" or not is_small(n_points):
         return forest
     heights = -forest.scores[forest.n_forced :]
     if merges.has_ties or Rounding.of(metric.record).could_reorder(heights):
@@ -105,28 +109,12 @@ def tree_of_connected(
     workers: Workers,
 ) -> TreeRows:
     """Return scikit-learn's first merges of a graph; under single linkage, all."""
-    library = LibraryDistances(X, metric)
-
-    def make_vertices() -> Vertices | None:
-        # Only Ward's linkage sees all points of a cluster, as the package's routes do.
-        if linkage != Linkage.WARD:
-            return None
-        rows = as_rows(check_input(X))
-        points = MetricRows.fit(rows, "euclidean")
-        return Vertices(points, np.ones(library.n_rows))
-
-    problem = LinkageProblem(
-        linkage,
-        workers,
-        make_vertices,
-        library,
-        connectivity=connectivity,
-        n_merges=n_merges,
-    )
-    merges = LINKAGE_ROUTES.run(problem)
-    if isinstance(merges, TreeRows):
-        return merges
-    forest = _to_forest(merges, problem.prepared, linkage)
+    if linkage != Linkage.WARD or not sparse.issparse(X):
+        return link_along_edges(X, connectivity, linkage, metric, n_merges, workers)
+    # Those steps need dense means. Under Ward's linkage, only their ties are their own.
+    points = MetricRows.fit(as_rows(check_input(X)), "euclidean")
+    vertices = Vertices(points, np.ones(points.n_points))
+    forest = link(vertices, linkage, workers, connectivity=connectivity)
     rows = TreeRows(forest.children[:n_merges], -forest.scores[:n_merges])
     return rows.lower_first()
 
@@ -141,16 +129,12 @@ def needs_no_graph(points: MetricRows, n_samples: int, linkage: Linkage) -> bool
 
 def links_by_radius(vertices: Vertices, linkage: Linkage, threshold: float) -> bool:
     """Whether ``link`` would search within the threshold, and so needs no graph."""
-    problem = _problem_of(vertices, linkage, Workers(), threshold, None)
+    problem = _problem_of(vertices, linkage, Workers(), threshold)
     return LINKAGE_ROUTES.choose(problem).name == "radius"
 
 
 def _problem_of(
-    vertices: Vertices,
-    linkage: Linkage,
-    workers: Workers,
-    threshold: float,
-    connectivity: CsrArrays | None,
+    vertices: Vertices, linkage: Linkage, workers: Workers, threshold: float
 ) -> LinkageProblem:
     n_points = len(vertices.weights)
     threshold /= _unit_of_heights(vertices, linkage)
@@ -159,7 +143,6 @@ def _problem_of(
         workers.for_work(n_points**2),
         lambda: _for_routes(vertices, linkage, n_points),
         threshold=_to_prepared_units(threshold, vertices.metric, linkage),
-        connectivity=connectivity,
     )
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Workers, cached_property
-from ..graph import CsrArrays
 from ..neighbors import MetricRows
 from ._kernels import Linkage
 from ._library import LibraryDistances
@@ -25,7 +24,7 @@ def is_small(n_points: int) -> bool:
 
 @dataclass(frozen=True)
 class LinkageProblem:
-    """Merge the nearest clusters, up to a threshold or as a connectivity allows."""
+    """Merge the nearest clusters, up to a threshold."""
 
     linkage: Linkage
     workers: Workers
@@ -35,8 +34,6 @@ class LinkageProblem:
     # Set for the drop-ins, whose ties and rounding are SciPy's and scikit-learn's.
     library: LibraryDistances | None = None
     threshold: float = np.inf  # between prepared rows
-    connectivity: CsrArrays | None = None
-    n_merges: int | None = None  # at which a drop-in stops under a connectivity
 
     @cached_property
     def vertices(self) -> Vertices | None:

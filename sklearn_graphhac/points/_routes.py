@@ -1,9 +1,9 @@
 """The table of routes for linkage on points.
 
 A cost is an estimate in nanoseconds on two cores. Its numbers were fitted to the
-times of each route, forced on 300 to 10,000 uniform points of 2 to 384 features; the
-benchmark ``steps_in_time`` checks the choices. They change no result of a small input,
-and in a larger one only which of two equally near pairs merges first.
+times of each route, forced on 300 to 10,000 uniform points of 2 to 384 features. They
+change no result of a small input, and in a larger one only which of two equally near
+pairs merges first.
 """
 
 from functools import partial
@@ -18,10 +18,7 @@ from ._engines import (
     by_center_codes,
     by_center_columns,
     by_centers_in_kd_tree,
-    by_connected_clusters,
-    by_edge_heap,
     by_kd_tree,
-    by_kruskal,
     by_library_matrix,
     by_lists,
     by_matrix,
@@ -40,27 +37,18 @@ from ._vertices import NOT_REDUCIBLE, OF_CENTERS
 # The drop-ins may use a matrix up to this many points, where it takes 576 MB. Beyond,
 # it runs only if nothing else can.
 MATRIX_POINTS = 12_000
-# The error bounds of sums in float32 hold well beyond so many terms.
-COLUMN_FEATURES = 1000
 # Beyond so many, it is faster to measure what codes leave in doubt than to scan floats.
 UNRESOLVED_FEATURES = 34
 
 
 def _suits_library_matrix(problem: LinkageProblem) -> bool:
-    if problem.library is None or problem.connectivity is not None:
+    if problem.library is None:
         return False
     return problem.n_points <= MATRIX_POINTS or problem.vertices is None
 
 
 def _suits_matrix(problem: LinkageProblem) -> bool:
-    if problem.library is not None or problem.connectivity is not None:
-        return False
-    return is_small(problem.n_points)
-
-
-def _has_free_vertices(problem: LinkageProblem) -> bool:
-    """Whether there are samples to merge, and no connectivity limits them."""
-    return problem.connectivity is None and problem.vertices is not None
+    return problem.library is None and is_small(problem.n_points)
 
 
 def _fits_kd_tree(problem: LinkageProblem) -> bool:
@@ -72,15 +60,15 @@ def _fits_kd_tree(problem: LinkageProblem) -> bool:
 
 def _suits_lists(problem: LinkageProblem) -> bool:
     has_own_routes = problem.linkage in (Linkage.SINGLE, *NOT_REDUCIBLE)
-    return not has_own_routes and _has_free_vertices(problem)
+    return not has_own_routes and problem.vertices is not None
 
 
 def _suits_centers(problem: LinkageProblem) -> bool:
-    return problem.linkage in NOT_REDUCIBLE and _has_free_vertices(problem)
+    return problem.linkage in NOT_REDUCIBLE and problem.vertices is not None
 
 
 def _suits_spanning(problem: LinkageProblem) -> bool:
-    return _has_free_vertices(problem) and problem.linkage == Linkage.SINGLE
+    return problem.vertices is not None and problem.linkage == Linkage.SINGLE
 
 
 def _suits_radius(problem: LinkageProblem) -> bool:
@@ -90,7 +78,7 @@ def _suits_radius(problem: LinkageProblem) -> bool:
     # The mean of a linked set may be near a point that is far from all its members.
     if problem.linkage == Linkage.WARD and len(vertices.forced):
         return False
-    return problem.connectivity is None and vertices.search_within is not None
+    return vertices.search_within is not None
 
 
 def _radius_pays(problem: LinkageProblem) -> bool:
@@ -110,14 +98,6 @@ def _has_earlier_merges(problem: LinkageProblem) -> bool:
 def _touched_components_pay(problem: LinkageProblem) -> bool:
     """In a matrix, ties depend on all the points. A k-d tree links all as fast."""
     return not (is_small(problem.n_points) or _fits_kd_tree(problem))
-
-
-def _suits_edge_heap(problem: LinkageProblem) -> bool:
-    if problem.library is None or problem.connectivity is None:
-        return False
-    return not (
-        problem.linkage == Linkage.WARD and sparse.issparse(problem.library.given)
-    )
 
 
 def _leaving_the_matrix_pays(problem: LinkageProblem) -> bool:
@@ -208,25 +188,6 @@ def _scan_cost(problem: LinkageProblem, each_pair: float, each_term: float) -> f
     return _with_risk_of_ties(problem, cost)
 
 
-def _with_waits_for_bans(problem: LinkageProblem, cost: float) -> float:
-    """Components with bans wait for each other, so Borůvka's rounds grow with them."""
-    if problem.library is not None or problem.prepared.constraints is None:
-        return cost
-    n_with_bans = np.count_nonzero(np.diff(problem.prepared.constraints.groups.indptr))
-    return cost * (1 + n_with_bans / 40)
-
-
-def _kruskal_cost(problem: LinkageProblem) -> float:
-    """Points search again and again, and more often where large clusters have hubs."""
-    if problem.library is not None:
-        return np.inf
-    return (2 if _fits_kd_tree(problem) else 10) * _lists_cost(problem)
-
-
-def _edges_cost(problem: LinkageProblem) -> float:
-    return 0 if problem.connectivity is None else len(problem.connectivity.neighbors)
-
-
 LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route("radius", _suits_radius, lambda problem: 0, by_radius, pays=_radius_pays),
     Route(
@@ -249,22 +210,16 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route(
         "spanning_kd_tree",
         lambda problem: _suits_spanning(problem) and _fits_kd_tree(problem),
-        lambda problem: _with_waits_for_bans(problem, _kd_tree_cost(problem)),
+        _kd_tree_cost,
         by_spanning_kd_tree,
         pays=_leaving_the_matrix_pays,
     ),
     Route(
         "spanning_lists",
         _suits_spanning,
-        lambda problem: _with_waits_for_bans(problem, _lists_cost(problem)),
+        _lists_cost,
         by_spanning_lists,
         pays=_leaving_the_matrix_pays,
-    ),
-    Route(
-        "kruskal",
-        lambda problem: _suits_spanning(problem) and problem.prepared.has_bans,
-        _kruskal_cost,
-        by_kruskal,
     ),
     Route(
         "centers_kd_tree",
@@ -276,7 +231,7 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
     Route(
         "center_columns",
         lambda problem: (
-            _suits_centers(problem) and _terms_of_a_pair(problem) <= COLUMN_FEATURES
+            _suits_centers(problem) and _terms_of_a_pair(problem) <= UNRESOLVED_FEATURES
         ),
         partial(_scan_cost, each_pair=2.4, each_term=0.35),
         by_center_columns,
@@ -288,14 +243,5 @@ LINKAGE_ROUTES: RouteTable[LinkageProblem, Merges | TreeRows] = RouteTable(
         partial(_scan_cost, each_pair=2, each_term=0.06),
         by_center_codes,
         pays=_center_codes_pay,
-    ),
-    Route("edge_heap", _suits_edge_heap, _edges_cost, by_edge_heap),
-    Route(
-        "connected_clusters",
-        lambda problem: (
-            problem.connectivity is not None and problem.vertices is not None
-        ),
-        _edges_cost,
-        by_connected_clusters,
     ),
 )

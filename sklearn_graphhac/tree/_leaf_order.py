@@ -21,8 +21,6 @@ from ._kernels import SubtreeEnds, flip_subtrees, leaf_order, sum_leaves
 # The near-linear order tries so many ends for each side of a subtree. Half as many
 # would take half the time, and be twice as far from the least sum.
 FEW_ENDS = 32
-# So many pairs are listed and measured at a time.
-CHUNK_PAIRS = 1 << 20
 # From two arrays of leaves to the distance of each pair.
 PairDistances: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -74,7 +72,7 @@ def _flip(
         return children
     ends = SubtreeEnds(children, n_ends)
     distances = np.empty(ends.n_pairs)
-    for chunk in workers.chunks(ends.n_pairs, CHUNK_PAIRS):
+    for chunk in workers.blocks(ends.n_pairs, 1):
         firsts, seconds = ends.list_pairs(chunk.start, chunk.stop)
         distances[chunk] = measure(firsts, seconds)
         _check_sums(distances[chunk], firsts, seconds, len(children))

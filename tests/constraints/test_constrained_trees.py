@@ -34,7 +34,7 @@ from sklearn_graphhac.neighbors import SEARCH_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
 POINT_LINKAGES = ("average", "complete", "single", "ward", "weighted")
-SINGLE_ROUTES = ("spanning_kd_tree", "spanning_lists", "kruskal")
+SINGLE_ROUTES = ("spanning_kd_tree", "spanning_lists")
 OTHER_ROUTES = ("kd_tree", "lists")
 seeds = st.integers(0, 2**32 - 1)
 kinds = st.sampled_from(KINDS)
@@ -428,6 +428,9 @@ def test_constraints_that_take_quadratic_time_warn_before_it_is_spent(rng):
     X[near[:, 0]] = X[near[:, 1]] + 1e-3
     model.set_params(linkage="complete").fit(X, must_link=near)
     model.set_params(linkage="ward").fit(X, cannot_link_groups=rng.random(n) < 0.9)
+    model.set_params(linkage="single").fit(X, cannot_link_groups=np.arange(n) % 6)
+    with pytest.raises(InputWarning, match="many large groups"):
+        model.fit(X, cannot_link_groups=np.arange(n) % 100)
 
 
 def test_copies_of_a_linked_row_do_not_move_weighted_linkage():

@@ -137,3 +137,11 @@ def test_very_wide_sparse_rows():
     rows = sparse.csr_array(([1.0, 1, 2], columns, [0, 1, 2, 3]), shape=(3, 2**30 + 1))
     graph = similarity_graph(rows, n_neighbors=1, bandwidth=1)
     assert graph.matrix[1, 2] == 0.5
+
+
+@pytest.mark.parametrize("length", [5e-324, 1.7e308])
+def test_the_bandwidth_of_extreme_distances_is_their_median(length):
+    distances = sparse.coo_array(([length, length], ([0, 1], [1, 2])), shape=(3, 3))
+    assert_array_equal(
+        similarity_graph(distances, metric="precomputed").matrix.data, 0.5
+    )

@@ -41,12 +41,11 @@ def true_recall(model, rows, places):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
-@pytest.mark.parametrize("route", ["cells", "products"])
-def test_the_recall_holds_and_is_reported(metric, route):
+def test_the_recall_holds_and_is_reported(metric):
     model = fit_in_cells(metric)
-    with UPDATE_ROUTES.force(route) as taken:
+    with UPDATE_ROUTES.force("products") as taken:
         model.partial_fit(X[5000:5300]).remove(np.arange(1500)).partial_fit(X[5300:])
-    assert taken == [route] * 3
+    assert taken == ["products"] * 3
     old = true_recall(model, X[1500:], np.arange(800))
     new = true_recall(model, X[1500:], np.arange(3500, 4100))
     assert min(old, new) >= 0.95
@@ -55,7 +54,7 @@ def test_the_recall_holds_and_is_reported(metric, route):
 
 
 def test_lists_that_have_decayed_are_searched_again(monkeypatch):
-    route = UPDATE_ROUTES.routes["cells"]
+    route = UPDATE_ROUTES.routes["products"]
 
     def miss_the_nearest(problem):
         update = route.run(problem)
@@ -65,9 +64,9 @@ def test_lists_that_have_decayed_are_searched_again(monkeypatch):
         return update
 
     model = fit_in_cells()
-    broken = Route("cells", route.applies, route.cost, miss_the_nearest)
-    monkeypatch.setitem(UPDATE_ROUTES.routes, "cells", broken)
-    with UPDATE_ROUTES.force("cells"):
+    broken = Route("products", route.applies, route.cost, miss_the_nearest)
+    monkeypatch.setitem(UPDATE_ROUTES.routes, "products", broken)
+    with UPDATE_ROUTES.force("products"):
         model.partial_fit(X[5000:])
     assert true_recall(model, X, np.arange(5000, 5600)) >= 0.95
 
@@ -75,9 +74,11 @@ def test_lists_that_have_decayed_are_searched_again(monkeypatch):
 def test_the_cells_are_stored_and_an_exact_search_can_be_asked_for_later():
     model = fit_in_cells()
     restored = pickle.loads(pickle.dumps(model))
-    with UPDATE_ROUTES.force("cells"):
-        for each in (model, restored):
-            each.partial_fit(X[5000:5300])
+    for each in (model, restored):
+        each.partial_fit(X[5000:5300])
+    with SEARCH_ROUTES.force(None) as taken:
+        assert_array_equal(restored.predict(X[:300]), model.all_labels_[:300])
+    assert taken == ["cells"]
     assert_array_equal(restored.graph_.matrix.indices, model.graph_.matrix.indices)
     model.set_params(neighbor_search="exact").partial_fit(X[5300:5301])
     assert (model.graph_.neighbor_search, model.graph_.recall) == ("exact", 1)
@@ -88,7 +89,7 @@ def test_the_cells_are_stored_and_an_exact_search_can_be_asked_for_later():
 def test_a_batch_far_from_all_cells_finds_its_neighbours(factor):
     rows = np.vstack([X[:5000], (X[5000:] + 3) * np.float32(factor)])
     model = fit_in_cells()
-    with UPDATE_ROUTES.force("cells"):
+    with UPDATE_ROUTES.force("products"):
         model.partial_fit(rows[5000:])
     assert true_recall(model, rows, np.arange(5000, 5600)) >= 0.95
 

@@ -26,7 +26,6 @@ from sklearn_graphhac.neighbors._exact_dense import _sketches, _tiles
 from sklearn_graphhac.neighbors._updates import _routes
 
 K = 4
-EXACT_ROUTES = [name for name in UPDATE_ROUTES.routes if name != "cells"]
 METRICS = [
     name for name in distinct_metrics() if name not in ("seuclidean", "mahalanobis")
 ]
@@ -135,7 +134,7 @@ def with_a_fault(route):
     return Route(route.name, route.applies, route.cost, run, route.pays)
 
 
-@pytest.mark.parametrize("name", EXACT_ROUTES)
+@pytest.mark.parametrize("name", UPDATE_ROUTES.routes)
 def test_a_broken_update_is_caught(monkeypatch, name):
     routes = UPDATE_ROUTES.routes
     monkeypatch.setitem(routes, name, with_a_fault(routes[name]))

@@ -19,7 +19,8 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_digits, make_blobs
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import homogeneity_score, roc_auc_score
-from sklearn.pipeline import make_pipeline
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_graphhac import (
@@ -30,7 +31,7 @@ from sklearn_graphhac import (
 )
 from sklearn_graphhac.datasets import make_sbm
 from sklearn_graphhac.inspection import summarize
-from sklearn_graphhac.neighbors import _metric_rows, _projection
+from sklearn_graphhac.neighbors import _projection
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
 Model = GraphAgglomerativeClustering
@@ -267,7 +268,7 @@ def test_a_row_of_weight_0_that_is_near_to_nothing_is_the_farthest():
 
 
 def test_rows_in_a_file_and_billions_of_columns_change_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(_metric_rows, "PREPARED_VALUES", 500)
+    monkeypatch.setattr("sklearn_graphhac._core.workers.BLOCK_VALUES", 500)
     monkeypatch.setattr(
         "sklearn_graphhac.graph._build.may_approximate", lambda *_: True
     )
@@ -360,11 +361,12 @@ def test_the_estimators_of_every_format_have_one(number):
     ("arguments", "message"),
     [
         ({"model": AgglomerativeClustering().fit(LINE)}, "got AgglomerativeClustering"),
-        ({"labels": [0, 1]}, "each of the 7 training samples, got 2"),
+        ({"labels": [0, 1]}, "each of the 7 samples, got 2"),
         ({"labels": np.arange(7)[:, None] // [2, 3]}, "nested"),
         ({"labels": np.empty((7, 0))}, "nested"),
         ({"labels": [[0, 1]] * 6 + [[0]]}, "labels"),
         ({"texts": "seven!!"}, "texts must be one-dimensional"),
+        ({"texts": np.empty((7, 0))}, "without columns"),
         ({"texts": ["a"]}, "texts needs one value for each of the 7"),
         ({"prefer": list("abcdefg")}, "prefer must hold numbers or dates"),
     ],
@@ -372,6 +374,27 @@ def test_the_estimators_of_every_format_have_one(number):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         summarize(**{"model": Model().fit(LINE)} | arguments)
+
+
+def test_a_search_stands_for_its_best_model():
+    all_rows = [(range(len(LINE)), range(len(LINE)))]
+    grid = {"model__n_clusters": [2, 3]}
+    search = GridSearchCV(Pipeline([("model", Model())]), grid, cv=all_rows)
+    with pytest.raises(NotFittedError):
+        summarize(search)
+    best = search.fit(LINE).best_estimator_[-1]
+    assert_array_equal(summarize(search).samples["cluster"], best.labels_)
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, None])
+def test_the_rows_of_a_table_are_texts(table, tmp_path):
+    columns = {"name": ["Uwe <b>", "Uwe", None], "born": [1950, None, 1967]}
+    texts = table(columns) if table else np.array([*columns.values()], object).T
+    model = Model(None, distance_threshold=5).fit([[0], [1], [2]])
+    summarize(model, texts=texts).to_html(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    for text in r'"Uwe \u003cb> | 1950"', '"Uwe | "', '" | 1967"':
+        assert text in page
 
 
 def test_it_needs_a_fit():

@@ -97,7 +97,7 @@ def test_the_file_may_change_after_the_fit(
 def test_the_peak_beside_the_file(monkeypatch, tmp_path, dtype, share, metric):
     """The share is of X in float32, into which float16 is widened."""
     # These bound buffers of a fixed size, which beside so few rows would hide a copy.
-    monkeypatch.setattr(arrays, "COPIED_VALUES", 10_000)
+    monkeypatch.setattr("sklearn_graphhac._core.workers.BLOCK_VALUES", 10_000)
     monkeypatch.setattr(_inverted_file, "SAMPLED_PER_CELL", 3)
     mapped = in_file(embeddings(16_000, 300).astype(dtype), tmp_path)
     tracemalloc.start()

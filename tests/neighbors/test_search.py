@@ -166,7 +166,6 @@ def test_clusters_of_any_sizes_get_the_rows_of_a_scan(seed, width, count, route,
 def test_the_rounding_of_far_sketches_loses_no_row(monkeypatch, rng, distance):
     """In float32 the sketches of the far rows move about as far as they lie apart."""
     monkeypatch.setattr(_tiles, "CELL_ROWS", 2)
-    monkeypatch.setattr(_tiles, "LEAST_TILES", 1000)
     X = rng.normal(size=(600, 3)) @ rng.normal(size=(3, 90))
     X[::5] += distance * rng.normal(size=90)
     assert_same_as_a_scan(X[:500], X[400:], "sketched_tiles")
@@ -437,7 +436,7 @@ def test_rows_that_pynndescent_leaves_unfilled_are_searched_again(monkeypatch):
         ((300_000, 128), "jaccard", "auto", "sets"),
         ((300_001, 128), "jaccard", "auto", "rare_columns"),
         ((300_001, 128), "yule", "auto", "nndescent"),
-        ((10**6, 128), max, "auto", "pairs"),
+        ((10**6, 128), max, "auto", "scan"),
     ],
 )
 def test_the_shipped_costs_decide_by_shape(shape, metric, method, expected):

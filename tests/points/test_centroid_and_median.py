@@ -21,7 +21,12 @@ pytestmark = [
     pytest.mark.usefixtures("own_ties"),
 ]
 SCANS = ["center_columns", "center_codes"]
-every_route = pytest.mark.parametrize("route", ["centers_kd_tree", *SCANS])
+WIDTHS = {
+    "centers_kd_tree": [1, 2, 3, 7],
+    "center_columns": [1, 2, 10, 33],
+    "center_codes": [1, 2, 10, 33, 384],
+}
+every_route = pytest.mark.parametrize("route", WIDTHS)
 
 
 def by_route(route, X, method, **options):
@@ -70,7 +75,7 @@ def strained(kind, rng, n_rows, width):
     ],
 )
 def test_every_merge_is_scipys(method, route, kind):
-    widths = [1, 2, 3, 7] if route == "centers_kd_tree" else [1, 2, 10, 33, 384]
+    widths = WIDTHS[route]
 
     @given(st.integers(0, 2**32 - 1), st.integers(2, 300), st.sampled_from(widths))
     @settings(max_examples=15)
@@ -96,7 +101,7 @@ def test_ties_give_a_greedy_tree(method, route, rng):
 
 @pytest.mark.parametrize("route", SCANS)
 def test_threads_that_share_a_search_change_nothing(method, route, monkeypatch, rng):
-    X = rng.integers(3, size=(500, 40))
+    X = rng.integers(3, size=(500, 33))
     alone = by_route(route, X, method, n_jobs=1)
     monkeypatch.setattr(_by_nearest_clusters, "BYTES_PER_THREAD", 64)
     assert_array_equal(by_route(route, X, method, n_jobs=3), alone)

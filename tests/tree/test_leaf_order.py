@@ -81,7 +81,7 @@ def test_many_lanes_chunks_and_threads_keep_it_exact(monkeypatch, seed):
     assert_is_allowed(order, tree)
     least = shortest_path_length(distances, tree.children)
     assert_allclose(path_length(distances, order), least)
-    monkeypatch.setattr(_leaf_order, "CHUNK_PAIRS", 1001)
+    monkeypatch.setattr("sklearn_graphhac._core.workers.BLOCK_VALUES", 1001)
     assert_array_equal(tree.leaf_order(distances, n_jobs=3, **options), order)
 
 

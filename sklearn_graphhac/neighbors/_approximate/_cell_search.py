@@ -236,7 +236,7 @@ def search_new_rows(problem: SearchProblem) -> Lists | None:
         return None
     if not points.is_raw and not np.abs(stored).max() * scale < LARGEST_QUERY:
         return None
-    index = points.index(inverted_file, workers)
+    index = points.index(_inverted_file, workers)
     asked = TransformedMatrix.of(stored, points.metric, points.is_raw, scale)
     queries = index.rows.beside(asked, workers)
     search = CellSearch(index, queries, count, workers)
@@ -252,7 +252,7 @@ def search_new_rows(problem: SearchProblem) -> Lists | None:
     return replace(found, method="approximate")
 
 
-def inverted_file(points: MetricRows, workers: Workers) -> InvertedFile:
+def _inverted_file(points: MetricRows, workers: Workers) -> InvertedFile:
     """Encode points that have cells."""
     assert points.cells is not None
     rows = Codes.of(points.transformed(points.cells.scale), workers)

@@ -35,10 +35,6 @@ K_MEANS_STEPS = 3
 # All pairs of more rows than these take longer than small cells do, although each of
 # those is encoded again.
 MOST_TIGHT_ROWS = 100_000
-# So many pairs of centres are compared at a time. This changes the memory alone.
-COMPARED_PAIRS = 1 << 19
-# This many rows have lists of centres at a time.
-ROWS_PER_BATCH = 1 << 15
 # A search of all cells takes this many first, which give the lists their cutoffs.
 NEAR_CELLS = 8
 # Lists are longer than asked by this much. More rows then meet in a local join, and
@@ -152,7 +148,7 @@ def without_crowded_centers(
     """
     encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
     is_kept = np.empty(len(centers), bool)
-    for chunk in workers.chunks(len(centers), COMPARED_PAIRS // len(centers)):
+    for chunk in workers.blocks(len(centers), len(centers)):
         some = encoded.take(chunk)
         least = RESOLVED * (some.errors[:, None] + encoded.errors)
         is_crowding = some.squares_to(encoded, workers) < least**2
@@ -175,7 +171,7 @@ def nearest_cells(
     if n_cells == 1:  # starting the kernels would take a fifth of a small fit
         return nearest
     encoded = rows.beside(TransformedMatrix.from_points(centers), workers)
-    for batch in workers.chunks(rows.n_points, ROWS_PER_BATCH, stage):
+    for batch in workers.blocks(rows.n_points, nearest.shape[1], stage):
         n_rows = batch.stop - batch.start
         lists = NearestLists(rows.take(batch).view, encoded.view, nearest.shape[1])
         # The rows probe one cell, whose members are the centres.

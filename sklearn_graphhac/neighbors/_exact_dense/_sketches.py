@@ -2,9 +2,6 @@
 
 A row's *sketch* is its first principal components, followed by the length of the rest
 of the row. Two sketches are never farther apart than their rows.
-
-With AVX2 they make the search of the 60,000 images of Fashion-MNIST 1.7 times as fast.
-With VNNI, whose products cost less, they gain a tenth.
 """
 
 from dataclasses import dataclass

@@ -24,9 +24,6 @@ from ._sketches import Sketcher
 CELL_ROWS = 640
 # Fewer cells than these save less than k-means costs.
 LEAST_CELLS = 7
-# Few rows get smaller tiles, since the threads need several, and a tile that meets
-# itself has each pair twice.
-LEAST_TILES = 5
 # To load a tile takes as long as to compare it with some dozens of queries. So with
 # fewer queries than these for each cell, they all share one, unless balls prune.
 LEAST_CELL_QUERIES = 24
@@ -206,8 +203,7 @@ class TileIndex:
     def tiling(self) -> CodeTiling:
         """The rows in tiles."""
         members = _sort_by_cell(self.cell_of)
-        tile_rows = max(len(self.rows) // LEAST_TILES, CELL_ROWS // 2)
-        cells, (ranges, order) = members.in_pieces(min(tile_rows, 2 * CELL_ROWS))
+        cells, (ranges, order) = members.in_pieces(2 * CELL_ROWS)
         starts = np.append(ranges[:, 0], len(order))
         return CodeTiling(self.rows, order, starts, self.layers, cells.astype(np.int32))
 

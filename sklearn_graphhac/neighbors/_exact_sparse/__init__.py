@@ -1,7 +1,7 @@
 """The exact searches of sparse rows and of sets."""
 
-from ._columns import as_vectors, column_ranks, set_metric_of
-from ._index import COMMON_SHARE, SparseIndex, by_inverted_index, by_sparse_tiles
+from ._columns import COMMON_SHARE, as_vectors, column_ranks, set_metric_of
+from ._index import SparseIndex, by_inverted_index, by_sparse_tiles
 from ._prefix_filter import (
     add_crowded_pairs,
     by_prefix_filter,

@@ -8,6 +8,10 @@ from scipy import sparse
 from .._metric import Matrix, Metric, SetMetric
 from .._metric_rows import MetricRows
 
+# A column that this share of the rows has is cheaper in BLAS, or as a bit of a set,
+# than as a list of its rows. This changes the time alone.
+COMMON_SHARE = 0.1
+
 
 class ColumnRanks:
     """Numbers for the columns of some sparse rows, from the commonest to the rarest.

@@ -29,12 +29,10 @@ from .._rescaling import (
     scale_to,
     squares,
 )
-from ._columns import column_ranks
+from ._columns import COMMON_SHARE, column_ranks
 
 # The rows of a tile: so few that the products of two tiles stay in the cache.
 SPARSE_TILE_ROWS = 384
-# A column that this share of the rows has is cheaper in BLAS than in lists.
-COMMON_SHARE = 0.1
 # Tiles pay once a query's postings have this many entries for each row of the index.
 # This changes the time alone.
 TILED_ENTRIES = 0.2

@@ -9,10 +9,7 @@ from .._kernels import search_sets
 from .._lists import STAGE, Lists
 from .._metric import MatrixView, as_members, count_members
 from .._problem import SearchProblem
-
-# A column that this share of the rows has is cheaper as a bit than as a list of rows.
-# This changes the time alone.
-PACKED_SHARE = 0.12
+from ._columns import COMMON_SHARE
 
 
 def _packed(rows: sparse.csr_array) -> np.ndarray:
@@ -43,7 +40,7 @@ def by_sets(problem: SearchProblem) -> Lists:
     points = problem.prepared
     asked, members = as_members(problem.asked, points.rows)
     n_holders = np.bincount(members.indices, minlength=members.shape[1])
-    is_common = n_holders > PACKED_SHARE * members.shape[0]
+    is_common = n_holders > COMMON_SHARE * members.shape[0]
     found = problem.workers.run(
         search_sets,
         points.metric.record.set_metric,

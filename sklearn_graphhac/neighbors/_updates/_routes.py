@@ -1,4 +1,4 @@
-"""The routes of an update, and their table. The exact ones copy no more than a piece.
+"""The routes of an update, and their table. None copies more than a piece of the rows.
 
 A cost counts the rows that could be multiplied with all points in the same time.
 doc/benchmarks.rst has the measurements behind the constants.
@@ -6,21 +6,18 @@ doc/benchmarks.rst has the measurements behind the constants.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import Route, RouteTable, Workers
-from .._approximate import QUERY_PROBES, inverted_file
-from .._cells import CellSearch, nearest_cells
 from .._exact_dense import TileIndex, TileSchedule, fastest_index
 from .._exact_sparse import SparseIndex
 from .._kernels import BoundedLists
 from .._lists import STAGE, Lists
 from .._metric_rows import MetricRows
 from .._problem import SearchOptions, SearchProblem
-from .._routes import CELL_QUERIES
+from .._routes import APPROXIMATE_ROWS
 from .._search import search_exactly, search_like_fit, search_neighbors
 
 # Lists are longer than asked by this much. After a tenth of all points are removed, one
@@ -32,8 +29,6 @@ PIECE_VALUES = 1 << 22
 FULL_SEARCH_SHARE = 0.25
 # A batch of sparse rows repays the building of tiles from this share on.
 POSTINGS_SHARE = 0.05
-# Cells make either of the two so many times as fast.
-CELLS_SPEEDUP = 10
 # Rare columns gain so many times as much for all points as for a batch.
 RARE_COLUMNS_SPEEDUP = 3
 
@@ -167,49 +162,16 @@ def _piece_by_piece(problem: UpdateProblem, meet: Callable[..., Met]) -> BatchLi
     return BatchLists(of_batch, others, of_points.take(others))
 
 
-def by_cells(problem: UpdateProblem) -> BatchLists | None:
-    """Let the batch and the members of its nearest cells meet, in both directions.
-
-    The cells are those of the last full search. Return None if they have too few
-    members to fill a list.
-    """
-    batch = problem.batch
-    workers = problem.workers
-    n_others = len(problem.radii)
-    index = inverted_file(problem.points, workers)
-    radii = np.zeros(problem.points.n_points)
-    radii[:n_others] = problem.radii
-    radii[batch] = np.inf
-    search = CellSearch(index, index.rows, problem.length, workers, radii)
-    queries = index.rows.take(batch)
-    probed = nearest_cells(queries, index.cells.centers, QUERY_PROBES, workers)
-    search.probe(probed, asked=batch, both_ways=n_others > 0)
-    candidates = search.candidates.indices
-    if candidates[batch, problem.length - 1].min() < 0:
-        return None
-    others = np.flatnonzero(candidates[:n_others, 0] >= 0)
-    return BatchLists(search.measure(batch), others, search.measure(others))
-
-
-def _has_cells(problem: UpdateProblem) -> bool:
-    return problem.points.cells is not None
-
-
 def _batch_cost(problem: UpdateProblem) -> float:
     return len(problem.batch)
-
-
-def _cells_cost(problem: UpdateProblem) -> float:
-    """A small batch does not repay the codes of all points."""
-    n_rows = len(problem.batch)
-    return n_rows / CELLS_SPEEDUP if n_rows >= CELL_QUERIES else inf
 
 
 def _full_search_cost(problem: UpdateProblem) -> float:
     cost = FULL_SEARCH_SHARE * problem.points.n_points
     if problem.points.min_recall < 1:
         return cost / RARE_COLUMNS_SPEEDUP
-    return cost / CELLS_SPEEDUP if _has_cells(problem) else cost
+    # The search by cells meets about so many others for each row, at any size.
+    return cost if problem.points.cells is None else min(cost, APPROXIMATE_ROWS)
 
 
 UPDATE_ROUTES: RouteTable[UpdateProblem, BatchLists | Lists] = RouteTable(
@@ -231,5 +193,4 @@ UPDATE_ROUTES: RouteTable[UpdateProblem, BatchLists | Lists] = RouteTable(
         ),
     ),
     Route("pieces", lambda problem: True, _batch_cost, by_pieces),
-    Route("cells", _has_cells, _cells_cost, by_cells),
 )

@@ -166,7 +166,7 @@ def _search_for(state: SearchState, problem: UpdateProblem) -> SearchState:
 
 def _with_tiles(state: SearchState, problem: UpdateProblem) -> SearchState:
     points = problem.points
-    if not suits_tiles(points) or state.lists.cells is not None:
+    if not suits_tiles(points):
         return replace(state, tiles=None)
     if state.tiles is not None and points.n_points < STALE_GROWTH * state.n_tiled:
         return state

@@ -33,6 +33,7 @@ cdef class EncodedCentroids(CentroidDistance):
 
     def __init__(self, rows, bint may_round, sizes, Linkage linkage, origin, double factor):
         CentroidDistance.__init__(self, rows, may_round, sizes, linkage)
+        self.has_cheap_bounds = True
         self.origin = origin
         self.zeros = np.zeros_like(origin)
         self.factor = factor
@@ -67,12 +68,9 @@ cdef class EncodedCentroids(CentroidDistance):
         CentroidDistance.unite(self, kept, absorbed)
         return self.encode_mean(kept)
 
-    cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
-        bint wants_bounds=False,
+    cdef int bound_below(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
-        if not wants_bounds:
-            return CentroidDistance.measure(self, firsts, seconds, distances, signal)
         cdef Buffer[EncodedPoint] points
         cdef Buffer[Moments] moments
         cdef Buffer[float] errors

@@ -9,7 +9,7 @@ From its siblings:
 - `_cluster_distance`: ClusterDistance, Clusters, Linkage
 - `_centroid`: blend, Coordinate, difference, from_square, Moments, share_of_second,
   united_moments
-- `_row_tile`: is_wide, measure_tile, RowTile, TILE_COLUMNS
+- `_row_tile`: measure_tile, RowTile, TILE_COLUMNS
 """
 
 # If a squared distance is under this share of the squared norms, the remainders of the
@@ -42,7 +42,6 @@ cdef class CentroidDistance(ClusterDistance):
         ClusterDistance.__init__(self, sizes, linkage, rows)
         self.rows = MatrixView(rows)
         self.may_round = may_round
-        self.has_cheap_bounds = may_round and is_wide(row_at(&self.rows.matrix, 0))
         self.means.resize(len(sizes))
         for point in range(self.means.size()):
             self.means[point].squared_norm = 0
@@ -96,8 +95,7 @@ cdef class CentroidDistance(ClusterDistance):
         return 0
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
-        bint wants_bounds=False,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
         cdef int64_t start = 0
         cdef int64_t length, row, column
@@ -106,7 +104,6 @@ cdef class CentroidDistance(ClusterDistance):
         cdef Buffer[Moments] moments
         cdef double largest_norm = 0
         cdef int32_t name
-        tile.wants_bounds = wants_bounds
         for row in range(firsts.count):
             tile.rows.push_back(self.cursor_at(firsts.names[row]).row)
         while start < seconds.count:

@@ -111,13 +111,15 @@ cdef class ClusterDistance:
             self.batch = max(16, VALUES_PER_BATCH * rows.shape[0] // (rows.size + 1))
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
-        bint wants_bounds=False,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
-        """Fill a matrix of firsts by seconds. Threads may call this at once.
+        """Fill a matrix of firsts by seconds. Threads may call this at once."""
+        raise NotImplementedError
 
-        With `wants_bounds`, a class that `has_cheap_bounds` gives lower bounds, faster.
-        """
+    cdef int bound_below(
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
+    ) except -1 nogil:
+        """Do the same with lower bounds, in a class that `has_cheap_bounds`."""
         raise NotImplementedError
 
     cdef int unite(self, int32_t kept, int32_t absorbed) except -1 nogil:

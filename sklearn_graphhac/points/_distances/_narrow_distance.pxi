@@ -103,8 +103,7 @@ cdef class NarrowDistance(ClusterDistance):
         return total
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
-        bint wants_bounds=False,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
         cdef int64_t row, column
         for row in range(firsts.count):

@@ -6,7 +6,7 @@ Cost: the product of the two clusters' numbers of points.
 
 From its siblings:
 - `_cluster_distance`: ClusterDistance, Clusters, Linkage
-- `_row_tile`: clear_rows, is_wide, measure_tile, RowTile, TILE_COLUMNS, TILE_ROWS
+- `_row_tile`: clear_rows, measure_tile, RowTile, TILE_COLUMNS, TILE_ROWS
 """
 
 
@@ -44,13 +44,11 @@ cdef class PairwiseDistance(ClusterDistance):
         raise NotImplementedError
 
     cdef int measure(
-        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal,
-        bint wants_bounds=False,
+        self, Clusters firsts, Clusters seconds, double* distances, Signal* signal
     ) except -1 nogil:
         cdef Buffer[Member] rows, columns
         cdef Tile tile
         cdef int64_t row, column, index
-        tile.features.wants_bounds = wants_bounds
         self.list_members(firsts, &rows)
         self.list_members(seconds, &columns)
         for index in range(firsts.count * seconds.count):
@@ -158,9 +156,6 @@ cdef class NormDistance(PairwiseDistance):
         self.norm = norm
         self.takes_root = takes_root
         self.may_round = may_round
-        self.has_cheap_bounds = (
-            may_round and norm == Norm.SQUARED and is_wide(row_at(&self.rows.matrix, 0))
-        )
 
     cdef int fill(self, Tile* tile) except -1 nogil:
         cdef double* distances = tile.distances.data()
@@ -199,7 +194,6 @@ cdef class SetDistance(NormDistance):
     def __init__(self, rows, SetMetric metric, sizes, Linkage linkage):
         # Products of zeros and ones are exact, so they are always allowed.
         NormDistance.__init__(self, rows, Norm.SQUARED, False, True, sizes, linkage)
-        self.has_cheap_bounds = False
         self.metric = metric
         self.n_members = np.asarray(rows.sum(axis=1, dtype=float))
 

@@ -18,10 +18,9 @@ cdef enum:
     WIDE = 24
 
 
-# Copies of some rows in one precision, and their squared lengths.
+# Copies of some dense rows, and their squared lengths.
 cdef struct Copies:
     Buffer[double] values
-    Buffer[float] singles
     Buffer[double] squares
 
 
@@ -39,12 +38,6 @@ cdef struct RowTile:
     Copies column_copies
     Buffer[Posting] postings  # of sparse rows, kept likewise
     Table first_postings
-    bint wants_bounds  # whether lower bounds will do, which float32 gives faster
-    Buffer[float] single_products
-
-
-cdef inline bint is_wide(FeatureRow row) noexcept nogil:
-    return not row.columns and row.length >= WIDE
 
 
 cdef inline void clear_rows(RowTile* tile) noexcept nogil:
@@ -70,8 +63,6 @@ cdef int measure_tile(
         return vectorised(measure_by_feature(tile, norm, distances))
     if not (may_round and norm == Norm.SQUARED and n_fewer >= PRODUCT_ROWS):
         return measure_each_pair(tile, norm, distances)
-    if tile.wants_bounds and not is_sparse:
-        return bound_by_products(tile, distances)
     if is_sparse:
         multiply_sparse(tile, distances)
     else:
@@ -110,51 +101,14 @@ cdef inline int measure_by_feature(RowTile* tile, Norm norm, double* distances) 
 
 
 cdef int multiply_dense(RowTile* tile, double* products) except -1 nogil:
-    copy_both_sides(tile, in_float32=False)
+    """Take the first row as the origin, so that little cancels."""
+    if tile.row_copies.squares.empty():
+        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies)
+    copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies)
     multiply_rows(
         tile.row_copies.values.data(), tile.rows.size(), tile.column_copies.values.data(),
         tile.columns.size(), tile.rows[0].length, products,
     )
-    return 0
-
-
-cdef int bound_by_products(RowTile* tile, double* bounds) except -1 nogil:
-    """These serve the linkages that need all pairs of points, and means that codes blur.
-
-    They make average linkage of 10,000 images of Fashion-MNIST 1.2 times as fast.
-    """
-    copy_both_sides(tile, in_float32=True)
-    tile.single_products.resize(tile.rows.size() * tile.columns.size())
-    multiply_rows(
-        tile.row_copies.singles.data(), tile.rows.size(), tile.column_copies.singles.data(),
-        tile.columns.size(), tile.rows[0].length, tile.single_products.data(),
-    )
-    return vectorised(bounds_from_products(tile, bounds))
-
-
-cdef int copy_both_sides(RowTile* tile, bint in_float32) except -1 nogil:
-    """Take the first row as the origin, so that little cancels."""
-    if tile.row_copies.squares.empty():
-        copy_shifted(&tile.rows, tile.rows[0], &tile.row_copies, in_float32)
-    return copy_shifted(&tile.columns, tile.rows[0], &tile.column_copies, in_float32)
-
-
-cdef inline int bounds_from_products(RowTile* tile, double* bounds) noexcept nogil:
-    cdef int64_t n_columns = tile.columns.size()
-    cdef int64_t row, column
-    cdef const double* squares = tile.column_copies.squares.data()
-    cdef const float* products = tile.single_products.data()
-    # The squared lengths are products in float32 too, so the margin counts twice.
-    cdef double kept = 1 - 2 * float32_margin(tile.rows[0].length)
-    cdef double total, bound
-    for row in range(tile.rows.size()):
-        for column in range(n_columns):
-            total = tile.row_copies.squares[row] + squares[column]
-            bound = kept * total - 2 * <double>products[column]
-            # Outside float32's range nothing is known.
-            bounds[column] = bound if (bound > 1e-25) & (total < 1e37) else 0
-        bounds += n_columns
-        products += n_columns
     return 0
 
 
@@ -227,36 +181,27 @@ cdef inline int squares_from_products(RowTile* tile, double* distances) noexcept
 
 
 cdef int copy_shifted(
-    Buffer[FeatureRow]* rows, FeatureRow origin, Copies* copies, bint in_float32
+    Buffer[FeatureRow]* rows, FeatureRow origin, Copies* copies
 ) except -1 nogil:
     cdef int64_t count = rows.size()
     cdef int64_t index
     cdef int width = origin.length
     cdef Buffer[double] center
-    cdef float* singles
     cdef double* values
     center.resize(width)
     for index in range(width):
         center[index] = value_at(origin, index)
-    if in_float32:
-        copies.singles.resize(count * width)
-    else:
-        copies.values.resize(count * width)
+    copies.values.resize(count * width)
     copies.squares.resize(count)
     for index in range(count):
         prefetch_row(rows.data()[min(index + 1, count - 1)])
-        if in_float32:
-            singles = &copies.singles[index * width]
-            vectorised(subtract(rows.data()[index], center.data(), singles))
-            copies.squares[index] = squared_norm(singles, width)
-        else:
-            values = &copies.values[index * width]
-            vectorised(subtract(rows.data()[index], center.data(), values))
-            copies.squares[index] = squared_norm(values, width)
+        values = &copies.values[index * width]
+        vectorised(subtract(rows.data()[index], center.data(), values))
+        copies.squares[index] = squared_norm(values, width)
     return 0
 
 
-cdef inline int subtract(FeatureRow row, const double* center, floating* target) noexcept nogil:
+cdef inline int subtract(FeatureRow row, const double* center, double* target) noexcept nogil:
     cdef int64_t feature
     for feature in range(row.length):
         target[feature] = value_at(row, feature) - center[feature]

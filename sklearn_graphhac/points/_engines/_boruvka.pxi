@@ -110,9 +110,7 @@ cdef class Boruvka:
                 elif is_shorter(exit, self.shortest[component]):
                     self.shortest[component] = exit
             if self.bans != NULL:
-                for component in range(self.n_components):
-                    check_cancelled(&task.signal)
-                    self.finish_if_all_are_banned(component)
+                self.finish_banned_components(&task.signal)
             for component in range(self.n_components):
                 n_certified = n_certified + self.is_certified(component)
                 n_uncertain = n_uncertain + (self.radii[component] < self.cutoff(component))
@@ -133,15 +131,26 @@ cdef class Boruvka:
     cdef inline bint is_foreign(self, int32_t own, int32_t point) noexcept nogil:
         return are_foreign(self.bans, own, self.component_of[point])
 
-    cdef void finish_if_all_are_banned(self, int32_t component) noexcept nogil:
-        """Spare such a component the searches, which nothing would cut short."""
+    cdef int finish_banned_components(self, Signal* signal) except -1 nogil:
+        """Spare those that are banned from all the searches, which nothing would cut short."""
+        cdef uint64_t patterns = 0
+        cdef int32_t component
+        for component in range(self.n_components):
+            patterns |= own_pattern(self.bans, component)
+        for component in range(self.n_components):
+            check_cancelled(signal)
+            if self.shortest[component].target < 0 and self.radii[component] < self.threshold:
+                if not self.has_foreign(component, patterns):
+                    self.radii[component] = INFINITY
+        return 0
+
+    cdef bint has_foreign(self, int32_t component, uint64_t patterns) noexcept nogil:
         cdef int32_t other
-        if self.shortest[component].target >= 0 or self.radii[component] >= self.threshold:
-            return
-        for other in range(self.n_components):
-            if are_foreign(self.bans, component, other):
-                return
-        self.radii[component] = INFINITY
+        if patterns & allowed_patterns(self.bans, component):
+            for other in range(self.n_components):
+                if are_foreign(self.bans, component, other):
+                    return True
+        return False
 
     cdef inline void update_exit(self, int32_t point) noexcept nogil:
         cdef int32_t own = self.component_of[point]

@@ -1,4 +1,8 @@
-"""The routes under a connectivity, and scikit-learn's way to complete one."""
+"""The two linkages under a connectivity, and scikit-learn's way to complete one.
+
+They are no routes, since their trees differ. Scikit-learn's sees the connected pairs
+alone, and has its own ties. The package's measures clusters on all their points.
+"""
 
 import warnings
 from typing import Any
@@ -17,8 +21,6 @@ from .._kernels import OVERFLOW, Linkage, link_pairs, merge_connected
 from .._problem import LinkageProblem, Merges
 from .._tree_rows import TreeRows
 
-# The values that are measured at a time. This changes the time and the memory alone.
-MEASURED_VALUES = 1 << 22
 # The names that scikit-learn takes with a connectivity. Its paired_distances refuses
 # sparse rows, which these functions take.
 PAIRED_FUNCTIONS = {
@@ -60,7 +62,7 @@ def _nearest_pairs(
     least = np.full((count, count), np.nan)  # until a pair has been seen
     ends = np.zeros((2, count, count), np.int32)
     later = order[starts[1] :]
-    for chunk in workers.chunks(len(later), MEASURED_VALUES // len(labels)):
+    for chunk in workers.blocks(len(later), len(labels)):
         rows = later[chunk]
         n_earlier = labels[rows[-1]]
         columns = order[: starts[n_earlier]]
@@ -94,12 +96,10 @@ def _least_of_runs(
     )
 
 
-def by_connected_clusters(problem: LinkageProblem) -> Merges:
+def link_connected_clusters(problem: LinkageProblem, connectivity: CsrArrays) -> Merges:
     """Merge connected clusters, measured on all their points."""
-    connectivity = problem.connectivity
     workers = problem.workers
     vertices = problem.prepared
-    assert connectivity is not None
     # Rounded products would choose among ties, and differently for sparse rows.
     distance = vertices.cluster_distance(problem.linkage, may_round=False)
     if len(vertices.forced):
@@ -130,17 +130,15 @@ def by_connected_clusters(problem: LinkageProblem) -> Merges:
     return Merges(pairs, is_squared)
 
 
-def by_edge_heap(problem: LinkageProblem) -> TreeRows:
+def link_along_edges(
+    X: Any,
+    pairs: CsrArrays,
+    linkage: Linkage,
+    metric: Any,
+    n_merges: int,
+    workers: Workers,
+) -> TreeRows:
     """Take scikit-learn's steps. Under single linkage it makes all merges."""
-    library = problem.library
-    pairs = problem.connectivity
-    linkage = problem.linkage
-    n_merges = problem.n_merges
-    workers = problem.workers
-    assert library is not None
-    assert pairs is not None
-    X = library.given
-    metric = library.metric
     rows = np.empty((0, 0))
     if linkage == Linkage.WARD:
         rows = np.array(X, float, order="C")
@@ -181,8 +179,7 @@ def _measured(X: Any, pairs: CsrArrays, metric: Any, workers: Workers) -> CsrArr
     firsts = pairs.sources[is_lower]
     seconds = pairs.neighbors[is_lower]
     lengths = np.empty(len(firsts))
-    pairs_per_chunk = max(1, MEASURED_VALUES * X.shape[0] // (X.size + 1))
-    for chunk in workers.chunks(len(firsts), pairs_per_chunk):
+    for chunk in workers.blocks(len(firsts), X.size / X.shape[0]):
         ends = X[firsts[chunk]], X[seconds[chunk]]
         with np.errstate(over="ignore", invalid="ignore"):
             if callable(metric) and sparse.issparse(X):

@@ -40,14 +40,10 @@ from .._problem import LinkageProblem, Merges
 from ._by_matrix import link_clusters_in_matrix
 from ._cluster_lists import merge_with_new_lists, start_from_lists
 
-# A matrix finishes the last clusters. It takes at most so many where a distance needs
-# all pairs of points, where it needs only means, and where a k-d tree finds the
-# nearest.
+# A matrix finishes the last clusters. It takes at most so many, or else the second
+# number where each of its distances would take a search of all pairs of points.
+LAST_CLUSTERS = 1000
 LAST_BY_PAIRS = 8000
-LAST_BY_MEANS = 3000
-LAST_IN_KD_TREE = 1000
-# Among dense Euclidean rows, it takes the last of those and so many for each feature.
-LAST_PER_FEATURE = 16
 # It gets at most this share of the points, or it would be most of the work.
 LAST_SHARE = 0.5
 # A search gives a cluster's list so many places for each of its rows.
@@ -88,7 +84,7 @@ def by_kd_tree(problem: LinkageProblem) -> Merges:
         forced = Forest.from_pairs(np.argsort(order)[vertices.forced], len(order)).names
         problem.workers.run(merging.constrain, bans, forced)
     # An average needs every pair once, and only the matrix never repeats one.
-    n_last = 1 if pairwise is None or is_complete else LAST_IN_KD_TREE
+    n_last = 1 if pairwise is None or is_complete else LAST_CLUSTERS
     return _merge(problem, merging, pairwise, bans, n_last, is_squared).renamed(order)
 
 
@@ -101,10 +97,7 @@ def by_lists(problem: LinkageProblem) -> Merges:
     merging = ListMerging(distance, LIST_LENGTH, problem.limit(is_squared=is_squared))
     bans = bans_if_any(vertices.constraints)
     lists = start_from_lists(problem, merging, bans)
-    n_last = LAST_BY_MEANS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
-    points = vertices.points
-    if points is not None and points.has_dense_squares:
-        n_last = min(n_last, LAST_IN_KD_TREE + LAST_PER_FEATURE * points.width)
+    n_last = LAST_CLUSTERS if vertices.follows_from_means(linkage) else LAST_BY_PAIRS
     if lists and lists.radii.min() > problem.limit(is_squared=False):
         n_last = 1  # no list can run out, so the matrix would save no search
     with serial_blas:

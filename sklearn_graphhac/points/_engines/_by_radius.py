@@ -14,7 +14,7 @@ from .._kernels import Linkage
 from .._problem import LinkageProblem, Merges
 from .._vertices import Vertices
 from ._by_nearest_clusters import by_lists
-from ._by_spanning_tree import by_kruskal, by_spanning_lists
+from ._by_spanning_tree import by_spanning_lists
 
 # The radius exceeds the threshold by this share, so that no rounding of the lists'
 # bounds can leave a merge in doubt.
@@ -51,9 +51,7 @@ def by_radius(problem: LinkageProblem) -> Merges:
     if vertices.constraints is not None:
         constraints = vertices.constraints.take(paired)
         rest = replace(rest, constraints=constraints, numbers=paired)
-    link = by_lists
-    if problem.linkage == Linkage.SINGLE:
-        link = by_kruskal if rest.has_bans else by_spanning_lists
+    link = by_spanning_lists if problem.linkage == Linkage.SINGLE else by_lists
     return link(_among(problem, rest)).renamed(paired)
 
 

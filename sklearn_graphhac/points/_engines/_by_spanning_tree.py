@@ -1,8 +1,4 @@
-"""The routes of single linkage: a minimum spanning tree.
-
-Without constraints, it comes from Borůvka's method. With them, Kruskal's algorithm goes
-as far as the lists of neighbours allow. The points that have used up their lists then
-search again, among the clusters that they may still join.
+"""The routes of single linkage: a minimum spanning tree, by Borůvka's method.
 
 The constants change the time, and without constraints which of two equally long edges
 is taken.
@@ -14,18 +10,9 @@ import numpy as np
 
 from ..._core import logger, serial_blas
 from ...constraints import ClusterBans
-from ...graph import CsrArrays
 from ...neighbors import Lists, build_kd_tree
-from ...tree import MERGE, to_merges
-from .._kernels import (
-    Boruvka,
-    Linkage,
-    search_all_pairs,
-    search_kd_tree,
-    take_certain_edges,
-)
+from .._kernels import Boruvka, Linkage, search_all_pairs, search_kd_tree
 from .._problem import LinkageProblem, Merges
-from .._slow_constraints import warn_of_time
 from .._vertices import Vertices
 
 # The length of a point's first list in a k-d tree. It is short, since searching again
@@ -35,10 +22,6 @@ KD_TREE_NEIGHBORS = 7
 LISTED_COMPONENTS = 16
 # A search waits until fewer than one in so many components can go on without.
 COMPONENTS_PER_EDGE = 8
-# Under Kruskal's algorithm, it lists the nearest point of each of so many clusters.
-LISTED_CLUSTERS = 32
-# Searches of more pairs than these, about half a minute's worth, are announced.
-SLOW_PAIRS = 1e10
 
 Search = Callable[
     [np.ndarray, np.ndarray, np.ndarray, ClusterBans | None],
@@ -158,94 +141,8 @@ def _search_again(forest: Boruvka, search: Search, bans: ClusterBans | None) -> 
     if is_asked.any():
         queries = queries[is_asked]
         components = components[is_asked]
-    queries = queries[np.argsort(components, kind="stable")]
+    # Queries with the same bans share a band, which then skips what they all must.
+    keys = [components] if bans is None else [components, bans.copy_masks()[components]]
+    queries = queries[np.lexsort(keys)]
     lists = Lists(*search(queries, forest.components, cutoffs, bans))
     forest.set_lists(queries, *lists.flat, lists.radii)
-
-
-def by_kruskal(problem: LinkageProblem) -> Merges:
-    """Take the shortest allowed edges, and search where the lists have run out."""
-    vertices = problem.prepared
-    workers = problem.workers
-    limit = problem.limit(is_squared=False)
-    points = np.arange(problem.n_points, dtype=np.int32)
-    distance = vertices.cluster_distance(Linkage.SINGLE, may_round=True)
-    bans = vertices.bans_after_links(workers)
-    assert bans is not None
-    edges = np.empty(0, MERGE)
-    radii = np.zeros(len(points))
-    keys = vertices.tie_keys
-    last_ties = np.full(len(points), -1, np.int64)
-    if lists := vertices.neighbor_lists(LISTED_CLUSTERS, workers):
-        edges = _with_lists(edges, points, lists, keys, limit)
-        radii = lists.radii.copy()
-    taken = []
-    n_searches = 0
-    while True:
-        is_taken, is_waiting = workers.run(
-            take_certain_edges, bans, edges, keys, radii, last_ties
-        )
-        taken.append(edges[is_taken])
-        edges = edges[is_waiting]
-        queries = _without_known_edge(edges, keys, radii, last_ties, limit)
-        if len(queries) == 0:
-            break
-        _announce_if_slow(n_searches, len(queries), len(points))
-        clusters = bans.find_clusters()
-        # Queries with the same bans share a band, which then skips what they all must.
-        own = clusters[queries]
-        queries = queries[np.lexsort((own, bans.copy_masks()[own]))]
-        with serial_blas:
-            found = workers.run(
-                search_all_pairs,
-                distance,
-                queries,
-                clusters,
-                LISTED_CLUSTERS,
-                bans,
-                keys,
-            )
-        lists = Lists(*found)
-        edges = _with_lists(edges, queries, lists, keys, limit)
-        radii[queries] = lists.radii
-        is_farthest = lists.distances == lists.radii[:, None]
-        ties = keys[queries, None] ^ keys[lists.indices]
-        last_ties[queries] = ties.max(axis=1, initial=-1, where=is_farthest)
-        n_searches += len(queries)
-    logger.debug("Kruskal took %d passes and %d searches", len(taken), n_searches)
-    # An edge that a tie has banned leaves no trace in the heights.
-    return Merges(np.concatenate(taken), has_ties=True)
-
-
-def _with_lists(
-    edges: np.ndarray, points: np.ndarray, lists: Lists, keys: np.ndarray, limit: float
-) -> np.ndarray:
-    """Add the lists of some points, up to a length, and sort all edges."""
-    listed = CsrArrays.of_lists(lists)
-    ends = np.column_stack([points[listed.sources], listed.neighbors])
-    both = np.concatenate(
-        [edges, to_merges(ends, -listed.values)[listed.values <= limit]]
-    )
-    ties = keys[both["first"]] ^ keys[both["second"]]
-    return both.take(np.lexsort((ties, -both["similarity"])))
-
-
-def _without_known_edge(
-    edges: np.ndarray,
-    keys: np.ndarray,
-    radii: np.ndarray,
-    last_ties: np.ndarray,
-    limit: float,
-) -> np.ndarray:
-    """Return the points whose shortest allowed edge only a search can tell."""
-    needs_search = radii <= limit
-    sources, lengths = edges["first"], -edges["similarity"]
-    ties = keys[sources] ^ keys[edges["second"]]
-    wins_tie = (lengths == radii[sources]) & (ties <= last_ties[sources])
-    needs_search[sources[(lengths < radii[sources]) | wins_tie]] = False
-    return np.flatnonzero(needs_search).astype(np.int32)
-
-
-def _announce_if_slow(n_searched: int, n_queries: int, n_points: int) -> None:
-    if n_searched <= SLOW_PAIRS / n_points < n_searched + n_queries:
-        warn_of_time("so many cannot-links under single linkage")

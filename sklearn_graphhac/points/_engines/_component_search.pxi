@@ -23,7 +23,7 @@ cdef enum:
     PLACES_PER_PIECE = 2048
     QUERIES_PER_BAND = 256
     POINTS_PER_PIECE = 1024
-    # Among more components, bans rule out too few nodes to repay asking about all pairs.
+    # Among more components, it takes too long to ask about the bans of all pairs.
     FEW_COMPONENTS = 512
 
 
@@ -41,14 +41,14 @@ cdef inline bint is_shorter(Exit first, Exit second) noexcept nogil:
     return first.tie < second.tie
 
 
-# The components of a k-d tree's points. In a word, a component is the bit of its number
-# modulo 64.
+# The components of a k-d tree's points. In a word, each of few components is the bit of its
+# number modulo 64, and each of many is that of its pattern of bans.
 cdef struct TreeComponents:
     Bans* bans
     const int64_t* keys  # of the points
     Buffer[int32_t] of_places
     Buffer[int32_t] of_nodes  # or MIXED
-    Buffer[uint64_t] words_of_nodes  # empty unless there are bans among few components
+    Buffer[uint64_t] words_of_nodes  # empty unless there are bans
     Buffer[uint64_t] foreign_words  # likewise, for each component
 
 
@@ -81,7 +81,7 @@ def search_kd_tree(
         for place in range(n_places):
             labels.of_places.push_back(components[tree.items[place]])
         label_nodes(tree, labels.of_places.data(), &labels.of_nodes)
-        if labels.bans != NULL and cutoffs.shape[0] <= FEW_COMPONENTS:
+        if labels.bans != NULL:
             find_words(tree, &labels, cutoffs.shape[0])
         for piece in prange(
             (n_places - 1) // PLACES_PER_PIECE + 1, num_threads=task.n_threads,
@@ -133,20 +133,25 @@ cdef int label_nodes(
 
 
 cdef int find_words(KdTree* tree, TreeComponents* labels, int32_t n_components) except -1 nogil:
+    cdef Buffer[uint64_t] bits
     cdef int64_t node, place
     cdef int32_t own, other
-    labels.words_of_nodes.assign(2 * first_leaf(tree), 0)
-    for node in range(2 * first_leaf(tree) - 1, 1, -1):
-        if node >= first_leaf(tree):
-            for place in range(leaf_start(tree, node), leaf_start(tree, node + 1)):
-                labels.words_of_nodes[node] |= bit_of(labels.of_places[place])
-        labels.words_of_nodes[node // 2] |= labels.words_of_nodes[node]
-    labels.words_of_nodes[1] = UINT64_MAX
     labels.foreign_words.assign(n_components, 0)
     for own in range(n_components):
+        if n_components > FEW_COMPONENTS:
+            bits.push_back(own_pattern(labels.bans, own))
+            labels.foreign_words[own] = allowed_patterns(labels.bans, own)
+            continue
+        bits.push_back(bit_of(own))
         for other in range(n_components):
             if are_foreign(labels.bans, own, other):
                 labels.foreign_words[own] |= bit_of(other)
+    labels.words_of_nodes.assign(2 * first_leaf(tree), 0)
+    for node in range(2 * first_leaf(tree) - 1, 0, -1):
+        if node >= first_leaf(tree):
+            for place in range(leaf_start(tree, node), leaf_start(tree, node + 1)):
+                labels.words_of_nodes[node] |= bits[labels.of_places[place]]
+        labels.words_of_nodes[node // 2] |= labels.words_of_nodes[node]
     return 0
 
 

@@ -366,7 +366,10 @@ cdef class ListMerging(ClusterMerging):
             others.names = candidates.names + piece * SEARCHED_COLUMNS
             others.count = min(candidates.count - piece * SEARCHED_COLUMNS, SEARCHED_COLUMNS)
             distances.resize(band.count * others.count)
-            self.distance.measure(band, others, distances.data(), &self.task.signal, by_bounds)
+            if by_bounds:
+                self.distance.bound_below(band, others, distances.data(), &self.task.signal)
+            else:
+                self.distance.measure(band, others, distances.data(), &self.task.signal)
             for row in range(band.count):
                 self.keep_nearest(
                     band.names[row], others, &distances[row * others.count], not by_bounds
