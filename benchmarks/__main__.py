@@ -8,51 +8,39 @@ from pathlib import Path
 
 from . import (
     cluster,
-    corrections,
-    drop_in,
-    duplicates,
     embeddings,
     fits,
     growth,
     incremental,
     kernels,
-    leaf_orders,
-    points,
+    options,
+    other_jobs,
     quality,
-    records,
+    rankings,
+    recall,
     routes,
-    search,
     sources,
     sparse_rows,
-    spectral,
-    summaries,
     thresholds,
-    tile,
 )
 from .plot import plot_fit_times
 
 TABLES = {
     table.__name__: table
     for module in (
-        kernels,
         fits,
-        points,
-        drop_in,
-        leaf_orders,
+        other_jobs,
         embeddings,
-        tile,
-        duplicates,
         sparse_rows,
-        records,
-        thresholds,
-        incremental,
-        corrections,
-        summaries,
-        search,
-        routes,
-        growth,
+        recall,
+        kernels,
+        options,
         quality,
-        spectral,
+        thresholds,
+        rankings,
+        incremental,
+        growth,
+        routes,
         cluster,
     )
     for table in module.TABLES
@@ -60,10 +48,10 @@ TABLES = {
 # They need only generated data, and what pip and Debian ship.
 HEADLINES = [
     "growth_of_fits",
-    "headline",
     "few_dimensions",
     "against_scikit_learn",
-    "embeddings",
+    "exact_search",
+    "approximate_search",
 ]
 
 
@@ -89,18 +77,11 @@ def main() -> None:
         default=sources.DEBIAN_DATA / "datasets" / "fashion-mnist",
         help="folder of Fashion-MNIST",
     )
-    parser.add_argument(
-        "--baseline", default="build/baseline", help="folder of earlier versions"
-    )
     parser.add_argument("--output", type=Path, default=Path("build/results"))
     options = parser.parse_args()
     if unknown := set(options.tables) - {"all", *TABLES}:
         parser.error(f"unknown tables: {', '.join(unknown)}")
-    os.environ.update(
-        GRAPHHAC_DATA=options.data,
-        GRAPHHAC_FASHION=str(options.fashion),
-        GRAPHHAC_BASELINE=options.baseline,
-    )
+    os.environ.update(GRAPHHAC_DATA=options.data, GRAPHHAC_FASHION=str(options.fashion))
     options.output.mkdir(parents=True, exist_ok=True)
     warnings.filterwarnings("ignore", "The tree has .* components")
 

@@ -1,10 +1,9 @@
-"""From vectors to labels on two Dask workers, whose memory limits are enforced."""
+"""The search and the tree on two Dask workers, whose memory limits are enforced."""
 
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from operator import itemgetter
 from pathlib import Path
 
 import dask.array as da
@@ -13,7 +12,6 @@ import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
 from scipy import sparse
-from sklearn.metrics import adjusted_rand_score
 
 from sklearn_graphhac import graph_hac, similarity_graph
 from sklearn_graphhac.distributed import neighbor_edges, terahac
@@ -29,8 +27,6 @@ WIDE_PIECE = 5000
 WIDE_CLASSES = 200
 STORED_PIECE = 20_000
 CHECKED_ROWS = 500
-REPEATED_SECONDS = 40
-SEARCH_RATIO = "search over one machine's"
 
 
 @contextmanager
@@ -71,14 +67,9 @@ def prepare(name: str, path: Path) -> float:
     """Write a graph's edges, and return the seconds of ``graph_hac`` on its matrix."""
     if name == "ordered ids":
         return timed(graph_hac, ordered_graph(), epsilon=0.1)[0]
-    graph = (
-        data.blob_graph(500_000) if name.startswith("scattered") else data.graph(name)
-    )
+    graph = data.graph(name) if name == "rMAT" else data.blob_graph(500_000)
     upper = sparse.triu(graph, format="coo")
     columns = {"source": upper.row, "target": upper.col, "weight": upper.data}
-    if name.endswith("text"):
-        for end in ("source", "target"):
-            columns[end] = np.char.mod("document-%d", columns[end])
     dd.from_dict(columns, npartitions=10).to_parquet(path)
     return best_of(graph_hac, graph, epsilon=0.1)[0]
 
@@ -91,40 +82,30 @@ def run_terahac(path: Path, part_edges: int) -> tuple[float, float, pd.DataFrame
         return seconds, peak_bytes() / 1e6, tree.rounds
 
 
-def best_run(path: Path, part_edges: int) -> tuple[float, float, pd.DataFrame]:
-    """Repeat a short run on new clusters, as ``graph_hac`` is repeated."""
-    runs = [in_fresh_process(run_terahac, path, part_edges)]
-    while len(runs) < 5 and sum(run[0] for run in runs) < REPEATED_SECONDS:
-        runs.append(in_fresh_process(run_terahac, path, part_edges))
-    return min(runs, key=itemgetter(0))
-
-
-def dask() -> Table:
+def trees() -> Table:
     """Cluster graphs whose ids follow their structure, and graphs whose ids do not."""
-    for name, part_sizes in [
-        ("scattered ids", [500_000, 100_000]),
-        ("scattered ids, as text", [500_000]),
-        ("rMAT", [1_500_000]),
-        ("ordered ids", [1_500_000]),
+    for name, part_edges in [
+        ("scattered ids", 500_000),
+        ("scattered ids, small parts", 100_000),
+        ("rMAT", 1_500_000),
+        ("ordered ids", 1_500_000),
     ]:
         with tempfile.TemporaryDirectory() as folder:
-            in_memory = in_fresh_process(prepare, name, Path(folder, "edges"))
-            for part_edges in part_sizes:
-                seconds, peak, rounds = best_run(Path(folder, "edges"), part_edges)
-                yield {
-                    "graph": name,
-                    "million edges": rounds["n_edges"][0] / 1e6,
-                    "max_part_edges": part_edges,
-                    "rounds": len(rounds) - 1,
-                    "GB shuffled": rounds["bytes_shuffled"].sum() / 1e9,
-                    "client, MB": peak,
-                    "seconds": seconds,
-                    "over graph_hac": seconds / in_memory,
-                }
+            path = Path(folder, "edges")
+            in_memory = in_fresh_process(prepare, name, path)
+            seconds, peak, rounds = in_fresh_process(run_terahac, path, part_edges)
+        yield {
+            "job": f"terahac: {name}",
+            "size": f"{rounds['n_edges'][0] / 1e6:.1f} million edges",
+            "seconds": seconds,
+            "over one machine": seconds / in_memory,
+            "result": f"{len(rounds) - 1} rounds, which shuffle "
+            f"{rounds['bytes_shuffled'].sum() / 1e9:.2f} GB; client {peak:.0f} MB",
+        }
 
 
 def wide_piece(number: int) -> np.ndarray:
-    """Draw rows around centres; a row's class is its number modulo the classes."""
+    """Draw rows around centres, in a space of few dimensions."""
     centers = np.random.default_rng(0).standard_normal((WIDE_CLASSES, 32), np.float32)
     mixing = np.random.default_rng(1).standard_normal((32, WIDE_SHAPE[1]), np.float32)
     noise = np.random.default_rng(2 + number).standard_normal(
@@ -164,54 +145,44 @@ def stored_piece(path: Path, number: int) -> np.ndarray:
     return np.array(np.load(path, "r")[number * STORED_PIECE :][:STORED_PIECE])
 
 
+def search(name: str, X: da.Array, **options: int) -> dict:
+    """Time the search on the running cluster, and check its recall."""
+    seconds, edges = timed(neighbor_edges, X, metric="cosine", **options)
+    return {
+        "job": f"neighbor_edges: {name}",
+        "size": f"{X.nbytes / 1e9:.2f} GB",
+        "seconds": seconds,
+        "over one machine": "",
+        "result": f"recall {recall_of(X, edges):.3f}",
+    }
+
+
 def from_embeddings() -> dict:
     """Search the largest set of real embeddings."""
     X = data.embeddings("dictionary")
-    search = partial(
-        similarity_graph, X, metric="cosine", neighbor_search="approximate"
-    )
+    alone = partial(similarity_graph, X, metric="cosine", neighbor_search="approximate")
     # The cluster runs between two searches, since the speed of a machine drifts.
-    before = timed(search)[0]
+    before = timed(alone)[0]
     with two_workers("2GB") as folder:
         np.save(folder / "X.npy", X)
-        stored = in_pieces(
-            partial(stored_piece, folder / "X.npy"), X.shape, STORED_PIECE
-        )
-        row, _ = to_labels(stored, folder, 45)
-    ratio = row["neighbor_edges, seconds"] / np.mean([before, timed(search)[0]])
-    return {"data": "dictionary", "workers, GB": "2 x 2"} | row | {SEARCH_RATIO: ratio}
+        read = partial(stored_piece, folder / "X.npy")
+        row = search("dictionary", in_pieces(read, X.shape, STORED_PIECE))
+    row["over one machine"] = row["seconds"] / np.mean([before, timed(alone)[0]])
+    return row
 
 
 def from_wide_rows() -> dict:
     """Search generated rows that are larger than the workers' memory."""
-    with two_workers("1GB") as folder:
+    with two_workers("1GB"):
         X = in_pieces(wide_piece, WIDE_SHAPE, WIDE_PIECE)
-        row, labels = to_labels(X, folder, WIDE_CLASSES, max_block_bytes=40_000_000)
-    score = adjusted_rand_score(labels["vertex"] % WIDE_CLASSES, labels["cluster"])
-    return {"data": f"generated (ARI {score:.2f})", "workers, GB": "2 x 1"} | row
+        return search("generated, workers of 1 GB", X, max_block_bytes=40_000_000)
 
 
-def to_labels(
-    X: da.Array, folder: Path, n_clusters: int, **options: int
-) -> tuple[dict, pd.DataFrame]:
-    """Time the search, and the rest of the way to labels."""
-    search, edges = timed(neighbor_edges, X, metric="cosine", **options)
-    growth, tree = timed(terahac, edges, workdir=folder, max_part_edges=500_000)
-    cut, labels = timed(lambda: tree.cut(n_clusters=n_clusters).compute())
-    return {
-        "X, GB": X.nbytes / 1e9,
-        "neighbor_edges, seconds": search,
-        "recall": recall_of(X, edges),
-        "terahac, seconds": growth,
-        "cut, seconds": cut,
-        SEARCH_RATIO: "",
-    }, labels
-
-
-def dask_vectors() -> Table:
-    """Go from vectors to labels."""
+def dask() -> Table:
+    """Go from edges to a tree, and from vectors to edges."""
+    yield from trees()
     yield in_fresh_process(from_embeddings)
     yield in_fresh_process(from_wide_rows)
 
 
-TABLES = [dask, dask_vectors]
+TABLES = [dask]

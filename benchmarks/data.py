@@ -51,12 +51,6 @@ def terms(name: str) -> sparse.csr_array:
     return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]))
 
 
-def sampled_texts(name: str, n: int = 8000) -> sparse.csr_array:
-    """Return a seeded sample of them."""
-    X, y = tf_idf(name)
-    return X[np.random.default_rng(0).choice(len(y), n, replace=False)]
-
-
 def embeddings(name: str) -> np.ndarray:
     """Return sentence embeddings, as float32 unit rows."""
     return real(f"embeddings/{name}")["X"].astype(np.float32, copy=False)
@@ -98,15 +92,6 @@ def noise(n: int, width: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal((n, width), np.float32)
 
 
-def texts(n: int) -> sparse.csr_array:
-    """Return TF-IDF of texts that draw 30 words each from a Zipf vocabulary."""
-    words = (np.random.default_rng(0).zipf(1.1, 30 * n) % 50_000).astype(np.int32)
-    rows = np.arange(30 * n, dtype=np.int32) // 30
-    return TfidfTransformer().fit_transform(
-        sparse.csr_array((np.ones(30 * n), (rows, words)))
-    )
-
-
 GRAPHS = {
     "million points": lambda: blob_graph(10**6),
     "rMAT": lambda: rmat(19, 16),
@@ -123,27 +108,19 @@ def graph(name: str) -> sparse.csr_array:
 
 def shaped(shape: str, m: int) -> sparse.csr_array:
     """Return a graph of about m edges, with random weights unless it is bipartite."""
-    if shape.startswith("bipartite"):
+    if shape == "bipartite":
         side = int((m / 10) ** 0.5)
-        n_first, n_second = (side, 10 * side)[:: -1 if "reversed" in shape else 1]
-        first, second = np.divmod(np.arange(n_first * n_second), n_second)
-        return from_edges(11 * side, first, n_first + second, np.ones(len(first)))
-    if shape == "neighbours":
-        return blob_graph(m // 9)
-    steps = np.arange(m)
+        first, second = np.divmod(np.arange(10 * side * side), side)
+        return from_edges(11 * side, first, 10 * side + second, np.ones(len(first)))
     if shape == "grid":
         side = int((m / 2) ** 0.5)
         cells = np.arange(side * side).reshape(side, side)
         sources = np.append(cells[:-1], cells[:, :-1])
         targets = np.append(cells[1:], cells[:, 1:])
-    elif shape == "path":
-        sources, targets = steps, steps + 1
     else:
         n_hubs = 1 if shape == "star" else 5
-        sources, targets = steps % n_hubs, n_hubs + steps // n_hubs
+        targets, sources = np.divmod(n_hubs**2 + np.arange(m), n_hubs)
     weights = np.random.default_rng(0).uniform(0.1, 1, len(sources))
-    if shape == "five hubs, rising weights":
-        weights.sort()
     return from_edges(targets.max() + 1, sources, targets, weights)
 
 

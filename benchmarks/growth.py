@@ -1,4 +1,4 @@
-"""How time grows from n to 4 n rows, on inputs that are hard for some stage."""
+"""How time grows from n to 4 n rows or edges, where some stage finds them hard."""
 
 import warnings
 from collections.abc import Callable
@@ -6,18 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.datasets import make_blobs
 
 from sklearn_graphhac import (
     GraphAgglomerativeClustering,
-    IncrementalGraphClustering,
     SpectralDasguptaTree,
-    linkage,
+    graph_hac,
 )
-from sklearn_graphhac.datasets import make_sbm
+from sklearn_graphhac.datasets import make_sbm, make_triangle_instance
 
-from .measure import Table, best_of, timed
+from . import data
+from .measure import Table, best_of
 
 # The seconds of the hard call, and of the plain one that it is compared with.
 Seconds = tuple[float, float]
@@ -27,12 +26,34 @@ def _with_and_without(call: Callable[..., Any], **arguments: Any) -> Seconds:
     return best_of(call, **arguments)[0], best_of(call)[0]
 
 
-def _far_batch(n: int) -> Seconds:
-    X = make_blobs(n + n // 6, 48, centers=500, random_state=0)[0]
-    X[n:] += 1e4
-    X = X.astype(np.float32)
-    model = IncrementalGraphClustering(10, neighbor_search="approximate")
-    return timed(clone(model).fit(X[:n]).partial_fit, X[n:])[0], timed(model.fit, X)[0]
+def _beside_neighbors(graph: Any, **options: Any) -> Seconds:
+    plain = data.blob_graph(graph.nnz // 18)  # it has about as many edges
+    return best_of(graph_hac, graph, **options)[0], best_of(graph_hac, plain)[0]
+
+
+def _shaped(n: int, shape: str, **options: Any) -> Seconds:
+    return _beside_neighbors(data.shaped(shape, n), **options)
+
+
+def _triangle_instance(n: int) -> Seconds:
+    """That of a complete bipartite graph, which has no triangle."""
+    bipartite = make_sbm([round(n**0.5 / 2)] * 2, 0, 1)[0]
+    return _beside_neighbors(make_triangle_instance(bipartite))
+
+
+def _searches(n: int, kind: str) -> Seconds:
+    X = data.noise(n, 64)
+    if kind == "far outliers":
+        X[::100] *= 1e6
+    model = GraphAgglomerativeClustering(10, neighbor_search="exact")
+    return best_of(model.fit, X)[0], best_of(model.fit, data.blobs(n, 64)[0])[0]
+
+
+def _many_groups(n: int) -> Seconds:
+    rng = np.random.default_rng(0)
+    model = GraphAgglomerativeClustering(None, distance_threshold=1, linkage="single")
+    fit = partial(model.fit, rng.random((n, 2)))
+    return _with_and_without(fit, cannot_link_groups=rng.integers(100, size=n))
 
 
 def _many_spectral_clusters(n: int) -> Seconds:
@@ -62,31 +83,36 @@ def _groups_in_space(n: int, n_groups: int, **options: Any) -> Seconds:
     return _with_and_without(partial(model.fit, X), cannot_link_groups=groups)
 
 
-def _weightless_rows(n: int) -> Seconds:
-    X = np.random.default_rng(0).random((n, 3))
-    weights = np.arange(n) % 2
-    return _with_and_without(partial(linkage, X, "ward"), sample_weight=weights)
-
-
-def _all_labelled_pairs(n: int, *, has_must_links: bool) -> Seconds:
-    X, y = make_blobs(n, 20, centers=10, cluster_std=8, random_state=0)
-    pairs = np.column_stack(np.triu_indices(n // 10, 1))
-    is_same = y[pairs[:, 0]] == y[pairs[:, 1]]
-    known = {"cannot_link": pairs[~is_same]}
-    if has_must_links:
-        known["must_link"] = pairs[is_same]
-    refined, plain = (
-        GraphAgglomerativeClustering(10, refine=is_on) for is_on in (True, False)
-    )
-    return best_of(refined.fit, X, **known)[0], best_of(plain.fit, X, **known)[0]
-
-
 # The input, what it is compared with, n, and the measurement.
+NEIGHBORS = "a neighbour graph"
 CASES = [
-    ("an update by n / 6 far rows, approximate", "a new fit", 16_000, _far_batch),
+    ("a star", NEIGHBORS, 250_000, partial(_shaped, shape="star")),
+    (
+        'a star, "parhac"',
+        NEIGHBORS,
+        250_000,
+        partial(_shaped, shape="star", algorithm="parhac"),
+    ),
+    ("five hubs", NEIGHBORS, 250_000, partial(_shaped, shape="five hubs")),
+    (
+        "a grid, weighted linkage",
+        NEIGHBORS,
+        250_000,
+        partial(_shaped, shape="grid", linkage="weighted"),
+    ),
+    (
+        'tied bipartite edges, "heap"',
+        NEIGHBORS,
+        250_000,
+        partial(_shaped, shape="bipartite", algorithm="heap"),
+    ),
+    ("the triangle instance", NEIGHBORS, 100_000, _triangle_instance),
+    ("noise of 64 columns", "blobs", 15_000, partial(_searches, kind="noise")),
+    ("far outliers in it", "blobs", 15_000, partial(_searches, kind="far outliers")),
     ("spectral, n / 10 clusters", "10 clusters", 1500, _many_spectral_clusters),
     ('spectral "auto" on a network', "normalized linkage", 10_000, _spectral_network),
     ("n / 20 far must-links, complete linkage", "no links", 16_000, _far_must_links),
+    ("100 random groups, single linkage", "no groups", 15_000, _many_groups),
     (
         "120 groups in space, a threshold",
         "no groups",
@@ -98,19 +124,6 @@ CASES = [
         "no groups",
         16_000,
         partial(_groups_in_space, n_groups=200, n_clusters="auto"),
-    ),
-    ("linkage, half the weights 0", "no weights", 15_000, _weightless_rows),
-    (
-        "refine, all pairs of n / 10 rows",
-        "no refinement",
-        5000,
-        partial(_all_labelled_pairs, has_must_links=True),
-    ),
-    (
-        "the same, cannot-links alone",
-        "no refinement",
-        5000,
-        partial(_all_labelled_pairs, has_must_links=False),
     ),
 ]
 

@@ -1,7 +1,7 @@
 """How good the clusters are."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,25 @@ from scipy import sparse
 from sklearn import datasets
 from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.decomposition import TruncatedSVD
-from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import normalize
-from sknetwork.hierarchy import Paris
 
-from sklearn_graphhac import GraphAgglomerativeClustering, graph_hac, similarity_graph
-from sklearn_graphhac.metrics import cut_scores, dendrogram_purity, partition_score
+from sklearn_graphhac import (
+    GraphAgglomerativeClustering,
+    graph_hac,
+    similarity_graph,
+    spectral_tree,
+)
+from sklearn_graphhac.datasets import make_hierarchical_sbm, make_sbm
+from sklearn_graphhac.metrics import (
+    cut_scores,
+    dasgupta_cost,
+    dendrogram_purity,
+)
 
 from . import data
-from .measure import Table, best_of, timed
+from .measure import Table
 
 NETWORKS = ["lfr_02", "lfr_03", "cora", "email_eu_core", "lastfm_asia"]
 # The best ARI and NMI that the papers print, for their own k.
@@ -105,38 +114,26 @@ def mean_of(rows: list[dict[str, float]]) -> dict[str, float]:
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
 
 
-def score_sets(sets: Iterable[tuple], title: str) -> Table:
-    """Score each set against its classes, and end with the mean."""
-    rows = []
-    for name, X, y, metric in sets:
-        rows.append(score(labels_of_points(X, len(set(y)), metric), y.astype(int)))
-        yield {"data": name} | rows[-1]
-    yield {"data": title} | mean_of(rows)
-
-
-def further_classes() -> Table:
-    """Score sets that had no say where the count is given."""
-    yield from score_sets(data.later_sets(), "mean of these seven")
-    yield from score_sets(data.held_out_sets(), "mean of these four")
-
-
-def small_classes() -> Table:
-    """Score small sets on which nothing was chosen."""
-    yield from score_sets(data.small_sets(), "mean of the 18")
-
-
-def true_classes() -> Table:
-    """Score the sets on which the methods were chosen."""
-    yield from score_sets(data.real_sets(), "mean of the 15")
-    battery = data.battery()
-    rows = [
-        score(
-            labels_of_points(each["X"], int(each["y"].max()), "euclidean"),
-            each["y"].astype(int) - 1,
-        )
-        for each in battery
+def classes() -> Table:
+    """Score each group of sets against its classes. The last two show only a mean."""
+    shapes = [
+        ("", each["X"], each["y"].astype(int) - 1, "euclidean")
+        for each in data.battery()
     ]
-    yield {"data": f"battery, mean of {len(battery)}"} | mean_of(rows)
+    for title, sets, shows_each in [
+        ("mean of the 15, tuned on", data.real_sets(), True),
+        ("mean of these seven", data.later_sets(), True),
+        ("mean of these four", data.held_out_sets(), True),
+        ("mean of 18 small sets, held out", data.small_sets(), False),
+        ("mean of 43 shapes, tuned on", shapes, False),
+    ]:
+        rows = []
+        for name, X, y, metric in sets:
+            count = len(set(y[y >= 0]))
+            rows.append(score(labels_of_points(X, count, metric), y.astype(int)))
+            if shows_each:
+                yield {"data": name} | rows[-1]
+        yield {"data": title} | mean_of(rows)
 
 
 def communities() -> Table:
@@ -161,59 +158,6 @@ def communities() -> Table:
     yield {"network": "mean"} | mean_of(rows)
 
 
-def cost_of_options() -> Table:
-    """Time a fit with all options, and its layers, relative to the default fit."""
-    titles = data.minilm("stackoverflow")[0]
-    inputs = [
-        ("10,000 titles, MiniLM", titles[::2], 20, "cosine"),
-        ("20,000 titles, MiniLM", titles, 20, "cosine"),
-        ("10,000 images", data.fashion(10_000)[0], 10, "euclidean"),
-        ("20,000 images", data.fashion(20_000)[0], 10, "euclidean"),
-        ("banking77, TF-IDF", data.tf_idf("banking77")[0], 77, "cosine"),
-        ("pendigits", data.real("points/pendigits")["X"], 10, "euclidean"),
-        ("letter", data.real("points/letter")["X"], 26, "euclidean"),
-        ("wordnet", data.embeddings("wordnet"), 45, "cosine"),
-    ]
-    for name, X, k, metric in inputs:
-        ours = partial(GraphAgglomerativeClustering, metric=metric)
-        best = partial(ours, similarity="shared", refine=True, min_cluster_size=5)
-        default = best_of(ours(k).fit, X)[0]
-        automatic = best("auto")
-        yield {
-            "data": name,
-            "default, s": default,
-            "count given": best_of(best(k).fit, X)[0] / default,
-            "auto": best_of(automatic.fit, X)[0] / default,
-            "layers() alone": best_of(automatic.layers)[0] / default,
-        }
-
-
-def cost_of_the_score() -> Table:
-    """Time the score of a million labels, beside the silhouette of 50,000."""
-    for name, X, metric in (
-        ("1,000,000 x 4", data.blobs(10**6, 4)[0], "euclidean"),
-        ("1,000,000 x 256", data.noise(10**6, 256), "cosine"),
-        ("1,000,000 generated texts", data.texts(10**6), "cosine"),
-    ):
-        few, many = np.arange(10**6) % 100, np.arange(10**6) // 2
-        yield {
-            "data": name,
-            "100 clusters, s": timed(partition_score, X, few, metric=metric)[0],
-            "500,000 clusters, s": timed(partition_score, X, many, metric=metric)[0],
-            "silhouette_score of 50,000 rows, s": timed(
-                silhouette_score, X[:50_000], few[:50_000], metric=metric
-            )[0],
-        }
-
-
-def against_paris() -> Table:
-    """Time normalized linkage beside Paris, which has the same tree."""
-    graph = data.network("fb_artist")
-    paris = timed(Paris().fit, sparse.csr_matrix(graph))[0]
-    ours = best_of(graph_hac, graph, linkage="normalized")[0]
-    yield {"network": "fb_artist", "Paris over normalized linkage": paris / ours}
-
-
 def papers() -> Table:
     """Take the best cut, with the papers' own graph."""
     for name, k, paper, printed in PAPERS:
@@ -232,13 +176,30 @@ def papers() -> Table:
         }
 
 
-TABLES = [
-    true_classes,
-    further_classes,
-    small_classes,
-    communities,
-    cost_of_options,
-    cost_of_the_score,
-    against_paris,
-    papers,
-]
+def _spectral_inputs() -> Iterator[tuple[str, sparse.csr_array, int]]:
+    """Yield the ends of the paper's two sweeps, and its largest network."""
+    for p in (0.06, 0.2):
+        yield f"SBM, p = {p}", make_sbm([1000] * 5, p, 0.002, random_state=0)[0], 5
+    for p in (0.04, 0.2):
+        graph = make_hierarchical_sbm(p=p, random_state=0)[0]
+        yield f"hierarchical, p = {p}", graph, 5
+    yield "fb_artist, k = 20", data.network("fb_artist"), 20
+
+
+def dasgupta() -> Table:
+    """Give the cost of average linkage, and the spectral trees' relative to it."""
+    variants = {
+        "default": {},
+        "local_passes=2": {"local_passes": 2},
+        "caterpillar": {"method": "caterpillar"},
+        "balanced (the paper's)": {"bucket_tree": "balanced"},
+    }
+    for name, graph, k in _spectral_inputs():
+        average = dasgupta_cost(graph, graph_hac(graph))
+        yield {"graph": name, "average linkage": average} | {
+            label: dasgupta_cost(graph, spectral_tree(graph, k, **options)) / average
+            for label, options in variants.items()
+        }
+
+
+TABLES = [classes, communities, papers, dasgupta]

@@ -1,7 +1,7 @@
 """What each route gains on a real input, beside the best other route for that input.
 
-A route must gain a fifth somewhere to be worth its code. The scans and the blocks are
-missing here, since some metrics have no other route.
+A route must gain a fifth somewhere to be worth its code. The scan is only ever the
+rival here, since most metrics have no other exact route.
 """
 
 import copy
@@ -10,23 +10,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import wasserstein_distance
 from sklearn.datasets import load_sample_image
 from sklearn.feature_extraction.image import extract_patches_2d
-from sklearn.neighbors import kneighbors_graph
 
 from sklearn_graphhac import (
-    AgglomerativeClustering,
     GraphAgglomerativeClustering,
     IncrementalGraphClustering,
     linkage,
     similarity_graph,
 )
+from sklearn_graphhac._core import RouteTable
 from sklearn_graphhac.neighbors import SEARCH_ROUTES, UPDATE_ROUTES
 from sklearn_graphhac.points import LINKAGE_ROUTES
 
 from . import data
-from .measure import Table, best_of
+from .measure import Table, best_of, in_turns
 from .records import records
 
 # The route, its rival, the name of the input, and the call.
@@ -54,16 +52,16 @@ def search_cases() -> Iterator[Case]:
     texts = partial(similarity_graph, data.tf_idf("banking77")[0], metric="cosine")
     yield "sparse_tiles", "inverted_index", "banking77, TF-IDF", texts
     yield "inverted_index", "scan", "banking77, TF-IDF", texts
-    yield "sets", "blocks", "banking77, Jaccard", partial(texts, metric="jaccard")
+    yield "sets", "scan", "banking77, Jaccard", partial(texts, metric="jaccard")
     glosses = _deduplication()
     yield "prefix_filter", "sparse_tiles", "30,000 glosses, at 0.2", glosses
     options = {"metric": "cosine", "neighbor_search": "approximate"}
     words = partial(similarity_graph, data.terms("words/glosses"), **options)
     yield "rare_columns", "sparse_tiles", "words of glosses", words
-    # It halves the calls, which gains little where the function takes a microsecond.
-    few_rows = data.fashion(150)[0]
-    by_function = partial(similarity_graph, few_rows, metric=wasserstein_distance)
-    yield "pairs", "blocks", "150 of Fashion-MNIST, a function", by_function
+    options = {"metric": "manhattan", "neighbor_search": "approximate"}
+    by_library = partial(similarity_graph, sentences[:20_000], **options)
+    similarity_graph(sentences[:1000], metric="manhattan", neighbor_search="nndescent")
+    yield "nndescent", "scan", "20,000 of wordnet, Manhattan, once compiled", by_library
 
 
 def linkage_cases() -> Iterator[Case]:
@@ -93,9 +91,6 @@ def linkage_cases() -> Iterator[Case]:
     model = GraphAgglomerativeClustering(linkage_on="points")
     small = partial(model.fit, pixels[:1000])
     yield "matrix", "lists", "1,000 of satellite, average", small
-    model = AgglomerativeClustering(connectivity=kneighbors_graph(pixels, 10))
-    connected = partial(model.fit, pixels)
-    yield "edge_heap", "connected_clusters", "satellite, Ward", connected
 
 
 def _update(X: Any, n_new: int, **options: Any) -> Callable[[], Any]:
@@ -110,16 +105,21 @@ def _correction(X: Any, **options: Any) -> Callable[[], Any]:
 
 def update_cases() -> Iterator[Case]:
     """Yield a call of ``partial_fit`` for each update."""
-    most = _update(data.embeddings("wordnet")[:60_000], 54_000, metric="cosine")
-    yield "full_search", "products", "wordnet, embedded, 6,000 + 54,000", most
+    options = {"metric": "cosine", "neighbor_search": "approximate"}
+    most = _update(data.embeddings("wordnet")[:60_000], 40_000, **options)
+    yield "full_search", "products", "wordnet, approximate, 20,000 + 40,000", most
     images = data.fashion(20_000)[0]
     yield "products", "pieces", "Fashion-MNIST, 19,800 + 200", _update(images, 200)
     texts = _update(data.tf_idf("banking77")[0], 130, metric="cosine")
     yield "pieces", "full_search", "banking77, TF-IDF, 1% more", texts
     yield "postings", "pieces", "banking77, TF-IDF, 1% more", texts
-    options = {"metric": "cosine", "neighbor_search": "approximate"}
-    sentences = _update(data.embeddings("wordnet"), 5000, **options)
-    yield "cells", "products", "wordnet, embedded, 5,000 more", sentences
+
+
+def _seconds_by_route(routes: RouteTable, name: str, call: Callable[[], Any]) -> float:
+    with routes.force(name) as taken:
+        seconds, _ = best_of(call, seconds=0.5)
+    assert name in taken
+    return seconds
 
 
 def gains_of_routes() -> Table:
@@ -131,11 +131,10 @@ def gains_of_routes() -> Table:
     ]
     for kind, routes, cases in tables:
         for name, rival, input_name, call in cases():
-            seconds = {}
-            for each in (name, rival):
-                with routes.force(each) as taken:
-                    seconds[each] = best_of(call)[0]
-                assert each in taken
+            forced = partial(_seconds_by_route, routes, call=call)
+            seconds = in_turns(
+                {each: partial(forced, each) for each in (name, rival)}, 3
+            )
             yield {
                 "route": f"{kind}: {name}",
                 "input": input_name,

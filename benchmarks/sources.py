@@ -285,23 +285,6 @@ def by_minilm(read_texts: Callable) -> Callable:
     return read
 
 
-def side_by_side(folder: Path) -> Arrays:
-    """Describe each of WordNet's senses by three embeddings, in 1,024 columns.
-
-    They are MiniLM's and WordLlama's of the whole sense, and MiniLM's of its word.
-    """
-    from .minilm import embed
-
-    texts, y = word_senses(folder)
-    words, word_of = np.unique([t.split(": ")[0] for t in texts], return_inverse=True)
-    parts = [
-        load(folder, "minilm/wordnet")["X"],
-        load(folder, "embeddings/wordnet")["X"],
-        embed(words.tolist())[word_of],
-    ]
-    return {"X": np.hstack(parts) / np.float32(len(parts) ** 0.5), "y": y}
-
-
 def read_rows(path: Path, **dialect: Any) -> list[dict[str, str]]:
     """Read a table that has a header."""
     with path.open(encoding="utf-8", newline="") as file:
@@ -501,7 +484,6 @@ SOURCES = {
     "trigrams/paragraphs": Source(
         weighted(lambda _: dictionary_paragraphs()[::4], **TRIGRAMS), GCIDE
     ),
-    "embeddings/side_by_side": Source(side_by_side, WORDNET),
     "embeddings/dictionary": Source(
         embedded(dictionary_entries), "Debian's wordnet-base and dict-gcide"
     ),

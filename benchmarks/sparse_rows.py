@@ -1,89 +1,35 @@
-"""The approximate search of sparse rows: its speed, its peers, and what it changes."""
+"""Neighbours and duplicates among sparse rows, beside SINDI and sparse_dot_topn."""
 
 import json
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import product
-from logging.handlers import BufferingHandler
-from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import adjusted_rand_score
+from sparse_dot_topn import sp_matmul_topn
 
-from sklearn_graphhac import GraphAgglomerativeClustering, similarity_graph
-from sklearn_graphhac._core import logger
-from sklearn_graphhac.neighbors import SEARCH_ROUTES
-from sklearn_graphhac.neighbors._approximate import _rare_columns
-from sklearn_graphhac.points import LINKAGE_ROUTES
+from sklearn_graphhac import GraphAgglomerativeClustering
 
 from . import data
 from .measure import Table, best_of, in_fresh_process, peak_bytes, timed
-from .records import best_f1, pairwise_f1, records
 
 K = 15
 RECALL = 0.95
 N_THREADS = 2
-# The name of the terms, the metric, and the threshold of an early stop.
-CASES = [
-    ("words/glosses", "cosine", None),
-    ("trigrams/glosses", "cosine", None),
-    ("words/glosses", "jaccard", None),
-    ("words/paragraphs", "cosine", None),
-    ("trigrams/paragraphs", "cosine", None),
-    ("words/phrases", "cosine", None),
-    ("trigrams/phrases", "cosine", None),
-    ("trigrams/phrases", "cosine", 0.6),
-]
 CHECKED_QUERIES = 500
-SEEDS = range(5)
-
-
-def model_for(threshold: float | None, **options: Any) -> GraphAgglomerativeClustering:
-    """Return an estimator for 100 topics, or one that stops at the threshold."""
-    if threshold is None:
-        return GraphAgglomerativeClustering(100, n_jobs=N_THREADS, **options)
-    return GraphAgglomerativeClustering(
-        None,
-        distance_threshold=threshold,
-        compute_full_tree=False,
-        n_jobs=N_THREADS,
-        **options,
-    )
-
-
-def fit(name: str, metric: str, threshold: float | None, search: str) -> tuple:
-    """Return the seconds, the peak of the process in GB, and the recall."""
-    model = model_for(threshold, metric=metric, neighbor_search=search, random_state=0)
-    messages = BufferingHandler(capacity=10**6)
-    logger.addHandler(messages)
-    logger.setLevel(logging.INFO)
-    seconds, _ = best_of(model.fit, data.terms(name), seconds=20)
-    if threshold is None:
-        return seconds, peak_bytes() / 1e9, model.graph_.recall
-    # An early stop builds no graph, and only logs its recall.
-    recalls = [each.args[0] for each in messages.buffer if "of the pairs" in each.msg]
-    return seconds, peak_bytes() / 1e9, min(recalls, default=1.0)
-
-
-def sparse_rows() -> Table:
-    """Time whole fits with either search. The exact ones take over half an hour."""
-    for name, metric, threshold in CASES:
-        case = name, metric, threshold
-        seconds, peak, recall = in_fresh_process(fit, *case, "approximate")
-        exact = in_fresh_process(fit, *case, "exact")[0]
-        yield {
-            "data": name.replace("/", " of "),
-            "rows": f"{data.terms(name).shape[0]:,}",
-            "metric": metric if threshold is None else f"{metric}, to {threshold}",
-            "seconds": seconds,
-            "GB": peak,
-            "recall": recall,
-            "exact, seconds": exact,
-            "times faster": exact / seconds,
-        }
+# sparse_dot_topn takes as long for one query as for another, so it is timed on so many.
+TIMED_QUERIES = 4000
+# The name of the terms, the search, and the threshold of an early stop.
+CASES = [
+    ("trigrams/glosses", "exact", 0.2),
+    ("trigrams/glosses", "exact", 0.6),
+    ("trigrams/phrases", "exact", 0.2),
+    ("words/glosses", "exact", None),
+    ("trigrams/paragraphs", "exact", None),
+    ("words/glosses", "approximate", None),
+    ("trigrams/glosses", "approximate", None),
+    ("words/paragraphs", "approximate", None),
+    ("words/phrases", "approximate", None),
+]
 
 
 class CheckedRows:
@@ -133,82 +79,56 @@ def sindi_seconds(X: sparse.csr_array, checked: CheckedRows) -> float:
     return min(times) / N_THREADS
 
 
-def nndescent_result(X: sparse.csr_array, checked: CheckedRows, limit: float) -> str:
-    """Lengthen its lists until they reach the recall, or take longer than the limit."""
-    from pynndescent import NNDescent
-
-    def search(rows: sparse.csr_array, count: int) -> np.ndarray:
-        rows = sparse.csr_matrix(rows, dtype=np.float32)
-        index = NNDescent(rows, "cosine", n_neighbors=count, n_jobs=N_THREADS)
-        return index.neighbor_graph[0]
-
-    count = K + 1
-    search(X[:2000], count)  # this compiles it
-    while True:
-        try:
-            seconds, indices = timed(search, X, count)
-        except MemoryError:
-            return "out of memory"
-        recall = checked.recall(indices[checked.rows])
-        if recall >= RECALL or seconds > limit:
-            return f"{seconds:.0f}, for {recall:.2f}"
-        count *= 2
+def top_n_seconds(X: sparse.csr_array, threshold: float | None) -> float:
+    """Return those that sparse_dot_topn would take for the neighbours of all rows."""
+    rows = sparse.csr_matrix(X, dtype=np.float32)
+    queries = rows[np.random.default_rng(0).choice(X.shape[0], TIMED_QUERIES)]
+    least = None if threshold is None else 1 - threshold
+    seconds, _ = best_of(
+        sp_matmul_topn,
+        queries,
+        rows.T.tocsr(),
+        K + 1,
+        threshold=least,
+        n_threads=N_THREADS,
+    )
+    return seconds * X.shape[0] / TIMED_QUERIES
 
 
-def sparse_peers() -> Table:
-    """Time the search alone, each with the least effort that gives the recall."""
-    for name in ("words/glosses", "trigrams/glosses", "words/phrases"):
+def fit(name: str, search: str, threshold: float | None) -> dict[str, float]:
+    """Find 100 topics, or stop at the threshold. The peak includes X."""
+    model = GraphAgglomerativeClustering(
+        100, metric="cosine", neighbor_search=search, random_state=0, n_jobs=N_THREADS
+    )
+    if threshold is not None:
+        model.set_params(
+            n_clusters=None, distance_threshold=threshold, compute_full_tree=False
+        )
+    seconds, _ = best_of(model.fit, data.terms(name), seconds=10)
+    return {
+        "seconds": seconds,
+        "GB": peak_bytes() / 1e9,
+        "recall": 1.0 if search == "exact" else model.graph_.recall,
+    }
+
+
+def sparse_rows() -> Table:
+    """Time whole fits, and the search alone of a peer that is as exact."""
+    for name, search, threshold in CASES:
+        ours = in_fresh_process(fit, name, search, threshold)
         X = data.terms(name)
-        checked = CheckedRows(X)
-        options = {"neighbor_search": "approximate", "n_jobs": N_THREADS}
-        seconds, _ = best_of(similarity_graph, X, metric="cosine", **options)
+        if search == "exact":
+            peer, theirs = "sparse_dot_topn", top_n_seconds(X, threshold)
+        else:
+            peer, theirs = "SINDI", sindi_seconds(X, CheckedRows(X))
         yield {
             "data": name.replace("/", " of "),
-            "ours": seconds,
-            "SINDI": sindi_seconds(X, checked),
-            "pynndescent": nndescent_result(X, checked, 5 * seconds),
+            "rows": f"{X.shape[0]:,}",
+            "job": "100 topics" if threshold is None else f"duplicates at {threshold}",
+            **ours,
+            "peer": peer,
+            "times faster": theirs / ours["seconds"],
         }
 
 
-@contextmanager
-def rare_columns_at_any_cost() -> Iterator[None]:
-    """Most labelled sets are so small that they would be searched exactly."""
-    with (
-        patch.object(_rare_columns, "_exact_cost", lambda problem: 1e9),
-        LINKAGE_ROUTES.force("radius"),
-        SEARCH_ROUTES.force("rare_columns") as taken,
-    ):
-        yield
-    assert taken[0] == "rare_columns"
-
-
-def labelled_sets() -> Iterator[tuple]:
-    """Yield the name, the rows, an estimator, the classes and a score."""
-    for name in ("affiliations", "cora", "music", "rldata", "settlements"):
-        X, entities, _ = records(name)
-        whole = model_for(0.5, metric="cosine").set_params(compute_full_tree=True)
-        threshold = best_f1(entities, whole.fit(X).dendrogram_)[1]
-        model = model_for(threshold, metric="cosine")
-        yield f"{name}, F1 at {threshold}", X, model, entities, pairwise_f1
-    for name in ("banking77", "bbc"):
-        X, classes = data.tf_idf(name)
-        model = GraphAgglomerativeClustering(len(set(classes)), metric="cosine")
-        yield f"{name}, ARI", X, model, classes, adjusted_rand_score
-
-
-def quality_of_sparse_rows() -> Table:
-    """Score the exact search, and the approximate one with five seeds."""
-    for name, X, model, classes, score in labelled_sets():
-        row = {"data": name, "exact": score(classes, model.fit_predict(X))}
-        for min_recall in (0.95, 0.8):
-            model.set_params(neighbor_search="approximate", min_recall=min_recall)
-            with rare_columns_at_any_cost():
-                scores = [
-                    score(classes, model.set_params(random_state=seed).fit_predict(X))
-                    for seed in SEEDS
-                ]
-            row[f"min_recall={min_recall}"] = f"{min(scores):.3f} to {max(scores):.3f}"
-        yield row
-
-
-TABLES = [sparse_rows, sparse_peers, quality_of_sparse_rows]
+TABLES = [sparse_rows]

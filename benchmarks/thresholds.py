@@ -1,7 +1,7 @@
 """Choosing a threshold for duplicates, without answers and with a few."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -15,8 +15,8 @@ from sklearn_graphhac import GraphAgglomerativeClustering
 from sklearn_graphhac.inspection import calibrate_threshold, suggest_pairs
 
 from . import data
-from .measure import Table, best_of, timed
-from .records import THRESHOLDS, Trigrams, best_f1, count_pairs, pairwise_f1
+from .measure import Table
+from .records import THRESHOLDS, Trigrams, best_f1, count_pairs, pairwise_f1, records
 
 GROUPS = {
     "tuned on": ("music", "settlements", "affiliations", "cora", "software", "rldata"),
@@ -39,9 +39,7 @@ class Case(NamedTuple):
     """A set of records in one kind of features, and its fit."""
 
     name: str
-    X: Any
     entities: np.ndarray
-    sources: np.ndarray | None
     model: GraphAgglomerativeClustering
 
     def f1_at(self, threshold: float) -> float:
@@ -84,118 +82,68 @@ def fit_cases(group: str, share: float) -> Iterator[Case]:
             ("trigrams", Trigrams().fit_transform(arrays["texts"][kept])),
             ("MiniLM", data.minilm(name)[0][kept]),
         ]:
-            yield Case(f"{name}, {features}", X, entities, None, Model().fit(X))
+            yield Case(f"{name}, {features}", entities, Model().fit(X))
             if sources.max() >= 0:
                 model = Model().fit(X, cannot_link_groups=sources)
-                yield Case(f"{name}, {features}, sources", X, entities, sources, model)
+                yield Case(f"{name}, {features}, sources", entities, model)
 
 
-@cache
-def cases(group: str, share: float = 1) -> list[Case]:
-    """Keep the fits for all tables."""
-    return list(fit_cases(group, share))
+def interview(case: Case, wrong_share: float, seed: int) -> tuple[float, bool, bool]:
+    """Return the F1 after 40 answers, and whether each interval holds the truth.
 
-
-def chosen_thresholds() -> Table:
-    """Give the mean F1 of each way to choose."""
-    for group, (duplicated, share) in product(GROUPS, SHARES.items()):
-        chosen = cases(group, share)
-        by_threshold = np.array([list(map(each.f1_at, THRESHOLDS)) for each in chosen])
-        automatic = [each.f1_at(each.model.distance_threshold_) for each in chosen]
-        yield {
-            "sets": group,
-            "entities that keep their duplicates": duplicated,
-            "cases": len(chosen),
-            "0.2": by_threshold[:, THRESHOLDS == 0.2].mean(),
-            "the best single threshold": by_threshold.mean(axis=0).max(),
-            '"auto"': np.mean(automatic),
-            "40 answers": np.mean([each.f1_with_answers(4) for each in chosen]),
-            "each case's best": by_threshold.max(axis=1).mean(),
-        }
-
-
-def automatic_thresholds() -> Table:
-    """Show each case. Equal rows always merge, so they do not count as paired."""
-    for group in GROUPS:
-        for case, single in zip(cases(group), cases(group, 0), strict=True):
-            by_count = GraphAgglomerativeClustering(metric="cosine")
-            stopping = partial(Model(compute_full_tree=False).fit, case.X)
-            seconds, _ = best_of(stopping, cannot_link_groups=case.sources, seconds=2)
-            n_distinct = single.model.cut(distance_threshold=1e-9).max() + 1
-            threshold = case.model.distance_threshold_
-            yield {
-                "case": case.name,
-                "rows": f"{len(case.entities):,}",
-                '"auto"': f"{case.f1_at(threshold):.2f} at {threshold:.2f}",
-                "best": "{:.2f} at {:.2f}".format(
-                    *best_f1(case.entities, case.model.dendrogram_)
-                ),
-                "seconds": seconds,
-                "over a fit by count": seconds / best_of(by_count.fit, case.X)[0],
-                "lost without duplicates": (
-                    f"{1 - single.model.n_clusters_ / n_distinct:.1%}"
-                ),
-            }
-
-
-def calibrated_intervals() -> Table:
-    """Simulate a person, and count how often each interval holds the truth."""
-    for group, n_rounds, wrong_share in product(GROUPS, (2, 4, 10), (0, 0.1)):
-        runs = []
-        for case, seed in product(cases(group), SEEDS):
-            calibration = case.calibration(n_rounds, wrong_share, seed)
-            run = {"F1": case.f1_at(calibration.threshold)}
-            for name, truth in true_scores(case, calibration.threshold).items():
-                low, high = calibration.intervals[name]
-                run[f"{name}: held"] = low <= truth <= high
-                run[f"{name}: width"] = high - low
-                run[f"{name}: error"] = abs(calibration[name] - truth)
-            runs.append(run)
-        row = {"sets": group, "answers": 10 * n_rounds, "wrong": f"{wrong_share:.0%}"}
-        yield row | pd.DataFrame(runs).mean().to_dict()
-
-
-def true_scores(case: Case, threshold: float) -> dict[str, float]:
-    """The recall counts the true pairs that the tree could join."""
-    labels, coarsest = case.model.cut(distance_threshold=[threshold, np.inf]).T
+    The true recall counts the pairs that the tree could join.
+    """
+    calibration = case.calibration(4, wrong_share, seed)
+    thresholds = [calibration.threshold, np.inf]
+    labels, coarsest = case.model.cut(distance_threshold=thresholds).T
     n_true, n_joinable = (
         count_pairs(each * len(each) + case.entities) for each in (labels, coarsest)
     )
     precision = n_true / count_pairs(labels) if count_pairs(labels) else 1
-    return {"precision": precision, "recall": n_true / n_joinable}
+
+    def holds(name: str, truth: float) -> bool:
+        low, high = calibration.intervals[name]
+        return low <= truth <= high
+
+    return (
+        pairwise_f1(case.entities, labels),
+        holds("precision", precision),
+        holds("recall", n_true / n_joinable),
+    )
 
 
-def looking_up() -> Table:
-    """Fit on four fifths of the records, and look up the rest."""
-    for name in ("music", "febrl3", "patents"):
-        arrays = data.real(f"records/{name}")
-        order = np.random.default_rng(0).permutation(len(arrays["y"]))
-        new, old = np.split(order, [len(order) // 5])
-        vectorizer = Trigrams().fit(arrays["texts"][old])
-        model = Model(compute_full_tree=False)
-        model.fit(vectorizer.transform(arrays["texts"][old]))
-        X = vectorizer.transform(arrays["texts"][new])
-        predict_seconds, predicted = best_of(model.predict, X)
-        match_seconds, matches = best_of(model.match, X)
-        is_known = np.isin(arrays["y"][new], arrays["y"][old])
-        # A record belongs in any cluster that holds its entity, or else in none.
-        held = set(zip(model.labels_, arrays["y"][old], strict=True))
-        held |= {(-1, entity) for entity in arrays["y"][new[~is_known]]}
-        row = {"data": name, "of new entities": 1 - is_known.mean()}
-        for method, labels in ("predict", predicted), ("match", matches.labels):
-            answers = zip(labels, arrays["y"][new], strict=True)
-            row[f"right by {method}"] = np.mean([each in held for each in answers])
-        yield row | {"time of match over predict": match_seconds / predict_seconds}
+def chosen_thresholds() -> Table:
+    """Give the mean F1 of each way to choose, and how often the intervals held."""
+    for group, (duplicated, share) in product(GROUPS, SHARES.items()):
+        cases = list(fit_cases(group, share))
+        by_threshold = np.array([list(map(each.f1_at, THRESHOLDS)) for each in cases])
+        automatic = [each.f1_at(each.model.distance_threshold_) for each in cases]
+        row = {
+            "sets": group,
+            "entities that keep their duplicates": duplicated,
+            "the best single threshold": by_threshold.mean(axis=0).max(),
+            "each case's best": by_threshold.max(axis=1).mean(),
+            '"auto"': np.mean(automatic),
+        }
+        for title, wrong_share in ("40 answers", 0), ("a tenth wrong", 0.1):
+            runs = [
+                interview(case, wrong_share, seed)
+                for case, seed in product(cases, SEEDS)
+            ]
+            f1, precision_held, recall_held = np.mean(runs, axis=0)
+            row[title] = f1
+            row[f"{title}: held"] = f"{precision_held:.2f} / {recall_held:.2f}"
+        yield row
 
 
-def by_recipe(table: pd.DataFrame, names: list[str], codes: list[str]) -> tuple:
-    """Follow the user guide, and return the features and the model."""
+def by_recipe(table: pd.DataFrame, names: list[str], codes: list[str]) -> Any:
+    """Follow the user guide, and return the fitted model."""
     spelling = TfidfVectorizer(analyzer="char_wb", ngram_range=(2, 2))
     exact = TfidfVectorizer(token_pattern=r"\S+")
     X = make_column_transformer(
         *[(spelling, name) for name in names], *[(exact, name) for name in codes]
     ).fit_transform(table)
-    return X, Model().fit(X)
+    return Model().fit(X)
 
 
 def by_splink(table: pd.DataFrame, names: list[str], codes: list[str]) -> np.ndarray:
@@ -224,32 +172,37 @@ def by_splink(table: pd.DataFrame, names: list[str], codes: list[str]) -> np.nda
     return pd.factorize(ids)[0]
 
 
-def tables_of_records() -> Table:
-    """Give each column a vector of its own, beside Splink."""
+def _beside(case: Case, peer: str, its_f1: float) -> dict[str, Any]:
+    return {
+        "data": case.name,
+        '"auto"': case.f1_at(case.model.distance_threshold_),
+        "20 answers": case.f1_with_answers(2),
+        "at best": "{:.3f} at {:.2f}".format(
+            *best_f1(case.entities, case.model.dendrogram_)
+        ),
+        "peer": peer,
+        "its F1": its_f1,
+    }
+
+
+def linked_records() -> Table:
+    """Score texts beside connected components, and tables beside Splink."""
+    for name in ("music", "settlements"):
+        X, entities, sources = records(name)
+        # The connected components at each threshold are the cuts of single linkage.
+        components = best_f1(entities, Model(linkage="single").fit(X).dendrogram_)[0]
+        for title, groups in (name, None), (f"{name}, with sources", sources):
+            model = Model().fit(X, cannot_link_groups=groups)
+            case = Case(title, entities, model)
+            yield _beside(case, "connected components, at best", components)
     for name, kinds in COLUMNS.items():
         arrays = data.real(f"records/{name}")
         names, codes = map(str.split, kinds)
         table = pd.DataFrame(arrays["table"], columns=arrays["columns"])[names + codes]
-        entities = arrays["y"]
-        joined = Model().fit(Trigrams().fit_transform(table.agg(" ".join, axis=1)))
-        seconds, (X, model) = timed(by_recipe, table, names, codes)
-        splink_seconds, splink_labels = timed(by_splink, table, names, codes)
-        case = Case(name, X, entities, None, model)
-        yield {
-            "data": name,
-            "as one text, at best": best_f1(entities, joined.dendrogram_)[0],
-            'by columns: "auto"': case.f1_at(model.distance_threshold_),
-            "20 answers": case.f1_with_answers(2),
-            "at best": best_f1(entities, model.dendrogram_)[0],
-            "Splink": pairwise_f1(entities, splink_labels),
-            "our time over Splink's": seconds / splink_seconds,
-        }
+        model = by_recipe(table, names, codes)
+        case = Case(f"{name}, by columns", arrays["y"], model)
+        splink = pairwise_f1(case.entities, by_splink(table, names, codes))
+        yield _beside(case, "Splink", splink)
 
 
-TABLES = [
-    chosen_thresholds,
-    automatic_thresholds,
-    calibrated_intervals,
-    looking_up,
-    tables_of_records,
-]
+TABLES = [chosen_thresholds, linked_records]
