@@ -239,6 +239,27 @@ class GraphAgglomerativeClustering(GraphEstimator):
         self : object
             Fitted; or, if this raises, just as it was before.
 
+        Notes
+        -----
+        Weights count in average, normalized, centroid and Ward's linkage, in the
+        variances of ``"seuclidean"`` and ``"mahalanobis"``, in ``min_cluster_size`` and
+        ``max_cluster_size``, and in the labels. With ``min_cluster_size=1``, no cluster
+        is noise, however light it is. ``Dendrogram.sizes`` still counts rows.
+
+        Scaling the weights changes neither the merges nor, beyond 15 distinct rows, the
+        labels of ``"auto"``. It multiplies Ward's heights by the square root of the
+        factor. A positive weight counts as at least 1e-30 times the greatest one.
+
+        A row of weight 0 is left out of ``graph_``. It sits beside its nearest row in
+        the tree, unless a link puts it elsewhere. It gets -1 if it has no nearest row,
+        or if a cannot-link bars it from that cluster. :meth:`cut` checks those bans
+        against the coarsest clusters, so it may give -1 where ``labels_`` does not.
+
+        The tree grows without the pairs of ``must_merge``, and every threshold then
+        gives its usual clusters with those united. Where a cannot-link runs between two
+        that are united, the row that joins later is left out. A cut by a count keeps
+        the pairs together too, but may part other rows for it.
+
         Examples
         --------
         Two shops each list two products:

@@ -61,7 +61,11 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
 
     @cached_property
     def outlier_scores_(self) -> np.ndarray:
-        """Each sample's mean distance to its neighbours, over a typical sample's."""
+        """Each sample's mean distance to its neighbours, over a typical sample's.
+
+        Copies and weights count as neighbours, in units of the median weight of a
+        distinct row. A row of weight 0 has the score of its nearest.
+        """
         return self._fitted().outlier_scores(self._workers())
 
     def predict(self, X: Any) -> np.ndarray:
@@ -140,7 +144,8 @@ class GraphEstimator(ClusterMixin, BaseEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
-            A row counts as so many copies of itself.
+            A row counts as so many copies of itself. A grid search passes its weights;
+            under metadata routing, ``set_score_request(sample_weight=False)`` stops it.
 
         Returns
         -------

@@ -95,6 +95,18 @@ class IncrementalGraphClustering(GraphEstimator):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
 
+    Notes
+    -----
+    If two clusters would keep the same id, the one with more of its rows does.
+    :meth:`layers` covers all rows held, and its labels are no lasting ids.
+
+    You may change any parameter between calls, but for ``metric`` and ``random_state``.
+
+    :meth:`partial_fit` usually copies only the batch, but now and then it moves all
+    rows to a place half as large again. :meth:`remove` copies the rows that stay. Every
+    call places all rows of weight 0 again. Even with ``relabel=False``, such a row
+    moves if its cluster ends, or a ban bars it.
+
     Examples
     --------
     >>> from sklearn.datasets import make_blobs

@@ -1,7 +1,25 @@
 """Bring the pickled state of an estimator on a graph from formats 1 to 3 to format 4.
 
-Those spread the fit over many keys, which ``doc/formats.rst`` describes. This only
-rearranges dictionaries, and computes no result again.
+This only rearranges dictionaries, and computes no result again. Saved trees, graphs,
+the drop-ins and workdirs of format 3 differ from today's in their number alone. In
+place of ``_fit``, an estimator on a graph had these keys:
+
+- ``graph_``, with its rows; or else ``_deferred_graph``: the rows, ``vertex_of`` and
+  the ``options``.
+- ``_tree_of_kept``; or else ``_distance_tree``, which lacks similarities; or else
+  ``dendrogram_``.
+- ``_side`` and ``_zero_weight_rows``: the weights and constraints, and the placement.
+- ``_voter_labels``: the label of each vertex, or without features of each sample.
+- ``_n_voters``, ``_takes_similarities`` and ``_row_hashes``: ``n_neighbors``, the kind
+  of a precomputed matrix, and its hashes.
+- For updates: ``_samples``, ``_seed`` and ``_first_of_batch`` are the held samples,
+  ``_neighbors`` is the search, and ``_clusters`` has for each vertex its ``ids``, which
+  users see, and its ``labels``.
+
+Format 2 always has ``graph_``, and no weights or constraints. Its drop-ins lack
+``_heights``, so their ``cut`` reads ``distances_``, or else the tree's heights. Format
+1 also lacks the hashes, and in a graph ``precision``, ``search``, ``is_raw``, ``cells``
+and the metric's codes.
 """
 
 from typing import Any

@@ -100,6 +100,11 @@ class SimilarityGraph(Stored):
         return len(self.vertex_of)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Store the attributes, and the provenance with the keys of its points.
+
+        The ``distances`` are the lengths of the edges. Each is there only if the
+        weights follow from it, or if it comes from a search of ``n_neighbors``.
+        """
         points, distances, decay, copy_similarity, precision, count = self.provenance
         state: dict[str, Any] = {
             "format": FORMAT,

@@ -42,6 +42,7 @@ STALLED_SHARE = 0.1
 # The tree of more vertices than this leaves the cache, and is faster in rounds.
 CHAIN_VERTICES = 1 << 17
 # Rounds are not used if this share of so many sampled rows has two equal weights.
+# Their sums round differently from the chain's, which could break a tie the other way.
 ROWS_CHECKED_FOR_TIES = 2048
 TIED_SHARE = 0.01
 # The algorithm for paths is used while the weights differ by less than this factor.

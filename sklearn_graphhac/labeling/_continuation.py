@@ -7,7 +7,8 @@ That holds for the parts of a new partition too. Each old and each new cluster i
 *region* with the cluster that has most of it. A region is either kept or replaced as a
 whole, so a gain in one place moves no sample in another.
 
-doc/benchmarks.rst names the sets on which the constants were chosen.
+The constants were chosen on five sets of embedded texts, WordNet, Fashion-MNIST, and
+smaller sets of images, tables, texts and shapes.
 """
 
 from collections.abc import Callable

@@ -2,8 +2,9 @@
 
 A cost counts the terms of float32 products, of which two cores do about 10**11 in a
 second. It comes from the input alone, never from a clock or the number of threads.
-doc/benchmarks.rst has the measurements behind the constants. Among the exact routes
-they change no result; they do decide where ``"auto"`` turns approximate.
+Among the exact routes the constants change no result; they do decide where ``"auto"``
+turns approximate. That is near the size at which pynndescent, with its compiling,
+breaks even. Texts need its longest lists, which is why they stay exact for so long.
 """
 
 from math import inf

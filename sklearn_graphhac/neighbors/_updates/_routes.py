@@ -1,7 +1,6 @@
 """The routes of an update, and their table. None copies more than a piece of the rows.
 
 A cost counts the rows that could be multiplied with all points in the same time.
-doc/benchmarks.rst has the measurements behind the constants.
 """
 
 from collections.abc import Callable
