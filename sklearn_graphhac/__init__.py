@@ -15,7 +15,7 @@ from .points import linkage
 from .spectral import spectral_tree
 from .tree import Dendrogram
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AgglomerativeClustering",
