@@ -1,6 +1,7 @@
 """Neighbours and duplicates among sparse rows, beside SINDI and sparse_dot_topn."""
 
 import json
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -84,15 +85,16 @@ def top_n_seconds(X: sparse.csr_array, threshold: float | None) -> float:
     rows = sparse.csr_matrix(X, dtype=np.float32)
     queries = rows[np.random.default_rng(0).choice(X.shape[0], TIMED_QUERIES)]
     least = None if threshold is None else 1 - threshold
-    seconds, _ = best_of(
+    search = partial(
         sp_matmul_topn,
-        queries,
-        rows.T.tocsr(),
-        K + 1,
+        B=rows.T.tocsr(),
+        top_n=K + 1,
         threshold=least,
         n_threads=N_THREADS,
     )
-    return seconds * X.shape[0] / TIMED_QUERIES
+    # Each call also takes some time that does not grow with the queries.
+    fixed, seconds = best_of(search, queries[:1])[0], best_of(search, queries)[0]
+    return fixed + (seconds - fixed) * X.shape[0] / TIMED_QUERIES
 
 
 def fit(name: str, search: str, threshold: float | None) -> dict[str, float]:
