@@ -42,7 +42,7 @@ def _calls(
     plain, automatic = Model(count), refined("auto")
     duplicates = Model(None, distance_threshold="auto", compute_full_tree=False)
     groups = np.random.default_rng(0).integers(N_GROUPS, size=X.shape[0])
-    stopped = Model(None, similarity_threshold=0.5)
+    by_threshold = Model(None, similarity_threshold=0.5)
     return {
         "default, seconds": partial(plain.fit, X),
         "leaf_order(X)": lambda: plain.dendrogram_.leaf_order(X),
@@ -51,7 +51,7 @@ def _calls(
         "layers()": automatic.layers,
         "summary and page": partial(_write_page, automatic, texts),
         "automatic threshold": partial(duplicates.fit, X),
-        "five sources": partial(stopped.fit, X, cannot_link_groups=groups),
+        "five sources": partial(by_threshold.fit, X, cannot_link_groups=groups),
     }
 
 

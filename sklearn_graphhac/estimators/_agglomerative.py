@@ -241,7 +241,7 @@ class GraphAgglomerativeClustering(GraphEstimator):
 
         Notes
         -----
-        Weights count in average, normalized, centroid and Ward's linkage, in the
+        Weights count in average, normalized and Ward's linkage, in the
         variances of ``"seuclidean"`` and ``"mahalanobis"``, in ``min_cluster_size`` and
         ``max_cluster_size``, and in the labels. With ``min_cluster_size=1``, no cluster
         is noise, however light it is. ``Dendrogram.sizes`` still counts rows.
