@@ -1,5 +1,7 @@
 """The searches that measure every pair, or read it from a matrix of distances."""
 
+from functools import partial
+
 import numpy as np
 
 from .._core import Workers
@@ -17,21 +19,19 @@ def by_scan(problem: SearchProblem) -> Lists:
     workers = problem.workers.for_work(problem.n_queries * problem.n_rows)
     is_own = problem.queries is None
     nearest = no_neighbors(problem.n_queries, problem.count)
+    offer = partial(workers.run, offer_block, nearest)
     for queries in workers.chunks(problem.n_queries, SCANNED_QUERIES, STAGE):
         if is_own:
             block = _measure(problem, queries, queries, workers)
-            workers.run(offer_block, nearest, block, queries.start, queries.start, True)
+            offer(block, queries.start, queries.start, True)
         start = queries.stop if is_own else 0
-        for later in workers.blocks(
-            problem.n_rows - start, queries.stop - queries.start
-        ):
+        n_queries = queries.stop - queries.start
+        for later in workers.blocks(problem.n_rows - start, n_queries):
             rows = slice(start + later.start, start + later.stop)
             block = _measure(problem, queries, rows, workers)
-            workers.run(offer_block, nearest, block, queries.start, rows.start, False)
+            offer(block, queries.start, rows.start, False)
             if is_own:
-                workers.run(
-                    offer_block, nearest, block.T, rows.start, queries.start, False
-                )
+                offer(block.T, rows.start, queries.start, False)
     if problem.points.metric.norm is None:
         return Lists(*split_heaps(nearest))
     return problem.answer(*split_heaps(nearest))
