@@ -32,6 +32,8 @@ cdef class MatrixView:
         )
         if not isinstance(rows, np.ndarray):
             self.view_sparse(rows)
+        elif rows.shape[0] == 0:  # a part of Dask's rows may be empty, and has no address
+            return
         elif rows.dtype == np.float32:
             singles = rows
             self.matrix.first.singles = &singles[0, 0]
