@@ -220,13 +220,12 @@ def assert_greedy_on_graph(
 
 
 def assert_greedy_on_points(
-    distances, tree, linkage, known, threshold=np.inf, touching=None
+    distances, tree, linkage, known, threshold=np.inf, touching=None, equal=None
 ):
     costs, claimed, sizes = distances, tree.heights, known.weights
     if linkage == "ward":
         costs = distances**2 * 2 * np.outer(sizes, sizes) / np.add.outer(sizes, sizes)
         claimed, threshold = claimed**2, threshold**2
-    replay = ConstrainedReplay(
-        costs, linkage, known, touching=touching, equal=distances == 0
-    )
+    equal = distances == 0 if equal is None else equal
+    replay = ConstrainedReplay(costs, linkage, known, touching=touching, equal=equal)
     replay.check(tree, known, claimed, threshold)

@@ -214,10 +214,10 @@ class Constraints(Stored):
         for labels in layers:
             # What the bans leave out of two united clusters stays together if it may.
             for wholes in labels, self.unite_linked(labels):
-                classes = number_by_appearance(wholes.astype(np.int64))
+                classes = number_by_appearance(wholes)
                 order = np.lexsort((ranks, classes))
                 workers.serial().run(bans.pack, order, classes)
-            merged.append(number_by_appearance(bans.find_clusters().astype(np.int64)))
+            merged.append(number_by_appearance(bans.find_clusters()))
         return merged
 
 

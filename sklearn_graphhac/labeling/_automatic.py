@@ -43,7 +43,7 @@ class AutomaticChoice:
         weights = fitted.weights
         if len(weights) <= MOST_NEIGHBORS and np.median(weights) >= 2:
             # Each of so few distinct rows lists all others, so only the copies tell.
-            return fitted.obey(np.arange(len(weights)))
+            return fitted.obey(np.arange(len(weights), dtype=np.int64))
         if not fitted.has_shapes:
             return self.confirm(self.candidates.best())
         labels = self.confirm(part_at_gaps(fitted))

@@ -94,8 +94,9 @@ def find_tops(const int64_t[:, ::1] children, int64_t n_leaves, made):
     return tops.base[:n_leaves]
 
 
-def number_by_appearance(const int64_t[::1] keys):
-    """Replace keys by 0, 1, ... in order of first appearance; negative ones by -1."""
+def number_by_appearance(integers):
+    """Replace them by 0, 1, ... in order of first appearance; negative ones by -1."""
+    cdef const int64_t[::1] keys = np.ascontiguousarray(integers, np.int64)
     cdef int64_t[::1] labels = np.full(keys.shape[0], -1, np.int64)
     cdef int64_t n_keys = np.max(keys, initial=0) + 1
     cdef int64_t index

@@ -8,7 +8,7 @@ from test_faults import KERNELS
 
 from sklearn_graphhac import GraphAgglomerativeClustering, IncrementalGraphClustering
 from sklearn_graphhac._core import workers
-from sklearn_graphhac.neighbors import SEARCH_ROUTES
+from sklearn_graphhac.neighbors import SEARCH_ROUTES, UPDATE_ROUTES
 from sklearn_graphhac.tree import _assembly
 
 pytestmark = pytest.mark.usefixtures("narrow_integers")
@@ -48,6 +48,25 @@ def test_a_search_serves_a_fit_and_new_rows(rng, route):
         model = GraphAgglomerativeClustering(5, min_cluster_size=2).fit(X)
         assert_array_equal(model.predict(X), model.labels_)
     assert taken == [route, route]
+
+
+@pytest.mark.parametrize("route", list(UPDATE_ROUTES.routes))
+def test_every_route_adds_rows(rng, route):
+    classes = np.arange(302) % 2
+    X = rng.normal(size=(302, 40)) + 30 * classes[:, None]
+    if route == "postings":
+        X = sparse.csr_array(X)
+    model = IncrementalGraphClustering(2).fit(X[:300])
+    with UPDATE_ROUTES.force(route) as taken:
+        model.partial_fit(X[300:])
+    assert taken == [route]
+    assert_array_equal(model.all_labels_, classes)
+
+
+def test_the_copies_of_a_few_rows_are_clusters():
+    X = np.repeat(np.eye(3), 10, axis=0)
+    labels = GraphAgglomerativeClustering("auto").fit_predict(X)
+    assert_array_equal(labels, np.repeat([0, 1, 2], 10))
 
 
 @pytest.mark.parametrize("relabel", [True, False])

@@ -11,7 +11,7 @@ from constrained import (
     assert_greedy_on_graph,
     assert_greedy_on_points,
 )
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
@@ -140,6 +140,7 @@ def test_on_points(linkage, route, request):
     reached = set()
 
     @given(seeds, kinds, st.integers(2, 90), st.booleans(), st.booleans())
+    @example(0, "links", 10, True, False)  # in the plane, parallel rows under cosine
     @settings(max_examples=25)
     def check(seed, kind, n, has_ties, stops):
         rng = np.random.default_rng(seed)
@@ -158,7 +159,9 @@ def test_on_points(linkage, route, request):
                 container(X), linkage, known, threshold, metric=metric
             )
         reached.add(taken[0])
-        assert_greedy_on_points(distances, model.dendrogram_, linkage, known, threshold)
+        equal = cdist(X, X) == 0  # rows that are only parallel are no copies
+        tree = model.dendrogram_
+        assert_greedy_on_points(distances, tree, linkage, known, threshold, equal=equal)
         known.assert_obeyed_by(model.labels_)
 
     check()

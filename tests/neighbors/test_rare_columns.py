@@ -232,7 +232,7 @@ def test_awkward_rows_keep_the_recall_within_a_small_budget(
 
 def test_a_heavy_column_in_every_row_is_met_by_more_candidates(monkeypatch):
     generator = np.random.default_rng(0)
-    words = sparse.random_array((20_000, 50), density=0.02, rng=generator)
+    words = sparse.random_array((20_000, 50), density=0.02, random_state=generator)
     heavy = generator.uniform(0.2, 3, (20_000, 1))
     points = MetricRows.fit(sparse.hstack([words, heavy], format="csr"), "cosine")
     problem = SearchProblem(points, K, Workers(2), search_exactly)
@@ -251,7 +251,7 @@ def test_the_scale_of_the_rows_changes_no_neighbour(costly_exact_search, factor)
 
 
 def test_it_gives_up_where_the_exact_search_is_as_cheap():
-    noise = sparse.random_array((2000, 200), density=0.3, format="csr", rng=0)
+    noise = sparse.random_array((2000, 200), density=0.3, format="csr", random_state=0)
     with SEARCH_ROUTES.force("rare_columns") as taken:
         graph = similarity_graph(noise, neighbor_search="approximate")
     assert (graph.neighbor_search, graph.recall) == ("exact", 1.0)
@@ -348,6 +348,7 @@ def test_clusters_whose_lists_run_out_get_new_ones(
 
 @pytest.mark.parametrize("metric", ["cosine", "jaccard"])
 @pytest.mark.parametrize("linkage_on", ["graph", "points"])
+@pytest.mark.usefixtures("narrow_integers")
 def test_new_rows_are_searched_as_the_fit_was(costly_exact_search, metric, linkage_on):
     rows = X[:1500]
     model = GraphAgglomerativeClustering(

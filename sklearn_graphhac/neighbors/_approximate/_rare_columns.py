@@ -78,7 +78,7 @@ class RareColumnSearch:
             self.queries, self.places = index.rows, index.places
         else:
             self.queries = index.direct(problem.queries)
-            self.places = np.arange(problem.n_queries)
+            self.places = np.arange(problem.n_queries, dtype=np.int64)
 
     def search(
         self, asked: np.ndarray | slice, plan: Plan, radius: float, workers: Workers

@@ -230,7 +230,7 @@ class SparseIndex:
         # The postings lead to no row that shares nothing with a query.
         shortest = _squared_lengths(asked.originals).min()
         is_reached = (1 - UNIT_ROUNDING) * (self._squares + shortest) <= radii
-        listed = np.arange(problem.n_queries)
+        listed = np.arange(problem.n_queries, dtype=np.int64)
         found = self._walk_postings(
             problem, asked, listed, radii, is_reached.view("u1")
         )
