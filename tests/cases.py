@@ -167,6 +167,9 @@ def scikit_learn_rows(X, linkage, metric):
         raise ValueError
     if scikit_learn_lacks(linkage, metric):
         return scipy_linkage(X, linkage, metric)[:, :3]
+    if linkage == "single" and metric == "matching":
+        # Version 1.10 dropped the name. This is what it meant until then.
+        X, metric = (X != 0).astype(float), "hamming"
     # The estimator never ends on children that form no tree, so its functions stand in.
     if linkage == "ward":
         children, *_, heights = cluster.ward_tree(X, return_distance=True)

@@ -288,13 +288,21 @@ def _read_texts(texts: Any, n_samples: int) -> np.ndarray | None:
     """A missing text is empty, and any other value is spelt out."""
     if texts is None:
         return None
-    if hasattr(texts, "convert_dtypes"):  # a gap makes floats of pandas' integers
-        texts = texts.convert_dtypes(convert_string=False)
-    columns = [of_each_sample("texts", each, n_samples) for each in columns_of(texts)]
+    columns = [
+        of_each_sample("texts", _restore_integers(column), n_samples)
+        for column in columns_of(texts)
+    ]
     if not columns:
         raise ValueError("texts is a table without columns.")
     cells = zip(*(map(as_text, column) for column in columns), strict=True)
     return np.fromiter(map(" | ".join, cells), object)
+
+
+def _restore_integers(column: Any) -> Any:
+    """A gap makes floats of pandas' integers, which would be spelt as 1950.0."""
+    if hasattr(column, "convert_dtypes") and column.dtype.kind == "f":
+        return column.convert_dtypes()
+    return column
 
 
 def _read_preferences(prefer: Any, n_samples: int) -> np.ndarray | None:

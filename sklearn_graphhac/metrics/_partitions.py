@@ -80,6 +80,7 @@ def partition_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from sklearn.datasets import make_blobs
     >>> from sklearn.model_selection import GridSearchCV
     >>> from sklearn_graphhac import GraphAgglomerativeClustering
@@ -89,7 +90,7 @@ def partition_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     ...     GraphAgglomerativeClustering(),
     ...     {"n_clusters": [4, 8, 16]},
     ...     scoring=partition_scorer,
-    ...     cv=[(range(300), range(300))],
+    ...     cv=[(np.arange(300), np.arange(300))],
     ... ).fit(X).best_params_
     {'n_clusters': 4}
     """

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy import sparse
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.neighbors import kneighbors_graph
@@ -248,9 +248,9 @@ def test_linkage_is_scipys_on_repeated_rows(method, route, own_ties):
         assert hierarchy.is_valid_linkage(Z)
         assert Z[-1, 3] == len(X)
         is_kept = counts > 0
-        cophenetic = hierarchy.distance.squareform(hierarchy.cophenet(Z))
+        cophenetic = squareform(hierarchy.cophenet(Z))
         samples = np.repeat(np.arange(len(X)), counts)
-        theirs = hierarchy.distance.squareform(hierarchy.cophenet(expected))
+        theirs = squareform(hierarchy.cophenet(expected))
         assert_allclose(cophenetic[np.ix_(samples, samples)], theirs, atol=1e-9)
         assert_array_equal(scaled[:, :2], Z[:, :2])
         if metric not in ("seuclidean", "mahalanobis"):

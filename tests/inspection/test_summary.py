@@ -377,7 +377,7 @@ def test_bad_arguments_are_named(arguments, message):
 
 
 def test_a_search_stands_for_its_best_model():
-    all_rows = [(range(len(LINE)), range(len(LINE)))]
+    all_rows = [(np.arange(len(LINE)), np.arange(len(LINE)))]
     grid = {"model__n_clusters": [2, 3]}
     search = GridSearchCV(Pipeline([("model", Model())]), grid, cv=all_rows)
     with pytest.raises(NotFittedError):
