@@ -1,7 +1,8 @@
 """Distances as SciPy and scikit-learn compute them, to the bit and with their faults.
 
 Dense rows go to those libraries. Sparse rows, which they refuse, get the values of
-their dense copy: terms are added in the same order, and a zero adds nothing.
+their dense copy: terms are added in the same order, and a zero adds nothing. Only a
+library that fuses products with sums, as SciPy does on Arm, has other last digits.
 
 For the cosine, SciPy keeps one sum of products for the even columns and one for the odd
 ones, and adds the last of an odd number of columns at the end. Dense rows are
@@ -14,6 +15,7 @@ Where it is not, the routes call that formula.
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,6 +160,9 @@ class LibraryDistances:
     @property
     def _uses_distance_metric(self) -> bool:
         differs = self.record.scipy_differs_on_negatives
+        if self.record.scikit_learn_name == "euclidean" and scipy_fuses_products():
+            # Only scikit-learn's slower function then has scikit-learn's last digits.
+            differs = not (sparse.issparse(self.rows) or self._uses_products)
         return self._scipy_name is None or (self.is_scikit_learns_single and differs)
 
     @cached_property
@@ -260,6 +265,15 @@ class LibraryDistances:
             "undefined or overflows. Scale the data, or drop columns that depend on "
             "others."
         )
+
+
+@cache
+def scipy_fuses_products() -> bool:
+    """Whether SciPy rounds a square and its addition in one step, as it does on Arm."""
+    rows = np.sqrt(np.arange(90.0)).reshape(30, 3)
+    squares = (rows[:, None] - rows) ** 2
+    in_two_steps = squares.cumsum(axis=2)[:, :, -1]
+    return not np.array_equal(cdist(rows, rows, "sqeuclidean"), in_two_steps)
 
 
 def without_unused_columns(rows: sparse.csr_array) -> sparse.csr_array:
