@@ -154,11 +154,11 @@ def scipy_linkage(X, linkage, metric):
 
 
 def scikit_learn_lacks(linkage, metric):
-    if linkage == "weighted" or metric in ("nan_euclidean", "sokalmichener"):
+    if linkage == "weighted" or metric == "sokalmichener":
         return True
     if linkage == "single":
         return metric in ("seuclidean", "mahalanobis")
-    return metric == "haversine"
+    return metric in ("haversine", "nan_euclidean")
 
 
 def scikit_learn_rows(X, linkage, metric):
@@ -170,6 +170,8 @@ def scikit_learn_rows(X, linkage, metric):
     if linkage == "single" and metric == "matching":
         # Version 1.10 dropped the name. This is what it meant until then.
         X, metric = (X != 0).astype(float), "hamming"
+    if metric == "nan_euclidean":  # on Arm, SciPy's single linkage rounds otherwise
+        metric = "euclidean"
     # The estimator never ends on children that form no tree, so its functions stand in.
     if linkage == "ward":
         children, *_, heights = cluster.ward_tree(X, return_distance=True)

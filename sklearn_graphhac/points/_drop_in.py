@@ -26,7 +26,7 @@ from ..neighbors import (
 from ..tree import count_leaves, flip_optimally, read_condensed
 from ._engines import link_condensed
 from ._kernels import Linkage
-from ._library import NOT_FINITE, LibraryDistances, prepare_rows
+from ._library import DENSE_COPY_VALUES, NOT_FINITE, LibraryDistances, prepare_rows
 from ._linking import link_as_library, link_in_library_matrix
 from ._problem import is_small
 from ._rounding import are_means, is_short_decimal
@@ -34,9 +34,6 @@ from ._tree_rows import TreeRows
 from ._vertices import OF_CENTERS
 
 METHODS = tuple(rule.name.lower() for rule in Linkage)
-# Under a connectivity, sparse rows whose dense copy has at most this many values become
-# dense. scikit-learn's own functions then round them, and so decide their ties.
-DENSE_COPY_VALUES = 1 << 22
 
 
 def linkage(

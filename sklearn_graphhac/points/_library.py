@@ -1,8 +1,9 @@
 """Distances as SciPy and scikit-learn compute them, to the bit and with their faults.
 
 Dense rows go to those libraries. Sparse rows, which they refuse, get the values of
-their dense copy: terms are added in the same order, and a zero adds nothing. Only a
-library that fuses products with sums, as SciPy does on Arm, has other last digits.
+their dense copy: terms are added in the same order, and a zero adds nothing. Where
+the libraries fuse products with sums, as on Arm, they get a dense copy. If that would be
+too large, the last digits may differ from theirs.
 
 For the cosine, SciPy keeps one sum of products for the even columns and one for the odd
 ones, and adds the last of an odd number of columns at the end. Dense rows are
@@ -54,6 +55,9 @@ NOT_FINITE = "The condensed distance matrix must contain only finite values."
 MEASURED_ROWS = 96
 # With fewer terms in all, one call of pdist is faster than bands on threads.
 THREADED_TERMS = 1 << 24
+# Sparse rows whose dense copy has at most this many values may become dense. The
+# libraries' own functions then round them, and so decide their ties.
+DENSE_COPY_VALUES = 1 << 22
 EPSILON = float(np.finfo(float).eps)
 # The greatest distance whose square float64 holds.
 LARGEST_ROOT = float(np.finfo(float).max) ** 0.5
@@ -159,10 +163,7 @@ class LibraryDistances:
 
     @property
     def _uses_distance_metric(self) -> bool:
-        differs = self.record.scipy_differs_on_negatives
-        if self.record.scikit_learn_name == "euclidean" and scipy_fuses_products():
-            # Only scikit-learn's slower function then has scikit-learn's last digits.
-            differs = not (sparse.issparse(self.rows) or self._uses_products)
+        differs = self.record.scipy_differs_on_negatives or self._needs_dense_call
         return self._scipy_name is None or (self.is_scikit_learns_single and differs)
 
     @cached_property
@@ -172,9 +173,21 @@ class LibraryDistances:
             return False
         return self.rows.shape[1] >= NARROW_FEATURES and has_exact_products(self.rows)
 
+    @cached_property
+    def _needs_dense_call(self) -> bool:
+        """Fused products differ by compiler, so only the library's code has them."""
+        if self.record.norm != Norm.SQUARED or self.record.is_whitened:
+            return False
+        n_values = self.n_rows * self.rows.shape[1]
+        if sparse.issparse(self.rows) and n_values > DENSE_COPY_VALUES:
+            return False
+        return scipy_fuses_products() and not self._uses_products
+
     def _measure(self, first: Any, second: Any) -> np.ndarray:
         first = first.astype(float, copy=False)
         second = second.astype(float, copy=False)
+        if sparse.issparse(first) and self._needs_dense_call:
+            first, second = first.toarray(), second.toarray()
         with np.errstate(all="ignore"):
             if self._uses_distance_metric:
                 metric = DistanceMetric.get_metric(self.record.scikit_learn_name)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import same_partition
 from scipy import sparse
+from scipy.spatial import distance
 from scipy.spatial.distance import cdist, pdist
 from sklearn import cluster
 from sklearn.datasets import load_digits, load_iris, make_blobs
@@ -79,10 +80,25 @@ def test_ties_give_identical_arrays(linkage, name):
     assert_same_fit(data, n_clusters=12, linkage=linkage, compute_distances=True)
 
 
-def test_single_linkage_keeps_its_ties_where_scipy_rounds_otherwise(monkeypatch):
-    monkeypatch.setattr(_library, "scipy_fuses_products", lambda: True)
-    monkeypatch.setattr(_library, "pdist", lambda *args: np.nextafter(pdist(*args), 9))
-    assert_same_fit(load_iris().data, linkage="single", compute_distances=True)
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("linkage", ["single", "complete"])
+def test_a_scipy_that_rounds_otherwise_is_followed(
+    monkeypatch, linkage, metric, container
+):
+    """It stands in for SciPy on Arm. The Euclidean single linkage does not call it."""
+
+    def rounded_up(function):
+        return lambda *args, **options: function(*args, **options) * (1 + 2**-52)
+
+    monkeypatch.setattr(distance, "pdist", rounded_up(pdist))
+    monkeypatch.setattr(_library, "pdist", rounded_up(pdist))
+    monkeypatch.setattr(_library, "cdist", rounded_up(cdist))
+    probe = _library.scipy_fuses_products.__wrapped__
+    monkeypatch.setattr(_library, "scipy_fuses_products", probe)
+    data = load_iris().data
+    options = {"linkage": linkage, "metric": metric, "compute_distances": True}
+    assert_same_fit(data, container(data), **options)
 
 
 @every_linkage
