@@ -466,7 +466,7 @@ def test_a_threshold_that_equals_a_height_keeps_that_merge_out(
         monkeypatch.setattr(_problem, "SMALL_POINTS", 0)
     for width in widths_for(metric):
         X = make_rows("signed", width)
-        heights = scipy_linkage(X, rule, metric)[:, 2]
+        heights = scikit_learn_rows(X, rule, metric)[:, 2]
         for container in containers_for(metric, "signed", width):
             for row in (0, 23, 34):
                 options = {"linkage": rule, "metric": metric}
