@@ -141,6 +141,7 @@ def test_on_points(linkage, route, request):
 
     @given(seeds, kinds, st.integers(2, 90), st.booleans(), st.booleans())
     @example(0, "links", 10, True, False)  # in the plane, parallel rows under cosine
+    @example(0, "small groups", 2, False, False)  # the ban leaves no neighbours
     @settings(max_examples=25)
     def check(seed, kind, n, has_ties, stops):
         rng = np.random.default_rng(seed)

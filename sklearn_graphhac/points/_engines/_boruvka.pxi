@@ -74,15 +74,18 @@ cdef class Boruvka:
         const int32_t[::1] neighbors, const double[::1] distances, const double[::1] radii,
     ):
         """Give some points new lists. What these lack is no nearer than their radii."""
-        cdef int64_t index, start
+        cdef int64_t index, start, length
         self.arrays += [neighbors, distances]
         with nogil:
             for index in range(points.shape[0]):
                 start = offsets[index]
-                self.lists[points[index]] = PointNeighbors(
-                    &neighbors[start], &distances[start], offsets[index + 1] - start,
-                    radii[index]
-                )
+                length = offsets[index + 1] - start
+                if length > 0:
+                    self.lists[points[index]] = PointNeighbors(
+                        &neighbors[start], &distances[start], length, radii[index]
+                    )
+                else:  # bans can leave a list empty, and then it has no address
+                    self.lists[points[index]] = PointNeighbors(NULL, NULL, 0, radii[index])
                 # An edge to itself leaves no component, so the next round reads the list.
                 self.exits[points[index]].target = points[index]
 
