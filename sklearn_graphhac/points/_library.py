@@ -2,8 +2,8 @@
 
 Dense rows go to those libraries. Sparse rows, which they refuse, get the values of
 their dense copy: terms are added in the same order, and a zero adds nothing. Where
-the libraries fuse products with sums, as on Arm, they get a dense copy. If that would be
-too large, the last digits may differ from theirs.
+the libraries fuse products with sums, as on Arm, they get a dense copy. If that would
+be too large, the last digits may differ from theirs.
 
 For the cosine, SciPy keeps one sum of products for the even columns and one for the odd
 ones, and adds the last of an odd number of columns at the end. Dense rows are
